@@ -1,0 +1,52 @@
+"""Estimate the true composition of microbiome samples from sparse read counts."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from undercount.errors import ConvergenceWarning, InputError, UndercountWarning
+from undercount.methods import Nuclear, Proportions, Pseudocount, Svt
+
+if TYPE_CHECKING:
+    from undercount.api import estimate
+    from undercount.formats import read_table, write_table
+    from undercount.result import Estimate
+    from undercount.simulation import simulate
+    from undercount.table import CountTable
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "CountTable",
+    "Estimate",
+    "InputError",
+    "Nuclear",
+    "Proportions",
+    "Pseudocount",
+    "Svt",
+    "UndercountWarning",
+    "estimate",
+    "read_table",
+    "simulate",
+    "write_table",
+]
+
+# Imported on first use, so that `import undercount` and `--help` load no numerical library.
+_HOMES = {
+    "CountTable": "table",
+    "Estimate": "result",
+    "estimate": "api",
+    "read_table": "formats",
+    "simulate": "simulation",
+    "write_table": "formats",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'undercount' has no attribute {name!r}")
+    return getattr(import_module(f"undercount.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

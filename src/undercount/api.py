@@ -1,0 +1,50 @@
+"""estimate(): from counts to an Estimate."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from undercount import estimators
+from undercount.errors import ConvergenceWarning, UndercountWarning, counted, listed
+from undercount.estimators.fit import Fit
+from undercount.inputs import as_table
+from undercount.methods import Method, as_method
+from undercount.progress import Progress, silent
+from undercount.result import Estimate
+from undercount.table import CountTable
+from undercount.threads import thread_count
+
+
+def estimate(
+    counts: Any,
+    method: Method | str = "nuclear",
+    *,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Estimate:
+    """Estimate each sample's composition.
+
+    `counts` is a path, a CountTable, or a DataFrame, array or sparse matrix with samples in rows.
+    `method` is a name, or settings such as `Nuclear(lambda_=0.01)`.
+    """
+    method = as_method(method)
+    table = as_table(counts)
+    with threadpool_limits(thread_count(threads)):
+        fit = estimators.fit(table.counts[table.depth > 0], method, seed, progress)
+    concerns = list(_concerns(table, fit))
+    for concern in concerns:
+        warnings.warn(concern, stacklevel=2)
+    return Estimate(table, method, seed, fit, tuple(map(str, concerns)))
+
+
+def _concerns(table: CountTable, fit: Fit) -> Iterator[UndercountWarning]:
+    if empty := list(table.sample_index[table.depth == 0]):
+        yield UndercountWarning(
+            f"No reads in {counted(len(empty), 'sample')}: {listed(empty, 50)}. An empty sample takes no "
+            "part in the fit, and gets the table's typical composition and no diversity."
+        )
+    if fit.convergence and not fit.convergence.converged:
+        yield ConvergenceWarning(f"The fit {fit.convergence}. Raise --max-iterations to go further.")

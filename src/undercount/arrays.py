@@ -1,0 +1,36 @@
+"""Names for the array types, and the size of a block of rows."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+SparseCounts: TypeAlias = sparse.csr_array
+
+BLOCK_CELLS = 2**20
+
+
+def spans(length: int, step: int) -> list[slice]:
+    """Cut range(length) into equal slices of at most `step`."""
+    pieces = -(-length // max(step, 1))
+    return [slice(length * i // pieces, length * (i + 1) // pieces) for i in range(pieces)]
+
+
+def row_spans(n_rows: int, n_columns: int) -> list[slice]:
+    """Slices of rows that are each a few megabytes when dense."""
+    return spans(n_rows, BLOCK_CELLS // max(n_columns, 1))
+
+
+def dense_blocks(counts: SparseCounts) -> Iterator[Integers]:
+    return (counts[rows].toarray() for rows in row_spans(*counts.shape))
+
+
+def close(values: Floats | Integers) -> Floats:
+    """Scale each row to sum to 1."""
+    closed: Floats = values / values.sum(axis=-1, keepdims=True)
+    return closed

@@ -1,0 +1,50 @@
+"""undercount estimate"""
+
+from typing import Annotated
+
+from undercount.cli.method_flags import MethodFlags
+from undercount.cli.options import Output, ReadingFlags, RunFlags, Table, everyday
+from undercount.cli.terminal import Terminal
+from undercount.errors import counted
+from undercount.methods import MethodName
+
+
+def estimate(
+    table: Table,
+    output: Output,
+    *,
+    method: Annotated[MethodName, everyday("The estimator.")] = "nuclear",
+    diversity: Annotated[str | None, everyday("Write diversity indices.", metavar="FILE")] = None,
+    summary: Annotated[str | None, everyday("Write what was done, as JSON.", metavar="FILE")] = None,
+    reading: ReadingFlags,
+    run: RunFlags,
+    method_flags: MethodFlags,
+) -> None:
+    """Estimate each sample's composition.
+
+    \b
+    Example:
+      undercount estimate counts.tsv -o composition.tsv --diversity diversity.tsv
+    """
+    import json
+
+    from undercount import api
+    from undercount.formats.staging import Staging
+    from undercount.formats.write import write_frame, write_like
+
+    settings = method_flags.settings(method)
+    with Staging([table]) as staging, Terminal(run.quiet) as terminal:
+        files = {path: staging.reserve(path) for path in (output, diversity, summary) if path}
+        counts = reading.read(table)
+        n, p = counts.shape
+        terminal.notice(f"Read {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}.")
+        result = api.estimate(
+            counts, settings, seed=run.seed, threads=run.threads, progress=terminal.progress
+        )
+        if result.convergence:
+            terminal.notice(f"The {method} fit {result.convergence}.")
+        write_like(counts, result.blocks, files[output])
+        if diversity:
+            write_frame(result.diversity(), files[diversity])
+        if summary:
+            files[summary].write_text(json.dumps(result.summary(), indent=2) + "\n", encoding="utf-8")

@@ -1,0 +1,70 @@
+"""The entry point, and the one place where errors become messages and exit codes."""
+
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from undercount import __version__
+from undercount.cli.estimate import estimate
+from undercount.cli.groups import GroupedHelp, with_option_groups
+from undercount.cli.simulate import simulate
+from undercount.errors import InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (estimate, simulate):
+    app.command(cls=GroupedHelp)(with_option_groups(command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"undercount {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _undercount(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Estimate the true composition of microbiome samples from sparse read counts."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0, or 2 for bad input or usage, 1 for our fault, 130 for an interrupt."""
+    try:
+        app(argv, prog_name="undercount")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return 130
+    except InputError as error:
+        return _fail(str(error), 2)
+    except OSError as error:
+        return _fail(f"{error}. Check the path, its permissions and the free space.", 2)
+    except MemoryError:
+        return _fail("Out of memory. Use fewer taxa or samples, or a larger machine.", 2)
+    except Exception:
+        traceback.print_exc()
+        return _fail("This is a fault in undercount. Please report it, with the lines above.", 1)
+    return 0
+
+
+def _fail(message: str, code: int) -> int:
+    typer.echo(f"Error: {message}", err=True)
+    return code
+
+
+def run() -> None:
+    # A scheduler's request to stop cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(main())

@@ -1,0 +1,42 @@
+"""undercount simulate"""
+
+from typing import Annotated, Literal
+
+from undercount.cli.options import Output, everyday
+
+
+def simulate(
+    output: Output,
+    truth: Annotated[str | None, everyday("Write the true composition.", metavar="FILE")] = None,
+    metadata: Annotated[str | None, everyday("Write the community's groups.", metavar="FILE")] = None,
+    design: Annotated[
+        Literal["community", "low-rank", "full-rank"],
+        everyday("A realistic community, or one of the paper's designs."),
+    ] = "community",
+    n_samples: Annotated[int, everyday("How many samples.", metavar="N")] = 100,
+    n_taxa: Annotated[int, everyday("How many taxa.", metavar="N")] = 200,
+    gamma: Annotated[
+        float | None, everyday("Mean reads a cell. Default: 5, and 1 in the paper's designs.", metavar="X")
+    ] = None,
+    rank: Annotated[int | None, everyday("Factors. Default: 5, and 20 in low-rank.", metavar="N")] = None,
+    seed: Annotated[int, everyday("The same seed gives the same table.", min=0, metavar="N")] = 0,
+) -> None:
+    """Make a count table whose true composition is known.
+
+    \b
+    Example:
+      undercount simulate -o counts.tsv --truth truth.tsv --metadata groups.tsv
+    """
+    from undercount import simulation
+    from undercount.errors import InputError
+    from undercount.formats.staging import Staging
+    from undercount.formats.write import write_frame
+
+    if metadata and design != "community":
+        raise InputError("Only --design community has groups: leave out --metadata.")
+    with Staging() as staging:
+        files = {path: staging.reserve(path) for path in (output, truth, metadata) if path}
+        made = simulation.simulate(design, n_samples, n_taxa, gamma=gamma, rank=rank, seed=seed)
+        for path, frame in ((output, made.counts), (truth, made.truth), (metadata, made.metadata)):
+            if path:
+                write_frame(frame, files[path])

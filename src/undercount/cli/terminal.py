@@ -1,0 +1,50 @@
+"""Notices, warnings and the progress bar, all on standard error."""
+
+import sys
+import warnings
+from contextlib import ExitStack
+from typing import Any, Self
+
+from undercount.errors import UndercountWarning
+
+
+class Terminal:
+    """While it is open, warnings show as plain lines. The bar appears only on a terminal."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._bar: Any = None
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always", UndercountWarning)
+        warnings.showwarning = lambda message, *args, **kwargs: self._say(f"Warning: {message}")
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._stack.close()
+
+    def notice(self, message: str) -> None:
+        if not self._quiet:
+            self._say(message)
+
+    def progress(self, stage: str, fraction: float) -> None:
+        if self._quiet or not (self._bar or sys.stderr.isatty()):
+            return
+        if self._bar is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(
+                console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False
+            )
+            self._bar = self._stack.enter_context(bar)
+            self._bar.add_task(stage, total=1)
+        self._bar.update(self._bar.task_ids[0], description=stage, completed=fraction)
+
+    def _say(self, message: str) -> None:
+        if self._bar:
+            self._bar.console.print(message, markup=False, highlight=False, emoji=False)
+        else:
+            sys.stderr.write(message + "\n")

@@ -1,0 +1,21 @@
+"""The estimators: arrays in, arrays out. No sample that they see is empty."""
+
+from undercount.arrays import SparseCounts
+from undercount.estimators import baselines
+from undercount.estimators.fit import Fit
+from undercount.methods import Method, Nuclear, Proportions, Pseudocount, Svt
+from undercount.progress import Progress, silent
+
+
+def fit(counts: SparseCounts, method: Method, seed: int = 0, progress: Progress = silent) -> Fit:
+    match method:
+        case Nuclear():
+            from undercount.estimators.nuclear import fit_nuclear
+
+            return fit_nuclear(counts, method, seed, progress)
+        case Pseudocount(value):
+            return baselines.ZeroReplacement(counts, value)
+        case Svt(rank):
+            return baselines.TruncatedSvd(counts, rank)
+        case Proportions():
+            return baselines.ZeroReplacement(counts, 0)

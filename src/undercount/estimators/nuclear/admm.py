@@ -1,0 +1,68 @@
+"""ADMM on X = Z, where X carries the likelihood and the constraints, and Z the nuclear norm."""
+
+import numpy as np
+
+from undercount.arrays import Floats
+from undercount.estimators.fit import Convergence
+from undercount.estimators.nuclear.anderson import Anderson
+from undercount.estimators.nuclear.objective import Problem, Solution, shrink_singular_values
+from undercount.estimators.nuclear.rows import likelihood_prox
+from undercount.progress import Progress, silent
+
+RELAXATION = 1.7
+CHECK_EVERY = 10  # a check costs about three iterations
+
+
+def solve_admm(
+    problem: Problem,
+    tolerance: float,
+    max_iterations: int,
+    warm: Solution | None = None,
+    progress: Progress = silent,
+) -> Solution:
+    """Iterate until the relative duality gap is within `tolerance`.
+
+    The state is the one matrix Z + U, with U the scaled dual, so that it can be extrapolated.
+    """
+    n, p = problem.weights.shape
+    rho = 2 * max(problem.lambda_, 1e-6) * np.sqrt(p)
+    state = warm.composition + warm.subgradient * (problem.lambda_ / rho) if warm else problem.start()
+    multipliers, accelerator = np.zeros(n), Anderson(n * p)
+
+    for iteration in range(1, max_iterations + 1):
+        low_rank = shrink_singular_values(state, problem.lambda_ / rho)
+        dual = rho * (state - low_rank)
+        composition = likelihood_prox(
+            problem.weights, 2 * low_rank - state, rho, problem.lower, problem.upper, multipliers
+        )
+        state = accelerator.next(state, RELAXATION * (composition - low_rank))
+        if iteration % CHECK_EVERY == 1:
+            earlier_low_rank, earlier_dual = low_rank, dual
+        if iteration % CHECK_EVERY and iteration < max_iterations:
+            continue
+
+        objective = problem.objective(composition)
+        gap = problem.gap(objective, dual)
+        if gap <= tolerance:
+            break
+        progress("Solving", np.log(min(gap, 1)) / np.log(np.clip(tolerance, 1e-16, 0.5)))
+        factor = _rebalancing(rho * (low_rank - earlier_low_rank), dual - earlier_dual, iteration)
+        if factor != 1:
+            rho *= factor
+            multipliers /= factor
+            state = low_rank + dual / rho
+            accelerator.reset()
+
+    convergence = Convergence("relative duality gap", gap, tolerance, iteration)
+    return Solution(problem.project(composition), objective, gap, convergence, dual / (problem.lambda_ or 1))
+
+
+def _rebalancing(primal_move: Floats, dual_move: Floats, iteration: int) -> float:
+    """The factor on rho that makes both halves of the state move alike.
+
+    It is applied ever more rarely, because ADMM converges only once rho settles.
+    """
+    ratio = np.linalg.norm(dual_move) / max(float(np.linalg.norm(primal_move)), 1e-300)
+    if 0.5 < ratio < 2 or iteration % (CHECK_EVERY * (1 + iteration // 200)):
+        return 1
+    return float(np.clip(np.sqrt(ratio), 0.2, 5))

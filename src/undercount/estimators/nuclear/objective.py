@@ -1,0 +1,69 @@
+"""The paper's problem, its singular value thresholding, and a certificate of optimality."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+
+from undercount.arrays import Floats, Integers, close
+from undercount.estimators.fit import Convergence
+from undercount.estimators.nuclear.rows import lowest_tilted_likelihood
+from undercount.estimators.nuclear.simplex import project
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise -sum weights * log X + lambda * nuclear_norm(X) over the bounded simplex."""
+
+    weights: Floats  # the counts over their grand total
+    lambda_: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def of(cls, counts: Floats | Integers, lambda_: float, alpha: float, beta: float | None) -> "Problem":
+        p = counts.shape[1]
+        weights = np.ascontiguousarray(counts / max(counts.sum(), 1), dtype=float)
+        return cls(weights, float(lambda_), alpha / p, min((beta or p) / p, 1.0))
+
+    def project(self, points: Floats) -> Floats:
+        return project(np.ascontiguousarray(points), self.lower, self.upper)
+
+    def start(self) -> Floats:
+        """The raw proportions, projected because their zeros are infeasible."""
+        empty = ~self.weights.any(axis=1, keepdims=True)
+        return self.project(close(self.weights + empty))
+
+    def likelihood(self, composition: Floats) -> float:
+        return -float(xlogy(self.weights, composition).sum())
+
+    def objective(self, composition: Floats) -> float:
+        nuclear_norm = np.linalg.svd(composition, compute_uv=False).sum()
+        return self.likelihood(composition) + self.lambda_ * float(nuclear_norm)
+
+    def gap(self, objective: float, dual: Floats) -> float:
+        """How far `objective` can be above the optimum, relatively. Needs spectral_norm(dual) <= lambda."""
+        bound = lowest_tilted_likelihood(self.weights, dual, self.lower, self.upper)
+        return max(objective - bound, 0.0) / max(objective, 1e-6)
+
+
+@dataclass(frozen=True)
+class Solution:
+    composition: Floats
+    objective: float
+    gap: float
+    convergence: Convergence
+    subgradient: Floats  # of the nuclear norm; it carries a warm start from one lambda to the next
+
+
+def shrink_singular_values(matrix: Floats, threshold: float) -> Floats:
+    """max(sigma - threshold, 0), by way of the smaller Gram matrix, which is much cheaper than an SVD."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return np.ascontiguousarray(shrink_singular_values(matrix.T, threshold).T)
+    if threshold == 0:
+        return matrix.copy()
+    squares, vectors = np.linalg.eigh(matrix @ matrix.T)
+    kept = squares > threshold**2
+    vectors = vectors[:, kept]
+    scaled = vectors * (1 - threshold / np.sqrt(squares[kept]))
+    return np.asarray(np.linalg.multi_dot([scaled, vectors.T, matrix]))

@@ -1,0 +1,85 @@
+"""The two problems that split by row. In each, one multiplier makes the row sum to 1."""
+
+import numpy as np
+
+from undercount.arrays import Floats
+from undercount.jit import kernel
+
+
+@kernel
+def likelihood_prox(
+    weights: Floats, target: Floats, rho: float, lower: float, upper: float, multipliers: Floats
+) -> Floats:
+    """Minimise -sum weights * log X + rho/2 |X - target|^2 over the bounded simplex.
+
+    Safeguarded Newton on each row's multiplier, which starts from `multipliers` and is stored there.
+    """
+    solution = np.empty_like(target)
+    p = target.shape[1]
+    for i in range(len(target)):
+        low, high, multiplier = -np.inf, np.inf, multipliers[i]
+        reach = 1 / p
+        for _ in range(200):
+            excess, slope = _prox_row(weights[i], target[i], 4 / rho, multiplier, lower, upper, solution[i])
+            if abs(excess) < 1e-12:
+                break
+            if excess > 0:
+                low = multiplier
+            else:
+                high = multiplier
+            multiplier += excess / slope if slope > 1e-12 else np.sign(excess) * reach
+            reach *= 2
+            if not low < multiplier < high:
+                multiplier = (low + high) / 2
+        multipliers[i] = multiplier
+    return solution
+
+
+@kernel
+def _prox_row(
+    weights: Floats, target: Floats, scale: float, multiplier: float, lower: float, upper: float, out: Floats
+) -> tuple[float, float]:
+    """Fill `out` for this multiplier. Returns its sum less 1, and how fast that falls."""
+    excess, slope = -1.0, 0.0
+    for j in range(len(target)):
+        t = target[j] - multiplier
+        root = np.sqrt(t * t + scale * weights[j]) + 1e-300
+        # The conjugate form does not cancel when t is negative.
+        x = (t + root if t > 0 else scale * weights[j]) / (2 if t > 0 else 2 * (root - t))
+        slope += x / root if (x > lower) & (x < upper) else 0.0
+        x = x if x > lower else lower
+        x = x if x < upper else upper
+        out[j] = x
+        excess += x
+    return excess, slope
+
+
+@kernel
+def lowest_tilted_likelihood(weights: Floats, dual: Floats, lower: float, upper: float) -> float:
+    """A lower bound on the minimum of -sum weights * log X + <dual, X> over the bounded simplex.
+
+    Any multiplier gives a valid bound. Bisection finds the best one.
+    """
+    bound = 0.0
+    for i in range(len(dual)):
+        row, tilt = weights[i], dual[i]
+        low, high = -tilt.max() - 1e-300, row.max() * len(row) - tilt.min() + 1e-300
+        for _ in range(48):
+            middle = (low + high) / 2
+            total = 0.0
+            for j in range(len(row)):
+                total += _cheapest(row[j], tilt[j] + middle, lower, upper)
+            low, high = (middle, high) if total > 1 else (low, middle)
+        bound -= high
+        for j in range(len(row)):
+            x = _cheapest(row[j], tilt[j] + high, lower, upper)
+            bound += (tilt[j] + high) * x - (row[j] * np.log(x) if row[j] > 0 else 0.0)
+    return bound
+
+
+@kernel
+def _cheapest(weight: float, price: float, lower: float, upper: float) -> float:
+    """The x between the bounds that minimises price * x - weight * log x."""
+    x = weight / price if price > 0 else upper
+    x = x if x > lower else lower
+    return x if x < upper else upper

@@ -1,0 +1,99 @@
+"""Each method's settings, checked when they are made."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Literal, get_args
+
+from undercount.errors import InputError, require_choice
+
+Solver = Literal["admm", "apg"]
+Tuning = Literal["reads", "cells", "theory"]
+
+
+@dataclass(frozen=True)
+class Nuclear:
+    """The nuclear-norm estimator of Cao, Zhang and Li (2020).
+
+    With p taxa, every proportion lies between alpha / p and beta / p. `lambda_` and `alpha`
+    are tuned when they are None, and `beta=None` sets no upper bound. `tolerance` is the relative
+    duality gap at which ADMM stops; APG stops when the objective changes by a thousandth of it.
+    """
+
+    name: ClassVar[str] = "nuclear"
+    lambda_: float | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    solver: Solver = "admm"
+    tune: Tuning = "reads"
+    tolerance: float = 1e-6
+    max_iterations: int = 10_000
+
+    def __post_init__(self) -> None:
+        require_choice("--solver", self.solver, get_args(Solver))
+        require_choice("--tune", self.tune, get_args(Tuning))
+        _require_stopping_rule(self.tolerance, self.max_iterations)
+        if self.lambda_ is not None and not 0 <= self.lambda_ < math.inf:
+            raise InputError(f"--lambda must be a finite number, 0 or more, not {self.lambda_:g}.")
+        if self.alpha is not None and not 0 < self.alpha <= 1:
+            raise InputError(
+                f"--alpha must be above 0 and at most 1, not {self.alpha:g}: "
+                "each of p taxa gets at least alpha/p, and they must sum to 1."
+            )
+        if self.beta is not None and not self.beta >= 1:
+            raise InputError(
+                f"--beta must be 1 or more, not {self.beta:g}: "
+                "each of p taxa gets at most beta/p, and they must sum to 1."
+            )
+        if self.tune == "theory" and self.alpha is None:
+            raise InputError("--tune theory computes lambda from alpha: give --alpha too.")
+
+
+@dataclass(frozen=True)
+class Pseudocount:
+    """Replace each zero by `value`, then divide by the sample's total."""
+
+    name: ClassVar[str] = "pseudocount"
+    value: float = 0.5
+
+    def __post_init__(self) -> None:
+        if not 0 < self.value < math.inf:
+            raise InputError(f"--pseudocount must be a finite number above 0, not {self.value:g}.")
+
+
+@dataclass(frozen=True)
+class Svt:
+    """Keep the top `rank` singular values of the counts (at most min(n, p)), and floor at 0.5."""
+
+    name: ClassVar[str] = "svt"
+    rank: int = 20
+
+    def __post_init__(self) -> None:
+        if self.rank < 1:
+            raise InputError(f"--svt-rank must be 1 or more, not {self.rank}.")
+
+
+@dataclass(frozen=True)
+class Proportions:
+    """Divide by the sample's total. Zeros stay zero."""
+
+    name: ClassVar[str] = "proportions"
+
+
+Method = Nuclear | Pseudocount | Svt | Proportions
+MethodName = Literal["nuclear", "pseudocount", "svt", "proportions"]
+METHODS: dict[str, type[Method]] = {method.name: method for method in get_args(Method)}
+
+
+def as_method(method: Method | str) -> Method:
+    """Settings as they are, or the default settings of a method's name."""
+    if isinstance(method, Method):
+        return method
+    require_choice("--method", method, METHODS)
+    return METHODS[method]()
+
+
+def _require_stopping_rule(tolerance: float, max_iterations: int) -> None:
+    if not 0 <= tolerance < math.inf:
+        raise InputError(f"--tolerance must be a finite number, 0 or more, not {tolerance:g}.")
+    if max_iterations < 1:
+        raise InputError(f"--max-iterations must be 1 or more, not {max_iterations}.")

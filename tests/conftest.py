@@ -1,0 +1,52 @@
+from pathlib import Path
+from typing import NamedTuple
+
+import hypothesis
+import pytest
+
+import undercount
+from undercount.cli.main import main
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Real tables and files. They belong to others, so they sit beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "tables").is_dir():
+        pytest.skip("the real data in ../shared is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def community():
+    return undercount.simulate(n_samples=30, n_taxa=40, gamma=20)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run the command in process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run_command(line, *more):
+        code = main([*line.split(), *map(str, more)])
+        return Outcome(code, *capsys.readouterr())
+
+    return run_command
+
+
+@pytest.fixture
+def counts_file(tmp_path, community):
+    community.counts.to_csv(tmp_path / "counts.tsv", sep="\t")
+    community.metadata.to_csv(tmp_path / "groups.tsv", sep="\t")
+    return tmp_path / "counts.tsv"

@@ -1,0 +1,110 @@
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+from undercount import ConvergenceWarning, Nuclear, estimate, read_table, simulate
+from undercount.estimators.nuclear.search import search
+from undercount.estimators.nuclear.tuning import cell_splits, theorem_lambda
+from undercount.losses import kl
+from undercount.progress import silent
+
+
+def random_counts(seed, shape=(8, 6)):
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(rng.gamma(0.5, 10, shape))
+    counts[:, 0] += 1
+    return counts
+
+
+def objective(counts, x, lambda_):
+    return -(counts * np.log(x)).sum() / counts.sum() + lambda_ * np.linalg.norm(x, "nuc")
+
+
+def cvxpy_optimum(counts, lambda_, alpha, beta):
+    x, p = cp.Variable(counts.shape), counts.shape[1]
+    loss = -cp.sum(cp.multiply(counts / counts.sum(), cp.log(x))) + lambda_ * cp.normNuc(x)
+    bounds = [cp.sum(x, axis=1) == 1, x >= alpha / p, x <= beta / p]
+    return cp.Problem(cp.Minimize(loss), bounds).solve(cp.CLARABEL)
+
+
+@pytest.mark.parametrize("shape", [(8, 6), (5, 9)])
+@pytest.mark.parametrize("settings", [(0.01, 0.01, 9), (0.2, 0.3, 2), (2, 0.1, 9), (0, 0.1, 3)])
+def test_solvers_against_cvxpy(shape, settings):
+    counts = random_counts(1, shape)
+    optimum = cvxpy_optimum(counts, *settings)
+    for solver, allowed in [("admm", 1e-6), ("apg", 3e-2)]:
+        result = estimate(counts, Nuclear(*settings, solver=solver))
+        excess = objective(counts, result.composition.to_numpy(), settings[0]) / optimum - 1
+        assert -1e-7 < excess < allowed
+        assert excess < result.summary()["fit"]["duality_gap"] + 1e-7
+
+
+def test_reaches_the_certified_optima_of_real_tables(shared):
+    for _, case in pd.read_csv(shared / "nuclear_optima.tsv", sep="\t").iterrows():
+        counts = read_table(shared / f"tables/{case.table}.tsv.gz").counts.toarray()
+        x = estimate(counts, Nuclear(case["lambda"], case.alpha, case.beta)).composition.to_numpy()
+        assert objective(counts, x, case["lambda"]) == pytest.approx(case.objective, rel=1e-6)
+
+
+@given(st.integers(0, 99), st.floats(0, 3), st.floats(1e-4, 1), st.floats(1, 8))
+def test_answer_is_feasible(seed, lambda_, alpha, beta):
+    x = estimate(random_counts(seed), Nuclear(lambda_, alpha, beta)).composition.to_numpy()
+    assert alpha / 6 <= x.min() and x.max() <= beta / 6
+    np.testing.assert_allclose(x.sum(axis=1), 1, rtol=0, atol=1e-13)
+
+
+@given(st.integers(0, 99), st.permutations(range(8)), st.permutations(range(6)))
+def test_order_of_rows_and_columns_does_not_matter(seed, rows, columns):
+    counts, settings = random_counts(seed), Nuclear(0.05, 0.1, tolerance=1e-9)
+    x = estimate(counts, settings).composition.to_numpy()
+    shuffled = estimate(counts[rows][:, columns], settings).composition
+    np.testing.assert_allclose(shuffled, x[rows][:, columns], atol=1e-6)
+
+
+def test_warns_with_the_gap_when_out_of_iterations(community):
+    with pytest.warns(ConvergenceWarning, match=r"duality gap \d.*--max-iterations"):
+        result = estimate(community.counts, Nuclear(0.1, 0.01, max_iterations=3))
+    assert result.summary()["convergence"]["converged"] is False
+    np.testing.assert_allclose(result.composition.sum(axis=1), 1)
+
+
+def test_tuning_beats_the_printed_error():
+    made = simulate("low-rank", 100, 50, gamma=1)
+    assert kl(made.truth.to_numpy(), estimate(made.counts, "nuclear").composition.to_numpy()) < 0.043
+
+
+@pytest.mark.parametrize("tune", ["reads", "cells"])
+@pytest.mark.parametrize(
+    ("settings", "kept", "tuned"),
+    [({"lambda_": 0.02}, "lambda", "alpha"), ({"alpha": 0.02}, "alpha", "lambda")],
+)
+def test_a_given_value_is_kept_and_the_other_tuned(community, tune, settings, kept, tuned):
+    fit = estimate(community.counts, Nuclear(**settings, tune=tune)).summary()["fit"]
+    trials = pd.DataFrame(fit["tuning"])
+    assert fit[kept] == 0.02 and set(trials[kept]) == {0.02}
+    assert trials[tuned].nunique() > 5 and fit[tuned] == trials[tuned][trials.score.idxmin()]
+
+
+@pytest.mark.parametrize("best", [(0.003, 0.02), (10, 1e-6), (2e-6, 0.3)])
+def test_search_finds_minima_beyond_its_scans(best):
+    trials = search(lambda *point: np.sum(np.log(np.divide(point, best)) ** 2), None, None, silent)
+    found = min(trials, key=lambda trial: trial.score)
+    assert (found.lambda_, found.alpha) == pytest.approx(best, rel=0.16)
+
+
+def test_cell_folds_hide_a_fifth_of_the_cells_in_a_fifth_of_the_rows():
+    for split in cell_splits(np.ones((20, 10), int), np.random.default_rng(0)):
+        assert split.rows.sum() == 4
+        np.testing.assert_array_equal((split.training == 0).sum(axis=1), 2 * split.rows)
+
+
+def test_theorem_lambda():
+    counts = np.array([[10, 20, 0], [5, 5, 60]])
+    by_hand = 7 * np.sqrt(1.4 / 0.5**2 * 3 * 3 * np.log(5) / (2 * 100))
+    assert theorem_lambda(sparse.csr_array(counts), 0.5) == pytest.approx(by_hand)
+    result = estimate(counts, Nuclear(alpha=0.5, tune="theory"))
+    assert result.summary()["fit"]["lambda"] == pytest.approx(by_hand)
