@@ -1,12 +1,11 @@
 """ADMM, APG and CVXPY (SCS) on the same problems: python benchmarks/solvers.py DATA"""
 
-import argparse
 import time
-from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+from cases import arguments, load
 from threadpoolctl import threadpool_limits
 
 import undercount
@@ -15,6 +14,7 @@ from undercount.estimators.nuclear.apg import solve_apg
 from undercount.estimators.nuclear.objective import Problem
 
 TOLERANCE = 1e-6
+PATIENCE = 60  # seconds for one run of SCS
 
 
 def solve_scs(problem, accuracy):
@@ -22,7 +22,7 @@ def solve_scs(problem, accuracy):
     seen = problem.weights > 0
     objective = -problem.weights[seen] @ cp.log(x[seen]) + problem.lambda_ * cp.normNuc(x)
     bounds = [cp.sum(x, axis=1) == 1, x >= problem.lower, x <= problem.upper]
-    cp.Problem(cp.Minimize(objective), bounds).solve(cp.SCS, eps=accuracy, time_limit_secs=600)
+    cp.Problem(cp.Minimize(objective), bounds).solve(cp.SCS, eps=accuracy, time_limit_secs=PATIENCE)
     return problem.project(x.value)
 
 
@@ -46,7 +46,7 @@ def race(problem):
     # SCS gets the loosest accuracy at which it comes as close as ADMM promises to.
     for accuracy in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
         rows.append(timed(problem, f"SCS {accuracy:g}", lambda eps=accuracy: solve_scs(problem, eps)))
-        if rows[-1]["objective"] <= rows[0]["objective"] * (1 + TOLERANCE):
+        if rows[-1]["objective"] <= rows[0]["objective"] * (1 + TOLERANCE) or rows[-1]["seconds"] > PATIENCE:
             break
     table = pd.DataFrame(rows)
     return table.assign(
@@ -55,9 +55,7 @@ def race(problem):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds tables/combo.tsv.gz")
-    combo = undercount.read_table(parser.parse_args().data / "tables/combo.tsv.gz").counts.toarray()
+    combo = load(arguments(__doc__).parse_args().data, "combo").to_numpy()
     simulated = np.asarray(undercount.simulate("low-rank", 100, 200).counts)
     problems = {
         "COMBO, lambda 0.01, alpha 0.01": Problem.of(combo, 0.01, 0.01, None),

@@ -21,8 +21,8 @@ def test_an_empty_sample_takes_no_part_and_gets_the_typical_composition(communit
     with pytest.warns(UndercountWarning, match="sample_03"):
         result = estimate(counts, method)
     assert list(result.composition.columns) == list(counts.columns)
-    np.testing.assert_allclose(result.composition.drop("sample_03"), without)
-    np.testing.assert_allclose(result.composition.loc["sample_03"], without.mean())
+    np.testing.assert_allclose(result.composition.drop("sample_03"), without, rtol=1e-4)  # single precision
+    np.testing.assert_allclose(result.composition.loc["sample_03"], without.mean(), rtol=1e-4)
     assert result.diversity().loc["sample_03"].dropna().to_dict() == {"reads": 0}
     assert "sample_03" in json.dumps(result.summary())
 

@@ -4,10 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from undercount.errors import ConvergenceWarning, InputError, UndercountWarning
-from undercount.methods import Nuclear, Proportions, Pseudocount, Svt
+from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
 
 if TYPE_CHECKING:
     from undercount.api import estimate
+    from undercount.comparison import compare
     from undercount.formats import read_table, write_table
     from undercount.result import Estimate
     from undercount.simulation import simulate
@@ -19,12 +20,14 @@ __all__ = [
     "ConvergenceWarning",
     "CountTable",
     "Estimate",
+    "Factor",
     "InputError",
     "Nuclear",
     "Proportions",
     "Pseudocount",
     "Svt",
     "UndercountWarning",
+    "compare",
     "estimate",
     "read_table",
     "simulate",
@@ -35,6 +38,7 @@ __all__ = [
 _HOMES = {
     "CountTable": "table",
     "Estimate": "result",
+    "compare": "comparison",
     "estimate": "api",
     "read_table": "formats",
     "simulate": "simulation",

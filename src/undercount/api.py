@@ -19,7 +19,7 @@ from undercount.threads import thread_count
 
 def estimate(
     counts: Any,
-    method: Method | str = "nuclear",
+    method: Method | str = "factor",
     *,
     seed: int = 0,
     threads: int | None = None,
@@ -32,8 +32,9 @@ def estimate(
     """
     method = as_method(method)
     table = as_table(counts)
-    with threadpool_limits(thread_count(threads)):
-        fit = estimators.fit(table.counts[table.depth > 0], method, seed, progress)
+    threads = thread_count(threads)
+    with threadpool_limits(threads):
+        fit = estimators.fit(table.counts[table.depth > 0], method, seed, threads, progress)
     concerns = list(_concerns(table, fit))
     for concern in concerns:
         warnings.warn(concern, stacklevel=2)

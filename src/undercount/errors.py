@@ -7,6 +7,10 @@ class InputError(ValueError):
     """The input or a setting cannot be used. The message names the cause and the way out."""
 
 
+class TooLargeError(InputError):
+    """The table is beyond what a method, a format or this machine can hold."""
+
+
 class UndercountWarning(UserWarning):
     """The result is valid, but something about it deserves a look."""
 

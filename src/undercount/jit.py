@@ -15,3 +15,9 @@ def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the GIL so that threads can share the work."""
     compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     return cast(Function, compiler(function))
+
+
+def inlined(function: Function) -> Function:
+    """A piece of a kernel's inner loop. A real call there would keep the loop from vectorising."""
+    compiler = numba.njit(cache=True, forceinline=True, fastmath={"contract"}, error_model="numpy")
+    return cast(Function, compiler(function))

@@ -11,6 +11,24 @@ Tuning = Literal["reads", "cells", "theory"]
 
 
 @dataclass(frozen=True)
+class Factor:
+    """A low-rank model on the log scale, with at most `max_rank` factors.
+
+    It stops when a sweep promises to gain less than `tolerance` nats a parameter.
+    """
+
+    name: ClassVar[str] = "factor"
+    max_rank: int = 30
+    tolerance: float = 1e-3
+    max_iterations: int = 200
+
+    def __post_init__(self) -> None:
+        _require_stopping_rule(self.tolerance, self.max_iterations)
+        if not 0 <= self.max_rank <= 100:
+            raise InputError(f"--max-rank must be between 0 and 100, not {self.max_rank}.")
+
+
+@dataclass(frozen=True)
 class Nuclear:
     """The nuclear-norm estimator of Cao, Zhang and Li (2020).
 
@@ -79,8 +97,8 @@ class Proportions:
     name: ClassVar[str] = "proportions"
 
 
-Method = Nuclear | Pseudocount | Svt | Proportions
-MethodName = Literal["nuclear", "pseudocount", "svt", "proportions"]
+Method = Factor | Nuclear | Pseudocount | Svt | Proportions
+MethodName = Literal["factor", "nuclear", "pseudocount", "svt", "proportions"]
 METHODS: dict[str, type[Method]] = {method.name: method for method in get_args(Method)}
 
 
@@ -90,6 +108,16 @@ def as_method(method: Method | str) -> Method:
         return method
     require_choice("--method", method, METHODS)
     return METHODS[method]()
+
+
+def require_logs(method: Method, floor: float) -> None:
+    """Check that the method's estimate, with this floor, has logarithms."""
+    if not 0 <= floor < 1:
+        raise InputError(f"--floor is a proportion, from 0 to below 1, not {floor:g}.")
+    if isinstance(method, Proportions) and floor == 0:
+        raise InputError(
+            "Raw proportions keep their zeros, which have no log. Give --floor, or another --method."
+        )
 
 
 def _require_stopping_rule(tolerance: float, max_iterations: int) -> None:

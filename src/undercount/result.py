@@ -14,7 +14,8 @@ from undercount import __version__
 from undercount.arrays import Floats, close, row_spans
 from undercount.diversity import shannon, simpson
 from undercount.estimators.fit import Convergence, Fit
-from undercount.methods import Method
+from undercount.logratio import clr
+from undercount.methods import Method, require_logs
 from undercount.table import CountTable
 
 SUMMARY_VERSION = 1
@@ -57,6 +58,14 @@ class Estimate:
         """The mean composition of the samples that have reads."""
         spans = row_spans(int(np.count_nonzero(self.table.depth)), self.table.shape[1])
         return close(np.sum([self.fit.composition(rows).sum(axis=0) for rows in spans], axis=0))
+
+    def clr(self, floor: float = 0) -> pd.DataFrame:
+        """Centred log-ratios, after adding the proportion `floor` to every cell."""
+        return self.table.labelled(np.vstack(list(self.clr_blocks(floor))))
+
+    def clr_blocks(self, floor: float = 0) -> Iterator[Floats]:
+        require_logs(self.method, floor)
+        return (clr(block, floor) for block in self.blocks())
 
     def diversity(self) -> pd.DataFrame:
         """Reads and diversity indices, one row a sample. An empty sample has no indices."""

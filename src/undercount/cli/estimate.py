@@ -5,16 +5,17 @@ from typing import Annotated
 from undercount.cli.method_flags import MethodFlags
 from undercount.cli.options import Output, ReadingFlags, RunFlags, Table, everyday
 from undercount.cli.terminal import Terminal
-from undercount.errors import counted
-from undercount.methods import MethodName
+from undercount.methods import MethodName, require_logs
 
 
 def estimate(
     table: Table,
     output: Output,
     *,
-    method: Annotated[MethodName, everyday("The estimator.")] = "nuclear",
+    method: Annotated[MethodName, everyday("The estimator.")] = "factor",
     diversity: Annotated[str | None, everyday("Write diversity indices.", metavar="FILE")] = None,
+    clr: Annotated[str | None, everyday("Write centred log-ratios.", metavar="FILE")] = None,
+    floor: Annotated[float, everyday("A proportion to add to every cell before the logs.", metavar="X")] = 0,
     summary: Annotated[str | None, everyday("Write what was done, as JSON.", metavar="FILE")] = None,
     reading: ReadingFlags,
     run: RunFlags,
@@ -33,17 +34,19 @@ def estimate(
     from undercount.formats.write import write_frame, write_like
 
     settings = method_flags.settings(method)
+    if clr:
+        require_logs(settings, floor)
     with Staging([table]) as staging, Terminal(run.quiet) as terminal:
-        files = {path: staging.reserve(path) for path in (output, diversity, summary) if path}
-        counts = reading.read(table)
-        n, p = counts.shape
-        terminal.notice(f"Read {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}.")
+        files = {path: staging.reserve(path) for path in (output, clr, diversity, summary) if path}
+        counts = reading.read(table, terminal)
         result = api.estimate(
             counts, settings, seed=run.seed, threads=run.threads, progress=terminal.progress
         )
         if result.convergence:
             terminal.notice(f"The {method} fit {result.convergence}.")
         write_like(counts, result.blocks, files[output])
+        if clr:
+            write_like(counts, lambda: result.clr_blocks(floor), files[clr])
         if diversity:
             write_frame(result.diversity(), files[diversity])
         if summary:

@@ -28,6 +28,9 @@ class MethodFlags:
     tune: Annotated[
         Tuning | None, nuclear("On held-out reads (default), on the paper's folds, or by Theorem 1.")
     ] = None
+    max_rank: Annotated[int | None, other("The most factors that factor uses. Default: 30.", metavar="N")] = (
+        None
+    )
     tolerance: Annotated[float | None, other("When an iterative fit stops.", metavar="X")] = None
     max_iterations: Annotated[int | None, other("When it gives up.", metavar="N")] = None
     svt_rank: Annotated[int | None, other("Singular values that svt keeps. Default: 20.", metavar="N")] = None

@@ -6,12 +6,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from undercount.cli.terminal import Terminal
+from undercount.errors import counted
+
 if TYPE_CHECKING:
     from undercount.table import CountTable
 
 
 def option(section: str | None, help: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=help, rich_help_panel=section, **settings)
+
+
+def names(listing: str | None) -> list[str]:
+    """The names in a comma-separated option."""
+    return [name.strip() for name in (listing or "").split(",") if name.strip()]
 
 
 everyday = partial(option, None)
@@ -34,10 +42,13 @@ Output = Annotated[
 class ReadingFlags:
     samples: Annotated[Literal["rows", "columns"], reading("Which axis holds the samples.")] = "rows"
 
-    def read(self, path: str) -> "CountTable":
+    def read(self, path: str, terminal: Terminal) -> "CountTable":
         from undercount.formats import read_table
 
-        return read_table(path, samples=self.samples)
+        table = read_table(path, samples=self.samples)
+        n, p = table.shape
+        terminal.notice(f"Read {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}.")
+        return table
 
 
 @dataclass(frozen=True)

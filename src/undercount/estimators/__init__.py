@@ -3,12 +3,18 @@
 from undercount.arrays import SparseCounts
 from undercount.estimators import baselines
 from undercount.estimators.fit import Fit
-from undercount.methods import Method, Nuclear, Proportions, Pseudocount, Svt
+from undercount.methods import Factor, Method, Nuclear, Proportions, Pseudocount, Svt
 from undercount.progress import Progress, silent
 
 
-def fit(counts: SparseCounts, method: Method, seed: int = 0, progress: Progress = silent) -> Fit:
+def fit(
+    counts: SparseCounts, method: Method, seed: int = 0, threads: int = 1, progress: Progress = silent
+) -> Fit:
     match method:
+        case Factor():
+            from undercount.estimators.factor import fit_factor
+
+            return fit_factor(counts, method, seed, threads, progress)
         case Nuclear():
             from undercount.estimators.nuclear import fit_nuclear
 

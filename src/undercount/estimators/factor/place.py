@@ -1,0 +1,27 @@
+"""Settle samples against fixed taxa. Each row runs to its own end, so its neighbours do not matter."""
+
+import numpy as np
+
+from undercount.arrays import Floats
+from undercount.estimators.factor.state import Samples, Taxa
+from undercount.estimators.factor.steps import update_samples
+
+TOLERANCE = 0.02  # nats a sample
+MAX_STEPS = 300
+PATIENCE = 20  # a row that is still moving after so many steps is oscillating, and is slowed
+
+
+def place_samples(samples: Samples, taxa: Taxa, scale: Floats, least_steps: int = 1) -> Samples:
+    """Step until each sample's promised gain is within TOLERANCE. `scale` is the loadings' mean square."""
+    moving = np.arange(len(samples))
+    done, order = [], []
+    for step in range(1, MAX_STEPS + 1):
+        samples = update_samples(samples, taxa, scale, rate=0.5 ** min(step // PATIENCE, 3))
+        settled = ((samples.gain <= TOLERANCE) & (step >= least_steps)) | (step == MAX_STEPS)
+        if settled.any():
+            done.append(samples.take(settled))
+            order.append(moving[settled])
+            samples, moving = samples.take(~settled), moving[~settled]
+        if not moving.size:
+            break
+    return Samples.joined(done).take(np.concatenate(order).argsort())

@@ -1,0 +1,78 @@
+"""What the taxa have in common, learned from the table. This is how a rare taxon borrows from its kind."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from undercount.arrays import Flags, Floats
+from undercount.estimators.factor.steps import shape_information
+
+TAIL = 5  # degrees of freedom: some taxa follow the factors far more strongly than others
+LOG_SHAPE_LIMITS = (-7, 20)  # from all or nothing, to Poisson
+# The shapes' trend leans gently toward Poisson, so that chance overdispersion is not fitted.
+TREND_MEAN, TREND_PRECISION = np.array([LOG_SHAPE_LIMITS[1], 0, 0]), np.diag([0.15, 1, 1])
+COVARIATE_VARIANCE = 1.0
+
+
+@dataclass(frozen=True)
+class LoadingPrior:
+    """loadings[j] ~ N(mean[j], variance * width[j]), coordinate by coordinate."""
+
+    traits: Floats  # taxa x 3: 1, log abundance, log prevalence
+    known: int
+    mean: Floats
+    variance: Floats
+    width: Floats
+
+    @classmethod
+    def start(cls, traits: Floats, known: int, factor_variance: Floats) -> "LoadingPrior":
+        variance = np.r_[25, np.full(known - 1, COVARIATE_VARIANCE), factor_variance]
+        return cls(traits, known, np.zeros((len(traits), len(variance))), variance, np.ones(len(traits)))
+
+    def precision(self, columns: slice) -> Floats:
+        is_factor = np.arange(len(self.variance)) >= self.known
+        return 1 / (self.variance * np.where(is_factor, self.width[columns, None], 1))
+
+    def learned(self, baseline: Floats, loadings: Floats, variances: Floats) -> "LoadingPrior":
+        """One step of expectation maximisation, from the loadings' means and variances."""
+        mean, variance, factors = self.mean.copy(), self.variance.copy(), slice(self.known, None)
+
+        abundance = baseline + loadings[:, 0]
+        mean[:, 0] = abundance.mean() - baseline
+        spread = abundance.var() + variances[:, 0].mean()
+        # Long-tailed abundances are far from Gaussian, so a wide prior is widened, up to twice.
+        variance[0] = spread * (1 + min(spread, 1))
+
+        rank = len(variance) - self.known
+        if not rank:
+            return replace(self, mean=mean, variance=variance)
+        weighted = self.traits.T / self.width
+        mean[:, factors] = self.traits @ np.linalg.solve(
+            weighted @ self.traits + np.eye(3), weighted @ loadings[:, factors]
+        )
+        squares = ((loadings - mean) ** 2 + variances)[:, factors]
+        # Only the overall size is learned. Learning each factor's own starves the weak ones.
+        variance[factors] *= (squares / self.width[:, None]).mean(axis=0).sum() / variance[factors].sum()
+        width = (TAIL + (squares / variance[factors]).sum(axis=1)) / (TAIL + rank)
+        return replace(self, mean=mean, variance=variance, width=width)
+
+    def keep(self, coordinates: Flags) -> "LoadingPrior":
+        return replace(
+            self, mean=self.mean.compress(coordinates, axis=1), variance=self.variance[coordinates]
+        )
+
+
+def update_shapes(
+    log_shape: Floats, trend: Floats, traits: Floats, sums: Floats
+) -> tuple[Floats, Floats, float]:
+    """One Newton step on log_shape ~ N(traits @ trend, 1) and its trend together. Also returns the gain."""
+    information = shape_information(sums)
+    weight = information / (information + 1)
+    pull = traits.T @ (weight * (log_shape - traits @ trend) + sums[0] / (information + 1))
+    pull += TREND_PRECISION @ (TREND_MEAN - trend)
+    step = np.linalg.solve((traits.T * weight) @ traits + TREND_PRECISION, pull)
+    trend = trend + step / max(1, np.abs(traits @ step).max())
+
+    slope = sums[0] - (log_shape - traits @ trend)
+    moved = np.clip(log_shape + np.clip(slope / (information + 1), -1, 1), *LOG_SHAPE_LIMITS)
+    return moved, trend, float(information @ (moved - log_shape) ** 2 / 2)

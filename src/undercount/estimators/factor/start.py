@@ -1,0 +1,79 @@
+"""Where the fit starts: a randomised SVD of the sparse counts, and a dispersion by moments."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from undercount.arrays import Floats, SparseCounts
+from undercount.estimators.factor.priors import LOG_SHAPE_LIMITS
+
+OVERSAMPLING, POWER_STEPS = 10, 3
+NEARLY_POISSON = 2  # Pearson's statistic over its degrees of freedom
+
+
+class Start(NamedTuple):
+    baseline: Floats
+    traits: Floats
+    log_shape: float
+    scores: Floats
+    factor_variance: Floats
+
+
+def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -> Start:
+    n, p = counts.shape
+    depth, totals = counts.sum(axis=1), counts.sum(axis=0)
+    proportions = _scaled(counts, 1 / depth, np.ones(p))
+    baseline = np.log(proportions.sum(axis=0) / n)
+    traits = np.c_[baseline, np.log(np.bincount(counts.indices, minlength=p))]
+    traits = np.c_[np.ones(p), traits - traits.mean(axis=0)]
+
+    pearson = _scaled(counts, depth**-0.5, (totals / totals.sum()) ** -0.5)
+    freedom = max((n - 1) * (p - 1), 1)
+    statistic = max(pearson.data @ pearson.data - totals.sum(), 0)
+    # What chance cannot explain, at about two standard deviations. One factor needs sqrt(n p) of it to show.
+    surplus = max(statistic - freedom - 3 * np.sqrt(n * p), 1e-9)
+    rank = min(max_rank, (n - design.shape[1] + 1) // 2, p // 2, int(surplus / np.sqrt(n * p)))
+    # Taxa take their random numbers by abundance, so that the order of the table does not matter.
+    probes = np.random.default_rng(seed).standard_normal((p, rank + OVERSAMPLING))[
+        baseline.argsort().argsort()
+    ]
+
+    if statistic < NEARLY_POISSON * freedom:
+        # The noise is then known, and only what stands clear of it is a factor.
+        root = np.sqrt(depth)[:, None]
+        vectors, values = _leading(pearson, design * root, probes, rank)
+        clear = values > 1.05 * np.sqrt(statistic / freedom) * (np.sqrt(n) + np.sqrt(p))
+        vectors, values = vectors[:, clear] / root, values[clear]
+    else:
+        proportions.data = np.log1p(proportions.data * np.median(depth)) ** 0.7
+        vectors, values = _leading(proportions, design, probes, rank)
+
+    dispersion = surplus / totals.sum()
+    return Start(
+        baseline,
+        traits,
+        float(np.clip(-np.log(dispersion), np.log(0.5), LOG_SHAPE_LIMITS[1])),
+        (vectors / np.sqrt(np.mean(vectors**2, axis=0))).astype(np.float32),
+        (4 * values**2 / (values @ values + 1e-300) + 0.01) * min(1, 2 * dispersion),
+    )
+
+
+def _scaled(matrix: SparseCounts, by_row: Floats, by_column: Floats) -> SparseCounts:
+    data = matrix.data * np.repeat(by_row, np.diff(matrix.indptr)) * by_column[matrix.indices]
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _leading(features: SparseCounts, design: Floats, probes: Floats, rank: int) -> tuple[Floats, Floats]:
+    """The top left singular vectors and values of what `design` leaves unexplained in `features`."""
+    explained = linalg.orth(design)
+
+    def residual(columns: Floats) -> Floats:
+        return np.asarray(columns - explained @ (explained.T @ columns))
+
+    for _ in range(POWER_STEPS):
+        basis = residual(np.linalg.qr(residual(features @ probes))[0])
+        probes = features.T @ basis
+    squares, rotation = np.linalg.eigh(probes.T @ probes)
+    top = np.flatnonzero(squares > 1e-12 * squares[-1])[::-1][:rank]
+    return basis @ rotation[:, top], np.sqrt(squares[top])

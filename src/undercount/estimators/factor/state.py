@@ -1,0 +1,87 @@
+"""The two sides of the factor model. Nothing here is samples x taxa, except the sparse counts.
+
+    counts[i, j] ~ Poisson(depth[i] * exp(baseline[j] + scores[i] . loadings[j]) * g[i, j])
+    g[i, j] ~ Gamma with mean 1 and shape exp(log_shape[i] + log_shape[j])
+
+A sample's first scores are known: 1, and then its covariates.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from undercount.arrays import Flags, Floats, Integers, SparseCounts
+from undercount.estimators.factor import packed
+from undercount.estimators.factor.beliefs import Beliefs
+from undercount.estimators.factor.cells import Cells
+
+
+@dataclass(frozen=True)
+class Taxa:
+    baseline: Floats
+    log_shape: Floats
+    loadings: Beliefs
+    first: int = 0  # where this tile starts among all the taxa
+
+    def __len__(self) -> int:
+        return len(self.baseline)
+
+    def tile(self, columns: slice) -> "Taxa":
+        return Taxa(
+            self.baseline[columns], self.log_shape[columns], self.loadings.take(columns), columns.start
+        )
+
+
+@dataclass(frozen=True)
+class Samples:
+    counts: SparseCounts  # floats, with sorted indices
+    log_depth: Floats
+    known: int  # how many of the scores
+    scores: Beliefs
+    log_shape: Floats
+    gain: Floats  # what each sample's last step promised
+
+    @classmethod
+    def start(cls, counts: SparseCounts, design: Floats, factors: Floats) -> "Samples":
+        """Scores of the same precision as `factors`, held with certainty."""
+        scores = Beliefs.certain(np.hstack([design, factors], dtype=factors.dtype).copy("C"))
+        # A new sample may have all its reads in taxa that the model lacks.
+        log_depth = np.log(np.maximum(counts.sum(axis=1), 1e-9))
+        return cls(counts, log_depth, design.shape[1], scores, np.zeros(len(design)), np.zeros(len(design)))
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Samples"]) -> "Samples":
+        columns = zip(*((b.log_depth, *b.scores, b.log_shape, b.gain) for b in blocks), strict=True)
+        log_depth, mean, moment, log_shape, gain = map(np.concatenate, columns)
+        counts = sparse.vstack([block.counts for block in blocks], format="csr")
+        return cls(counts, log_depth, blocks[0].known, Beliefs(mean, moment), log_shape, gain)
+
+    def __len__(self) -> int:
+        return len(self.log_depth)
+
+    def take(self, rows: slice | Flags | Integers) -> "Samples":
+        scores = self.scores.take(rows)
+        return Samples(
+            self.counts[rows], self.log_depth[rows], self.known, scores, self.log_shape[rows], self.gain[rows]
+        )
+
+    def keep(self, coordinates: Flags) -> "Samples":
+        return replace(self, scores=self.scores.keep(coordinates))
+
+
+def cells(samples: Samples, taxa: Taxa) -> Cells:
+    scores, loadings, counts = samples.scores, taxa.loadings, samples.counts
+    return Cells(
+        scores.mean @ loadings.mean.T,
+        (scores.moment * packed.multiplicity(scores.size)) @ loadings.moment.T,
+        (samples.log_depth - samples.log_shape).astype(np.float32),
+        (taxa.baseline - taxa.log_shape).astype(np.float32),
+        np.exp(samples.log_shape).astype(np.float32),
+        np.exp(taxa.log_shape).astype(np.float32),
+        counts.indptr.astype(np.int64),
+        counts.indices.astype(np.int32, copy=False),
+        counts.data,
+        taxa.first,
+    )

@@ -1,0 +1,76 @@
+"""The two halves of a sweep, each on one block of samples."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from undercount.arrays import Floats, spans
+from undercount.estimators.factor import beliefs
+from undercount.estimators.factor.beliefs import Evidence
+from undercount.estimators.factor.cells import linearise
+from undercount.estimators.factor.state import Samples, Taxa, cells
+
+BLOCK, TILE = 256, 512  # the most samples and taxa in one rectangle of cells
+KNOWN = 1e12  # a prior precision that holds a score in place
+SAMPLE_SHAPE_PRECISION = 3
+
+
+class TaxonSums(NamedTuple):
+    """All that a tile of taxa needs from the samples. Blocks add up."""
+
+    gram: Floats
+    pull: Floats
+    shape: Floats  # as `linearise` sums them
+    own_weight: Floats  # about how many cells follow their own count, not the model
+
+
+class ScoreSums(NamedTuple):
+    signal: Floats  # squared means, by coordinate
+    squares: Floats  # the same with the variances
+    gain: Floats
+
+
+def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.0) -> Samples:
+    """One step of each sample's scores and shape. `scale` is the loadings' mean square."""
+    scores = samples.scores
+    gram, pull, shape_sums = (
+        np.zeros_like(scores.moment),
+        np.zeros_like(scores.mean),
+        np.zeros((3, len(samples))),
+    )
+    for columns in spans(len(taxa), TILE):
+        tile = taxa.tile(columns)
+        weights, pulls = linearise(cells(samples, tile), shape_sums, np.zeros((3, len(tile))))
+        gram += weights @ tile.loadings.moment
+        pull += pulls @ tile.loadings.mean
+
+    prior_mean, prior_precision = np.zeros(scores.mean.shape), np.ones(scores.mean.shape)
+    prior_mean[:, : samples.known] = scores.mean[:, : samples.known]
+    prior_precision[:, : samples.known] = KNOWN
+    scores, _, gain = beliefs.update(scores, Evidence(gram, pull, scale), prior_mean, prior_precision, rate)
+
+    slope = shape_sums[0] - SAMPLE_SHAPE_PRECISION * samples.log_shape
+    step = np.clip(slope / (shape_information(shape_sums) + SAMPLE_SHAPE_PRECISION), -0.5, 0.5)
+    return replace(
+        samples, scores=scores, log_shape=samples.log_shape + rate * step, gain=gain + slope * step / 2
+    )
+
+
+def taxon_sums(samples: Samples, tile: Taxa) -> TaxonSums:
+    rectangle, shape_sums = cells(samples, tile), np.zeros((3, len(tile)))
+    weights, pulls = linearise(rectangle, np.zeros((3, len(samples))), shape_sums)
+    own_weight = (1 / rectangle.row_shape) @ weights / rectangle.column_shape
+    return TaxonSums(weights.T @ samples.scores.moment, pulls.T @ samples.scores.mean, shape_sums, own_weight)
+
+
+def score_sums(samples: Samples) -> ScoreSums:
+    scores = samples.scores
+    return ScoreSums(
+        np.square(scores.mean, dtype=float).sum(axis=0), scores.squares.sum(axis=0), samples.gain.sum()
+    )
+
+
+def shape_information(shape_sums: Floats) -> Floats:
+    """The larger of two estimates: the curvature can be negative, and the squared slopes too small."""
+    return np.asarray(np.maximum(shape_sums[1], shape_sums[2]) + 1e-12)

@@ -1,0 +1,87 @@
+"""The fit: variational Bayes, alternating between the taxa and the samples."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from undercount.arrays import Floats
+from undercount.estimators.factor import beliefs
+from undercount.estimators.factor.beliefs import Beliefs, Evidence
+from undercount.estimators.factor.priors import LoadingPrior, update_shapes
+from undercount.estimators.factor.start import Start
+from undercount.estimators.factor.state import Samples, Taxa
+from undercount.estimators.factor.steps import TILE, score_sums, taxon_sums, update_samples
+from undercount.estimators.factor.workers import Workers, shares
+from undercount.estimators.fit import Convergence
+from undercount.methods import Factor
+from undercount.progress import Progress
+
+LEAST_SIGNAL = 0.2  # a factor goes when the counts determine less of its scores' variance than this
+
+
+class TaxonStep(NamedTuple):
+    loadings: Beliefs
+    variances: Floats
+    shape_sums: Floats
+    gain: float
+    parameters: float  # effectively: one for each taxon, and the cells that follow their own count
+
+
+def sweep_until_settled(
+    workers: Workers, start: Start, known: int, settings: Factor, progress: Progress
+) -> tuple[Taxa, Convergence, list[float]]:
+    """The fitted taxa, how the fit ended, and its criterion at each sweep. The workers keep the scores."""
+    n, p = len(start.scores), len(start.baseline)
+    prior = LoadingPrior.start(start.traits, known, start.factor_variance)
+    taxa = Taxa(start.baseline, np.full(p, start.log_shape), Beliefs.certain(prior.mean.astype(np.float32)))
+    trend = np.array([start.log_shape, 0, 0])
+    scores = workers.total(score_sums)
+    # The loadings settle on the starting scores first.
+    taxa = replace(taxa, loadings=_step_taxa(workers, taxa, prior, scores.squares / n).loadings)
+
+    history: list[float] = []
+    while len(history) < settings.max_iterations:
+        step = _step_taxa(workers, taxa, prior, scores.squares / n)
+        log_shape, trend, shape_gain = update_shapes(taxa.log_shape, trend, start.traits, step.shape_sums)
+        taxa = Taxa(taxa.baseline, log_shape, step.loadings)
+        prior = prior.learned(taxa.baseline, taxa.loadings.mean, step.variances)
+
+        workers.update(partial(update_samples, taxa=taxa, scale=taxa.loadings.squares.mean(axis=0)))
+        scores = workers.total(score_sums)
+        history.append(float(step.gain + shape_gain + scores.gain) / step.parameters)
+
+        useful = (scores.signal > LEAST_SIGNAL * scores.squares) | (np.arange(len(scores.signal)) < known)
+        if not useful.all():
+            workers.update(partial(Samples.keep, coordinates=useful))
+            taxa, prior = replace(taxa, loadings=taxa.loadings.keep(useful)), prior.keep(useful)
+            scores = workers.total(score_sums)
+        if history[-1] <= settings.tolerance:
+            break
+        progress("Fitting", np.log(min(history[-1], 1)) / np.log(np.clip(settings.tolerance, 1e-9, 0.5)))
+
+    return (
+        taxa,
+        Convergence("gain in nats a parameter", history[-1], settings.tolerance, len(history)),
+        history,
+    )
+
+
+def _step_taxa(workers: Workers, taxa: Taxa, prior: LoadingPrior, scale: Floats) -> TaxonStep:
+    loadings = Beliefs(np.empty_like(taxa.loadings.mean), np.empty_like(taxa.loadings.moment))
+    variances, shape_sums = np.empty(loadings.mean.shape), np.empty((3, len(taxa)))
+
+    def step_tile(columns: slice) -> tuple[float, float]:
+        tile = taxa.tile(columns)
+        sums = workers.total(partial(taxon_sums, tile=tile))
+        evidence = Evidence(sums.gram, sums.pull, scale)
+        moved, variances[columns], gain = beliefs.update(
+            tile.loadings, evidence, prior.mean[columns], prior.precision(columns), 1.0
+        )
+        loadings.mean[columns], loadings.moment[columns] = moved
+        shape_sums[:, columns] = sums.shape
+        return gain.sum(), len(tile) + float(sums.own_weight.sum())
+
+    gain, parameters = np.sum(list(workers.map(step_tile, shares(len(taxa), TILE, workers.threads))), axis=0)
+    return TaxonStep(loadings, variances, shape_sums, gain, parameters)

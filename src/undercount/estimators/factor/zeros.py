@@ -1,0 +1,90 @@
+"""Check the mass on zero cells against the singletons (Good and Turing's rule).
+
+For Poisson counts, the rates of the cells that show 0 add up, on average, to the number of cells that
+show 1. That holds for any sample or taxon, whatever the model. So the model's mass on zeros is scaled
+toward that number, for the table, each taxon and each sample, as far as they disagree beyond chance.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from undercount.arrays import Flags, Floats, spans
+from undercount.estimators.factor.cells import mean_share
+from undercount.estimators.factor.state import Samples, Taxa, cells
+from undercount.estimators.factor.steps import TILE
+
+# Where a denoiser has turned ones into zeros, the twos speak for them. The erased cells hold two reads'
+# worth for each two, by the same rule, and the true zeros at least one more.
+READS_A_TWO = 3
+SURE_SHAPE = 10  # above this the model leaves a cell little freedom, and so does the correction
+
+
+class ZeroSums(NamedTuple):
+    by_taxon: Floats  # as `_tally` gives them
+    by_sample: list[Floats]  # one array for each block of samples
+
+
+@dataclass(frozen=True)
+class ZeroScale:
+    counted: Flags  # a taxon's only read says nothing about the other samples' zeros
+    by_taxon: Floats
+    unevenness: float  # the variance of the samples' own factors
+    depletion: float  # 0 if singletons are as common as they should be, 1 if there are none
+
+    @classmethod
+    def learned(cls, sums: ZeroSums, counted: Flags) -> "ZeroScale":
+        table = sums.by_taxon.sum(axis=1, keepdims=True)
+        ones, twos, mass, _ = table[:, 0]
+        # A handful of twos, or a model that expects few ones, is no sign of a denoiser.
+        depletion = max(0.0, float(1 - 2 * (ones + 1) / max(min(twos, mass), 1)))
+        overall = _shrunk_ratio(table, depletion, _unevenness(table, depletion))
+        rescale = np.r_[1, 1, overall, overall][:, None]
+        taxa, samples = sums.by_taxon * rescale, np.hstack(sums.by_sample) * rescale
+        by_taxon = overall * _shrunk_ratio(taxa, depletion, min(_unevenness(taxa, depletion), 1))
+        return cls(counted, by_taxon, min(_unevenness(samples, depletion), 1), depletion)
+
+    def factors(self, counts: Floats, reads: Floats, shape: Floats) -> Floats:
+        """What to multiply each cell's expected reads by. It is 1 wherever the count is not 0."""
+        sums = _tally(counts, reads * self.by_taxon, self.counted, axis=1)
+        by_sample = _shrunk_ratio(sums, self.depletion, self.unevenness)
+        freedom = (counts == 0) / (1 + (shape / SURE_SHAPE) ** 2)
+        return np.asarray(1 + freedom * (np.outer(by_sample, self.by_taxon) - 1))
+
+
+def zero_sums(samples: Samples, taxa: Taxa, counted: Flags) -> ZeroSums:
+    by_taxon, by_sample = np.empty((4, len(taxa))), np.zeros((4, len(samples)))
+    for columns in spans(len(taxa), TILE):
+        rectangle, counts = cells(samples, taxa.tile(columns)), samples.counts[:, columns].toarray()
+        reads = mean_share(rectangle) * np.outer(rectangle.row_shape, rectangle.column_shape)
+        by_taxon[:, columns] = _tally(counts, reads, counted[columns], axis=0)
+        by_sample += _tally(counts, reads, counted[columns], axis=1)
+    return ZeroSums(by_taxon, [by_sample])
+
+
+def _tally(counts: Floats, reads: Floats, counted: Flags, axis: int) -> Floats:
+    """Ones, twos, the model's mass on zeros, and the chance variance of its gap to the ones."""
+    mass = reads * (counts == 0)
+    return np.array(
+        [terms.sum(axis) for terms in ((counts == 1) & counted, counts == 2, mass, mass * (1 + mass))]
+    )
+
+
+def _evidence(sums: Floats, depletion: float) -> tuple[Floats, Floats, Floats]:
+    """The mass that the counts put on zeros, the model's, and the chance variance of their gap."""
+    ones, twos, mass, chance = sums
+    return ones + depletion * READS_A_TWO * twos, mass, chance * (1 + depletion * (READS_A_TWO - 1)) + 1e-100
+
+
+def _unevenness(sums: Floats, depletion: float) -> float:
+    """By moments, the variance of the true ratio of the two masses."""
+    found, mass, chance = _evidence(sums, depletion)
+    weight = 1 / (1 + chance)
+    excess = weight @ ((found - mass) ** 2 - chance)
+    return max(0.0, float(excess / (weight @ mass**2 + 1)))
+
+
+def _shrunk_ratio(sums: Floats, depletion: float, unevenness: float) -> Floats:
+    found, mass, chance = _evidence(sums, depletion)
+    return (chance + unevenness * mass * found) / (chance + unevenness * mass**2)

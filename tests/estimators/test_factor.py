@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from undercount import ConvergenceWarning, Factor, estimate, simulate
+from undercount.arrays import close
+from undercount.losses import kl
+
+
+def fitted(counts, *settings, **options):
+    return estimate(counts, *settings, **options).composition.to_numpy()
+
+
+def test_recovers_a_known_truth():
+    made = simulate()
+    truth, result = made.truth.to_numpy(), estimate(made.counts)
+    assert kl(truth, result.composition.to_numpy()) < 0.4 * kl(truth, fitted(made.counts, "pseudocount"))
+    zero = made.counts.to_numpy() == 0
+    assert result.composition.to_numpy()[zero].sum() == pytest.approx(truth[zero].sum(), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("design", "p", "gamma", "printed"),
+    [
+        ("low-rank", 50, 1, 0.0431),
+        ("low-rank", 200, 3, 0.0382),
+        ("full-rank", 50, 5, 0.0143),
+        ("full-rank", 100, 2, 0.0107),
+    ],
+)
+def test_no_worse_than_the_printed_estimator(design, p, gamma, printed):
+    tables = [simulate(design, 100, p, gamma=gamma, seed=seed) for seed in range(5)]
+    assert np.mean([kl(made.truth.to_numpy(), fitted(made.counts)) for made in tables]) <= printed
+
+
+@pytest.mark.parametrize("depth", [1_000, 100_000])
+@pytest.mark.parametrize("spread", [0.5, 2])
+def test_finds_no_structure_in_pure_noise(depth, spread):
+    rng = np.random.default_rng(0)
+    truth = np.tile(close(rng.lognormal(0, spread, 100)), (80, 1))
+    counts = rng.multinomial(depth, truth)
+    pooled = close(np.maximum(counts.sum(axis=0), 0.5))
+    assert kl(truth, fitted(counts)) <= 1.3 * kl(truth, pooled)
+
+
+@pytest.mark.parametrize("depth", [1_000, 10_000])
+def test_odd_counts_among_near_identical_samples_are_respected(depth):
+    rng = np.random.default_rng(0)
+    counts = rng.multinomial(depth, np.r_[2 / depth, 100 / depth, np.full(48, (1 - 102 / depth) / 48)], 80)
+    counts[0, 0], counts[1, 1] = 100, 0
+    reads = fitted(counts) * counts.sum(axis=1, keepdims=True)
+    assert reads[0, 0] >= 70 and reads[1, 1] <= 8
+
+
+EDGE_CASES = {
+    "one sample": [[5, 0, 1, 90]],
+    "two taxa": [[5, 0], [0, 3], [2, 2], [9, 1]],
+    "one read": [[0, 1, 0]],
+    "one read each": np.eye(12, dtype=int),
+    "no zeros": np.random.default_rng(0).integers(1, 500, (15, 8)),
+    "identical samples": np.tile([50, 3, 0, 7], (9, 1)),
+    "two kinds of sample": np.tile([[500, 0, 9, 0, 0, 4], [0, 300, 0, 7, 1, 0]], (9, 1)),
+    "mostly empty taxa": np.pad(np.random.default_rng(0).poisson(3, (20, 10)), ((0, 0), (0, 90))),
+    "past 2^31": np.random.default_rng(0).lognormal(15, 5, (20, 15)).astype(np.int64)
+    * (np.arange(15) % 4 > 0),
+}
+
+
+@pytest.mark.parametrize("name", EDGE_CASES)
+def test_edge_cases_give_valid_compositions(name):
+    composition = fitted(EDGE_CASES[name])
+    assert composition.min() > 0
+    np.testing.assert_allclose(composition.sum(axis=1), 1, rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::undercount.ConvergenceWarning")
+@given(
+    arrays(
+        np.int64,
+        array_shapes(min_dims=2, max_dims=2, max_side=12),
+        elements=st.sampled_from([0, 0, 1, 2, 30, 10**4, 10**12]),
+    )
+)
+def test_any_table_gives_a_valid_composition(counts):
+    counts[:, 0] += ~counts.any(axis=1)
+    composition = fitted(counts)
+    assert composition.min() > 0
+    np.testing.assert_allclose(composition.sum(axis=1), 1, rtol=1e-12)
+
+
+def test_order_and_thread_count_hardly_matter():
+    counts = simulate().counts
+    shuffled = counts.sample(frac=1, random_state=0).sample(frac=1, axis=1, random_state=0)
+    other = estimate(shuffled, threads=3).composition.loc[counts.index, counts.columns]
+    np.testing.assert_allclose(other, fitted(counts, threads=1), rtol=1e-3)
+
+
+def test_reports_its_criterion_and_warns_when_stopped_early(community):
+    summary = estimate(community.counts).summary()
+    assert (
+        summary["convergence"]["converged"]
+        and summary["convergence"]["value"] == summary["fit"]["history"][-1]
+    )
+    with pytest.warns(ConvergenceWarning, match="gain"):
+        estimate(community.counts, Factor(max_iterations=2))
+
+
+def test_erased_singletons_are_noticed():
+    made = simulate()
+    erased = made.counts.replace(1, 0)
+    assert estimate(made.counts).summary()["fit"]["singleton_depletion"] == 0
+    result, zero = estimate(erased), erased.to_numpy() == 0
+    assert result.summary()["fit"]["singleton_depletion"] > 0.95
+    assert result.composition.to_numpy()[zero].sum() == pytest.approx(
+        made.truth.to_numpy()[zero].sum(), rel=0.35
+    )
