@@ -24,6 +24,4 @@ if __name__ == "__main__":
     print(card.round(4).to_string())
     for column in ("over_best_peer", "zero_mass"):
         print(f"{column}, geometric mean: {geometric_mean(card[column]):.3f}")
-    print(
-        f"nuclear over the best peer, geometric mean: {geometric_mean(card.nuclear / peers.min(axis=1)):.3f}"
-    )
+    print(f"nuclear over the best peer, geometric mean: {geometric_mean(card.nuclear / peers.min(axis=1)):.3f}")

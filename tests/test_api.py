@@ -71,6 +71,4 @@ def test_every_public_name_resolves():
 def test_import_and_help_load_nothing_heavy():
     code = "import sys; from undercount.cli.main import main; main(['estimate', '-h']); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"numpy", "pandas", "numba", "scipy", "rich", "matplotlib"} & set(
-        loaded.splitlines()[-1].split()
-    )
+    assert not {"numpy", "pandas", "numba", "scipy", "rich", "matplotlib"} & set(loaded.splitlines()[-1].split())

@@ -10,11 +10,11 @@ from undercount import estimators
 from undercount.errors import ConvergenceWarning, UndercountWarning, counted, listed
 from undercount.estimators.fit import Fit
 from undercount.inputs import as_table
+from undercount.machine import require_memory, thread_count
 from undercount.methods import Method, as_method
 from undercount.progress import Progress, silent
 from undercount.result import Estimate
 from undercount.table import CountTable
-from undercount.threads import thread_count
 
 
 def estimate(
@@ -32,6 +32,8 @@ def estimate(
     """
     method = as_method(method)
     table = as_table(counts)
+    n, p = table.shape
+    require_memory(8 * n * p, f"The result for {n:,} samples x {p:,} taxa", "Sum taxa with --rank, or split the table.")
     threads = thread_count(threads)
     with threadpool_limits(threads):
         fit = estimators.fit(table.counts[table.depth > 0], method, seed, threads, progress)

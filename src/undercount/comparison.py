@@ -61,9 +61,7 @@ def compare(
     training, held = split_reads(as_table(counts).counts, kept, np.random.default_rng(seed))
     usable = (training.sum(axis=1) > 0) & (held.sum(axis=1) > 0)
     if usable.sum() < 2:
-        raise InputError(
-            "Too few reads to compare methods: two samples need reads on both sides of the split."
-        )
+        raise InputError("Too few reads to compare methods: two samples need reads on both sides of the split.")
     table, held = CountTable.from_values(training[usable]), held[usable]
 
     errors, zero_mass = {}, {}
@@ -75,9 +73,7 @@ def compare(
         try:
             result = estimate(table, method, seed=seed, threads=threads, progress=report)
         except TooLargeError:
-            warnings.warn(
-                f"The table is too large for {method.name}: left out.", UndercountWarning, stacklevel=2
-            )
+            warnings.warn(f"The table is too large for {method.name}: left out.", UndercountWarning, stacklevel=2)
         else:
             errors[method.name], zero_mass[method.name] = _score(result, held)
     if not errors:
@@ -88,9 +84,7 @@ def compare(
 def _score(result: Estimate, held: SparseCounts) -> tuple[Floats, float]:
     """Each sample's divergence, and the table's zero-cell mass."""
     errors, predicted, found = [], 0.0, 0.0
-    for guess, seen, unseen in zip(
-        result.blocks(), dense_blocks(result.table.counts), dense_blocks(held), strict=True
-    ):
+    for guess, seen, unseen in zip(result.blocks(), dense_blocks(result.table.counts), dense_blocks(held), strict=True):
         errors.append(kl_by_sample(close(unseen), guess))
         predicted += (guess * unseen.sum(axis=1, keepdims=True))[seen == 0].sum()
         found += unseen[seen == 0].sum()

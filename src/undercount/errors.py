@@ -1,6 +1,7 @@
 """What undercount raises and warns."""
 
 from collections.abc import Iterable
+from importlib.util import find_spec
 
 
 class InputError(ValueError):
@@ -34,6 +35,11 @@ def listed(names: Iterable[object], most: int = 8) -> str:
 
 def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def require_extra(module: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(f"This needs {module}, which is not installed: pip install 'undercount[{extra}]'")
 
 
 def require_choice(option: str, value: object, choices: Iterable[str]) -> None:

@@ -115,9 +115,7 @@ def require_logs(method: Method, floor: float) -> None:
     if not 0 <= floor < 1:
         raise InputError(f"--floor is a proportion, from 0 to below 1, not {floor:g}.")
     if isinstance(method, Proportions) and floor == 0:
-        raise InputError(
-            "Raw proportions keep their zeros, which have no log. Give --floor, or another --method."
-        )
+        raise InputError("Raw proportions keep their zeros, which have no log. Give --floor, or another --method.")
 
 
 def _require_stopping_rule(tolerance: float, max_iterations: int) -> None:

@@ -1,5 +1,6 @@
 """Estimate: a fitted table, and what follows from it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ from undercount.arrays import Floats, close, row_spans
 from undercount.diversity import shannon, simpson
 from undercount.estimators.fit import Convergence, Fit
 from undercount.logratio import clr
+from undercount.machine import require_memory
 from undercount.methods import Method, require_logs
 from undercount.table import CountTable
 
@@ -38,7 +40,7 @@ class Estimate:
     @cached_property
     def composition(self) -> pd.DataFrame:
         """The whole estimate, built on first use. `blocks` gives it without holding it all."""
-        return self.table.labelled(np.vstack(list(self.blocks())))
+        return self._whole(self.blocks())
 
     def blocks(self) -> Iterator[Floats]:
         """The composition, a few samples at a time. An empty sample gets the typical composition."""
@@ -61,11 +63,18 @@ class Estimate:
 
     def clr(self, floor: float = 0) -> pd.DataFrame:
         """Centred log-ratios, after adding the proportion `floor` to every cell."""
-        return self.table.labelled(np.vstack(list(self.clr_blocks(floor))))
+        return self._whole(self.clr_blocks(floor))
 
     def clr_blocks(self, floor: float = 0) -> Iterator[Floats]:
         require_logs(self.method, floor)
         return (clr(block, floor) for block in self.blocks())
+
+    def _whole(self, blocks: Iterator[Floats]) -> pd.DataFrame:
+        require_memory(8 * math.prod(self.table.shape), "The whole estimate", "Work through blocks() instead.")
+        values = np.empty(self.table.shape)
+        for rows, block in zip(row_spans(*values.shape), blocks, strict=True):
+            values[rows] = block
+        return self.table.labelled(values)
 
     def diversity(self) -> pd.DataFrame:
         """Reads and diversity indices, one row a sample. An empty sample has no indices."""

@@ -12,19 +12,21 @@ from scipy import sparse
 
 from undercount.arrays import Floats, Integers, SparseCounts
 from undercount.errors import InputError, counted, listed, quoted
+from undercount.validation import require_counts
 
 Axis = Literal["rows", "columns"]
-
-MAX_COUNT = 2**53  # above this a float no longer holds every whole number
 
 
 @dataclass(frozen=True)
 class Source:
-    """How a table was stored, so that results can be written the same way."""
+    """How a table was stored and understood. Results are written the same way."""
 
     format: str = "in memory"
     samples: Axis = "rows"
-    corner: str = "sample_id"
+    corner: str = "sample_id"  # the header of the id column
+    reason: str = "by convention"  # for taking that axis as the samples
+    set_aside: tuple[str, ...] = ()  # rows and columns that were not counted
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class CountTable:
     sample_ids: tuple[str, ...]
     taxon_ids: tuple[str, ...]
     source: Source = field(default_factory=Source)
+    taxonomy: pd.DataFrame | None = None  # columns of text, one row a taxon
 
     @classmethod
     def from_values(
@@ -43,6 +46,7 @@ class CountTable:
         sample_ids: Iterable[object] | None = None,
         taxon_ids: Iterable[object] | None = None,
         source: Source | None = None,
+        taxonomy: pd.DataFrame | None = None,
     ) -> "CountTable":
         """Check and copy a samples x taxa array or sparse matrix. Ids default to positions."""
         if not sparse.issparse(values):
@@ -54,12 +58,18 @@ class CountTable:
         matrix = sparse.csr_array(values, dtype=np.float64, copy=True)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        _require_counts(matrix, samples, taxa)
+        require_counts(matrix, lambda i, j: _cell(samples[i], taxa[j]))
         matrix.data = np.rint(matrix.data).astype(np.int64)
         matrix.eliminate_zeros()
         if not matrix.nnz:
             raise InputError("The table has no reads: every count is 0.")
-        return cls(matrix, samples, taxa, source or Source())
+        return cls(
+            matrix,
+            samples,
+            taxa,
+            source or Source(),
+            None if taxonomy is None else taxonomy.set_axis(list(taxa)),
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -75,7 +85,7 @@ class CountTable:
 
     def labelled(self, values: Floats | Integers) -> pd.DataFrame:
         """A samples x taxa array under this table's ids."""
-        return pd.DataFrame(values, self.sample_index, pd.Index(self.taxon_ids, name="taxon_id"))
+        return pd.DataFrame(values, self.sample_index, pd.Index(self.taxon_ids, name="taxon_id"), copy=False)
 
     @property
     def sample_index(self) -> pd.Index:
@@ -124,41 +134,3 @@ def _numbers(values: Any, samples: Sequence[str], taxa: Sequence[str]) -> Any:
                 "Correct it, or leave out the columns that are not counts."
             ) from None
     return numbers
-
-
-def _require_counts(matrix: SparseCounts, samples: Sequence[str], taxa: Sequence[str]) -> None:
-    def first(faulty: Any) -> str:
-        position = int(np.argmax(faulty))
-        row = int(np.searchsorted(matrix.indptr, position, side="right")) - 1
-        value = "" if np.isnan(data[position]) else f"{data[position]:.10g} "
-        more = f" and in {counted(faulty.sum() - 1, 'more cell')}" if faulty.sum() > 1 else ""
-        return f"{value}at {_cell(samples[row], taxa[matrix.indices[position]])}{more}"
-
-    data = matrix.data
-    if (missing := np.isnan(data)).any():
-        raise InputError(f"A count is missing {first(missing)}. Write 0 where no read was found.")
-    if (negative := data < 0).any():
-        raise InputError(
-            f"Counts cannot be negative: {first(negative)}. "
-            "If these are log-ratios, give the raw read counts instead."
-        )
-    if (huge := data > MAX_COUNT).any():
-        raise InputError(f"A count is too large to be a number of reads: {first(huge)}. Correct it.")
-    if (fractional := np.abs(data - np.rint(data)) > 1e-9).any():
-        if kind := _relative_kind(matrix):
-            raise InputError(
-                f"The values are {kind}, not read counts: {first(fractional)}. "
-                "Give the raw counts, since the estimate depends on each sample's depth."
-            )
-        raise InputError(f"Counts must be whole numbers: {first(fractional)}. Give the raw read counts.")
-
-
-def _relative_kind(matrix: SparseCounts) -> str | None:
-    """What fractional values are, if they were scaled to a common total."""
-    if matrix.data.max() <= 1:
-        return "proportions"
-    for axis in (1, 0):
-        totals = matrix.sum(axis=axis)
-        if np.allclose(totals[totals > 0], 100, rtol=0.02):
-            return "percentages"
-    return None

@@ -14,14 +14,10 @@ from undercount.result import Estimate
 
 
 def test_writes_composition_diversity_and_summary(run, counts_file, community):
-    outcome = run(
-        "estimate counts.tsv -o out.tsv --method nuclear --diversity d.csv --summary s.json --seed 3"
-    )
+    outcome = run("estimate counts.tsv -o out.tsv --method nuclear --diversity d.csv --summary s.json --seed 3")
     assert (outcome.code, outcome.out) == (0, "")
     expected = undercount.estimate(community.counts, "nuclear", seed=3)
-    np.testing.assert_allclose(
-        pd.read_csv("out.tsv", sep="\t", index_col=0), expected.composition, rtol=1e-11
-    )
+    np.testing.assert_allclose(pd.read_csv("out.tsv", sep="\t", index_col=0), expected.composition, rtol=1e-11)
     pd.testing.assert_frame_equal(pd.read_csv("d.csv", index_col=0), expected.diversity())
     summary = json.loads(Path("s.json").read_text())
     assert (summary["format_version"], summary["method"], summary["seed"]) == (1, "nuclear", 3)

@@ -63,8 +63,7 @@ EDGE_CASES = {
     "identical samples": np.tile([50, 3, 0, 7], (9, 1)),
     "two kinds of sample": np.tile([[500, 0, 9, 0, 0, 4], [0, 300, 0, 7, 1, 0]], (9, 1)),
     "mostly empty taxa": np.pad(np.random.default_rng(0).poisson(3, (20, 10)), ((0, 0), (0, 90))),
-    "past 2^31": np.random.default_rng(0).lognormal(15, 5, (20, 15)).astype(np.int64)
-    * (np.arange(15) % 4 > 0),
+    "past 2^31": np.random.default_rng(0).lognormal(15, 5, (20, 15)).astype(np.int64) * (np.arange(15) % 4 > 0),
 }
 
 
@@ -99,10 +98,7 @@ def test_order_and_thread_count_hardly_matter():
 
 def test_reports_its_criterion_and_warns_when_stopped_early(community):
     summary = estimate(community.counts).summary()
-    assert (
-        summary["convergence"]["converged"]
-        and summary["convergence"]["value"] == summary["fit"]["history"][-1]
-    )
+    assert summary["convergence"]["converged"] and summary["convergence"]["value"] == summary["fit"]["history"][-1]
     with pytest.warns(ConvergenceWarning, match="gain"):
         estimate(community.counts, Factor(max_iterations=2))
 
@@ -113,6 +109,4 @@ def test_erased_singletons_are_noticed():
     assert estimate(made.counts).summary()["fit"]["singleton_depletion"] == 0
     result, zero = estimate(erased), erased.to_numpy() == 0
     assert result.summary()["fit"]["singleton_depletion"] > 0.95
-    assert result.composition.to_numpy()[zero].sum() == pytest.approx(
-        made.truth.to_numpy()[zero].sum(), rel=0.35
-    )
+    assert result.composition.to_numpy()[zero].sum() == pytest.approx(made.truth.to_numpy()[zero].sum(), rel=0.35)

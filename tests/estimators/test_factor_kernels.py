@@ -11,9 +11,7 @@ from undercount.estimators.factor.model import poisson_limits
 def test_exp_and_log1p_against_numpy():
     x = np.linspace(-75, 75, 2001, dtype=f32)
     np.testing.assert_allclose([elementary.exp(value) for value in x], np.exp(x.astype(float)), rtol=1e-6)
-    np.testing.assert_allclose(
-        [elementary.log1p(v) for v in np.exp(x)], np.logaddexp(0, x.astype(float)), rtol=1e-6
-    )
+    np.testing.assert_allclose([elementary.log1p(v) for v in np.exp(x)], np.logaddexp(0, x.astype(float)), rtol=1e-6)
 
 
 @pytest.mark.parametrize("a", [1e-3, 0.3, 4.0, 1e4])
@@ -63,9 +61,7 @@ def test_quadrature_against_numerical_integration(count, log_mean, shape, varian
         by_row[0],
         by_column[2],
     ]
-    np.testing.assert_allclose(
-        [value.item() for value in measured], expected, rtol=accuracy, atol=accuracy / 10
-    )
+    np.testing.assert_allclose([value.item() for value in measured], expected, rtol=accuracy, atol=accuracy / 10)
 
 
 @pytest.mark.parametrize("size", [1, 2, 9])
@@ -80,9 +76,7 @@ def test_belief_update_is_ridge_regression(size):
         belief, variance, _ = beliefs.update(belief, evidence, prior_mean, prior_precision, 1.0)
 
     covariance = np.linalg.inv(gram + prior_precision[:, None] * np.eye(size))
-    np.testing.assert_allclose(
-        belief.mean, np.einsum("iab,ib->ia", covariance, pull + prior_precision * prior_mean)
-    )
+    np.testing.assert_allclose(belief.mean, np.einsum("iab,ib->ia", covariance, pull + prior_precision * prior_mean))
     np.testing.assert_allclose(
         belief.moment - packed.outer(belief.mean), covariance[:, *packed.indices(size)], atol=1e-6
     )

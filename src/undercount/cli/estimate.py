@@ -30,23 +30,27 @@ def estimate(
     import json
 
     from undercount import api
+    from undercount.formats.output import Matrix
     from undercount.formats.staging import Staging
-    from undercount.formats.write import write_frame, write_like
+    from undercount.formats.write import require_format, require_room, write_frame, write_matrix
 
     settings = method_flags.settings(method)
     if clr:
         require_logs(settings, floor)
+    require_format(output, "composition")
+    require_format(clr or "", "log-ratios")
+    require_format(diversity or "")
     with Staging([table]) as staging, Terminal(run.quiet) as terminal:
         files = {path: staging.reserve(path) for path in (output, clr, diversity, summary) if path}
         counts = reading.read(table, terminal)
-        result = api.estimate(
-            counts, settings, seed=run.seed, threads=run.threads, progress=terminal.progress
-        )
+        for path in (output, clr or ""):
+            require_room(path, counts)
+        result = api.estimate(counts, settings, seed=run.seed, threads=run.threads, progress=terminal.progress)
         if result.convergence:
             terminal.notice(f"The {method} fit {result.convergence}.")
-        write_like(counts, result.blocks, files[output])
+        write_matrix(Matrix(counts, result.blocks), files[output])
         if clr:
-            write_like(counts, lambda: result.clr_blocks(floor), files[clr])
+            write_matrix(Matrix(counts, lambda: result.clr_blocks(floor), "log-ratios"), files[clr])
         if diversity:
             write_frame(result.diversity(), files[diversity])
         if summary:

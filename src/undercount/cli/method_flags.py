@@ -18,19 +18,13 @@ SETTING = {"svt_rank": "rank", "pseudocount": "value"}
 @dataclass(frozen=True)
 class MethodFlags:
     lambda_: Annotated[float | None, nuclear("The penalty. Default: tuned.", "--lambda", metavar="L")] = None
-    alpha: Annotated[
-        float | None, nuclear("Each of p taxa gets at least A/p. Default: tuned.", metavar="A")
-    ] = None
+    alpha: Annotated[float | None, nuclear("Each of p taxa gets at least A/p. Default: tuned.", metavar="A")] = None
     beta: Annotated[float | None, nuclear("Each gets at most B/p. Default: no bound.", metavar="B")] = None
-    solver: Annotated[Solver | None, nuclear("admm (default) reaches the optimum; apg is the paper's.")] = (
+    solver: Annotated[Solver | None, nuclear("admm (default) reaches the optimum; apg is the paper's.")] = None
+    tune: Annotated[Tuning | None, nuclear("On held-out reads (default), on the paper's folds, or by Theorem 1.")] = (
         None
     )
-    tune: Annotated[
-        Tuning | None, nuclear("On held-out reads (default), on the paper's folds, or by Theorem 1.")
-    ] = None
-    max_rank: Annotated[int | None, other("The most factors that factor uses. Default: 30.", metavar="N")] = (
-        None
-    )
+    max_rank: Annotated[int | None, other("The most factors that factor uses. Default: 30.", metavar="N")] = None
     tolerance: Annotated[float | None, other("When an iterative fit stops.", metavar="X")] = None
     max_iterations: Annotated[int | None, other("When it gives up.", metavar="N")] = None
     svt_rank: Annotated[int | None, other("Singular values that svt keeps. Default: 20.", metavar="N")] = None

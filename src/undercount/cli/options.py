@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import csv
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from undercount.cli.terminal import Terminal
-from undercount.errors import counted
+from undercount.errors import counted, listed
 
 if TYPE_CHECKING:
     from undercount.table import CountTable
@@ -18,8 +19,8 @@ def option(section: str | None, help: str, *names: str, **settings: Any) -> Any:
 
 
 def names(listing: str | None) -> list[str]:
-    """The names in a comma-separated option."""
-    return [name.strip() for name in (listing or "").split(",") if name.strip()]
+    """The names in a comma-separated option. One that holds a comma goes in double quotes."""
+    return [name.strip() for line in csv.reader((listing or "").splitlines()) for name in line if name.strip()]
 
 
 everyday = partial(option, None)
@@ -40,14 +41,39 @@ Output = Annotated[
 
 @dataclass(frozen=True)
 class ReadingFlags:
-    samples: Annotated[Literal["rows", "columns"], reading("Which axis holds the samples.")] = "rows"
+    samples: Annotated[
+        Literal["rows", "columns"] | None, reading("Which axis holds the samples. Default: detected.")
+    ] = None
+    rank: Annotated[str | None, reading("Pick this rank of a nested table, or sum taxa up to it.", metavar="NAME")] = (
+        None
+    )
+    sheet: Annotated[str | None, reading("A workbook's sheet, by name or number.", metavar="NAME")] = None
+    label: Annotated[str | None, reading("The label to read in a mothur shared file.", metavar="NAME")] = None
+    ignore: Annotated[list[str] | None, reading("Rows or columns that are not counts.", metavar="A,B")] = None
+    keep: Annotated[list[str] | None, reading("Rows or columns that are counts after all.", metavar="A,B")] = None
+    round: Annotated[bool, reading("Round fractional counts.", "--round")] = False
+    empty_as_zero: Annotated[bool, reading("Read empty cells and NA as 0.", "--empty-as-zero")] = False
+    duplicates: Annotated[Literal["sum", "number"] | None, reading("Add up repeated ids, or number them.")] = None
+    decimal: Annotated[Literal[".", ","] | None, reading("The decimal mark. Default: detected.")] = None
+    encoding: Annotated[str | None, reading("Of text that is not Unicode, such as gbk.", metavar="NAME")] = None
 
     def read(self, path: str, terminal: Terminal) -> "CountTable":
+        """Read the table, and say how it was understood."""
         from undercount.formats import read_table
 
-        table = read_table(path, samples=self.samples)
-        n, p = table.shape
-        terminal.notice(f"Read {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}.")
+        lists = {
+            flag: [name for given in vars(self)[flag] or () for name in names(given)] for flag in ("ignore", "keep")
+        }
+        table = read_table(path, **vars(self) | lists)
+        (n, p), source = table.shape, table.source
+        terminal.notice(
+            f"Read {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')} from {source.format}. "
+            f"Samples are in {source.samples}: {source.reason}."
+        )
+        if source.set_aside:
+            terminal.notice(f"Set aside, not counted: {listed(source.set_aside)}.")
+        for note in source.notes:
+            terminal.notice(note)
         return table
 
 

@@ -29,14 +29,22 @@ def simulate(
     """
     from undercount import simulation
     from undercount.errors import InputError
+    from undercount.formats.output import Matrix
     from undercount.formats.staging import Staging
-    from undercount.formats.write import write_frame
+    from undercount.formats.write import require_format, write_frame, write_matrix
+    from undercount.inputs import as_table
 
     if metadata and design != "community":
         raise InputError("Only --design community has groups: leave out --metadata.")
+    require_format(output, "counts")
+    require_format(truth or "", "composition")
+    require_format(metadata or "")
     with Staging() as staging:
-        files = {path: staging.reserve(path) for path in (output, truth, metadata) if path}
+        files = {path: staging.reserve(path) for path in (output, truth, metadata) if path is not None}
         made = simulation.simulate(design, n_samples, n_taxa, gamma=gamma, rank=rank, seed=seed)
-        for path, frame in ((output, made.counts), (truth, made.truth), (metadata, made.metadata)):
-            if path:
-                write_frame(frame, files[path])
+        table = as_table(made.counts)
+        write_matrix(Matrix(table, lambda: iter([made.counts.to_numpy()]), "counts"), files[output])
+        if truth:
+            write_matrix(Matrix(table, lambda: iter([made.truth.to_numpy()])), files[truth])
+        if metadata:
+            write_frame(made.metadata, files[metadata])

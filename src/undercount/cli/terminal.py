@@ -36,9 +36,7 @@ class Terminal:
             from rich.console import Console
             from rich.progress import Progress
 
-            bar = Progress(
-                console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False
-            )
+            bar = Progress(console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False)
             self._bar = self._stack.enter_context(bar)
             self._bar.add_task(stage, total=1)
         self._bar.update(self._bar.task_ids[0], description=stage, completed=fraction)

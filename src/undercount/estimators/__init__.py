@@ -7,9 +7,7 @@ from undercount.methods import Factor, Method, Nuclear, Proportions, Pseudocount
 from undercount.progress import Progress, silent
 
 
-def fit(
-    counts: SparseCounts, method: Method, seed: int = 0, threads: int = 1, progress: Progress = silent
-) -> Fit:
+def fit(counts: SparseCounts, method: Method, seed: int = 0, threads: int = 1, progress: Progress = silent) -> Fit:
     match method:
         case Factor():
             from undercount.estimators.factor import fit_factor

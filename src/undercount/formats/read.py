@@ -1,36 +1,139 @@
-"""read_table(): from a file to a CountTable."""
+"""read_table(): from a file of any known kind to a CountTable."""
 
-import csv
-import gzip
-import io
-import os
-import sys
-from pathlib import Path
+import warnings
+import zipfile
+from collections import Counter
+from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from undercount.errors import InputError, require_choice
-from undercount.table import Axis, CountTable, Source
+from undercount.errors import InputError, UndercountWarning, counted, listed
+from undercount.formats import excel, parquet, sheets, text
+from undercount.formats.opening import Binary, decoding, opened, peek, random_access
+from undercount.formats.options import ReadOptions
+from undercount.formats.orientation import OTHER, samples_axis
+from undercount.formats.raw import RawTable
+from undercount.formats.staging import PathLike
+from undercount.formats.taxonomy import at_rank, group_columns
+from undercount.table import CountTable, Source
+from undercount.validation import require_counts
+
+HDF5, ZIP, OLD_EXCEL, PARQUET = b"\x89HDF", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 
 
-def read_table(path: str | os.PathLike[str], *, samples: Axis = "rows") -> CountTable:
-    """Read a TSV or CSV table, plain or gzipped. `-` is standard input."""
-    require_choice("--samples", samples, ("rows", "columns"))
-    try:
-        content = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-        text = (gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content).decode("utf-8-sig")
-    except (OSError, EOFError, UnicodeError) as error:
-        raise InputError(f"Cannot read {path}: {error}. Give a TSV or CSV file.") from None
-    separator = "\t" if "\t" in text.partition("\n")[0] else ","
-    lines = [row for row in csv.reader(io.StringIO(text, newline=""), delimiter=separator) if row]
-    if len(lines) < 2:
-        raise InputError(f"{path} has no counts. It needs a header and a row for each sample.")
-    header, *rows = lines
-    for row in rows:
-        if len(row) != len(header):
-            raise InputError(f"Row {row[0]!r} has {len(row)} cells, but the header has {len(header)}.")
-    values, ids = np.array([row[1:] for row in rows], dtype=object), [row[0] for row in rows]
-    source = Source("delimited text", samples, header[0])
-    if samples == "rows":
-        return CountTable.from_values(values, ids, header[1:], source)
-    return CountTable.from_values(values.T, header[1:], ids, source)
+def read_table(path: PathLike, **options: Any) -> CountTable:
+    """Read a count table, whose format is told from its content. `-` is standard input.
+
+    The keywords are the command's reading options: `samples`, `rank`, `sheet`, `label`, `ignore`, `keep`,
+    `round`, `empty_as_zero`, `duplicates`, `decimal` and `encoding`. The result's `source` says what was understood.
+    """
+    choices = ReadOptions(**options)
+    with opened(path) as stream:
+        raw = _recognise(stream, choices)
+        _apply_names(raw, choices)
+        _make_counts(raw, choices)
+        table = at_rank(_oriented(raw, choices), choices.rank)
+    for doubt in raw.doubts:
+        warnings.warn(doubt, UndercountWarning, stacklevel=2)
+    return table
+
+
+def _recognise(stream: Binary, options: ReadOptions) -> RawTable:
+    start, parse = peek(stream), partial(sheets.read_rows, options=options)
+    is_json = start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+    if not is_json and not start.startswith((HDF5, ZIP, OLD_EXCEL, PARQUET)):
+        return text.read(stream, parse, options.encoding)
+
+    from undercount.formats import biom, h5ad, hdf5, qza
+
+    with decoding("file"), random_access(stream) as stream:
+        if is_json:
+            return biom.read_json(stream)
+        if start.startswith(PARQUET):
+            return sheets.read_grid(parquet.read(stream), options)
+        if start.startswith(HDF5):
+            with hdf5.opened(stream) as file:
+                if "observation" not in file and "obs" not in file:
+                    raise InputError("This HDF5 file is neither BIOM nor AnnData. Export the table as one of them.")
+                return biom.read_hdf5(file) if "observation" in file else h5ad.read(file)
+        if start.startswith(ZIP):
+            archive = zipfile.ZipFile(stream)
+            if root := qza.root_of(archive):
+                return qza.read(archive, root)
+            if not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+                raise InputError(
+                    "This zip is neither a QIIME 2 artifact nor a workbook. Unpack it, and give the table."
+                )
+        return excel.read(stream, options.sheet, parse)
+
+
+def _apply_names(raw: RawTable, options: ReadOptions) -> None:
+    """Drop what --ignore names, and refuse options that this file gives no meaning."""
+    known = {*raw.row_ids, *raw.column_ids, *raw.set_aside}
+    for flag, names in ("--ignore", options.ignore), ("--keep", options.keep):
+        if unknown := [name for name in names if name not in known]:
+            raise InputError(
+                f"{flag} names {listed(unknown)}, but no row or column is called that. Check the spelling."
+            )
+    for flag, value, needs in (
+        ("--sheet", options.sheet, "workbook"),
+        ("--label", options.label, "mothur shared"),
+    ):
+        if value is not None and needs not in raw.format:
+            raise InputError(f"{flag} is for a {needs} file, but this is {raw.format}. Leave it out.")
+    for axis in OTHER:
+        raw.drop(axis, np.array([name in options.ignore for name in raw.ids(axis)], bool))
+
+
+def _make_counts(raw: RawTable, options: ReadOptions) -> None:
+    if not all(raw.values.shape):
+        raise InputError("The table is empty: it has no samples or no taxa. Check the step that wrote it.")
+    data = raw.values.data
+    if options.empty_as_zero and (empty := np.isnan(data)).any():
+        data[empty] = 0
+        raw.notes.append(f"Read {counted(int(empty.sum()), 'empty cell')} as zero.")
+    require_counts(raw.values, raw.place, fractions=options.round)
+    if options.round and (fractional := int(np.sum(data != np.rint(data)))):
+        raw.notes.append(f"Rounded {counted(fractional, 'fractional count')}.")
+    np.rint(data, out=data)
+
+
+def _oriented(raw: RawTable, options: ReadOptions) -> CountTable:
+    samples, reason = (options.samples, "as given") if options.samples else samples_axis(raw)
+    # Taxonomy belongs to the axis that the reader took for the taxa.
+    taxonomy = raw.taxonomy if samples == (raw.samples or "columns") else None
+    counts = raw.values if samples == "rows" else raw.values.T
+    counts, taxon_ids = _unique(counts, raw.ids(OTHER[samples]), "taxon", raw, options)
+    by_taxon, sample_ids = _unique(counts.T, raw.ids(samples), "sample", raw, options)
+    if taxonomy is not None and len(taxon_ids) < len(taxonomy):
+        taxonomy = taxonomy.groupby(np.array(raw.ids(OTHER[samples])), sort=False).first()
+    corner = raw.corner or ("sample_id" if samples == "rows" else "taxon_id")
+    source = Source(raw.format, samples, corner, reason, tuple(raw.set_aside), tuple(raw.notes))
+    return CountTable.from_values(by_taxon.T, sample_ids, taxon_ids, source, taxonomy)
+
+
+def _unique(counts: Any, ids: list[str], kind: str, raw: RawTable, options: ReadOptions) -> tuple[Any, list[str]]:
+    """Sum or number the columns whose ids repeat."""
+    repeated = [name for name, times in Counter(ids).items() if times > 1]
+    if not repeated:
+        return counts, ids
+    if options.duplicates is None:
+        raise InputError(
+            f"Duplicate {kind} ids: {listed(repeated, 3)}. "
+            "Use --duplicates sum to add them up, or --duplicates number to keep them apart."
+        )
+    raw.notes.append(
+        f"{'Summed' if options.duplicates == 'sum' else 'Numbered'} {counted(len(repeated), f'repeated {kind} id')}."
+    )
+    if options.duplicates == "sum":
+        return group_columns(sparse.csr_array(counts), ids)
+    taken, times, numbered = set(ids), Counter[str](), []
+    for name in ids:
+        times[name] += 1
+        while times[name] > 1 and f"{name}_{times[name]}" in taken:
+            times[name] += 1
+        numbered.append(name if times[name] == 1 else f"{name}_{times[name]}")
+        taken.add(numbered[-1])
+    return counts, numbered

@@ -47,9 +47,7 @@ class Staging:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
         if not path.resolve().parent.is_dir():
-            raise InputError(
-                f"Cannot write {path}: the folder {path.parent} does not exist. Create it first."
-            )
+            raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist. Create it first.")
         if path.exists():
             if any(source.exists() and path.samefile(source) for source in self._inputs):
                 raise InputError(f"{path} is an input and would be overwritten. Choose another name.")

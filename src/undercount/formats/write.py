@@ -1,50 +1,87 @@
-"""write_table(): the extension picks the format."""
+"""Writing: the extension picks the format."""
 
-import csv
-import gzip
-import io
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from undercount.blocks import Blocks, BlockTable
-from undercount.formats.staging import staged
+from undercount.arrays import dense_blocks
+from undercount.errors import InputError, require_extra
+from undercount.formats import excel, parquet, text
+from undercount.formats.output import Kind, Matrix, Sheet
+from undercount.formats.staging import PathLike, staged
 from undercount.result import Estimate
 from undercount.table import CountTable
 
+SHEET_WRITERS = {".xlsx": excel.write, ".parquet": parquet.write, ".pq": parquet.write}
+MATRIX_FORMATS = (".biom", ".qza", ".h5ad")
+EXTRAS = {".h5ad": ("anndata", "anndata"), ".parquet": ("pyarrow", "parquet"), ".pq": ("pyarrow", "parquet")}
+# Any other extension gets TSV, but under these that would be a trap.
+NOT_WRITTEN = (
+    ".xls",
+    ".ods",
+    ".json",
+    ".rds",
+    ".rda",
+    ".rdata",
+    ".h5",
+    ".hdf5",
+    ".qzv",
+    ".html",
+    ".feather",
+    ".zarr",
+    ".zip",
+    ".bz2",
+    ".xz",
+)
 
-def write_table(result: Estimate, path: str | os.PathLike[str]) -> None:
-    """Write a composition the way its counts came in. An older file stays whole if this fails."""
+
+def write_table(result: Estimate | CountTable, path: PathLike) -> None:
+    """Write an estimate's composition, or a table's counts, the way the counts came in.
+
+    An older file stays whole if this fails.
+    """
+    if isinstance(result, CountTable):
+        matrix = Matrix(result, partial(dense_blocks, result.counts), "counts")
+    else:
+        matrix = Matrix(result.table, result.blocks)
+    require_format(path, matrix.kind)
     with staged(path) as temporary:
-        write_like(result.table, result.blocks, temporary)
+        write_matrix(matrix, temporary)
 
 
-def write_like(table: CountTable, blocks: Blocks, path: Path) -> None:
-    """Write blocks of samples under the ids of `table`, in its orientation."""
-    values = BlockTable(table.sample_ids, table.taxon_ids, blocks)
-    if table.source.samples == "columns":
-        values = values.transposed()
-    with _rows_to(path) as writer:
-        writer.writerow([table.source.corner, *values.column_ids])
-        writer.writerows(
-            [name, *row.tolist()] for name, row in zip(values.row_ids, values.rows(), strict=True)
-        )
+def require_format(path: PathLike, kind: Kind | None = None) -> None:
+    """Check, before any work, that `path` names a format that can hold this kind of matrix, or a plain table."""
+    name = Path(Path(path).name.lower())
+    suffix = Path(name.stem).suffix if name.suffix == ".gz" else name.suffix
+    allowed = [".tsv", ".csv", ".tsv.gz", ".csv.gz", ".xlsx", ".parquet"]
+    allowed += {None: [], "log-ratios": [".biom", ".h5ad"]}.get(kind, list(MATRIX_FORMATS))
+    is_binary = suffix in (*SHEET_WRITERS, *MATRIX_FORMATS)
+    if suffix in NOT_WRITTEN or (is_binary and (name.suffix == ".gz" or suffix not in (*allowed, ".pq"))):
+        raise InputError(f"Cannot write {path} in that format. End its name in one of {', '.join(allowed)}.")
+    if suffix in EXTRAS:
+        require_extra(*EXTRAS[suffix])
+
+
+def require_room(path: PathLike, table: CountTable) -> None:
+    """Check, before the fit, that the format can hold a matrix of this size."""
+    if Path(path).suffix.lower() == ".xlsx":
+        sheet = Matrix(table, lambda: iter(())).sheet()
+        excel.require_room(len(sheet.before) + 1, len(sheet.header))
+
+
+def write_matrix(matrix: Matrix, path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in MATRIX_FORMATS:
+        return write_sheet(matrix.sheet(), path)
+    from undercount.formats import biom, h5ad, qza
+
+    return {".biom": biom.write, ".qza": qza.write, ".h5ad": h5ad.write}[suffix](matrix, path)
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:
-    with _rows_to(path) as writer:
-        writer.writerow([frame.index.name, *frame.columns])
-        writer.writerows(frame.astype(object).where(frame.notna(), "").itertuples())
+    write_sheet(Sheet.of_frame(frame), path)
 
 
-@contextmanager
-def _rows_to(path: Path) -> Iterator[Any]:
-    separator = "," if path.name.removesuffix(".gz").endswith(".csv") else "\t"
-    with path.open("wb") as file:
-        stream = gzip.GzipFile("", "wb", 6, file, mtime=0) if path.suffix == ".gz" else file
-        with io.TextIOWrapper(stream, "utf-8", newline="") as text:
-            yield csv.writer(text, delimiter=separator, lineterminator="\n")
+def write_sheet(sheet: Sheet, path: Path) -> None:
+    SHEET_WRITERS.get(path.suffix.lower(), text.write)(sheet, path)

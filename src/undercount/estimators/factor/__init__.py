@@ -38,9 +38,7 @@ class FactorFit(Fit):
         }
 
 
-def fit_factor(
-    counts: SparseCounts, settings: Factor, seed: int, threads: int, progress: Progress
-) -> FactorFit:
+def fit_factor(counts: SparseCounts, settings: Factor, seed: int, threads: int, progress: Progress) -> FactorFit:
     design = np.ones((counts.shape[0], 1))
     totals = counts.sum(axis=0, dtype=float)
     seen = totals > 0

@@ -103,16 +103,12 @@ def _newton(
             matrix[entry, lane] = evidence.gram[item, entry]
         for a in range(size):
             step[a, lane] = -mean[item, a]
-            slope[a, lane] = evidence.pull[item, a] - prior_precision[item, a] * (
-                mean[item, a] - prior_mean[item, a]
-            )
+            slope[a, lane] = evidence.pull[item, a] - prior_precision[item, a] * (mean[item, a] - prior_mean[item, a])
     packed.add_product(matrix, step, slope)
     for a in range(size):
         entry = a * (a + 3) // 2
         for lane in range(LANES):
-            matrix[entry, lane] += (
-                JITTER * matrix[entry, lane] + prior_precision[min(first + lane, count - 1), a]
-            )
+            matrix[entry, lane] += JITTER * matrix[entry, lane] + prior_precision[min(first + lane, count - 1), a]
             step[a, lane] = 0
     packed.invert(matrix, size)
     packed.add_product(matrix, slope, step)

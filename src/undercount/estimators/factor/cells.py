@@ -96,9 +96,7 @@ def linearise(cells: Cells, by_row: Floats, by_column: Floats) -> tuple[Floats, 
             rise[j], bend[j] = gamma_rises(np.float64(shape * column_shape[j]), cells.data[entry])
         for j in range(p):
             y, a, m = counts[j], shape * column_shape[j], mean[j]
-            share, rest, spread, softplus = quadrature(
-                f32(m + offset + column_offset[j]), f32(square[j] - m * m)
-            )
+            share, rest, spread, softplus = quadrature(f32(m + offset + column_offset[j]), f32(square[j] - m * m))
             slope, curvature = y * rest - a * share, (y + a) * spread
             precision[i, j] = curvature
             pull[i, j] = slope + curvature * m
@@ -134,7 +132,5 @@ def mean_share(cells: Cells) -> Floats:
     for i in range(n):
         mean, square, offset = cells.mean[i], cells.square[i], cells.row_offset[i]
         for j in range(p):
-            share[i, j] = quadrature(f32(mean[j] + offset + column_offset[j]), f32(square[j] - mean[j] ** 2))[
-                0
-            ]
+            share[i, j] = quadrature(f32(mean[j] + offset + column_offset[j]), f32(square[j] - mean[j] ** 2))[0]
     return share

@@ -64,7 +64,5 @@ def invert(matrix: Floats, size: int) -> None:
             for b in range(a + 1):
                 kept = 0.0 if pivot in (a, b) else sign
                 for lane in range(lanes):
-                    matrix[entry, lane] = (
-                        kept * matrix[entry, lane] - sign * column[a, lane] * scaled[b, lane]
-                    )
+                    matrix[entry, lane] = kept * matrix[entry, lane] - sign * column[a, lane] * scaled[b, lane]
                 entry += 1

@@ -57,14 +57,10 @@ class LoadingPrior:
         return replace(self, mean=mean, variance=variance, width=width)
 
     def keep(self, coordinates: Flags) -> "LoadingPrior":
-        return replace(
-            self, mean=self.mean.compress(coordinates, axis=1), variance=self.variance[coordinates]
-        )
+        return replace(self, mean=self.mean.compress(coordinates, axis=1), variance=self.variance[coordinates])
 
 
-def update_shapes(
-    log_shape: Floats, trend: Floats, traits: Floats, sums: Floats
-) -> tuple[Floats, Floats, float]:
+def update_shapes(log_shape: Floats, trend: Floats, traits: Floats, sums: Floats) -> tuple[Floats, Floats, float]:
     """One Newton step on log_shape ~ N(traits @ trend, 1) and its trend together. Also returns the gain."""
     information = shape_information(sums)
     weight = information / (information + 1)

@@ -35,9 +35,7 @@ def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -
     surplus = max(statistic - freedom - 3 * np.sqrt(n * p), 1e-9)
     rank = min(max_rank, (n - design.shape[1] + 1) // 2, p // 2, int(surplus / np.sqrt(n * p)))
     # Taxa take their random numbers by abundance, so that the order of the table does not matter.
-    probes = np.random.default_rng(seed).standard_normal((p, rank + OVERSAMPLING))[
-        baseline.argsort().argsort()
-    ]
+    probes = np.random.default_rng(seed).standard_normal((p, rank + OVERSAMPLING))[baseline.argsort().argsort()]
 
     if statistic < NEARLY_POISSON * freedom:
         # The noise is then known, and only what stands clear of it is a factor.

@@ -29,9 +29,7 @@ class Taxa:
         return len(self.baseline)
 
     def tile(self, columns: slice) -> "Taxa":
-        return Taxa(
-            self.baseline[columns], self.log_shape[columns], self.loadings.take(columns), columns.start
-        )
+        return Taxa(self.baseline[columns], self.log_shape[columns], self.loadings.take(columns), columns.start)
 
 
 @dataclass(frozen=True)

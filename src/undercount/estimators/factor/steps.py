@@ -52,9 +52,7 @@ def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.
 
     slope = shape_sums[0] - SAMPLE_SHAPE_PRECISION * samples.log_shape
     step = np.clip(slope / (shape_information(shape_sums) + SAMPLE_SHAPE_PRECISION), -0.5, 0.5)
-    return replace(
-        samples, scores=scores, log_shape=samples.log_shape + rate * step, gain=gain + slope * step / 2
-    )
+    return replace(samples, scores=scores, log_shape=samples.log_shape + rate * step, gain=gain + slope * step / 2)
 
 
 def taxon_sums(samples: Samples, tile: Taxa) -> TaxonSums:
@@ -66,9 +64,7 @@ def taxon_sums(samples: Samples, tile: Taxa) -> TaxonSums:
 
 def score_sums(samples: Samples) -> ScoreSums:
     scores = samples.scores
-    return ScoreSums(
-        np.square(scores.mean, dtype=float).sum(axis=0), scores.squares.sum(axis=0), samples.gain.sum()
-    )
+    return ScoreSums(np.square(scores.mean, dtype=float).sum(axis=0), scores.squares.sum(axis=0), samples.gain.sum())
 
 
 def shape_information(shape_sums: Floats) -> Floats:

@@ -66,9 +66,7 @@ def zero_sums(samples: Samples, taxa: Taxa, counted: Flags) -> ZeroSums:
 def _tally(counts: Floats, reads: Floats, counted: Flags, axis: int) -> Floats:
     """Ones, twos, the model's mass on zeros, and the chance variance of its gap to the ones."""
     mass = reads * (counts == 0)
-    return np.array(
-        [terms.sum(axis) for terms in ((counts == 1) & counted, counts == 2, mass, mass * (1 + mass))]
-    )
+    return np.array([terms.sum(axis) for terms in ((counts == 1) & counted, counts == 2, mass, mass * (1 + mass))])
 
 
 def _evidence(sums: Floats, depletion: float) -> tuple[Floats, Floats, Floats]:

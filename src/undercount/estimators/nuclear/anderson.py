@@ -33,9 +33,7 @@ class Anderson:
         used = min(self.steps, len(self.gram))
         np.subtract(image, last[0], out=self.image_steps[slot])
         np.subtract(residual, last[1], out=self.residual_steps[slot])
-        self.gram[slot, :used] = self.gram[:used, slot] = (
-            self.residual_steps[:used] @ self.residual_steps[slot]
-        )
+        self.gram[slot, :used] = self.gram[:used, slot] = self.residual_steps[:used] @ self.residual_steps[slot]
         gram = self.gram[:used, :used]
         ridge = (1e-8 * np.trace(gram) + 1e-300) * np.eye(used)
         mix = np.linalg.solve(gram + ridge, self.residual_steps[:used] @ residual)

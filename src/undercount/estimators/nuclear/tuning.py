@@ -31,9 +31,7 @@ class Split:
     last: Solution | None = None
 
 
-def tune(
-    counts: SparseCounts, settings: Nuclear, seed: int, progress: Progress
-) -> tuple[float, float, list[Trial]]:
+def tune(counts: SparseCounts, settings: Nuclear, seed: int, progress: Progress) -> tuple[float, float, list[Trial]]:
     """Lambda, alpha, and the trials behind them. A value in `settings` is kept."""
     lambda_, alpha = settings.lambda_, settings.alpha
     if alpha is not None and lambda_ is not None:

@@ -1,0 +1,24 @@
+"""Run a command and measure it."""
+
+import os
+import subprocess
+import time
+from typing import NamedTuple
+
+
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float
+
+    def __str__(self):
+        return f"{self.seconds:.2f} s, {self.gigabytes:.2f} GB"
+
+
+def measured(*command):
+    """Wall time and peak memory. On Linux the peak starts at this process's own, so call it while that is small."""
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(status, command)
+    return Cost(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9)

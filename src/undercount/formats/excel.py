@@ -1,0 +1,106 @@
+"""Workbooks: .xlsx, and for reading also .xls and .ods."""
+
+import datetime
+import math
+import re
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from undercount.errors import InputError, TooLargeError, listed, quoted
+from undercount.formats.opening import Binary, decoding, require_unpacked_size
+from undercount.formats.output import Sheet
+from undercount.formats.sheets.grid import Rows, spelled
+
+Parsed = TypeVar("Parsed")
+
+MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
+MAX_CELLS = 10**8  # a sheet is loaded whole, blank cells too
+FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+
+
+def read(stream: Binary, wanted: str | int | None, parse: Callable[[Rows], Parsed]) -> Parsed:
+    """Hand one sheet's rows to `parse`: the sheet of that name or number, or the first with a table."""
+    from python_calamine import CalamineWorkbook
+
+    with decoding("workbook"):
+        if zipfile.is_zipfile(stream):
+            _require_modest(zipfile.ZipFile(stream))
+        stream.seek(0)
+        book = CalamineWorkbook.from_filelike(stream)
+        names = book.sheet_names
+        if wanted is None:
+            name = next((name for name in names if _is_table(book.get_sheet_by_name(name))), names[0])
+        elif str(wanted) in names:
+            name = str(wanted)
+        elif str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
+            name = names[int(wanted) - 1]
+        else:
+            raise InputError(f"There is no sheet {quoted(wanted)}. Give --sheet one of {listed(names, 20)}.")
+        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+
+    choice = [f"This is sheet {quoted(name)} of {listed(names, 20)}; --sheet picks another."] * (len(names) > 1)
+    rows = ((number, list(map(spelled, row))) for number, row in enumerate(cells, 1))
+    try:
+        return parse(Rows(rows, "Excel workbook", list(choice)))
+    except InputError as error:
+        raise type(error)(" ".join([str(error), *choice])) from None
+
+
+def _is_table(sheet: Any) -> bool:
+    return bool(min(sheet.height, sheet.width) > 1)
+
+
+def _require_modest(archive: zipfile.ZipFile) -> None:
+    """One stray cell in a far corner would make the library allocate the whole rectangle."""
+    require_unpacked_size(sum(member.file_size for member in archive.infolist()))
+    for name in archive.namelist():
+        if "worksheets/" not in name:
+            continue
+        rows = columns = 0
+        with archive.open(name) as sheet:
+            tail = b""
+            while chunk := sheet.read(2**22):
+                if cells := FILLED_CELL.findall(tail + chunk):
+                    letters, numbers = map(set, zip(*cells, strict=True))
+                    rows = max(rows, *map(int, numbers))
+                    columns = max(columns, *(sum((c - 64) * 26**i for i, c in enumerate(x[::-1])) for x in letters))
+                tail = chunk[-200:]
+        if rows * columns > MAX_CELLS:
+            raise TooLargeError(
+                f"A sheet spans {rows:,} x {columns:,} cells, over the limit of {MAX_CELLS:,}. "
+                "Clear any stray cells, or save the table as CSV."
+            )
+
+
+def require_room(rows: int, columns: int) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS:
+        raise TooLargeError(
+            f"A workbook holds {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns, not {rows:,} and {columns:,}. "
+            "Write .tsv or another format."
+        )
+
+
+def write(sheet: Sheet, path: Path) -> None:
+    import xlsxwriter
+
+    require_room(len(sheet.before) + 1, len(sheet.header))
+    with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
+        book.set_properties({"created": datetime.datetime(1980, 1, 1)})  # equal tables give equal bytes
+        page, as_text = book.add_worksheet(), book.add_format({"num_format": "@"})
+        page.freeze_panes(1, 1)
+
+        def write_row(row: int, cells: list[str | float]) -> None:
+            for column, cell in enumerate(cells):
+                if not isinstance(cell, str):
+                    if math.isfinite(cell):
+                        page.write_number(row, column, cell)
+                elif cell.startswith("<r>"):  # the library would take it for its own markup
+                    page.write_rich_string(row, column, "<", "r", cell[2:], as_text)
+                else:
+                    page.write_string(row, column, cell, as_text)
+
+        write_row(0, [*sheet.header])
+        for row, (before, numbers, after) in enumerate(sheet.rows(), 1):
+            write_row(row, [*before, *numbers, *after])

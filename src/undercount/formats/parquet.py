@@ -1,0 +1,50 @@
+"""Parquet, wide or long."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from undercount.errors import require_extra
+from undercount.formats.opening import Binary, decoding, require_unpacked_size
+from undercount.formats.output import Sheet
+from undercount.formats.sheets.grid import Grid
+from undercount.machine import require_memory
+
+
+def read(stream: Binary) -> Grid:
+    require_extra("pyarrow", "parquet")
+    import pyarrow.parquet as pq
+
+    with decoding("Parquet file"):
+        file = pq.ParquetFile(stream)
+        layout, names = file.metadata, file.schema_arrow.names
+        require_unpacked_size(sum(layout.row_group(i).total_byte_size for i in range(layout.num_row_groups)))
+        require_memory(16 * layout.num_rows * len(names), "The table", "Split it.")
+        table = file.read(use_threads=False)
+        # pandas stores its index last.
+        index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        order = sorted(range(len(names)), key=lambda position: names[position] not in index)
+        header = ["" if names[i].startswith("__index_level_") else names[i] for i in order]
+        return Grid.of_columns(header, (table.column(i).to_numpy() for i in order), "Parquet")
+
+
+def write(sheet: Sheet, path: Path) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    tables = (pa.Table.from_pandas(frame, nthreads=1) for frame in _frames(sheet))
+    first = next(tables)
+    with pq.ParquetWriter(path, first.schema, use_dictionary=False, write_statistics=False) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
+
+
+def _frames(sheet: Sheet) -> Iterator[pd.DataFrame]:
+    start = 0
+    for block in sheet.values.blocks():
+        rows = slice(start, start := start + len(block))
+        numbers = pd.DataFrame(block, range(rows.start, rows.stop), sheet.values.column_ids).infer_objects()
+        frame = pd.concat([sheet.before.iloc[rows, 1:], numbers, sheet.after.iloc[rows]], axis=1)
+        yield frame.set_axis(pd.Index(sheet.before.iloc[rows, 0]))

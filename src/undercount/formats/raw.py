@@ -1,0 +1,43 @@
+"""RawTable: what a reader found, as the file lays it out, before it is known to be counts."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from undercount.arrays import Flags, SparseCounts
+from undercount.errors import quoted
+from undercount.table import Axis
+
+
+@dataclass
+class RawTable:
+    format: str
+    values: SparseCounts  # floats; NaN is an empty cell
+    row_ids: list[str]
+    column_ids: list[str]
+    corner: str = ""
+    samples: Axis | None = None  # if the format says
+    taxonomy: pd.DataFrame | None = None  # one row a taxon
+    set_aside: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # guesses that the user should check
+
+    def place(self, row: int, column: int) -> str:
+        return f"row {quoted(self.row_ids[row])}, column {quoted(self.column_ids[column])}"
+
+    def ids(self, axis: Axis) -> list[str]:
+        return self.row_ids if axis == "rows" else self.column_ids
+
+    def drop(self, axis: Axis, unwanted: Flags) -> None:
+        """Set rows or columns aside."""
+        if not unwanted.any():
+            return
+        ids = np.array(self.ids(axis), dtype=object)
+        self.set_aside += list(ids[unwanted])
+        if axis == "rows":
+            self.values, self.row_ids = self.values[~unwanted], list(ids[~unwanted])
+        else:
+            self.values, self.column_ids = self.values[:, ~unwanted], list(ids[~unwanted])
+        if self.taxonomy is not None and axis != (self.samples or "columns"):
+            self.taxonomy = self.taxonomy[~unwanted]

@@ -1,0 +1,136 @@
+"""Grid: a sheet's cells, held sparsely and still as they were typed."""
+
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain, compress, count, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from undercount.arrays import Flags, Integers, SparseCounts
+from undercount.errors import InputError, quoted
+from undercount.formats.options import ReadOptions
+from undercount.formats.raw import RawTable
+from undercount.formats.sheets import numbers
+
+Row = tuple[int, list[str]]  # with its line number
+
+NUMBER, EMPTY, TEXT = range(3)
+
+
+@dataclass
+class Rows:
+    """A stream of rows, and what is known of their origin."""
+
+    lines: Iterator[Row]
+    format: str
+    notes: list[str] = field(default_factory=list)
+    separator: str | None = None  # None where numbers are stored as numbers
+    clean: Callable[[str], str] = str.strip
+
+    def peek(self, most: int) -> list[Row]:
+        """The next rows that are not blank. They are not used up, and blank rows are dropped for good."""
+        filled = (line for line in self.lines if any(map(str.strip, line[1])))
+        head = list(islice(filled, most))
+        self.lines = chain(head, filled)
+        return head
+
+
+@dataclass
+class Grid:
+    """Each distinct cell is stored once, in `texts`. Code 0 is the sheet's way of writing zero."""
+
+    header: list[str]
+    codes: SparseCounts
+    texts: list[str]
+    origin: Rows
+
+    @classmethod
+    def of_rows(cls, header: list[str], body: Iterable[list[str]], origin: Rows) -> "Grid":
+        body = iter(body)
+        head = list(islice(body, 20))
+        spellings = Counter(cell for row in head for cell in row[1:1000] if cell and not cell.strip("0., "))
+        zero = next((cell for cell, _ in spellings.most_common() if numbers.is_number(cell)), "0")
+        code_of: dict[str, int] = defaultdict(count(1).__next__, {zero: 0})
+        positions, columns, codes, ends = list(range(len(header))), array("i"), array("i"), [0]
+        for row in chain(head, body):
+            filled = [position for position, cell in zip(positions, row, strict=True) if cell != zero]
+            columns.extend(filled)
+            codes.extend([code_of[row[position]] for position in filled])
+            ends.append(len(codes))
+        matrix = sparse.csr_array((codes, columns, ends), (len(ends) - 1, len(header)), np.int32)
+        return cls(list(map(origin.clean, header)), matrix, list(code_of), origin)
+
+    @classmethod
+    def of_columns(cls, header: list[str], columns: Iterable[Any], format: str) -> "Grid":
+        code_of: dict[str, int] = defaultdict(count(1).__next__, {"0": 0})
+        rows, codes, ends, height = [], [], [0], 0
+        for column in columns:
+            height = len(column)
+            rows.append(np.flatnonzero(column != 0) if column.dtype.kind in "iuf" else np.arange(height))
+            codes += [code_of[spelled(cell)] for cell in column[rows[-1]].tolist()]
+            ends.append(len(codes))
+        matrix = sparse.csc_array((codes, np.concatenate(rows), ends), (height, len(header)), np.int32).tocsr()
+        matrix.eliminate_zeros()
+        return cls(header, matrix, list(code_of), Rows(iter(()), format))
+
+    def column(self, position: int) -> list[str]:
+        codes = self.codes[:, [position]].toarray().ravel().tolist()
+        return [self.origin.clean(self.texts[code]) for code in codes]
+
+    def frame(self, positions: Iterable[int]) -> pd.DataFrame:
+        return pd.DataFrame({self.header[position]: self.column(position) for position in positions})
+
+    @cached_property
+    def kinds(self) -> Integers:
+        """NUMBER, EMPTY or TEXT for each code."""
+        return np.array(
+            [NUMBER if numbers.is_number(t) else EMPTY if numbers.is_empty(t) else TEXT for t in self.texts]
+        )
+
+    def cells_of(self, kind: int) -> SparseCounts:
+        """1 where a cell is EMPTY, or TEXT."""
+        found = (self.kinds[self.codes.data] == kind).astype(np.int32)
+        return sparse.csr_array((found, self.codes.indices, self.codes.indptr), self.codes.shape)
+
+    def table(self, ids: list[str], rows: Flags, columns: Flags, options: ReadOptions) -> RawTable:
+        """The numbers in these rows and columns. `ids` names all the rows."""
+        codes = self.codes[rows][:, columns]
+        table = RawTable(self.origin.format, codes, list(compress(ids, rows)), list(compress(self.header, columns)))
+        table.notes += self.origin.notes
+        if (wrong := self.kinds[codes.data] == TEXT).any():
+            first = int(np.argmax(wrong))
+            text, place = (
+                self.texts[codes.data[first]],
+                table.place(*(axis[first] for axis in codes.tocoo().coords)),
+            )
+            if text.strip().endswith("%"):
+                raise InputError(
+                    f"The values are percentages, not read counts: {quoted(text)} at {place}. Give the raw counts."
+                )
+            raise InputError(f"{quoted(text)} at {place} is not a number. Correct it, or --ignore that row or column.")
+
+        used = np.flatnonzero((np.bincount(codes.data, minlength=len(self.texts)) > 0) & (self.kinds == NUMBER))
+        cells = [self.texts[0], *(self.texts[code] for code in used)]
+        decimal = options.decimal or (None if self.origin.separator else ".")
+        parsed, grouped = numbers.parse(cells, decimal, "," if self.origin.separator == ";" else ".")
+        if grouped:
+            table.notes.append(
+                f"Numbers such as {quoted(grouped)} have a thousands separator; --decimal corrects that."
+            )
+        values = np.full(len(self.texts), np.nan)
+        values[used] = parsed[1:]
+        table.values = sparse.csr_array((values[codes.data], codes.indices, codes.indptr), codes.shape)
+        return table
+
+
+def spelled(value: object) -> str:
+    """A typed cell as a person would see it: the id 101 is not 101.0."""
+    if isinstance(value, float):
+        return "" if value != value else repr(value).removesuffix(".0")
+    return "" if value is None else str(value)

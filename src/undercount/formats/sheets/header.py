@@ -1,0 +1,100 @@
+"""Find the header among the titles and comments above a table, and keep the rows below it even."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import takewhile
+
+from undercount.errors import InputError, quoted
+from undercount.formats.sheets.grid import Row, Rows
+from undercount.formats.sheets.numbers import is_number
+from undercount.formats.vocabulary import NOT_A_COUNT_ROW, is_corner
+
+LOOK_AHEAD = 60
+
+
+def split_header(rows: Rows) -> tuple[list[str], Iterator[list[str]]]:
+    """The header, and the rows below it, each as long as the header."""
+    head = [(line, cells) for line, cells in rows.peek(LOOK_AHEAD) if not _is_comment(cells)]
+    if len(head) < 2:
+        raise InputError("The table is empty: it needs a header and at least one row below it.")
+    # A table may start some columns in, and a separator may end each line.
+    body = [cells for _, cells in head[len(head) // 2 :]]
+    width = Counter(map(_filled_width, body)).most_common(1)[0][0]
+    line, header = _find_header(head, body, width)
+    below = [cells for number, cells in head if number > line]
+    if not below:
+        raise InputError("The table is empty: it has no rows below its header.")
+
+    header = header[: _filled_width(header)]
+    widths = Counter(map(_filled_width, below))
+    if widths[len(header) + 1] > len(below) / 2:
+        # R leaves out the corner cell. If the corner is there, it is the last column that has no name.
+        header = [*header, ""] if is_corner(header[0]) or not header[0].strip() else ["", *header]
+    if len(header) < 2:
+        raise InputError("Found only one column. Separate the cells by tabs, commas or semicolons.")
+    return header, _even_rows(rows, line, len(header))
+
+
+def _filled_width(cells: list[str]) -> int:
+    return len(cells) - sum(1 for _ in takewhile(lambda cell: not cell.strip(), reversed(cells)))
+
+
+def _is_comment(cells: list[str]) -> bool:
+    first = cells[0].strip()
+    if not first.startswith("#") or is_corner(first):
+        return False
+    return bool(NOT_A_COUNT_ROW.match(first)) or first[1:2] in ("", " ", "#") or _filled_width(cells) == 1
+
+
+def _find_header(head: list[Row], body: list[list[str]], width: int) -> Row:
+    """Of the full rows above the counts, the one that looks most like ids."""
+    numeric = [
+        column
+        for column in range(1, min(width, 500))
+        if sum(is_number(cells[column]) for cells in body if column < len(cells)) > len(body) / 2
+    ]
+
+    def is_data(cells: list[str]) -> bool:
+        if not numeric:
+            return not is_corner(cells[0])
+        return sum(is_number(cells[column]) for column in numeric if column < len(cells)) > len(numeric) / 2
+
+    def merit(row: Row) -> tuple[bool, ...]:
+        cells = [cell.strip() for cell in row[1] if cell.strip()]
+        fits = width - 1 <= _filled_width(row[1]) <= width
+        return (
+            fits,
+            is_corner(row[1][0]),
+            len(set(cells)) > len(cells) / 2,
+            not is_data(row[1]),
+            len(set(cells)) == len(cells),
+        )
+
+    margin = min(sum(1 for _ in takewhile(lambda cell: not cell.strip(), cells)) for cells in body)
+    least = max(min(2, width - 1), (width - margin) // 2)
+    full = [row for row in head if sum(bool(cell.strip()) for cell in row[1]) >= least] or head
+    # Ids may be numbers, so the first full row is a candidate whatever it holds.
+    rest = takewhile(lambda row: not is_data(row[1]) or is_corner(row[1][0]) or not row[1][0].strip(), full[1:-1])
+    candidates = [full[0], *rest]
+    if margin:
+        candidates = candidates[:1] + [row for row in candidates[1:] if not is_data(row[1])]
+    return max(candidates, key=merit)
+
+
+def _even_rows(rows: Rows, header_line: int, width: int) -> Iterator[list[str]]:
+    previous, footnote = header_line, None
+    for line, cells in rows.lines:
+        if line <= header_line or (cells[0].lstrip().startswith("#") and _is_comment(cells)):
+            continue
+        # A lone remark may follow the table after a gap. A row that was cut short has no gap before it.
+        if _filled_width(cells) == 1 and (footnote or line > previous + 1) and " " in cells[0].strip():
+            footnote = footnote or (line, cells)
+            continue
+        if footnote or len(cells) < width or _filled_width(cells) > width:
+            line, cells = footnote or (line, cells)
+            raise InputError(
+                f"Line {line} ({quoted(cells[0])}) has {_filled_width(cells)} cells, but the header has {width}. "
+                "The file is ragged or truncated: correct that line, or export it again."
+            )
+        previous = line
+        yield cells if len(cells) == width else cells[:width]

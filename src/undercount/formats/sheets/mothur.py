@@ -1,0 +1,101 @@
+"""mothur's shared files and count tables."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from undercount.errors import InputError, listed, quoted
+from undercount.formats.options import ReadOptions
+from undercount.formats.raw import RawTable
+from undercount.formats.sheets.grid import Grid, Rows
+from undercount.formats.vocabulary import key
+
+
+def read(rows: Rows, options: ReadOptions) -> RawTable | None:
+    """The table, or None if these rows are not mothur's."""
+    head = rows.peek(10)
+    for position, (_, cells) in enumerate(head):
+        names = list(map(key, cells[:3]))
+        is_shared = names[:2] == ["label", "group"] and names[-1].startswith("num")
+        if is_shared or names[:2] == ["representativesequence", "total"]:
+            for _ in range(position + 1):
+                next(rows.lines)
+            if is_shared:
+                return _shared(_trimmed(cells), rows, options)
+            return _count_table(_trimmed(cells), rows, key(head[0][1][0]).startswith("compressed"), options)
+    return None
+
+
+def _shared(header: list[str], rows: Rows, options: ReadOptions) -> RawTable:
+    """One block of samples for each label, a level of clustering. Later blocks may have their own header."""
+    blocks: dict[str, tuple[list[str], list[list[str]]]] = {}
+    heights = Counter[str]()
+    for line, cells in rows.lines:
+        cells = _trimmed(cells)
+        if key(cells[0]) == "label":
+            header = cells
+            continue
+        label = cells[0].strip()
+        if len(cells) < 4 or re.split("[.,]", cells[2].strip())[0] != str(len(cells) - 3) or len(cells) > len(header):
+            raise InputError(f"Line {line} does not hold as many counts as it says. The file is ragged or truncated.")
+        heights[label] += 1
+        _, body = blocks.setdefault(label, (header[: len(cells)], []))
+        if label == (options.label or next(iter(blocks))):
+            body.append(cells)
+    if not blocks:
+        raise InputError("The table is empty: it has no rows below its header.")
+    if len(set(heights.values())) > 1:
+        raise InputError(f"The labels {listed(heights)} differ in their samples. The file is truncated or was edited.")
+    label = options.label or next(iter(blocks))
+    if label not in blocks:
+        raise InputError(f"There is no label {quoted(label)}. Give --label one of {listed(blocks, 50)}.")
+    header, body = blocks[label]
+    if any(len(cells) != len(header) for cells in body):
+        raise InputError(f"The rows of label {quoted(label)} differ in length. Export the file again.")
+
+    table = _table(Grid.of_rows(header, body, rows), 1, 3, options)
+    table.format, table.samples = "mothur shared", "rows"
+    if len(blocks) > 1:
+        table.notes.append(f"This is label {quoted(label)} of {listed(blocks, 5)}; --label picks another.")
+    return table
+
+
+def _count_table(header: list[str], rows: Rows, compressed: bool, options: ReadOptions) -> RawTable:
+    def body() -> Iterator[list[str]]:
+        for line, cells in rows.lines:
+            cells = _trimmed(cells)
+            try:
+                if compressed and len(header) > 2:
+                    pairs = dict(cell.split(",") for cell in cells[2:])
+                    cells = cells[:2] + [pairs.get(str(group), "0") for group in range(1, len(header) - 1)]
+                    whole = sum(map(int, cells[2:])) == int(cells[1])
+                else:
+                    whole = len(cells) == len(header)
+            except (ValueError, IndexError):
+                whole = False
+            if not whole:
+                raise InputError(
+                    f"Line {line} does not match the header or its total. The file is ragged or truncated."
+                )
+            yield cells
+
+    # Without groups, the total is the one sample.
+    table = _table(Grid.of_rows(header, body(), rows), 0, min(2, len(header) - 1), options)
+    table.format, table.samples = "mothur count table", "columns"
+    return table
+
+
+def _table(grid: Grid, id_column: int, first_count: int, options: ReadOptions) -> RawTable:
+    height, width = grid.codes.shape
+    table = grid.table(grid.column(id_column), np.ones(height, bool), np.arange(width) >= first_count, options)
+    table.corner = grid.header[id_column]
+    table.set_aside += [name for name in grid.header[:first_count] if name != table.corner]
+    return table
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    while not cells[-1].strip():
+        cells.pop()
+    return cells

@@ -1,0 +1,70 @@
+"""Numbers as different locales spell them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from undercount.arrays import Floats
+from undercount.errors import InputError, quoted
+
+SPACING = " \u00a0\u202f\u2009'\u2019"  # marks that only ever group thousands
+NUMBER = re.compile(
+    rf"[-+\u2212]?(?:[1-9]\d{{0,2}}(?:[{SPACING}.,]\d{{2,3}})*[{SPACING}.,]\d{{3}}(?:[.,]\d+)?"
+    r"|(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)",
+    re.ASCII,
+)
+EMPTY = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "-"})
+
+
+def is_empty(cell: str) -> bool:
+    return cell.strip().lower() in EMPTY
+
+
+def is_number(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell.strip()))
+
+
+def parse(cells: Sequence[str], decimal: str | None, usual_decimal: str) -> tuple[Floats, str | None]:
+    """The values of a table's distinct numbers, and one that shows thousands being grouped by . or ,"""
+    cells = [re.sub(f"[{SPACING}]", "", cell.strip()).replace("\u2212", "-") for cell in cells]
+    grouping = [
+        mark for mark in ".," if (mark != decimal if decimal else _groups_thousands(mark, cells, usual_decimal))
+    ]
+    values, example = np.empty(len(cells)), None
+    for position, cell in enumerate(cells):
+        plain = cell
+        for mark in (mark for mark in grouping if mark in cell):
+            plain, example = plain.replace(mark, "") if _grouped(mark, cell) else "?", cell
+        try:
+            values[position] = float(plain.replace(",", "."))
+        except ValueError:
+            raise InputError(
+                f"The number {quoted(cell)} does not use . and , as the others do. "
+                "Correct it, or name the decimal mark with --decimal."
+            ) from None
+    return values, example
+
+
+def _grouped(mark: str, cell: str) -> bool:
+    other = "," if mark == "." else "."
+    return bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{2,3}})*[{mark}]\d{{3}}([{other}]\d+)?", cell))
+
+
+def _groups_thousands(mark: str, cells: Sequence[str], usual_decimal: str) -> bool:
+    """Whether 1.234 is over a thousand. It is decided once for the table, and not by a close call."""
+    marked = [cell for cell in cells if mark in cell]
+    if not marked or not all(_grouped(mark, cell) for cell in marked):
+        return False
+    if any(len(re.findall("[.,]", cell)) > 1 for cell in marked):
+        return True
+    digits = max((len(cell) for cell in cells if cell.isdecimal()), default=0)
+    if digits == 0 and mark == usual_decimal:
+        return False
+    # Grouped counts carry on from plain ones in the hundreds, and no plain one is larger.
+    if digits == 3 or (digits < 3 and mark != usual_decimal):
+        return True
+    raise InputError(
+        f"Cannot tell whether {quoted(marked[0])} is fractional or has a thousands separator. "
+        "Name the decimal mark with --decimal . or --decimal , (fractional counts then need --round)."
+    )

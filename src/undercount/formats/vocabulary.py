@@ -1,0 +1,65 @@
+"""What the field calls things: the headers and ids from which a table's layout is told."""
+
+import re
+from collections.abc import Sequence
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+RANKS = ("domain", "phylum", "class", "order", "family", "genus", "species", "strain")
+RANK_ALIASES = {"kingdom": "domain", "superkingdom": "domain"}
+
+# Headers, as `key` spells them. Where several columns match, an earlier name wins.
+SAMPLE_HEADERS = _words("sampleid sample samplename samples sampleids samplenames run runaccession specimen")
+TAXON_HEADERS = _words("""
+    taxonid otuid otu asvid asv featureid feature zotu zotuid otus asvs features observationid taxon taxa taxonomyid
+    taxid cladename clade classification organism representativesequence taxonomy lineage sequence species genus
+""")
+ID_HEADERS = _words("sampleid otuid asvid featureid")
+COUNT_HEADERS = _words("count counts abundance reads readcount readcounts frequency freq value n")
+LINEAGE_HEADERS = _words("taxonomy consensuslineage lineage taxon classification sintax")
+TAXONOMY_HEADERS = (*LINEAGE_HEADERS, *RANKS, *RANK_ALIASES, *_words("supergroup division subdivision rank name"))
+TOTAL_HEADERS = _words("""
+    total totals sum sums grandtotal totalreads totalcount totalcounts rowsum rowsums colsum colsums gesamt summe somme
+""")
+ANNOTATION_HEADERS = _words("""
+    size confidence consensus identity similarity evalue length prevalence mean average abundance sequence seq
+    taxonomyid taxid ncbitaxid taxonomylvl idlineage ranklineage
+    age bmi ph weight height temperature sex gender day days week month year time timepoint visit replicate rep batch
+    plate group treatment subject subjectid patient patientid cage dose site depth librarysize reads latitude longitude
+""")
+
+# Ids that only a taxon would have.
+TAXON_ID = re.compile(
+    r"""[ACGTUNacgtun]{30,}$                                        # a sequence
+    | [0-9a-f]{32}$                                                 # its MD5
+    | (?i:z?otu|asv|esv|sv|denovo|taxon|taxa|feature|species)[\W_]*\d+
+    | (sk|[dkpcofgst]|D_\d+)__                                      # a rank's prefix
+    | (Bacteria|Archaea|Eukaryota|Fungi|Viruses|Root)[;|.]""",
+    re.VERBOSE,
+)
+# Ids that suggest one.
+LATIN_NAME = re.compile(
+    r"[A-Z][a-z]+(aceae|ales|bacter|bacteria|bacterium|coccus|bacillus|monas|ella|myces|oides|spira|vibrio|"
+    r"clostridium|plasma|cutes|detes|ota|philus|ium)(\b|_)"
+)
+UNASSIGNED = re.compile(r"(?i)un(assigned|classified|known|identified)|other|no_?hit|bacteria|archaea|eukaryota")
+SAMPLE_ID = re.compile(r"(?i)sample|[SED]R[RSX]\d{5,}|SAM[NED]A?\d+|s[_-]?\d+$|.*\.f(ast)?q")
+NOT_A_COUNT_ROW = re.compile(r"(?i)#\s*(q2:|class)")
+
+
+def key(header: str) -> str:
+    """A header without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", header.lower())
+
+
+def is_corner(header: str) -> bool:
+    """Whether this is a usual header for the column of ids."""
+    return key(header) in (*SAMPLE_HEADERS, *TAXON_HEADERS, "id", "name", "index")
+
+
+def share_matching(pattern: re.Pattern[str], ids: Sequence[str]) -> float:
+    some = ids[:: max(1, len(ids) // 500)]
+    return sum(bool(pattern.match(name)) for name in some) / max(len(some), 1)

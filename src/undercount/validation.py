@@ -1,0 +1,56 @@
+"""What counts must be, whatever they came from."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from undercount.arrays import Flags, SparseCounts
+from undercount.errors import InputError, counted
+
+MAX_COUNT = 2**53  # above this a float no longer holds every whole number
+
+
+def require_counts(values: SparseCounts, place: Callable[[int, int], str], *, fractions: bool = False) -> None:
+    """Refuse what is not read counts. `place` names a cell; `fractions` allows counts that are to be rounded."""
+
+    def first(faulty: Flags) -> str:
+        position = int(np.argmax(faulty))
+        row = int(np.searchsorted(values.indptr, position, side="right")) - 1
+        value = "" if np.isnan(data[position]) else f"{data[position]:.10g} "
+        more = f" and in {counted(int(faulty.sum()) - 1, 'more cell')}" if faulty.sum() > 1 else ""
+        return f"{value}at {place(row, values.indices[position])}{more}"
+
+    data = values.data
+    if (missing := np.isnan(data)).any():
+        raise InputError(f"A count is missing {first(missing)}. If empty cells mean no reads, use --empty-as-zero.")
+    if (negative := data < 0).any():
+        raise InputError(
+            f"Counts cannot be negative: {first(negative)}. If these are log-ratios, give the raw read counts instead."
+        )
+    if (huge := data > MAX_COUNT).any():
+        raise InputError(f"A count is too large to be a number of reads: {first(huge)}. Correct it.")
+    if (fractional := np.abs(data - np.rint(data)) > 1e-9).any():
+        if kind := _relative_kind(values):
+            raise InputError(
+                f"The values are {kind} (relative abundances), not read counts: {first(fractional)}. "
+                "Give the raw counts, since the estimate depends on each sample's depth."
+            )
+        if not fractions:
+            raise InputError(
+                f"Fractional values, where counts must be whole numbers: {first(fractional)}. "
+                "Use --round if they are estimated counts, or --ignore for a column that is not counts."
+            )
+
+
+def _relative_kind(values: SparseCounts) -> str | None:
+    """What fractional values are, if they were scaled to a common total."""
+    if values.data.max() <= 1:
+        return "proportions"
+    for axis in (1, 0):
+        totals = values.sum(axis=axis)
+        totals, peaks = totals[totals > 0], values.max(axis=axis).toarray().ravel()[totals > 0]
+        # In a table of nested ranks, such as MetaPhlAn's, it is the top rank that makes 100.
+        nested = len(totals) > 1 and values.data.max() <= 100.01 and np.median(peaks) > 90
+        if np.allclose(totals, 100, rtol=0.02) or nested:
+            return "percentages"
+    return None
