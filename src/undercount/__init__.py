@@ -9,7 +9,8 @@ from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
 if TYPE_CHECKING:
     from undercount.api import estimate
     from undercount.comparison import compare
-    from undercount.formats import read_table, write_table
+    from undercount.formats import read_metadata, read_table, write_table
+    from undercount.report import write_report
     from undercount.result import Estimate
     from undercount.simulation import simulate
     from undercount.table import CountTable
@@ -29,8 +30,10 @@ __all__ = [
     "UndercountWarning",
     "compare",
     "estimate",
+    "read_metadata",
     "read_table",
     "simulate",
+    "write_report",
     "write_table",
 ]
 
@@ -40,8 +43,10 @@ _HOMES = {
     "Estimate": "result",
     "compare": "comparison",
     "estimate": "api",
+    "read_metadata": "formats",
     "read_table": "formats",
     "simulate": "simulation",
+    "write_report": "report",
     "write_table": "formats",
 }
 

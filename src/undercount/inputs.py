@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.formats import read_table
+from undercount.formats import read_metadata, read_table
 from undercount.table import CountTable
 
 
@@ -18,3 +18,10 @@ def as_table(counts: Any) -> CountTable:
     if isinstance(counts, pd.DataFrame):
         return CountTable.from_values(counts.to_numpy(), counts.index, counts.columns)
     return CountTable.from_values(counts)
+
+
+def as_metadata(metadata: Any) -> pd.DataFrame | None:
+    """A path, or a DataFrame or Series indexed by sample id."""
+    if isinstance(metadata, str | os.PathLike):
+        return read_metadata(metadata)
+    return None if metadata is None else pd.DataFrame(metadata)

@@ -13,6 +13,7 @@ from undercount.cli.compare import compare
 from undercount.cli.estimate import estimate
 from undercount.cli.groups import GroupedHelp, with_option_groups
 from undercount.cli.inspect import inspect
+from undercount.cli.reproduce import reproduce
 from undercount.cli.simulate import simulate
 from undercount.errors import InputError
 
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (estimate, inspect, compare, simulate):
+for command in (estimate, inspect, compare, simulate, reproduce):
     app.command(cls=GroupedHelp)(with_option_groups(command))
 
 

@@ -18,6 +18,7 @@ from undercount.formats.staging import PathLike
 Binary = IO[bytes]
 
 MAX_UNPACKED_BYTES = 4 * 2**30  # of a binary format; text is streamed
+HDF5, ZIP, OLD_EXCEL, PARQUET = b"\x89HDF", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 COMPRESSIONS: dict[bytes, Callable[[Binary], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,

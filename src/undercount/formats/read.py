@@ -11,7 +11,7 @@ from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, counted, listed
 from undercount.formats import excel, parquet, sheets, text
-from undercount.formats.opening import Binary, decoding, opened, peek, random_access
+from undercount.formats.opening import HDF5, OLD_EXCEL, PARQUET, ZIP, Binary, decoding, opened, peek, random_access
 from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.raw import RawTable
@@ -19,8 +19,6 @@ from undercount.formats.staging import PathLike
 from undercount.formats.taxonomy import at_rank, group_columns
 from undercount.table import CountTable, Source
 from undercount.validation import require_counts
-
-HDF5, ZIP, OLD_EXCEL, PARQUET = b"\x89HDF", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 
 
 def read_table(path: PathLike, **options: Any) -> CountTable:

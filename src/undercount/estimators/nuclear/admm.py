@@ -5,12 +5,14 @@ import numpy as np
 from undercount.arrays import Floats
 from undercount.estimators.fit import Convergence
 from undercount.estimators.nuclear.anderson import Anderson
-from undercount.estimators.nuclear.objective import Problem, Solution, shrink_singular_values
+from undercount.estimators.nuclear.objective import Problem, Solution
 from undercount.estimators.nuclear.rows import likelihood_prox
+from undercount.estimators.nuclear.shrinkage import Shrinkage
 from undercount.progress import Progress, silent
 
 RELAXATION = 1.7
-CHECK_EVERY = 10  # a check costs about three iterations
+CHECK_EVERY = 10  # a check costs about two iterations
+FIRST_CHECK = 3  # at a tiny lambda, that is all it takes
 
 
 def solve_admm(
@@ -27,10 +29,10 @@ def solve_admm(
     n, p = problem.weights.shape
     rho = 2 * max(problem.lambda_, 1e-6) * np.sqrt(p)
     state = warm.composition + warm.subgradient * (problem.lambda_ / rho) if warm else problem.start()
-    multipliers, accelerator = np.zeros(n), Anderson(n * p)
+    multipliers, accelerator, shrink = np.zeros(n), Anderson(n * p), Shrinkage()
 
     for iteration in range(1, max_iterations + 1):
-        low_rank = shrink_singular_values(state, problem.lambda_ / rho)
+        low_rank = shrink(state, problem.lambda_ / rho)
         dual = rho * (state - low_rank)
         composition = likelihood_prox(
             problem.weights, 2 * low_rank - state, rho, problem.lower, problem.upper, multipliers
@@ -38,12 +40,13 @@ def solve_admm(
         state = accelerator.next(state, RELAXATION * (composition - low_rank))
         if iteration % CHECK_EVERY == 1:
             earlier_low_rank, earlier_dual = low_rank, dual
-        if iteration % CHECK_EVERY and iteration < max_iterations:
+        if iteration % CHECK_EVERY and iteration not in (FIRST_CHECK, max_iterations):
             continue
 
         objective = problem.objective(composition)
         gap = problem.gap(objective, dual)
-        if gap <= tolerance:
+        # Asking more of the first check keeps a warm start from passing before it has moved.
+        if gap <= (tolerance / 100 if iteration == FIRST_CHECK else tolerance):
             break
         progress("Solving", np.log(min(gap, 1)) / np.log(np.clip(tolerance, 1e-16, 0.5)))
         factor = _rebalancing(rho * (low_rank - earlier_low_rank), dual - earlier_dual, iteration)

@@ -8,7 +8,8 @@ import numpy as np
 
 from undercount.arrays import Floats
 from undercount.estimators.fit import Convergence
-from undercount.estimators.nuclear.objective import Problem, Solution, shrink_singular_values
+from undercount.estimators.nuclear.objective import Problem, Solution
+from undercount.estimators.nuclear.shrinkage import Shrinkage
 from undercount.progress import Progress, silent
 
 FRICTION = 4.5
@@ -55,7 +56,7 @@ def _line_search(problem: Problem, point: Floats, curvature: float) -> tuple[Flo
     likelihood = problem.likelihood(point)
     while True:
         target = point - gradient / curvature
-        shrunk = shrink_singular_values(target, problem.lambda_ / curvature)
+        shrunk = Shrinkage()(target, problem.lambda_ / curvature)
         candidate = problem.project(shrunk)
         step = candidate - point
         model = likelihood + np.vdot(step, gradient) + curvature / 2 * np.vdot(step, step)

@@ -1,4 +1,4 @@
-"""The paper's problem, its singular value thresholding, and a certificate of optimality."""
+"""The paper's problem, and a certificate of optimality."""
 
 from dataclasses import dataclass
 
@@ -54,16 +54,3 @@ class Solution:
     gap: float
     convergence: Convergence
     subgradient: Floats  # of the nuclear norm; it carries a warm start from one lambda to the next
-
-
-def shrink_singular_values(matrix: Floats, threshold: float) -> Floats:
-    """max(sigma - threshold, 0), by way of the smaller Gram matrix, which is much cheaper than an SVD."""
-    if matrix.shape[0] > matrix.shape[1]:
-        return np.ascontiguousarray(shrink_singular_values(matrix.T, threshold).T)
-    if threshold == 0:
-        return matrix.copy()
-    squares, vectors = np.linalg.eigh(matrix @ matrix.T)
-    kept = squares > threshold**2
-    vectors = vectors[:, kept]
-    scaled = vectors * (1 - threshold / np.sqrt(squares[kept]))
-    return np.asarray(np.linalg.multi_dot([scaled, vectors.T, matrix]))

@@ -14,19 +14,19 @@ LOOK_AHEAD = 60
 
 def split_header(rows: Rows) -> tuple[list[str], Iterator[list[str]]]:
     """The header, and the rows below it, each as long as the header."""
-    head = [(line, cells) for line, cells in rows.peek(LOOK_AHEAD) if not _is_comment(cells)]
+    head = [(line, cells) for line, cells in rows.peek(LOOK_AHEAD) if not is_comment(cells)]
     if len(head) < 2:
         raise InputError("The table is empty: it needs a header and at least one row below it.")
     # A table may start some columns in, and a separator may end each line.
     body = [cells for _, cells in head[len(head) // 2 :]]
-    width = Counter(map(_filled_width, body)).most_common(1)[0][0]
+    width = Counter(map(filled_width, body)).most_common(1)[0][0]
     line, header = _find_header(head, body, width)
     below = [cells for number, cells in head if number > line]
     if not below:
         raise InputError("The table is empty: it has no rows below its header.")
 
-    header = header[: _filled_width(header)]
-    widths = Counter(map(_filled_width, below))
+    header = header[: filled_width(header)]
+    widths = Counter(map(filled_width, below))
     if widths[len(header) + 1] > len(below) / 2:
         # R leaves out the corner cell. If the corner is there, it is the last column that has no name.
         header = [*header, ""] if is_corner(header[0]) or not header[0].strip() else ["", *header]
@@ -35,15 +35,15 @@ def split_header(rows: Rows) -> tuple[list[str], Iterator[list[str]]]:
     return header, _even_rows(rows, line, len(header))
 
 
-def _filled_width(cells: list[str]) -> int:
+def filled_width(cells: list[str]) -> int:
     return len(cells) - sum(1 for _ in takewhile(lambda cell: not cell.strip(), reversed(cells)))
 
 
-def _is_comment(cells: list[str]) -> bool:
+def is_comment(cells: list[str]) -> bool:
     first = cells[0].strip()
     if not first.startswith("#") or is_corner(first):
         return False
-    return bool(NOT_A_COUNT_ROW.match(first)) or first[1:2] in ("", " ", "#") or _filled_width(cells) == 1
+    return bool(NOT_A_COUNT_ROW.match(first)) or first[1:2] in ("", " ", "#") or filled_width(cells) == 1
 
 
 def _find_header(head: list[Row], body: list[list[str]], width: int) -> Row:
@@ -61,7 +61,7 @@ def _find_header(head: list[Row], body: list[list[str]], width: int) -> Row:
 
     def merit(row: Row) -> tuple[bool, ...]:
         cells = [cell.strip() for cell in row[1] if cell.strip()]
-        fits = width - 1 <= _filled_width(row[1]) <= width
+        fits = width - 1 <= filled_width(row[1]) <= width
         return (
             fits,
             is_corner(row[1][0]),
@@ -84,16 +84,16 @@ def _find_header(head: list[Row], body: list[list[str]], width: int) -> Row:
 def _even_rows(rows: Rows, header_line: int, width: int) -> Iterator[list[str]]:
     previous, footnote = header_line, None
     for line, cells in rows.lines:
-        if line <= header_line or (cells[0].lstrip().startswith("#") and _is_comment(cells)):
+        if line <= header_line or (cells[0].lstrip().startswith("#") and is_comment(cells)):
             continue
         # A lone remark may follow the table after a gap. A row that was cut short has no gap before it.
-        if _filled_width(cells) == 1 and (footnote or line > previous + 1) and " " in cells[0].strip():
+        if filled_width(cells) == 1 and (footnote or line > previous + 1) and " " in cells[0].strip():
             footnote = footnote or (line, cells)
             continue
-        if footnote or len(cells) < width or _filled_width(cells) > width:
+        if footnote or len(cells) < width or filled_width(cells) > width:
             line, cells = footnote or (line, cells)
             raise InputError(
-                f"Line {line} ({quoted(cells[0])}) has {_filled_width(cells)} cells, but the header has {width}. "
+                f"Line {line} ({quoted(cells[0])}) has {filled_width(cells)} cells, but the header has {width}. "
                 "The file is ragged or truncated: correct that line, or export it again."
             )
         previous = line

@@ -1,0 +1,33 @@
+"""What the paper says of the COMBO table, measured on any table."""
+
+import numpy as np
+import pandas as pd
+
+from undercount.report.survey import Survey
+
+
+def measured(survey: Survey) -> pd.DataFrame:
+    samples, zeros, shown = survey.samples, survey.zero_cells, survey.shown_cells
+    squares = survey.singular_values**2
+    by_taxon = shown.groupby(["taxon", "zero"]).estimate.median().unstack().reindex(columns=[True, False])
+    rows = {
+        "rank correlation of a sample's share of zeros with its depth": _rank_correlation(samples.zeros, samples.depth),
+        "share of the squared singular values in the first five": squares[:5].sum() / survey.sum_of_squares,
+        "rank correlation, over taxa, of the estimates in zero and non-zero cells": _rank_correlation(
+            by_taxon[True], by_taxon[False]
+        ),
+        "share of the zero cells within 1% of the lowest estimate": np.mean(
+            zeros.estimate < 1.01 * zeros.estimate.min()
+        ),
+        "rank correlation of a zero cell's estimate with its depth": _rank_correlation(zeros.estimate, zeros.depth),
+        "share of the samples with Shannon's index above the pseudocount's": np.mean(
+            samples.shannon > samples.pseudocount_shannon
+        ),
+    }
+    return pd.Series(rows, name="value").rename_axis("measure").to_frame()
+
+
+def _rank_correlation(first: pd.Series, second: pd.Series) -> float:
+    """NaN if either is constant. Rounding keeps a solver's last digits from ordering equal values."""
+    pair = np.log(pd.DataFrame({"first": first, "second": second}) + 1e-300).round(4)
+    return float(pair.corr("spearman").iloc[0, 1])

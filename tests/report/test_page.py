@@ -1,0 +1,83 @@
+import base64
+import re
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+from undercount import UndercountWarning, estimate, simulate, write_report
+from undercount.report import render
+
+SCRIPT = "<script>alert(1)</script>"
+
+
+def figure_texts(page):
+    drawings = [base64.b64decode(found) for found in re.findall(r'base64,([^"]+)"', page)]
+    return [" ".join(ElementTree.fromstring(drawing).itertext()) for drawing in drawings]
+
+
+@pytest.fixture(scope="module")
+def awkward_report(tmp_path_factory):
+    counts = simulate(n_samples=40, n_taxa=16, gamma=60).counts
+    counts.iloc[0], counts.iloc[1], counts.iloc[2] = 0, np.eye(16, dtype=int)[0] * 3, np.eye(16, dtype=int)[-1] * 900
+    counts.index = [SCRIPT, "shallow & small", "foreign", *counts.index[3:]]
+    counts.columns = [*counts.columns[:-4], "$x^2$", "<b>", "ACGT" * 63, "菌\x01"]
+    groups = pd.DataFrame({"<i>$site$": ["_a$", SCRIPT, None, "b"] * 10}, counts.index)
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    with pytest.warns(UndercountWarning, match="No reads"):
+        write_report(estimate(counts), path, groups)
+    return path
+
+
+def test_users_text_stays_text(awkward_report):
+    page = awkward_report.read_text()
+    assert "<script" not in page and "<i>" not in page
+    drawn = " ".join(figure_texts(page))
+    assert all(text in drawn for text in ("$x^2$", "<b>", "ACGTACG…", "菌", "_a$", "<i>$site$", SCRIPT))
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="there is no chromium on the PATH")
+def test_in_a_browser(awkward_report):
+    flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page()
+        complaints, requests = [], []
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda complaint: complaints.append(complaint))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(awkward_report.as_uri())
+        widths = page.eval_on_selector_all("figure img", "images => images.map(image => image.naturalWidth)")
+        worries = page.locator(".worries p").all_inner_texts()
+    assert not complaints
+    assert [url for url in requests if not url.startswith("data:")] == [awkward_report.as_uri()]
+    assert len(widths) == 9 and min(widths) > 500
+    assert [line.split(": ")[1] for line in worries] == [
+        f"{SCRIPT} (0 reads).",
+        "shallow & small (3 reads).",
+        "foreign (900 reads).",
+    ]
+
+
+def test_command_with_the_papers_method(run, counts_file):
+    assert (
+        run("estimate counts.tsv -o x.tsv --method nuclear --alpha 0.02 --metadata groups.tsv --report r.html").code
+        == 0
+    )
+    page = Path("r.html").read_text()
+    assert all(text in page for text in ("Coloured by group", "Tuning", "alpha = 0.02 (fixed)", "Biometrika"))
+
+
+@pytest.mark.parametrize(
+    ("counts", "method"), [([[5]], "factor"), ([[1, 2], [3, 4]], "svt"), ([[1, 0, 3], [0, 4, 0]], "proportions")]
+)
+def test_tiny_tables(counts, method):
+    assert len(figure_texts(render(estimate(counts, method)))) >= 7
+
+
+def test_stays_small_for_many_samples():
+    made = simulate(n_samples=6000, n_taxa=60, gamma=30)
+    assert len(render(estimate(made.counts, "pseudocount"), made.metadata.group)) < 5e6
