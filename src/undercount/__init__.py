@@ -9,6 +9,7 @@ from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
 if TYPE_CHECKING:
     from undercount.api import estimate
     from undercount.comparison import compare
+    from undercount.differential import differential_abundance
     from undercount.formats import read_metadata, read_table, write_table
     from undercount.report import write_report
     from undercount.result import Estimate
@@ -29,6 +30,7 @@ __all__ = [
     "Svt",
     "UndercountWarning",
     "compare",
+    "differential_abundance",
     "estimate",
     "read_metadata",
     "read_table",
@@ -42,6 +44,7 @@ _HOMES = {
     "CountTable": "table",
     "Estimate": "result",
     "compare": "comparison",
+    "differential_abundance": "differential",
     "estimate": "api",
     "read_metadata": "formats",
     "read_table": "formats",

@@ -1,17 +1,19 @@
 """estimate(): from counts to an Estimate."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from undercount import estimators
+from undercount.covariates import describe, design, uneven_depths
 from undercount.errors import ConvergenceWarning, UndercountWarning, counted, listed
 from undercount.estimators.fit import Fit
-from undercount.inputs import as_table
+from undercount.inputs import as_metadata, as_table
 from undercount.machine import require_memory, thread_count
-from undercount.methods import Method, as_method
+from undercount.metadata import rows_for_covariates
+from undercount.methods import Method, as_method, require_posterior
 from undercount.progress import Progress, silent
 from undercount.result import Estimate
 from undercount.table import CountTable
@@ -21,6 +23,9 @@ def estimate(
     counts: Any,
     method: Method | str = "factor",
     *,
+    metadata: Any = None,
+    covariates: Sequence[str] | str = (),
+    reference: Mapping[str, str] | str | None = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress = silent,
@@ -28,19 +33,27 @@ def estimate(
     """Estimate each sample's composition.
 
     `counts` is a path, a CountTable, or a DataFrame, array or sparse matrix with samples in rows.
-    `method` is a name, or settings such as `Nuclear(lambda_=0.01)`.
+    `method` is a name, or settings such as `Nuclear(lambda_=0.01)`. `covariates` names columns of
+    `metadata`, a path or a DataFrame, whose effects are fitted for each taxon.
     """
-    method = as_method(method)
+    method, threads = as_method(method), thread_count(threads)
+    names = [covariates] if isinstance(covariates, str) else list(covariates)
+    if names:
+        require_posterior(method, "--covariates")
     table = as_table(counts)
     n, p = table.shape
     require_memory(8 * n * p, f"The result for {n:,} samples x {p:,} taxa", "Sum taxa with --rank, or split the table.")
-    threads = thread_count(threads)
+    has_reads = table.depth > 0
+    rows = rows_for_covariates(as_metadata(metadata), table.sample_index[has_reads], names)
+    terms = tuple(describe(rows, names, reference))
+
     with threadpool_limits(threads):
-        fit = estimators.fit(table.counts[table.depth > 0], method, seed, threads, progress)
-    concerns = list(_concerns(table, fit))
+        fit = estimators.fit(table.counts[has_reads], design(terms, rows), method, seed, threads, progress)
+
+    concerns = [*map(UndercountWarning, uneven_depths(terms, rows, table.depth[has_reads])), *_concerns(table, fit)]
     for concern in concerns:
         warnings.warn(concern, stacklevel=2)
-    return Estimate(table, method, seed, fit, tuple(map(str, concerns)))
+    return Estimate(table, method, seed, fit, terms, tuple(map(str, concerns)))
 
 
 def _concerns(table: CountTable, fit: Fit) -> Iterator[UndercountWarning]:

@@ -27,6 +27,15 @@ def matched(metadata: pd.DataFrame, sample_ids: Sequence[str], *, partly: bool =
     return relevant.reindex(sample_ids)
 
 
+def rows_for_covariates(metadata: pd.DataFrame | None, sample_ids: Sequence[str], names: Sequence[str]) -> pd.DataFrame:
+    """Like `matched`, but without covariates no metadata is needed."""
+    if not names:
+        return pd.DataFrame(index=sample_ids)
+    if metadata is None:
+        raise InputError(f"The covariates {listed(names)} are columns of the metadata: give --metadata too.")
+    return matched(metadata, sample_ids)
+
+
 def column(metadata: pd.DataFrame, name: str) -> pd.Series:
     if name not in metadata.columns:
         close = get_close_matches(name, list(map(str, metadata.columns)), 1)

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal, get_args
 from undercount.errors import InputError, require_choice
 
 Solver = Literal["admm", "apg"]
+Metric = Literal["aitchison", "hellinger", "braycurtis"]
 Tuning = Literal["reads", "cells", "theory"]
 
 
@@ -116,6 +117,16 @@ def require_logs(method: Method, floor: float) -> None:
         raise InputError(f"--floor is a proportion, from 0 to below 1, not {floor:g}.")
     if isinstance(method, Proportions) and floor == 0:
         raise InputError("Raw proportions keep their zeros, which have no log. Give --floor, or another --method.")
+
+
+def require_posterior(method: Method, purpose: str) -> None:
+    if not isinstance(method, Factor):
+        raise InputError(f"{purpose} needs a posterior, and {method.name} has none. Use --method factor.")
+
+
+def require_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"--level is a probability between 0 and 1, such as 0.9, not {level:g}.")
 
 
 def _require_stopping_rule(tolerance: float, max_iterations: int) -> None:

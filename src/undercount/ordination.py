@@ -1,9 +1,13 @@
 """Distances between samples, and their principal axes."""
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.sparse.linalg import svds
+from scipy.spatial.distance import pdist, squareform
 
 from undercount.arrays import Flags, Floats, Integers
+from undercount.logratio import clr
+from undercount.methods import Metric
 
 
 def nearly_empty(depth: Integers) -> Flags:
@@ -35,3 +39,32 @@ def principal_axes(points: Floats, most: int) -> tuple[Floats, Floats]:
 def signed(scores: Floats) -> Floats:
     """An axis has no direction of its own, so let its furthest sample be positive."""
     return np.asarray(scores * np.sign(scores[np.abs(scores).argmax(axis=0), np.arange(scores.shape[1])]))
+
+
+def coordinates(composition: Floats, metric: Metric, floor: float) -> Floats:
+    """Rows whose Euclidean distances are the metric's. For Bray-Curtis, the rows as they are."""
+    if metric == "aitchison":
+        return clr(composition, floor)
+    return np.sqrt(composition) if metric == "hellinger" else composition
+
+
+def distances(points: Floats, metric: Metric) -> Floats:
+    """The square matrix: exactly symmetric, with zeros on the diagonal. May centre `points` in place."""
+    if metric == "braycurtis":
+        return np.asarray(squareform(pdist(points, "cityblock") / 2))
+    points -= points.mean(axis=0)
+    squares = -2 * (points @ points.T)
+    lengths = -squares.diagonal() / 2
+    squares += lengths
+    squares += lengths[:, None]
+    return np.asarray(squareform(np.sqrt(np.maximum(squareform(squares, checks=False), 0))))
+
+
+def principal_coordinates(distances: Floats, most: int) -> tuple[Floats, Floats]:
+    """Like `principal_axes`, from distances alone. Shares are of the sum of all eigenvalues."""
+    inner = -(distances**2) / 2
+    inner -= inner.mean(axis=0)
+    inner -= inner.mean(axis=1, keepdims=True)
+    values, vectors = eigh(inner, subset_by_index=(max(len(inner) - most, 0), len(inner) - 1))
+    values = np.maximum(values[::-1], 0)
+    return signed(vectors[:, ::-1] * np.sqrt(values)), values / (np.trace(inner) or 1)

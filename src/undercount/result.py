@@ -1,29 +1,40 @@
 """Estimate: a fitted table, and what follows from it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 from platform import python_version
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, cast, get_args
 
 import numpy as np
 import pandas as pd
 
-from undercount import __version__
+from undercount import __version__, ordination
 from undercount.arrays import Floats, close, row_spans
+from undercount.covariates import Covariate
 from undercount.diversity import shannon, simpson
+from undercount.errors import UndercountWarning, counted, listed, require_choice
 from undercount.estimators.fit import Convergence, Fit
 from undercount.logratio import clr
 from undercount.machine import require_memory
-from undercount.methods import Method, require_logs
+from undercount.methods import Factor, Method, Metric, require_level, require_logs, require_posterior
 from undercount.table import CountTable
+
+if TYPE_CHECKING:
+    from undercount.estimators.factor import FactorFit
 
 SUMMARY_VERSION = 1
 
 
-@dataclass(frozen=True, eq=False)
+class Ordination(NamedTuple):
+    scores: pd.DataFrame  # samples x axes
+    explained: pd.Series  # each axis's share of the variance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """The estimated composition of every sample. Tables come back with samples in rows."""
 
@@ -31,6 +42,7 @@ class Estimate:
     method: Method
     seed: int
     fit: Fit  # of the samples that have reads
+    covariates: tuple[Covariate, ...] = ()
     warnings: tuple[str, ...] = ()
 
     @property
@@ -40,63 +52,89 @@ class Estimate:
     @cached_property
     def composition(self) -> pd.DataFrame:
         """The whole estimate, built on first use. `blocks` gives it without holding it all."""
-        return self._whole(self.blocks())
+        return self.table.labelled(self._whole(self.blocks()))
 
     def blocks(self) -> Iterator[Floats]:
         """The composition, a few samples at a time. An empty sample gets the typical composition."""
-        has_reads = self.table.depth > 0
-        done = 0
-        for rows in row_spans(*self.table.shape):
-            fitted = slice(done, done := done + int(has_reads[rows].sum()))
-            block = np.empty((rows.stop - rows.start, self.table.shape[1]))
-            if has_reads[rows].any():
-                block[has_reads[rows]] = self.fit.composition(fitted)
-            if not has_reads[rows].all():
-                block[~has_reads[rows]] = self.typical
-            yield block
-
-    @cached_property
-    def typical(self) -> Floats:
-        """The mean composition of the samples that have reads."""
-        spans = row_spans(int(np.count_nonzero(self.table.depth)), self.table.shape[1])
-        return close(np.sum([self.fit.composition(rows).sum(axis=0) for rows in spans], axis=0))
+        return self._blocks(self.fit.composition)
 
     def clr(self, floor: float = 0) -> pd.DataFrame:
         """Centred log-ratios, after adding the proportion `floor` to every cell."""
-        return self._whole(self.clr_blocks(floor))
+        return self.table.labelled(self._whole(self.clr_blocks(floor)))
 
     def clr_blocks(self, floor: float = 0) -> Iterator[Floats]:
         require_logs(self.method, floor)
         return (clr(block, floor) for block in self.blocks())
 
-    def _whole(self, blocks: Iterator[Floats]) -> pd.DataFrame:
-        require_memory(8 * math.prod(self.table.shape), "The whole estimate", "Work through blocks() instead.")
-        values = np.empty(self.table.shape)
-        for rows, block in zip(row_spans(*values.shape), blocks, strict=True):
-            values[rows] = block
-        return self.table.labelled(values)
+    def draws(self, n: int) -> Iterator[pd.DataFrame]:
+        """`n` draws of the composition from its posterior, each made when it is asked for."""
+        require_posterior(self.method, "A draw")
+        return (self.table.labelled(self._whole(self.draw_blocks(index))) for index in range(n))
 
-    def diversity(self) -> pd.DataFrame:
-        """Reads and diversity indices, one row a sample. An empty sample has no indices."""
-        indices = np.hstack([(shannon(block), simpson(block)) for block in self.blocks()])
-        indices[:, self.table.depth == 0] = np.nan
-        columns = {
-            "reads": self.table.depth,
-            "shannon": indices[0],
-            "simpson": indices[1],
-            "gini_simpson": 1 - indices[1],
-            "inverse_simpson": 1 / indices[1],
+    def draw_blocks(self, index: int) -> Iterator[Floats]:
+        return self._blocks(self.factor_fit("A draw").draw(self.seed, index))
+
+    def diversity(self, level: float = 0.9) -> pd.DataFrame:
+        """Reads and diversity indices, one row a sample. An empty sample has no indices.
+
+        With `factor` they are posterior means, and have intervals of this level.
+        """
+        require_level(level)
+        has_reads = self.table.depth > 0
+        limits: dict[str, Floats] = {}
+        if isinstance(self.method, Factor):
+            means, low, high = self.factor_fit("An interval").diversity(level)
+            for column, index in enumerate(("shannon", "simpson")):
+                limits |= {f"{index}_low": low[:, column], f"{index}_high": high[:, column]}
+        else:
+            means = np.vstack([np.c_[shannon(block), simpson(block)] for block in self.blocks()])[has_reads]
+        entropy, dominance = means.T
+        indices = {
+            "shannon": entropy,
+            "simpson": dominance,
+            "gini_simpson": 1 - dominance,
+            "inverse_simpson": 1 / dominance,
         }
-        return pd.DataFrame(columns, self.table.sample_index)
+        ids = self.table.sample_index
+        return pd.DataFrame({"reads": self.table.depth}, ids).join(pd.DataFrame(indices | limits, ids[has_reads]))
+
+    def distances(self, metric: Metric = "aitchison", floor: float | None = None) -> pd.DataFrame:
+        """The square table of distances. Aitchison's takes a `floor`, by default one that depth cannot cross."""
+        require_memory(24 * self.table.shape[0] ** 2, "The table of distances", "Use fewer samples.")
+        ids = self.table.sample_index
+        return pd.DataFrame(ordination.distances(self._points(metric, floor), metric), ids, ids, copy=False)
+
+    def ordination(self, metric: Metric = "aitchison", floor: float | None = None, axes: int = 10) -> Ordination:
+        """The first principal coordinates of those distances."""
+        axes = max(1, min(axes, self.table.shape[0] - 1))
+        if metric == "braycurtis":
+            scores, explained = ordination.principal_coordinates(self.distances(metric).to_numpy(), axes)
+        else:
+            scores, explained = ordination.principal_axes(self._points(metric, floor), axes)
+        names = [f"PC{axis}" for axis in range(1, len(explained) + 1)]
+        return Ordination(pd.DataFrame(scores, self.table.sample_index, names), pd.Series(explained, names))
+
+    @cached_property
+    def blind(self) -> "Estimate":
+        """The estimate without covariates. Distances use it, or the labels would pull their own groups apart."""
+        return replace(self, fit=self.factor_fit("").without_covariates(), covariates=()) if self.covariates else self
+
+    def factor_fit(self, purpose: str) -> "FactorFit":
+        require_posterior(self.method, purpose)
+        return cast("FactorFit", self.fit)
 
     def summary(self) -> dict[str, Any]:
         """What was done, as plain values that JSON can hold."""
         n, p = self.table.shape
         convergence = self.convergence
+        settings = {
+            name.rstrip("_"): None if value == math.inf else value for name, value in asdict(self.method).items()
+        }
         return {
             "format_version": SUMMARY_VERSION,
             "method": self.method.name,
-            "settings": {name.rstrip("_"): value for name, value in asdict(self.method).items()},
+            "settings": settings,
+            "covariates": [{"name": covariate.name, "levels": list(covariate.levels)} for covariate in self.covariates],
             "seed": self.seed,
             "table": {"n_samples": n, "n_taxa": p, "total_reads": sum(self.table.depth.tolist())},
             "fit": self.fit.details(),
@@ -105,3 +143,42 @@ class Estimate:
             "versions": {"undercount": __version__, "python": python_version()}
             | {package: version(package) for package in ("numpy", "scipy", "pandas", "numba")},
         }
+
+    def _blocks(self, rows_of_fit: Callable[[slice], Floats]) -> Iterator[Floats]:
+        has_reads, done = self.table.depth > 0, 0
+        for rows in row_spans(*self.table.shape):
+            fitted = slice(done, done := done + int(has_reads[rows].sum()))
+            if has_reads[rows].all():
+                yield rows_of_fit(fitted)
+                continue
+            block = np.tile(self.typical, (rows.stop - rows.start, 1))
+            if has_reads[rows].any():
+                block[has_reads[rows]] = rows_of_fit(fitted)
+            yield block
+
+    @cached_property
+    def typical(self) -> Floats:
+        """The mean composition of the samples that have reads."""
+        spans = row_spans(int(np.count_nonzero(self.table.depth)), self.table.shape[1])
+        return close(np.sum([self.fit.composition(rows).sum(axis=0) for rows in spans], axis=0))
+
+    def _whole(self, blocks: Iterator[Floats]) -> Floats:
+        require_memory(8 * math.prod(self.table.shape), "The whole estimate", "Work through blocks() instead.")
+        values = np.empty(self.table.shape)
+        for rows, block in zip(row_spans(*values.shape), blocks, strict=True):
+            values[rows] = block
+        return values
+
+    def _points(self, metric: Metric, floor: float | None) -> Floats:
+        require_choice("--metric", metric, get_args(Metric))
+        if metric == "aitchison" and floor is None:
+            floor = ordination.common_floor(self.table.depth)
+            if shallow := list(self.table.sample_index[ordination.nearly_empty(self.table.depth)]):
+                message = (
+                    f"Too few reads to set the floor of the distances in {counted(len(shallow), 'sample')}: "
+                    f"{listed(shallow, 50)}. Their distances are unreliable; consider --ignore."
+                )
+                warnings.warn(message, UndercountWarning, stacklevel=3)
+        elif metric == "aitchison":
+            require_logs(self.method, floor or 0)
+        return self._whole(ordination.coordinates(block, metric, floor or 0) for block in self.blind.blocks())

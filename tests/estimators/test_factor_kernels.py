@@ -4,7 +4,7 @@ from numpy import float32 as f32
 from scipy import integrate, sparse, special, stats
 
 from undercount.estimators.factor import beliefs, elementary, packed
-from undercount.estimators.factor.cells import Cells, gamma_rises, linearise, mean_share
+from undercount.estimators.factor.cells import Cells, gamma_rises, linearise, share_moments
 from undercount.estimators.factor.model import poisson_limits
 
 
@@ -55,7 +55,7 @@ def test_quadrature_against_numerical_integration(count, log_mean, shape, varian
         averaged(lambda f: (2 * likelihood(f) - likelihood(f, wider) - likelihood(f, narrower)) / d**2),
     ]
     measured = [
-        (count + shape) * mean_share(cell),
+        (count + shape) * share_moments(cell)[0],
         pull - precision * log_mean,
         precision,
         by_row[0],

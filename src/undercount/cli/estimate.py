@@ -3,10 +3,10 @@
 from typing import Annotated
 
 from undercount.cli.method_flags import MethodFlags
-from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday
+from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday, names
 from undercount.cli.outputs import OutputFlags, Outputs
 from undercount.cli.terminal import Terminal
-from undercount.methods import MethodName
+from undercount.methods import MethodName, require_posterior
 
 
 def estimate(
@@ -14,7 +14,7 @@ def estimate(
     *,
     output_flags: OutputFlags,
     method: Annotated[MethodName, everyday("The estimator.")] = "factor",
-    metadata: Annotated[str | None, everyday("A table that describes the samples.", metavar="FILE")] = None,
+    groups: CovariateFlags,
     reading: ReadingFlags,
     run: RunFlags,
     method_flags: MethodFlags,
@@ -32,11 +32,22 @@ def estimate(
     from undercount.inputs import as_metadata
 
     settings = method_flags.settings(method)
-    with Staging([table, metadata]) as staging, Terminal(run.quiet) as terminal:
+    if groups.covariates:
+        require_posterior(settings, "--covariates")
+    with Staging([table, groups.metadata]) as staging, Terminal(run.quiet) as terminal:
         outputs = Outputs(output_flags, settings, staging)
-        counts, samples = reading.read(table, terminal), as_metadata(metadata)
-        outputs.prepare(counts, samples)
-        result = api.estimate(counts, settings, seed=run.seed, threads=run.threads, progress=terminal.progress)
+        counts, samples = reading.read(table, terminal), as_metadata(groups.metadata)
+        outputs.prepare(counts, samples, names(groups.covariates))
+        result = api.estimate(
+            counts,
+            settings,
+            metadata=samples,
+            covariates=names(groups.covariates),
+            reference=groups.baselines(),
+            seed=run.seed,
+            threads=run.threads,
+            progress=terminal.progress,
+        )
         if result.convergence:
             terminal.notice(f"The {method} fit {result.convergence}.")
-        outputs.write(result, table)
+        outputs.write(result, table, terminal.progress)

@@ -10,6 +10,7 @@ import typer
 
 from undercount import __version__
 from undercount.cli.compare import compare
+from undercount.cli.differential import test
 from undercount.cli.estimate import estimate
 from undercount.cli.groups import GroupedHelp, with_option_groups
 from undercount.cli.inspect import inspect
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (estimate, inspect, compare, simulate, reproduce):
+for command in (estimate, inspect, compare, test, simulate, reproduce):
     app.command(cls=GroupedHelp)(with_option_groups(command))
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from undercount.cli.terminal import Terminal
-from undercount.errors import counted, listed
+from undercount.errors import InputError, counted, listed
 
 if TYPE_CHECKING:
     from undercount.table import CountTable
@@ -75,6 +75,21 @@ class ReadingFlags:
         for note in source.notes:
             terminal.notice(note)
         return table
+
+
+@dataclass(frozen=True)
+class CovariateFlags:
+    metadata: Annotated[str | None, everyday("A table that describes the samples.", metavar="FILE")] = None
+    covariates: Annotated[str | None, everyday("Its columns to fit an effect for.", metavar="A,B")] = None
+    reference: Annotated[list[str] | None, everyday("A baseline level, or COLUMN=LEVEL.", metavar="LEVEL")] = None
+
+    def baselines(self) -> dict[str, str] | str | None:
+        pairs = [given.partition("=") for given in self.reference or ()]
+        if all(column in names(self.covariates) and equals for column, equals, _ in pairs):
+            return {column: level for column, _, level in pairs} or None
+        if len(pairs) > 1:
+            raise InputError("Give each --reference as COLUMN=LEVEL, with a column of --covariates.")
+        return "".join(pairs[0])
 
 
 @dataclass(frozen=True)

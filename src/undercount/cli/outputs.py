@@ -1,14 +1,16 @@
 """The files that an estimate can be written to: checked before the fit, and written after it."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from undercount.cli.options import Output, everyday, option
-from undercount.errors import InputError
-from undercount.methods import Method, require_logs
+from undercount.errors import InputError, listed
+from undercount.methods import Method, Metric, require_level, require_logs, require_posterior
+from undercount.progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,10 +27,53 @@ class OutputFlags:
     output: Output
     diversity: Annotated[str | None, everyday("Write diversity indices.", metavar="FILE")] = None
     report: Annotated[str | None, everyday("Write a page of figures and findings.", metavar="FILE.html")] = None
-    color_by: Annotated[str | None, more("The metadata column that colours the report.", metavar="NAME")] = None
     clr: Annotated[str | None, more("Write centred log-ratios.", metavar="FILE")] = None
-    floor: Annotated[float | None, more("A proportion to add to every cell before logs.", metavar="X")] = None
+    distances: Annotated[str | None, more("Write the distances between samples.", metavar="FILE")] = None
+    ordination: Annotated[str | None, more("Write their principal coordinates.", metavar="FILE")] = None
+    metric: Annotated[Metric | None, more("Of those two. Default: aitchison.")] = None
+    floor: Annotated[
+        float | None,
+        more("A proportion added before logs. Default: 0 for --clr, from the depths for distances.", metavar="X"),
+    ] = None
+    level: Annotated[float | None, more("Of the diversity intervals. Default: 0.9.", metavar="X")] = None
+    draws: Annotated[int | None, more("Write this many posterior draws.", min=1, metavar="N")] = None
+    draws_dir: Annotated[Path | None, more("The folder for them.", metavar="DIR")] = None
+    color_by: Annotated[str | None, more("The metadata column that colours the report.", metavar="NAME")] = None
     summary: Annotated[str | None, more("Write what was done, as JSON.", metavar="FILE.json")] = None
+
+    def check(self, method: Method) -> None:
+        """An option that would have no effect is an error."""
+        between_samples = self.distances or self.ordination
+        for flag, value, partner, given in (
+            ("--color-by", self.color_by, "--report", self.report),
+            ("--level", self.level, "--diversity", self.diversity),
+            ("--metric", self.metric, "--distances or --ordination", between_samples),
+            ("--floor", self.floor, "--clr or --distances", between_samples or self.clr or self.report),
+            ("--draws", self.draws, "--draws-dir", self.draws_dir),
+            ("--draws-dir", self.draws_dir, "--draws", self.draws),
+        ):
+            if value is not None and not given:
+                raise InputError(f"{flag} goes with {partner}: give that too.")
+        if self.clr or self.floor is not None:
+            require_logs(method, self.floor or 0)
+        if self.level is not None:
+            require_level(self.level)
+            require_posterior(method, "--level")
+        if self.draws:
+            require_posterior(method, "--draws")
+
+    def draw_paths(self) -> list[str]:
+        """One file a draw, in the format of the output."""
+        if not self.draws or not self.draws_dir:
+            return []
+        suffixes = Path(self.output).suffixes
+        extension = "".join(suffixes[-2:] if suffixes[-1:] == [".gz"] else suffixes[-1:]) or ".tsv"
+        paths = [self.draws_dir / f"draw_{number:04}{extension}" for number in range(1, self.draws + 1)]
+        if stale := sorted(set(self.draws_dir.glob("draw_*")) - set(paths)):
+            raise InputError(
+                f"Older draws would be mixed with these: {listed(stale, 2)}. Remove them, or use another folder."
+            )
+        return list(map(str, paths))
 
 
 class Outputs:
@@ -36,38 +81,49 @@ class Outputs:
         """Check all that does not depend on the table."""
         from undercount.formats.write import require_format
 
-        self.flags = flags
+        flags.check(method)
         require_format(flags.output, "composition")
         require_format(flags.clr or "", "log-ratios")
-        require_format(flags.diversity or "")
-        if flags.clr or flags.floor is not None:
-            require_logs(method, flags.floor or 0)
-        if flags.color_by and not flags.report:
-            raise InputError("--color-by colours the report: give --report too.")
-        paths = (flags.output, flags.diversity, flags.report, flags.clr, flags.summary)
+        tables = flags.diversity, flags.distances, flags.ordination
+        for path in tables:
+            require_format(path or "")
+        self.flags, self.draws = flags, flags.draw_paths()
+        if flags.draws_dir:
+            staging.make_folder(flags.draws_dir)
+        paths = (flags.output, flags.clr, *tables, flags.report, flags.summary, *self.draws)
         self.files = {path: staging.reserve(path) for path in paths if path is not None}
 
-    def prepare(self, table: "CountTable", metadata: "pd.DataFrame | None") -> None:
+    def prepare(self, table: "CountTable", metadata: "pd.DataFrame | None", covariates: Sequence[str]) -> None:
         """Check what does."""
         from undercount.formats.write import require_room
         from undercount.metadata import colour_column
 
         for path in (self.flags.output, self.flags.clr or ""):
             require_room(path, table)
-        self.colours = colour_column(metadata, table.sample_ids, self.flags.color_by) if self.flags.report else None
+        name = self.flags.color_by or (covariates[0] if covariates and metadata is not None else None)
+        self.colours = colour_column(metadata, table.sample_ids, name) if self.flags.report else None
 
-    def write(self, result: "Estimate", source: str) -> None:
+    def write(self, result: "Estimate", source: str, progress: Progress) -> None:
         from undercount.formats.output import Matrix
         from undercount.formats.write import write_frame, write_matrix
 
-        flags, files = self.flags, self.files
+        flags, files, metric = self.flags, self.files, self.flags.metric or "aitchison"
+        progress("Writing", 0)
         write_matrix(Matrix(result.table, result.blocks), files[flags.output])
         if flags.clr:
-            write_matrix(
-                Matrix(result.table, partial(result.clr_blocks, flags.floor or 0), "log-ratios"), files[flags.clr]
-            )
+            log_ratios = partial(result.clr_blocks, flags.floor or 0)
+            write_matrix(Matrix(result.table, log_ratios, "log-ratios"), files[flags.clr])
         if flags.diversity:
-            write_frame(result.diversity(), files[flags.diversity])
+            write_frame(result.diversity(flags.level or 0.9), files[flags.diversity])
+        if flags.distances:
+            # scikit-bio and QIIME 2 want the corner empty.
+            write_frame(result.distances(metric, flags.floor).rename_axis(""), files[flags.distances])
+        if flags.ordination:
+            scores, explained = result.ordination(metric, flags.floor)
+            write_frame(scores.rename(columns=lambda axis: f"{axis} ({explained[axis]:.2%})"), files[flags.ordination])
+        for index, path in enumerate(self.draws):
+            progress("Drawing", index / len(self.draws))
+            write_matrix(Matrix(result.table, partial(result.draw_blocks, index)), files[path])
         if flags.report:
             from undercount.report import render
 

@@ -13,13 +13,14 @@ class Terminal:
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
+        self._warned: set[str] = set()
         self._bar: Any = None
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
         self._stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", UndercountWarning)
-        warnings.showwarning = lambda message, *args, **kwargs: self._say(f"Warning: {message}")
+        warnings.showwarning = lambda message, *args, **kwargs: self._warn(str(message))
         return self
 
     def __exit__(self, *details: object) -> None:
@@ -40,6 +41,11 @@ class Terminal:
             self._bar = self._stack.enter_context(bar)
             self._bar.add_task(stage, total=1)
         self._bar.update(self._bar.task_ids[0], description=stage, completed=fraction)
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._say(f"Warning: {message}")
 
     def _say(self, message: str) -> None:
         if self._bar:

@@ -1,18 +1,18 @@
 """The estimators: arrays in, arrays out. No sample that they see is empty."""
 
-from undercount.arrays import SparseCounts
+from undercount.arrays import Floats, SparseCounts
 from undercount.estimators import baselines
 from undercount.estimators.fit import Fit
 from undercount.methods import Factor, Method, Nuclear, Proportions, Pseudocount, Svt
-from undercount.progress import Progress, silent
+from undercount.progress import Progress
 
 
-def fit(counts: SparseCounts, method: Method, seed: int = 0, threads: int = 1, progress: Progress = silent) -> Fit:
+def fit(counts: SparseCounts, covariates: Floats, method: Method, seed: int, threads: int, progress: Progress) -> Fit:
     match method:
         case Factor():
             from undercount.estimators.factor import fit_factor
 
-            return fit_factor(counts, method, seed, threads, progress)
+            return fit_factor(counts, covariates, method, seed, threads, progress)
         case Nuclear():
             from undercount.estimators.nuclear import fit_nuclear
 

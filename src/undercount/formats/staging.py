@@ -43,6 +43,16 @@ class Staging:
         self._temporaries[destination] = temporary
         return temporary
 
+    def make_folder(self, path: Path) -> None:
+        """Create a folder for outputs. It goes again if none is delivered."""
+        if path.is_dir():
+            return
+        try:
+            path.mkdir(parents=True)
+        except OSError as error:
+            raise InputError(f"Cannot create the folder {path}: {error.strerror}. Choose another.") from None
+        self._cleanup.callback(lambda: None if any(path.iterdir()) else path.rmdir())
+
     def _checked(self, path: Path) -> Path:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Name a file.")

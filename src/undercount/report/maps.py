@@ -34,7 +34,7 @@ def maps(result: Estimate, shown: Flags, floor: float) -> list[Map]:
         return Map(title, np.pad(scores, ((0, 0), (0, missing))), np.pad(explained, (0, missing)))
 
     pseudocount = (clr(close(np.maximum(counts, 0.5))) for counts in dense_blocks(result.table.counts))
-    ours, theirs = mapped("Estimate", result.clr_blocks(floor)), mapped("Pseudocount 0.5", pseudocount)
+    ours, theirs = mapped("Estimate", result.blind.clr_blocks(floor)), mapped("Pseudocount 0.5", pseudocount)
     # Mirror the second map where that makes the two easier to compare.
     agreement = np.where((ours.scores * theirs.scores).sum(axis=0) < 0, -1, 1)
     return [ours, theirs._replace(scores=theirs.scores * agreement)]

@@ -78,7 +78,7 @@ def opening(result: Estimate) -> list[str]:
             if ending.converged
             else f" The fit did not converge in {steps}: run it again with a higher --max-iterations."
         )
-    return [" ".join(sentences), done]
+    return [" ".join(sentences), done, *(text for text in result.warnings if text.startswith("Depth"))]
 
 
 def worries(result: Estimate) -> Iterator[Worry]:
@@ -124,6 +124,8 @@ def methods(result: Estimate, floor: float) -> str:
             how = f"from the top {details['rank']} singular values of the counts, floored at 0.5 (Cao et al. 2020)"
         case Proportions():
             how = "by dividing the counts by each sample's total"
+    if result.covariates:
+        how += f", with an effect of {' and '.join(covariate.name for covariate in result.covariates)} for each taxon"
     ending = f" The fit {result.convergence}." if result.convergence else ""
     return (
         f"The compositions of {counted(n, 'sample')} over {counted(p, 'taxon', 'taxa')} were estimated "

@@ -33,19 +33,30 @@ class Cells(NamedTuple):
 
 
 @inlined
-def quadrature(centre: f32, variance: f32) -> tuple[f32, f32, f32, f32]:
-    """The means of s, 1 - s, s (1 - s) and softplus(x), for s = sigmoid(x) and x ~ N(centre, variance)."""
+def _odds(centre: f32, variance: f32) -> tuple[f32, f32, f32]:
+    """exp(x) at the three points, for x ~ N(centre, variance)."""
     reach = np.sqrt(f32(3) * variance) if variance > 0 else f32(0)
     spread = exp(reach if reach < MAX_REACH else MAX_REACH)
     centre = centre if centre < MAX_CENTRE else MAX_CENTRE
     middle = exp(centre if centre > -MAX_CENTRE else -MAX_CENTRE)
-    low, high = middle / spread, middle * spread
+    return middle / spread, middle, middle * spread
+
+
+@inlined
+def _averaged(low: f32, middle: f32, high: f32) -> f32:
+    return SIDE_WEIGHT * (low + high) + CENTRE_WEIGHT * middle
+
+
+@inlined
+def quadrature(centre: f32, variance: f32) -> tuple[f32, f32, f32, f32]:
+    """The means of s, 1 - s, s (1 - s) and softplus(x), for s = sigmoid(x)."""
+    low, middle, high = _odds(centre, variance)
     u, v, w = ONE / (ONE + low), ONE / (ONE + middle), ONE / (ONE + high)
     return (
-        SIDE_WEIGHT * (low * u + high * w) + CENTRE_WEIGHT * middle * v,
-        SIDE_WEIGHT * (u + w) + CENTRE_WEIGHT * v,
-        SIDE_WEIGHT * (low * u * u + high * w * w) + CENTRE_WEIGHT * middle * v * v,
-        SIDE_WEIGHT * (log1p(low) + log1p(high)) + CENTRE_WEIGHT * log1p(middle),
+        _averaged(low * u, middle * v, high * w),
+        _averaged(u, v, w),
+        _averaged(low * u * u, middle * v * v, high * w * w),
+        _averaged(log1p(low), log1p(middle), log1p(high)),
     )
 
 
@@ -125,12 +136,19 @@ def _add_shape_sums(slope: Floats, curvature: Floats, row_sums: Floats, by_colum
 
 
 @kernel
-def mean_share(cells: Cells) -> Floats:
-    """The mean of sigmoid(x). A cell's posterior mean, in reads, is (y + a) times this."""
+def share_moments(cells: Cells) -> tuple[Floats, Floats]:
+    """The mean of sigmoid(x), and its variance over its squared mean.
+
+    Given x, a cell's expected reads are sigmoid(x) times a gamma variable of shape y + a.
+    """
     n, p = cells.mean.shape
-    share, column_offset = np.empty((n, p)), cells.column_offset
+    share, dispersion, column_offset = np.empty((n, p)), np.empty((n, p), f32), cells.column_offset
     for i in range(n):
         mean, square, offset = cells.mean[i], cells.square[i], cells.row_offset[i]
         for j in range(p):
-            share[i, j] = quadrature(f32(mean[j] + offset + column_offset[j]), f32(square[j] - mean[j] ** 2))[0]
-    return share
+            low, middle, high = _odds(f32(mean[j] + offset + column_offset[j]), f32(square[j] - mean[j] * mean[j]))
+            low, middle, high = low / (ONE + low), middle / (ONE + middle), high / (ONE + high)
+            average = _averaged(low, middle, high)
+            low, middle, high = low / average - ONE, middle / average - ONE, high / average - ONE
+            share[i, j], dispersion[i, j] = average, _averaged(low * low, middle * middle, high * high)
+    return share, dispersion

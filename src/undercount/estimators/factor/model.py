@@ -1,45 +1,81 @@
 """FactorModel: the fitted taxa, and the one function from a block of samples to its composition."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from undercount.arrays import Flags, Floats, SparseCounts, close
-from undercount.estimators.factor.cells import mean_share
+from undercount.estimators.factor.cells import share_moments
+from undercount.estimators.factor.indices import index_moments
 from undercount.estimators.factor.state import Samples, Taxa, cells
 from undercount.estimators.factor.zeros import READS_A_TWO, ZeroScale
 
 LIMIT_Z = 3.09  # the 99.9% point of the normal distribution
+UNSEEN_SHAPE = 0.5
+
+
+class Posterior(NamedTuple):
+    """Samples x seen taxa. A cell is a gamma variable of this shape, times an uncertain share."""
+
+    reads: Floats  # the mean
+    shape: Floats
+    share: Floats
+    share_dispersion: Floats
 
 
 @dataclass(frozen=True)
 class FactorModel:
+    """Its methods take placed samples, and their `counts` over all taxa."""
+
     taxa: Taxa  # those that were seen
     seen: Flags
     zero_scale: ZeroScale
     unseen_share: float  # the proportion that each of the others gets
+    centre: Floats  # of each covariate term
+    spread: Floats
 
     def composition(self, samples: Samples, counts: SparseCounts) -> Floats:
-        """The posterior mean for placed samples, whose `counts` over all taxa are given too."""
-        reads = self.unseen_reads(counts)
-        reads[:, self.seen] = self.expected_reads(samples)
-        return close(reads)
+        return close(self.widened_reads(self.posterior(samples).reads, counts))
 
-    def expected_reads(self, samples: Samples) -> Floats:
+    def index_moments(self, samples: Samples, counts: SparseCounts) -> Floats:
+        posterior = self.posterior(samples)
+        # The gamma with the same mean and variance as the product.
+        shape = 1 / (1 / posterior.shape + posterior.share_dispersion * (1 + 1 / posterior.shape))
+        return index_moments(self.widened_reads(posterior.reads, counts), self.widened_shape(shape, counts))
+
+    def posterior(self, samples: Samples) -> Posterior:
         rectangle, counts = cells(samples, self.taxa), samples.counts.toarray()
-        shape = np.outer(rectangle.row_shape, rectangle.column_shape)
-        reads: Floats = (counts + shape) * mean_share(rectangle)
-        reads *= self.zero_scale.factors(counts, reads, shape)
+        prior_shape = np.outer(rectangle.row_shape, rectangle.column_shape)
+        shape, (share, dispersion) = counts + prior_shape, share_moments(rectangle)
+        reads = shape * share
+        reads *= self.zero_scale.factors(counts, reads, prior_shape)
         # However sure the model is, a cell stays within what its own count allows.
         observed = samples.counts.tocoo()
         within = np.clip(reads[observed.coords], *poisson_limits(observed.data))
         np.minimum(reads, poisson_limits(np.zeros(1))[1], out=reads)
         reads[observed.coords] = within
-        return reads
+        return Posterior(reads, shape, share, dispersion)
 
-    def unseen_reads(self, counts: SparseCounts) -> Floats:
-        """The reads of taxa that the fit never saw, for every column. A new sample keeps what it has."""
-        return np.asarray(np.maximum(counts.toarray(), self.unseen_share * counts.sum(axis=1)[:, None]))
+    def widened_reads(self, reads: Floats, counts: SparseCounts) -> Floats:
+        """Add the taxa that the fit never saw. A new sample keeps any reads that it has in them."""
+        unseen = np.maximum(counts[:, ~self.seen].toarray(), self.unseen_share * counts.sum(axis=1)[:, None])
+        return self._widened(reads, unseen)
+
+    def widened_shape(self, shape: Floats, counts: SparseCounts) -> Floats:
+        return self._widened(shape, counts[:, ~self.seen].toarray() + UNSEEN_SHAPE)
+
+    def _widened(self, seen: Floats, unseen: Floats) -> Floats:
+        if self.seen.all():
+            return seen
+        whole = np.empty((len(seen), len(self.seen)))
+        whole[:, self.seen], whole[:, ~self.seen] = seen, unseen
+        return whole
+
+
+def known_scores(design: Floats, centre: Floats, spread: Floats) -> Floats:
+    """An intercept, then the covariates on a common scale."""
+    return np.column_stack([np.ones(len(design)), (design - centre) / spread])
 
 
 def poisson_limits(counts: Floats) -> tuple[Floats, Floats]:

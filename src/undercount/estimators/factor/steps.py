@@ -13,7 +13,7 @@ from undercount.estimators.factor.state import Samples, Taxa, cells
 
 BLOCK, TILE = 256, 512  # the most samples and taxa in one rectangle of cells
 KNOWN = 1e12  # a prior precision that holds a score in place
-SAMPLE_SHAPE_PRECISION = 3
+SAMPLE_SHAPE_PRECISION = 1
 
 
 class TaxonSums(NamedTuple):

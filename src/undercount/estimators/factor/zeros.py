@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.arrays import Flags, Floats, spans
-from undercount.estimators.factor.cells import mean_share
+from undercount.estimators.factor.cells import share_moments
 from undercount.estimators.factor.state import Samples, Taxa, cells
 from undercount.estimators.factor.steps import TILE
 
 # Where a denoiser has turned ones into zeros, the twos speak for them. The erased cells hold two reads'
 # worth for each two, by the same rule, and the true zeros at least one more.
 READS_A_TWO = 3
-SURE_SHAPE = 10  # above this the model leaves a cell little freedom, and so does the correction
+# The fit has already absorbed some of the real unevenness, so moments understate it.
+UNEVENNESS_LIMITS = (0.15, 1)
+SURE_SHAPE = 5  # above this the model leaves a cell little freedom, and so does the correction
 
 
 class ZeroSums(NamedTuple):
@@ -42,8 +44,8 @@ class ZeroScale:
         overall = _shrunk_ratio(table, depletion, _unevenness(table, depletion))
         rescale = np.r_[1, 1, overall, overall][:, None]
         taxa, samples = sums.by_taxon * rescale, np.hstack(sums.by_sample) * rescale
-        by_taxon = overall * _shrunk_ratio(taxa, depletion, min(_unevenness(taxa, depletion), 1))
-        return cls(counted, by_taxon, min(_unevenness(samples, depletion), 1), depletion)
+        by_taxon = overall * _shrunk_ratio(taxa, depletion, np.clip(_unevenness(taxa, depletion), *UNEVENNESS_LIMITS))
+        return cls(counted, by_taxon, float(np.clip(_unevenness(samples, depletion), *UNEVENNESS_LIMITS)), depletion)
 
     def factors(self, counts: Floats, reads: Floats, shape: Floats) -> Floats:
         """What to multiply each cell's expected reads by. It is 1 wherever the count is not 0."""
@@ -57,7 +59,7 @@ def zero_sums(samples: Samples, taxa: Taxa, counted: Flags) -> ZeroSums:
     by_taxon, by_sample = np.empty((4, len(taxa))), np.zeros((4, len(samples)))
     for columns in spans(len(taxa), TILE):
         rectangle, counts = cells(samples, taxa.tile(columns)), samples.counts[:, columns].toarray()
-        reads = mean_share(rectangle) * np.outer(rectangle.row_shape, rectangle.column_shape)
+        reads = share_moments(rectangle)[0] * np.outer(rectangle.row_shape, rectangle.column_shape)
         by_taxon[:, columns] = _tally(counts, reads, counted[columns], axis=0)
         by_sample += _tally(counts, reads, counted[columns], axis=1)
     return ZeroSums(by_taxon, [by_sample])

@@ -1,0 +1,37 @@
+"""The posterior mean and variance of diversity indices, for cells that are independent and gamma distributed.
+
+Closed forms cost one pass over the table, where an interval from draws would cost hundreds.
+"""
+
+import numpy as np
+from scipy.special import digamma
+
+from undercount.arrays import Floats
+
+
+def index_moments(reads: Floats, shape: Floats) -> Floats:
+    """Samples x (Shannon, Simpson) x (mean, variance), from each cell's mean and shape."""
+    share = reads / reads.sum(axis=1, keepdims=True)
+    scale = share / shape
+    spread = (share * scale).sum(axis=1)  # the relative variance of a sample's total
+    square = share * (share + scale)
+
+    # E[x^m f(x)] is E[x^m] times the mean of f under the gamma whose shape is m larger.
+    log_once = digamma(shape + 1) + np.log(scale)
+    entropy = -(share * log_once).sum(axis=1, keepdims=True)
+    once = log_once + entropy - 1
+    twice = once + 1 / (shape + 1)
+    trigamma = 1 / (shape + 1.55)  # of shape + 2, to within 1%
+    shannon_variance = (square * (twice**2 + trigamma) - (share * once) ** 2).sum(axis=1)
+
+    simpson = square.sum(axis=1, keepdims=True) / (1 + spread[:, None])
+    cube = square * (share + 2 * scale)
+    pull = 2 * simpson
+    simpson_variance = (cube * (share + 3 * scale - 2 * pull) + pull**2 * square - (square - pull * share) ** 2).sum(
+        axis=1
+    )
+
+    shannon = entropy[:, 0] + digamma(1 / spread + 1) + np.log(spread)
+    damping = (1 + spread) * (1 + 2 * spread) * (1 + 3 * spread)
+    moments = [[shannon, shannon_variance / (1 + spread)], [simpson[:, 0], simpson_variance / damping]]
+    return np.asarray(moments).transpose(2, 0, 1).clip(0)
