@@ -112,6 +112,10 @@ def test_command(run, counts_file):
     outcome = run(
         "test counts.tsv --metadata groups.tsv --covariates group --reference group=treated -o t.tsv --draws 3"
     )
-    assert outcome.code == 0 and outcome.out.startswith("group[control]: ") and len(outcome.out.splitlines()) == 12
+    assert (
+        outcome.code == 0
+        and outcome.out.startswith("group[control], against treated: ")
+        and len(outcome.out.splitlines()) == 12
+    )
     lines = Path("t.tsv").read_text().splitlines()
     assert lines[0].split() == ["taxon_id", "term", "effect", "std_error", "p_value", "q_value"] and len(lines) == 41

@@ -7,10 +7,12 @@ from undercount.errors import ConvergenceWarning, InputError, UndercountWarning
 from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
 
 if TYPE_CHECKING:
-    from undercount.api import estimate
+    from undercount.api import apply, estimate
     from undercount.comparison import compare
     from undercount.differential import differential_abundance
     from undercount.formats import read_metadata, read_table, write_table
+    from undercount.formats.model_file import load_model, save_model
+    from undercount.model import Model
     from undercount.report import write_report
     from undercount.result import Estimate
     from undercount.simulation import simulate
@@ -24,16 +26,20 @@ __all__ = [
     "Estimate",
     "Factor",
     "InputError",
+    "Model",
     "Nuclear",
     "Proportions",
     "Pseudocount",
     "Svt",
     "UndercountWarning",
+    "apply",
     "compare",
     "differential_abundance",
     "estimate",
+    "load_model",
     "read_metadata",
     "read_table",
+    "save_model",
     "simulate",
     "write_report",
     "write_table",
@@ -43,11 +49,15 @@ __all__ = [
 _HOMES = {
     "CountTable": "table",
     "Estimate": "result",
+    "Model": "model",
+    "apply": "api",
     "compare": "comparison",
     "differential_abundance": "differential",
     "estimate": "api",
+    "load_model": "formats.model_file",
     "read_metadata": "formats",
     "read_table": "formats",
+    "save_model": "formats.model_file",
     "simulate": "simulation",
     "write_report": "report",
     "write_table": "formats",

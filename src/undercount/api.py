@@ -1,7 +1,7 @@
-"""estimate(): from counts to an Estimate."""
+"""estimate() and apply(): from counts to an Estimate."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -10,10 +10,13 @@ from undercount import estimators
 from undercount.covariates import describe, design, uneven_depths
 from undercount.errors import ConvergenceWarning, UndercountWarning, counted, listed
 from undercount.estimators.fit import Fit
+from undercount.formats.model_file import load_model
+from undercount.formats.staging import PathLike
 from undercount.inputs import as_metadata, as_table
 from undercount.machine import require_memory, thread_count
 from undercount.metadata import rows_for_covariates
 from undercount.methods import Method, as_method, require_posterior
+from undercount.model import Model
 from undercount.progress import Progress, silent
 from undercount.result import Estimate
 from undercount.table import CountTable
@@ -32,7 +35,8 @@ def estimate(
 ) -> Estimate:
     """Estimate each sample's composition.
 
-    `counts` is a path, a CountTable, or a DataFrame, array or sparse matrix with samples in rows.
+    `counts` is a path, a CountTable, a biom.Table, an AnnData, or a DataFrame, array or sparse matrix
+    with samples in rows.
     `method` is a name, or settings such as `Nuclear(lambda_=0.01)`. `covariates` names columns of
     `metadata`, a path or a DataFrame, whose effects are fitted for each taxon.
     """
@@ -50,17 +54,43 @@ def estimate(
     with threadpool_limits(threads):
         fit = estimators.fit(table.counts[has_reads], design(terms, rows), method, seed, threads, progress)
 
-    concerns = [*map(UndercountWarning, uneven_depths(terms, rows, table.depth[has_reads])), *_concerns(table, fit)]
-    for concern in concerns:
-        warnings.warn(concern, stacklevel=2)
-    return Estimate(table, method, seed, fit, terms, tuple(map(str, concerns)))
+    doubts = uneven_depths(terms, rows, table.depth[has_reads])
+    return Estimate(
+        table, method, seed, fit, terms, _warned(table, fit, doubts, "Raise --max-iterations to go further.")
+    )
 
 
-def _concerns(table: CountTable, fit: Fit) -> Iterator[UndercountWarning]:
+def apply(
+    model: Model | PathLike, counts: Any, *, metadata: Any = None, seed: int = 0, threads: int | None = None
+) -> Estimate:
+    """Place new samples, one by one, in a model that was fitted earlier: `result.model`, or a saved one.
+
+    Taxa are matched by id. The result has the taxa of `counts`, in their order.
+    """
+    from undercount.estimators.factor import place_in
+
+    model, table = model if isinstance(model, Model) else load_model(model), as_table(counts)
+    has_reads = table.depth > 0
+    rows = rows_for_covariates(as_metadata(metadata), table.sample_index[has_reads], [c.name for c in model.covariates])
+    parameters, typical, doubts = model.matched_to(table)
+    fit = place_in(parameters, table.counts[has_reads], design(model.covariates, rows), seed, thread_count(threads))
+    fit.typical = typical
+    concerns = _warned(table, fit, doubts, "Some sample is very unlike those that the model was fitted to.")
+    return Estimate(table, model.settings, seed, fit, model.covariates, concerns)
+
+
+def _warned(table: CountTable, fit: Fit, doubts: Iterable[str], if_not_converged: str) -> tuple[str, ...]:
+    """Warn of all that deserves a look, and return the same sentences for the summary."""
+    concerns = list(map(UndercountWarning, doubts))
     if empty := list(table.sample_index[table.depth == 0]):
-        yield UndercountWarning(
-            f"No reads in {counted(len(empty), 'sample')}: {listed(empty, 50)}. An empty sample takes no "
-            "part in the fit, and gets the table's typical composition and no diversity."
+        concerns.append(
+            UndercountWarning(
+                f"No reads in {counted(len(empty), 'sample')}: {listed(empty, 50)}. An empty sample takes no "
+                "part in the fit, and gets the table's typical composition and no diversity."
+            )
         )
     if fit.convergence and not fit.convergence.converged:
-        yield ConvergenceWarning(f"The fit {fit.convergence}. Raise --max-iterations to go further.")
+        concerns.append(ConvergenceWarning(f"The fit {fit.convergence}. {if_not_converged}"))
+    for concern in concerns:
+        warnings.warn(concern, stacklevel=3)
+    return tuple(map(str, concerns))

@@ -67,7 +67,7 @@ def uneven_depths(covariates: Sequence[Covariate], metadata: pd.DataFrame, depth
             yield (
                 f"Depth differs much between the groups of {quoted(covariate.name)}: a median of {median.max():,.0f} "
                 f"reads in {quoted(median.idxmax())} and {median.min():,.0f} in {quoted(median.idxmin())}. "
-                "Compare them only with `test` or the default distances, not on the composition itself."
+                "`test` and the default distances allow for that; tests on the composition itself do not."
             )
 
 

@@ -72,7 +72,9 @@ def differential_abundance(
         progress("Testing", index / draws)
         fits.append(least_squares(matrix, _log_ratios(draw.to_numpy()[has_reads], matrix, shift, floor), clusters))
     terms = [term for covariate in result.covariates for term in covariate.terms]
-    return _tabulated(pooled(fits), table.taxon_ids, terms, tested=table.counts.sum(axis=0) > 0)
+    tests = _tabulated(pooled(fits), table.taxon_ids, terms, tested=table.counts.sum(axis=0) > 0)
+    tests.attrs["baselines"] = {term: c.levels[0] for c in result.covariates if c.levels for term in c.terms}
+    return tests
 
 
 def compositional_shift(composition: Floats, design: Floats, floor: float) -> Floats:

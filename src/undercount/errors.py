@@ -37,9 +37,13 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def missing_extra(package: str, extra: str) -> str:
+    return f"This needs {package}, which is not installed. Run: pip install 'undercount[{extra}]'"
+
+
 def require_extra(module: str, extra: str) -> None:
     if find_spec(module) is None:
-        raise InputError(f"This needs {module}, which is not installed: pip install 'undercount[{extra}]'")
+        raise InputError(missing_extra(module, extra))
 
 
 def require_choice(option: str, value: object, choices: Iterable[str]) -> None:

@@ -1,5 +1,6 @@
 """Estimate: a fitted table, and what follows from it."""
 
+import html
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,15 +17,16 @@ from undercount import __version__, ordination
 from undercount.arrays import Floats, close, row_spans
 from undercount.covariates import Covariate
 from undercount.diversity import shannon, simpson
-from undercount.errors import UndercountWarning, counted, listed, require_choice
+from undercount.errors import InputError, UndercountWarning, counted, listed, require_choice
 from undercount.estimators.fit import Convergence, Fit
 from undercount.logratio import clr
 from undercount.machine import require_memory
 from undercount.methods import Factor, Method, Metric, require_level, require_logs, require_posterior
+from undercount.model import Model
 from undercount.table import CountTable
 
 if TYPE_CHECKING:
-    from undercount.estimators.factor import FactorFit
+    from undercount.estimators.factor.fit import FactorFit
 
 SUMMARY_VERSION = 1
 
@@ -119,6 +121,14 @@ class Estimate:
         """The estimate without covariates. Distances use it, or the labels would pull their own groups apart."""
         return replace(self, fit=self.factor_fit("").without_covariates(), covariates=()) if self.covariates else self
 
+    @property
+    def model(self) -> Model:
+        """What `apply` needs to place new samples, and `save_model` writes."""
+        parameters = self.factor_fit("A saved model").model
+        if self.fit.typical is not None:
+            raise InputError("This estimate was placed in an earlier model. Use that model itself.")
+        return Model(self.table.taxon_ids, self.covariates, cast(Factor, self.method), parameters, self.typical)
+
     def factor_fit(self, purpose: str) -> "FactorFit":
         require_posterior(self.method, purpose)
         return cast("FactorFit", self.fit)
@@ -144,6 +154,20 @@ class Estimate:
             | {package: version(package) for package in ("numpy", "scipy", "pandas", "numba")},
         }
 
+    def __repr__(self) -> str:
+        (n, p), ending = self.table.shape, f", {self.convergence}" if self.convergence else ""
+        return f"<Estimate by {self.method.name} of {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}{ending}>"
+
+    def _repr_html_(self) -> str:
+        corner = next(self.blocks())[:5, :6]
+        preview = pd.DataFrame(corner, self.table.sample_ids[: len(corner)], self.table.taxon_ids[:6])
+        lines = [
+            repr(self)[1:-1],
+            *self.warnings,
+            "See .composition, .clr(), .diversity(), .distances() and .summary().",
+        ]
+        return "".join(f"<p>{html.escape(line)}</p>" for line in lines) + str(preview.to_html())
+
     def _blocks(self, rows_of_fit: Callable[[slice], Floats]) -> Iterator[Floats]:
         has_reads, done = self.table.depth > 0, 0
         for rows in row_spans(*self.table.shape):
@@ -158,7 +182,9 @@ class Estimate:
 
     @cached_property
     def typical(self) -> Floats:
-        """The mean composition of the samples that have reads."""
+        """The mean composition of the samples that have reads, or of those that the model was fitted to."""
+        if self.fit.typical is not None:
+            return self.fit.typical
         spans = row_spans(int(np.count_nonzero(self.table.depth)), self.table.shape[1])
         return close(np.sum([self.fit.composition(rows).sum(axis=0) for rows in spans], axis=0))
 

@@ -4,7 +4,6 @@ import gzip
 import json
 import zipfile
 
-import anndata
 import biom
 import h5py
 import numpy as np
@@ -38,9 +37,11 @@ def workbook(path):
 WRITERS = {
     "BIOM (JSON)": lambda path: path.write_text(TABLE.to_json("tests")),
     "BIOM (HDF5)": biom_hdf5,
-    "AnnData": lambda path: anndata.AnnData(
-        sparse.csc_matrix(FRAME / 10), FRAME[[]], TAXONOMY, layers={"counts": sparse.csr_matrix(FRAME)}
-    ).write_h5ad(path),
+    "AnnData": lambda path: (
+        pytest.importorskip("anndata")
+        .AnnData(sparse.csc_matrix(FRAME / 10), FRAME[[]], TAXONOMY, layers={"counts": sparse.csr_matrix(FRAME)})
+        .write_h5ad(path)
+    ),
     "Parquet": lambda path: FRAME.T.join(TAXONOMY).to_parquet(path),
     "Excel workbook": workbook,
 }

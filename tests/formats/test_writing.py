@@ -2,9 +2,9 @@ import contextlib
 import hashlib
 import json
 import zipfile
+from importlib.util import find_spec
 from pathlib import Path
 
-import anndata
 import biom
 import numpy as np
 import openpyxl
@@ -18,7 +18,8 @@ import undercount.arrays
 from undercount import CountTable, InputError, UndercountWarning, estimate, read_table, write_table
 from undercount.table import Source
 
-EXTENSIONS = ["tsv", "csv", "csv.gz", "biom", "qza", "xlsx", "h5ad", "parquet"]
+H5AD = pytest.param("h5ad", marks=pytest.mark.skipif(not find_spec("anndata"), reason="anndata is not installed"))
+EXTENSIONS = ["tsv", "csv", "csv.gz", "biom", "qza", "xlsx", H5AD, "parquet"]
 AWKWARD = [
     "007",
     "1.10",
@@ -87,7 +88,7 @@ def open_qza(path):
 
 
 def open_h5ad(path):
-    data = anndata.read_h5ad(path)
+    data = pytest.importorskip("anndata").read_h5ad(path)
     return data.to_df().T, data.var.taxonomy["OTU_1"].split("; ")
 
 
@@ -105,7 +106,7 @@ OPENERS = {
 }
 
 
-@pytest.mark.parametrize("extension", OPENERS)
+@pytest.mark.parametrize("extension", ["tsv", *EXTENSIONS[3:]])
 def test_real_libraries_open_the_output(run, extension, monkeypatch):
     monkeypatch.setattr(undercount.arrays, "BLOCK_CELLS", 3)
     Path("in.tsv").write_text(CLASSIC)

@@ -54,11 +54,13 @@ def test(
             progress=terminal.progress,
         )
         write_frame(tests.set_index("taxon_id"), file)
-    typer.echo("\n\n".join(_top(term, rows) for term, rows in tests.groupby("term", sort=False)), err=output == "-")
+    typer.echo("\n\n".join(_top(term, tests[tests.term == term]) for term in tests.term.unique()), err=output == "-")
 
 
 def _top(term: str, tests: "pd.DataFrame") -> str:
     top = tests.dropna().nsmallest(TOP, "p_value").drop(columns="term")
     top["taxon_id"] = [quoted(name, 45)[1:-1] for name in top.taxon_id]
-    title = f"{term}: {(tests.q_value < 0.05).sum():,} of {tests.q_value.count():,} taxa at q < 0.05"
+    baseline = tests.attrs["baselines"].get(term)
+    against = "for each unit" if baseline is None else f"against {baseline}"
+    title = f"{term}, {against}: {(tests.q_value < 0.05).sum():,} of {tests.q_value.count():,} taxa at q < 0.05"
     return f"{title}\n{top.to_string(index=False, float_format='{:.3g}'.format)}"

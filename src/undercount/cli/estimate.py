@@ -4,7 +4,7 @@ from typing import Annotated
 
 from undercount.cli.method_flags import MethodFlags
 from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday, names
-from undercount.cli.outputs import OutputFlags, Outputs
+from undercount.cli.outputs import OutputFlags, Outputs, more
 from undercount.cli.terminal import Terminal
 from undercount.methods import MethodName, require_posterior
 
@@ -14,6 +14,7 @@ def estimate(
     *,
     output_flags: OutputFlags,
     method: Annotated[MethodName, everyday("The estimator.")] = "factor",
+    save_model: Annotated[str | None, more("Save the model, for `undercount apply`.", metavar="FILE")] = None,
     groups: CovariateFlags,
     reading: ReadingFlags,
     run: RunFlags,
@@ -28,14 +29,17 @@ def estimate(
       undercount estimate counts.tsv -o composition.tsv --method nuclear
     """
     from undercount import api
+    from undercount.formats import model_file
     from undercount.formats.staging import Staging
     from undercount.inputs import as_metadata
 
     settings = method_flags.settings(method)
-    if groups.covariates:
-        require_posterior(settings, "--covariates")
+    for flag, given in ("--covariates", groups.covariates), ("--save-model", save_model):
+        if given:
+            require_posterior(settings, flag)
     with Staging([table, groups.metadata]) as staging, Terminal(run.quiet) as terminal:
         outputs = Outputs(output_flags, settings, staging)
+        model_path = staging.reserve(save_model) if save_model else None
         counts, samples = reading.read(table, terminal), as_metadata(groups.metadata)
         outputs.prepare(counts, samples, names(groups.covariates))
         result = api.estimate(
@@ -51,3 +55,5 @@ def estimate(
         if result.convergence:
             terminal.notice(f"The {method} fit {result.convergence}.")
         outputs.write(result, table, terminal.progress)
+        if model_path:
+            model_file.write(result.model, model_path)

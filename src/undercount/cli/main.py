@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from undercount import __version__
+from undercount.cli.apply import apply
 from undercount.cli.compare import compare
 from undercount.cli.differential import test
 from undercount.cli.estimate import estimate
@@ -24,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (estimate, inspect, compare, test, simulate, reproduce):
+for command in (estimate, inspect, compare, test, apply, simulate, reproduce):
     app.command(cls=GroupedHelp)(with_option_groups(command))
 
 
@@ -40,7 +41,12 @@ def _undercount(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Estimate the true composition of microbiome samples from sparse read counts."""
+    """Estimate the true composition of microbiome samples from sparse read counts.
+
+    \b
+    Start with:
+      undercount estimate counts.tsv -o composition.tsv --report report.html
+    """
 
 
 def main(argv: Sequence[str] | None = None) -> int:

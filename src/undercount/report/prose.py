@@ -101,9 +101,10 @@ def methods(result: Estimate, floor: float) -> str:
     details, (n, p) = result.fit.details(), result.table.shape
     match result.method:
         case Factor(max_rank=most):
+            earlier = "" if result.fit.typical is None else " to an earlier set of samples"
             how = (
                 "as posterior means under a negative binomial factor model on the log scale, which extends the "
-                f"low-rank approach of Cao et al. (2020). It was fitted by variational Bayes, "
+                f"low-rank approach of Cao et al. (2020). It was fitted{earlier} by variational Bayes, "
                 f"and kept {details['rank']} of at most {most} factors"
             )
         case Nuclear(lambda_, alpha, beta, solver, tune):

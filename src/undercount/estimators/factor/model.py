@@ -1,11 +1,13 @@
 """FactorModel: the fitted taxa, and the one function from a block of samples to its composition."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from undercount.arrays import Flags, Floats, SparseCounts, close
+from undercount.arrays import Floats, Integers, SparseCounts, close
 from undercount.estimators.factor.cells import share_moments
 from undercount.estimators.factor.indices import index_moments
 from undercount.estimators.factor.state import Samples, Taxa, cells
@@ -29,11 +31,15 @@ class FactorModel:
     """Its methods take placed samples, and their `counts` over all taxa."""
 
     taxa: Taxa  # those that were seen
-    seen: Flags
+    columns: Integers  # where each stands in the table, or -1
     zero_scale: ZeroScale
     unseen_share: float  # the proportion that each of the others gets
     centre: Floats  # of each covariate term
     spread: Floats
+
+    @property
+    def rank(self) -> int:
+        return self.taxa.loadings.size - 1 - len(self.centre)
 
     def composition(self, samples: Samples, counts: SparseCounts) -> Floats:
         return close(self.widened_reads(self.posterior(samples).reads, counts))
@@ -57,19 +63,27 @@ class FactorModel:
         reads[observed.coords] = within
         return Posterior(reads, shape, share, dispersion)
 
+    def fitted_columns(self, counts: SparseCounts) -> SparseCounts:
+        """The counts of the model's taxa, in its order. One that the table lacks has none."""
+        present = np.flatnonzero(self.columns >= 0)
+        shape = counts.shape[1], len(self.columns)
+        return (
+            counts @ sparse.csr_array((np.ones(len(present)), (self.columns[present], present)), shape)
+        ).sorted_indices()
+
     def widened_reads(self, reads: Floats, counts: SparseCounts) -> Floats:
-        """Add the taxa that the fit never saw. A new sample keeps any reads that it has in them."""
-        unseen = np.maximum(counts[:, ~self.seen].toarray(), self.unseen_share * counts.sum(axis=1)[:, None])
-        return self._widened(reads, unseen)
+        """Lay out as the table is. A new sample keeps any reads that it has in taxa that the fit never saw."""
+        least = self.unseen_share * counts.sum(axis=1)[:, None]
+        return self._widened(reads, counts, lambda unseen: np.maximum(unseen, least))
 
     def widened_shape(self, shape: Floats, counts: SparseCounts) -> Floats:
-        return self._widened(shape, counts[:, ~self.seen].toarray() + UNSEEN_SHAPE)
+        return self._widened(shape, counts, lambda unseen: unseen + UNSEEN_SHAPE)
 
-    def _widened(self, seen: Floats, unseen: Floats) -> Floats:
-        if self.seen.all():
-            return seen
-        whole = np.empty((len(seen), len(self.seen)))
-        whole[:, self.seen], whole[:, ~self.seen] = seen, unseen
+    def _widened(self, fitted: Floats, counts: SparseCounts, of_unseen: Callable[[Floats], Floats]) -> Floats:
+        if np.array_equal(self.columns, np.arange(counts.shape[1])):
+            return fitted
+        whole, present = of_unseen(counts.toarray()), self.columns >= 0
+        whole[:, self.columns[present]] = fitted[:, present]
         return whole
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from undercount.arrays import Floats
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.steps import update_samples
 
@@ -11,17 +10,22 @@ MAX_STEPS = 300
 PATIENCE = 20  # a row that is still moving after so many steps is oscillating, and is slowed
 
 
-def place_samples(samples: Samples, taxa: Taxa, scale: Floats, least_steps: int = 1) -> Samples:
-    """Step until each sample's promised gain is within TOLERANCE. `scale` is the loadings' mean square."""
+def place_samples(samples: Samples, taxa: Taxa, least_steps: int = 1) -> tuple[Samples, int]:
+    """Step until each sample's promised gain is within TOLERANCE. Also returns the most steps taken."""
+    scale = taxa.loadings.squares.mean(axis=0)
     moving = np.arange(len(samples))
     done, order = [], []
     for step in range(1, MAX_STEPS + 1):
         samples = update_samples(samples, taxa, scale, rate=0.5 ** min(step // PATIENCE, 3))
-        settled = ((samples.gain <= TOLERANCE) & (step >= least_steps)) | (step == MAX_STEPS)
-        if settled.any():
-            done.append(samples.take(settled))
-            order.append(moving[settled])
-            samples, moving = samples.take(~settled), moving[~settled]
+        finished = ((samples.gain <= TOLERANCE) & (step >= least_steps)) | (step == MAX_STEPS)
+        if finished.any():
+            done.append(samples.take(finished))
+            order.append(moving[finished])
+            samples, moving = samples.take(~finished), moving[~finished]
         if not moving.size:
             break
-    return Samples.joined(done).take(np.concatenate(order).argsort())
+    return Samples.joined(done).take(np.concatenate(order).argsort()), step
+
+
+def settled(samples: Samples, taxa: Taxa) -> Samples:
+    return place_samples(samples, taxa)[0]

@@ -1,0 +1,44 @@
+"""undercount apply"""
+
+from typing import Annotated
+
+import typer
+
+from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday
+from undercount.cli.outputs import OutputFlags, Outputs
+from undercount.cli.terminal import Terminal
+
+
+def apply(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A file from `estimate --save-model`.")],
+    table: Table,
+    *,
+    output_flags: OutputFlags,
+    metadata: Annotated[str | None, everyday("Needed if the model has covariates.", metavar="FILE")] = None,
+    reading: ReadingFlags,
+    run: RunFlags,
+) -> None:
+    """Place new samples in a model that was fitted earlier.
+
+    \b
+    Example:
+      undercount estimate training.tsv -o training_composition.tsv --save-model gut.model
+      undercount apply gut.model new.tsv -o new_composition.tsv
+    """
+    from undercount import api
+    from undercount.formats.model_file import load_model
+    from undercount.formats.staging import Staging
+    from undercount.inputs import as_metadata
+
+    fitted = load_model(model)
+    with Staging([model, table, metadata]) as staging, Terminal(run.quiet) as terminal:
+        outputs = Outputs(output_flags, fitted.settings, staging)
+        counts, samples = reading.read(table, terminal), as_metadata(metadata)
+        outputs.prepare(counts, samples, [covariate.name for covariate in fitted.covariates])
+        result = api.apply(fitted, counts, metadata=samples, seed=run.seed, threads=run.threads)
+        if missing := len(set(fitted.taxon_ids) - set(counts.taxon_ids)):
+            terminal.notice(
+                f"The table lacks {missing:,} of the model's taxa. They count as zero, and are not written."
+            )
+        terminal.notice(f"Placement {result.convergence}.")
+        outputs.write(result, table, terminal.progress)

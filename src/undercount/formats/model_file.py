@@ -1,0 +1,112 @@
+"""Saved models: a NumPy .npz archive of plain arrays, with a JSON header. Nothing in it is pickled."""
+
+import io
+import json
+import math
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from undercount import __version__
+from undercount.covariates import Covariate
+from undercount.errors import InputError
+from undercount.formats.opening import ZIP, decoding, opened, peek, random_access, require_unpacked_size
+from undercount.formats.staging import PathLike, staged
+from undercount.methods import Factor
+from undercount.model import Model
+
+VERSION = 1
+
+
+def save_model(model: Model, path: PathLike) -> None:
+    """Write `result.model`. An older file stays whole if this fails."""
+    with staged(path) as temporary:
+        write(model, temporary)
+
+
+def write(model: Model, path: Path) -> None:
+    parameters = model.parameters
+    taxa, zeros = parameters.taxa, parameters.zero_scale
+    header = {
+        "format": "undercount model",
+        "format_version": VERSION,
+        "written_by": __version__,
+        "taxon_ids": model.taxon_ids,
+        "covariates": [asdict(covariate) for covariate in model.covariates],
+        "settings": asdict(model.settings),
+        "unseen_share": parameters.unseen_share,
+        "zero_unevenness": zeros.unevenness,
+        "singleton_depletion": zeros.depletion,
+    }
+    arrays: dict[str, Any] = {
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "columns": parameters.columns,
+        "baseline": taxa.baseline,
+        "log_shape": taxa.log_shape,
+        "loadings_mean": taxa.loadings.mean,
+        "loadings_moment": taxa.loadings.moment,
+        "zero_counted": zeros.counted,
+        "zero_factor": zeros.by_taxon,
+        "covariate_centre": parameters.centre,
+        "covariate_spread": parameters.spread,
+        "typical": model.typical,
+    }
+    with path.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def load_model(path: PathLike) -> Model:
+    """Read a model that this or any earlier release saved."""
+    with opened(path) as packed, decoding("model file"), random_access(packed) as stream:
+        if not peek(stream).startswith(ZIP) or "header.npy" not in (archive := zipfile.ZipFile(stream)).namelist():
+            raise InputError("This is not a saved model. Make one with `undercount estimate --save-model`.")
+        require_unpacked_size(sum(member.file_size for member in archive.infolist()))
+        arrays = {
+            name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
+        header = json.loads(arrays.pop("header").tobytes())
+        if header["format_version"] > VERSION:
+            raise InputError(
+                f"This model has format version {header['format_version']}, and undercount {__version__} reads up to "
+                f"{VERSION}. Upgrade undercount."
+            )
+        return _model(header, arrays)
+
+
+def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
+    from undercount.estimators.factor.beliefs import Beliefs
+    from undercount.estimators.factor.model import FactorModel
+    from undercount.estimators.factor.state import Taxa
+    from undercount.estimators.factor.zeros import ZeroScale
+
+    ids = tuple(map(str, header["taxon_ids"]))
+    covariates = tuple(Covariate(entry["name"], tuple(entry["levels"])) for entry in header["covariates"])
+    terms, (fitted, size) = sum(len(covariate.terms) for covariate in covariates), arrays["loadings_mean"].shape
+
+    def checked(name: str, *shape: int, dtype: type = float) -> Any:
+        # The kernels trust these shapes.
+        if arrays[name].shape != shape or not np.isfinite(arrays[name]).all() or size <= terms:
+            raise ValueError(f"{name} does not fit the rest")
+        return np.ascontiguousarray(arrays[name], dtype)
+
+    columns = checked("columns", fitted, dtype=np.int64)
+    scalars = [float(header[name]) for name in ("unseen_share", "zero_unevenness", "singleton_depletion")]
+    if len(set(columns.tolist()) & set(range(len(ids)))) != fitted or not all(map(math.isfinite, scalars)):
+        raise ValueError("its taxa do not fit its ids")
+    loadings = Beliefs(
+        checked("loadings_mean", fitted, size, dtype=np.float32),
+        checked("loadings_moment", fitted, size * (size + 1) // 2, dtype=np.float32),
+    )
+    parameters = FactorModel(
+        Taxa(checked("baseline", fitted), checked("log_shape", fitted), loadings),
+        columns,
+        ZeroScale(checked("zero_counted", fitted, dtype=bool), checked("zero_factor", fitted), *scalars[1:]),
+        scalars[0],
+        checked("covariate_centre", terms),
+        checked("covariate_spread", terms),
+    )
+    return Model(ids, covariates, Factor(**header["settings"]), parameters, checked("typical", len(ids)))

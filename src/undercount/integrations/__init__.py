@@ -1,0 +1,1 @@
+"""Thin adapters to other tools. Each imports its tool only when it is itself imported."""

@@ -1,0 +1,116 @@
+"""The QIIME 2 plugin. The framework finds `plugin` by its entry point."""
+
+from importlib.resources import as_file, files
+from pathlib import Path
+from typing import Any, cast, get_args
+
+import biom
+import pandas as pd
+import qiime2
+import skbio
+from q2_types.distance_matrix import DistanceMatrix
+from q2_types.feature_table import FeatureTable, Frequency, RelativeFrequency
+from q2_types.sample_data import AlphaDiversity, SampleData
+from qiime2.plugin import Choices, Citations, Int, Metadata, Plugin, Range, Str
+
+import undercount
+from undercount.methods import METHODS, Metric
+
+INDICES = ["shannon", "simpson", "gini_simpson", "inverse_simpson"]
+
+
+def estimate(table: biom.Table, method: str = "factor", seed: int = 0, threads: int = 1) -> biom.Table:
+    composition = undercount.estimate(table, method, seed=seed, threads=threads).composition
+    return biom.Table(
+        composition.to_numpy().T, table.ids("observation"), table.ids(), table.metadata(axis="observation")
+    )
+
+
+def alpha(
+    table: biom.Table, metric: str = "shannon", method: str = "factor", seed: int = 0, threads: int = 1
+) -> pd.Series:
+    return undercount.estimate(table, method, seed=seed, threads=threads).diversity()[metric].dropna()
+
+
+def beta(
+    table: biom.Table, metric: str = "aitchison", method: str = "factor", seed: int = 0, threads: int = 1
+) -> skbio.DistanceMatrix:
+    distances = undercount.estimate(table, method, seed=seed, threads=threads).distances(cast(Metric, metric))
+    return skbio.DistanceMatrix(distances.to_numpy(), list(distances.index))
+
+
+def report(
+    output_dir: str,
+    table: biom.Table,
+    metadata: qiime2.Metadata = None,
+    color_by: str = "",
+    method: str = "factor",
+    seed: int = 0,
+    threads: int = 1,
+) -> None:
+    result = undercount.estimate(table, method, seed=seed, threads=threads)
+    samples = None if metadata is None else metadata.to_dataframe()
+    undercount.write_report(result, Path(output_dir, "index.html"), samples, color_by or None)
+
+
+with as_file(files("undercount.integrations").joinpath("citations.bib")) as bibliography:
+    plugin = Plugin(
+        name="undercount",
+        version=undercount.__version__,
+        website="",
+        package="undercount",
+        short_description="Estimate the true composition of samples from sparse read counts.",
+        description="Fills the zeros that come of shallow sequencing, by borrowing strength across samples.",
+        citations=list(Citations.load(str(bibliography)).values()),
+    )
+
+
+def _action(function: Any, name: str, description: str, **own: tuple[Any, str]) -> dict[str, Any]:
+    """What every action is registered with. `own` gives the type and description of its own parameters."""
+    parameters = own | {
+        "method": (Str % Choices(list(METHODS)), "The estimator."),
+        "seed": (Int % Range(0, None), "The same seed gives the same output."),
+        "threads": (Int % Range(1, None), "The number of threads."),
+    }
+    return {
+        "function": function,
+        "name": name,
+        "description": description,
+        "inputs": {"table": FeatureTable[Frequency]},
+        "input_descriptions": {"table": "Raw read counts, not rarefied."},
+        "parameters": {key: kind for key, (kind, _) in parameters.items()},
+        "parameter_descriptions": {key: text for key, (_, text) in parameters.items()},
+    }
+
+
+plugin.methods.register_function(
+    outputs=[("composition", FeatureTable[RelativeFrequency])],
+    **_action(estimate, "Estimate compositions", "Not for per-taxon tests, or for measures of presence."),
+)
+plugin.methods.register_function(
+    outputs=[("alpha_diversity", SampleData[AlphaDiversity])],
+    **_action(
+        alpha,
+        "Alpha diversity of the estimate",
+        "Samples with no reads are left out.",
+        metric=(Str % Choices(INDICES), "Shannon's index uses the natural log; simpson is the sum of squares."),
+    ),
+)
+plugin.methods.register_function(
+    outputs=[("distance_matrix", DistanceMatrix)],
+    **_action(
+        beta,
+        "Distances between the estimates",
+        "Aitchison distances get a floor that differences in depth cannot cross.",
+        metric=(Str % Choices(list(get_args(Metric))), "The distance."),
+    ),
+)
+plugin.visualizers.register_function(
+    **_action(
+        report,
+        "Report on the estimate",
+        "Figures, samples to worry about, and a methods paragraph.",
+        metadata=(Metadata, "Describes the samples."),
+        color_by=(Str, "The column that colours the ordination."),
+    )
+)

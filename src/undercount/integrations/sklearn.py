@@ -1,0 +1,97 @@
+"""The factor estimator as a scikit-learn transformer."""
+
+import warnings
+from typing import Any, Literal, Self
+
+import numpy as np
+from scipy import sparse
+
+from undercount.arrays import Floats, SparseCounts, row_spans
+from undercount.errors import ConvergenceWarning, InputError, missing_extra, require_choice
+from undercount.estimators.factor import fit_factor, place_in
+from undercount.estimators.factor.fit import FactorFit
+from undercount.logratio import clr
+from undercount.machine import thread_count
+from undercount.methods import Factor, require_logs
+
+try:
+    from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+    from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
+except ImportError as error:
+    raise ImportError(missing_extra("scikit-learn", "sklearn")) from error
+
+
+class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Turn read counts, samples in rows, into estimated proportions or centred log-ratios.
+
+    `fit` learns the taxa, and `transform` places each sample by itself, so nothing leaks from a test set.
+    scikit-learn requires that fractions be accepted, so nothing here checks that the values are counts.
+
+    Parameters
+    ----------
+    output : "proportions" or "clr"
+    floor : a proportion added to every cell before the logs
+    max_rank : the most factors
+    random_state : the seed of the fit's start
+    n_jobs : threads; None is one, and -1 is every core
+    """
+
+    def __init__(
+        self,
+        output: Literal["proportions", "clr"] = "proportions",
+        floor: float = 0.0,
+        max_rank: int = 30,
+        random_state: int | None = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.output = output
+        self.floor = floor
+        self.max_rank = max_rank
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        require_choice("output", self.output, ("proportions", "clr"))
+        settings = Factor(self.max_rank)
+        require_logs(settings, self.floor)
+        counts = self._counts(X, reset=True)
+        counts = counts[counts.sum(axis=1) > 0]
+        if not counts.nnz:
+            raise InputError("The table has no reads: every count is 0.")
+        fit = fit_factor(counts, np.empty((counts.shape[0], 0)), settings, self.random_state or 0, self._threads())
+        self.model_, self.typical_ = fit.model, _composition(fit).mean(axis=0)
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        counts = self._counts(X, reset=False)
+        has_reads = counts.sum(axis=1) > 0
+        composition = np.tile(self.typical_, (len(has_reads), 1))
+        if has_reads.any():
+            no_covariates = np.empty((has_reads.sum(), 0))
+            composition[has_reads] = _composition(
+                place_in(self.model_, counts[has_reads], no_covariates, 0, self._threads())
+            )
+        return clr(composition, self.floor) if self.output == "clr" else composition
+
+    def _counts(self, X: Any, reset: bool) -> SparseCounts:
+        values = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=reset)
+        check_non_negative(values, "CompositionEstimator")
+        counts = sparse.csr_array(values, copy=True)
+        counts.sum_duplicates()
+        counts.eliminate_zeros()
+        return counts
+
+    def _threads(self) -> int:
+        return thread_count(None if self.n_jobs == -1 else self.n_jobs or 1)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.positive_only = True
+        return tags
+
+
+def _composition(fit: FactorFit) -> Floats:
+    if not fit.convergence.converged:
+        warnings.warn(f"The fit {fit.convergence}.", ConvergenceWarning, stacklevel=3)
+    return np.vstack([fit.composition(rows) for rows in row_spans(*fit.counts.shape)])

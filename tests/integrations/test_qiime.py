@@ -1,0 +1,83 @@
+"""Against the real framework. `.ci/qiime-env` builds an environment that has it."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import biom
+import numpy as np
+import pandas as pd
+import pytest
+import skbio
+
+from undercount import estimate, read_table
+
+qiime2 = pytest.importorskip("qiime2", reason="QIIME 2 is not installed in this environment")
+
+
+@pytest.fixture(scope="module")
+def actions():
+    from qiime2.sdk import PluginManager
+
+    return PluginManager().plugins["undercount"].actions
+
+
+@pytest.fixture
+def artifact(community):
+    counts = community.counts
+    return qiime2.Artifact.import_data(
+        "FeatureTable[Frequency]", biom.Table(counts.T.to_numpy(), counts.columns, counts.index)
+    )
+
+
+def test_actions(actions, artifact, community):
+    expected = estimate(community.counts, threads=1)
+    (composition,) = actions["estimate"](artifact)
+    assert str(composition.type) == "FeatureTable[RelativeFrequency]"
+    np.testing.assert_allclose(composition.view(biom.Table).matrix_data.toarray().T, expected.composition)
+    (alpha,) = actions["alpha"](artifact, metric="simpson")
+    np.testing.assert_allclose(alpha.view(pd.Series), expected.diversity().simpson)
+    (distances,) = actions["beta"](artifact)
+    np.testing.assert_allclose(distances.view(skbio.DistanceMatrix).data, expected.distances())
+
+
+def test_visualizer(actions, artifact, community, tmp_path):
+    (visualization,) = actions["report"](artifact, metadata=qiime2.Metadata(community.metadata.rename_axis("id")))
+    visualization.export_data(tmp_path)
+    assert "Coloured by group" in (tmp_path / "index.html").read_text()
+
+
+def test_each_reads_what_the_other_writes(actions, artifact, run, community):
+    assert read_table(artifact.save("in.qza")).to_frame().equals(community.counts)
+    assert run("estimate in.qza -o out.qza --distances d.tsv").code == 0
+    written = qiime2.Artifact.load("out.qza")
+    written.validate("max")
+    np.testing.assert_allclose(written.view(biom.Table).sum("sample"), 1)
+    qiime2.Artifact.import_data("DistanceMatrix", "d.tsv").validate("max")
+
+    assert run("simulate -o ours.qza").code == 0
+    (onward,) = actions["estimate"](qiime2.Artifact.load("ours.qza"), method="pseudocount")
+    onward.validate("max")
+
+
+def test_the_qiime_command(artifact, tmp_path):
+    arguments = [
+        "undercount",
+        "estimate",
+        "--i-table",
+        artifact.save(str(tmp_path / "in.qza")),
+        "--o-composition",
+        "out.qza",
+    ]
+    launcher = "import qiime2; from q2cli.__main__ import qiime; qiime()"
+    environment = os.environ | {"CONDA_PREFIX": str(tmp_path)}  # where it caches the list of plugins
+    subprocess.run([sys.executable, "-c", launcher, *arguments], cwd=tmp_path, env=environment, check=True)
+    assert str(qiime2.Artifact.load(tmp_path / "out.qza").type) == "FeatureTable[RelativeFrequency]"
+
+
+@pytest.mark.skipif(not shutil.which("qiime"), reason="there is no other QIIME 2 on the PATH")
+def test_an_independent_release_validates_our_artifact(run, counts_file):
+    assert run("estimate counts.tsv -o out.qza").code == 0
+    checked = subprocess.run(["qiime", "tools", "validate", "out.qza"], capture_output=True, text=True, check=True)
+    assert "valid at level=max" in checked.stdout

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+from undercount import apply, estimate, simulate
+from undercount.integrations.sklearn import CompositionEstimator
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_passes_scikit_learns_checks():
+    assert {check["status"] for check in check_estimator(CompositionEstimator())} <= {"passed", "skipped"}
+
+
+def test_agrees_with_apply_and_keeps_names(community):
+    training, new = community.counts[:20], community.counts[20:]
+    expected = apply(estimate(training, threads=1).model, new)
+    logs = CompositionEstimator("clr", floor=1e-4).set_output(transform="pandas").fit(training).transform(new)
+    assert list(logs.columns) == list(new.columns) and list(logs.index) == list(new.index)
+    np.testing.assert_allclose(logs, expected.clr(1e-4), atol=1e-5)
+    proportions = CompositionEstimator().fit(sparse.csc_array(training)).transform(sparse.csr_array(new))
+    np.testing.assert_allclose(proportions, expected.composition, rtol=1e-5)
+
+
+def test_in_a_pipeline_under_cross_validation():
+    made = simulate()
+    pipeline = make_pipeline(CompositionEstimator("clr"), LogisticRegression())
+    assert cross_val_score(pipeline, made.counts, made.metadata.group, cv=3).mean() > 0.85
