@@ -1,5 +1,6 @@
 """estimate() and apply(): from counts to an Estimate."""
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -15,7 +16,7 @@ from undercount.formats.staging import PathLike
 from undercount.inputs import as_metadata, as_table
 from undercount.machine import require_memory, thread_count
 from undercount.metadata import rows_for_covariates
-from undercount.methods import Method, as_method, require_posterior
+from undercount.methods import Method, as_method, require_cluster_method, require_posterior
 from undercount.model import Model
 from undercount.progress import Progress, silent
 from undercount.result import Estimate
@@ -31,6 +32,7 @@ def estimate(
     reference: Mapping[str, str] | str | None = None,
     seed: int = 0,
     threads: int | None = None,
+    client: Any = None,
     progress: Progress = silent,
 ) -> Estimate:
     """Estimate each sample's composition.
@@ -39,20 +41,24 @@ def estimate(
     with samples in rows.
     `method` is a name, or settings such as `Nuclear(lambda_=0.01)`. `covariates` names columns of
     `metadata`, a path or a DataFrame, whose effects are fitted for each taxon.
+    With a Dask `client`, the factor fit runs on its workers.
     """
     method, threads = as_method(method), thread_count(threads)
     names = [covariates] if isinstance(covariates, str) else list(covariates)
     if names:
         require_posterior(method, "--covariates")
+    if client is not None:
+        require_cluster_method(method)
     table = as_table(counts)
-    n, p = table.shape
-    require_memory(8 * n * p, f"The result for {n:,} samples x {p:,} taxa", "Sum taxa with --rank, or split the table.")
+    if client is None:
+        what = "The result for {:,} samples x {:,} taxa".format(*table.shape)
+        require_memory(8 * math.prod(table.shape), what, "Sum taxa with --rank, or use a cluster with --scheduler.")
     has_reads = table.depth > 0
     rows = rows_for_covariates(as_metadata(metadata), table.sample_index[has_reads], names)
     terms = tuple(describe(rows, names, reference))
 
     with threadpool_limits(threads):
-        fit = estimators.fit(table.counts[has_reads], design(terms, rows), method, seed, threads, progress)
+        fit = estimators.fit(table.counts[has_reads], design(terms, rows), method, seed, threads, progress, client)
 
     doubts = uneven_depths(terms, rows, table.depth[has_reads])
     return Estimate(

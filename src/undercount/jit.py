@@ -1,23 +1,44 @@
 """One way to compile per-cell loops."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Reordering sums lets loops vectorise. Infinities and NaN keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the GIL so that threads can share the work."""
-    compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    return cast(Function, compiler(function))
+    # Reordering sums lets loops vectorise. Infinities and NaN keep their meaning.
+    return _compiled(function, nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
 def inlined(function: Function) -> Function:
-    """A piece of a kernel's inner loop. A real call there would keep the loop from vectorising."""
-    compiler = numba.njit(cache=True, forceinline=True, fastmath={"contract"}, error_model="numpy")
-    return cast(Function, compiler(function))
+    """A piece of a kernel's inner loop, whose arithmetic must stay in the order written."""
+    return _compiled(function, fastmath={"contract"})
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    # A real call would keep a loop from vectorising. It could also reach one copy of the callee in the run
+    # that compiles and another in later runs, and the two need not round alike.
+    options |= {"forceinline": True, "error_model": "numpy"}
+    try:
+        # numba caches beside the source, or in the user's cache folder where the install is read-only.
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither can be written
+        return cast(Function, numba.njit(**options)(function))
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("undercount."):
+            logging.getLogger("undercount").info("Compiling for this machine. Later runs skip this step.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -124,6 +124,11 @@ def require_posterior(method: Method, purpose: str) -> None:
         raise InputError(f"{purpose} needs a posterior, and {method.name} has none. Use --method factor.")
 
 
+def require_cluster_method(method: Method) -> None:
+    if not isinstance(method, Factor):
+        raise InputError(f"Only --method factor runs on a cluster, not {method.name}. Leave out --scheduler.")
+
+
 def require_level(level: float) -> None:
     if not 0 < level < 1:
         raise InputError(f"--level is a probability between 0 and 1, such as 0.9, not {level:g}.")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from undercount import ConvergenceWarning, Nuclear, estimate, read_table, simulate
+from undercount import ConvergenceWarning, InputError, Nuclear, estimate, read_table, simulate
 from undercount.estimators.nuclear.search import search
 from undercount.estimators.nuclear.tuning import cell_splits, theorem_lambda
 from undercount.losses import kl
@@ -108,3 +108,8 @@ def test_theorem_lambda():
     assert theorem_lambda(sparse.csr_array(counts), 0.5) == pytest.approx(by_hand)
     result = estimate(counts, Nuclear(alpha=0.5, tune="theory"))
     assert result.summary()["fit"]["lambda"] == pytest.approx(by_hand)
+
+
+def test_a_table_that_is_too_large_is_refused_at_once():
+    with pytest.raises(InputError, match="--method factor"):
+        estimate(sparse.eye_array(5000), "nuclear")

@@ -6,7 +6,6 @@ import typer
 
 from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday
 from undercount.cli.outputs import OutputFlags, Outputs
-from undercount.cli.terminal import Terminal
 
 
 def apply(
@@ -31,7 +30,7 @@ def apply(
     from undercount.inputs import as_metadata
 
     fitted = load_model(model)
-    with Staging([model, table, metadata]) as staging, Terminal(run.quiet) as terminal:
+    with Staging([model, table, metadata]) as staging, run.started() as terminal:
         outputs = Outputs(output_flags, fitted.settings, staging)
         counts, samples = reading.read(table, terminal), as_metadata(metadata)
         outputs.prepare(counts, samples, [covariate.name for covariate in fitted.covariates])

@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday, names
-from undercount.cli.terminal import Terminal
 from undercount.methods import METHODS
 
 
@@ -28,7 +27,7 @@ def compare(
     """
     from undercount import comparison
 
-    with Terminal(run.quiet) as terminal:
+    with run.started() as terminal:
         counts = reading.read(table, terminal)
         outcome = comparison.compare(
             counts,

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from undercount.cli.options import CovariateFlags, Output, ReadingFlags, RunFlags, Table, everyday, names
-from undercount.cli.terminal import Terminal
 from undercount.errors import quoted
 from undercount.methods import MethodName, as_method, require_posterior
 
@@ -40,7 +39,7 @@ def test(
 
     require_posterior(as_method(method), "A test")
     require_format(output)
-    with Staging([table, groups.metadata]) as staging, Terminal(run.quiet) as terminal:
+    with Staging([table, groups.metadata]) as staging, run.started() as terminal:
         file = staging.reserve(output)
         tests = differential_abundance(
             reading.read(table, terminal),

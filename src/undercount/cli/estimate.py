@@ -1,12 +1,12 @@
 """undercount estimate"""
 
+from contextlib import ExitStack
 from typing import Annotated
 
 from undercount.cli.method_flags import MethodFlags
-from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday, names
+from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday, names, running
 from undercount.cli.outputs import OutputFlags, Outputs, more
-from undercount.cli.terminal import Terminal
-from undercount.methods import MethodName, require_posterior
+from undercount.methods import MethodName, require_cluster_method, require_posterior
 
 
 def estimate(
@@ -18,6 +18,7 @@ def estimate(
     groups: CovariateFlags,
     reading: ReadingFlags,
     run: RunFlags,
+    scheduler: Annotated[str | None, running("Fit on this Dask cluster; local starts one.", metavar="ADDRESS")] = None,
     method_flags: MethodFlags,
 ) -> None:
     """Estimate each sample's composition.
@@ -32,14 +33,18 @@ def estimate(
     from undercount.formats import model_file
     from undercount.formats.staging import Staging
     from undercount.inputs import as_metadata
+    from undercount.integrations.dask import connected
 
     settings = method_flags.settings(method)
     for flag, given in ("--covariates", groups.covariates), ("--save-model", save_model):
         if given:
             require_posterior(settings, flag)
-    with Staging([table, groups.metadata]) as staging, Terminal(run.quiet) as terminal:
+    if scheduler:
+        require_cluster_method(settings)
+    with Staging([table, groups.metadata]) as staging, run.started() as terminal, ExitStack() as stack:
         outputs = Outputs(output_flags, settings, staging)
         model_path = staging.reserve(save_model) if save_model else None
+        client = stack.enter_context(connected(scheduler, run.threads)) if scheduler else None
         counts, samples = reading.read(table, terminal), as_metadata(groups.metadata)
         outputs.prepare(counts, samples, names(groups.covariates))
         result = api.estimate(
@@ -50,10 +55,11 @@ def estimate(
             reference=groups.baselines(),
             seed=run.seed,
             threads=run.threads,
+            client=client,
             progress=terminal.progress,
         )
         if result.convergence:
             terminal.notice(f"The {method} fit {result.convergence}.")
-        outputs.write(result, table, terminal.progress)
+        outputs.write(result, table, terminal.progress, client)
         if model_path:
             model_file.write(result.model, model_path)

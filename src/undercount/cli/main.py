@@ -1,5 +1,6 @@
 """The entry point, and the one place where errors become messages and exit codes."""
 
+import os
 import signal
 import sys
 import traceback
@@ -77,4 +78,8 @@ def _fail(message: str, code: int) -> int:
 def run() -> None:
     # A scheduler's request to stop cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(main())
+    code = main()
+    if code == 130:  # the outputs are cleaned up by now, and threads that are still computing need not finish
+        sys.stderr.flush()
+        os._exit(code)
+    sys.exit(code)

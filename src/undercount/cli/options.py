@@ -1,6 +1,8 @@
 """The options that several commands share."""
 
 import csv
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -9,6 +11,7 @@ import typer
 
 from undercount.cli.terminal import Terminal
 from undercount.errors import InputError, counted, listed
+from undercount.machine import thread_count
 
 if TYPE_CHECKING:
     from undercount.table import CountTable
@@ -97,3 +100,12 @@ class RunFlags:
     seed: Annotated[int, running("The same seed gives the same output.", min=0, metavar="N")] = 0
     threads: Annotated[int | None, running("Default: every core.", min=1, metavar="N")] = None
     quiet: Annotated[bool, running("Show only warnings and errors.", "--quiet", "-q")] = False
+
+    @contextmanager
+    def started(self) -> Iterator[Terminal]:
+        """Open the terminal, and hold BLAS to --threads for all that follows."""
+        import scipy.linalg  # noqa: F401  (only a library that is loaded can be limited)
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(thread_count(self.threads)), Terminal(self.quiet) as terminal:
+            yield terminal

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from undercount.cli.options import Output, everyday, option
 from undercount.errors import InputError, listed
@@ -103,13 +103,17 @@ class Outputs:
         name = self.flags.color_by or (covariates[0] if covariates and metadata is not None else None)
         self.colours = colour_column(metadata, table.sample_ids, name) if self.flags.report else None
 
-    def write(self, result: "Estimate", source: str, progress: Progress) -> None:
+    def write(self, result: "Estimate", source: str, progress: Progress, client: Any = None) -> None:
         from undercount.formats.output import Matrix
         from undercount.formats.write import write_frame, write_matrix
+        from undercount.integrations.dask import write_parts
 
         flags, files, metric = self.flags, self.files, self.flags.metric or "aitchison"
         progress("Writing", 0)
-        write_matrix(Matrix(result.table, result.blocks), files[flags.output])
+        if client and flags.output.lower().endswith(".parquet"):
+            write_parts(result, files[flags.output], client)
+        else:
+            write_matrix(Matrix(result.table, result.blocks), files[flags.output])
         if flags.clr:
             log_ratios = partial(result.clr_blocks, flags.floor or 0)
             write_matrix(Matrix(result.table, log_ratios, "log-ratios"), files[flags.clr])

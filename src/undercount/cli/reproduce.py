@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Annotated
 
 from undercount.cli.options import ReadingFlags, RunFlags, everyday
-from undercount.cli.terminal import Terminal
 
 
 def reproduce(
@@ -25,7 +24,7 @@ def reproduce(
     """
     from undercount import paper
 
-    with Terminal(run.quiet) as terminal:
+    with run.started() as terminal:
         counts = reading.read(table, terminal) if table else None
         paper.reproduce(output, replications, counts, seed=run.seed, threads=run.threads, progress=terminal.progress)
         terminal.notice(f"Done. Start with {output / 'tables.md'}.")

@@ -1,5 +1,6 @@
 """Notices, warnings and the progress bar, all on standard error."""
 
+import logging
 import sys
 import warnings
 from contextlib import ExitStack
@@ -8,19 +9,24 @@ from typing import Any, Self
 from undercount.errors import UndercountWarning
 
 
-class Terminal:
+class Terminal(logging.Handler):
     """While it is open, warnings show as plain lines. The bar appears only on a terminal."""
 
     def __init__(self, quiet: bool) -> None:
+        super().__init__()
         self._quiet = quiet
-        self._warned: set[str] = set()
+        self._said: set[str] = set()
         self._bar: Any = None
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
         self._stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", UndercountWarning)
-        warnings.showwarning = lambda message, *args, **kwargs: self._warn(str(message))
+        warnings.showwarning = lambda message, *args, **kwargs: self._say_once(f"Warning: {message}")
+        logger = logging.getLogger("undercount")
+        logger.setLevel(logging.INFO)
+        logger.addHandler(self)
+        self._stack.callback(logger.removeHandler, self)
         return self
 
     def __exit__(self, *details: object) -> None:
@@ -42,10 +48,14 @@ class Terminal:
             self._bar.add_task(stage, total=1)
         self._bar.update(self._bar.task_ids[0], description=stage, completed=fraction)
 
-    def _warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            self._say(f"Warning: {message}")
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self._quiet:
+            self._say_once(record.getMessage())
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self._say(message)
 
     def _say(self, message: str) -> None:
         if self._bar:

@@ -1,5 +1,7 @@
 """The estimators: arrays in, arrays out. No sample that they see is empty."""
 
+from typing import Any
+
 from undercount.arrays import Floats, SparseCounts
 from undercount.estimators import baselines
 from undercount.estimators.fit import Fit
@@ -7,12 +9,14 @@ from undercount.methods import Factor, Method, Nuclear, Proportions, Pseudocount
 from undercount.progress import Progress
 
 
-def fit(counts: SparseCounts, covariates: Floats, method: Method, seed: int, threads: int, progress: Progress) -> Fit:
+def fit(
+    counts: SparseCounts, covariates: Floats, method: Method, seed: int, threads: int, progress: Progress, client: Any
+) -> Fit:
     match method:
         case Factor():
             from undercount.estimators.factor import fit_factor
 
-            return fit_factor(counts, covariates, method, seed, threads, progress)
+            return fit_factor(counts, covariates, method, seed, threads, progress, client)
         case Nuclear():
             from undercount.estimators.nuclear import fit_nuclear
 

@@ -96,6 +96,8 @@ def _deliver(temporary: Path, destination: Path | None) -> None:
         with temporary.open("rb") as content, destination.open("ab") as stream:
             shutil.copyfileobj(content, stream)
     else:
-        if destination.exists():
+        if temporary.is_dir():  # a partitioned result
+            destination.unlink(missing_ok=True)
+        elif destination.exists():
             shutil.copymode(destination, temporary)
         temporary.replace(destination)

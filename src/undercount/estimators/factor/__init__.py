@@ -1,7 +1,9 @@
 """The factor estimator: a low-rank model of the log composition, and each cell's posterior mean."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from undercount.estimators.factor.start import find_start
 from undercount.estimators.factor.state import Samples
 from undercount.estimators.factor.steps import BLOCK
 from undercount.estimators.factor.sweeps import sweep_until_settled
-from undercount.estimators.factor.workers import Threads, shares, thread_pool
+from undercount.estimators.factor.workers import Threads, Workers, shares, thread_pool
 from undercount.estimators.factor.zeros import ZeroScale, zero_sums
 from undercount.estimators.fit import Convergence
 from undercount.methods import Factor
@@ -22,9 +24,18 @@ from undercount.progress import Progress, silent
 
 
 def fit_factor(
-    counts: SparseCounts, covariates: Floats, settings: Factor, seed: int, threads: int, progress: Progress = silent
+    counts: SparseCounts,
+    covariates: Floats,
+    settings: Factor,
+    seed: int,
+    threads: int,
+    progress: Progress = silent,
+    client: Any = None,
 ) -> FactorFit:
-    """Learn the taxa from these samples. `covariates` is samples x terms, and may have no columns."""
+    """Learn the taxa from these samples. `covariates` is samples x terms, and may have no columns.
+
+    With a Dask `client`, its workers hold the samples.
+    """
     centre, spread = covariates.mean(axis=0), covariates.std(axis=0)
     spread[spread == 0] = 1
     known = known_scores(covariates, centre, spread)
@@ -34,14 +45,23 @@ def fit_factor(
 
     with thread_pool(threads) as pool:
         start = find_start(seen, known, settings.max_rank, seed)
-        workers = Threads(Samples.start(seen, known, start.scores), pool, threads)
+        workers = _executor(client)(Samples.start(seen, known, start.scores), pool, threads)
         taxa, convergence, history = sweep_until_settled(workers, start, known.shape[1], settings, progress)
         workers.update(partial(place.settled, taxa=taxa))
         zero_scale = ZeroScale.learned(workers.total(partial(zero_sums, taxa=taxa, counted=counted)), counted)
+        samples = workers.gather()
 
     model = FactorModel(taxa, columns, zero_scale, unseen_share(totals, zero_scale.depletion), centre, spread)
     refit = partial(fit_factor, settings=settings, seed=seed, threads=threads)
-    return FactorFit(model, counts, covariates, workers.gather(), history, refit, seed, convergence)
+    return FactorFit(model, counts, covariates, samples, history, refit, seed, convergence)
+
+
+def _executor(client: Any) -> Callable[..., Workers]:
+    if client is None:
+        return Threads
+    from undercount.estimators.factor.cluster import Cluster
+
+    return partial(Cluster, client=client)
 
 
 def place_in(model: FactorModel, counts: SparseCounts, covariates: Floats, seed: int, threads: int) -> FactorFit:

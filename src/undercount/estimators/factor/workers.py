@@ -65,10 +65,10 @@ def shares(length: int, most: int, threads: int) -> list[slice]:
 
 @contextmanager
 def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
-    """Threads that each run BLAS alone. An interrupt waits only for the tasks that have begun."""
+    """Threads that each run BLAS alone. An interrupt does not wait for them."""
     pool = ThreadPoolExecutor(threads)
     try:
         with threadpool_limits(1):
             yield pool
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -4,14 +4,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from undercount.arrays import Floats, SparseCounts
+from undercount.errors import TooLargeError
 from undercount.estimators.fit import Convergence, Fit
 from undercount.estimators.nuclear.admm import solve_admm
 from undercount.estimators.nuclear.apg import solve_apg
 from undercount.estimators.nuclear.objective import Problem, Solution
 from undercount.estimators.nuclear.search import Trial
 from undercount.estimators.nuclear.tuning import tune
+from undercount.machine import require_memory
 from undercount.methods import Nuclear
 from undercount.progress import Progress
+
+MOST_WORK = 2e10  # multiplications in the Gram matrix of one iteration, of which there are hundreds
+COPIES = 32  # dense arrays that ADMM holds at once
 
 
 @dataclass
@@ -36,8 +41,16 @@ class NuclearFit(Fit):
 
 
 def fit_nuclear(counts: SparseCounts, settings: Nuclear, seed: int, progress: Progress) -> NuclearFit:
+    _require_modest(*counts.shape)
     lambda_, alpha, trials = tune(counts, settings, seed, progress)
     problem = Problem.of(counts.toarray(), lambda_, alpha, settings.beta)
     solve = solve_admm if settings.solver == "admm" else solve_apg
     solution = solve(problem, settings.tolerance, settings.max_iterations, progress=progress)
     return NuclearFit(lambda_, alpha, trials, solution, solution.convergence)
+
+
+def _require_modest(n: int, p: int) -> None:
+    what, way_out = f"A table of {n:,} samples x {p:,} taxa", "Use --method factor."
+    if min(n, p) * n * p > MOST_WORK:
+        raise TooLargeError(f"{what} is too large for nuclear, which decomposes it at every step. {way_out}")
+    require_memory(8 * COPIES * n * p, f"{what}, with nuclear,", way_out)

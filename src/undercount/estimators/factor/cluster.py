@@ -1,0 +1,124 @@
+"""The fit's blocks of samples on Dask workers. Only sums over samples come back during the sweeps."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any
+
+from distributed import Client, KilledWorker, get_worker, wait
+from distributed.comm import CommClosedError
+
+from undercount.arrays import spans
+from undercount.errors import InputError
+from undercount.estimators.factor.state import Samples
+from undercount.estimators.factor.steps import BLOCK
+from undercount.estimators.factor.workers import Item, Result, Sums, add_up, shares, thread_pool
+
+ATTEMPTS = 4
+WAIT_FOR_WORKERS = 60  # seconds
+LOST = (CancelledError, KilledWorker, CommClosedError)
+
+
+def surviving_losses(client: Client, work: Callable[[], Result]) -> Result:
+    """Run `work` again if a worker dies under it."""
+    for _ in range(ATTEMPTS):
+        try:
+            client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS)
+        except TimeoutError:
+            raise InputError(f"The cluster has had no workers for {WAIT_FOR_WORKERS} s. Start some.") from None
+        try:
+            return work()
+        except LOST:
+            continue
+    raise InputError(f"Workers were lost {ATTEMPTS} times in a row. Check their logs and their memory.")
+
+
+class Cluster:
+    """One shard of blocks on each worker.
+
+    Every update is logged here. When a worker is lost, the samples are dealt out again and the log is
+    replayed, so the answer is the one that an undisturbed run would give.
+    """
+
+    def __init__(self, samples: Samples, pool: ThreadPoolExecutor, threads: int, client: Client) -> None:
+        self.start, self.pool, self.threads, self.client = samples, pool, threads, client
+        self.log: list[Callable[[Samples], Samples]] = []
+        self.shards: dict[str, Any] = {}  # a future for each worker's address
+        self.replayed = 0
+        self.lock = threading.Lock()
+
+    def update(self, step: Callable[[Samples], Samples]) -> None:
+        self.log.append(step)
+
+    def total(self, measure: Callable[[Samples], Sums]) -> Sums:
+        parts: list[Sums] = self._collect(_total, measure)
+        return add_up(parts)
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        return self.pool.map(function, items)
+
+    def gather(self) -> Samples:
+        return Samples.joined(self._collect(_joined, None))
+
+    def _collect(self, task: Callable[..., Any], argument: Any) -> list[Any]:
+        def attempt() -> list[Any]:
+            shards: dict[str, Any] = {}
+            try:
+                with self.lock:
+                    self._catch_up()
+                    shards = self.shards
+                return [future.result() for future in self._on_each(shards, task, argument).values()]
+            except LOST:
+                with self.lock:
+                    if not shards or self.shards is shards:  # or another thread has seen to it
+                        self.shards = {}
+                raise
+
+        return surviving_losses(self.client, attempt)
+
+    def _catch_up(self) -> None:
+        if not self.shards:
+            addresses = list(self.client.nthreads())
+            parts = spans(len(self.start), -(-len(self.start) // max(len(addresses), 1)))
+            self.replayed = 0
+            self.shards = {
+                address: self._sent(_blocks(self.start.take(rows)), address)
+                for address, rows in zip(addresses, parts, strict=False)
+            }
+            if not self.shards:
+                raise CancelledError
+        for step in self.log[self.replayed :]:
+            self.shards = self._on_each(self.shards, _updated, step)
+            wait(list(self.shards.values()))
+            self.replayed += 1
+
+    def _on_each(self, shards: dict[str, Any], task: Callable[..., Any], argument: Any) -> dict[str, Any]:
+        return {
+            address: self.client.submit(
+                task, shard, self._sent(argument, address), workers=[address], allow_other_workers=True, pure=False
+            )
+            for address, shard in shards.items()
+        }
+
+    def _sent(self, value: Any, address: str) -> Any:
+        try:
+            return self.client.scatter([value], workers=[address], hash=False, timeout=1)[0]
+        except (OSError, KeyError) as error:
+            raise CancelledError from error
+
+
+def _blocks(samples: Samples) -> tuple[Samples, ...]:
+    return tuple(samples.take(rows) for rows in shares(len(samples), BLOCK, 1))
+
+
+def _updated(blocks: Sequence[Samples], step: Callable[[Samples], Samples]) -> tuple[Samples, ...]:
+    with thread_pool(get_worker().state.nthreads) as pool:
+        return tuple(pool.map(step, blocks))
+
+
+def _total(blocks: Sequence[Samples], measure: Callable[[Samples], Sums]) -> Sums:
+    return add_up(map(measure, blocks))
+
+
+def _joined(blocks: Sequence[Samples], _: None) -> Samples:
+    return Samples.joined(blocks)

@@ -1,0 +1,62 @@
+"""On a real cluster with worker processes, on loopback."""
+
+import os
+import signal
+import socket
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from undercount import UndercountWarning, estimate, simulate
+from undercount.integrations import dask
+
+TOLERANCE = 1e-3  # relative, in every cell: single-precision sums are taken in another order
+
+
+@pytest.fixture(scope="module")
+def client():
+    with dask.connected("local", 2) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def counts():
+    return simulate(n_samples=120, n_taxa=600, gamma=10).counts
+
+
+def test_equals_the_fit_on_one_machine(client, counts):
+    np.testing.assert_allclose(estimate(counts, client=client).composition, estimate(counts).composition, TOLERANCE)
+
+
+def test_a_worker_killed_in_mid_fit(client, counts):
+    client.wait_for_workers(2)
+    before, sweeps = set(client.run(os.getpid).values()), []
+
+    def kill_in_the_third_sweep(stage, fraction):
+        sweeps.append(fraction)
+        if len(sweeps) == 3:
+            os.kill(min(before), signal.SIGKILL)
+
+    result = estimate(counts, client=client, progress=kill_in_the_third_sweep)
+    assert len(sweeps) > 3 and min(before) not in client.run(os.getpid).values()
+    np.testing.assert_allclose(result.composition, estimate(counts).composition, TOLERANCE)
+
+
+def test_workers_write_the_parts(client, counts, run, monkeypatch):
+    monkeypatch.setattr(dask, "PART_CELLS", 600 * 50)
+    counts = counts.mul(counts.index != "sample_050", axis=0)
+    counts.to_csv("in.csv")
+    assert run(f"estimate in.csv -o out.parquet --scheduler {client.scheduler.address}").code == 0
+    assert len(list(Path("out.parquet").iterdir())) == 3
+    with pytest.warns(UndercountWarning, match="No reads"):
+        expected = estimate(counts).composition
+    pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), expected, rtol=TOLERANCE, check_names=False)
+
+
+def test_an_address_that_does_not_answer(run, counts_file, monkeypatch):
+    monkeypatch.setattr(dask, "CONNECT_SECONDS", 1)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        outcome = run(f"estimate counts.tsv -o out.tsv --scheduler tcp://127.0.0.1:{mute.getsockname()[1]}")
+    assert outcome.code == 2 and "No Dask scheduler answers" in outcome.err
