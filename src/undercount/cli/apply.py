@@ -40,4 +40,4 @@ def apply(
                 f"The table lacks {missing:,} of the model's taxa. They count as zero, and are not written."
             )
         terminal.notice(f"Placement {result.convergence}.")
-        outputs.write(result, table, terminal.progress)
+        outputs.write(result, table, terminal)

@@ -60,6 +60,6 @@ def estimate(
         )
         if result.convergence:
             terminal.notice(f"The {method} fit {result.convergence}.")
-        outputs.write(result, table, terminal.progress, client)
+        outputs.write(result, table, terminal, client)
         if model_path:
             model_file.write(result.model, model_path)

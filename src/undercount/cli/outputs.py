@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from undercount.cli.options import Output, everyday, option
+from undercount.cli.terminal import Terminal
 from undercount.errors import InputError, listed
 from undercount.methods import Method, Metric, require_level, require_logs, require_posterior
-from undercount.progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,13 +103,13 @@ class Outputs:
         name = self.flags.color_by or (covariates[0] if covariates and metadata is not None else None)
         self.colours = colour_column(metadata, table.sample_ids, name) if self.flags.report else None
 
-    def write(self, result: "Estimate", source: str, progress: Progress, client: Any = None) -> None:
+    def write(self, result: "Estimate", source: str, terminal: Terminal, client: Any = None) -> None:
         from undercount.formats.output import Matrix
         from undercount.formats.write import write_frame, write_matrix
         from undercount.integrations.dask import write_parts
 
         flags, files, metric = self.flags, self.files, self.flags.metric or "aitchison"
-        progress("Writing", 0)
+        terminal.progress("Writing", 0)
         if client and flags.output.lower().endswith(".parquet"):
             write_parts(result, files[flags.output], client)
         else:
@@ -126,7 +126,7 @@ class Outputs:
             scores, explained = result.ordination(metric, flags.floor)
             write_frame(scores.rename(columns=lambda axis: f"{axis} ({explained[axis]:.2%})"), files[flags.ordination])
         for index, path in enumerate(self.draws):
-            progress("Drawing", index / len(self.draws))
+            terminal.progress("Drawing", index / len(self.draws))
             write_matrix(Matrix(result.table, partial(result.draw_blocks, index)), files[path])
         if flags.report:
             from undercount.report import render
@@ -134,4 +134,6 @@ class Outputs:
             page = render(result, self.colours, flags.floor, name="" if source == "-" else Path(source).name)
             files[flags.report].write_text(page, encoding="utf-8")
         if flags.summary:
-            files[flags.summary].write_text(json.dumps(result.summary(), indent=2) + "\n", encoding="utf-8")
+            # Reading and writing can warn too.
+            summary = result.summary() | {"warnings": terminal.warnings}
+            files[flags.summary].write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")

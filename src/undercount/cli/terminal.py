@@ -15,14 +15,15 @@ class Terminal(logging.Handler):
     def __init__(self, quiet: bool) -> None:
         super().__init__()
         self._quiet = quiet
-        self._said: set[str] = set()
+        self.warnings: list[str] = []
+        self._logged: set[str] = set()
         self._bar: Any = None
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
         self._stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", UndercountWarning)
-        warnings.showwarning = lambda message, *args, **kwargs: self._say_once(f"Warning: {message}")
+        warnings.showwarning = lambda message, *args, **kwargs: self._warn(str(message))
         logger = logging.getLogger("undercount")
         logger.setLevel(logging.INFO)
         logger.addHandler(self)
@@ -48,14 +49,15 @@ class Terminal(logging.Handler):
             self._bar.add_task(stage, total=1)
         self._bar.update(self._bar.task_ids[0], description=stage, completed=fraction)
 
-    def emit(self, record: logging.LogRecord) -> None:
-        if not self._quiet:
-            self._say_once(record.getMessage())
+    def _warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self._say(f"Warning: {message}")
 
-    def _say_once(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
-            self._say(message)
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._logged:
+            self._logged.add(message)
+            self.notice(message)
 
     def _say(self, message: str) -> None:
         if self._bar:

@@ -18,6 +18,7 @@ TAXON_HEADERS = _words("""
     taxid cladename clade classification organism representativesequence taxonomy lineage sequence species genus
 """)
 ID_HEADERS = _words("sampleid otuid asvid featureid")
+ROW_NUMBER_HEADERS = ("", *_words("x unnamed0 no nr"))
 COUNT_HEADERS = _words("count counts abundance reads readcount readcounts frequency freq value n")
 LINEAGE_HEADERS = _words("taxonomy consensuslineage lineage taxon classification sintax")
 TAXONOMY_HEADERS = (*LINEAGE_HEADERS, *RANKS, *RANK_ALIASES, *_words("supergroup division subdivision rank name"))

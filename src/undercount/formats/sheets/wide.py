@@ -1,6 +1,7 @@
 """A table with ids down one side and along the top: tell the counts from what stands around them."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
@@ -10,104 +11,29 @@ from undercount.formats import vocabulary as words
 from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER
 from undercount.formats.raw import RawTable
+from undercount.formats.sheets.columns import column_roles
 from undercount.formats.sheets.grid import EMPTY, TEXT, Grid
 from undercount.formats.sheets.numbers import is_number
 from undercount.formats.taxonomy import taxonomy_columns
 
 
 def read(grid: Grid, options: ReadOptions) -> RawTable:
-    header, height = np.array(grid.header, dtype=object), grid.codes.shape[0]
-    text, empty = grid.cells_of(TEXT).sum(axis=0), grid.cells_of(EMPTY).sum(axis=0)
-    is_text = text > 2 * (height - text - empty)
-    unused = (empty == height) & (header == "")
-    id_column = _id_column(grid, is_text, unused)
-    ids = grid.column(id_column)
-    unused[id_column] = True
-
-    kept, ignored = (np.array([name in names for name in header]) for names in (options.keep, options.ignore))
-    named = np.array([words.key(name) in (*words.TAXONOMY_HEADERS, *words.TOTAL_HEADERS) for name in header])
-    candidates = ~(unused | ignored | is_text | named)
-    bracken = _bracken_columns(grid.header)
-    guessed = (
-        np.zeros_like(unused)
-        if bracken.any()
-        else _metadata_columns(header, candidates, is_text & ~unused & ~ignored) & ~kept
-    )
-    columns = ((bracken & ~ignored) if bracken.any() else candidates & ~guessed) | (kept & ~unused)
-    _require_count_table(grid, columns, is_text & ~unused & ~named & ~ignored, guessed, options)
-
-    rows = _count_rows(grid, ids, columns, options)
-    table = grid.table(ids, rows, columns, options)
-    table.corner = grid.header[id_column]
-    table.set_aside += [*header[~unused & ~columns], *np.array(ids, dtype=object)[~rows]]
-    if (lineage := np.flatnonzero(named & (text > 0) & ~(unused | ignored | kept))).size:
-        table.taxonomy = taxonomy_columns(grid.frame(lineage)[rows])
-    if bracken.any():
+    roles = column_roles(grid, options)
+    ids = grid.column(roles.ids)
+    rows = _count_rows(grid, ids, roles.counts, options)
+    table = grid.table(ids, rows, roles.counts, options)
+    table.corner = grid.header[roles.ids]
+    table.set_aside += [*compress(grid.header, roles.set_aside), *compress(ids, ~rows)]
+    if roles.taxonomy.any():
+        table.taxonomy = taxonomy_columns(grid.frame(np.flatnonzero(roles.taxonomy))[rows])
+    if roles.is_bracken:
         table.format, table.samples = "Bracken", "columns"
         table.column_ids = [name.removesuffix("_num") for name in table.column_ids]
-    if guessed.any():
-        table.doubts.append(
-            f"Set aside as metadata, although numeric: {listed(header[guessed], 20)}. --keep counts a column after all."
-        )
+    if guessed := list(compress(grid.header, roles.guessed)):
+        table.doubts.append(f"Set aside as metadata, although numeric: {listed(guessed, 20)}. --keep counts them.")
     _drop_unnamed_totals(table, options)
     _require_ids(table)
     return table
-
-
-def _id_column(grid: Grid, is_text: Flags, unused: Flags) -> int:
-    """The first column, unless it only numbers the rows, or another is plainly named as the ids."""
-    first = int(np.argmin(unused))
-    keys = list(map(words.key, grid.header))
-    if keys[first] in ("", "x", "unnamed0", "no", "nr") and first + 1 < len(keys):
-        cells = grid.column(first)
-        counting = any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))
-        could_be_ids = words.is_corner(keys[first + 1]) or is_text[first + 1]
-        if counting and could_be_ids and len(set(grid.column(first + 1))) == len(cells):
-            unused[first] = True
-            return first + 1
-    if keys[first] and (keys[first] in words.TAXONOMY_HEADERS or not words.is_corner(keys[first])):
-        return next((position for position, name in enumerate(keys) if name in words.ID_HEADERS), first)
-    return first
-
-
-def _bracken_columns(header: list[str]) -> Flags:
-    """Bracken gives each sample a column of counts and one of fractions."""
-    names = set(header)
-    return np.array(
-        [(name.endswith("_num") and name[:-4] + "_frac" in names) or name == "new_est_reads" for name in header]
-    )
-
-
-def _metadata_columns(header: Flags, candidates: Flags, is_text: Flags) -> Flags:
-    """Numeric columns that are not counts: by their name, by being unlike the taxa, or by standing apart."""
-    guessed = candidates & np.array([words.key(name) in words.ANNOTATION_HEADERS for name in header])
-    is_taxon = candidates & np.array([bool(words.TAXON_ID.match(name)) for name in header])
-    if is_taxon.sum() > candidates.sum() / 2:
-        outside = (np.cumsum(is_taxon) == 0) | (np.cumsum(is_taxon[::-1])[::-1] == 0)
-        plausible = np.array([bool(words.UNASSIGNED.match(name) or words.LATIN_NAME.match(name)) for name in header])
-        return np.asarray(guessed | (candidates & outside & ~plausible))
-
-    # Text columns cut the numeric ones into runs. The counts are the run that dwarfs the others.
-    run = np.cumsum(is_text)
-    lengths = np.bincount(run, weights=candidates & ~guessed)
-    return np.asarray(guessed | (candidates & (lengths[run] < lengths.max() / 2)))
-
-
-def _require_count_table(grid: Grid, counts: Flags, remarks: Flags, guessed: Flags, options: ReadOptions) -> None:
-    header = np.array(grid.header, dtype=object)
-    names = list(header[counts])
-    vouched = (
-        options.keep
-        or any(words.key(name) in words.TAXON_HEADERS for name in grid.header[:2])
-        or max(words.share_matching(pattern, names) for pattern in (words.TAXON_ID, words.LATIN_NAME, words.SAMPLE_ID))
-        > 0.3
-    )
-    if not names or (len(names) <= remarks.sum() + guessed.sum() and not vouched):
-        others = f" ({listed(header[remarks | guessed], 4)})" if (remarks | guessed).any() else ""
-        raise InputError(
-            f"This looks like metadata, not a count table: most columns{others} do not hold counts. "
-            "Give the table of read counts, or --ignore the columns that are not counts."
-        )
 
 
 def _count_rows(grid: Grid, ids: list[str], columns: Flags, options: ReadOptions) -> Flags:
