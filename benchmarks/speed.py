@@ -13,7 +13,7 @@ from processes import measured
 
 import undercount
 
-PATIENCE = 60  # seconds for a peer; beyond it, its ratio is a lower bound
+PATIENCE = 25  # seconds for a peer; beyond it, its ratio is a lower bound
 
 
 def peer_seconds(*command):
