@@ -18,7 +18,7 @@ def command(*words):
 
 
 def fit_seconds(counts, threads=None):
-    return timeit.timeit(lambda: undercount.estimate(counts, threads=threads), number=1)
+    return min(timeit.repeat(lambda: undercount.estimate(counts, threads=threads), number=1, repeat=3))
 
 
 def wide(data, scratch):
@@ -37,7 +37,7 @@ def hmp(data, scratch):
 
 def growth(data, scratch):
     base = sparse_community(500, 1000)
-    seconds = min(fit_seconds(base) for _ in range(3))
+    seconds = fit_seconds(base)
     more_samples, more_taxa = sparse_community(5000, 1000), sparse_community(500, 10_000)
     tall = fit_seconds(more_samples)
     print(f"500 x 1,000: {seconds:.2f} s; ten times the samples: {tall / seconds:.1f}")

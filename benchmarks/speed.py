@@ -1,5 +1,6 @@
 """The default fit beside the prototype and the accurate peers: python benchmarks/speed.py DATA [--peers PYTHON]"""
 
+import compileall
 import runpy
 import subprocess
 import sys
@@ -50,6 +51,7 @@ if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument("--peers", help="a Python that has pyPLNmodels; Rscript must have DirichletMultinomial")
     options = parser.parse_args()
+    compileall.compile_dir(Path(undercount.__file__).parent, quiet=1)  # as an install does
     print(f"--help over import typer: {fastest('-m', 'undercount', '--help') / fastest('-c', 'import typer'):.2f}")
     with tempfile.TemporaryDirectory() as scratch:
         for case in ("vaginal-20", "mouse-10", "ibd-2"):

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse.linalg import svds
-from scipy.spatial.distance import pdist, squareform
 
 from undercount.arrays import Flags, Floats, Integers
 from undercount.logratio import clr
@@ -50,6 +49,8 @@ def coordinates(composition: Floats, metric: Metric, floor: float) -> Floats:
 
 def distances(points: Floats, metric: Metric) -> Floats:
     """The square matrix: exactly symmetric, with zeros on the diagonal. May centre `points` in place."""
+    from scipy.spatial.distance import pdist, squareform  # slow to import, and seldom needed
+
     if metric == "braycurtis":
         return np.asarray(squareform(pdist(points, "cityblock") / 2))
     points -= points.mean(axis=0)

@@ -1,5 +1,6 @@
 """The entry point, and the one place where errors become messages and exit codes."""
 
+import gc
 import os
 import signal
 import sys
@@ -82,4 +83,5 @@ def run() -> None:
     if code == 130:  # the outputs are cleaned up by now, and threads that are still computing need not finish
         sys.stderr.flush()
         os._exit(code)
+    gc.freeze()  # collecting the libraries' objects on the way out takes a tenth of a short run
     sys.exit(code)

@@ -48,7 +48,7 @@ def fit_factor(
         workers = _executor(client)(Samples.start(seen, known, start.scores), pool, threads)
         taxa, convergence, history = sweep_until_settled(workers, start, known.shape[1], settings, progress)
         workers.update(partial(place.settled, taxa=taxa))
-        zero_scale = ZeroScale.learned(workers.total(partial(zero_sums, taxa=taxa, counted=counted)), counted)
+        zero_scale = ZeroScale.learned(*zero_sums(workers, taxa, counted), counted)
         samples = workers.gather()
 
     model = FactorModel(taxa, columns, zero_scale, unseen_share(totals, zero_scale.depletion), centre, spread)

@@ -6,14 +6,16 @@ toward that number, for the table, each taxon and each sample, as far as they di
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from undercount.arrays import Flags, Floats, spans
+from undercount.arrays import Flags, Floats
 from undercount.estimators.factor.cells import share_moments
 from undercount.estimators.factor.state import Samples, Taxa, cells
 from undercount.estimators.factor.steps import TILE
+from undercount.estimators.factor.workers import Workers, shares
 
 # Where a denoiser has turned ones into zeros, the twos speak for them. The erased cells hold two reads'
 # worth for each two, by the same rule, and the true zeros at least one more.
@@ -36,14 +38,14 @@ class ZeroScale:
     depletion: float  # 0 if singletons are as common as they should be, 1 if there are none
 
     @classmethod
-    def learned(cls, sums: ZeroSums, counted: Flags) -> "ZeroScale":
-        table = sums.by_taxon.sum(axis=1, keepdims=True)
+    def learned(cls, taxa: Floats, samples: Floats, counted: Flags) -> "ZeroScale":
+        table = taxa.sum(axis=1, keepdims=True)
         ones, twos, mass, _ = table[:, 0]
         # A handful of twos, or a model that expects few ones, is no sign of a denoiser.
         depletion = max(0.0, float(1 - 2 * (ones + 1) / max(min(twos, mass), 1)))
         overall = _shrunk_ratio(table, depletion, _unevenness(table, depletion))
         rescale = np.r_[1, 1, overall, overall][:, None]
-        taxa, samples = sums.by_taxon * rescale, np.hstack(sums.by_sample) * rescale
+        taxa, samples = taxa * rescale, samples * rescale
         by_taxon = overall * _shrunk_ratio(taxa, depletion, np.clip(_unevenness(taxa, depletion), *UNEVENNESS_LIMITS))
         return cls(counted, by_taxon, float(np.clip(_unevenness(samples, depletion), *UNEVENNESS_LIMITS)), depletion)
 
@@ -55,14 +57,23 @@ class ZeroScale:
         return np.asarray(1 + freedom * (np.outer(by_sample, self.by_taxon) - 1))
 
 
-def zero_sums(samples: Samples, taxa: Taxa, counted: Flags) -> ZeroSums:
-    by_taxon, by_sample = np.empty((4, len(taxa))), np.zeros((4, len(samples)))
-    for columns in spans(len(taxa), TILE):
-        rectangle, counts = cells(samples, taxa.tile(columns)), samples.counts[:, columns].toarray()
-        reads = share_moments(rectangle)[0] * np.outer(rectangle.row_shape, rectangle.column_shape)
-        by_taxon[:, columns] = _tally(counts, reads, counted[columns], axis=0)
-        by_sample += _tally(counts, reads, counted[columns], axis=1)
-    return ZeroSums(by_taxon, [by_sample])
+def zero_sums(workers: Workers, taxa: Taxa, counted: Flags) -> tuple[Floats, Floats]:
+    """The tallies by taxon and by sample."""
+
+    def of_tile(columns: slice) -> ZeroSums:
+        return workers.total(partial(_block_sums, tile=taxa.tile(columns), counted=counted[columns]))
+
+    by_taxon, by_sample = [], np.zeros((4, 1))
+    for sums in workers.map(of_tile, shares(len(taxa), TILE, workers.threads)):
+        by_taxon.append(sums.by_taxon)
+        by_sample = by_sample + np.hstack(sums.by_sample)
+    return np.hstack(by_taxon), by_sample
+
+
+def _block_sums(samples: Samples, tile: Taxa, counted: Flags) -> ZeroSums:
+    rectangle, counts = cells(samples, tile), samples.counts[:, tile.first : tile.first + len(tile)].toarray()
+    reads = share_moments(rectangle)[0] * np.outer(rectangle.row_shape, rectangle.column_shape)
+    return ZeroSums(_tally(counts, reads, counted, axis=0), [_tally(counts, reads, counted, axis=1)])
 
 
 def _tally(counts: Floats, reads: Floats, counted: Flags, axis: int) -> Floats:
