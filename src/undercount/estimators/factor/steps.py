@@ -13,7 +13,7 @@ from undercount.estimators.factor.state import Samples, Taxa, cells
 
 BLOCK, TILE = 256, 512  # the most samples and taxa in one rectangle of cells
 KNOWN = 1e12  # a prior precision that holds a score in place
-SAMPLE_SHAPE_PRECISION = 1
+SURE_SHAPE = 3  # above this, the model leaves a cell little freedom of its own
 
 
 class TaxonSums(NamedTuple):
@@ -50,8 +50,10 @@ def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.
     prior_precision[:, : samples.known] = KNOWN
     scores, _, gain = beliefs.update(scores, Evidence(gram, pull, scale), prior_mean, prior_precision, rate)
 
-    slope = shape_sums[0] - SAMPLE_SHAPE_PRECISION * samples.log_shape
-    step = np.clip(slope / (shape_information(shape_sums) + SAMPLE_SHAPE_PRECISION), -0.5, 0.5)
+    # Where cells keep close to the model, a sample's own shape is hard to see, and would mostly fit noise.
+    precision = 1 + np.exp(np.median(taxa.log_shape)) / SURE_SHAPE
+    slope = shape_sums[0] - precision * samples.log_shape
+    step = np.clip(slope / (shape_information(shape_sums) + precision), -0.5, 0.5)
     return replace(samples, scores=scores, log_shape=samples.log_shape + rate * step, gain=gain + slope * step / 2)
 
 

@@ -14,15 +14,14 @@ import numpy as np
 from undercount.arrays import Flags, Floats
 from undercount.estimators.factor.cells import share_moments
 from undercount.estimators.factor.state import Samples, Taxa, cells
-from undercount.estimators.factor.steps import TILE
+from undercount.estimators.factor.steps import SURE_SHAPE, TILE
 from undercount.estimators.factor.workers import Workers, shares
 
 # Where a denoiser has turned ones into zeros, the twos speak for them. The erased cells hold two reads'
 # worth for each two, by the same rule, and the true zeros at least one more.
 READS_A_TWO = 3
 # The fit has already absorbed some of the real unevenness, so moments understate it.
-UNEVENNESS_LIMITS = (0.15, 1)
-SURE_SHAPE = 5  # above this the model leaves a cell little freedom, and so does the correction
+UNEVENNESS_LIMITS = (0.1, 1)
 
 
 class ZeroSums(NamedTuple):
@@ -53,7 +52,8 @@ class ZeroScale:
         """What to multiply each cell's expected reads by. It is 1 wherever the count is not 0."""
         sums = _tally(counts, reads * self.by_taxon, self.counted, axis=1)
         by_sample = _shrunk_ratio(sums, self.depletion, self.unevenness)
-        freedom = (counts == 0) / (1 + (shape / SURE_SHAPE) ** 2)
+        # A cell that the model is sure of is left alone.
+        freedom = (counts == 0) / (1 + np.square(np.square(np.minimum(shape / SURE_SHAPE, 1e3))))
         return np.asarray(1 + freedom * (np.outer(by_sample, self.by_taxon) - 1))
 
 
