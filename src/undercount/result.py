@@ -74,7 +74,7 @@ class Estimate:
         return (self.table.labelled(self._whole(self.draw_blocks(index))) for index in range(n))
 
     def draw_blocks(self, index: int) -> Iterator[Floats]:
-        return self._blocks(self.factor_fit("A draw").draw(self.seed, index))
+        return self._blocks(self.factor_fit("A draw").draw(index))
 
     def diversity(self, level: float = 0.9) -> pd.DataFrame:
         """Reads and diversity indices, one row a sample. An empty sample has no indices.

@@ -33,7 +33,6 @@ def estimate(
     from undercount.formats import model_file
     from undercount.formats.staging import Staging
     from undercount.inputs import as_metadata
-    from undercount.integrations.dask import connected
 
     settings = method_flags.settings(method)
     for flag, given in ("--covariates", groups.covariates), ("--save-model", save_model):
@@ -44,7 +43,11 @@ def estimate(
     with Staging([table, groups.metadata]) as staging, run.started() as terminal, ExitStack() as stack:
         outputs = Outputs(output_flags, settings, staging)
         model_path = staging.reserve(save_model) if save_model else None
-        client = stack.enter_context(connected(scheduler, run.threads)) if scheduler else None
+        client = None
+        if scheduler:
+            from undercount.integrations.dask import connected
+
+            client = stack.enter_context(connected(scheduler, run.threads))
         counts, samples = reading.read(table, terminal), as_metadata(groups.metadata)
         outputs.prepare(counts, samples, names(groups.covariates))
         result = api.estimate(

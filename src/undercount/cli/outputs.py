@@ -106,11 +106,12 @@ class Outputs:
     def write(self, result: "Estimate", source: str, terminal: Terminal, client: Any = None) -> None:
         from undercount.formats.output import Matrix
         from undercount.formats.write import write_frame, write_matrix
-        from undercount.integrations.dask import write_parts
 
         flags, files, metric = self.flags, self.files, self.flags.metric or "aitchison"
         terminal.progress("Writing", 0)
         if client and flags.output.lower().endswith(".parquet"):
+            from undercount.integrations.dask import write_parts
+
             write_parts(result, files[flags.output], client)
         else:
             write_matrix(Matrix(result.table, result.blocks), files[flags.output])

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from undercount.errors import InputError, TooLargeError, listed, quoted
-from undercount.formats.opening import Binary, decoding, require_unpacked_size
+from undercount.formats.opening import Binary, decoding, require_archive_size
 from undercount.formats.output import Sheet
 from undercount.formats.sheets.grid import Rows, spelled
 
@@ -54,7 +54,7 @@ def _is_table(sheet: Any) -> bool:
 
 def _require_modest(archive: zipfile.ZipFile) -> None:
     """One stray cell in a far corner would make the library allocate the whole rectangle."""
-    require_unpacked_size(sum(member.file_size for member in archive.infolist()))
+    require_archive_size(archive)
     for name in archive.namelist():
         if "worksheets/" not in name:
             continue

@@ -13,7 +13,7 @@ import numpy as np
 from undercount import __version__
 from undercount.covariates import Covariate
 from undercount.errors import InputError
-from undercount.formats.opening import ZIP, decoding, opened, peek, random_access, require_unpacked_size
+from undercount.formats.opening import ZIP, decoding, opened, peek, random_access, require_archive_size
 from undercount.formats.staging import PathLike, staged
 from undercount.methods import Factor
 from undercount.model import Model
@@ -63,7 +63,7 @@ def load_model(path: PathLike) -> Model:
     with opened(path) as packed, decoding("model file"), random_access(packed) as stream:
         if not peek(stream).startswith(ZIP) or "header.npy" not in (archive := zipfile.ZipFile(stream)).namelist():
             raise InputError("This is not a saved model. Make one with `undercount estimate --save-model`.")
-        require_unpacked_size(sum(member.file_size for member in archive.infolist()))
+        require_archive_size(archive)
         arrays = {
             name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
             for name in archive.namelist()

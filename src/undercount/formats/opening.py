@@ -85,6 +85,10 @@ def random_access(stream: Binary) -> Iterator[Binary]:
         yield copy
 
 
+def require_archive_size(archive: zipfile.ZipFile) -> None:
+    require_unpacked_size(sum(member.file_size for member in archive.infolist()))
+
+
 def require_unpacked_size(size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
         raise TooLargeError(

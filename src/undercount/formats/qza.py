@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from undercount import __version__
 from undercount.errors import InputError
 from undercount.formats import biom, hdf5
-from undercount.formats.opening import random_access, require_unpacked_size
+from undercount.formats.opening import random_access, require_archive_size
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
 
@@ -52,7 +52,7 @@ def root_of(archive: zipfile.ZipFile) -> str | None:
 
 
 def read(archive: zipfile.ZipFile, root: str) -> RawTable:
-    require_unpacked_size(sum(member.file_size for member in archive.infolist()))
+    require_archive_size(archive)
     with archive.open(root + "metadata.yaml") as metadata:
         (kind,) = re.findall(r"^type: *(.*?)\s*$", metadata.read(2**16).decode(), re.MULTILINE)
     if not kind.strip("'\"").startswith(TYPES["counts"]):

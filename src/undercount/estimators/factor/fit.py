@@ -29,9 +29,9 @@ class FactorFit(Fit):
     def composition(self, rows: slice) -> Floats:
         return self.model.composition(self.samples.take(rows), self.counts[rows])
 
-    def draw(self, seed: int, index: int) -> Callable[[slice], Floats]:
+    def draw(self, index: int) -> Callable[[slice], Floats]:
         """Like `composition`, for one draw from the posterior."""
-        draw = Draw(self.model, seed, index)
+        draw = Draw(self.model, self.seed, index)
         return lambda rows: draw.composition(self.samples.take(rows), self.counts[rows], rows.start)
 
     def index_moments(self) -> Floats:

@@ -6,12 +6,12 @@ Closed forms cost one pass over the table, where an interval from draws would co
 import numpy as np
 from scipy.special import digamma
 
-from undercount.arrays import Floats
+from undercount.arrays import Floats, close
 
 
 def index_moments(reads: Floats, shape: Floats) -> Floats:
     """Samples x (Shannon, Simpson) x (mean, variance), from each cell's mean and shape."""
-    share = reads / reads.sum(axis=1, keepdims=True)
+    share = close(reads)
     scale = share / shape
     spread = (share * scale).sum(axis=1)  # the relative variance of a sample's total
     square = share * (share + scale)

@@ -84,7 +84,7 @@ def _find_header(head: list[Row], body: list[list[str]], width: int) -> Row:
 def _even_rows(rows: Rows, header_line: int, width: int) -> Iterator[list[str]]:
     previous, footnote = header_line, None
     for line, cells in rows.lines:
-        if line <= header_line or (cells[0].lstrip().startswith("#") and is_comment(cells)):
+        if line <= header_line or is_comment(cells):
             continue
         # A lone remark may follow the table after a gap. A row that was cut short has no gap before it.
         if filled_width(cells) == 1 and (footnote or line > previous + 1) and " " in cells[0].strip():

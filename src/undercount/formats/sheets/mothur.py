@@ -10,6 +10,7 @@ from undercount.errors import InputError, listed, quoted
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.formats.sheets.grid import Grid, Rows
+from undercount.formats.sheets.header import filled_width
 from undercount.formats.vocabulary import key
 
 
@@ -96,6 +97,4 @@ def _table(grid: Grid, id_column: int, first_count: int, options: ReadOptions) -
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    while not cells[-1].strip():
-        cells.pop()
-    return cells
+    return cells[: filled_width(cells)]
