@@ -49,6 +49,12 @@ def test_empty_and_wholly_foreign_samples(fitted):
     assert placed.to_numpy().min() > 0 and placed.novel.iloc[1] > 0.99
 
 
+def test_a_placed_estimate_has_no_model_of_its_own(fitted):
+    result, new = fitted
+    with pytest.raises(InputError, match="earlier model"):
+        _ = apply(result.model, new).model
+
+
 def test_refuses_when_hardly_any_taxa_match(fitted):
     with pytest.raises(InputError, match="of the reads are in taxa that the model knows"):
         apply(fitted[0].model, fitted[1].add_prefix("other_"))

@@ -53,17 +53,16 @@ def estimate(
     if client is None:
         what = "The result for {:,} samples x {:,} taxa".format(*table.shape)
         require_memory(8 * math.prod(table.shape), what, "Sum taxa with --rank, or use a cluster with --scheduler.")
-    has_reads = table.depth > 0
+    has_reads = table.has_reads
     rows = rows_for_covariates(as_metadata(metadata), table.sample_index[has_reads], names)
     terms = tuple(describe(rows, names, reference))
 
     with threadpool_limits(threads):
         fit = estimators.fit(table.counts[has_reads], design(terms, rows), method, seed, threads, progress, client)
 
-    doubts = uneven_depths(terms, rows, table.depth[has_reads])
-    return Estimate(
-        table, method, seed, fit, terms, _warned(table, fit, doubts, "Raise --max-iterations to go further.")
-    )
+    doubts = tuple(uneven_depths(terms, rows, table.depth[has_reads]))
+    concerns = _warned(table, fit, doubts, "Raise --max-iterations to go further.")
+    return Estimate(table, method, seed, fit, terms, concerns, doubts)
 
 
 def apply(
@@ -76,19 +75,20 @@ def apply(
     from undercount.estimators.factor import place_in
 
     model, table = model if isinstance(model, Model) else load_model(model), as_table(counts)
-    has_reads = table.depth > 0
+    has_reads = table.has_reads
     rows = rows_for_covariates(as_metadata(metadata), table.sample_index[has_reads], [c.name for c in model.covariates])
-    parameters, typical, doubts = model.matched_to(table)
-    fit = place_in(parameters, table.counts[has_reads], design(model.covariates, rows), seed, thread_count(threads))
-    fit.typical = typical
+    model, doubts = model.matched_to(table)
+    fit = place_in(
+        model.parameters, table.counts[has_reads], design(model.covariates, rows), seed, thread_count(threads)
+    )
     concerns = _warned(table, fit, doubts, "Some sample is very unlike those that the model was fitted to.")
-    return Estimate(table, model.settings, seed, fit, model.covariates, concerns)
+    return Estimate(table, model.settings, seed, fit, model.covariates, concerns, tuple(doubts), placed_in=model)
 
 
 def _warned(table: CountTable, fit: Fit, doubts: Iterable[str], if_not_converged: str) -> tuple[str, ...]:
     """Warn of all that deserves a look, and return the same sentences for the summary."""
     concerns = list(map(UndercountWarning, doubts))
-    if empty := list(table.sample_index[table.depth == 0]):
+    if empty := list(table.sample_index[~table.has_reads]):
         concerns.append(
             UndercountWarning(
                 f"No reads in {counted(len(empty), 'sample')}: {listed(empty, 50)}. An empty sample takes no "

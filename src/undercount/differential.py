@@ -47,7 +47,7 @@ def differential_abundance(
     if metadata is None or not len(covariates):
         raise InputError("A test needs --metadata, and --covariates to name its columns.")
     table = as_table(counts)
-    has_reads = table.depth > 0
+    has_reads = table.has_reads
     rows = rows_for_covariates(as_metadata(metadata), table.sample_index[has_reads], list(covariates))
     clusters = None if subject is None else _clusters(rows, subject)
     result = estimate(

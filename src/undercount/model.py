@@ -29,8 +29,8 @@ class Model:
     parameters: "FactorModel"
     typical: Floats  # the composition that an empty sample gets
 
-    def matched_to(self, table: CountTable) -> tuple["FactorModel", Floats, list[str]]:
-        """The parameters and the typical composition laid out for another table, and what did not match."""
+    def matched_to(self, table: CountTable) -> tuple["Model", list[str]]:
+        """This model laid out for another table's taxa, and what did not match."""
         positions = pd.Index(table.taxon_ids).get_indexer(self.taxon_ids)
         known = np.zeros(table.shape[1], bool)
         known[positions[positions >= 0]] = True
@@ -49,7 +49,8 @@ class Model:
             )
         typical = np.full(table.shape[1], self.parameters.unseen_share)
         typical[positions[positions >= 0]] = self.typical[positions >= 0]
-        return replace(self.parameters, columns=positions[self.parameters.columns]), close(typical), doubts
+        parameters = replace(self.parameters, columns=positions[self.parameters.columns])
+        return replace(self, taxon_ids=table.taxon_ids, parameters=parameters, typical=close(typical)), doubts
 
     def __repr__(self) -> str:
         terms = "".join(f", {covariate.name}" for covariate in self.covariates)

@@ -3,7 +3,7 @@
 import html
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from undercount import __version__, ordination
-from undercount.arrays import Floats, close, row_spans
+from undercount.arrays import Floats, row_spans
 from undercount.covariates import Covariate
 from undercount.diversity import shannon, simpson
+from undercount.empty_samples import RowsOfFit, filled_blocks, mean_composition
 from undercount.errors import InputError, UndercountWarning, counted, listed, require_choice
 from undercount.estimators.fit import Convergence, Fit
 from undercount.logratio import clr
@@ -46,6 +47,8 @@ class Estimate:
     fit: Fit  # of the samples that have reads
     covariates: tuple[Covariate, ...] = ()
     warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # those of the warnings that are about the study, not about the fit
+    placed_in: Model | None = None  # after `apply`: the earlier model, laid out for this table
 
     @property
     def convergence(self) -> Convergence | None:
@@ -82,7 +85,7 @@ class Estimate:
         With `factor` they are posterior means, and have intervals of this level.
         """
         require_level(level)
-        has_reads = self.table.depth > 0
+        has_reads = self.table.has_reads
         limits: dict[str, Floats] = {}
         if isinstance(self.method, Factor):
             means, low, high = self.factor_fit("An interval").diversity(level)
@@ -125,7 +128,7 @@ class Estimate:
     def model(self) -> Model:
         """What `apply` needs to place new samples, and `save_model` writes."""
         parameters = self.factor_fit("A saved model").model
-        if self.fit.typical is not None:
+        if self.placed_in:
             raise InputError("This estimate was placed in an earlier model. Use that model itself.")
         return Model(self.table.taxon_ids, self.covariates, cast(Factor, self.method), parameters, self.typical)
 
@@ -168,25 +171,20 @@ class Estimate:
         ]
         return "".join(f"<p>{html.escape(line)}</p>" for line in lines) + str(preview.to_html())
 
-    def _blocks(self, rows_of_fit: Callable[[slice], Floats]) -> Iterator[Floats]:
-        has_reads, done = self.table.depth > 0, 0
-        for rows in row_spans(*self.table.shape):
-            fitted = slice(done, done := done + int(has_reads[rows].sum()))
-            if has_reads[rows].all():
-                yield rows_of_fit(fitted)
-                continue
-            block = np.tile(self.typical, (rows.stop - rows.start, 1))
-            if has_reads[rows].any():
-                block[has_reads[rows]] = rows_of_fit(fitted)
-            yield block
-
     @cached_property
     def typical(self) -> Floats:
         """The mean composition of the samples that have reads, or of those that the model was fitted to."""
-        if self.fit.typical is not None:
-            return self.fit.typical
-        spans = row_spans(int(np.count_nonzero(self.table.depth)), self.table.shape[1])
-        return close(np.sum([self.fit.composition(rows).sum(axis=0) for rows in spans], axis=0))
+        if self.placed_in:
+            return self.placed_in.typical
+        return mean_composition(self.fit.composition, int(self.table.has_reads.sum()), self.table.shape[1])
+
+    @property
+    def filler(self) -> Floats | None:
+        """What the empty samples get. Without any, the pass over the table that finds it is saved."""
+        return None if self.table.has_reads.all() else self.typical
+
+    def _blocks(self, rows_of_fit: RowsOfFit) -> Iterator[Floats]:
+        return filled_blocks(rows_of_fit, self.table.has_reads, self.table.shape[1], self.filler)
 
     def _whole(self, blocks: Iterator[Floats]) -> Floats:
         require_memory(8 * math.prod(self.table.shape), "The whole estimate", "Work through blocks() instead.")

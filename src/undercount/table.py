@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from undercount.arrays import Floats, Integers, SparseCounts
+from undercount.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.errors import InputError, counted, listed, quoted
 from undercount.validation import require_counts
 
@@ -79,6 +79,10 @@ class CountTable:
     def depth(self) -> Integers:
         """Reads in each sample."""
         return np.asarray(self.counts.sum(axis=1))
+
+    @property
+    def has_reads(self) -> Flags:
+        return self.depth > 0
 
     def to_frame(self) -> pd.DataFrame:
         return self.labelled(self.counts.toarray())

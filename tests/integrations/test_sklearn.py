@@ -29,3 +29,11 @@ def test_in_a_pipeline_under_cross_validation():
     made = simulate()
     pipeline = make_pipeline(CompositionEstimator("clr"), LogisticRegression())
     assert cross_val_score(pipeline, made.counts, made.metadata.group, cv=3).mean() > 0.85
+
+
+def test_an_empty_sample_gets_the_typical_composition(community):
+    counts = community.counts.to_numpy()
+    fitted, typical = CompositionEstimator().fit(counts), estimate(counts, threads=1).composition.mean()
+    mixed = fitted.transform(np.r_[0 * counts[:1], counts[:1]])
+    np.testing.assert_allclose(mixed, [typical, fitted.transform(counts[:1])[0]])
+    np.testing.assert_allclose(fitted.transform(0 * counts[:1]), [typical])

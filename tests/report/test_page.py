@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from undercount import UndercountWarning, estimate, simulate, write_report
+from undercount import UndercountWarning, apply, estimate, simulate, write_report
 from undercount.report import render
 
 SCRIPT = "<script>alert(1)</script>"
@@ -76,6 +76,18 @@ def test_command_with_the_papers_method(run, counts_file):
 )
 def test_tiny_tables(counts, method):
     assert len(figure_texts(render(estimate(counts, method)))) >= 7
+
+
+def test_doubts_about_the_study_are_repeated(community):
+    groups = community.metadata
+    uneven = community.counts.mul(np.where(groups.group == "treated", 9, 1), axis=0)
+    with pytest.warns(UndercountWarning, match="Depth differs"):
+        result = estimate(uneven, metadata=groups, covariates="group")
+    with pytest.warns(UndercountWarning, match="does not know"):
+        placed = apply(result.model, uneven.assign(novel=3), metadata=groups)
+    fitted_page, placed_page = render(result), render(placed)
+    assert "Depth differs" in fitted_page and "an earlier set" not in fitted_page
+    assert "does not know 1 taxon" in placed_page and "an earlier set" in placed_page
 
 
 def test_stays_small_for_many_samples():

@@ -30,7 +30,6 @@ class Convergence:
 
 class Fit(ABC):
     convergence: Convergence | None = None
-    typical: Floats | None = None  # what an empty sample gets, if not the mean of these samples
 
     @abstractmethod
     def composition(self, rows: slice) -> Floats:

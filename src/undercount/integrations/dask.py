@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from undercount import __version__
-from undercount.arrays import row_spans, spans
+from undercount.arrays import spans
+from undercount.empty_samples import filled_blocks
 from undercount.errors import InputError, require_extra
 from undercount.formats import parquet
 from undercount.formats.output import Matrix
@@ -86,12 +87,11 @@ def write_parts(result: Estimate, folder: Path, client: Any) -> None:
     n, p = table.shape
     parts = spans(n, min(PART_CELLS // p, -(-n // max(len(client.nthreads()), 1))))
     paths = [folder.resolve() / f"part-{number:06}.parquet" for number in range(len(parts))]
-    fitted = np.r_[0, np.cumsum(table.depth > 0)]  # the fit has no rows for empty samples
-    typical = None if table.depth.all() else result.typical
+    fitted = np.r_[0, np.cumsum(table.has_reads)]  # the fit has no rows for empty samples
     folder.mkdir()
 
     def attempt() -> None:
-        (common,) = client.scatter([(fit.model, table.taxon_ids, typical)], broadcast=True, hash=False)
+        (common,) = client.scatter([(fit.model, table.taxon_ids, result.filler)], broadcast=True, hash=False)
         pieces = [
             (table.sample_ids[rows], table.counts[rows], fit.samples.take(slice(fitted[rows.start], fitted[rows.stop])))
             for rows in parts
@@ -106,12 +106,13 @@ def write_parts(result: Estimate, folder: Path, client: Any) -> None:
 
 
 def _write_part(piece: tuple[Any, ...], path: Path, common: tuple[Any, ...]) -> None:
-    (sample_ids, counts, samples), (model, taxon_ids, typical) = piece, common
+    (sample_ids, counts, samples), (model, taxon_ids, filler) = piece, common
     table = CountTable(counts, sample_ids, taxon_ids)
-    values, with_reads = np.empty(table.shape), np.flatnonzero(table.depth)
-    values[table.depth == 0] = typical
-    for rows in row_spans(len(with_reads), len(taxon_ids)):
-        values[with_reads[rows]] = model.composition(samples.take(rows), counts[with_reads[rows]])
+    fitted = counts[table.has_reads]
+    blocks = filled_blocks(
+        lambda rows: model.composition(samples.take(rows), fitted[rows]), table.has_reads, len(taxon_ids), filler
+    )
+    values = np.vstack(list(blocks))
     # One row group a part, since each costs some time for every column.
     parquet.write(Matrix(table, lambda: iter([values])).sheet(), path)
 

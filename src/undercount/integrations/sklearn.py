@@ -6,7 +6,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from scipy import sparse
 
-from undercount.arrays import Floats, SparseCounts, row_spans
+from undercount.arrays import Floats, SparseCounts
+from undercount.empty_samples import filled_blocks, mean_composition
 from undercount.errors import ConvergenceWarning, InputError, missing_extra, require_choice
 from undercount.estimators.factor import fit_factor, place_in
 from undercount.estimators.factor.fit import FactorFit
@@ -59,19 +60,19 @@ class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         if not counts.nnz:
             raise InputError("The table has no reads: every count is 0.")
         fit = fit_factor(counts, np.empty((counts.shape[0], 0)), settings, self.random_state or 0, self._threads())
-        self.model_, self.typical_ = fit.model, _composition(fit).mean(axis=0)
+        self.model_, self.typical_ = fit.model, mean_composition(_warned(fit).composition, *counts.shape)
         return self
 
     def transform(self, X: Any) -> Floats:
         check_is_fitted(self)
         counts = self._counts(X, reset=False)
         has_reads = counts.sum(axis=1) > 0
-        composition = np.tile(self.typical_, (len(has_reads), 1))
         if has_reads.any():
             no_covariates = np.empty((has_reads.sum(), 0))
-            composition[has_reads] = _composition(
-                place_in(self.model_, counts[has_reads], no_covariates, 0, self._threads())
-            )
+            fit = _warned(place_in(self.model_, counts[has_reads], no_covariates, 0, self._threads()))
+            composition = np.vstack(list(filled_blocks(fit.composition, has_reads, counts.shape[1], self.typical_)))
+        else:
+            composition = np.tile(self.typical_, (len(has_reads), 1))
         return clr(composition, self.floor) if self.output == "clr" else composition
 
     def _counts(self, X: Any, reset: bool) -> SparseCounts:
@@ -91,7 +92,7 @@ class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         return tags
 
 
-def _composition(fit: FactorFit) -> Floats:
+def _warned(fit: FactorFit) -> FactorFit:
     if not fit.convergence.converged:
         warnings.warn(f"The fit {fit.convergence}.", ConvergenceWarning, stacklevel=3)
-    return np.vstack([fit.composition(rows) for rows in row_spans(*fit.counts.shape)])
+    return fit

@@ -78,12 +78,12 @@ def opening(result: Estimate) -> list[str]:
             if ending.converged
             else f" The fit did not converge in {steps}: run it again with a higher --max-iterations."
         )
-    return [" ".join(sentences), done, *(text for text in result.warnings if text.startswith("Depth"))]
+    return [" ".join(sentences), done, *result.doubts]
 
 
 def worries(result: Estimate) -> Iterator[Worry]:
     table = result.table
-    empty = table.depth == 0
+    empty = ~table.has_reads
     shallow = (nearly_empty(table.depth) | (table.depth < min(100, np.median(table.depth) / 2))) & ~empty
     kinds: list[tuple[Flags, str]] = [
         (empty, "with no reads, given the table's typical composition"),
@@ -101,7 +101,7 @@ def methods(result: Estimate, floor: float) -> str:
     details, (n, p) = result.fit.details(), result.table.shape
     match result.method:
         case Factor(max_rank=most):
-            earlier = "" if result.fit.typical is None else " to an earlier set of samples"
+            earlier = " to an earlier set of samples" if result.placed_in else ""
             how = (
                 "as posterior means under a negative binomial factor model on the log scale, which extends the "
                 f"low-rank approach of Cao et al. (2020). It was fitted{earlier} by variational Bayes, "

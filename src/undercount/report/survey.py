@@ -62,7 +62,7 @@ def survey(result: Estimate, most_taxa: int = 20) -> Survey:
     by_taxon["taxon"] = np.array(table.taxon_ids, dtype=object)[by_taxon.taxon]
     proportions = _proportions(table)
     return Survey(
-        by_sample.set_axis(table.sample_index[table.depth > 0]),
+        by_sample.set_axis(table.sample_index[table.has_reads]),
         by_zero,
         by_taxon,
         by_count,
@@ -73,7 +73,7 @@ def survey(result: Estimate, most_taxa: int = 20) -> Survey:
 
 def unlike_the_rest(table: CountTable, considered: Flags) -> Flags:
     """Samples whose nearest neighbour, by Hellinger distance, is far beyond what the others' are."""
-    roots = _proportions(table)[considered[table.depth > 0]].sqrt()
+    roots = _proportions(table)[considered[table.has_reads]].sqrt()
     unlike = np.zeros_like(considered)
     if roots.shape[0] < 10:
         return unlike
@@ -99,7 +99,7 @@ def _taxa_to_show(table: CountTable, most: int) -> Integers:
 
 
 def _proportions(table: CountTable) -> SparseCounts:
-    has_reads = table.depth > 0
+    has_reads = table.has_reads
     return (sparse.diags_array(1 / table.depth[has_reads]) @ table.counts[has_reads]).tocsr()
 
 
