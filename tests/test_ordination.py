@@ -38,6 +38,12 @@ def test_every_method_has_distances(method):
     assert result.ordination().explained.iloc[0] == pytest.approx(1)
 
 
+@pytest.mark.parametrize("size", [3, 150])
+def test_identical_samples_lie_on_one_point(size):
+    scores, explained = estimate(np.ones((size, size)), "proportions").ordination()
+    assert np.abs(scores.to_numpy()).max() < 1e-12 and np.isfinite(explained).all()
+
+
 def test_nearly_empty_samples_do_not_set_the_floor_but_a_shallow_group_does(community):
     assert common_floor(np.array([0, 3, *[1000] * 10, *[10_000] * 10])) == 0.5 / 1000
     counts = community.counts.copy()

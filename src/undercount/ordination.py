@@ -2,11 +2,11 @@
 
 import numpy as np
 from scipy.linalg import eigh
-from scipy.sparse.linalg import svds
 
 from undercount.arrays import Flags, Floats, Integers
 from undercount.logratio import clr
 from undercount.methods import Metric
+from undercount.svd import leading_svd
 
 
 def nearly_empty(depth: Integers) -> Flags:
@@ -26,13 +26,11 @@ def principal_axes(points: Floats, most: int) -> tuple[Floats, Floats]:
     """The rows' scores on the first axes, and each axis's share of the variance. Centres `points` in place."""
     points -= points.mean(axis=0)
     total = float(np.einsum("ij,ij->i", points, points).sum(dtype=float))
-    if total and min(points.shape) > 20 * most:
-        start = np.random.default_rng(0).standard_normal(min(points.shape))
-        vectors, values, _ = svds(points, most, v0=start.astype(points.dtype))
-    else:
-        vectors, values, _ = np.linalg.svd(points, full_matrices=False)
-    top = np.argsort(-values)[:most]
-    return signed(vectors[:, top] * values[top]), values[top] ** 2 / (total or 1)
+    if not total:
+        axes = min(most, *points.shape)
+        return np.zeros((len(points), axes)), np.zeros(axes)
+    vectors, values, _ = leading_svd(points, most)
+    return signed(vectors * values), values**2 / total
 
 
 def signed(scores: Floats) -> Floats:

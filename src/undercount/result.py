@@ -8,12 +8,12 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 from platform import python_version
-from typing import TYPE_CHECKING, Any, NamedTuple, cast, get_args
+from typing import TYPE_CHECKING, Any, cast, get_args
 
 import numpy as np
 import pandas as pd
 
-from undercount import __version__, ordination
+from undercount import __version__
 from undercount.arrays import Floats, row_spans
 from undercount.covariates import Covariate
 from undercount.diversity import shannon, simpson
@@ -24,17 +24,14 @@ from undercount.logratio import clr
 from undercount.machine import require_memory
 from undercount.methods import Factor, Method, Metric, require_level, require_logs, require_posterior
 from undercount.model import Model
+from undercount.ordination import common_floor, coordinates, nearly_empty
+from undercount.space import AXES, Ordination, Space
 from undercount.table import CountTable
 
 if TYPE_CHECKING:
     from undercount.estimators.factor.fit import FactorFit
 
 SUMMARY_VERSION = 1
-
-
-class Ordination(NamedTuple):
-    scores: pd.DataFrame  # samples x axes
-    explained: pd.Series  # each axis's share of the variance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,19 +102,27 @@ class Estimate:
 
     def distances(self, metric: Metric = "aitchison", floor: float | None = None) -> pd.DataFrame:
         """The square table of distances. Aitchison's takes a `floor`, by default one that depth cannot cross."""
-        require_memory(24 * self.table.shape[0] ** 2, "The table of distances", "Use fewer samples.")
-        ids = self.table.sample_index
-        return pd.DataFrame(ordination.distances(self._points(metric, floor), metric), ids, ids, copy=False)
+        return self.space(metric, floor).distances
 
-    def ordination(self, metric: Metric = "aitchison", floor: float | None = None, axes: int = 10) -> Ordination:
+    def ordination(self, metric: Metric = "aitchison", floor: float | None = None, axes: int = AXES) -> Ordination:
         """The first principal coordinates of those distances."""
-        axes = max(1, min(axes, self.table.shape[0] - 1))
-        if metric == "braycurtis":
-            scores, explained = ordination.principal_coordinates(self.distances(metric).to_numpy(), axes)
-        else:
-            scores, explained = ordination.principal_axes(self._points(metric, floor), axes)
-        names = [f"PC{axis}" for axis in range(1, len(explained) + 1)]
-        return Ordination(pd.DataFrame(scores, self.table.sample_index, names), pd.Series(explained, names))
+        return self.space(metric, floor).ordination(axes)
+
+    def space(self, metric: Metric, floor: float | None) -> Space:
+        """What both of those come from, for a caller that wants both."""
+        require_choice("--metric", metric, get_args(Metric))
+        if metric == "aitchison" and floor is None:
+            floor = common_floor(self.table.depth)
+            if shallow := list(self.table.sample_index[nearly_empty(self.table.depth)]):
+                message = (
+                    f"Too few reads to set the floor of the distances in {counted(len(shallow), 'sample')}: "
+                    f"{listed(shallow, 50)}. Their distances are unreliable; consider --ignore."
+                )
+                warnings.warn(message, UndercountWarning, stacklevel=3)
+        elif metric == "aitchison":
+            require_logs(self.method, floor or 0)
+        points = self._whole(coordinates(block, metric, floor or 0) for block in self.blind.blocks())
+        return Space(points, metric, self.table.sample_index)
 
     @cached_property
     def blind(self) -> "Estimate":
@@ -192,17 +197,3 @@ class Estimate:
         for rows, block in zip(row_spans(*values.shape), blocks, strict=True):
             values[rows] = block
         return values
-
-    def _points(self, metric: Metric, floor: float | None) -> Floats:
-        require_choice("--metric", metric, get_args(Metric))
-        if metric == "aitchison" and floor is None:
-            floor = ordination.common_floor(self.table.depth)
-            if shallow := list(self.table.sample_index[ordination.nearly_empty(self.table.depth)]):
-                message = (
-                    f"Too few reads to set the floor of the distances in {counted(len(shallow), 'sample')}: "
-                    f"{listed(shallow, 50)}. Their distances are unreliable; consider --ignore."
-                )
-                warnings.warn(message, UndercountWarning, stacklevel=3)
-        elif metric == "aitchison":
-            require_logs(self.method, floor or 0)
-        return self._whole(ordination.coordinates(block, metric, floor or 0) for block in self.blind.blocks())

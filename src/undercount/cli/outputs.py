@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from undercount.formats.staging import Staging
     from undercount.result import Estimate
+    from undercount.space import Space
     from undercount.table import CountTable
 
 more = partial(option, "More outputs")
@@ -107,7 +108,7 @@ class Outputs:
         from undercount.formats.output import Matrix
         from undercount.formats.write import write_frame, write_matrix
 
-        flags, files, metric = self.flags, self.files, self.flags.metric or "aitchison"
+        flags, files = self.flags, self.files
         terminal.progress("Writing", 0)
         if client and flags.output.lower().endswith(".parquet"):
             from undercount.integrations.dask import write_parts
@@ -120,12 +121,8 @@ class Outputs:
             write_matrix(Matrix(result.table, log_ratios, "log-ratios"), files[flags.clr])
         if flags.diversity:
             write_frame(result.diversity(flags.level or 0.9), files[flags.diversity])
-        if flags.distances:
-            # scikit-bio and QIIME 2 want the corner empty.
-            write_frame(result.distances(metric, flags.floor).rename_axis(""), files[flags.distances])
-        if flags.ordination:
-            scores, explained = result.ordination(metric, flags.floor)
-            write_frame(scores.rename(columns=lambda axis: f"{axis} ({explained[axis]:.2%})"), files[flags.ordination])
+        if flags.distances or flags.ordination:
+            self._write_between_samples(result.space(flags.metric or "aitchison", flags.floor))
         for index, path in enumerate(self.draws):
             terminal.progress("Drawing", index / len(self.draws))
             write_matrix(Matrix(result.table, partial(result.draw_blocks, index)), files[path])
@@ -138,3 +135,13 @@ class Outputs:
             # Reading and writing can warn too.
             summary = result.summary() | {"warnings": terminal.warnings}
             files[flags.summary].write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+
+    def _write_between_samples(self, space: "Space") -> None:
+        from undercount.formats.write import write_frame
+
+        if path := self.flags.distances:
+            # scikit-bio and QIIME 2 want the corner empty.
+            write_frame(space.distances.rename_axis(""), self.files[path])
+        if path := self.flags.ordination:
+            scores, explained = space.ordination()
+            write_frame(scores.rename(columns=lambda axis: f"{axis} ({explained[axis]:.2%})"), self.files[path])

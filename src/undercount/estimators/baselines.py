@@ -3,21 +3,23 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import svds
 
-from undercount.arrays import Floats, SparseCounts, close
+from undercount.arrays import Floats, Integers, SparseCounts, close
 from undercount.estimators.fit import Fit
+from undercount.svd import leading_svd
+
+
+def replace_zeros(counts: Integers, value: float = 0.5) -> Floats:
+    """Zeros become `value`, and then rows are closed. With 0, these are the raw proportions."""
+    return close(np.where(counts > 0, counts, value))
 
 
 class ZeroReplacement(Fit):
-    """Zeros become `value`, and then rows are closed. With 0, these are the raw proportions."""
-
     def __init__(self, counts: SparseCounts, value: float) -> None:
         self.counts, self.value = counts, value
 
     def composition(self, rows: slice) -> Floats:
-        block = self.counts[rows].toarray()
-        return close(np.where(block > 0, block, self.value))
+        return replace_zeros(self.counts[rows].toarray(), self.value)
 
 
 class TruncatedSvd(Fit):
@@ -25,11 +27,7 @@ class TruncatedSvd(Fit):
 
     def __init__(self, counts: SparseCounts, rank: int) -> None:
         self.counts = counts.astype(float)
-        if 2 * rank < min(counts.shape):
-            start = np.random.default_rng(0).standard_normal(min(counts.shape))
-            self.basis = svds(self.counts, rank, v0=start)[2]
-        else:
-            self.basis = np.linalg.svd(self.counts.toarray(), full_matrices=False)[2][:rank]
+        self.basis = leading_svd(self.counts, rank).right
 
     def composition(self, rows: slice) -> Floats:
         return close(np.maximum(self.counts[rows] @ self.basis.T @ self.basis, 0.5))

@@ -92,6 +92,7 @@ def _make_counts(raw: RawTable, options: ReadOptions) -> None:
     if options.empty_as_zero and (empty := np.isnan(data)).any():
         data[empty] = 0
         raw.notes.append(f"Read {counted(int(empty.sum()), 'empty cell')} as zero.")
+    # CountTable checks too, but cannot name a cell in the file's own terms.
     require_counts(raw.values, raw.place, fractions=options.round)
     if options.round and (fractional := int(np.sum(data != np.rint(data)))):
         raw.notes.append(f"Rounded {counted(fractional, 'fractional count')}.")

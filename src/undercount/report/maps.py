@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from undercount.arrays import Flags, Floats, close, dense_blocks, row_spans
+from undercount.arrays import Flags, Floats, dense_blocks, row_spans
+from undercount.estimators.baselines import replace_zeros
 from undercount.logratio import clr
 from undercount.ordination import principal_axes
 from undercount.report import style
@@ -33,7 +34,7 @@ def maps(result: Estimate, shown: Flags, floor: float) -> list[Map]:
         missing = 2 - len(explained)
         return Map(title, np.pad(scores, ((0, 0), (0, missing))), np.pad(explained, (0, missing)))
 
-    pseudocount = (clr(close(np.maximum(counts, 0.5))) for counts in dense_blocks(result.table.counts))
+    pseudocount = (clr(replace_zeros(counts)) for counts in dense_blocks(result.table.counts))
     ours, theirs = mapped("Estimate", result.blind.clr_blocks(floor)), mapped("Pseudocount 0.5", pseudocount)
     # Mirror the second map where that makes the two easier to compare.
     agreement = np.where((ours.scores * theirs.scores).sum(axis=0) < 0, -1, 1)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import svds
 
-from undercount.arrays import Flags, Floats, Integers, SparseCounts, close, dense_blocks, row_spans
+from undercount.arrays import Flags, Floats, Integers, SparseCounts, dense_blocks, row_spans
 from undercount.diversity import shannon
+from undercount.estimators.baselines import replace_zeros
 from undercount.result import Estimate
+from undercount.svd import leading_svd
 from undercount.table import CountTable
 
 WELL_MEASURED = 100  # reads
@@ -37,7 +38,7 @@ def survey(result: Estimate, most_taxa: int = 20) -> Survey:
     for counts, guess in zip(dense_blocks(table.counts), result.blocks(), strict=True):
         has_reads = counts.any(axis=1)
         counts, guess = counts[has_reads], guess[has_reads]
-        depth, zero, pseudocount = counts.sum(axis=1), counts == 0, close(np.maximum(counts, 0.5))
+        depth, zero, pseudocount = counts.sum(axis=1), counts == 0, replace_zeros(counts)
         samples.append(
             {
                 "depth": depth,
@@ -66,7 +67,7 @@ def survey(result: Estimate, most_taxa: int = 20) -> Survey:
         by_zero,
         by_taxon,
         by_count,
-        _singular_values(proportions),
+        leading_svd(proportions, MOST_SINGULAR_VALUES).values,
         float(proportions.data @ proportions.data),
     )
 
@@ -101,10 +102,3 @@ def _taxa_to_show(table: CountTable, most: int) -> Integers:
 def _proportions(table: CountTable) -> SparseCounts:
     has_reads = table.has_reads
     return (sparse.diags_array(1 / table.depth[has_reads]) @ table.counts[has_reads]).tocsr()
-
-
-def _singular_values(matrix: SparseCounts) -> Floats:
-    if min(matrix.shape) <= 4 * MOST_SINGULAR_VALUES:
-        return np.linalg.svd(matrix.toarray(), compute_uv=False)[:MOST_SINGULAR_VALUES]
-    start = np.random.default_rng(0).standard_normal(min(matrix.shape))
-    return np.sort(svds(matrix, MOST_SINGULAR_VALUES, v0=start, return_singular_vectors=False))[::-1]
