@@ -32,6 +32,18 @@ def test_ids_need_not_come_first(tmp_path):
     }
 
 
+@pytest.mark.parametrize("above", ["Details,,Values\n", "Soils of the north, 2019\n", "A title\n\nWho,What\n"])
+def test_rows_above_the_header(tmp_path, above):
+    assert read(tmp_path, above + "sample_id,site,age\na,gut,31\nb,skin,42\n").to_dict() == {
+        "site": {"a": "gut", "b": "skin"},
+        "age": {"a": 31, "b": 42},
+    }
+
+
+def test_a_value_that_looks_like_a_header(tmp_path):
+    assert read(tmp_path, "kind,SampleID\nsample,a\nblank,b\n").to_dict() == {"kind": {"a": "sample", "b": "blank"}}
+
+
 def test_grouped_numbers_and_a_total_row(tmp_path):
     assert read(tmp_path, "id;mass\na;1.250,5\nb;3\nTotal;1.253,5\n").to_dict() == {"mass": {"a": 1250.5, "b": 3}}
 

@@ -11,9 +11,9 @@ from undercount.formats import excel, text
 from undercount.formats.opening import OLD_EXCEL, ZIP, opened, peek, random_access
 from undercount.formats.sheets import numbers
 from undercount.formats.sheets.grid import Rows
-from undercount.formats.sheets.header import filled_width, is_comment
+from undercount.formats.sheets.header import filled_width, split_metadata_header
 from undercount.formats.staging import PathLike
-from undercount.formats.vocabulary import SAMPLE_HEADERS, TOTAL_HEADERS, key
+from undercount.formats.vocabulary import SAMPLE_HEADERS, TOTAL_HEADERS, key, names_sample_ids
 
 MISSING = ("", "na", "nan", "n/a", "#n/a")  # "none" and "-" may be real levels
 
@@ -34,16 +34,7 @@ def _parse(rows: Rows) -> pd.DataFrame:
     rows.peek(1)
     lines = [(line, list(map(rows.clean, cells))) for line, cells in rows.lines]
     types = next((cells for _, cells in lines if cells[0].lower() == "#q2:types"), [])
-    lines = [(line, cells) for line, cells in lines if not is_comment(cells)]
-    width = Counter(filled_width(cells) for _, cells in lines).most_common(1)[0][0] if lines else 0
-    # Titles above the header have fewer cells.
-    start = next((i for i, (_, cells) in enumerate(lines) if filled_width(cells) >= max(width - 1, min(width, 2))), 0)
-    if len(lines) < start + 2:
-        raise InputError("The metadata is empty: it needs a header and a row for each sample.")
-    (_, header), *body = lines[start:]
-    header = header[: filled_width(header)]
-    if width == len(header) + 1:  # R leaves out the corner cell
-        header = ["", *header]
+    header, body = split_metadata_header(lines)
     if repeated := [name for name, times in Counter(header).items() if name and times > 1]:
         raise InputError(f"Duplicate columns: {listed(repeated)}. Give each its own name.")
     for line, cells in body:
@@ -53,7 +44,7 @@ def _parse(rows: Rows) -> pd.DataFrame:
     columns = [[cells[i] if i < len(cells) else "" for _, cells in body] for i in range(len(header))]
     keys = list(map(key, header))
     ids = next((keys.index(name) for name in (*SAMPLE_HEADERS[:3], "id") if name in keys), None)
-    if ids is None or (keys[0] in (*SAMPLE_HEADERS, "id")):
+    if ids is None or names_sample_ids(header[0]):
         ids = next(i for i, cells in enumerate(columns) if any(cells))
     # Rows of units and of totals describe no sample.
     samples = [key(name) not in ("", *TOTAL_HEADERS) for name in columns[ids]]

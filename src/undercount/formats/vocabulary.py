@@ -61,6 +61,11 @@ def is_corner(header: str) -> bool:
     return key(header) in (*SAMPLE_HEADERS, *TAXON_HEADERS, "id", "name", "index")
 
 
+def names_sample_ids(header: str) -> bool:
+    """The same, in sample metadata."""
+    return key(header) in (*SAMPLE_HEADERS, "id")
+
+
 def share_matching(pattern: re.Pattern[str], ids: Sequence[str]) -> float:
     some = ids[:: max(1, len(ids) // 500)]
     return sum(bool(pattern.match(name)) for name in some) / max(len(some), 1)
