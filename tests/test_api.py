@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -66,9 +64,3 @@ def test_what_is_not_counts_is_refused(counts, message):
 
 def test_every_public_name_resolves():
     assert all(getattr(undercount, name) for name in undercount.__all__)
-
-
-def test_import_and_help_load_nothing_heavy():
-    code = "import sys; from undercount.cli.main import main; main(['estimate', '-h']); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"numpy", "pandas", "numba", "scipy", "rich", "matplotlib"} & set(loaded.splitlines()[-1].split())

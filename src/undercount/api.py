@@ -2,13 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from undercount import estimators
-from undercount.covariates import describe, design, uneven_depths
+from undercount.covariates import Reference, design, study_of
 from undercount.errors import ConvergenceWarning, UndercountWarning, counted, listed
 from undercount.estimators.fit import Fit
 from undercount.formats.model_file import load_model
@@ -29,7 +29,7 @@ def estimate(
     *,
     metadata: Any = None,
     covariates: Sequence[str] | str = (),
-    reference: Mapping[str, str] | str | None = None,
+    reference: Reference = None,
     seed: int = 0,
     threads: int | None = None,
     client: Any = None,
@@ -53,16 +53,13 @@ def estimate(
     if client is None:
         what = "The result for {:,} samples x {:,} taxa".format(*table.shape)
         require_memory(8 * math.prod(table.shape), what, "Sum taxa with --rank, or use a cluster with --scheduler.")
-    has_reads = table.has_reads
-    rows = rows_for_covariates(as_metadata(metadata), table.sample_index[has_reads], names)
-    terms = tuple(describe(rows, names, reference))
+    study = study_of(table, as_metadata(metadata), names, reference)
 
     with threadpool_limits(threads):
-        fit = estimators.fit(table.counts[has_reads], design(terms, rows), method, seed, threads, progress, client)
+        fit = estimators.fit(table.counts[table.has_reads], study.design, method, seed, threads, progress, client)
 
-    doubts = tuple(uneven_depths(terms, rows, table.depth[has_reads]))
-    concerns = _warned(table, fit, doubts, "Raise --max-iterations to go further.")
-    return Estimate(table, method, seed, fit, terms, concerns, doubts)
+    concerns = _warned(table, fit, study.doubts, "Raise --max-iterations to go further.")
+    return Estimate(table, method, seed, fit, study.covariates, concerns, study.doubts)
 
 
 def apply(
@@ -75,12 +72,10 @@ def apply(
     from undercount.estimators.factor import place_in
 
     model, table = model if isinstance(model, Model) else load_model(model), as_table(counts)
-    has_reads = table.has_reads
-    rows = rows_for_covariates(as_metadata(metadata), table.sample_index[has_reads], [c.name for c in model.covariates])
+    rows = rows_for_covariates(as_metadata(metadata), table, [covariate.name for covariate in model.covariates])
     model, doubts = model.matched_to(table)
-    fit = place_in(
-        model.parameters, table.counts[has_reads], design(model.covariates, rows), seed, thread_count(threads)
-    )
+    with_reads = table.counts[table.has_reads]
+    fit = place_in(model.parameters, with_reads, design(model.covariates, rows), seed, thread_count(threads))
     concerns = _warned(table, fit, doubts, "Some sample is very unlike those that the model was fitted to.")
     return Estimate(table, model.settings, seed, fit, model.covariates, concerns, tuple(doubts), placed_in=model)
 
@@ -88,7 +83,7 @@ def apply(
 def _warned(table: CountTable, fit: Fit, doubts: Iterable[str], if_not_converged: str) -> tuple[str, ...]:
     """Warn of all that deserves a look, and return the same sentences for the summary."""
     concerns = list(map(UndercountWarning, doubts))
-    if empty := list(table.sample_index[~table.has_reads]):
+    if empty := table.empty_samples:
         concerns.append(
             UndercountWarning(
                 f"No reads in {counted(len(empty), 'sample')}: {listed(empty, 50)}. An empty sample takes no "

@@ -1,14 +1,20 @@
 """Covariates: from columns of metadata to a design matrix."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from undercount.arrays import Floats, Integers
 from undercount.errors import InputError, listed, quoted
-from undercount.metadata import column
+from undercount.lazy import pd
+from undercount.metadata import column, rows_for_covariates
+from undercount.table import CountTable
+
+Reference = Mapping[str, str] | str | None  # baseline levels, by column or as one bare level
 
 UNEVEN_DEPTH = 2  # a ratio of the groups' median depths
 
@@ -36,10 +42,24 @@ class Covariate:
         return np.asarray(labels[:, None] == np.array(self.levels[1:], dtype=object), float)
 
 
-def describe(
-    metadata: pd.DataFrame, names: Sequence[str], reference: Mapping[str, str] | str | None
-) -> list[Covariate]:
-    """How to encode each named column. `reference` gives baseline levels, by column or as one bare level."""
+class Study(NamedTuple):
+    covariates: tuple[Covariate, ...]
+    design: Floats  # of the samples that have reads
+    doubts: tuple[str, ...]
+
+
+def study_of(table: CountTable, metadata: pd.DataFrame | None, names: Sequence[str], reference: Reference) -> Study:
+    """The named columns of the metadata, checked and encoded for a fit."""
+    if not names and reference is None:  # which spares a plain run the import of pandas
+        return Study((), np.empty((table.has_reads.sum(), 0)), ())
+    rows = rows_for_covariates(metadata, table, names)
+    covariates = tuple(_describe(rows, names, reference))
+    doubts = _uneven_depths(covariates, rows, table.depth[table.has_reads])
+    return Study(covariates, design(covariates, rows), tuple(doubts))
+
+
+def _describe(metadata: pd.DataFrame, names: Sequence[str], reference: Reference) -> list[Covariate]:
+    """How to encode each named column."""
     columns = {name: filled_column(metadata, name) for name in names}
     if isinstance(reference, str):
         owners = [name for name, values in columns.items() if reference in _labels(values)]
@@ -59,7 +79,7 @@ def design(covariates: Sequence[Covariate], metadata: pd.DataFrame) -> Floats:
     return np.hstack([np.empty((len(metadata), 0)), *(covariate.encode(metadata) for covariate in covariates)])
 
 
-def uneven_depths(covariates: Sequence[Covariate], metadata: pd.DataFrame, depth: Integers) -> Iterator[str]:
+def _uneven_depths(covariates: Sequence[Covariate], metadata: pd.DataFrame, depth: Integers) -> Iterator[str]:
     """A sentence for each covariate whose groups were sequenced to very different depths."""
     for covariate in (covariate for covariate in covariates if covariate.levels):
         median = pd.Series(depth).groupby(_labels(metadata[covariate.name])).median()

@@ -1,7 +1,7 @@
 """differential_abundance(): per-taxon tests, pooled over posterior draws."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.stats import false_discovery_control
 
 from undercount.api import estimate
 from undercount.arrays import Flags, Floats, Integers
-from undercount.covariates import design, filled_column
+from undercount.covariates import Reference, design, filled_column
 from undercount.errors import InputError, UndercountWarning, quoted
 from undercount.inputs import as_metadata, as_table
 from undercount.metadata import rows_for_covariates
@@ -29,7 +29,7 @@ def differential_abundance(
     covariates: Sequence[str] | str,
     *,
     subject: str | None = None,
-    reference: Mapping[str, str] | str | None = None,
+    reference: Reference = None,
     draws: int = 30,
     method: Method | str = "factor",
     seed: int = 0,
@@ -48,7 +48,7 @@ def differential_abundance(
         raise InputError("A test needs --metadata, and --covariates to name its columns.")
     table = as_table(counts)
     has_reads = table.has_reads
-    rows = rows_for_covariates(as_metadata(metadata), table.sample_index[has_reads], list(covariates))
+    rows = rows_for_covariates(as_metadata(metadata), table, list(covariates))
     clusters = None if subject is None else _clusters(rows, subject)
     result = estimate(
         table,

@@ -1,14 +1,14 @@
 """Diversity indices of compositions, one value a row."""
 
 import numpy as np
-from scipy.special import entr
 
 from undercount.arrays import Floats
+from undercount.lazy import special
 
 
 def shannon(composition: Floats) -> Floats:
     """-sum x log x, with the natural logarithm."""
-    return np.asarray(entr(composition).sum(axis=-1))
+    return np.asarray(special.entr(composition).sum(axis=-1))
 
 
 def simpson(composition: Floats) -> Floats:

@@ -1,13 +1,14 @@
 """One function takes in every kind of table."""
 
+from __future__ import annotations
+
 import os
 import sys
 from typing import Any
 
-import pandas as pd
-
 from undercount.formats import read_metadata, read_table
 from undercount.formats.taxonomy import taxonomy_columns
+from undercount.lazy import pd
 from undercount.table import CountTable, Source
 
 

@@ -1,11 +1,13 @@
 """Sample metadata, matched to a table by id."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from difflib import get_close_matches
 
-import pandas as pd
-
 from undercount.errors import InputError, counted, listed, quoted
+from undercount.lazy import pd
+from undercount.table import CountTable
 
 
 def matched(metadata: pd.DataFrame, sample_ids: Sequence[str], *, partly: bool = False) -> pd.DataFrame:
@@ -27,8 +29,9 @@ def matched(metadata: pd.DataFrame, sample_ids: Sequence[str], *, partly: bool =
     return relevant.reindex(sample_ids)
 
 
-def rows_for_covariates(metadata: pd.DataFrame | None, sample_ids: Sequence[str], names: Sequence[str]) -> pd.DataFrame:
-    """Like `matched`, but without covariates no metadata is needed."""
+def rows_for_covariates(metadata: pd.DataFrame | None, table: CountTable, names: Sequence[str]) -> pd.DataFrame:
+    """The rows of the samples that have reads. Without covariates no metadata is needed."""
+    sample_ids = table.sample_index[table.has_reads]
     if not names:
         return pd.DataFrame(index=sample_ids)
     if metadata is None:

@@ -5,11 +5,11 @@ from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from undercount.arrays import Floats, close
 from undercount.covariates import Covariate
 from undercount.errors import InputError, counted, listed
+from undercount.lazy import pd
 from undercount.methods import Factor
 from undercount.table import CountTable
 

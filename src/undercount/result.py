@@ -1,5 +1,7 @@
 """Estimate: a fitted table, and what follows from it."""
 
+from __future__ import annotations
+
 import html
 import math
 import warnings
@@ -11,7 +13,6 @@ from platform import python_version
 from typing import TYPE_CHECKING, Any, cast, get_args
 
 import numpy as np
-import pandas as pd
 
 from undercount import __version__
 from undercount.arrays import Floats, row_spans
@@ -20,6 +21,7 @@ from undercount.diversity import shannon, simpson
 from undercount.empty_samples import RowsOfFit, filled_blocks, mean_composition
 from undercount.errors import InputError, UndercountWarning, counted, listed, require_choice
 from undercount.estimators.fit import Convergence, Fit
+from undercount.lazy import pd
 from undercount.logratio import clr
 from undercount.machine import require_memory
 from undercount.methods import Factor, Method, Metric, require_level, require_logs, require_posterior
@@ -125,7 +127,7 @@ class Estimate:
         return Space(points, metric, self.table.sample_index)
 
     @cached_property
-    def blind(self) -> "Estimate":
+    def blind(self) -> Estimate:
         """The estimate without covariates. Distances use it, or the labels would pull their own groups apart."""
         return replace(self, fit=self.factor_fit("").without_covariates(), covariates=()) if self.covariates else self
 
@@ -137,7 +139,7 @@ class Estimate:
             raise InputError("This estimate was placed in an earlier model. Use that model itself.")
         return Model(self.table.taxon_ids, self.covariates, cast(Factor, self.method), parameters, self.typical)
 
-    def factor_fit(self, purpose: str) -> "FactorFit":
+    def factor_fit(self, purpose: str) -> FactorFit:
         require_posterior(self.method, purpose)
         return cast("FactorFit", self.fit)
 

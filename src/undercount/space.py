@@ -1,12 +1,13 @@
 """Space: the samples as points under one metric. Distances and ordination share it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import pandas as pd
-
 from undercount.arrays import Floats
+from undercount.lazy import pd
 from undercount.machine import require_memory
 from undercount.methods import Metric
 from undercount.ordination import distances, principal_axes, principal_coordinates

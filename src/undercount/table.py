@@ -1,17 +1,20 @@
 """CountTable: read counts with their ids, validated once."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from undercount.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.errors import InputError, counted, listed, quoted
+from undercount.lazy import pd
 from undercount.validation import require_counts
 
 Axis = Literal["rows", "columns"]
@@ -47,7 +50,7 @@ class CountTable:
         taxon_ids: Iterable[object] | None = None,
         source: Source | None = None,
         taxonomy: pd.DataFrame | None = None,
-    ) -> "CountTable":
+    ) -> CountTable:
         """Check and copy a samples x taxa array or sparse matrix. Ids default to positions."""
         if not sparse.issparse(values):
             values = _two_dimensional(values)
@@ -83,6 +86,10 @@ class CountTable:
     @property
     def has_reads(self) -> Flags:
         return self.depth > 0
+
+    @property
+    def empty_samples(self) -> list[str]:
+        return list(compress(self.sample_ids, ~self.has_reads))
 
     def to_frame(self) -> pd.DataFrame:
         return self.labelled(self.counts.toarray())

@@ -14,6 +14,23 @@ import undercount
 COMMAND = [sys.executable, "-m", "undercount"]
 
 
+def modules_loaded_by(*arguments):
+    code = "import sys; from undercount.cli.main import main; assert main(sys.argv[1:]) == 0; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True)
+    return set(done.stdout.splitlines()[-1].split())
+
+
+def test_help_loads_nothing_heavy():
+    heavy = {"numpy", "pandas", "numba", "scipy", "rich", "matplotlib", "pydantic"}
+    assert not heavy & modules_loaded_by("estimate", "-h")
+
+
+@pytest.mark.parametrize("output", ["out.tsv", "out.biom"])
+def test_a_plain_estimate_loads_only_what_it_needs(tmp_path, counts_file, output):
+    loaded = modules_loaded_by("estimate", counts_file, "-o", tmp_path / output)
+    assert "numba" in loaded and not {"pandas", "scipy.special", "scipy.sparse.linalg", "matplotlib"} & loaded
+
+
 @pytest.mark.skipif(os.name == "nt", reason="needs signals")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_leaves_no_output(tmp_path, stop):

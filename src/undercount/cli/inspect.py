@@ -44,7 +44,7 @@ def _facts(table: "CountTable") -> dict[str, Any]:
         "total_reads": sum(depth.tolist()),
         "depth": {"min": int(depth.min()), "median": float(np.median(depth)), "max": int(depth.max())},
         "zero_fraction": 1 - table.counts.nnz / (n * p),
-        "empty_samples": list(table.sample_index[~table.has_reads]),
+        "empty_samples": table.empty_samples,
         "taxonomy": [] if table.taxonomy is None else list(table.taxonomy.columns),
         "set_aside": list(source.set_aside),
         "notes": list(source.notes),

@@ -25,7 +25,12 @@ app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "max_content_width": 110,
+        # Left as None, these make Typer import pydantic, which doubles the time of a command's --help.
+        "default_map": {"help": False, "install_completion": False, "show_completion": False},
+    },
 )
 for command in (estimate, inspect, compare, test, apply, simulate, reproduce):
     app.command(cls=GroupedHelp)(with_option_groups(command))
@@ -79,6 +84,8 @@ def _fail(message: str, code: int) -> int:
 def run() -> None:
     # A scheduler's request to stop cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Loading the libraries makes many objects and little garbage. Looking for it would be a quarter of a short run.
+    gc.set_threshold(200_000)
     code = main()
     if code == 130:  # the outputs are cleaned up by now, and threads that are still computing need not finish
         sys.stderr.flush()

@@ -4,6 +4,8 @@ The biom-format package rejects early HDF5 files, and holds two whole copies of 
 so the layout is handled here and tested against that package.
 """
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,7 +13,6 @@ from typing import Any
 
 import h5py
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from undercount import __version__
@@ -23,6 +24,7 @@ from undercount.formats.opening import Binary, decoding
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
 from undercount.formats.taxonomy import lineages
+from undercount.lazy import pd
 
 
 def read_json(stream: Binary) -> RawTable:

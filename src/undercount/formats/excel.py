@@ -85,7 +85,7 @@ def require_room(rows: int, columns: int) -> None:
 def write(sheet: Sheet, path: Path) -> None:
     import xlsxwriter
 
-    require_room(len(sheet.before) + 1, len(sheet.header))
+    require_room(*sheet.shape)
     with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(1980, 1, 1)})  # equal tables give equal bytes
         page, as_text = book.add_worksheet(), book.add_format({"num_format": "@"})

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 import h5py
-import pandas as pd
 
 from undercount.errors import require_extra
 from undercount.formats.hdf5 import as_csr, checked
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
 from undercount.formats.taxonomy import taxonomy_columns
+from undercount.lazy import pd
 
 
 def read(file: h5py.File) -> RawTable:

@@ -1,10 +1,11 @@
 """Sample metadata: QIIME 2's format, other delimited text, or a workbook."""
 
+from __future__ import annotations
+
 from collections import Counter
 from itertools import compress
 
 import numpy as np
-import pandas as pd
 
 from undercount.errors import InputError, listed
 from undercount.formats import excel, text
@@ -14,6 +15,7 @@ from undercount.formats.sheets.grid import Rows
 from undercount.formats.sheets.header import filled_width, split_metadata_header
 from undercount.formats.staging import PathLike
 from undercount.formats.vocabulary import SAMPLE_HEADERS, TOTAL_HEADERS, key, names_sample_ids
+from undercount.lazy import pd
 
 MISSING = ("", "na", "nan", "n/a", "#n/a")  # "none" and "-" may be real levels
 

@@ -1,43 +1,53 @@
 """What the writers take."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import pandas as pd
 from numpy.typing import NDArray
 
 from undercount.blocks import Blocks, BlockTable
+from undercount.lazy import pd
 from undercount.table import CountTable
 
 Kind = Literal["composition", "counts", "log-ratios"]
+TextColumns = dict[str, list[str]]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows of numbers, with columns of text before them (ids first) and after them."""
+    """Rows of numbers under their ids, with any columns of text before and after them."""
 
-    before: pd.DataFrame
+    corner: str
     values: BlockTable
-    after: pd.DataFrame = field(default_factory=pd.DataFrame)
+    before: TextColumns = field(default_factory=dict)
+    after: TextColumns = field(default_factory=dict)
 
     @classmethod
-    def of_frame(cls, frame: pd.DataFrame) -> "Sheet":
+    def of_frame(cls, frame: pd.DataFrame) -> Sheet:
         """The index and any text columns, then the numbers."""
         numbers = frame.select_dtypes("number")
         text = frame.drop(columns=numbers.columns).reset_index(allow_duplicates=True).astype(str)
         mixed = numbers.dtypes.nunique() > 1
         values = numbers.to_numpy(object if mixed else None)
-        return cls(text, BlockTable(list(text.iloc[:, 0]), list(map(str, numbers.columns)), lambda: iter([values])))
+        table = BlockTable(list(text.iloc[:, 0]), list(map(str, numbers.columns)), lambda: iter([values]))
+        return cls(text.columns[0], table, text.iloc[:, 1:].to_dict("list"))
 
     @property
     def header(self) -> list[str]:
-        return [*self.before.columns, *self.values.column_ids, *self.after.columns]
+        return [self.corner, *self.before, *self.values.column_ids, *self.after]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """With the header."""
+        return len(self.values.row_ids) + 1, len(self.header)
 
     def rows(self) -> Iterator[tuple[list[str], NDArray[Any] | list[Any], list[str]]]:
-        after = self.after.to_numpy().tolist() or [[]] * len(self.before)
-        numbers = (row.tolist() if row.dtype == object else row for row in self.values.rows())
-        return zip(self.before.to_numpy().tolist(), numbers, after, strict=True)
+        for row, (name, numbers) in enumerate(zip(self.values.row_ids, self.values.rows(), strict=True)):
+            before, after = ([cells[row] for cells in side.values()] for side in (self.before, self.after))
+            yield [name, *before], numbers.tolist() if numbers.dtype == object else numbers, after
 
 
 @dataclass(frozen=True)
@@ -55,8 +65,7 @@ class Matrix:
     def sheet(self) -> Sheet:
         """Laid out as the counts were. Taxonomy fits only where the taxa are rows."""
         source, taxonomy = self.table.source, self.table.taxonomy
-        values = self.by_sample if source.samples == "rows" else self.by_sample.transposed()
-        ids = pd.DataFrame({source.corner: values.row_ids}, dtype=object)
-        if source.samples == "rows" or taxonomy is None:
-            return Sheet(ids, values)
-        return Sheet(ids, values, taxonomy.reset_index(drop=True))
+        if source.samples == "rows":
+            return Sheet(source.corner, self.by_sample)
+        after = {} if taxonomy is None else taxonomy.to_dict("list")
+        return Sheet(source.corner, self.by_sample.transposed(), after=after)

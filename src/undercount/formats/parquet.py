@@ -1,14 +1,15 @@
 """Parquet, wide or long."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from pathlib import Path
-
-import pandas as pd
 
 from undercount.errors import require_extra
 from undercount.formats.opening import Binary, decoding, require_unpacked_size
 from undercount.formats.output import Sheet
 from undercount.formats.sheets.grid import Grid
+from undercount.lazy import pd
 from undercount.machine import require_memory
 
 
@@ -42,9 +43,9 @@ def write(sheet: Sheet, path: Path) -> None:
 
 
 def _frames(sheet: Sheet) -> Iterator[pd.DataFrame]:
-    start = 0
+    ids, start = pd.Index(sheet.values.row_ids, name=sheet.corner), 0
+    before, after = pd.DataFrame(sheet.before, ids), pd.DataFrame(sheet.after, ids)
     for block in sheet.values.blocks():
         rows = slice(start, start := start + len(block))
-        numbers = pd.DataFrame(block, range(rows.start, rows.stop), sheet.values.column_ids).infer_objects()
-        frame = pd.concat([sheet.before.iloc[rows, 1:], numbers, sheet.after.iloc[rows]], axis=1)
-        yield frame.set_axis(pd.Index(sheet.before.iloc[rows, 0]))
+        numbers = pd.DataFrame(block, ids[rows], sheet.values.column_ids).infer_objects()
+        yield pd.concat([before.iloc[rows], numbers, after.iloc[rows]], axis=1)

@@ -1,12 +1,14 @@
 """RawTable: what a reader found, as the file lays it out, before it is known to be counts."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from undercount.arrays import Flags, SparseCounts
 from undercount.errors import quoted
+from undercount.lazy import pd
 from undercount.table import Axis
 
 

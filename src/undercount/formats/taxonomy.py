@@ -1,16 +1,18 @@
 """Lineages: pick one rank of a nested table, or sum a table up to a rank."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from undercount.arrays import Flags, SparseCounts
 from undercount.errors import InputError, counted, require_choice
 from undercount.formats.vocabulary import LINEAGE_HEADERS, RANK_ALIASES, RANKS, TAXONOMY_HEADERS, key
+from undercount.lazy import pd
 from undercount.table import CountTable
 
 PREFIX = re.compile(r"(sk|[dkpcofgst])(?:__|:)|D_(\d+)__")
@@ -70,7 +72,7 @@ def _level(field: str, position: int) -> int:
 
 def _nested_levels(table: CountTable) -> list[int] | None:
     """Each taxon's level, if the table lists several ranks of the same reads."""
-    for name, column in pd.DataFrame(table.taxonomy).items():
+    for name, column in () if table.taxonomy is None else table.taxonomy.items():
         if key(name) == "rank" and len(set(levels := list(map(_level_named, column))) - {-1}) > 1:
             return levels
 

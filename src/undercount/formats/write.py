@@ -1,15 +1,16 @@
 """Writing: the extension picks the format."""
 
+from __future__ import annotations
+
 from functools import partial
 from pathlib import Path
-
-import pandas as pd
 
 from undercount.arrays import dense_blocks
 from undercount.errors import InputError, require_extra
 from undercount.formats import excel, parquet, text
 from undercount.formats.output import Kind, Matrix, Sheet
 from undercount.formats.staging import PathLike, staged
+from undercount.lazy import pd
 from undercount.result import Estimate
 from undercount.table import CountTable
 
@@ -66,8 +67,7 @@ def require_format(path: PathLike, kind: Kind | None = None) -> None:
 def require_room(path: PathLike, table: CountTable) -> None:
     """Check, before the fit, that the format can hold a matrix of this size."""
     if Path(path).suffix.lower() == ".xlsx":
-        sheet = Matrix(table, lambda: iter(())).sheet()
-        excel.require_room(len(sheet.before) + 1, len(sheet.header))
+        excel.require_room(*Matrix(table, lambda: iter(())).sheet().shape)
 
 
 def write_matrix(matrix: Matrix, path: Path) -> None:

@@ -1,7 +1,6 @@
 """Posterior draws of the composition: of the loadings, of each sample's scores, and then of each cell."""
 
 import numpy as np
-from scipy.special import expit
 
 from undercount.arrays import Floats, SparseCounts, close, spans
 from undercount.estimators.factor import packed
@@ -9,6 +8,7 @@ from undercount.estimators.factor.beliefs import Beliefs
 from undercount.estimators.factor.model import FactorModel
 from undercount.estimators.factor.state import Samples
 from undercount.estimators.factor.steps import TILE
+from undercount.lazy import special
 
 LEAST_READS = 1e-12  # a gamma draw of tiny shape can underflow to 0
 
@@ -31,7 +31,7 @@ class Draw:
         log_odds += (samples.log_depth - samples.log_shape)[:, None] + (taxa.baseline - taxa.log_shape)
 
         posterior = model.posterior(samples)
-        reads = model.widened_reads(posterior.reads * expit(log_odds) / posterior.share, counts)
+        reads = model.widened_reads(posterior.reads * special.expit(log_odds) / posterior.share, counts)
         shape = model.widened_shape(posterior.shape, counts)
         reads *= np.array([stream.standard_gamma(row) for stream, row in zip(streams, shape, strict=True)]) / shape
         return close(np.maximum(reads, LEAST_READS))

@@ -4,9 +4,9 @@ Closed forms cost one pass over the table, where an interval from draws would co
 """
 
 import numpy as np
-from scipy.special import digamma
 
 from undercount.arrays import Floats, close
+from undercount.lazy import special
 
 
 def index_moments(reads: Floats, shape: Floats) -> Floats:
@@ -17,7 +17,7 @@ def index_moments(reads: Floats, shape: Floats) -> Floats:
     square = share * (share + scale)
 
     # E[x^m f(x)] is E[x^m] times the mean of f under the gamma whose shape is m larger.
-    log_once = digamma(shape + 1) + np.log(scale)
+    log_once = special.digamma(shape + 1) + np.log(scale)
     entropy = -(share * log_once).sum(axis=1, keepdims=True)
     once = log_once + entropy - 1
     twice = once + 1 / (shape + 1)
@@ -31,7 +31,7 @@ def index_moments(reads: Floats, shape: Floats) -> Floats:
         axis=1
     )
 
-    shannon = entropy[:, 0] + digamma(1 / spread + 1) + np.log(spread)
+    shannon = entropy[:, 0] + special.digamma(1 / spread + 1) + np.log(spread)
     damping = (1 + spread) * (1 + 2 * spread) * (1 + 3 * spread)
     moments = [[shannon, shannon_variance / (1 + spread)], [simpson[:, 0], simpson_variance / damping]]
     return np.asarray(moments).transpose(2, 0, 1).clip(0)

@@ -5,9 +5,9 @@ The intervals are widened by however much further the indices really move.
 """
 
 import numpy as np
-from scipy.special import ndtri
 
 from undercount.arrays import Floats
+from undercount.lazy import special
 
 KEPT_READS = 0.25
 LEAST_SAMPLES = 5
@@ -21,12 +21,12 @@ def widening(thinned: Floats, whole: Floats, level: float) -> Floats:
     # A variance can fail to fall, by chance.
     learned = np.maximum(thinned[..., 1] - whole[..., 1], thinned[..., 1] / 10) + 1e-300
     surprise = np.abs(whole[..., 0] - thinned[..., 0]) / np.sqrt(learned)
-    excess = np.maximum((np.quantile(surprise, level, axis=0) / ndtri((1 + level) / 2)) ** 2 - 1, 0)
+    excess = np.maximum((np.quantile(surprise, level, axis=0) / special.ndtri((1 + level) / 2)) ** 2 - 1, 0)
     return np.asarray(np.sqrt(1 + LASTING * excess))
 
 
 def limits(moments: Floats, factors: Floats, level: float, n_taxa: int) -> tuple[Floats, Floats]:
     """The low and high ends, samples x (Shannon, Simpson), within the values that each index can take."""
-    margin = ndtri((1 + level) / 2) * factors * np.sqrt(moments[..., 1])
+    margin = special.ndtri((1 + level) / 2) * factors * np.sqrt(moments[..., 1])
     possible = [0, 1 / n_taxa], [np.log(n_taxa), 1]
     return np.clip(moments[..., 0] - margin, *possible), np.clip(moments[..., 0] + margin, *possible)

@@ -1,5 +1,7 @@
 """Grid: a sheet's cells, held sparsely and still as they were typed."""
 
+from __future__ import annotations
+
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -9,7 +11,6 @@ from itertools import chain, compress, count, islice
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from undercount.arrays import Flags, Integers, SparseCounts
@@ -17,6 +18,7 @@ from undercount.errors import InputError, quoted
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.formats.sheets import numbers
+from undercount.lazy import pd
 
 Row = tuple[int, list[str]]  # with its line number
 
@@ -51,7 +53,7 @@ class Grid:
     origin: Rows
 
     @classmethod
-    def of_rows(cls, header: list[str], body: Iterable[list[str]], origin: Rows) -> "Grid":
+    def of_rows(cls, header: list[str], body: Iterable[list[str]], origin: Rows) -> Grid:
         body = iter(body)
         head = list(islice(body, 20))
         spellings = Counter(cell for row in head for cell in row[1:1000] if cell and not cell.strip("0., "))
@@ -67,7 +69,7 @@ class Grid:
         return cls(list(map(origin.clean, header)), matrix, list(code_of), origin)
 
     @classmethod
-    def of_columns(cls, header: list[str], columns: Iterable[Any], format: str) -> "Grid":
+    def of_columns(cls, header: list[str], columns: Iterable[Any], format: str) -> Grid:
         code_of: dict[str, int] = defaultdict(count(1).__next__, {"0": 0})
         rows, codes, ends, height = [], [], [0], 0
         for column in columns:

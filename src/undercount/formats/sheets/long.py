@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from undercount.errors import InputError, quoted
@@ -12,6 +11,7 @@ from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.formats.sheets.grid import TEXT, Grid
 from undercount.formats.taxonomy import taxonomy_columns
+from undercount.lazy import pd
 
 
 def read(grid: Grid, options: ReadOptions) -> RawTable | None:
