@@ -96,6 +96,14 @@ def test_order_and_thread_count_hardly_matter():
     np.testing.assert_allclose(other, fitted(counts, threads=1), rtol=1e-3)
 
 
+@pytest.mark.parametrize("shape", [(2100, 40), (20, 2100)])
+def test_threads_that_share_a_long_axis_give_the_same_bytes_each_time(shape):
+    counts = simulate("community", *shape).counts
+    first, second, alone = (fitted(counts, Factor(max_rank=5), threads=threads) for threads in (3, 3, 1))
+    np.testing.assert_array_equal(first, second)
+    np.testing.assert_allclose(first, alone, rtol=1e-3)
+
+
 def test_reports_its_criterion_and_warns_when_stopped_early(community):
     summary = estimate(community.counts).summary()
     assert summary["convergence"]["converged"] and summary["convergence"]["value"] == summary["fit"]["history"][-1]

@@ -14,13 +14,13 @@ from undercount.estimators.factor.fit import FactorFit
 from undercount.estimators.factor.model import FactorModel, known_scores, unseen_share
 from undercount.estimators.factor.start import find_start
 from undercount.estimators.factor.state import Samples
-from undercount.estimators.factor.steps import BLOCK
 from undercount.estimators.factor.sweeps import sweep_until_settled
-from undercount.estimators.factor.workers import Threads, Workers, shares, thread_pool
+from undercount.estimators.factor.workers import Threads, Workers
 from undercount.estimators.factor.zeros import ZeroScale, zero_sums
 from undercount.estimators.fit import Convergence
 from undercount.methods import Factor
 from undercount.progress import Progress, silent
+from undercount.threads import thread_pool
 
 
 def fit_factor(
@@ -53,7 +53,7 @@ def fit_factor(
 
     model = FactorModel(taxa, columns, zero_scale, unseen_share(totals, zero_scale.depletion), centre, spread)
     refit = partial(fit_factor, settings=settings, seed=seed, threads=threads)
-    return FactorFit(model, counts, covariates, samples, history, refit, seed, convergence)
+    return FactorFit(model, counts, covariates, samples, history, refit, seed, threads, convergence)
 
 
 def _executor(client: Any) -> Callable[..., Workers]:
@@ -73,10 +73,10 @@ def place_in(model: FactorModel, counts: SparseCounts, covariates: Floats, seed:
     samples = Samples.start(model.fitted_columns(counts), known, np.zeros((len(known), model.rank)))
 
     with thread_pool(threads) as pool:
-        blocks = (samples.take(rows) for rows in shares(len(samples), BLOCK, threads))
+        blocks = samples.in_blocks(threads)
         placed, steps = zip(*pool.map(partial(place.place_samples, taxa=taxa, least_steps=8), blocks), strict=True)
 
     samples = Samples.joined(placed)
     convergence = Convergence("largest gain in nats a sample", float(samples.gain.max()), place.TOLERANCE, max(steps))
     refit = partial(place_in, model, seed=seed, threads=threads)
-    return FactorFit(replace(model, taxa=taxa), counts, covariates, samples, [], refit, seed, convergence)
+    return FactorFit(replace(model, taxa=taxa), counts, covariates, samples, [], refit, seed, threads, convergence)

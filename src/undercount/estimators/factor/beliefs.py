@@ -28,7 +28,7 @@ class Beliefs(NamedTuple):
     @property
     def squares(self) -> Floats:
         """The mean square of each coordinate."""
-        return self.moment[:, packed.diagonal(self.size)].astype(float)
+        return self.moment.take(packed.diagonal(self.size), axis=1).astype(float)
 
     def take(self, items: slice | Flags | Integers) -> "Beliefs":
         return Beliefs(self.mean[items], self.moment[items])

@@ -10,9 +10,9 @@ from distributed.comm import CommClosedError
 
 from undercount.arrays import spans
 from undercount.errors import InputError
+from undercount.estimators.factor.rectangles import Sums, add_up, tiles
 from undercount.estimators.factor.state import Samples
-from undercount.estimators.factor.steps import BLOCK
-from undercount.estimators.factor.workers import Item, Result, Sums, add_up, shares, thread_pool
+from undercount.threads import Result, helped_map, thread_pool
 
 ATTEMPTS = 4
 WAIT_FOR_WORKERS = 60  # seconds
@@ -41,7 +41,8 @@ class Cluster:
     """
 
     def __init__(self, samples: Samples, pool: ThreadPoolExecutor, threads: int, client: Client) -> None:
-        self.start, self.pool, self.threads, self.client = samples, pool, threads, client
+        self.start, self.pool, self.client = samples, pool, client
+        self.tiles = tiles(samples.counts.shape, threads)
         self.log: list[Callable[[Samples], Samples]] = []
         self.shards: dict[str, Any] = {}  # a future for each worker's address
         self.replayed = 0
@@ -54,8 +55,8 @@ class Cluster:
         parts: list[Sums] = self._collect(_total, measure)
         return add_up(parts)
 
-    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        return self.pool.map(function, items)
+    def map_tiles(self, function: Callable[[slice], Result]) -> Iterator[Result]:
+        return self.pool.map(function, self.tiles)
 
     def gather(self) -> Samples:
         return Samples.joined(self._collect(_joined, None))
@@ -78,12 +79,12 @@ class Cluster:
 
     def _catch_up(self) -> None:
         if not self.shards:
-            addresses = list(self.client.nthreads())
-            parts = spans(len(self.start), -(-len(self.start) // max(len(addresses), 1)))
+            workers = self.client.nthreads()
+            parts = spans(len(self.start), -(-len(self.start) // max(len(workers), 1)))
             self.replayed = 0
             self.shards = {
-                address: self._sent(_blocks(self.start.take(rows)), address)
-                for address, rows in zip(addresses, parts, strict=False)
+                address: self._sent(tuple(self.start.take(rows).in_blocks(threads)), address)
+                for (address, threads), rows in zip(workers.items(), parts, strict=False)
             }
             if not self.shards:
                 raise CancelledError
@@ -107,17 +108,14 @@ class Cluster:
             raise CancelledError from error
 
 
-def _blocks(samples: Samples) -> tuple[Samples, ...]:
-    return tuple(samples.take(rows) for rows in shares(len(samples), BLOCK, 1))
-
-
 def _updated(blocks: Sequence[Samples], step: Callable[[Samples], Samples]) -> tuple[Samples, ...]:
     with thread_pool(get_worker().state.nthreads) as pool:
         return tuple(pool.map(step, blocks))
 
 
 def _total(blocks: Sequence[Samples], measure: Callable[[Samples], Sums]) -> Sums:
-    return add_up(map(measure, blocks))
+    with thread_pool(get_worker().state.nthreads) as pool:
+        return pool.submit(add_up, helped_map(measure, blocks)).result()
 
 
 def _joined(blocks: Sequence[Samples], _: None) -> Samples:

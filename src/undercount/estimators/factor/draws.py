@@ -6,8 +6,8 @@ from undercount.arrays import Floats, SparseCounts, close, spans
 from undercount.estimators.factor import packed
 from undercount.estimators.factor.beliefs import Beliefs
 from undercount.estimators.factor.model import FactorModel
+from undercount.estimators.factor.rectangles import TILE
 from undercount.estimators.factor.state import Samples
-from undercount.estimators.factor.steps import TILE
 from undercount.lazy import special
 
 LEAST_READS = 1e-12  # a gamma draw of tiny shape can underflow to 0

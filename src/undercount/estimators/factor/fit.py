@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from undercount.arrays import Floats, SparseCounts, row_spans
+from undercount.arrays import Floats, SparseCounts, row_spans, spans
 from undercount.estimators.factor import intervals
 from undercount.estimators.factor.draws import Draw
 from undercount.estimators.factor.model import FactorModel
 from undercount.estimators.factor.state import Samples
 from undercount.estimators.fit import Convergence, Fit
 from undercount.thinning import split_reads
+from undercount.threads import thread_pool
+
+LEAST_CELLS = 2**14  # that are worth a thread
 
 
 @dataclass
@@ -24,20 +28,21 @@ class FactorFit(Fit):
     history: list[float]
     refit: Callable[[SparseCounts, Floats], "FactorFit"]  # to other counts and covariates, with the same settings
     seed: int
+    threads: int
     convergence: Convergence
 
     def composition(self, rows: slice) -> Floats:
-        return self.model.composition(self.samples.take(rows), self.counts[rows])
+        return self._threaded(lambda part: self.model.composition(*self._take(part)), rows)
 
     def draw(self, index: int) -> Callable[[slice], Floats]:
         """Like `composition`, for one draw from the posterior."""
         draw = Draw(self.model, self.seed, index)
-        return lambda rows: draw.composition(self.samples.take(rows), self.counts[rows], rows.start)
+        return partial(self._threaded, lambda part: draw.composition(*self._take(part), part.start))
 
     def index_moments(self) -> Floats:
         """Samples x (Shannon, Simpson) x (mean, variance)."""
-        blocks = row_spans(*self.counts.shape)
-        return np.concatenate([self.model.index_moments(self.samples.take(rows), self.counts[rows]) for rows in blocks])
+        moments = partial(self._threaded, lambda part: self.model.index_moments(*self._take(part)))
+        return np.concatenate([moments(rows) for rows in row_spans(*self.counts.shape)])
 
     def diversity(self, level: float) -> tuple[Floats, Floats, Floats]:
         """The posterior means, low limits and high limits, each samples x (Shannon, Simpson)."""
@@ -59,3 +64,14 @@ class FactorFit(Fit):
             "singleton_depletion": self.model.zero_scale.depletion,
             "history": self.history,
         }
+
+    def _take(self, rows: slice) -> tuple[Samples, SparseCounts]:
+        return self.samples.take(rows), self.counts[rows]
+
+    def _threaded(self, function: Callable[[slice], Floats], rows: slice) -> Floats:
+        """`function(rows)`, with the rows shared among the threads."""
+        start, stop, _ = rows.indices(len(self.samples))
+        height = max(-(-(stop - start) // self.threads), LEAST_CELLS // self.counts.shape[1])
+        parts = [slice(start + part.start, start + part.stop) for part in spans(stop - start, height)]
+        with thread_pool(self.threads) as pool:
+            return np.concatenate(list(pool.map(function, parts)))

@@ -21,7 +21,9 @@ def indices(size: int) -> tuple[Integers, Integers]:
 def outer(vectors: Floats) -> Floats:
     """The packed outer product of each row with itself."""
     rows, columns = indices(vectors.shape[1])
-    return np.ascontiguousarray(vectors[:, rows] * vectors[:, columns])
+    products = vectors.take(rows, axis=1)
+    products *= vectors.take(columns, axis=1)
+    return products
 
 
 def multiplicity(size: int) -> Floats:

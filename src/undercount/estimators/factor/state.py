@@ -16,6 +16,7 @@ from undercount.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.estimators.factor import packed
 from undercount.estimators.factor.beliefs import Beliefs
 from undercount.estimators.factor.cells import Cells
+from undercount.estimators.factor.rectangles import blocks
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,9 @@ class Samples:
         return Samples(
             self.counts[rows], self.log_depth[rows], self.known, scores, self.log_shape[rows], self.gain[rows]
         )
+
+    def in_blocks(self, threads: int) -> list["Samples"]:
+        return [self.take(rows) for rows in blocks(self.counts.shape, threads)]
 
     def keep(self, coordinates: Flags) -> "Samples":
         return replace(self, scores=self.scores.keep(coordinates))

@@ -1,6 +1,7 @@
 """The two halves of a sweep, each on one block of samples."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from undercount.arrays import Floats, spans
 from undercount.estimators.factor import beliefs
 from undercount.estimators.factor.beliefs import Evidence
 from undercount.estimators.factor.cells import linearise
+from undercount.estimators.factor.rectangles import TILE, add_up
 from undercount.estimators.factor.state import Samples, Taxa, cells
+from undercount.threads import helped_map
 
-BLOCK, TILE = 256, 512  # the most samples and taxa in one rectangle of cells
 KNOWN = 1e12  # a prior precision that holds a score in place
 SURE_SHAPE = 3  # above this, the model leaves a cell little freedom of its own
 
@@ -25,6 +27,14 @@ class TaxonSums(NamedTuple):
     own_weight: Floats  # about how many cells follow their own count, not the model
 
 
+class SampleSums(NamedTuple):
+    """The same for a block of samples. Tiles add up."""
+
+    gram: Floats
+    pull: Floats
+    shape: Floats
+
+
 class ScoreSums(NamedTuple):
     signal: Floats  # squared means, by coordinate
     squares: Floats  # the same with the variances
@@ -34,16 +44,8 @@ class ScoreSums(NamedTuple):
 def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.0) -> Samples:
     """One step of each sample's scores and shape. `scale` is the loadings' mean square."""
     scores = samples.scores
-    gram, pull, shape_sums = (
-        np.zeros_like(scores.moment),
-        np.zeros_like(scores.mean),
-        np.zeros((3, len(samples))),
-    )
-    for columns in spans(len(taxa), TILE):
-        tile = taxa.tile(columns)
-        weights, pulls = linearise(cells(samples, tile), shape_sums, np.zeros((3, len(tile))))
-        gram += weights @ tile.loadings.moment
-        pull += pulls @ tile.loadings.mean
+    tiles = [taxa.tile(columns) for columns in spans(len(taxa), TILE)]
+    gram, pull, shape_sums = add_up(helped_map(partial(_sample_sums, samples), tiles))
 
     prior_mean, prior_precision = np.zeros(scores.mean.shape), np.ones(scores.mean.shape)
     prior_mean[:, : samples.known] = scores.mean[:, : samples.known]
@@ -55,6 +57,12 @@ def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.
     slope = shape_sums[0] - precision * samples.log_shape
     step = np.clip(slope / (shape_information(shape_sums) + precision), -0.5, 0.5)
     return replace(samples, scores=scores, log_shape=samples.log_shape + rate * step, gain=gain + slope * step / 2)
+
+
+def _sample_sums(samples: Samples, tile: Taxa) -> SampleSums:
+    shape_sums = np.zeros((3, len(samples)))
+    weights, pulls = linearise(cells(samples, tile), shape_sums, np.zeros((3, len(tile))))
+    return SampleSums(weights @ tile.loadings.moment, pulls @ tile.loadings.mean, shape_sums)
 
 
 def taxon_sums(samples: Samples, tile: Taxa) -> TaxonSums:

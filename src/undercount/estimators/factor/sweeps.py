@@ -12,8 +12,8 @@ from undercount.estimators.factor.beliefs import Beliefs, Evidence
 from undercount.estimators.factor.priors import LoadingPrior, update_shapes
 from undercount.estimators.factor.start import Start
 from undercount.estimators.factor.state import Samples, Taxa
-from undercount.estimators.factor.steps import TILE, score_sums, taxon_sums, update_samples
-from undercount.estimators.factor.workers import Workers, shares
+from undercount.estimators.factor.steps import score_sums, taxon_sums, update_samples
+from undercount.estimators.factor.workers import Workers
 from undercount.estimators.fit import Convergence
 from undercount.methods import Factor
 from undercount.progress import Progress
@@ -83,5 +83,5 @@ def _step_taxa(workers: Workers, taxa: Taxa, prior: LoadingPrior, scale: Floats)
         shape_sums[:, columns] = sums.shape
         return gain.sum(), len(tile) + float(sums.own_weight.sum())
 
-    gain, parameters = np.sum(list(workers.map(step_tile, shares(len(taxa), TILE, workers.threads))), axis=0)
+    gain, parameters = np.sum(list(workers.map_tiles(step_tile)), axis=0)
     return TaxonStep(loadings, variances, shape_sums, gain, parameters)

@@ -14,8 +14,8 @@ import numpy as np
 from undercount.arrays import Flags, Floats
 from undercount.estimators.factor.cells import share_moments
 from undercount.estimators.factor.state import Samples, Taxa, cells
-from undercount.estimators.factor.steps import SURE_SHAPE, TILE
-from undercount.estimators.factor.workers import Workers, shares
+from undercount.estimators.factor.steps import SURE_SHAPE
+from undercount.estimators.factor.workers import Workers
 
 # Where a denoiser has turned ones into zeros, the twos speak for them. The erased cells hold two reads'
 # worth for each two, by the same rule, and the true zeros at least one more.
@@ -64,7 +64,7 @@ def zero_sums(workers: Workers, taxa: Taxa, counted: Flags) -> tuple[Floats, Flo
         return workers.total(partial(_block_sums, tile=taxa.tile(columns), counted=counted[columns]))
 
     by_taxon, by_sample = [], np.zeros((4, 1))
-    for sums in workers.map(of_tile, shares(len(taxa), TILE, workers.threads)):
+    for sums in workers.map_tiles(of_tile):
         by_taxon.append(sums.by_taxon)
         by_sample = by_sample + np.hstack(sums.by_sample)
     return np.hstack(by_taxon), by_sample
