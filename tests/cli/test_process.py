@@ -31,19 +31,55 @@ def test_a_plain_estimate_loads_only_what_it_needs(tmp_path, counts_file, output
     assert "numba" in loaded and not {"pandas", "scipy.special", "scipy.sparse.linalg", "matplotlib"} & loaded
 
 
+def interrupted(command, folder, cue, stop=signal.SIGINT):
+    """Signal the whole job, as a terminal does, once it has said `cue`. Returns its exit code and last words."""
+
+    def heed_interrupts():  # a background job ignores them
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    options = {"cwd": folder, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    with subprocess.Popen(command, preexec_fn=heed_interrupts, **options) as process:
+        try:
+            assert any(line.startswith(cue) for line in process.stderr)
+            os.killpg(process.pid, stop)
+            said = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    return process.returncode, said
+
+
 @pytest.mark.skipif(os.name == "nt", reason="needs signals")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_leaves_no_output(tmp_path, stop):
+@pytest.mark.parametrize(
+    ("stop", "more"), [(signal.SIGINT, []), (signal.SIGTERM, []), (signal.SIGINT, ["--scheduler", "local"])]
+)
+def test_an_interrupt_leaves_no_output(tmp_path, stop, more):
     undercount.simulate(n_samples=600, n_taxa=600).counts.to_csv(tmp_path / "in.csv")
-    endless = ["estimate", "in.csv", "-o", "out.tsv", "--tolerance", "0", "--max-iterations", "100000"]
-    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731  (a background job ignores it)
-    with subprocess.Popen(
-        [*COMMAND, *endless], cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=restore
-    ) as process:
-        assert process.stderr.readline().startswith("Read 600 samples")
-        process.send_signal(stop)
-        assert "Traceback" not in process.stderr.read()
-    assert process.returncode == 130 and [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+    endless = ["estimate", "in.csv", "-o", "out.tsv", "--tolerance", "0", "--max-iterations", "100000", *more]
+    code, said = interrupted([*COMMAND, *endless], tmp_path, "Read 600 samples", stop)
+    assert code == 130 and "Traceback" not in said and [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+
+
+STUCK_IN_A_LIBRARY = """
+import hashlib, sys, threading
+from undercount.cli.main import run
+from undercount.result import Estimate
+
+def endless_call(self):
+    threading.Timer(0.5, print, ["Stuck"], {"file": sys.stderr}).start()
+    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+
+Estimate.summary = endless_call
+run()
+"""
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs signals")
+def test_an_interrupt_does_not_wait_for_a_library(tmp_path, counts_file):
+    (tmp_path / "out.tsv").write_text("older")
+    job = ["estimate", "counts.tsv", "-o", "out.tsv", "--method", "svt", "--summary", "s.json"]
+    assert interrupted([sys.executable, "-c", STUCK_IN_A_LIBRARY, *job], tmp_path, "Stuck") == (130, "")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["counts.tsv", "groups.tsv", "out.tsv"]
+    assert (tmp_path / "out.tsv").read_text() == "older"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the user's cache folder is moved by a Linux convention")

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client, LocalCluster
 
 from undercount import UndercountWarning, estimate, simulate
 from undercount.integrations import dask
@@ -28,6 +29,28 @@ def counts():
 
 def test_equals_the_fit_on_one_machine(client, counts):
     np.testing.assert_allclose(estimate(counts, client=client).composition, estimate(counts).composition, TOLERANCE)
+
+
+@pytest.fixture
+def lone_worker():
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_a_worker_with_several_threads(lone_worker):
+    tall = simulate(n_samples=600, n_taxa=50).counts
+    np.testing.assert_allclose(estimate(tall, client=lone_worker).composition, estimate(tall).composition, TOLERANCE)
+
+
+def test_a_worker_without_this_release(lone_worker, run, counts_file):
+    for change, named in [
+        ("import undercount; undercount.__version__ = '0.0.1'", "0.0.1"),
+        ("import sys; sys.modules['undercount'] = None", "none"),
+    ]:
+        lone_worker.run(exec, change, {})
+        outcome = run(f"estimate counts.tsv -o out.tsv --scheduler {lone_worker.scheduler.address}")
+        assert outcome.code == 2 and f"but have {named}. Install it there" in outcome.err
 
 
 def test_a_worker_killed_in_mid_fit(client, counts):

@@ -1,8 +1,6 @@
 """The entry point, and the one place where errors become messages and exit codes."""
 
 import gc
-import os
-import signal
 import sys
 import traceback
 from collections.abc import Sequence
@@ -11,6 +9,7 @@ from typing import Annotated
 import typer
 
 from undercount import __version__
+from undercount.cli import interrupts
 from undercount.cli.apply import apply
 from undercount.cli.compare import compare
 from undercount.cli.differential import test
@@ -63,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:
-        return 130
+        return interrupts.INTERRUPTED
     except InputError as error:
         return _fail(str(error), 2)
     except OSError as error:
@@ -82,13 +81,11 @@ def _fail(message: str, code: int) -> int:
 
 
 def run() -> None:
-    # A scheduler's request to stop cleans up as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupts.watch()
     # Loading the libraries makes many objects and little garbage. Looking for it would be a quarter of a short run.
     gc.set_threshold(200_000)
     code = main()
-    if code == 130:  # the outputs are cleaned up by now, and threads that are still computing need not finish
-        sys.stderr.flush()
-        os._exit(code)
+    if code == interrupts.INTERRUPTED:  # the outputs are cleaned up by now
+        interrupts.leave()
     gc.freeze()  # collecting the libraries' objects on the way out takes a tenth of a short run
     sys.exit(code)

@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -12,6 +13,8 @@ from typing import Self
 from undercount.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_unfinished: set["Staging"] = set()
 
 
 class Staging:
@@ -22,6 +25,7 @@ class Staging:
         self._temporaries: dict[Path | None, Path] = {}  # by destination; None is standard output
         self._folders: dict[Path | None, Path] = {}
         self._cleanup = ExitStack()
+        self._closing = threading.Lock()
 
     def reserve(self, path: PathLike) -> Path:
         """Check now that `path` can be written. Returns the temporary file that stands in for it."""
@@ -65,15 +69,28 @@ class Staging:
                 raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
         return path.resolve()
 
+    def discard(self) -> None:
+        """From any thread. When it returns, the temporary files are gone."""
+        with self._closing:
+            self._cleanup.close()
+
     def __enter__(self) -> Self:
+        _unfinished.add(self)
+        self._cleanup.callback(_unfinished.discard, self)
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *details: object) -> None:
-        with self._cleanup:
+        with self._closing, self._cleanup:
             if error_type is None:
                 # Streams go last: a reader that hangs up must not cost the user the files.
                 for destination in sorted(self._temporaries, key=lambda path: not path or _is_stream(path)):
                     _deliver(self._temporaries[destination], destination)
+
+
+def discard_all() -> None:
+    """Remove every temporary file, for a process that must end without unwinding."""
+    for staging in list(_unfinished):
+        staging.discard()
 
 
 @contextmanager

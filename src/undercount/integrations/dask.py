@@ -22,6 +22,8 @@ from undercount.table import CountTable
 
 CONNECT_SECONDS = 5
 PART_CELLS = 2**24
+# Ctrl-C reaches local workers too, and each would print a traceback. This process closes them.
+IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @contextmanager
@@ -41,16 +43,21 @@ def connected(address: str, threads: int | None = None) -> Iterator[Any]:
                     dashboard_address="127.0.0.1:0",
                     scheduler_kwargs={"dashboard": False},
                     silence_logs=logging.CRITICAL,
+                    preload=[IGNORE_INTERRUPTS],
                 )
             )
         else:
             _require_answer(address)
         client = stack.enter_context(Client(target))
-        if others := set(client.run(_installed_version).values()) - {__version__}:
-            raise InputError(
-                f"The workers need undercount {__version__}, but have {', '.join(others)}. Install it there."
-            )
+        _require_same_version(client)
         yield client
+
+
+def _require_same_version(client: Any) -> None:
+    # A lambda travels as code, so even a worker without undercount can try it.
+    answers = client.run(lambda: __import__("undercount").__version__, on_error="return").values()
+    if others := {answer if isinstance(answer, str) else "none" for answer in answers} - {__version__}:
+        raise InputError(f"The workers need undercount {__version__}, but have {', '.join(others)}. Install it there.")
 
 
 def _require_answer(address: str) -> None:
@@ -115,7 +122,3 @@ def _write_part(piece: tuple[Any, ...], path: Path, common: tuple[Any, ...]) -> 
     values = np.vstack(list(blocks))
     # One row group a part, since each costs some time for every column.
     parquet.write(Matrix(table, lambda: iter([values])).sheet(), path)
-
-
-def _installed_version() -> str:
-    return __version__
