@@ -3,7 +3,7 @@
 import sys
 
 from cases import arguments
-from processes import measured
+from measuring import measured
 
 if __name__ == "__main__":
     path = str(arguments(__doc__).parse_args().data / "tables/hmp_16s.tsv.gz")

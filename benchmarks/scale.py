@@ -3,22 +3,36 @@
 import sys
 import tempfile
 import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from cases import arguments
-from processes import measured
+from measuring import measured, median_seconds
 from simulated import sparse_community
 
 import undercount
+from undercount.threads import thread_pool
 
 
 def command(*words):
     return measured(sys.executable, "-m", "undercount", "estimate", *words, "--quiet")
 
 
-def fit_seconds(counts, threads=None):
-    return min(timeit.repeat(lambda: undercount.estimate(counts, threads=threads), number=1, repeat=3))
+def fitting(counts, threads=None):
+    """A job that fits the table, and computes the whole estimate."""
+    return lambda: sum(block.size for block in undercount.estimate(counts, threads=threads).blocks())
+
+
+def multiplying(threads):
+    """A job that is perfectly parallel, to show what the machine itself allows."""
+    matrix = np.ones((512, 512), np.float32)
+
+    def job():
+        with thread_pool(threads) as pool:
+            return sum(pool.map(lambda _: (matrix @ matrix).size, range(200)))
+
+    return job
 
 
 def wide(data, scratch):
@@ -36,19 +50,27 @@ def hmp(data, scratch):
 
 
 def growth(data, scratch):
-    base = sparse_community(500, 1000)
-    seconds = fit_seconds(base)
-    more_samples, more_taxa = sparse_community(5000, 1000), sparse_community(500, 10_000)
-    tall = fit_seconds(more_samples)
-    print(f"500 x 1,000: {seconds:.2f} s; ten times the samples: {tall / seconds:.1f}")
-    print(f"ten times the taxa: {fit_seconds(more_taxa) / seconds:.1f}")
-    print(f"5,000 x 1,000, one thread over all: {fit_seconds(more_samples, threads=1) / tall:.2f}")
+    shapes = (500, 1000), (5000, 1000), (500, 10_000)
+    base, tall, broad = median_seconds({shape: fitting(sparse_community(*shape)) for shape in shapes}, 3).values()
+    print(f"500 x 1,000: {base:.2f} s; ten times the samples: {tall / base:.1f}; the taxa: {broad / base:.1f}")
+
+
+def threads(data, scratch):
+    jobs = {
+        "5,000 x 1,000": partial(fitting, sparse_community(5000, 1000)),
+        "gut_ibd": partial(fitting, undercount.read_table(data / "tables/gut_ibd.tsv.gz")),
+        "bare matrix products": multiplying,
+    }
+    seconds = median_seconds({(name, count): job(count) for name, job in jobs.items() for count in (1, 2)}, 9)
+    for name in jobs:
+        print(f"{name}, one thread over two: {seconds[name, 1] / seconds[name, 2]:.2f}")
 
 
 def text(data, scratch):
     result = undercount.estimate(data / "tables/gut_ibd.tsv.gz")
-    writing = timeit.timeit(lambda: undercount.write_table(result, scratch / "ibd.tsv"), number=1)
-    print(f"gut_ibd: writing TSV over the fit {writing / fit_seconds(result.table):.2f}")
+    jobs = {"write": lambda: undercount.write_table(result, scratch / "ibd.tsv"), "fit": fitting(result.table)}
+    writing, fit = median_seconds(jobs, 3).values()
+    print(f"gut_ibd: writing TSV over the fit {writing / fit:.2f}")
 
 
 def nuclear(data, scratch):
@@ -59,7 +81,8 @@ def nuclear(data, scratch):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (wide, hmp, growth, text, nuclear)}
+    # Those that measure memory come first, while this process is small.
+    parts = {part.__name__: part for part in (wide, nuclear, hmp, growth, threads, text)}
     parser = arguments(__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
     options = parser.parse_args()

@@ -5,46 +5,49 @@ import runpy
 import subprocess
 import sys
 import tempfile
-import timeit
+from contextlib import suppress
 from pathlib import Path
 
-import pandas as pd
 from cases import arguments, split
-from processes import measured
+from measuring import median_seconds
 
 import undercount
 
-PATIENCE = 25  # seconds for a peer; beyond it, its ratio is a lower bound
+PATIENCE = 30  # seconds for a command; beyond it, its ratio is a lower bound
+UNDERCOUNT = sys.executable, "-m", "undercount"
 
 
-def peer_seconds(*command):
-    start = timeit.default_timer()
-    try:
-        subprocess.run(command, capture_output=True, check=True, timeout=PATIENCE)
-    except subprocess.TimeoutExpired:
-        return PATIENCE
-    return timeit.default_timer() - start
+def command(*words):
+    def run():
+        with suppress(subprocess.TimeoutExpired):
+            subprocess.run(words, capture_output=True, check=True, timeout=PATIENCE)
+
+    return run
 
 
-def race(data, name, peers, folder):
+def race(title, jobs, rounds=3):
+    """Print each job's time over that of the first, which is warmed up beforehand."""
+    first = next(iter(jobs))
+    jobs[first]()
+    seconds = median_seconds(jobs, rounds)
+    base = seconds.pop(first)
+    ratios = (f"{name} {'over ' * (time >= PATIENCE)}{time / base:.1f}" for name, time in seconds.items())
+    print(f"{title}: {first} {base:.2f} s; times that: {', '.join(ratios)}", flush=True)
+
+
+def race_case(data, name, peers, folder):
     kept, _ = split(data, name)
     prototype, counts = runpy.run_path(str(data / "prototype.py"))["estimate"], kept.to_numpy(float)
-    ours = min(timeit.repeat(lambda: undercount.estimate(counts).composition, number=1, repeat=4)[1:])
-    row = {"fit seconds": ours, "prototype": timeit.timeit(lambda: prototype(counts), number=1) / ours}
+    race(name, {"our fit": lambda: undercount.estimate(counts).composition, "prototype": lambda: prototype(counts)})
     if peers:
         source, output = folder / "counts.tsv", folder / "estimate.tsv"
         kept.to_csv(source, sep="\t")
-        command = measured(sys.executable, "-m", "undercount", "estimate", source, "-o", output, "-q").seconds
-        row |= {
-            "command seconds": command,
-            "pyPLNmodels": peer_seconds(peers, data / "peers/pln.py", source, output) / command,
-            "DirichletMultinomial": peer_seconds("Rscript", data / "peers/dmn.R", source, output) / command,
+        commands = {
+            "our command": command(*UNDERCOUNT, "estimate", source, "-o", output),
+            "pyPLNmodels": command(peers, data / "peers/pln.py", source, output),
+            "DirichletMultinomial": command("Rscript", data / "peers/dmn.R", source, output),
         }
-    print(name, pd.Series(row).round(2).to_dict(), flush=True)
-
-
-def fastest(*arguments):
-    return min(measured(sys.executable, *arguments).seconds for _ in range(10))
+        race(name, commands)
 
 
 if __name__ == "__main__":
@@ -52,7 +55,8 @@ if __name__ == "__main__":
     parser.add_argument("--peers", help="a Python that has pyPLNmodels; Rscript must have DirichletMultinomial")
     options = parser.parse_args()
     compileall.compile_dir(Path(undercount.__file__).parent, quiet=1)  # as an install does
-    print(f"--help over import typer: {fastest('-m', 'undercount', '--help') / fastest('-c', 'import typer'):.2f}")
+    helps = {words: command(*UNDERCOUNT, *words.split()) for words in ("--help", "estimate --help")}
+    race("help", {"import typer": command(sys.executable, "-c", "import typer")} | helps, rounds=15)
     with tempfile.TemporaryDirectory() as scratch:
         for case in ("vaginal-20", "mouse-10", "ibd-2"):
-            race(options.data, case, options.peers, Path(scratch))
+            race_case(options.data, case, options.peers, Path(scratch))

@@ -1,8 +1,10 @@
-"""Run a command and measure it."""
+"""Time and memory, on a machine that others may be using."""
 
 import os
+import statistics
 import subprocess
 import time
+import timeit
 from typing import NamedTuple
 
 
@@ -22,3 +24,9 @@ def measured(*command):
     if status:
         raise subprocess.CalledProcessError(status, command)
     return Cost(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9)
+
+
+def median_seconds(jobs, rounds):
+    """Each named job's median time. The jobs take turns, so that a slow spell of the machine falls on all of them."""
+    laps = [{name: timeit.timeit(job, number=1) for name, job in jobs.items()} for _ in range(rounds)]
+    return {name: statistics.median(lap[name] for lap in laps) for name in jobs}
