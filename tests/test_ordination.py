@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,3 +53,11 @@ def test_nearly_empty_samples_do_not_set_the_floor_but_a_shallow_group_does(comm
     counts.loc["sample_05"] = np.eye(40, dtype=int)[0]
     with pytest.warns(UndercountWarning, match="'sample_05'"):
         estimate(counts).distances()
+
+
+@pytest.mark.parametrize("wanted", ["--distances d.tsv", "--ordination o.tsv --metric braycurtis"])
+def test_too_many_distances_are_refused_before_the_fit(run, wanted):
+    samples = [{"id": str(number)} for number in range(600_000)]
+    Path("tall.biom").write_text(json.dumps({"rows": [{"id": "a"}], "columns": samples, "data": [[0, 0, 1]]}))
+    outcome = run(f"estimate tall.biom -o out.tsv {wanted}")
+    assert outcome.code == 2 and "distances is too large" in outcome.err and "fit" not in outcome.err

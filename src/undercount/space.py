@@ -15,6 +15,10 @@ from undercount.ordination import distances, principal_axes, principal_coordinat
 AXES = 10
 
 
+def require_room_for_distances(n_samples: int) -> None:
+    require_memory(24 * n_samples**2, "The table of distances", "Use fewer samples.")
+
+
 class Ordination(NamedTuple):
     scores: pd.DataFrame  # samples x axes
     explained: pd.Series  # each axis's share of the variance
@@ -28,7 +32,7 @@ class Space:
 
     @cached_property
     def distances(self) -> pd.DataFrame:
-        require_memory(24 * len(self.ids) ** 2, "The table of distances", "Use fewer samples.")
+        require_room_for_distances(len(self.ids))
         return pd.DataFrame(distances(self.points, self.metric), self.ids, self.ids, copy=False)
 
     def ordination(self, axes: int = AXES) -> Ordination:

@@ -98,9 +98,12 @@ class Outputs:
         """Check what does."""
         from undercount.formats.write import require_room
         from undercount.metadata import colour_column
+        from undercount.space import require_room_for_distances
 
         for path in (self.flags.output, self.flags.clr or ""):
             require_room(path, table)
+        if self.flags.distances or (self.flags.ordination and self.flags.metric == "braycurtis"):
+            require_room_for_distances(table.shape[0])
         name = self.flags.color_by or (covariates[0] if covariates and metadata is not None else None)
         self.colours = colour_column(metadata, table.sample_ids, name) if self.flags.report else None
 
