@@ -78,6 +78,12 @@ def test_workers_write_the_parts(client, counts, run, monkeypatch):
     pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), expected, rtol=TOLERANCE, check_names=False)
 
 
+def test_workers_write_an_estimate_made_without_them(client, community, tmp_path):
+    result = estimate(community.counts)
+    dask.write_partitioned(result, tmp_path / "parts", client)
+    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "parts"), result.composition, rtol=1e-5, check_names=False)
+
+
 def test_an_address_that_does_not_answer(run, counts_file, monkeypatch):
     monkeypatch.setattr(dask, "CONNECT_SECONDS", 1)
     with socket.create_server(("127.0.0.1", 0)) as mute:
