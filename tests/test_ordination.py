@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 from skbio import DistanceMatrix
 from skbio.stats.composition import clr
 from skbio.stats.ordination import pcoa
@@ -41,10 +41,14 @@ def test_every_method_has_distances(method):
     assert result.ordination().explained.iloc[0] == pytest.approx(1)
 
 
-@pytest.mark.parametrize("size", [3, 150])
-def test_identical_samples_lie_on_one_point(size):
-    scores, explained = estimate(np.ones((size, size)), "proportions").ordination()
-    assert np.abs(scores.to_numpy()).max() < 1e-12 and np.isfinite(explained).all()
+@pytest.mark.parametrize("metric", ["hellinger", "braycurtis"])
+@pytest.mark.parametrize("size", [4, 150])
+@pytest.mark.parametrize("kinds", [1, 2])
+def test_copies_of_one_or_two_samples(metric, size, kinds):
+    result = estimate(np.eye(size)[np.arange(size) % kinds], "proportions")
+    scores, distances = result.ordination(metric).scores, result.distances(metric)
+    np.testing.assert_allclose(squareform(pdist(scores)), distances, atol=1e-6)
+    np.testing.assert_array_equal(result.ordination(metric).scores, scores)
 
 
 def test_nearly_empty_samples_do_not_set_the_floor_but_a_shallow_group_does(community):

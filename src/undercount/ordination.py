@@ -1,12 +1,11 @@
 """Distances between samples, and their principal axes."""
 
 import numpy as np
-from scipy.linalg import eigh
 
 from undercount.arrays import Flags, Floats, Integers
 from undercount.logratio import clr
 from undercount.methods import Metric
-from undercount.svd import leading_svd
+from undercount.svd import leading_eigh, leading_svd
 
 
 def nearly_empty(depth: Integers) -> Flags:
@@ -26,11 +25,8 @@ def principal_axes(points: Floats, most: int) -> tuple[Floats, Floats]:
     """The rows' scores on the first axes, and each axis's share of the variance. Centres `points` in place."""
     points -= points.mean(axis=0)
     total = float(np.einsum("ij,ij->i", points, points).sum(dtype=float))
-    if not total:
-        axes = min(most, *points.shape)
-        return np.zeros((len(points), axes)), np.zeros(axes)
     vectors, values, _ = leading_svd(points, most)
-    return signed(vectors * values), values**2 / total
+    return signed(vectors * values), values**2 / (total or 1)
 
 
 def signed(scores: Floats) -> Floats:
@@ -64,6 +60,6 @@ def principal_coordinates(distances: Floats, most: int) -> tuple[Floats, Floats]
     inner = -(distances**2) / 2
     inner -= inner.mean(axis=0)
     inner -= inner.mean(axis=1, keepdims=True)
-    values, vectors = eigh(inner, subset_by_index=(max(len(inner) - most, 0), len(inner) - 1))
-    values = np.maximum(values[::-1], 0)
-    return signed(vectors[:, ::-1] * np.sqrt(values)), values / (np.trace(inner) or 1)
+    values, vectors = leading_eigh(inner, most)
+    values = np.maximum(values, 0)
+    return signed(vectors * np.sqrt(values)), values / (np.trace(inner) or 1)

@@ -38,7 +38,9 @@ class Problem:
         return -float(xlogy(self.weights, composition).sum())
 
     def objective(self, composition: Floats) -> float:
-        nuclear_norm = np.linalg.svd(composition, compute_uv=False).sum()
+        # The triangle has the same singular values. NumPy's SVD of the whole would hold the GIL, and so Ctrl-C.
+        triangle = np.linalg.qr(composition.T if composition.shape[0] < composition.shape[1] else composition, "r")
+        nuclear_norm = np.linalg.svd(triangle, compute_uv=False).sum()
         return self.likelihood(composition) + self.lambda_ * float(nuclear_norm)
 
     def gap(self, objective: float, dual: Floats) -> float:
