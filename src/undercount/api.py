@@ -5,8 +5,6 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from undercount import estimators
 from undercount.covariates import Reference, design, study_of
 from undercount.errors import ConvergenceWarning, UndercountWarning, counted, listed
@@ -21,6 +19,7 @@ from undercount.model import Model
 from undercount.progress import Progress, silent
 from undercount.result import Estimate
 from undercount.table import CountTable
+from undercount.threads import blas_threads
 
 
 def estimate(
@@ -55,7 +54,7 @@ def estimate(
         require_memory(8 * math.prod(table.shape), what, "Sum taxa with --rank, or use a cluster with --scheduler.")
     study = study_of(table, as_metadata(metadata), names, reference)
 
-    with threadpool_limits(threads):
+    with blas_threads(threads):
         fit = estimators.fit(table.counts[table.has_reads], study.design, method, seed, threads, progress, client)
 
     concerns = _warned(table, fit, study.doubts, "Raise --max-iterations to go further.")

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
+import scipy.linalg  # noqa: F401  (it has a BLAS of its own, and only one that is loaded can be limited)
 from threadpoolctl import ThreadpoolController
 
 from undercount.arrays import spans
@@ -21,11 +22,17 @@ _libraries = cache(ThreadpoolController)  # finding them takes milliseconds
 
 
 @contextmanager
+def blas_threads(threads: int) -> Iterator[None]:
+    with _libraries().limit(limits=threads):
+        yield
+
+
+@contextmanager
 def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
     """Threads that each run BLAS alone. An interrupt does not wait for them."""
     pool: ThreadPoolExecutor = ThreadPoolExecutor(threads, initializer=lambda: setattr(_this_thread, "pool", pool))
     try:
-        with _libraries().limit(limits=1):
+        with blas_threads(1):
             yield pool
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -95,3 +95,18 @@ def test_kernels_are_cached_where_the_install_is_read_only(tmp_path, counts_file
     runs = [subprocess.run(job, env=environment, capture_output=True, text=True, check=True) for _ in range(2)]
     assert [run.stderr.count("Compiling") for run in runs] == [1, 0]
     assert runs[0].stdout == runs[1].stdout and list((tmp_path / "cache").rglob("*.nbc"))
+
+
+BLAS_THREADS_DURING_A_FIT = """
+import threadpoolctl, undercount
+
+def look(stage, fraction):
+    print(*(library["num_threads"] for library in threadpoolctl.threadpool_info()))
+
+undercount.estimate([[5, 0, 1], [2, 7, 0]], "nuclear", threads=1, progress=look)
+"""
+
+
+def test_threads_govern_every_blas_from_the_first_call():
+    done = subprocess.run([sys.executable, "-c", BLAS_THREADS_DURING_A_FIT], capture_output=True, text=True, check=True)
+    assert set(done.stdout.split()) == {"1"}

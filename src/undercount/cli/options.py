@@ -104,8 +104,7 @@ class RunFlags:
     @contextmanager
     def started(self) -> Iterator[Terminal]:
         """Open the terminal, and hold BLAS to --threads for all that follows."""
-        import scipy.linalg  # noqa: F401  (only a library that is loaded can be limited)
-        from threadpoolctl import threadpool_limits
+        from undercount.threads import blas_threads
 
-        with threadpool_limits(thread_count(self.threads)), Terminal(self.quiet) as terminal:
+        with blas_threads(thread_count(self.threads)), Terminal(self.quiet) as terminal:
             yield terminal
