@@ -12,6 +12,7 @@ from skbio.stats.distance import permanova
 
 import undercount
 from undercount.arrays import close
+from undercount.estimators.baselines import replace_zeros
 from undercount.logratio import clr
 from undercount.ordination import principal_coordinates
 
@@ -21,7 +22,7 @@ CHANGED, FOLD = 0.15, 6
 
 
 def pseudocount(counts):
-    return clr(close(np.maximum(counts, 0.5)))
+    return clr(replace_zeros(counts))
 
 
 def rarefied(counts, rng):

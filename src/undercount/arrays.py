@@ -30,6 +30,14 @@ def dense_blocks(counts: SparseCounts) -> Iterator[Integers]:
     return (counts[rows].toarray() for rows in row_spans(*counts.shape))
 
 
+def stacked(blocks: Iterator[Floats], shape: tuple[int, int]) -> Floats:
+    """Join the blocks of `row_spans`, without holding them all beside the result."""
+    values = np.empty(shape)
+    for rows, block in zip(row_spans(*shape), blocks, strict=True):
+        values[rows] = block
+    return values
+
+
 def close(values: Floats | Integers) -> Floats:
     """Scale each row to sum to 1."""
     closed: Floats = values / values.sum(axis=-1, keepdims=True)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, cast, get_args
 import numpy as np
 
 from undercount import __version__
-from undercount.arrays import Floats, row_spans
+from undercount.arrays import Floats, stacked
 from undercount.covariates import Covariate
 from undercount.diversity import shannon, simpson
 from undercount.empty_samples import RowsOfFit, filled_blocks, mean_composition
@@ -27,7 +27,7 @@ from undercount.machine import require_memory
 from undercount.methods import Factor, Method, Metric, require_level, require_logs, require_posterior
 from undercount.model import Model
 from undercount.ordination import common_floor, coordinates, nearly_empty
-from undercount.space import AXES, Ordination, Space
+from undercount.space import AXES, Ordination, Space, require_room_for_distances
 from undercount.table import CountTable
 
 if TYPE_CHECKING:
@@ -104,6 +104,7 @@ class Estimate:
 
     def distances(self, metric: Metric = "aitchison", floor: float | None = None) -> pd.DataFrame:
         """The square table of distances. Aitchison's takes a `floor`, by default one that depth cannot cross."""
+        require_room_for_distances(self.table.shape[0])  # before the pass that makes the points
         return self.space(metric, floor).distances
 
     def ordination(self, metric: Metric = "aitchison", floor: float | None = None, axes: int = AXES) -> Ordination:
@@ -195,7 +196,4 @@ class Estimate:
 
     def _whole(self, blocks: Iterator[Floats]) -> Floats:
         require_memory(8 * math.prod(self.table.shape), "The whole estimate", "Work through blocks() instead.")
-        values = np.empty(self.table.shape)
-        for rows, block in zip(row_spans(*values.shape), blocks, strict=True):
-            values[rows] = block
-        return values
+        return stacked(blocks, self.table.shape)

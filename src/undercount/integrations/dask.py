@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from undercount import __version__
-from undercount.arrays import spans
+from undercount.arrays import spans, stacked
 from undercount.empty_samples import filled_blocks
 from undercount.errors import InputError, require_extra
 from undercount.formats import parquet
@@ -119,6 +119,6 @@ def _write_part(piece: tuple[Any, ...], path: Path, common: tuple[Any, ...]) -> 
     blocks = filled_blocks(
         lambda rows: model.composition(samples.take(rows), fitted[rows]), table.has_reads, len(taxon_ids), filler
     )
-    values = np.vstack(list(blocks))
+    values = stacked(blocks, table.shape)
     # One row group a part, since each costs some time for every column.
     parquet.write(Matrix(table, lambda: iter([values])).sheet(), path)

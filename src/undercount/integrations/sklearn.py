@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from scipy import sparse
 
-from undercount.arrays import Floats, SparseCounts
+from undercount.arrays import Floats, SparseCounts, stacked
 from undercount.empty_samples import filled_blocks, mean_composition
 from undercount.errors import ConvergenceWarning, InputError, missing_extra, require_choice
 from undercount.estimators.factor import fit_factor, place_in
@@ -70,7 +70,9 @@ class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         if has_reads.any():
             no_covariates = np.empty((has_reads.sum(), 0))
             fit = _warned(place_in(self.model_, counts[has_reads], no_covariates, 0, self._threads()))
-            composition = np.vstack(list(filled_blocks(fit.composition, has_reads, counts.shape[1], self.typical_)))
+            composition = stacked(
+                filled_blocks(fit.composition, has_reads, counts.shape[1], self.typical_), counts.shape
+            )
         else:
             composition = np.tile(self.typical_, (len(has_reads), 1))
         return clr(composition, self.floor) if self.output == "clr" else composition
