@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from undercount import estimators
@@ -18,6 +18,7 @@ from undercount.methods import Method, as_method, require_cluster_method, requir
 from undercount.model import Model
 from undercount.progress import Progress, silent
 from undercount.result import Estimate
+from undercount.spectrum import signs_of_rescaling
 from undercount.table import CountTable
 from undercount.threads import blas_threads
 
@@ -29,6 +30,7 @@ def estimate(
     metadata: Any = None,
     covariates: Sequence[str] | str = (),
     reference: Reference = None,
+    detection: int | str | None = None,
     seed: int = 0,
     threads: int | None = None,
     client: Any = None,
@@ -40,9 +42,11 @@ def estimate(
     with samples in rows.
     `method` is a name, or settings such as `Nuclear(lambda_=0.01)`. `covariates` names columns of
     `metadata`, a path or a DataFrame, whose effects are fitted for each taxon.
+    `detection` is "auto" (the default) to learn which small counts a denoiser or filter erased, "none" if the
+    counts are complete, or N if those under N are known to be erased.
     With a Dask `client`, the factor fit runs on its workers.
     """
-    method, threads = as_method(method), thread_count(threads)
+    method, threads = as_method(method, detection), thread_count(threads)
     names = [covariates] if isinstance(covariates, str) else list(covariates)
     if names:
         require_posterior(method, "--covariates")
@@ -57,8 +61,9 @@ def estimate(
     with blas_threads(threads):
         fit = estimators.fit(table.counts[table.has_reads], study.design, method, seed, threads, progress, client)
 
-    concerns = _warned(table, fit, study.doubts, "Raise --max-iterations to go further.")
-    return Estimate(table, method, seed, fit, study.covariates, concerns, study.doubts)
+    doubts = (*_about_counts(table, fit), *study.doubts)
+    concerns = _warned(table, fit, doubts, "Raise --max-iterations to go further.")
+    return Estimate(table, method, seed, fit, study.covariates, concerns, doubts)
 
 
 def apply(
@@ -75,8 +80,21 @@ def apply(
     model, doubts = model.matched_to(table)
     with_reads = table.counts[table.has_reads]
     fit = place_in(model.parameters, with_reads, design(model.covariates, rows), seed, thread_count(threads))
+    doubts += _about_counts(table, fit)
     concerns = _warned(table, fit, doubts, "Some sample is very unlike those that the model was fitted to.")
     return Estimate(table, model.settings, seed, fit, model.covariates, concerns, tuple(doubts), placed_in=model)
+
+
+def _about_counts(table: CountTable, fit: Fit) -> Iterator[str]:
+    """Where the counts are not what the fit took them for."""
+    yield from signs_of_rescaling(table.counts)
+    if found := fit.restoration:
+        least = (found.detection.minimum - 1) * found.unit + 1
+        if under := int((table.counts.data < least).sum()):
+            yield (
+                f"Counts under {least:,} were taken to be erased, but the table has {under:,} of them. If it went "
+                "through no such filter, its zeros get too much: fit it with --detection auto."
+            )
 
 
 def _warned(table: CountTable, fit: Fit, doubts: Iterable[str], if_not_converged: str) -> tuple[str, ...]:

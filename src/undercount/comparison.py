@@ -13,9 +13,10 @@ from undercount.arrays import Floats, SparseCounts, close, dense_blocks
 from undercount.errors import InputError, TooLargeError, UndercountWarning
 from undercount.inputs import as_table
 from undercount.losses import kl_by_sample
-from undercount.methods import METHODS, as_method
+from undercount.methods import METHODS, Factor, as_method
 from undercount.progress import Progress, silent
 from undercount.result import Estimate
+from undercount.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
 from undercount.table import CountTable
 from undercount.thinning import split_reads
 
@@ -26,13 +27,22 @@ class Comparison:
 
     `kl` is the mean over samples of the divergence from the held-out reads, and `behind_best` its gap to
     the best method's; each has a standard error. `zero_mass` is the reads predicted in cells that were
-    zero, over the reads found there, and is ideally 1.
+    zero, over the reads found there, and is ideally 1. `erased` tells whether the table had lost small counts,
+    which no split of it can score.
     """
 
     scores: pd.DataFrame
+    erased: bool = False
 
     @property
     def advice(self) -> str:
+        if self.erased:
+            return (
+                "These scores cannot choose a method. A denoiser or filter has erased this table's small counts, and "
+                "the held-out reads lack them too, so no method gets credit for restoring them. Every method was "
+                "scored as if the counts were complete. Only factor allows for such a loss: `undercount inspect` "
+                "shows it."
+            )
         best = self.scores.index[0]
         if len(self.scores) == 1:
             return f"Only {best} was scored, so there is nothing to choose."
@@ -56,9 +66,15 @@ def compare(
 ) -> Comparison:
     """Fit each method to a share `kept` of every sample's reads, and score it on the rest."""
     settings = [as_method(name) for name in methods]
+    # The split makes fresh ones and twos, and what was erased is on neither side of it.
+    settings = [as_method(method, "none") if isinstance(method, Factor) else method for method in settings]
     if not 0 < kept < 1:
         raise InputError(f"--kept must be between 0 and 1, not {kept:g}.")
-    training, held = split_reads(as_table(counts).counts, kept, np.random.default_rng(seed))
+    whole = as_table(counts).counts
+    for sign in signs_of_rescaling(whole):
+        warnings.warn(sign, UndercountWarning, stacklevel=2)
+    plain = divided(whole, common_factor(whole))  # or copies of one read would fall on both sides
+    training, held = split_reads(plain, kept, np.random.default_rng(seed))
     usable = (training.sum(axis=1) > 0) & (held.sum(axis=1) > 0)
     if usable.sum() < 2:
         raise InputError("Too few reads to compare methods: two samples need reads on both sides of the split.")
@@ -78,7 +94,8 @@ def compare(
             errors[method.name], zero_mass[method.name] = _score(result, held)
     if not errors:
         raise InputError("No method was scored. Add factor to --methods.")
-    return Comparison(_ranked(pd.DataFrame(errors)).assign(zero_mass=pd.Series(zero_mass)))
+    scores = _ranked(pd.DataFrame(errors)).assign(zero_mass=pd.Series(zero_mass))
+    return Comparison(scores, apparent_detection(plain).erases)
 
 
 def _score(result: Estimate, held: SparseCounts) -> tuple[Floats, float]:

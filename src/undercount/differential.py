@@ -31,6 +31,7 @@ def differential_abundance(
     subject: str | None = None,
     reference: Reference = None,
     draws: int = 30,
+    detection: int | str | None = None,
     method: Method | str = "factor",
     seed: int = 0,
     threads: int | None = None,
@@ -39,7 +40,7 @@ def differential_abundance(
     """Test each taxon against each covariate term. Returns one row for each pair.
 
     `effect` is a natural log-ratio, relative to the typical taxon. `subject` names the column that groups
-    repeated samples, and `reference` gives baseline levels.
+    repeated samples, and `reference` gives baseline levels. `detection` is as in `estimate`.
     """
     require_posterior(as_method(method), "A test")
     if draws < 2:
@@ -56,6 +57,7 @@ def differential_abundance(
         metadata=rows,
         covariates=covariates,
         reference=reference,
+        detection=detection,
         seed=seed,
         threads=threads,
         progress=progress,
@@ -65,7 +67,7 @@ def differential_abundance(
     if clusters is not None and clusters.max() + 1 < FEW_SUBJECTS:
         message = f"With only {clusters.max() + 1} subjects, cluster-robust p-values tend to be too small."
         warnings.warn(message, UndercountWarning, stacklevel=2)
-    floor = 2 * common_floor(table.depth)  # one read in the shallowest sample
+    floor = 2 * common_floor(table.depth, result.restoration)
     shift = compositional_shift(result.composition.to_numpy()[has_reads], matrix, floor)
     fits = []
     for index, draw in enumerate(result.draws(draws)):
@@ -74,6 +76,7 @@ def differential_abundance(
     terms = [term for covariate in result.covariates for term in covariate.terms]
     tests = _tabulated(pooled(fits), table.taxon_ids, terms, tested=table.counts.sum(axis=0) > 0)
     tests.attrs["baselines"] = {term: c.levels[0] for c in result.covariates if c.levels for term in c.terms}
+    tests.attrs["restoration"] = result.restoration.sentences() if result.restoration else []
     return tests
 
 

@@ -1,29 +1,33 @@
 """Each method's settings, checked when they are made."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, get_args
 
-from undercount.errors import InputError, require_choice
+from undercount.errors import InputError, quoted, require_choice
 
 Solver = Literal["admm", "apg"]
 Metric = Literal["aitchison", "hellinger", "braycurtis"]
 Tuning = Literal["reads", "cells", "theory"]
+DetectionSetting = Literal["auto", "none"] | int
 
 
 @dataclass(frozen=True)
 class Factor:
     """A low-rank model on the log scale, with at most `max_rank` factors.
 
-    It stops when a sweep promises to gain less than `tolerance` nats a parameter.
+    It stops when a sweep promises to gain less than `tolerance` nats a parameter. `detection` is "auto" to
+    learn which small counts were erased, "none" for complete counts, or N if counts under N are known to be.
     """
 
     name: ClassVar[str] = "factor"
     max_rank: int = 30
     tolerance: float = 1e-3
     max_iterations: int = 200
+    detection: DetectionSetting = "auto"
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "detection", _detection_setting(self.detection))
         _require_stopping_rule(self.tolerance, self.max_iterations)
         if not 0 <= self.max_rank <= 100:
             raise InputError(f"--max-rank must be between 0 and 100, not {self.max_rank}.")
@@ -103,12 +107,25 @@ MethodName = Literal["factor", "nuclear", "pseudocount", "svt", "proportions"]
 METHODS: dict[str, type[Method]] = {method.name: method for method in get_args(Method)}
 
 
-def as_method(method: Method | str) -> Method:
-    """Settings as they are, or the default settings of a method's name."""
-    if isinstance(method, Method):
+def as_method(method: Method | str, detection: int | str | None = None) -> Method:
+    """Settings as they are, or the default settings of a method's name. A `detection` replaces theirs."""
+    if not isinstance(method, Method):
+        require_choice("--method", method, METHODS)
+        method = METHODS[method]()
+    if detection is None:
         return method
-    require_choice("--method", method, METHODS)
-    return METHODS[method]()
+    if not isinstance(method, Factor):
+        raise InputError(f"--detection needs --method factor, not {method.name}.")
+    return replace(method, detection=_detection_setting(detection))
+
+
+def _detection_setting(value: object) -> DetectionSetting:
+    text = str(value)
+    if text.isdecimal() and 1 <= int(text) < 2**53:
+        return int(text)
+    if not isinstance(value, str) or text not in ("auto", "none"):
+        raise InputError(f"--detection must be auto, none, or the least count that was kept, not {quoted(value)}.")
+    return "auto" if text == "auto" else "none"
 
 
 def require_logs(method: Method, floor: float) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from undercount.arrays import Flags, Floats, Integers
+from undercount.detection import Detection, Restoration
 from undercount.logratio import clr
 from undercount.methods import Metric
 from undercount.svd import leading_eigh, leading_svd
@@ -16,9 +17,14 @@ def nearly_empty(depth: Integers) -> Flags:
     return depth < np.quantile(depth[depth > 0], 0.25) / 10
 
 
-def common_floor(depth: Integers) -> float:
-    """Half a read in the shallowest sample that is not nearly empty. Below that, values follow depth."""
-    return 0.5 / float(depth[~nearly_empty(depth)].min())
+def common_floor(depth: Integers, restoration: Restoration | None = None) -> float:
+    """Half the least count that the shallowest sample, of those not nearly empty, would usually show.
+
+    Below that, values follow depth.
+    """
+    detection, unit = (restoration.detection, restoration.unit) if restoration else (Detection(), 1)
+    shallowest = depth[~nearly_empty(depth)].min() / unit
+    return float(0.5 * detection.least_usual(shallowest) / shallowest)
 
 
 def principal_axes(points: Floats, most: int) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ import numpy as np
 from undercount import __version__
 from undercount.arrays import Floats, stacked
 from undercount.covariates import Covariate
+from undercount.detection import Restoration
 from undercount.diversity import shannon, simpson
 from undercount.empty_samples import RowsOfFit, filled_blocks, mean_composition
 from undercount.errors import InputError, UndercountWarning, counted, listed, require_choice
@@ -52,6 +53,11 @@ class Estimate:
     @property
     def convergence(self) -> Convergence | None:
         return self.fit.convergence
+
+    @property
+    def restoration(self) -> Restoration | None:
+        """Which small counts `factor` found to be erased, and how much it restored. None for other methods."""
+        return self.fit.restoration
 
     @cached_property
     def composition(self) -> pd.DataFrame:
@@ -115,7 +121,7 @@ class Estimate:
         """What both of those come from, for a caller that wants both."""
         require_choice("--metric", metric, get_args(Metric))
         if metric == "aitchison" and floor is None:
-            floor = common_floor(self.table.depth)
+            floor = common_floor(self.table.depth, self.restoration)
             if shallow := list(self.table.sample_index[nearly_empty(self.table.depth)]):
                 message = (
                     f"Too few reads to set the floor of the distances in {counted(len(shallow), 'sample')}: "
@@ -135,9 +141,10 @@ class Estimate:
     @property
     def model(self) -> Model:
         """What `apply` needs to place new samples, and `save_model` writes."""
-        parameters = self.factor_fit("A saved model").model
+        fit = self.factor_fit("A saved model")
         if self.placed_in:
             raise InputError("This estimate was placed in an earlier model. Use that model itself.")
+        parameters = replace(fit.model, calibration=fit.calibration)
         return Model(self.table.taxon_ids, self.covariates, cast(Factor, self.method), parameters, self.typical)
 
     def factor_fit(self, purpose: str) -> FactorFit:
@@ -174,6 +181,7 @@ class Estimate:
         preview = pd.DataFrame(corner, self.table.sample_ids[: len(corner)], self.table.taxon_ids[:6])
         lines = [
             repr(self)[1:-1],
+            *(self.restoration.sentences() if self.restoration else ()),
             *self.warnings,
             "See .composition, .clr(), .diversity(), .distances() and .summary().",
         ]

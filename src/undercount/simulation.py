@@ -1,17 +1,23 @@
 """Count tables with a known truth: the paper's two designs, and a realistic community."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import softmax
 
 from undercount.arrays import Flags, Floats, Integers, close
-from undercount.errors import InputError, require_choice
+from undercount.detection import Detection
+from undercount.errors import InputError, quoted, require_choice
 from undercount.table import CountTable
 
 Design = Literal["community", "low-rank", "full-rank"]
+
+# DADA2's is near the curves that are learned from its default output on 16S reads.
+LOSSES = {"none": Detection(), "dada2": Detection(minimum=2, half=4.0)}
 
 
 @dataclass(frozen=True)
@@ -30,12 +36,15 @@ def simulate(
     *,
     gamma: float | None = None,
     rank: int | None = None,
+    loss: int | str | None = None,
     seed: int = 0,
 ) -> Simulation:
     """Draw a true composition and its reads.
 
     `gamma` is the mean number of reads a cell: 1 in the paper's designs and 5 in the community,
     unless given. `rank` is 20 for low-rank, min(n, p) for full-rank, and 5 factors in the community.
+    `loss` erases small counts afterwards: those under N reads, under a share of their sample such as "0.1%",
+    or as "dada2" does.
     """
     require_choice("--design", design, get_args(Design))
     for option, value in {
@@ -49,7 +58,7 @@ def simulate(
     if design == "full-rank" and rank is not None:
         raise InputError("The full-rank design sets its own rank: leave out --rank, or use low-rank.")
 
-    rng = np.random.default_rng(seed)
+    detection, rng = _detection(loss), np.random.default_rng(seed)
     metadata = {}
     if design == "community":
         treated = np.arange(n_samples) % 2 == 1
@@ -62,8 +71,20 @@ def simulate(
         truth = paper_composition(n_samples, n_taxa, rank, rng)
         counts = paper_counts(truth, gamma or 1, rng)
 
-    table = CountTable.from_values(counts, _numbered("sample", n_samples), _numbered("taxon", n_taxa))
+    left = detection.erase(sparse.csr_array(counts), rng)
+    table = CountTable.from_values(left, _numbered("sample", n_samples), _numbered("taxon", n_taxa))
     return Simulation(table.to_frame(), table.labelled(truth), pd.DataFrame(metadata, table.sample_index))
+
+
+def _detection(loss: int | str | None) -> Detection:
+    text = "none" if loss is None else str(loss).lower()
+    if text in LOSSES:
+        return LOSSES[text]
+    if text.isdecimal() and 1 <= int(text) < 2**53:
+        return Detection(minimum=int(text))
+    if re.fullmatch(r"(\d{1,2}(\.\d*)?|\.\d+)%", text):
+        return Detection(share=float(text[:-1]) / 100)
+    raise InputError(f"--loss must be dada2, a least count such as 5, or a share such as 0.1%, not {quoted(loss)}.")
 
 
 def paper_composition(n_samples: int, n_taxa: int, rank: int, rng: np.random.Generator) -> Floats:

@@ -29,6 +29,11 @@ def require_counts(values: SparseCounts, place: Callable[[int, int], str], *, fr
         )
     if (huge := data > MAX_COUNT).any():
         raise InputError(f"A count is too large to be a number of reads: {first(huge)}. Correct it.")
+    if _millionths_of_percent(values):
+        raise InputError(
+            "The values are percentages times a million, at every rank, as taxpasta writes them for MetaPhlAn. They "
+            "are not read counts: give MetaPhlAn's estimated reads (-t rel_ab_w_read_stats), at one rank."
+        )
     if (fractional := np.abs(data - np.rint(data)) > 1e-9).any():
         if kind := _relative_kind(values):
             raise InputError(
@@ -40,6 +45,17 @@ def require_counts(values: SparseCounts, place: Callable[[int, int], str], *, fr
                 f"Fractional values, where counts must be whole numbers: {first(fractional)}. "
                 "Use --round if they are estimated counts, or --ignore for a column that is not counts."
             )
+
+
+def _millionths_of_percent(values: SparseCounts) -> bool:
+    """Each sample's top rank makes 100%, or nearly, and the ranks below it repeat that."""
+    if not values.nnz or not 0.99e8 <= values.data.max() <= 1.0001e8:
+        return False
+    for axis in (1, 0):
+        totals, peaks = values.sum(axis=axis), values.max(axis=axis).toarray().ravel()
+        if np.median(peaks[totals > 0]) > 0.9e8 and np.all(totals[totals > 0] >= 1.9 * peaks[totals > 0]):
+            return True
+    return False
 
 
 def _relative_kind(values: SparseCounts) -> str | None:

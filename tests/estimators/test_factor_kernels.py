@@ -41,9 +41,11 @@ def test_quadrature_against_numerical_integration(count, log_mean, shape, varian
         row.indices,
         row.data,
         0,
+        f32([1]),
+        f32([[1]]),
     )
     by_row, by_column = np.zeros((3, 1)), np.zeros((3, 1))
-    precision, pull = linearise(cell, by_row, by_column)
+    precision, pull = linearise(cell, by_row, by_column, np.zeros((0, 0)))
 
     d = 1e-2
     wider, narrower = shape * np.exp(d), shape * np.exp(-d)
@@ -86,4 +88,4 @@ def test_belief_update_is_ridge_regression(size):
 def test_poisson_limits_against_scipy():
     counts = np.array([10.0, 100, 1e6])
     exact = stats.gamma.ppf(0.001, counts), stats.gamma.ppf(0.999, counts + 1)
-    np.testing.assert_allclose(poisson_limits(counts), exact, rtol=0.02)
+    np.testing.assert_allclose(poisson_limits(counts, 3.09), exact, rtol=0.02)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from undercount.cli.options import CovariateFlags, Output, ReadingFlags, RunFlags, Table, everyday, names
+from undercount.cli.options import CovariateFlags, DetectionFlag, Output, ReadingFlags, RunFlags, Table, everyday, names
 from undercount.errors import quoted
 from undercount.methods import MethodName, as_method, require_posterior
 
@@ -21,6 +21,7 @@ def test(
     groups: CovariateFlags,
     subject: Annotated[str | None, everyday("The column that groups repeated samples.", metavar="COLUMN")] = None,
     draws: Annotated[int, everyday("Posterior draws to pool.", min=2, metavar="N")] = 30,
+    detection: DetectionFlag = None,
     method: Annotated[MethodName, everyday("Only factor has a posterior.", hidden=True)] = "factor",
     reading: ReadingFlags,
     run: RunFlags,
@@ -37,7 +38,7 @@ def test(
     from undercount.formats.staging import Staging
     from undercount.formats.write import require_format, write_frame
 
-    require_posterior(as_method(method), "A test")
+    require_posterior(as_method(method, detection), "A test")
     require_format(output)
     with Staging([table, groups.metadata]) as staging, run.started() as terminal:
         file = staging.reserve(output)
@@ -48,10 +49,13 @@ def test(
             subject=subject,
             reference=groups.baselines(),
             draws=draws,
+            detection=detection,
             seed=run.seed,
             threads=run.threads,
             progress=terminal.progress,
         )
+        for sentence in tests.attrs["restoration"]:
+            terminal.notice(sentence)
         write_frame(tests.set_index("taxon_id"), file)
     typer.echo("\n\n".join(_top(term, tests[tests.term == term]) for term in tests.term.unique()), err=output == "-")
 

@@ -4,9 +4,18 @@ from contextlib import ExitStack
 from typing import Annotated
 
 from undercount.cli.method_flags import MethodFlags
-from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday, names, running
+from undercount.cli.options import (
+    CovariateFlags,
+    DetectionFlag,
+    ReadingFlags,
+    RunFlags,
+    Table,
+    everyday,
+    names,
+    running,
+)
 from undercount.cli.outputs import OutputFlags, Outputs, more
-from undercount.methods import MethodName, require_cluster_method, require_posterior
+from undercount.methods import MethodName, as_method, require_cluster_method, require_posterior
 
 
 def estimate(
@@ -14,6 +23,7 @@ def estimate(
     *,
     output_flags: OutputFlags,
     method: Annotated[MethodName, everyday("The estimator.")] = "factor",
+    detection: DetectionFlag = None,
     save_model: Annotated[str | None, more("Save the model, for `undercount apply`.", metavar="FILE")] = None,
     groups: CovariateFlags,
     reading: ReadingFlags,
@@ -34,7 +44,7 @@ def estimate(
     from undercount.formats.staging import Staging
     from undercount.inputs import as_metadata
 
-    settings = method_flags.settings(method)
+    settings = as_method(method_flags.settings(method), detection)
     for flag, given in ("--covariates", groups.covariates), ("--save-model", save_model):
         if given:
             require_posterior(settings, flag)

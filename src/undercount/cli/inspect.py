@@ -1,16 +1,19 @@
 """undercount inspect"""
 
 import json
+import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday
-from undercount.cli.terminal import Terminal
-from undercount.errors import listed
+from undercount.errors import UndercountWarning, listed
 
 if TYPE_CHECKING:
     from undercount.table import CountTable
+
+FITTED_CELLS = 2**23  # a larger table's loss is learned from some of its samples
 
 
 def inspect(
@@ -26,8 +29,9 @@ def inspect(
     Example:
       undercount inspect table.qza
     """
-    with Terminal(quiet=True) as terminal:
-        facts = _facts(reading.read(table, terminal))
+    with replace(run, quiet=True).started() as terminal:
+        counts = reading.read(table, terminal)
+        facts = _facts(counts) | _small_counts(counts, run)
     typer.echo(json.dumps(facts, indent=2) if as_json else _described(facts))
 
 
@@ -53,6 +57,30 @@ def _facts(table: "CountTable") -> dict[str, Any]:
     }
 
 
+def _small_counts(table: "CountTable", run: RunFlags) -> dict[str, Any]:
+    """Only a table that shows a loss is fitted, to learn how much it lost."""
+    from undercount.detection import Restoration
+    from undercount.machine import thread_count
+    from undercount.methods import Factor
+    from undercount.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
+
+    counts = table.counts[table.has_reads]
+    for sign in signs_of_rescaling(counts):
+        warnings.warn(sign, UndercountWarning, stacklevel=1)
+    unit = common_factor(counts)
+    found = Restoration.of_complete(divided(counts, unit), unit)
+    if apparent_detection(divided(counts, unit)).erases:
+        import numpy as np
+
+        from undercount.estimators.factor import fit_factor
+
+        some = counts[:: -(-counts.shape[0] // max(FITTED_CELLS // counts.shape[1], 100))]
+        found = fit_factor(
+            some, np.empty((some.shape[0], 0)), Factor(), run.seed, thread_count(run.threads)
+        ).restoration
+    return {"detection": found.details()}
+
+
 def _described(facts: dict[str, Any]) -> str:
     lines = {
         "Format": facts["format"],
@@ -62,6 +90,7 @@ def _described(facts: dict[str, Any]) -> str:
         "Reads": f"{facts['total_reads']:,}",
         "Depth": "{min:,} to {max:,} reads a sample, median {median:,.0f}".format(**facts["depth"]),
         "Zeros": f"{facts['zero_fraction']:.1%} of the cells",
+        "Detection": facts["detection"]["description"] or "No small counts look to be missing.",
         "Empty": listed(facts["empty_samples"]),
         "Taxonomy": listed(facts["taxonomy"]),
         "Set aside": listed(facts["set_aside"], 50) or "nothing",

@@ -40,6 +40,12 @@ Output = Annotated[
         metavar="FILE",
     ),
 ]
+DetectionFlag = Annotated[
+    str | None,
+    everyday(
+        "Which small counts were erased: auto (default) learns it, none, or those under N.", metavar="auto|none|N"
+    ),
+]
 
 
 @dataclass(frozen=True)

@@ -112,6 +112,8 @@ class Outputs:
         from undercount.formats.write import write_frame, write_matrix
 
         flags, files = self.flags, self.files
+        for sentence in _about_small_counts(result):
+            terminal.notice(sentence)
         terminal.progress("Writing", 0)
         if client and flags.output.lower().endswith(".parquet"):
             from undercount.integrations.dask import write_parts
@@ -148,3 +150,14 @@ class Outputs:
         if path := self.flags.ordination:
             scores, explained = space.ordination()
             write_frame(scores.rename(columns=lambda axis: f"{axis} ({explained[axis]:.2%})"), self.files[path])
+
+
+def _about_small_counts(result: "Estimate") -> list[str]:
+    from undercount.spectrum import apparent_detection, common_factor, divided
+
+    if result.restoration:
+        return result.restoration.sentences()
+    counts = result.table.counts
+    if apparent_detection(divided(counts, common_factor(counts))).erases:
+        return [f"Small counts were erased here. --method factor allows for that, and {result.method.name} does not."]
+    return []

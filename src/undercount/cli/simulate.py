@@ -19,6 +19,9 @@ def simulate(
         float | None, everyday("Mean reads a cell. Default: 5, and 1 in the paper's designs.", metavar="X")
     ] = None,
     rank: Annotated[int | None, everyday("Factors. Default: 5, and 20 in low-rank.", metavar="N")] = None,
+    loss: Annotated[
+        str | None, everyday("Erase small counts: dada2, under N reads, or under X% of a sample.", metavar="HOW")
+    ] = None,
     seed: Annotated[int, everyday("The same seed gives the same table.", min=0, metavar="N")] = 0,
 ) -> None:
     """Make a count table whose true composition is known.
@@ -41,7 +44,7 @@ def simulate(
     require_format(metadata or "")
     with Staging() as staging:
         files = {path: staging.reserve(path) for path in (output, truth, metadata) if path is not None}
-        made = simulation.simulate(design, n_samples, n_taxa, gamma=gamma, rank=rank, seed=seed)
+        made = simulation.simulate(design, n_samples, n_taxa, gamma=gamma, rank=rank, loss=loss, seed=seed)
         table = as_table(made.counts)
         write_matrix(Matrix(table, lambda: iter([made.counts.to_numpy()]), "counts"), files[output])
         if truth:

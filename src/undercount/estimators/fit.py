@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from undercount.arrays import Floats
+from undercount.detection import Restoration
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Convergence:
 
 class Fit(ABC):
     convergence: Convergence | None = None
+
+    @property
+    def restoration(self) -> Restoration | None:
+        """What was found to be erased, if the method looks for that."""
+        return None
 
     @abstractmethod
     def composition(self, rows: slice) -> Floats:

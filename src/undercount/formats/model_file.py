@@ -12,13 +12,14 @@ import numpy as np
 
 from undercount import __version__
 from undercount.covariates import Covariate
+from undercount.detection import Detection
 from undercount.errors import InputError
 from undercount.formats.opening import ZIP, decoding, opened, peek, random_access, require_archive_size
 from undercount.formats.staging import PathLike, staged
 from undercount.methods import Factor
 from undercount.model import Model
 
-VERSION = 1
+VERSION = 2
 
 
 def save_model(model: Model, path: PathLike) -> None:
@@ -39,7 +40,9 @@ def write(model: Model, path: Path) -> None:
         "settings": asdict(model.settings),
         "unseen_share": parameters.unseen_share,
         "zero_unevenness": zeros.unevenness,
-        "singleton_depletion": zeros.depletion,
+        "detection": asdict(taxa.detection),
+        "unit": parameters.unit,
+        "constants": asdict(taxa.constants),
     }
     arrays: dict[str, Any] = {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
@@ -54,6 +57,8 @@ def write(model: Model, path: Path) -> None:
         "covariate_spread": parameters.spread,
         "typical": model.typical,
     }
+    if parameters.calibration is not None:
+        arrays["calibration"] = parameters.calibration
     with path.open("wb") as file:
         np.savez(file, **arrays)
 
@@ -74,11 +79,21 @@ def load_model(path: PathLike) -> Model:
                 f"This model has format version {header['format_version']}, and undercount {__version__} reads up to "
                 f"{VERSION}. Upgrade undercount."
             )
-        return _model(header, arrays)
+        return _model(_from_version_1(header) if header["format_version"] == 1 else header, arrays)
+
+
+def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
+    """Those models took counts as they came, and let twos stand in for missing ones. They have no calibration."""
+    constants = {"shape_precision": 1, "sure_shape": 3, "limit_z": 3.09, "unseen_shape": 0.5, "tolerance": 0.02}
+    constants |= {"least_steps": 8, "reads_a_two": 3 * header["singleton_depletion"]}
+    settings = header["settings"] | {"detection": "none"}
+    return header | {"detection": {}, "unit": None, "constants": constants, "settings": settings}
 
 
 def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     from undercount.estimators.factor.beliefs import Beliefs
+    from undercount.estimators.factor.constants import Constants
+    from undercount.estimators.factor.intervals import UNCALIBRATED
     from undercount.estimators.factor.model import FactorModel
     from undercount.estimators.factor.state import Taxa
     from undercount.estimators.factor.zeros import ZeroScale
@@ -94,19 +109,24 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
         return np.ascontiguousarray(arrays[name], dtype)
 
     columns = checked("columns", fitted, dtype=np.int64)
-    scalars = [float(header[name]) for name in ("unseen_share", "zero_unevenness", "singleton_depletion")]
+    scalars = [float(header[name]) for name in ("unseen_share", "zero_unevenness")]
     if len(set(columns.tolist()) & set(range(len(ids)))) != fitted or not all(map(math.isfinite, scalars)):
         raise ValueError("its taxa do not fit its ids")
     loadings = Beliefs(
         checked("loadings_mean", fitted, size, dtype=np.float32),
         checked("loadings_moment", fitted, size * (size + 1) // 2, dtype=np.float32),
     )
+    detection, constants, unit = Detection(**header["detection"]), Constants(**header["constants"]), header["unit"]
+    if unit is not None and not (isinstance(unit, int) and unit >= 1):
+        raise ValueError("its unit is not a count")
     parameters = FactorModel(
-        Taxa(checked("baseline", fitted), checked("log_shape", fitted), loadings),
+        Taxa(checked("baseline", fitted), checked("log_shape", fitted), loadings, detection, constants),
         columns,
         ZeroScale(checked("zero_counted", fitted, dtype=bool), checked("zero_factor", fitted), *scalars[1:]),
         scalars[0],
         checked("covariate_centre", terms),
         checked("covariate_spread", terms),
+        unit,
+        checked("calibration", *UNCALIBRATED.shape) if "calibration" in arrays else None,
     )
     return Model(ids, covariates, Factor(**header["settings"]), parameters, checked("typical", len(ids)))

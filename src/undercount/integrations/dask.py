@@ -18,6 +18,7 @@ from undercount.formats.output import Matrix
 from undercount.formats.staging import PathLike, staged
 from undercount.machine import thread_count
 from undercount.result import Estimate
+from undercount.spectrum import divided
 from undercount.table import CountTable
 
 CONNECT_SECONDS = 5
@@ -95,12 +96,13 @@ def write_parts(result: Estimate, folder: Path, client: Any) -> None:
     parts = spans(n, min(PART_CELLS // p, -(-n // max(len(client.nthreads()), 1))))
     paths = [folder.resolve() / f"part-{number:06}.parquet" for number in range(len(parts))]
     fitted = np.r_[0, np.cumsum(table.has_reads)]  # the fit has no rows for empty samples
+    plain = divided(table.counts, fit.model.unit or 1)
     folder.mkdir()
 
     def attempt() -> None:
         (common,) = client.scatter([(fit.model, table.taxon_ids, result.filler)], broadcast=True, hash=False)
         pieces = [
-            (table.sample_ids[rows], table.counts[rows], fit.samples.take(slice(fitted[rows.start], fitted[rows.stop])))
+            (table.sample_ids[rows], plain[rows], fit.samples.take(slice(fitted[rows.start], fitted[rows.stop])))
             for rows in parts
         ]
         for future in client.map(_write_part, client.scatter(pieces, hash=False), paths, common=common, pure=False):

@@ -13,7 +13,7 @@ from undercount.estimators.factor import fit_factor, place_in
 from undercount.estimators.factor.fit import FactorFit
 from undercount.logratio import clr
 from undercount.machine import thread_count
-from undercount.methods import Factor, require_logs
+from undercount.methods import DetectionSetting, Factor, require_logs
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
@@ -35,6 +35,7 @@ class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
     max_rank : the most factors
     random_state : the seed of the fit's start
     n_jobs : threads; None is one, and -1 is every core
+    detection : "auto" learns which small counts were erased; "none"; or the least count that was kept
     """
 
     def __init__(
@@ -44,16 +45,18 @@ class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         max_rank: int = 30,
         random_state: int | None = 0,
         n_jobs: int | None = None,
+        detection: DetectionSetting = "auto",
     ) -> None:
         self.output = output
         self.floor = floor
         self.max_rank = max_rank
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.detection = detection
 
     def fit(self, X: Any, y: Any = None) -> Self:
         require_choice("output", self.output, ("proportions", "clr"))
-        settings = Factor(self.max_rank)
+        settings = Factor(self.max_rank, detection=self.detection)
         require_logs(settings, self.floor)
         counts = self._counts(X, reset=True)
         counts = counts[counts.sum(axis=1) > 0]

@@ -34,13 +34,14 @@ def write_report(result: Estimate, path: PathLike, metadata: Any = None, color_b
 
 
 def render(result: Estimate, colours: pd.Series | None = None, floor: float | None = None, name: str = "") -> str:
-    floor = floor or common_floor(result.table.depth)
+    floor = floor or common_floor(result.table.depth, result.restoration)
     surveyed = survey(result)
     with style.applied():
         sections = {
             "How the samples relate": list(_ordinations(result, colours, floor)),
             "What happened to the zeros": [
-                _picture(*prose.CAPTIONS[draw.__name__], draw(surveyed)) for draw in figures.PAPER_FIGURES
+                *_small_counts(result),
+                *(_picture(*prose.CAPTIONS[draw.__name__], draw(surveyed)) for draw in figures.PAPER_FIGURES),
             ],
             "Checks": list(_checks(result, surveyed)),
         }
@@ -71,6 +72,13 @@ def _ordinations(result: Estimate, colours: pd.Series | None, floor: float) -> I
             "These are the same maps: colours that gather in different places differ in composition.",
             maps.coloured(both, colours[shown]),
         )
+
+
+def _small_counts(result: Estimate) -> Iterator[Picture]:
+    if found := result.restoration:
+        verdict = " ".join(found.sentences()) or "No small counts were found to be missing."
+        caption = f"In a complete table the bars usually fall from the first one on. {verdict}"
+        yield _picture("Small counts, seen and restored", caption, figures.small_counts(found))
 
 
 def _checks(result: Estimate, surveyed: Survey) -> Iterator[Picture]:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from undercount.detection import Restoration
 from undercount.estimators.fit import Convergence
 from undercount.report import style
 from undercount.report.survey import MOST_DOTS, WELL_MEASURED, Survey
@@ -82,6 +83,18 @@ def shannon_by_method(survey: Survey) -> Figure:
 
 
 PAPER_FIGURES = (zeros_by_depth, singular_values, zero_and_other_cells, zero_cells_by_depth, shannon_by_method)
+
+
+def small_counts(restoration: Restoration) -> Figure:
+    figure, (ax,) = style.panels()
+    edges, seen = restoration.edges, restoration.seen
+    bars: dict[str, Any] = {"x": (edges[:-1] + edges[1:]) / 2, "width": 0.85 * np.diff(edges)}
+    ax.bar(height=seen, color=style.COLOURS[0], label="Seen", **bars)
+    if restoration.detection.erases:
+        ax.bar(height=restoration.restored, bottom=seen, color=style.COLOURS[1], label="Restored", **bars)
+        ax.legend()
+    ax.set(xlabel="Reads in the cell", ylabel="Cells")
+    return figure
 
 
 def movement(survey: Survey) -> Figure:

@@ -78,7 +78,8 @@ def opening(result: Estimate) -> list[str]:
             if ending.converged
             else f" The fit did not converge in {steps}: run it again with a higher --max-iterations."
         )
-    return [" ".join(sentences), done, *result.doubts]
+    restored = result.restoration.sentences() if result.restoration else []
+    return [" ".join(sentences), done, *restored, *result.doubts]
 
 
 def worries(result: Estimate) -> Iterator[Worry]:
@@ -128,6 +129,13 @@ def methods(result: Estimate, floor: float) -> str:
     if result.covariates:
         how += f", with an effect of {' and '.join(covariate.name for covariate in result.covariates)} for each taxon"
     ending = f" The fit {result.convergence}." if result.convergence else ""
+    if (found := result.restoration) and found.unit > 1:
+        ending += f" The counts were first divided by their common factor of {found.unit:,}."
+    if found and found.detection.erases:
+        ending += (
+            f" The likelihood allowed for the loss of small counts ({found.detection}), which accounted for an "
+            f"estimated {100 * found.restored_share:.2g}% of the reads."
+        )
     return (
         f"The compositions of {counted(n, 'sample')} over {counted(p, 'taxon', 'taxa')} were estimated "
         f"in undercount {__version__} (seed {result.seed}), {how}.{ending} Samples were ordinated by the principal "

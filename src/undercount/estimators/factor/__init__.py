@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from undercount.arrays import Floats, SparseCounts
+from undercount.detection import Detection
 from undercount.estimators.factor import place
 from undercount.estimators.factor.beliefs import Beliefs
 from undercount.estimators.factor.fit import FactorFit
@@ -16,10 +17,11 @@ from undercount.estimators.factor.start import find_start
 from undercount.estimators.factor.state import Samples
 from undercount.estimators.factor.sweeps import sweep_until_settled
 from undercount.estimators.factor.workers import Threads, Workers
-from undercount.estimators.factor.zeros import ZeroScale, zero_sums
+from undercount.estimators.factor.zeros import learn_zero_scale
 from undercount.estimators.fit import Convergence
 from undercount.methods import Factor
 from undercount.progress import Progress, silent
+from undercount.spectrum import apparent_detection, common_factor, divided, mostly_multiples
 from undercount.threads import thread_pool
 
 
@@ -36,6 +38,30 @@ def fit_factor(
 
     With a Dask `client`, its workers hold the samples.
     """
+    unit = common_factor(counts)
+    counts = divided(counts, unit)
+    match settings.detection:
+        case "auto":
+            detection = apparent_detection(counts)
+        case "none":
+            detection = Detection()
+        case minimum:
+            detection = Detection(-(-minimum // unit))
+    return _fit_plain(counts, covariates, detection, unit, settings, seed, threads, progress, client, learn_curve=True)
+
+
+def _fit_plain(
+    counts: SparseCounts,
+    covariates: Floats,
+    detection: Detection,
+    unit: int,
+    settings: Factor,
+    seed: int,
+    threads: int,
+    progress: Progress = silent,
+    client: Any = None,
+    learn_curve: bool = False,
+) -> FactorFit:
     centre, spread = covariates.mean(axis=0), covariates.std(axis=0)
     spread[spread == 0] = 1
     known = known_scores(covariates, centre, spread)
@@ -46,13 +72,15 @@ def fit_factor(
     with thread_pool(threads) as pool:
         start = find_start(seen, known, settings.max_rank, seed)
         workers = _executor(client)(Samples.start(seen, known, start.scores), pool, threads)
-        taxa, convergence, history = sweep_until_settled(workers, start, known.shape[1], settings, progress)
+        taxa, convergence, history = sweep_until_settled(
+            workers, start, known.shape[1], detection, learn_curve, settings, progress
+        )
         workers.update(partial(place.settled, taxa=taxa))
-        zero_scale = ZeroScale.learned(*zero_sums(workers, taxa, counted), counted)
+        zero_scale = learn_zero_scale(workers, taxa, counted)
         samples = workers.gather()
 
-    model = FactorModel(taxa, columns, zero_scale, unseen_share(totals, zero_scale.depletion), centre, spread)
-    refit = partial(fit_factor, settings=settings, seed=seed, threads=threads)
+    model = FactorModel(taxa, columns, zero_scale, unseen_share(counts, taxa.detection), centre, spread, unit)
+    refit = partial(_fit_plain, detection=taxa.detection, unit=unit, settings=settings, seed=seed, threads=threads)
     return FactorFit(model, counts, covariates, samples, history, refit, seed, threads, convergence)
 
 
@@ -66,6 +94,14 @@ def _executor(client: Any) -> Callable[..., Workers]:
 
 def place_in(model: FactorModel, counts: SparseCounts, covariates: Floats, seed: int, threads: int) -> FactorFit:
     """Place new samples, each by itself, among taxa that stay as they are. Covariates left out count as average."""
+    if model.unit is not None:
+        # A few samples cannot prove a factor of their own, but can bear out the model's.
+        inherited = model.unit if mostly_multiples(counts, model.unit) else 1
+        model = replace(model, unit=max(common_factor(counts), inherited))
+    return _place_plain(model, divided(counts, model.unit or 1), covariates, seed, threads)
+
+
+def _place_plain(model: FactorModel, counts: SparseCounts, covariates: Floats, seed: int, threads: int) -> FactorFit:
     # In double precision, a row's answer does not depend on the rows that it is computed with.
     taxa = replace(model.taxa, loadings=Beliefs(*(part.astype(float) for part in model.taxa.loadings)))
     given = covariates if covariates.shape[1] else np.tile(model.centre, (len(covariates), 1))
@@ -73,10 +109,12 @@ def place_in(model: FactorModel, counts: SparseCounts, covariates: Floats, seed:
     samples = Samples.start(model.fitted_columns(counts), known, np.zeros((len(known), model.rank)))
 
     with thread_pool(threads) as pool:
-        blocks = samples.in_blocks(threads)
-        placed, steps = zip(*pool.map(partial(place.place_samples, taxa=taxa, least_steps=8), blocks), strict=True)
+        settle = partial(place.place_samples, taxa=taxa, least_steps=taxa.constants.least_steps)
+        placed, steps = zip(*pool.map(settle, samples.in_blocks(threads)), strict=True)
 
     samples = Samples.joined(placed)
-    convergence = Convergence("largest gain in nats a sample", float(samples.gain.max()), place.TOLERANCE, max(steps))
-    refit = partial(place_in, model, seed=seed, threads=threads)
+    convergence = Convergence(
+        "largest gain in nats a sample", float(samples.gain.max()), taxa.constants.tolerance, max(steps)
+    )
+    refit = partial(_place_plain, model, seed=seed, threads=threads)
     return FactorFit(replace(model, taxa=taxa), counts, covariates, samples, [], refit, seed, threads, convergence)

@@ -1,6 +1,7 @@
 """The per-cell step: a negative binomial count whose log mean is a Gaussian belief.
 
 With shape a and x = log(mean / a), the log likelihood of a count y is y x - (y + a) softplus(x) + const.
+Where counts go missing, a zero has the further term that `hidden` sums.
 """
 
 from typing import NamedTuple
@@ -9,12 +10,10 @@ import numpy as np
 from numpy import float32 as f32
 
 from undercount.arrays import Floats, Integers
-from undercount.estimators.factor.elementary import ONE, exp, log1p
+from undercount.estimators.factor import hidden
+from undercount.estimators.factor.elementary import ONE, log1p
+from undercount.estimators.factor.quadrature import averaged, odds, quadrature
 from undercount.jit import inlined, kernel
-
-# Three-point Gauss-Hermite quadrature: the centre, and sqrt(3) deviations to each side.
-CENTRE_WEIGHT, SIDE_WEIGHT = f32(2 / 3), f32(1 / 6)
-MAX_CENTRE, MAX_REACH = f32(50), f32(25)  # their sum keeps exp within single precision
 
 
 class Cells(NamedTuple):
@@ -30,34 +29,8 @@ class Cells(NamedTuple):
     indices: Integers
     data: Floats
     first_column: int
-
-
-@inlined
-def _odds(centre: f32, variance: f32) -> tuple[f32, f32, f32]:
-    """exp(x) at the three points, for x ~ N(centre, variance)."""
-    reach = np.sqrt(f32(3) * variance) if variance > 0 else f32(0)
-    spread = exp(reach if reach < MAX_REACH else MAX_REACH)
-    centre = centre if centre < MAX_CENTRE else MAX_CENTRE
-    middle = exp(centre if centre > -MAX_CENTRE else -MAX_CENTRE)
-    return middle / spread, middle, middle * spread
-
-
-@inlined
-def _averaged(low: f32, middle: f32, high: f32) -> f32:
-    return SIDE_WEIGHT * (low + high) + CENTRE_WEIGHT * middle
-
-
-@inlined
-def quadrature(centre: f32, variance: f32) -> tuple[f32, f32, f32, f32]:
-    """The means of s, 1 - s, s (1 - s) and softplus(x), for s = sigmoid(x)."""
-    low, middle, high = _odds(centre, variance)
-    u, v, w = ONE / (ONE + low), ONE / (ONE + middle), ONE / (ONE + high)
-    return (
-        _averaged(low * u, middle * v, high * w),
-        _averaged(u, v, w),
-        _averaged(low * u * u, middle * v * v, high * w * w),
-        _averaged(log1p(low), log1p(middle), log1p(high)),
-    )
+    stride: Floats  # the rows' `curve.Grid`
+    missed: Floats
 
 
 @inlined
@@ -87,11 +60,11 @@ def _observed(cells: Cells, i: int) -> range:
 
 
 @kernel
-def linearise(cells: Cells, by_row: Floats, by_column: Floats) -> tuple[Floats, Floats]:
+def linearise(cells: Cells, by_row: Floats, by_column: Floats, exposure: Floats) -> tuple[Floats, Floats]:
     """Stand a Gaussian in for each cell's likelihood: returns its precision, and that times its mean.
 
     Adds the likelihood's slope in log(shape), the slope's square and the curvature to the
-    three rows of `by_row` and `by_column`.
+    three rows of `by_row` and `by_column`, and the zeros to the rows of `exposure`, if it has any.
     """
     n, p = cells.mean.shape
     precision, pull = np.empty_like(cells.mean), np.empty_like(cells.mean)
@@ -105,19 +78,67 @@ def linearise(cells: Cells, by_row: Floats, by_column: Floats) -> tuple[Floats, 
             j = cells.indices[entry] - cells.first_column
             counts[j] = cells.data[entry]
             rise[j], bend[j] = gamma_rises(np.float64(shape * column_shape[j]), cells.data[entry])
+        coarser = f32(np.log(cells.stride[i]))
         for j in range(p):
             y, a, m = counts[j], shape * column_shape[j], mean[j]
-            share, rest, spread, softplus = quadrature(f32(m + offset + column_offset[j]), f32(square[j] - m * m))
+            centre = f32(m + offset + column_offset[j]) - (coarser if y == 0 else f32(0))
+            share, rest, spread, softplus = quadrature(centre, f32(square[j] - m * m))
             slope, curvature = y * rest - a * share, (y + a) * spread
             precision[i, j] = curvature
             pull[i, j] = slope + curvature * m
             shape_slope[j] = a * (rise[j] - softplus) - slope
             shape_curvature[j] = curvature - a * (rise[j] - softplus + a * bend[j] + f32(2) * share)
+        if cells.missed.shape[1] > 1:
+            points = _as_zeros(cells, i)
+            sums = hidden.series(points, cells.missed[i])
+            if len(exposure):
+                hidden.add_exposure(points, sums, counts, exposure[i])
+            added = hidden.derivatives(points, sums)
+            _add_hidden(added, counts, mean, precision[i], pull[i], shape_slope, shape_curvature)
         _add_shape_sums(shape_slope, shape_curvature, by_row[:, i], by_column)
         for entry in observed:
             j = cells.indices[entry] - cells.first_column
             counts[j] = rise[j] = bend[j] = 0
     return precision, pull
+
+
+@kernel
+def _as_zeros(cells: Cells, i: int) -> hidden.Points:
+    mean, square, column_offset, column_shape = cells.mean[i], cells.square[i], cells.column_offset, cells.column_shape
+    offset, row_shape = f32(cells.row_offset[i] - np.log(cells.stride[i])), cells.row_shape[i]
+    centre, variance, shape = np.empty(len(mean), f32), np.empty(len(mean), f32), np.empty(len(mean), f32)
+    for j in range(len(mean)):
+        centre[j], variance[j] = mean[j] + offset + column_offset[j], square[j] - mean[j] * mean[j]
+        shape[j] = row_shape * column_shape[j]
+    return hidden.points_of(centre, variance, shape)
+
+
+@kernel
+def _add_hidden(
+    added: Floats, counts: Floats, mean: Floats, precision: Floats, pull: Floats, by_shape: Floats, bend: Floats
+) -> None:
+    for j in range(len(counts)):
+        # A soft curve's likelihood need not be concave, and a Gaussian's must be.
+        rise = max(added[1, j], -f32(precision[j])) if counts[j] == 0 else f32(0)
+        precision[j] += rise
+        pull[j] += (added[0, j] if counts[j] == 0 else f32(0)) + rise * mean[j]
+    for j in range(len(counts)):
+        slope = by_shape[j] + added[2, j]
+        by_shape[j] = slope if counts[j] == 0 else by_shape[j]
+        bend[j] = slope * slope if counts[j] == 0 else bend[j]  # the same on average
+
+
+@kernel
+def zero_moments(cells: Cells, window: Floats) -> Floats:
+    """`hidden.rate_moments` of every cell, had it been a zero. Rates are in strides."""
+    n, p = cells.mean.shape
+    moments = np.empty((3, n, p), f32)
+    for i in range(n):
+        of_row = hidden.rate_moments(_as_zeros(cells, i), cells.missed[i], window[i])
+        for moment in range(3):
+            for j in range(p):
+                moments[moment, i, j] = of_row[moment, j]
+    return moments
 
 
 @kernel
@@ -146,9 +167,9 @@ def share_moments(cells: Cells) -> tuple[Floats, Floats]:
     for i in range(n):
         mean, square, offset = cells.mean[i], cells.square[i], cells.row_offset[i]
         for j in range(p):
-            low, middle, high = _odds(f32(mean[j] + offset + column_offset[j]), f32(square[j] - mean[j] * mean[j]))
+            low, middle, high = odds(f32(mean[j] + offset + column_offset[j]), f32(square[j] - mean[j] * mean[j]))
             low, middle, high = low / (ONE + low), middle / (ONE + middle), high / (ONE + high)
-            average = _averaged(low, middle, high)
+            average = averaged(low, middle, high)
             low, middle, high = low / average - ONE, middle / average - ONE, high / average - ONE
-            share[i, j], dispersion[i, j] = average, _averaged(low * low, middle * middle, high * high)
+            share[i, j], dispersion[i, j] = average, averaged(low * low, middle * middle, high * high)
     return share, dispersion

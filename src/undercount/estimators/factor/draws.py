@@ -14,12 +14,15 @@ LEAST_READS = 1e-12  # a gamma draw of tiny shape can underflow to 0
 
 
 class Draw:
-    """One draw. Its loadings serve all samples, and each sample has a random stream of its own."""
+    """One draw. Its loadings and its zeros' factor serve all samples. Each sample has a random stream of its own."""
 
     def __init__(self, model: FactorModel, seed: int, index: int) -> None:
         self.model, self.key = model, [seed, index]
         loadings = model.taxa.loadings
-        noise = np.random.default_rng([*self.key, 0]).standard_normal(loadings.mean.shape)
+        rng = np.random.default_rng([*self.key, 0])
+        noise = rng.standard_normal(loadings.mean.shape)
+        spread = model.taxa.constants.restored_spread * model.taxa.detection.erases
+        self.zero_factor = rng.lognormal(-(spread**2) / 2, spread)
         self.loadings = np.vstack([_drawn(loadings.take(tile), noise[tile]) for tile in spans(len(noise), TILE)])
 
     def composition(self, samples: Samples, counts: SparseCounts, first_row: int) -> Floats:
@@ -31,7 +34,9 @@ class Draw:
         log_odds += (samples.log_depth - samples.log_shape)[:, None] + (taxa.baseline - taxa.log_shape)
 
         posterior = model.posterior(samples)
-        reads = model.widened_reads(posterior.reads * special.expit(log_odds) / posterior.share, counts)
+        reads = posterior.reads * special.expit(log_odds) / posterior.share
+        reads[posterior.zero] *= self.zero_factor
+        reads = model.widened_reads(reads, counts)
         shape = model.widened_shape(posterior.shape, counts)
         reads *= np.array([stream.standard_gamma(row) for stream, row in zip(streams, shape, strict=True)]) / shape
         return close(np.maximum(reads, LEAST_READS))

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from undercount.arrays import Floats, SparseCounts, row_spans, spans
+from undercount.detection import Detection, Restoration
 from undercount.estimators.factor import intervals
 from undercount.estimators.factor.draws import Draw
 from undercount.estimators.factor.model import FactorModel
 from undercount.estimators.factor.state import Samples
 from undercount.estimators.fit import Convergence, Fit
-from undercount.thinning import split_reads
+from undercount.thinning import shallower
 from undercount.threads import thread_pool
 
 LEAST_CELLS = 2**14  # that are worth a thread
@@ -22,11 +23,11 @@ LEAST_CELLS = 2**14  # that are worth a thread
 @dataclass
 class FactorFit(Fit):
     model: FactorModel
-    counts: SparseCounts
+    counts: SparseCounts  # plain: divided by any factor that they shared
     covariates: Floats
     samples: Samples
     history: list[float]
-    refit: Callable[[SparseCounts, Floats], "FactorFit"]  # to other counts and covariates, with the same settings
+    refit: Callable[[SparseCounts, Floats], "FactorFit"]  # to other plain counts and covariates, under the same curve
     seed: int
     threads: int
     convergence: Convergence
@@ -40,30 +41,54 @@ class FactorFit(Fit):
         return partial(self._threaded, lambda part: draw.composition(*self._take(part), part.start))
 
     def index_moments(self) -> Floats:
-        """Samples x (Shannon, Simpson) x (mean, variance)."""
-        moments = partial(self._threaded, lambda part: self.model.index_moments(*self._take(part)))
-        return np.concatenate([moments(rows) for rows in row_spans(*self.counts.shape)])
+        """Samples x (Shannon, Simpson) x (mean, variance, further variance from the detection curve)."""
+        return self._index_moments
 
     def diversity(self, level: float) -> tuple[Floats, Floats, Floats]:
         """The posterior means, low limits and high limits, each samples x (Shannon, Simpson)."""
         moments = self.index_moments()
-        factors: Floats = np.ones(2)
-        kept, _ = split_reads(self.counts, intervals.KEPT_READS, np.random.default_rng(self.seed))
-        usable = kept.sum(axis=1) > 0
-        if usable.sum() >= intervals.LEAST_SAMPLES:
-            thinned = self.refit(kept[usable], self.covariates[usable]).index_moments()
-            factors = intervals.widening(thinned, moments[usable], level)
-        return moments[..., 0], *intervals.limits(moments, factors, level, self.counts.shape[1])
+        return moments[..., 0], *intervals.limits(moments, self.calibration, level, self.counts.shape[1])
+
+    @cached_property
+    def calibration(self) -> Floats:
+        """The model's own, or else what a second fit to fewer reads shows."""
+        if self.model.calibration is not None:
+            return self.model.calibration
+        rng = np.random.default_rng(self.seed)
+        kept = shallower(self.counts, intervals.KEPT_READS, self.detection, rng)
+        rows = np.flatnonzero(kept.sum(axis=1))
+        if len(rows) < intervals.LEAST_SAMPLES:
+            return intervals.UNCALIBRATED
+        rows = np.sort(rng.permutation(rows)[: intervals.MOST_SAMPLES])
+        thinned = self.refit(kept[rows], self.covariates[rows])
+        return intervals.widening(thinned.index_moments(), self.index_moments()[rows])
 
     def without_covariates(self) -> "FactorFit":
         return self.refit(self.counts, self.covariates[:, :0])
 
+    @property
+    def detection(self) -> Detection:
+        return self.model.taxa.detection
+
+    @cached_property
+    def restoration(self) -> Restoration:
+        grid = self.model.taxa.grid(self.samples)
+        return Restoration.of(
+            self.counts, self.detection, self.model.unit or 1, grid.counts, self.samples.exposure * grid.missed
+        )
+
     def details(self) -> dict[str, Any]:
         return {
             "rank": self.model.rank,
-            "singleton_depletion": self.model.zero_scale.depletion,
+            "singleton_depletion": self.restoration.missing_ones or self.model.taxa.constants.reads_a_two / 3,
+            "detection": self.restoration.details(),
             "history": self.history,
         }
+
+    @cached_property
+    def _index_moments(self) -> Floats:
+        moments = partial(self._threaded, lambda part: self.model.index_moments(*self._take(part)))
+        return np.concatenate([moments(rows) for rows in row_spans(*self.counts.shape)])
 
     def _take(self, rows: slice) -> tuple[Samples, SparseCounts]:
         return self.samples.take(rows), self.counts[rows]

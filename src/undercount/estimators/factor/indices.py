@@ -5,7 +5,7 @@ Closed forms cost one pass over the table, where an interval from draws would co
 
 import numpy as np
 
-from undercount.arrays import Floats, close
+from undercount.arrays import Flags, Floats, close
 from undercount.lazy import special
 
 
@@ -35,3 +35,11 @@ def index_moments(reads: Floats, shape: Floats) -> Floats:
     damping = (1 + spread) * (1 + 2 * spread) * (1 + 3 * spread)
     moments = [[shannon, shannon_variance / (1 + spread)], [simpson[:, 0], simpson_variance / damping]]
     return np.asarray(moments).transpose(2, 0, 1).clip(0)
+
+
+def index_slopes(reads: Floats, scaled: Flags) -> Floats:
+    """Samples x (Shannon, Simpson): each index's derivative in the log of a factor on the `scaled` cells."""
+    share = close(reads)
+    entropy, square, mass = special.entr(share), share * share, np.sum(share, axis=1, where=scaled)
+    shannon = np.sum(entropy, axis=1, where=scaled) - mass * entropy.sum(axis=1)
+    return np.column_stack([shannon, 2 * (np.sum(square, axis=1, where=scaled) - mass * square.sum(axis=1))])

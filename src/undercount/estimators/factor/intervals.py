@@ -1,4 +1,4 @@
-"""Intervals for diversity, calibrated on the table at hand.
+"""Intervals for diversity, calibrated on the table that the model was fitted to.
 
 Going from a quarter of the reads to all of them should move an index by as much as its variance falls.
 The intervals are widened by however much further the indices really move.
@@ -10,23 +10,26 @@ from undercount.arrays import Floats
 from undercount.lazy import special
 
 KEPT_READS = 0.25
-LEAST_SAMPLES = 5
+LEAST_SAMPLES, MOST_SAMPLES = 5, 2000
 # How much of the excess variance is left at full depth. Part of Shannon's is bias from taxa not yet seen,
 # which fades faster than the noise does. Simpson's index hardly feels those taxa.
 LASTING = np.array([0.5, 1])
+LEVELS = np.linspace(0.01, 0.99, 99)
+UNCALIBRATED = np.ones((len(LEVELS), 2))
 
 
-def widening(thinned: Floats, whole: Floats, level: float) -> Floats:
-    """The factor for each index, from both fits' samples x indices x (mean, variance). It is at least 1."""
+def widening(thinned: Floats, whole: Floats) -> Floats:
+    """LEVELS x indices of factors that are at least 1, from both fits' `index_moments`."""
     # A variance can fail to fall, by chance.
     learned = np.maximum(thinned[..., 1] - whole[..., 1], thinned[..., 1] / 10) + 1e-300
     surprise = np.abs(whole[..., 0] - thinned[..., 0]) / np.sqrt(learned)
-    excess = np.maximum((np.quantile(surprise, level, axis=0) / special.ndtri((1 + level) / 2)) ** 2 - 1, 0)
-    return np.asarray(np.sqrt(1 + LASTING * excess))
+    ratio = np.quantile(surprise, LEVELS, axis=0) / special.ndtri((1 + LEVELS) / 2)[:, None]
+    return np.asarray(np.sqrt(1 + LASTING * np.maximum(ratio**2 - 1, 0)))
 
 
-def limits(moments: Floats, factors: Floats, level: float, n_taxa: int) -> tuple[Floats, Floats]:
+def limits(moments: Floats, calibration: Floats, level: float, n_taxa: int) -> tuple[Floats, Floats]:
     """The low and high ends, samples x (Shannon, Simpson), within the values that each index can take."""
-    margin = special.ndtri((1 + level) / 2) * factors * np.sqrt(moments[..., 1])
+    factors = np.array([np.interp(level, LEVELS, by_level) for by_level in calibration.T])
+    margin = special.ndtri((1 + level) / 2) * np.sqrt(factors**2 * moments[..., 1] + moments[..., 2])
     possible = [0, 1 / n_taxa], [np.log(n_taxa), 1]
     return np.clip(moments[..., 0] - margin, *possible), np.clip(moments[..., 0] + margin, *possible)

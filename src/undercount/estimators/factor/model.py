@@ -2,33 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from undercount.arrays import Floats, Integers, SparseCounts, close
-from undercount.estimators.factor.cells import share_moments
-from undercount.estimators.factor.indices import index_moments
-from undercount.estimators.factor.state import Samples, Taxa, cells
-from undercount.estimators.factor.zeros import READS_A_TWO, ZeroScale
-
-LIMIT_Z = 3.09  # the 99.9% point of the normal distribution
-UNSEEN_SHAPE = 0.5
-
-
-class Posterior(NamedTuple):
-    """Samples x seen taxa. A cell is a gamma variable of this shape, times an uncertain share."""
-
-    reads: Floats  # the mean
-    shape: Floats
-    share: Floats
-    share_dispersion: Floats
+from undercount.detection import Detection
+from undercount.estimators.factor.indices import index_moments, index_slopes
+from undercount.estimators.factor.posterior import Posterior, posterior_of
+from undercount.estimators.factor.state import Samples, Taxa
+from undercount.estimators.factor.zeros import ZeroScale
 
 
 @dataclass(frozen=True)
 class FactorModel:
-    """Its methods take placed samples, and their `counts` over all taxa."""
+    """Its methods take placed samples, and their plain `counts` over all taxa."""
 
     taxa: Taxa  # those that were seen
     columns: Integers  # where each stands in the table, or -1
@@ -36,6 +24,8 @@ class FactorModel:
     unseen_share: float  # the proportion that each of the others gets
     centre: Floats  # of each covariate term
     spread: Floats
+    unit: int | None  # the factor that the counts shared. None takes any counts as they are
+    calibration: Floats | None = None  # of the intervals, once it is known
 
     @property
     def rank(self) -> int:
@@ -48,20 +38,22 @@ class FactorModel:
         posterior = self.posterior(samples)
         # The gamma with the same mean and variance as the product.
         shape = 1 / (1 / posterior.shape + posterior.share_dispersion * (1 + 1 / posterior.shape))
-        return index_moments(self.widened_reads(posterior.reads, counts), self.widened_shape(shape, counts))
+        moments = index_moments(self.widened_reads(posterior.reads, counts), self.widened_shape(shape, counts))
+        of_curve = np.zeros(moments.shape[:2])
+        if self.taxa.detection.erases:
+            of_curve = (self.taxa.constants.restored_spread * index_slopes(posterior.reads, posterior.zero)) ** 2
+        return np.dstack([moments, of_curve])
 
     def posterior(self, samples: Samples) -> Posterior:
-        rectangle, counts = cells(samples, self.taxa), samples.counts.toarray()
-        prior_shape = np.outer(rectangle.row_shape, rectangle.column_shape)
-        shape, (share, dispersion) = counts + prior_shape, share_moments(rectangle)
-        reads = shape * share
-        reads *= self.zero_scale.factors(counts, reads, prior_shape)
+        posterior = posterior_of(samples, self.taxa)
+        reads = posterior.reads * self.zero_scale.factors(samples, self.taxa, posterior)
         # However sure the model is, a cell stays within what its own count allows.
-        observed = samples.counts.tocoo()
-        within = np.clip(reads[observed.coords], *poisson_limits(observed.data))
-        np.minimum(reads, poisson_limits(np.zeros(1))[1], out=reads)
+        observed, grid, z = samples.counts.tocoo(), self.taxa.grid(samples), self.taxa.constants.limit_z
+        within = np.clip(reads[observed.coords], *poisson_limits(observed.data, z))
+        most_hidden = np.max(grid.counts * (grid.missed > 0), axis=1, keepdims=True).astype(float)
+        np.minimum(reads, poisson_limits(most_hidden, z)[1], out=reads)
         reads[observed.coords] = within
-        return Posterior(reads, shape, share, dispersion)
+        return posterior._replace(reads=reads)
 
     def fitted_columns(self, counts: SparseCounts) -> SparseCounts:
         """The counts of the model's taxa, in its order. One that the table lacks has none."""
@@ -77,7 +69,7 @@ class FactorModel:
         return self._widened(reads, counts, lambda unseen: np.maximum(unseen, least))
 
     def widened_shape(self, shape: Floats, counts: SparseCounts) -> Floats:
-        return self._widened(shape, counts, lambda unseen: unseen + UNSEEN_SHAPE)
+        return self._widened(shape, counts, lambda unseen: unseen + self.taxa.constants.unseen_shape)
 
     def _widened(self, fitted: Floats, counts: SparseCounts, of_unseen: Callable[[Floats], Floats]) -> Floats:
         if np.array_equal(self.columns, np.arange(counts.shape[1])):
@@ -92,19 +84,21 @@ def known_scores(design: Floats, centre: Floats, spread: Floats) -> Floats:
     return np.column_stack([np.ones(len(design)), (design - centre) / spread])
 
 
-def poisson_limits(counts: Floats) -> tuple[Floats, Floats]:
-    """The 0.1% and 99.9% limits of a Poisson mean, by Wilson and Hilferty's approximation."""
+def poisson_limits(counts: Floats, z: float) -> tuple[Floats, Floats]:
+    """The limits of a Poisson mean, `z` normal deviations out, by Wilson and Hilferty's approximation."""
 
     def gamma_quantile(shape: Floats, z: float) -> Floats:
         return np.asarray(shape * np.maximum(1 - 1 / (9 * shape) + z / (3 * np.sqrt(shape)), 0) ** 3)
 
-    return gamma_quantile(np.maximum(counts, 1e-9), -LIMIT_Z), gamma_quantile(counts + 1, LIMIT_Z)
+    return gamma_quantile(np.maximum(counts, 1e-9), -z), gamma_quantile(counts + 1, z)
 
 
-def unseen_share(totals: Floats, depletion: float) -> float:
-    """Taxa that were never seen share as many reads as there are taxa seen once, up to half a read each.
+def unseen_share(counts: SparseCounts, detection: Detection) -> float:
+    """Taxa that were never seen share as many reads as those seen once, and barely, would lose by going missing.
 
-    Where singletons were erased, the taxa seen twice speak for them, and each may hide a read more.
+    Without a loss that is Good and Turing's rule, and each gets at most half a read. A loss hides more.
     """
-    reads = np.sum(totals == 1) + depletion * READS_A_TWO * np.sum(totals == 2) + 0.5
-    return float(min(reads / max(np.sum(totals == 0), 1), 0.5 + depletion) / totals.sum())
+    totals, prevalence = counts.sum(axis=0, dtype=float), np.bincount(counts.indices, minlength=counts.shape[1])
+    least = float(np.median(detection.least_usual(counts.sum(axis=1))))
+    reads = totals[(prevalence == 1) & (totals < 2 * least)].sum() + 0.5
+    return float(min(reads / max(np.sum(totals == 0), 1), least - 0.5) / totals.sum())

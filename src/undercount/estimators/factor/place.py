@@ -5,19 +5,18 @@ import numpy as np
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.steps import update_samples
 
-TOLERANCE = 0.02  # nats a sample
 MAX_STEPS = 300
 PATIENCE = 20  # a row that is still moving after so many steps is oscillating, and is slowed
 
 
 def place_samples(samples: Samples, taxa: Taxa, least_steps: int = 1) -> tuple[Samples, int]:
-    """Step until each sample's promised gain is within TOLERANCE. Also returns the most steps taken."""
+    """Step until each sample's promised gain is within the tolerance. Also returns the most steps taken."""
     scale = taxa.loadings.squares.mean(axis=0)
     moving = np.arange(len(samples))
     done, order = [], []
     for step in range(1, MAX_STEPS + 1):
         samples = update_samples(samples, taxa, scale, rate=0.5 ** min(step // PATIENCE, 3))
-        finished = ((samples.gain <= TOLERANCE) & (step >= least_steps)) | (step == MAX_STEPS)
+        finished = ((samples.gain <= taxa.constants.tolerance) & (step >= least_steps)) | (step == MAX_STEPS)
         if finished.any():
             done.append(samples.take(finished))
             order.append(moving[finished])

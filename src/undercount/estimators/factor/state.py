@@ -3,7 +3,8 @@
     counts[i, j] ~ Poisson(depth[i] * exp(baseline[j] + scores[i] . loadings[j]) * g[i, j])
     g[i, j] ~ Gamma with mean 1 and shape exp(log_shape[i] + log_shape[j])
 
-A sample's first scores are known: 1, and then its covariates.
+A sample's first scores are known: 1, and then its covariates. The table shows a count with the chance that
+`Detection` gives it, and otherwise 0.
 """
 
 from collections.abc import Sequence
@@ -13,34 +14,46 @@ import numpy as np
 from scipy import sparse
 
 from undercount.arrays import Flags, Floats, Integers, SparseCounts
+from undercount.detection import Detection
 from undercount.estimators.factor import packed
 from undercount.estimators.factor.beliefs import Beliefs
 from undercount.estimators.factor.cells import Cells
+from undercount.estimators.factor.constants import Constants
+from undercount.estimators.factor.curve import Grid, grid_of
 from undercount.estimators.factor.rectangles import blocks
 
 
 @dataclass(frozen=True)
 class Taxa:
+    """All that the samples share."""
+
     baseline: Floats
     log_shape: Floats
     loadings: Beliefs
+    detection: Detection
+    constants: Constants
     first: int = 0  # where this tile starts among all the taxa
 
     def __len__(self) -> int:
         return len(self.baseline)
 
     def tile(self, columns: slice) -> "Taxa":
-        return Taxa(self.baseline[columns], self.log_shape[columns], self.loadings.take(columns), columns.start)
+        parts = self.baseline[columns], self.log_shape[columns], self.loadings.take(columns)
+        return Taxa(*parts, self.detection, self.constants, columns.start)
+
+    def grid(self, samples: "Samples") -> Grid:
+        return grid_of(samples.counts, self.detection, self.constants)
 
 
 @dataclass(frozen=True)
 class Samples:
     counts: SparseCounts  # floats, with sorted indices
-    log_depth: Floats
+    log_depth: Floats  # with the reads that were erased
     known: int  # how many of the scores
     scores: Beliefs
     log_shape: Floats
     gain: Floats  # what each sample's last step promised
+    exposure: Floats  # on its grid, as `hidden.add_exposure` left it in that step
 
     @classmethod
     def start(cls, counts: SparseCounts, design: Floats, factors: Floats) -> "Samples":
@@ -48,23 +61,22 @@ class Samples:
         scores = Beliefs.certain(np.hstack([design, factors], dtype=factors.dtype).copy("C"))
         # A new sample may have all its reads in taxa that the model lacks.
         log_depth = np.log(np.maximum(counts.sum(axis=1), 1e-9))
-        return cls(counts, log_depth, design.shape[1], scores, np.zeros(len(design)), np.zeros(len(design)))
+        n, known = design.shape
+        return cls(counts, log_depth, known, scores, np.zeros(n), np.zeros(n), np.zeros((n, 1)))
 
     @classmethod
     def joined(cls, blocks: Sequence["Samples"]) -> "Samples":
-        columns = zip(*((b.log_depth, *b.scores, b.log_shape, b.gain) for b in blocks), strict=True)
-        log_depth, mean, moment, log_shape, gain = map(np.concatenate, columns)
+        columns = zip(*((b.log_depth, *b.scores, b.log_shape, b.gain, b.exposure) for b in blocks), strict=True)
+        log_depth, mean, moment, *rest = map(np.concatenate, columns)
         counts = sparse.vstack([block.counts for block in blocks], format="csr")
-        return cls(counts, log_depth, blocks[0].known, Beliefs(mean, moment), log_shape, gain)
+        return cls(counts, log_depth, blocks[0].known, Beliefs(mean, moment), *rest)
 
     def __len__(self) -> int:
         return len(self.log_depth)
 
     def take(self, rows: slice | Flags | Integers) -> "Samples":
-        scores = self.scores.take(rows)
-        return Samples(
-            self.counts[rows], self.log_depth[rows], self.known, scores, self.log_shape[rows], self.gain[rows]
-        )
+        rest = self.log_shape[rows], self.gain[rows], self.exposure[rows]
+        return Samples(self.counts[rows], self.log_depth[rows], self.known, self.scores.take(rows), *rest)
 
     def in_blocks(self, threads: int) -> list["Samples"]:
         return [self.take(rows) for rows in blocks(self.counts.shape, threads)]
@@ -86,4 +98,5 @@ def cells(samples: Samples, taxa: Taxa) -> Cells:
         counts.indices.astype(np.int32, copy=False),
         counts.data,
         taxa.first,
+        *taxa.grid(samples),
     )

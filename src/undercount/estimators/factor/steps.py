@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.arrays import Floats, spans
-from undercount.estimators.factor import beliefs
+from undercount.estimators.factor import beliefs, curve
 from undercount.estimators.factor.beliefs import Evidence
 from undercount.estimators.factor.cells import linearise
 from undercount.estimators.factor.rectangles import TILE, add_up
@@ -15,7 +15,6 @@ from undercount.estimators.factor.state import Samples, Taxa, cells
 from undercount.threads import helped_map
 
 KNOWN = 1e12  # a prior precision that holds a score in place
-SURE_SHAPE = 3  # above this, the model leaves a cell little freedom of its own
 
 
 class TaxonSums(NamedTuple):
@@ -33,6 +32,7 @@ class SampleSums(NamedTuple):
     gram: Floats
     pull: Floats
     shape: Floats
+    exposure: Floats
 
 
 class ScoreSums(NamedTuple):
@@ -42,10 +42,10 @@ class ScoreSums(NamedTuple):
 
 
 def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.0) -> Samples:
-    """One step of each sample's scores and shape. `scale` is the loadings' mean square."""
+    """One step of each sample's scores, shape and true depth. `scale` is the loadings' mean square."""
     scores = samples.scores
     tiles = [taxa.tile(columns) for columns in spans(len(taxa), TILE)]
-    gram, pull, shape_sums = add_up(helped_map(partial(_sample_sums, samples), tiles))
+    gram, pull, shape_sums, exposure = add_up(helped_map(partial(_sample_sums, samples), tiles))
 
     prior_mean, prior_precision = np.zeros(scores.mean.shape), np.ones(scores.mean.shape)
     prior_mean[:, : samples.known] = scores.mean[:, : samples.known]
@@ -53,21 +53,34 @@ def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.
     scores, _, gain = beliefs.update(scores, Evidence(gram, pull, scale), prior_mean, prior_precision, rate)
 
     # Where cells keep close to the model, a sample's own shape is hard to see, and would mostly fit noise.
-    precision = 1 + np.exp(np.median(taxa.log_shape)) / SURE_SHAPE
+    precision = taxa.constants.shape_precision + np.exp(np.median(taxa.log_shape)) / taxa.constants.sure_shape
     slope = shape_sums[0] - precision * samples.log_shape
     step = np.clip(slope / (shape_information(shape_sums) + precision), -0.5, 0.5)
-    return replace(samples, scores=scores, log_shape=samples.log_shape + rate * step, gain=gain + slope * step / 2)
+    log_shape, gain = samples.log_shape + rate * step, gain + slope * step / 2
+    samples = replace(samples, scores=scores, log_shape=log_shape, gain=gain, exposure=exposure)
+    return with_true_depth(samples, taxa)
+
+
+def with_true_depth(samples: Samples, taxa: Taxa) -> Samples:
+    grid = taxa.grid(samples)
+    erased = (samples.exposure * grid.missed * grid.counts).sum(axis=1)
+    return replace(samples, log_depth=np.log(np.maximum(samples.counts.sum(axis=1) + erased, 1e-9)))
+
+
+def curve_sums(samples: Samples, taxa: Taxa) -> curve.CurveSums:
+    return curve.curve_sums(samples.counts, samples.exposure, taxa.grid(samples), taxa.detection)
 
 
 def _sample_sums(samples: Samples, tile: Taxa) -> SampleSums:
-    shape_sums = np.zeros((3, len(samples)))
-    weights, pulls = linearise(cells(samples, tile), shape_sums, np.zeros((3, len(tile))))
-    return SampleSums(weights @ tile.loadings.moment, pulls @ tile.loadings.mean, shape_sums)
+    rectangle, shape_sums = cells(samples, tile), np.zeros((3, len(samples)))
+    exposure = np.zeros(rectangle.missed.shape)
+    weights, pulls = linearise(rectangle, shape_sums, np.zeros((3, len(tile))), exposure)
+    return SampleSums(weights @ tile.loadings.moment, pulls @ tile.loadings.mean, shape_sums, exposure)
 
 
 def taxon_sums(samples: Samples, tile: Taxa) -> TaxonSums:
     rectangle, shape_sums = cells(samples, tile), np.zeros((3, len(tile)))
-    weights, pulls = linearise(rectangle, np.zeros((3, len(samples))), shape_sums)
+    weights, pulls = linearise(rectangle, np.zeros((3, len(samples))), shape_sums, np.zeros((0, 0)))
     own_weight = (1 / rectangle.row_shape) @ weights / rectangle.column_shape
     return TaxonSums(weights.T @ samples.scores.moment, pulls.T @ samples.scores.mean, shape_sums, own_weight)
 

@@ -7,18 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.arrays import Floats
+from undercount.detection import Detection
 from undercount.estimators.factor import beliefs
 from undercount.estimators.factor.beliefs import Beliefs, Evidence
+from undercount.estimators.factor.constants import Constants
+from undercount.estimators.factor.curve import update_curve
 from undercount.estimators.factor.priors import LoadingPrior, update_shapes
 from undercount.estimators.factor.start import Start
 from undercount.estimators.factor.state import Samples, Taxa
-from undercount.estimators.factor.steps import score_sums, taxon_sums, update_samples
+from undercount.estimators.factor.steps import curve_sums, score_sums, taxon_sums, update_samples
 from undercount.estimators.factor.workers import Workers
 from undercount.estimators.fit import Convergence
 from undercount.methods import Factor
 from undercount.progress import Progress
 
 LEAST_SIGNAL = 0.2  # a factor goes when the counts determine less of its scores' variance than this
+# Erased cells look like dispersion. A fit that starts with low shapes keeps them, and finds too little soft loss.
+ERASED_ZEROS = 1.0  # added to the starting log shape
 
 
 class TaxonStep(NamedTuple):
@@ -30,13 +35,21 @@ class TaxonStep(NamedTuple):
 
 
 def sweep_until_settled(
-    workers: Workers, start: Start, known: int, settings: Factor, progress: Progress
+    workers: Workers,
+    start: Start,
+    known: int,
+    detection: Detection,
+    learn_curve: bool,
+    settings: Factor,
+    progress: Progress,
 ) -> tuple[Taxa, Convergence, list[float]]:
     """The fitted taxa, how the fit ended, and its criterion at each sweep. The workers keep the scores."""
     n, p = len(start.scores), len(start.baseline)
     prior = LoadingPrior.start(start.traits, known, start.factor_variance)
-    taxa = Taxa(start.baseline, np.full(p, start.log_shape), Beliefs.certain(prior.mean.astype(np.float32)))
-    trend = np.array([start.log_shape, 0, 0])
+    loadings = Beliefs.certain(prior.mean.astype(np.float32))
+    log_shape = np.full(p, start.log_shape + ERASED_ZEROS * (detection.half > 0))
+    taxa = Taxa(start.baseline, log_shape, loadings, detection, Constants())
+    trend = np.array([log_shape[0], 0, 0])
     scores = workers.total(score_sums)
     # The loadings settle on the starting scores first.
     taxa = replace(taxa, loadings=_step_taxa(workers, taxa, prior, scores.squares / n).loadings)
@@ -45,12 +58,17 @@ def sweep_until_settled(
     while len(history) < settings.max_iterations:
         step = _step_taxa(workers, taxa, prior, scores.squares / n)
         log_shape, trend, shape_gain = update_shapes(taxa.log_shape, trend, start.traits, step.shape_sums)
-        taxa = Taxa(taxa.baseline, log_shape, step.loadings)
+        taxa = replace(taxa, log_shape=log_shape, loadings=step.loadings)
         prior = prior.learned(taxa.baseline, taxa.loadings.mean, step.variances)
 
         workers.update(partial(update_samples, taxa=taxa, scale=taxa.loadings.squares.mean(axis=0)))
         scores = workers.total(score_sums)
-        history.append(float(step.gain + shape_gain + scores.gain) / step.parameters)
+        curve_gain = 0.0
+        if learn_curve and taxa.detection.half:
+            sums = workers.total(partial(curve_sums, taxa=taxa.tile(slice(0, 0))))
+            detection, curve_gain = update_curve(taxa.detection, sums)
+            taxa = replace(taxa, detection=detection)
+        history.append(float(curve_gain + step.gain + shape_gain + scores.gain) / step.parameters)
 
         useful = (scores.signal > LEAST_SIGNAL * scores.squares) | (np.arange(len(scores.signal)) < known)
         if not useful.all():

@@ -1,8 +1,10 @@
-"""Check the mass on zero cells against the singletons (Good and Turing's rule).
+"""Check the mass on zero cells against the smallest counts (Good and Turing's rule).
 
 For Poisson counts, the rates of the cells that show 0 add up, on average, to the number of cells that
-show 1. That holds for any sample or taxon, whatever the model. So the model's mass on zeros is scaled
-toward that number, for the table, each taxon and each sample, as far as they disagree beyond chance.
+show 1. That holds for any sample or taxon, whatever the model. More generally, the zeros' odds of a count
+in some window add up to the number of cells in it; under a loss the window lies just above what is erased.
+So the model's mass on zeros is scaled toward that number, for the table, each taxon and each sample, as
+far as they disagree beyond chance.
 """
 
 from dataclasses import dataclass
@@ -12,14 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.arrays import Flags, Floats
-from undercount.estimators.factor.cells import share_moments
-from undercount.estimators.factor.state import Samples, Taxa, cells
-from undercount.estimators.factor.steps import SURE_SHAPE
+from undercount.estimators.factor.posterior import Posterior, posterior_of
+from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.workers import Workers
 
-# Where a denoiser has turned ones into zeros, the twos speak for them. The erased cells hold two reads'
-# worth for each two, by the same rule, and the true zeros at least one more.
-READS_A_TWO = 3
 # The fit has already absorbed some of the real unevenness, so moments understate it.
 UNEVENNESS_LIMITS = (0.1, 1)
 
@@ -34,36 +32,37 @@ class ZeroScale:
     counted: Flags  # a taxon's only read says nothing about the other samples' zeros
     by_taxon: Floats
     unevenness: float  # the variance of the samples' own factors
-    depletion: float  # 0 if singletons are as common as they should be, 1 if there are none
 
-    @classmethod
-    def learned(cls, taxa: Floats, samples: Floats, counted: Flags) -> "ZeroScale":
-        table = taxa.sum(axis=1, keepdims=True)
-        ones, twos, mass, _ = table[:, 0]
-        # A handful of twos, or a model that expects few ones, is no sign of a denoiser.
-        depletion = max(0.0, float(1 - 2 * (ones + 1) / max(min(twos, mass), 1)))
-        overall = _shrunk_ratio(table, depletion, _unevenness(table, depletion))
-        rescale = np.r_[1, 1, overall, overall][:, None]
-        taxa, samples = taxa * rescale, samples * rescale
-        by_taxon = overall * _shrunk_ratio(taxa, depletion, np.clip(_unevenness(taxa, depletion), *UNEVENNESS_LIMITS))
-        return cls(counted, by_taxon, float(np.clip(_unevenness(samples, depletion), *UNEVENNESS_LIMITS)), depletion)
-
-    def factors(self, counts: Floats, reads: Floats, shape: Floats) -> Floats:
+    def factors(self, samples: Samples, taxa: Taxa, posterior: Posterior) -> Floats:
         """What to multiply each cell's expected reads by. It is 1 wherever the count is not 0."""
-        sums = _tally(counts, reads * self.by_taxon, self.counted, axis=1)
-        by_sample = _shrunk_ratio(sums, self.depletion, self.unevenness)
+        sums = _tally(posterior.found, posterior.expected * self.by_taxon, self.counted, axis=1)
+        sums[2] *= 1 + taxa.constants.reads_a_two * 2 / 3  # twos that stand in for ones are noisier
+        by_sample = _shrunk_ratio(sums, self.unevenness)
         # A cell that the model is sure of is left alone.
-        freedom = (counts == 0) / (1 + np.square(np.square(np.minimum(shape / SURE_SHAPE, 1e3))))
+        sure = np.outer(np.exp(samples.log_shape), np.exp(taxa.log_shape) / taxa.constants.sure_shape)
+        freedom = posterior.zero / (1 + np.square(np.square(np.minimum(sure, 1e3))))
         return np.asarray(1 + freedom * (np.outer(by_sample, self.by_taxon) - 1))
 
 
-def zero_sums(workers: Workers, taxa: Taxa, counted: Flags) -> tuple[Floats, Floats]:
+def learn_zero_scale(workers: Workers, taxa: Taxa, counted: Flags) -> ZeroScale:
+    taxon_sums, sample_sums = _zero_sums(workers, taxa, counted)
+    table = taxon_sums.sum(axis=1, keepdims=True)
+    overall = _shrunk_ratio(table, _unevenness(table))
+    rescale = np.r_[1, overall, overall][:, None]
+    taxon_sums, sample_sums = taxon_sums * rescale, sample_sums * rescale
+    by_taxon = overall * _shrunk_ratio(taxon_sums, np.clip(_unevenness(taxon_sums), *UNEVENNESS_LIMITS))
+    if taxa.detection.half:  # a soft curve was fitted to these same counts, and its window is too wide for one taxon
+        by_taxon = np.ones(len(taxa))
+    return ZeroScale(counted, by_taxon, float(np.clip(_unevenness(sample_sums), *UNEVENNESS_LIMITS)))
+
+
+def _zero_sums(workers: Workers, taxa: Taxa, counted: Flags) -> tuple[Floats, Floats]:
     """The tallies by taxon and by sample."""
 
     def of_tile(columns: slice) -> ZeroSums:
         return workers.total(partial(_block_sums, tile=taxa.tile(columns), counted=counted[columns]))
 
-    by_taxon, by_sample = [], np.zeros((4, 1))
+    by_taxon, by_sample = [], np.zeros((3, 1))
     for sums in workers.map_tiles(of_tile):
         by_taxon.append(sums.by_taxon)
         by_sample = by_sample + np.hstack(sums.by_sample)
@@ -71,31 +70,23 @@ def zero_sums(workers: Workers, taxa: Taxa, counted: Flags) -> tuple[Floats, Flo
 
 
 def _block_sums(samples: Samples, tile: Taxa, counted: Flags) -> ZeroSums:
-    rectangle, counts = cells(samples, tile), samples.counts[:, tile.first : tile.first + len(tile)].toarray()
-    reads = share_moments(rectangle)[0] * np.outer(rectangle.row_shape, rectangle.column_shape)
-    return ZeroSums(_tally(counts, reads, counted, axis=0), [_tally(counts, reads, counted, axis=1)])
+    posterior = posterior_of(samples, tile)
+    by_taxon, by_sample = (_tally(posterior.found, posterior.expected, counted, axis) for axis in (0, 1))
+    return ZeroSums(by_taxon, [by_sample])
 
 
-def _tally(counts: Floats, reads: Floats, counted: Flags, axis: int) -> Floats:
-    """Ones, twos, the model's mass on zeros, and the chance variance of its gap to the ones."""
-    mass = reads * (counts == 0)
-    return np.array([terms.sum(axis) for terms in ((counts == 1) & counted, counts == 2, mass, mass * (1 + mass))])
+def _tally(found: Floats, expected: Floats, counted: Flags, axis: int) -> Floats:
+    """The cells in the window, how many the zeros call for, and the chance variance of the gap."""
+    return np.array([terms.sum(axis) for terms in (found * counted, expected, expected * (1 + expected))])
 
 
-def _evidence(sums: Floats, depletion: float) -> tuple[Floats, Floats, Floats]:
-    """The mass that the counts put on zeros, the model's, and the chance variance of their gap."""
-    ones, twos, mass, chance = sums
-    return ones + depletion * READS_A_TWO * twos, mass, chance * (1 + depletion * (READS_A_TWO - 1)) + 1e-100
-
-
-def _unevenness(sums: Floats, depletion: float) -> float:
-    """By moments, the variance of the true ratio of the two masses."""
-    found, mass, chance = _evidence(sums, depletion)
+def _unevenness(sums: Floats) -> float:
+    """By moments, the variance of the true ratio of found to expected."""
+    found, expected, chance = sums
     weight = 1 / (1 + chance)
-    excess = weight @ ((found - mass) ** 2 - chance)
-    return max(0.0, float(excess / (weight @ mass**2 + 1)))
+    return max(0.0, float(weight @ ((found - expected) ** 2 - chance) / (weight @ expected**2 + 1)))
 
 
-def _shrunk_ratio(sums: Floats, depletion: float, unevenness: float) -> Floats:
-    found, mass, chance = _evidence(sums, depletion)
-    return (chance + unevenness * mass * found) / (chance + unevenness * mass**2)
+def _shrunk_ratio(sums: Floats, unevenness: float) -> Floats:
+    found, expected, chance = sums[0], sums[1], sums[2] + 1e-100
+    return np.asarray((chance + unevenness * expected * found) / (chance + unevenness * expected**2))

@@ -1,0 +1,89 @@
+"""The detection curve within the fit: the counts that it hides, and its own Newton step."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from undercount.arrays import Floats, Integers, SparseCounts
+from undercount.detection import Detection
+from undercount.estimators.factor.constants import Constants
+from undercount.estimators.factor.hidden import AT_ONCE
+from undercount.spectrum import smallest_counts
+
+# Of log(half) and log(slope). DADA2's slope is near 2, and a table by itself tends to overstate it.
+PRIOR_MEAN, PRIOR_PRECISION = np.log([1, 2]), np.array([0.1, 200])
+LIMITS = np.log([[0.1, 1.0], [64.0, 30.0]])  # a flatter or later curve would stand in for taxa that are truly absent
+LONGEST_STEP = 0.5
+NEGLIGIBLE = 0.1  # of the smallest counts. A soft part that loses less is dropped
+
+
+class Grid(NamedTuple):
+    """The counts that may hide behind each sample's zeros: 0, stride, 2 stride and so on.
+
+    Where a loss reaches further than the terms do, a sample's zeros are taken to be a `stride` times
+    shallower. That blurs a floor a little, and keeps the cost the same at any height.
+    """
+
+    stride: Floats
+    missed: Floats  # samples x (1 + terms): the chance that each of those counts is written as 0
+
+    @property
+    def counts(self) -> Floats:
+        return np.asarray(self.stride[:, None] * np.arange(self.missed.shape[1]))
+
+    def nearest(self, counts: Floats, rows: Integers) -> Integers:
+        """Where positive counts of these rows fall on the grid, or beyond its end."""
+        return np.asarray(np.maximum(np.rint(counts / self.stride[rows]), 1), np.int64)
+
+
+def grid_of(counts: SparseCounts, detection: Detection, constants: Constants) -> Grid:
+    n = counts.shape[0]
+    if not detection.erases:
+        return Grid(np.ones(n, np.float32), np.ones((n, 1), np.float32))
+    # The share is an estimate, and a sample's own smallest count overrules it.
+    floor = np.maximum(np.minimum(detection.floor(counts.sum(axis=1)), smallest_counts(counts)), detection.minimum)
+    terms = constants.terms
+    if not detection.half and not detection.share:
+        terms = min(terms, -(-(detection.minimum - 1) // AT_ONCE) * AT_ONCE)
+    reach = np.maximum(floor - 1, detection.half * constants.tail ** (-1 / detection.slope))
+    stride = np.maximum(reach / terms, 1)[:, None]
+    hidden = stride * np.arange(1, terms + 1)
+    above_floor = np.clip((hidden - floor[:, None] + 0.5) / stride + 0.5, 0, 1)
+    missed = np.c_[np.ones(n), 1 - above_floor * detection.soft(hidden)]
+    return Grid(stride[:, 0].astype(np.float32), missed.astype(np.float32))
+
+
+class CurveSums(NamedTuple):
+    """For log(half) and log(slope). Blocks of samples add up."""
+
+    gradient: Floats
+    information: Floats
+
+
+def curve_sums(counts: SparseCounts, exposure: Floats, grid: Grid, detection: Detection) -> CurveSums:
+    """Each count should be seen as often as its `exposure` times its chance."""
+    n, width = grid.missed.shape
+    rows = np.repeat(np.arange(n), np.diff(counts.indptr))
+    places = rows * (width + 1) + np.minimum(grid.nearest(counts.data, rows), width)
+    seen = np.bincount(places, minlength=n * (width + 1)).reshape(n, -1)[:, 1:-1].ravel()
+
+    hidden, kept = grid.counts[:, 1:].ravel().astype(float), 1 - grid.missed[:, 1:].ravel()
+    expected, lost = exposure[:, 1:].ravel() * kept, 1 - detection.soft(hidden)
+    log_odds_by = detection.slope * np.array([-np.ones(len(hidden)), np.log(hidden / detection.half)])
+    # Midway between the information if no zero were sure to hide a count, and if all were.
+    weights = expected * lost * (lost + kept / 2)
+    return CurveSums(log_odds_by @ ((seen - expected) * lost), (log_odds_by * weights) @ log_odds_by.T)
+
+
+def update_curve(detection: Detection, sums: CurveSums) -> tuple[Detection, float]:
+    """One Newton step on the soft part. Also returns its gain."""
+    logs = np.log([detection.half, detection.slope])
+    information = sums.information + np.diag(PRIOR_PRECISION)
+    step = np.linalg.solve(information, sums.gradient - PRIOR_PRECISION * (logs - PRIOR_MEAN))
+    moved = np.clip(logs + step / max(1, np.abs(step).max() / LONGEST_STEP), *LIMITS)
+    half, slope = np.exp(moved).tolist()
+    learned = replace(detection, half=half, slope=slope)
+    if learned.soft(np.array(detection.minimum)) > 1 - NEGLIGIBLE:
+        return Detection(detection.minimum), 0.0
+    return learned, float((moved - logs) @ information @ (moved - logs) / 2)
