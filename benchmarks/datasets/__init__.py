@@ -1,0 +1,1 @@
+"""Build the benchmarks' data from public repositories, at pinned commits and with checksums."""
