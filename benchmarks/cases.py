@@ -1,9 +1,10 @@
-"""The held-out cases that the benchmarks and the tests on real tables share.
+"""The catalogue of cases, which the benchmarks and the tests on real tables share.
 
-DATA is a folder with tables/NAME.tsv.gz; docs/accuracy.md names each table's public source.
+DATA is the folder that `python benchmarks/datasets DATA` builds.
 """
 
 import argparse
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,60 +12,102 @@ import numpy as np
 import pandas as pd
 
 import undercount
-from undercount.arrays import close
-from undercount.losses import kl
+
+SCORES = Path(__file__).parent / "scores"
 
 
-class Case(NamedTuple):
+class Split(NamedTuple):
+    kept: pd.DataFrame  # what an estimator sees
+    held: pd.DataFrame
+    lossless: bool = True  # whether `held` escaped the pipeline, so that its diversity is the truth
+
+
+class Thinned(NamedTuple):
+    """A finished table's reads, split at random. Samples and taxa are chosen from the kept reads alone."""
+
     table: str
-    kept: float  # the fraction of the reads that an estimator sees
+    kept: float  # the fraction of the reads
     taxa: int  # at most this many, the most prevalent
 
+    def split(self, data):
+        table = load(data, self.table)
+        # RandomState's stream is frozen, so that these are the splits on which the peers were scored.
+        kept = pd.DataFrame(np.random.RandomState(0).binomial(table, self.kept), table.index, table.columns)
+        kept = kept[kept.sum(axis=1) >= 100]
+        prevalence = (kept > 0).sum().sort_values(ascending=False, kind="stable")
+        kept = kept.loc[:, kept.columns.isin(prevalence[prevalence > 0].index[: self.taxa])]
+        kept = kept[kept.sum(axis=1) >= 50]
+        return Split(kept, table.loc[kept.index, kept.columns] - kept)
 
-CASES = {
-    "combo-10": Case("combo", 0.10, 600),
-    "combo-50": Case("combo", 0.50, 600),
-    "throat-50": Case("throat", 0.50, 600),
-    "vaginal-20": Case("vaginal_ravel", 0.20, 300),
-    "mouse-1": Case("mouse_apnea", 0.01, 300),
-    "mouse-10": Case("mouse_apnea", 0.10, 300),
-    "ibd-2": Case("gut_ibd", 0.02, 500),
-    "pictures-30": Case("moving_pictures", 0.30, 600),
+
+class Filtered(NamedTuple):
+    """A clean case, less its cells under `least` reads or a `share` of their sample, and then multiplied."""
+
+    case: str
+    least: int = 0
+    share: float = 0
+    times: int = 1
+
+    def split(self, data):
+        kept, held, _ = split(data, self.case)
+        kept = self.times * kept.where(kept.ge(np.maximum(self.least, self.share * kept.sum(axis=1)), axis=0), 0)
+        kept = kept[kept.sum(axis=1) >= 50]
+        kept = kept.loc[:, kept.any()]
+        return Split(kept, held.loc[kept.index, kept.columns])
+
+
+class Stored(NamedTuple):
+    """Reads that were split first and denoised after, or PCR replicates."""
+
+    name: str
+    lossless: bool = True
+
+    def split(self, data):
+        return Split(*(load(data, f"{self.name}_{part}", "pipelines") for part in ("kept", "held")), self.lossless)
+
+
+CLEAN = {
+    "combo-10": Thinned("combo", 0.10, 600),
+    "combo-50": Thinned("combo", 0.50, 600),
+    "throat-50": Thinned("throat", 0.50, 600),
+    "vaginal-20": Thinned("vaginal_ravel", 0.20, 300),
+    "mouse-1": Thinned("mouse_apnea", 0.01, 300),
+    "mouse-10": Thinned("mouse_apnea", 0.10, 300),
+    "ibd-2": Thinned("gut_ibd", 0.02, 500),
+    "pictures-30": Thinned("moving_pictures", 0.30, 600),
 }
+PIPELINE = {
+    "dada2-mouse": Stored("mouse_sop"),
+    "dada2-estuary": Stored("estuary_aransas"),
+    "dada2-human": Stored("human_body"),
+    "dada2-pseudo-pooled": Stored("mouse_sop_pseudo"),
+    "unoise-mouse": Stored("mouse_sop_unoise"),
+    "replicates-dada2": Stored("titration_dada2", lossless=False),
+    "replicates-edna": Stored("soil_edna", lossless=False),
+    "least-2": Filtered("ibd-2", least=2),
+    "least-5": Filtered("vaginal-20", least=5),
+    "least-10": Filtered("combo-50", least=10),
+    "share-0.1%": Filtered("mouse-10", share=0.001),
+    "times-10": Filtered("mouse-1", times=10),
+}
+CARDS = {"clean": CLEAN, "pipeline": PIPELINE}
 
 
 def arguments(description):
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("data", type=Path, help="the folder that holds tables/")
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path, help="the folder that benchmarks/datasets built")
     return parser
 
 
-def load(data, name):
-    return undercount.read_table(data / f"tables/{name}.tsv.gz", samples="rows").to_frame()
+def load(data, name, folder="tables"):
+    return undercount.read_table(data / f"{folder}/{name}.tsv.gz", samples="rows").to_frame()
 
 
+@cache
 def split(data, name):
-    """A case's kept and held-out reads. Samples and taxa are chosen from the kept reads alone."""
-    case = CASES[name]
-    table = load(data, case.table)
-    # RandomState's stream is frozen, so that these are the splits on which the peers were scored.
-    kept = pd.DataFrame(np.random.RandomState(0).binomial(table, case.kept), table.index, table.columns)
-    kept = kept[kept.sum(axis=1) >= 100]
-    prevalence = (kept > 0).sum().sort_values(ascending=False, kind="stable")
-    kept = kept.loc[:, kept.columns.isin(prevalence[prevalence > 0].index[: case.taxa])]
-    kept = kept[kept.sum(axis=1) >= 50]
-    return kept, table.loc[kept.index, kept.columns] - kept
+    return (CLEAN | PIPELINE)[name].split(data)
 
 
-def held_out_kl(held, composition):
-    return kl(close(np.asarray(held)), np.asarray(composition))
-
-
-def zero_mass(kept, held, composition):
-    """Reads predicted in the cells that were zero, over reads found there."""
-    zero, held = np.asarray(kept) == 0, np.asarray(held)
-    return (np.asarray(composition) * held.sum(axis=1, keepdims=True))[zero].sum() / held[zero].sum()
-
-
-def geometric_mean(values):
-    return float(np.exp(np.mean(np.log(values))))
+def peer_scores(card):
+    """Each peer's KL on each case. A blank is a crash or a time-out."""
+    return pd.read_csv(SCORES / f"{card}.tsv", sep="\t", index_col=0)

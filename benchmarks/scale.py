@@ -66,6 +66,14 @@ def threads(data, scratch):
         print(f"{name}, one thread over two: {seconds[name, 1] / seconds[name, 2]:.2f}")
 
 
+def loss(data, scratch):
+    """The same table with its loss modelled, and taken as complete."""
+    for name in ("tables/gut_ibd", "studies/gastrectomy_bracken", "pipelines/estuary_aransas_kept"):
+        words = data / f"{name}.tsv.gz", "-o", scratch / "loss.h5ad", "--detection"
+        lossy, complete = median_seconds({how: partial(command, *words, how) for how in ("auto", "none")}, 3).values()
+        print(f"{name}: {lossy / complete:.2f} times the time with --detection none")
+
+
 def text(data, scratch):
     result = undercount.estimate(data / "tables/gut_ibd.tsv.gz")
     jobs = {"write": lambda: undercount.write_table(result, scratch / "ibd.tsv"), "fit": fitting(result.table)}
@@ -82,7 +90,7 @@ def nuclear(data, scratch):
 
 if __name__ == "__main__":
     # Those that measure memory come first, while this process is small.
-    parts = {part.__name__: part for part in (wide, nuclear, hmp, growth, threads, text)}
+    parts = {part.__name__: part for part in (wide, nuclear, hmp, growth, threads, loss, text)}
     parser = arguments(__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
     options = parser.parse_args()

@@ -36,7 +36,7 @@ def race(title, jobs, rounds=3):
 
 
 def race_case(data, name, peers, folder):
-    kept, _ = split(data, name)
+    kept = split(data, name).kept
     prototype, counts = runpy.run_path(str(data / "prototype.py"))["estimate"], kept.to_numpy(float)
     race(name, {"our fit": lambda: undercount.estimate(counts).composition, "prototype": lambda: prototype(counts)})
     if peers:

@@ -22,7 +22,9 @@ def examples(page, languages):
     return re.findall(rf"^```({languages})\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/integrations.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/integrations.md", "docs/detection.md"]
+)
 def test_examples_run(run, page):
     assert examples(page, "sh|python")
     for language, code in examples(page, "sh|python"):

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cases import held_out_kl, split
+from cases import split
+from scoring import held_out_kl
 
 from undercount import InputError, UndercountWarning, apply, estimate, load_model, save_model, simulate
 
@@ -61,7 +62,7 @@ def test_refuses_when_hardly_any_taxa_match(fitted):
 
 
 def test_placement_is_nearly_as_good_as_a_joint_fit(shared):
-    kept, held = split(shared, "vaginal-20")
+    kept, held, _ = split(shared, "vaginal-20")
     new = np.arange(len(kept)) % 4 == 0
     placed = apply(estimate(kept[~new]).model, kept[new])
     assert placed.convergence.converged
@@ -85,6 +86,32 @@ def test_a_version_1_file_opens_for_ever():
     counts = pd.read_csv(DATA / "version1_counts.tsv", sep="\t", index_col=0)
     placed = apply(DATA / "version1.model", counts.drop(columns="group"), metadata=counts.group)
     np.testing.assert_allclose(placed.composition, stored, rtol=1e-3)
+
+
+def test_a_version_1_file_with_missing_ones_places_as_it_did(tmp_path):
+    counts = pd.read_csv(DATA / "version1_depleted_counts.tsv", sep="\t", index_col=0)
+    stored = pd.read_csv(DATA / "version1_depleted_placed.tsv", sep="\t", index_col=0)
+    save_model(load_model(DATA / "version1_depleted.model"), again := tmp_path / "again.model")
+    for model in (DATA / "version1_depleted.model", again):
+        placed = apply(model, counts)
+        np.testing.assert_allclose(placed.composition.join(placed.diversity()), stored, rtol=1e-3)
+
+
+def test_a_version_2_file_opens_for_ever():
+    counts = pd.read_csv(DATA / "version2_counts.tsv", sep="\t", index_col=0)
+    placed = apply(DATA / "version2.model", counts)
+    stored = pd.read_csv(DATA / "version2_placed.tsv", sep="\t", index_col=0)
+    np.testing.assert_allclose(placed.composition.join(placed.diversity()), stored, rtol=1e-3)
+
+
+@pytest.mark.parametrize("loss", [None, 4, "dada2", "0.2%"])
+def test_a_placed_sample_s_interval_does_not_depend_on_its_batch(tmp_path, loss):
+    counts = simulate(n_samples=60, n_taxa=80, gamma=20, loss=loss).counts
+    result = estimate(counts[:50])
+    save_model(result.model, tmp_path / "model")
+    together, alone = apply(result.model, counts[50:]), apply(tmp_path / "model", counts[-1:])
+    assert alone.restoration.detection == result.restoration.detection
+    pd.testing.assert_frame_equal(alone.diversity(), together.diversity()[-1:], rtol=1e-5)
 
 
 def rewritten(path, name, change):

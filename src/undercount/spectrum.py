@@ -16,7 +16,11 @@ BEYOND_CHANCE = 1e-9
 SOFT_LIMIT = 32  # reads. Denoisers decide on small counts, so a dearth of larger ones is the community's own
 SOFT_FLOOR_LIMIT = 8  # a filter this high leaves little of a denoiser's loss to see
 LARGEST_SHARE = 0.05  # that anyone would filter by
+LEAST_FILTERED = 0.25  # of the samples, that such a filter must have reached
 SHRINKAGE = 0.3  # how much more of one sample than of another such a filter may take
+BLANK = 0.05  # of the mean depth. Such a sample is all zeros, whatever the pipeline did
+ZERO_ODDS = 1.6  # real tables with a loss have a ratio of 2.3 or more, and zeros at random have 1
+PLAIN_EDGE = 100  # cells in the octave above a minimum, which then needs no other sign
 CLEAR_Z = 3
 LEAST_CELLS = 12  # that make a pattern
 
@@ -66,23 +70,44 @@ def smallest_counts(counts: SparseCounts) -> Floats:
 def apparent_detection(counts: SparseCounts) -> Detection:
     """The loss that the plain counts show. Its floors are final; its soft part is where a fit starts."""
     counts = counts[np.diff(counts.indptr) > 0]
-    zeros = counts.shape[0] * np.count_nonzero(np.bincount(counts.indices)) - counts.nnz
-    if not zeros or not _whole(counts.data):
-        return Detection()
     depth, smallest, cells = counts.sum(axis=1), smallest_counts(counts), np.diff(counts.indptr)
+    sequenced = depth >= BLANK * depth.mean()
+    zeros = (np.count_nonzero(np.bincount(counts.indices)) - cells) * sequenced
+    if zeros.sum() < LEAST_CELLS or not _whole(counts.data):
+        return Detection()
     least = int(smallest.min())
-    minimum = least if least > 1 and _ends_at(counts.data, np.full(counts.nnz, least), zeros) else 1
+    cut = least > 1 and _ends_at(counts.data, np.full(counts.nnz, least), zeros.sum())
+    minimum = least if cut else 1
 
     ratios = smallest / depth
-    floors = np.repeat(Detection(share=min(ratios.min(), LARGEST_SHARE)).floor(depth), cells)
+    floors = Detection(share=min(ratios.min(), LARGEST_SHARE)).floor(depth)
     higher = floors > 1.5 * least
-    if ratios.min() <= LARGEST_SHARE and _ends_at(counts.data[higher], floors[higher], zeros, SHRINKAGE):
+    # Some sample has the lowest ratio, and a few deeper ones may lack ones by chance.
+    by_share = (
+        ratios.min() <= LARGEST_SHARE
+        and higher.mean() >= LEAST_FILTERED
+        and _ends_at(counts[higher].data, np.repeat(floors, cells * higher), zeros[higher].sum(), SHRINKAGE)
+    )
+    fades = minimum < SOFT_FLOOR_LIMIT and _fades(counts.data, minimum, zeros.sum())
+    plainly_cut = cut and np.sum(counts.data < 2 * least) >= PLAIN_EDGE
+    if not (cut or by_share or fades) or not _scarce_taxa_are_missed(counts[sequenced]):
+        return Detection(minimum if plainly_cut else 1)
+    if by_share:
         # The filter took its share of totals that have since shrunk, each by its own amount.
         share = float(np.quantile(ratios[smallest > 1.5 * least], 0.25))
         return Detection(minimum if least > (1 + SHRINKAGE) * np.ceil(share * depth.min()) else 1, share)
-    if minimum < SOFT_FLOOR_LIMIT and _fades(counts.data, minimum, zeros):
-        return Detection(least, half=float(np.clip(np.median(smallest), 1, SOFT_LIMIT)) * 1.5)
+    if fades:
+        return Detection(max(minimum, min(least, 2)), half=min(1.5 * float(np.median(smallest)), SOFT_LIMIT / 2))
     return Detection(minimum)
+
+
+def _scarce_taxa_are_missed(counts: SparseCounts) -> bool:
+    """Whether taxa with small proportions have the more zeros, as after a loss. True absence may fall on any."""
+    prevalence = np.bincount(counts.indices)[counts.indices] / counts.shape[0]
+    proportions = counts.data / np.repeat(counts.sum(axis=1), np.diff(counts.indptr))
+    low, high = np.quantile(proportions, [0.25, 0.75])
+    scarce, plentiful = prevalence[proportions <= low].mean(), prevalence[proportions >= high].mean()
+    return bool((1 - scarce) * plentiful > ZERO_ODDS * (1 - plentiful) * scarce)
 
 
 def _ends_at(values: Integers, floors: Floats, zeros: int, play: float = 0) -> bool:
@@ -147,8 +172,8 @@ def _multiplied(counts: SparseCounts) -> bool:
     stepped = []
     for row in np.split(counts.data, counts.indptr[1:-1])[:1000]:
         values = np.unique(row)
-        stepped.append(len(row) - len(values) >= 3 and len(values) >= 4 and np.diff(values).min() > 1)
-    return bool(np.mean(stepped) > 0.2)
+        stepped.append(len(row) - len(values) >= 3 and len(values) >= 4 and np.diff(values, prepend=0).min() > 1)
+    return bool(np.mean(stepped) >= 0.1)
 
 
 def _whole(values: Floats | Integers) -> bool:

@@ -75,6 +75,7 @@ def test_edge_cases_give_valid_compositions(name):
 
 
 @pytest.mark.filterwarnings("ignore::undercount.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:.*give the raw read counts")
 @given(
     arrays(
         np.int64,

@@ -31,6 +31,14 @@ def test_equals_the_fit_on_one_machine(client, counts):
     np.testing.assert_allclose(estimate(counts, client=client).composition, estimate(counts).composition, TOLERANCE)
 
 
+def test_workers_learn_the_same_loss(client, tmp_path):
+    counts = 2 * simulate(gamma=10, loss="dada2").counts
+    spread, alone = estimate(counts, client=client), estimate(counts)
+    assert spread.restoration.detection.half == pytest.approx(alone.restoration.detection.half, rel=TOLERANCE)
+    dask.write_partitioned(spread, tmp_path / "parts.parquet", client)
+    np.testing.assert_allclose(pd.read_parquet(tmp_path / "parts.parquet").iloc[:, -200:], alone.composition, TOLERANCE)
+
+
 @pytest.fixture
 def lone_worker():
     options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

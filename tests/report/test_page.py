@@ -54,7 +54,7 @@ def test_in_a_browser(awkward_report):
         worries = page.locator(".worries p").all_inner_texts()
     assert not complaints
     assert [url for url in requests if not url.startswith("data:")] == [awkward_report.as_uri()]
-    assert len(widths) == 9 and min(widths) > 500
+    assert len(widths) == 10 and min(widths) > 500
     assert [line.split(": ")[1] for line in worries] == [
         f"{SCRIPT} (0 reads).",
         "shallow & small (3 reads).",

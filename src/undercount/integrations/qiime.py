@@ -19,23 +19,40 @@ from undercount.methods import METHODS, Metric
 INDICES = ["shannon", "simpson", "gini_simpson", "inverse_simpson"]
 
 
-def estimate(table: biom.Table, method: str = "factor", seed: int = 0, threads: int = 1) -> biom.Table:
-    composition = undercount.estimate(table, method, seed=seed, threads=threads).composition
+def _estimated(table: biom.Table, method: str, seed: int, threads: int, detection: str) -> undercount.Estimate:
+    given = None if detection == "auto" else detection  # only factor takes one
+    return undercount.estimate(table, method, detection=given, seed=seed, threads=threads)
+
+
+def estimate(
+    table: biom.Table, method: str = "factor", seed: int = 0, threads: int = 1, detection: str = "auto"
+) -> biom.Table:
+    composition = _estimated(table, method, seed, threads, detection).composition
     return biom.Table(
         composition.to_numpy().T, table.ids("observation"), table.ids(), table.metadata(axis="observation")
     )
 
 
 def alpha(
-    table: biom.Table, metric: str = "shannon", method: str = "factor", seed: int = 0, threads: int = 1
+    table: biom.Table,
+    metric: str = "shannon",
+    method: str = "factor",
+    seed: int = 0,
+    threads: int = 1,
+    detection: str = "auto",
 ) -> pd.Series:
-    return undercount.estimate(table, method, seed=seed, threads=threads).diversity()[metric].dropna()
+    return _estimated(table, method, seed, threads, detection).diversity()[metric].dropna()
 
 
 def beta(
-    table: biom.Table, metric: str = "aitchison", method: str = "factor", seed: int = 0, threads: int = 1
+    table: biom.Table,
+    metric: str = "aitchison",
+    method: str = "factor",
+    seed: int = 0,
+    threads: int = 1,
+    detection: str = "auto",
 ) -> skbio.DistanceMatrix:
-    distances = undercount.estimate(table, method, seed=seed, threads=threads).distances(cast(Metric, metric))
+    distances = _estimated(table, method, seed, threads, detection).distances(cast(Metric, metric))
     return skbio.DistanceMatrix(distances.to_numpy(), list(distances.index))
 
 
@@ -47,8 +64,9 @@ def report(
     method: str = "factor",
     seed: int = 0,
     threads: int = 1,
+    detection: str = "auto",
 ) -> None:
-    result = undercount.estimate(table, method, seed=seed, threads=threads)
+    result = _estimated(table, method, seed, threads, detection)
     samples = None if metadata is None else metadata.to_dataframe()
     undercount.write_report(result, Path(output_dir, "index.html"), samples, color_by or None)
 
@@ -68,6 +86,7 @@ with as_file(files("undercount.integrations").joinpath("citations.bib")) as bibl
 def _action(function: Any, name: str, description: str, **own: tuple[Any, str]) -> dict[str, Any]:
     """What every action is registered with. `own` gives the type and description of its own parameters."""
     parameters = own | {
+        "detection": (Str, "Which small counts were erased: auto learns it, none, or those under a number."),
         "method": (Str % Choices(list(METHODS)), "The estimator."),
         "seed": (Int % Range(0, None), "The same seed gives the same output."),
         "threads": (Int % Range(1, None), "The number of threads."),

@@ -47,20 +47,22 @@ def fit_factor(
             detection = Detection()
         case minimum:
             detection = Detection(-(-minimum // unit))
-    return _fit_plain(counts, covariates, detection, unit, settings, seed, threads, progress, client, learn_curve=True)
+    return _fit_plain(
+        counts, covariates, None, detection, unit, settings, seed, threads, progress=progress, client=client
+    )
 
 
 def _fit_plain(
     counts: SparseCounts,
     covariates: Floats,
-    detection: Detection,
+    known_curve: Detection | None,
+    first_curve: Detection,
     unit: int,
     settings: Factor,
     seed: int,
     threads: int,
     progress: Progress = silent,
     client: Any = None,
-    learn_curve: bool = False,
 ) -> FactorFit:
     centre, spread = covariates.mean(axis=0), covariates.std(axis=0)
     spread[spread == 0] = 1
@@ -73,14 +75,14 @@ def _fit_plain(
         start = find_start(seen, known, settings.max_rank, seed)
         workers = _executor(client)(Samples.start(seen, known, start.scores), pool, threads)
         taxa, convergence, history = sweep_until_settled(
-            workers, start, known.shape[1], detection, learn_curve, settings, progress
+            workers, start, known.shape[1], known_curve or first_curve, known_curve is None, settings, progress
         )
         workers.update(partial(place.settled, taxa=taxa))
         zero_scale = learn_zero_scale(workers, taxa, counted)
         samples = workers.gather()
 
     model = FactorModel(taxa, columns, zero_scale, unseen_share(counts, taxa.detection), centre, spread, unit)
-    refit = partial(_fit_plain, detection=taxa.detection, unit=unit, settings=settings, seed=seed, threads=threads)
+    refit = partial(_fit_plain, first_curve=first_curve, unit=unit, settings=settings, seed=seed, threads=threads)
     return FactorFit(model, counts, covariates, samples, history, refit, seed, threads, convergence)
 
 
@@ -98,10 +100,12 @@ def place_in(model: FactorModel, counts: SparseCounts, covariates: Floats, seed:
         # A few samples cannot prove a factor of their own, but can bear out the model's.
         inherited = model.unit if mostly_multiples(counts, model.unit) else 1
         model = replace(model, unit=max(common_factor(counts), inherited))
-    return _place_plain(model, divided(counts, model.unit or 1), covariates, seed, threads)
+    return _place_plain(divided(counts, model.unit or 1), covariates, None, model, seed, threads)
 
 
-def _place_plain(model: FactorModel, counts: SparseCounts, covariates: Floats, seed: int, threads: int) -> FactorFit:
+def _place_plain(
+    counts: SparseCounts, covariates: Floats, _: Detection | None, model: FactorModel, seed: int, threads: int
+) -> FactorFit:
     # In double precision, a row's answer does not depend on the rows that it is computed with.
     taxa = replace(model.taxa, loadings=Beliefs(*(part.astype(float) for part in model.taxa.loadings)))
     given = covariates if covariates.shape[1] else np.tile(model.centre, (len(covariates), 1))
@@ -116,5 +120,5 @@ def _place_plain(model: FactorModel, counts: SparseCounts, covariates: Floats, s
     convergence = Convergence(
         "largest gain in nats a sample", float(samples.gain.max()), taxa.constants.tolerance, max(steps)
     )
-    refit = partial(_place_plain, model, seed=seed, threads=threads)
+    refit = partial(_place_plain, model=model, seed=seed, threads=threads)
     return FactorFit(replace(model, taxa=taxa), counts, covariates, samples, [], refit, seed, threads, convergence)

@@ -13,9 +13,9 @@ from undercount.spectrum import smallest_counts
 
 # Of log(half) and log(slope). DADA2's slope is near 2, and a table by itself tends to overstate it.
 PRIOR_MEAN, PRIOR_PRECISION = np.log([1, 2]), np.array([0.1, 200])
-LIMITS = np.log([[0.1, 1.0], [64.0, 30.0]])  # a flatter or later curve would stand in for taxa that are truly absent
+LIMITS = np.log([[0.1, 1.0], [20.0, 30.0]])  # a flatter or later curve would stand in for taxa that are truly absent
 LONGEST_STEP = 0.5
-NEGLIGIBLE = 0.1  # of the smallest counts. A soft part that loses less is dropped
+NEGLIGIBLE = 0.25  # of the smallest counts. A soft part that loses less is dropped
 
 
 class Grid(NamedTuple):
@@ -43,10 +43,11 @@ def grid_of(counts: SparseCounts, detection: Detection, constants: Constants) ->
         return Grid(np.ones(n, np.float32), np.ones((n, 1), np.float32))
     # The share is an estimate, and a sample's own smallest count overrules it.
     floor = np.maximum(np.minimum(detection.floor(counts.sum(axis=1)), smallest_counts(counts)), detection.minimum)
-    terms = constants.terms
-    if not detection.half and not detection.share:
-        terms = min(terms, -(-(detection.minimum - 1) // AT_ONCE) * AT_ONCE)
-    reach = np.maximum(floor - 1, detection.half * constants.tail ** (-1 / detection.slope))
+    beyond_half = constants.tail ** (-1 / detection.slope)
+    reach = np.maximum(floor - 1, detection.half * beyond_half)
+    # The same for any block of samples. A short curve is followed as far again.
+    needed = np.inf if detection.share else max(detection.minimum - 1, detection.half * beyond_half**2)
+    terms = int(min(constants.terms, np.ceil(needed / AT_ONCE) * AT_ONCE))
     stride = np.maximum(reach / terms, 1)[:, None]
     hidden = stride * np.arange(1, terms + 1)
     above_floor = np.clip((hidden - floor[:, None] + 0.5) / stride + 0.5, 0, 1)

@@ -27,7 +27,7 @@ class FactorFit(Fit):
     covariates: Floats
     samples: Samples
     history: list[float]
-    refit: Callable[[SparseCounts, Floats], "FactorFit"]  # to other plain counts and covariates, under the same curve
+    refit: Callable[[SparseCounts, Floats, Detection | None], "FactorFit"]  # plain counts, covariates, a known curve
     seed: int
     threads: int
     convergence: Convergence
@@ -60,11 +60,11 @@ class FactorFit(Fit):
         if len(rows) < intervals.LEAST_SAMPLES:
             return intervals.UNCALIBRATED
         rows = np.sort(rng.permutation(rows)[: intervals.MOST_SAMPLES])
-        thinned = self.refit(kept[rows], self.covariates[rows])
+        thinned = self.refit(kept[rows], self.covariates[rows], self.detection)
         return intervals.widening(thinned.index_moments(), self.index_moments()[rows])
 
     def without_covariates(self) -> "FactorFit":
-        return self.refit(self.counts, self.covariates[:, :0])
+        return self.refit(self.counts, self.covariates[:, :0], None)
 
     @property
     def detection(self) -> Detection:

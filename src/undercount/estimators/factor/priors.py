@@ -12,6 +12,7 @@ LOG_SHAPE_LIMITS = (-7, 20)  # from all or nothing, to Poisson
 # The shapes' trend leans gently toward Poisson, so that chance overdispersion is not fitted.
 TREND_MEAN, TREND_PRECISION = np.array([LOG_SHAPE_LIMITS[1], 0, 0]), np.diag([0.15, 1, 1])
 COVARIATE_VARIANCE = 1.0
+MOST_WIDENING = 1  # long-tailed abundances are far from Gaussian, so a wide prior is widened, up to twice
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,7 @@ class LoadingPrior:
         abundance = baseline + loadings[:, 0]
         mean[:, 0] = abundance.mean() - baseline
         spread = abundance.var() + variances[:, 0].mean()
-        # Long-tailed abundances are far from Gaussian, so a wide prior is widened, up to twice.
-        variance[0] = spread * (1 + min(spread, 1))
+        variance[0] = spread * (1 + min(spread, MOST_WIDENING))
 
         rank = len(variance) - self.known
         if not rank:
