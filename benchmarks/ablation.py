@@ -16,10 +16,10 @@ from probes import PROBES
 from scoring import geometric_mean
 
 import undercount
-from undercount import spectrum
 from undercount.estimators import factor
 from undercount.estimators.factor import curve, priors, start, steps, sweeps, zeros
 from undercount.estimators.factor.constants import Constants
+from undercount.stats import spectrum
 
 
 def set_to(owner, name, value):

@@ -11,10 +11,10 @@ from skbio import DistanceMatrix
 from skbio.stats.distance import permanova
 
 import undercount
-from undercount.arrays import close
 from undercount.estimators.baselines import replace_zeros
-from undercount.logratio import clr
-from undercount.ordination import principal_coordinates
+from undercount.runtime.arrays import close
+from undercount.stats.logratio import clr
+from undercount.stats.ordination import principal_coordinates
 
 TABLES = ("mouse_apnea", "throat", "vaginal_ravel")
 LEAST_PREVALENCE = 0.1  # of the taxa that are scored; the methods see all

@@ -12,7 +12,7 @@ from measuring import measured, median_seconds
 from simulated import sparse_community
 
 import undercount
-from undercount.threads import thread_pool
+from undercount.runtime.threads import thread_pool
 
 
 def command(*words):

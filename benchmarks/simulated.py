@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import softmax
 
-from undercount.arrays import row_spans
+from undercount.runtime.arrays import row_spans
 
 
 def sparse_community(n_samples, n_taxa, rank=40):

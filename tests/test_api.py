@@ -6,8 +6,9 @@ import pytest
 from scipy import sparse
 
 import undercount
-from undercount import InputError, UndercountWarning, arrays, estimate
+from undercount import InputError, UndercountWarning, estimate
 from undercount.methods import METHODS
+from undercount.runtime import arrays
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -8,8 +8,8 @@ from statsmodels.imputation.bayes_mi import MI
 from statsmodels.stats.multitest import multipletests
 
 from undercount import InputError, UndercountWarning, differential_abundance, estimate, simulate
-from undercount.arrays import close
-from undercount.regression import least_squares, pooled
+from undercount.runtime.arrays import close
+from undercount.stats.regression import least_squares, pooled
 
 RNG = np.random.default_rng(0)
 DESIGN, RESPONSES = sm.add_constant(RNG.normal(size=(40, 2))), RNG.normal(size=(40, 6))

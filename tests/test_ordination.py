@@ -11,7 +11,7 @@ from skbio.stats.ordination import pcoa
 
 from undercount import UndercountWarning, estimate
 from undercount.methods import METHODS
-from undercount.ordination import common_floor
+from undercount.stats.ordination import common_floor
 
 
 @pytest.mark.filterwarnings("ignore:The result contains negative eigenvalues")

@@ -9,7 +9,7 @@ from scipy import sparse
 from scoring import closed
 
 from undercount import InputError, UndercountWarning, compare, estimate, simulate
-from undercount.spectrum import apparent_detection, common_factor, signs_of_rescaling
+from undercount.stats.spectrum import apparent_detection, common_factor, signs_of_rescaling
 
 
 def marks(counts):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
-from undercount.svd import leading_eigh, leading_svd
+from undercount.stats.svd import leading_eigh, leading_svd
 
 
 @pytest.mark.parametrize("convert", [np.asarray, sparse.csr_array])

@@ -3,7 +3,7 @@ import threading
 import pytest
 from threadpoolctl import threadpool_info
 
-from undercount.threads import MOST_OFFERED, helped_map, thread_pool
+from undercount.runtime.threads import MOST_OFFERED, helped_map, thread_pool
 
 
 @pytest.mark.parametrize("threads", [1, 3])

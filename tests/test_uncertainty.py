@@ -7,9 +7,10 @@ from cases import CLEAN, split
 from scipy import stats
 from scoring import miller_madow
 
-from undercount import InputError, arrays, estimate, simulate
-from undercount.diversity import shannon, simpson
+from undercount import InputError, estimate, simulate
 from undercount.estimators.factor.indices import index_moments
+from undercount.runtime import arrays
+from undercount.stats.diversity import shannon, simpson
 
 
 @pytest.fixture(scope="module")

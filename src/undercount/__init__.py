@@ -7,16 +7,16 @@ from undercount.errors import ConvergenceWarning, InputError, UndercountWarning
 from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
 
 if TYPE_CHECKING:
+    from undercount.analyses.comparison import compare
+    from undercount.analyses.differential import differential_abundance
+    from undercount.analyses.simulation import simulate
     from undercount.api import apply, estimate
-    from undercount.comparison import compare
-    from undercount.differential import differential_abundance
     from undercount.formats import read_metadata, read_table, write_table
     from undercount.formats.model_file import load_model, save_model
-    from undercount.model import Model
     from undercount.report import write_report
-    from undercount.result import Estimate
-    from undercount.simulation import simulate
-    from undercount.table import CountTable
+    from undercount.results.estimate import Estimate
+    from undercount.results.model import Model
+    from undercount.study.table import CountTable
 
 __version__ = "0.1.0"
 
@@ -47,18 +47,18 @@ __all__ = [
 
 # Imported on first use, so that `import undercount` and `--help` load no numerical library.
 _HOMES = {
-    "CountTable": "table",
-    "Estimate": "result",
-    "Model": "model",
+    "CountTable": "study.table",
+    "Estimate": "results.estimate",
+    "Model": "results.model",
     "apply": "api",
-    "compare": "comparison",
-    "differential_abundance": "differential",
+    "compare": "analyses.comparison",
+    "differential_abundance": "analyses.differential",
     "estimate": "api",
     "load_model": "formats.model_file",
     "read_metadata": "formats",
     "read_table": "formats",
     "save_model": "formats.model_file",
-    "simulate": "simulation",
+    "simulate": "analyses.simulation",
     "write_report": "report",
     "write_table": "formats",
 }

@@ -6,21 +6,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from undercount import estimators
-from undercount.covariates import Reference, design, study_of
 from undercount.errors import ConvergenceWarning, UndercountWarning, counted, listed
 from undercount.estimators.fit import Fit
+from undercount.formats.inputs import as_metadata, as_table
 from undercount.formats.model_file import load_model
 from undercount.formats.staging import PathLike
-from undercount.inputs import as_metadata, as_table
-from undercount.machine import require_memory, thread_count
-from undercount.metadata import rows_for_covariates
 from undercount.methods import Method, as_method, require_cluster_method, require_posterior
-from undercount.model import Model
-from undercount.progress import Progress, silent
-from undercount.result import Estimate
-from undercount.spectrum import signs_of_rescaling
-from undercount.table import CountTable
-from undercount.threads import blas_threads
+from undercount.results.estimate import Estimate
+from undercount.results.model import Model
+from undercount.runtime.machine import require_memory, thread_count
+from undercount.runtime.progress import Progress, silent
+from undercount.runtime.threads import blas_threads
+from undercount.stats.spectrum import signs_of_rescaling
+from undercount.study.covariates import Reference, design, study_of
+from undercount.study.metadata import rows_for_covariates
+from undercount.study.table import CountTable
 
 
 def estimate(

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import rel_entr
 
-from undercount.arrays import Floats
-from undercount.diversity import shannon, simpson
+from undercount.runtime.arrays import Floats
+from undercount.stats.diversity import shannon, simpson
 
 
 def frobenius(truth: Floats, estimate: Floats) -> float:

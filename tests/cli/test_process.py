@@ -62,7 +62,7 @@ def test_an_interrupt_leaves_no_output(tmp_path, stop, more):
 STUCK_IN_A_LIBRARY = """
 import hashlib, sys, threading
 from undercount.cli.main import run
-from undercount.result import Estimate
+from undercount.results.estimate import Estimate
 
 def endless_call(self):
     threading.Timer(0.5, print, ["Stuck"], {"file": sys.stderr}).start()

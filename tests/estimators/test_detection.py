@@ -7,11 +7,11 @@ from scipy import sparse, stats
 from scoring import held_out_kl
 
 from undercount import Factor, InputError, UndercountWarning, apply, estimate, simulate
-from undercount.detection import Detection
-from undercount.estimators.factor.cells import Cells, linearise, zero_moments
 from undercount.estimators.factor.constants import Constants
 from undercount.estimators.factor.curve import grid_of
-from undercount.thinning import shallower
+from undercount.estimators.factor.kernels.cells import Cells, linearise, zero_moments
+from undercount.stats.detection import Detection
+from undercount.stats.thinning import shallower
 
 NODES, WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
 
@@ -49,7 +49,7 @@ def test_a_censored_zero_against_direct_summation(detection, log_mean, shape):
     grid, d = grid_for(detection), 1e-2
     cell = zero_cell(log_mean, variance, shape, grid)
     by_row, exposure = np.zeros((3, 1)), np.zeros(grid.missed.shape)
-    precision, pull = linearise(cell, by_row, np.zeros((3, 1)), exposure)
+    precision, gradient = linearise(cell, by_row, np.zeros((3, 1)), exposure)
     mean, square, _ = zero_moments(cell, grid.missed).ravel()
     expected = [
         averaged(lambda x: (likelihood(x + d) - likelihood(x - d)) / (2 * d)),
@@ -58,7 +58,7 @@ def test_a_censored_zero_against_direct_summation(detection, log_mean, shape):
         averaged(lambda x: rate(x, 1)),
         averaged(lambda x: rate(x, 2)),
     ]
-    measured = [(pull - precision * log_mean).item(), precision.item(), by_row[0, 0], mean, square]
+    measured = [(gradient - precision * log_mean).item(), precision.item(), by_row[0, 0], mean, square]
     np.testing.assert_allclose(measured, expected, rtol=2e-3, atol=2e-4)
     odds = averaged(lambda x: chances(x) / (chances(x) @ missed))
     np.testing.assert_allclose(exposure[0, 1:], odds[1 : exposure.shape[1]], rtol=2e-3, atol=1e-9)

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from undercount import ConvergenceWarning, Factor, estimate, simulate
-from undercount.arrays import close
 from undercount.losses import kl
+from undercount.runtime.arrays import close
 
 
 def fitted(counts, *settings, **options):

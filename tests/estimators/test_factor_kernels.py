@@ -3,8 +3,8 @@ import pytest
 from numpy import float32 as f32
 from scipy import integrate, sparse, special, stats
 
-from undercount.estimators.factor import beliefs, elementary, packed
-from undercount.estimators.factor.cells import Cells, gamma_rises, linearise, share_moments
+from undercount.estimators.factor.kernels import elementary, packed, posterior
+from undercount.estimators.factor.kernels.cells import Cells, gamma_rises, linearise, share_moments
 from undercount.estimators.factor.model import poisson_limits
 
 
@@ -45,7 +45,7 @@ def test_quadrature_against_numerical_integration(count, log_mean, shape, varian
         f32([[1]]),
     )
     by_row, by_column = np.zeros((3, 1)), np.zeros((3, 1))
-    precision, pull = linearise(cell, by_row, by_column, np.zeros((0, 0)))
+    precision, gradient = linearise(cell, by_row, by_column, np.zeros((0, 0)))
 
     d = 1e-2
     wider, narrower = shape * np.exp(d), shape * np.exp(-d)
@@ -58,7 +58,7 @@ def test_quadrature_against_numerical_integration(count, log_mean, shape, varian
     ]
     measured = [
         (count + shape) * share_moments(cell)[0],
-        pull - precision * log_mean,
+        gradient - precision * log_mean,
         precision,
         by_row[0],
         by_column[2],
@@ -67,21 +67,19 @@ def test_quadrature_against_numerical_integration(count, log_mean, shape, varian
 
 
 @pytest.mark.parametrize("size", [1, 2, 9])
-def test_belief_update_is_ridge_regression(size):
+def test_posterior_update_is_ridge_regression(size):
     rng = np.random.default_rng(0)
     roots = rng.normal(size=(70, size, 20))
-    gram, pull = roots @ roots.transpose(0, 2, 1), rng.normal(size=(70, size))
+    gram, gradient = roots @ roots.transpose(0, 2, 1), rng.normal(size=(70, size))
     prior_mean, prior_precision = rng.normal(size=(70, size)), rng.uniform(1, 2, (70, size))
-    evidence = beliefs.Evidence(gram[:, *packed.indices(size)].copy(), pull, np.zeros(size))
-    belief = beliefs.Beliefs.certain(np.zeros((70, size)))
+    evidence = posterior.Evidence(gram[:, *packed.indices(size)].copy(), gradient, np.zeros(size))
+    moved = posterior.Posterior.certain(np.zeros((70, size)))
     for _ in range(25):
-        belief, variance, _ = beliefs.update(belief, evidence, prior_mean, prior_precision, 1.0)
+        moved, variance, _ = posterior.update(moved, evidence, prior_mean, prior_precision, 1.0)
 
     covariance = np.linalg.inv(gram + prior_precision[:, None] * np.eye(size))
-    np.testing.assert_allclose(belief.mean, np.einsum("iab,ib->ia", covariance, pull + prior_precision * prior_mean))
-    np.testing.assert_allclose(
-        belief.moment - packed.outer(belief.mean), covariance[:, *packed.indices(size)], atol=1e-6
-    )
+    np.testing.assert_allclose(moved.mean, np.einsum("iab,ib->ia", covariance, gradient + prior_precision * prior_mean))
+    np.testing.assert_allclose(moved.moment - packed.outer(moved.mean), covariance[:, *packed.indices(size)], atol=1e-6)
     np.testing.assert_allclose(variance, np.einsum("iaa->ia", covariance), rtol=1e-4)
 
 

@@ -10,7 +10,7 @@ from undercount import ConvergenceWarning, InputError, Nuclear, estimate, read_t
 from undercount.estimators.nuclear.search import search
 from undercount.estimators.nuclear.tuning import cell_splits, theorem_lambda
 from undercount.losses import kl
-from undercount.progress import silent
+from undercount.runtime.progress import silent
 
 
 def random_counts(seed, shape=(8, 6)):

@@ -10,13 +10,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import undercount.arrays
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-import undercount.arrays
 from undercount import CountTable, InputError, UndercountWarning, estimate, read_table, write_table
-from undercount.table import Source
+from undercount.study.table import Source
 
 H5AD = pytest.param("h5ad", marks=pytest.mark.skipif(not find_spec("anndata"), reason="anndata is not installed"))
 EXTENSIONS = ["tsv", "csv", "csv.gz", "biom", "qza", "xlsx", H5AD, "parquet"]

@@ -6,7 +6,7 @@ import pytest
 
 from undercount.paper import rates, tables
 from undercount.paper.journal import run_jobs
-from undercount.progress import silent
+from undercount.runtime.progress import silent
 
 
 def test_command_on_a_small_grid(run, counts_file, monkeypatch):

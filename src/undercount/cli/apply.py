@@ -25,9 +25,9 @@ def apply(
       undercount apply gut.model new.tsv -o new_composition.tsv
     """
     from undercount import api
+    from undercount.formats.inputs import as_metadata
     from undercount.formats.model_file import load_model
     from undercount.formats.staging import Staging
-    from undercount.inputs import as_metadata
 
     fitted = load_model(model)
     with Staging([model, table, metadata]) as staging, run.started() as terminal:

@@ -34,7 +34,7 @@ def test(
     Example:
       undercount test counts.tsv --metadata samples.tsv --covariates diet,age -o tests.tsv
     """
-    from undercount.differential import differential_abundance
+    from undercount.analyses.differential import differential_abundance
     from undercount.formats.staging import Staging
     from undercount.formats.write import require_format, write_frame
 

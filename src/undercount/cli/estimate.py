@@ -41,8 +41,8 @@ def estimate(
     """
     from undercount import api
     from undercount.formats import model_file
+    from undercount.formats.inputs import as_metadata
     from undercount.formats.staging import Staging
-    from undercount.inputs import as_metadata
 
     settings = as_method(method_flags.settings(method), detection)
     for flag, given in ("--covariates", groups.covariates), ("--save-model", save_model):

@@ -11,7 +11,7 @@ from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday
 from undercount.errors import UndercountWarning, listed
 
 if TYPE_CHECKING:
-    from undercount.table import CountTable
+    from undercount.study.table import CountTable
 
 FITTED_CELLS = 2**23  # a larger table's loss is learned from some of its samples
 
@@ -59,10 +59,10 @@ def _facts(table: "CountTable") -> dict[str, Any]:
 
 def _small_counts(table: "CountTable", run: RunFlags) -> dict[str, Any]:
     """Only a table that shows a loss is fitted, to learn how much it lost."""
-    from undercount.detection import Restoration
-    from undercount.machine import thread_count
     from undercount.methods import Factor
-    from undercount.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
+    from undercount.runtime.machine import thread_count
+    from undercount.stats.detection import Restoration
+    from undercount.stats.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
 
     counts = table.counts[table.has_reads]
     for sign in signs_of_rescaling(counts):

@@ -11,10 +11,10 @@ import typer
 
 from undercount.cli.terminal import Terminal
 from undercount.errors import InputError, counted, listed
-from undercount.machine import thread_count
+from undercount.runtime.machine import thread_count
 
 if TYPE_CHECKING:
-    from undercount.table import CountTable
+    from undercount.study.table import CountTable
 
 
 def option(section: str | None, help: str, *names: str, **settings: Any) -> Any:
@@ -110,7 +110,7 @@ class RunFlags:
     @contextmanager
     def started(self) -> Iterator[Terminal]:
         """Open the terminal, and hold BLAS to --threads for all that follows."""
-        from undercount.threads import blas_threads
+        from undercount.runtime.threads import blas_threads
 
         with blas_threads(thread_count(self.threads)), Terminal(self.quiet) as terminal:
             yield terminal

@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from undercount.formats.staging import Staging
-    from undercount.result import Estimate
-    from undercount.space import Space
-    from undercount.table import CountTable
+    from undercount.results.estimate import Estimate
+    from undercount.results.space import Space
+    from undercount.study.table import CountTable
 
 more = partial(option, "More outputs")
 
@@ -97,8 +97,8 @@ class Outputs:
     def prepare(self, table: "CountTable", metadata: "pd.DataFrame | None", covariates: Sequence[str]) -> None:
         """Check what does."""
         from undercount.formats.write import require_room
-        from undercount.metadata import colour_column
-        from undercount.space import require_room_for_distances
+        from undercount.results.space import require_room_for_distances
+        from undercount.study.metadata import colour_column
 
         for path in (self.flags.output, self.flags.clr or ""):
             require_room(path, table)
@@ -153,7 +153,7 @@ class Outputs:
 
 
 def _about_small_counts(result: "Estimate") -> list[str]:
-    from undercount.spectrum import apparent_detection, common_factor, divided
+    from undercount.stats.spectrum import apparent_detection, common_factor, divided
 
     if result.restoration:
         return result.restoration.sentences()

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from undercount.arrays import Floats, SparseCounts
 from undercount.estimators import baselines
 from undercount.estimators.fit import Fit
 from undercount.methods import Factor, Method, Nuclear, Proportions, Pseudocount, Svt
-from undercount.progress import Progress
+from undercount.runtime.arrays import Floats, SparseCounts
+from undercount.runtime.progress import Progress
 
 
 def fit(

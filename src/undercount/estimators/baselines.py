@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from undercount.arrays import Floats, Integers, SparseCounts, close
 from undercount.estimators.fit import Fit
-from undercount.svd import leading_svd
+from undercount.runtime.arrays import Floats, Integers, SparseCounts, close
+from undercount.stats.svd import leading_svd
 
 
 def replace_zeros(counts: Integers, value: float = 0.5) -> Floats:

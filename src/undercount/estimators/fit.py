@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-from undercount.arrays import Floats
-from undercount.detection import Restoration
+from undercount.runtime.arrays import Floats
+from undercount.stats.detection import Restoration
 
 
 @dataclass(frozen=True)

@@ -16,15 +16,15 @@ import numpy as np
 from scipy import sparse
 
 from undercount import __version__
-from undercount.arrays import SparseCounts
-from undercount.blocks import BlockTable
 from undercount.errors import InputError
+from undercount.formats.blocks import BlockTable
 from undercount.formats.hdf5 import as_csr, checked
 from undercount.formats.opening import Binary, decoding
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
 from undercount.formats.taxonomy import lineages
-from undercount.lazy import pd
+from undercount.runtime.arrays import SparseCounts
+from undercount.runtime.lazy import pd
 
 
 def read_json(stream: Binary) -> RawTable:

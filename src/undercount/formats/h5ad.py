@@ -9,7 +9,7 @@ from undercount.formats.hdf5 import as_csr, checked
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
 from undercount.formats.taxonomy import taxonomy_columns
-from undercount.lazy import pd
+from undercount.runtime.lazy import pd
 
 
 def read(file: h5py.File) -> RawTable:

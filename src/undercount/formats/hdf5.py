@@ -7,9 +7,9 @@ from typing import Any
 import h5py
 from scipy import sparse
 
-from undercount.arrays import SparseCounts
 from undercount.errors import InputError
 from undercount.formats.opening import Binary, decoding, require_unpacked_size
+from undercount.runtime.arrays import SparseCounts
 
 
 @contextmanager

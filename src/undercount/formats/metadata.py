@@ -15,7 +15,7 @@ from undercount.formats.sheets.grid import Rows
 from undercount.formats.sheets.header import filled_width, split_metadata_header
 from undercount.formats.staging import PathLike
 from undercount.formats.vocabulary import SAMPLE_HEADERS, TOTAL_HEADERS, key, names_sample_ids
-from undercount.lazy import pd
+from undercount.runtime.lazy import pd
 
 MISSING = ("", "na", "nan", "n/a", "#n/a")  # "none" and "-" may be real levels
 

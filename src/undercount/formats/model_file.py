@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from undercount import __version__
-from undercount.covariates import Covariate
-from undercount.detection import Detection
 from undercount.errors import InputError
 from undercount.formats.opening import ZIP, decoding, opened, peek, random_access, require_archive_size
 from undercount.formats.staging import PathLike, staged
 from undercount.methods import Factor
-from undercount.model import Model
+from undercount.results.model import Model
+from undercount.stats.detection import Detection
+from undercount.study.covariates import Covariate
 
 VERSION = 2
 
@@ -51,7 +51,7 @@ def write(model: Model, path: Path) -> None:
         "log_shape": taxa.log_shape,
         "loadings_mean": taxa.loadings.mean,
         "loadings_moment": taxa.loadings.moment,
-        "zero_counted": zeros.counted,
+        "zero_counted": zeros.informative,
         "zero_factor": zeros.by_taxon,
         "covariate_centre": parameters.centre,
         "covariate_spread": parameters.spread,
@@ -91,9 +91,9 @@ def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
 
 
 def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
-    from undercount.estimators.factor.beliefs import Beliefs
     from undercount.estimators.factor.constants import Constants
     from undercount.estimators.factor.intervals import UNCALIBRATED
+    from undercount.estimators.factor.kernels.posterior import Posterior
     from undercount.estimators.factor.model import FactorModel
     from undercount.estimators.factor.state import Taxa
     from undercount.estimators.factor.zeros import ZeroScale
@@ -112,7 +112,7 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     scalars = [float(header[name]) for name in ("unseen_share", "zero_unevenness")]
     if len(set(columns.tolist()) & set(range(len(ids)))) != fitted or not all(map(math.isfinite, scalars)):
         raise ValueError("its taxa do not fit its ids")
-    loadings = Beliefs(
+    loadings = Posterior(
         checked("loadings_mean", fitted, size, dtype=np.float32),
         checked("loadings_moment", fitted, size * (size + 1) // 2, dtype=np.float32),
     )

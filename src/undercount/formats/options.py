@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from undercount.errors import InputError, require_choice
-from undercount.table import Axis
+from undercount.study.table import Axis
 
 
 @dataclass(frozen=True)

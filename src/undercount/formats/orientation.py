@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from undercount.arrays import Floats
 from undercount.errors import InputError, listed, quoted
 from undercount.formats import vocabulary as words
 from undercount.formats.raw import RawTable
-from undercount.table import Axis
+from undercount.runtime.arrays import Floats
+from undercount.study.table import Axis
 
 OTHER: dict[Axis, Axis] = {"rows": "columns", "columns": "rows"}
 

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from undercount.blocks import Blocks, BlockTable
-from undercount.lazy import pd
-from undercount.table import CountTable
+from undercount.formats.blocks import Blocks, BlockTable
+from undercount.runtime.lazy import pd
+from undercount.study.table import CountTable
 
 Kind = Literal["composition", "counts", "log-ratios"]
 TextColumns = dict[str, list[str]]

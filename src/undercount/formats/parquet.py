@@ -9,8 +9,8 @@ from undercount.errors import require_extra
 from undercount.formats.opening import Binary, decoding, require_unpacked_size
 from undercount.formats.output import Sheet
 from undercount.formats.sheets.grid import Grid
-from undercount.lazy import pd
-from undercount.machine import require_memory
+from undercount.runtime.lazy import pd
+from undercount.runtime.machine import require_memory
 
 
 def read(stream: Binary) -> Grid:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from undercount.arrays import Flags, SparseCounts
 from undercount.errors import quoted
-from undercount.lazy import pd
-from undercount.table import Axis
+from undercount.runtime.arrays import Flags, SparseCounts
+from undercount.runtime.lazy import pd
+from undercount.study.table import Axis
 
 
 @dataclass

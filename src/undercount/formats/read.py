@@ -17,8 +17,8 @@ from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.raw import RawTable
 from undercount.formats.staging import PathLike
 from undercount.formats.taxonomy import at_rank, group_columns
-from undercount.table import CountTable, Source
-from undercount.validation import require_counts
+from undercount.study.table import CountTable, Source
+from undercount.study.validation import require_counts
 
 
 def read_table(path: PathLike, **options: Any) -> CountTable:

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from undercount.arrays import Flags, SparseCounts
 from undercount.errors import InputError, counted, require_choice
 from undercount.formats.vocabulary import LINEAGE_HEADERS, RANK_ALIASES, RANKS, TAXONOMY_HEADERS, key
-from undercount.lazy import pd
-from undercount.table import CountTable
+from undercount.runtime.arrays import Flags, SparseCounts
+from undercount.runtime.lazy import pd
+from undercount.study.table import CountTable
 
 PREFIX = re.compile(r"(sk|[dkpcofgst])(?:__|:)|D_(\d+)__")
 PREFIX_LEVELS = {"sk": 0, "d": 0, "k": 0, "p": 1, "c": 2, "o": 3, "f": 4, "g": 5, "s": 6, "t": 7}

@@ -5,14 +5,14 @@ from __future__ import annotations
 from functools import partial
 from pathlib import Path
 
-from undercount.arrays import dense_blocks
 from undercount.errors import InputError, require_extra
 from undercount.formats import excel, parquet, text
 from undercount.formats.output import Kind, Matrix, Sheet
 from undercount.formats.staging import PathLike, staged
-from undercount.lazy import pd
-from undercount.result import Estimate
-from undercount.table import CountTable
+from undercount.results.estimate import Estimate
+from undercount.runtime.arrays import dense_blocks
+from undercount.runtime.lazy import pd
+from undercount.study.table import CountTable
 
 SHEET_WRITERS = {".xlsx": excel.write, ".parquet": parquet.write, ".pq": parquet.write}
 MATRIX_FORMATS = (".biom", ".qza", ".h5ad")

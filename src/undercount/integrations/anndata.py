@@ -3,7 +3,7 @@
 from typing import Any
 
 from undercount.errors import InputError, listed
-from undercount.result import Estimate
+from undercount.results.estimate import Estimate
 
 
 def add_layer(data: Any, result: Estimate, layer: str = "composition", *, clr: bool = False) -> None:

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from undercount import __version__
-from undercount.arrays import spans, stacked
-from undercount.empty_samples import filled_blocks
 from undercount.errors import InputError, require_extra
 from undercount.formats import parquet
 from undercount.formats.output import Matrix
 from undercount.formats.staging import PathLike, staged
-from undercount.machine import thread_count
-from undercount.result import Estimate
-from undercount.spectrum import divided
-from undercount.table import CountTable
+from undercount.results.empty_samples import filled_blocks
+from undercount.results.estimate import Estimate
+from undercount.runtime.arrays import spans, stacked
+from undercount.runtime.machine import thread_count
+from undercount.stats.spectrum import divided
+from undercount.study.table import CountTable
 
 CONNECT_SECONDS = 5
 PART_CELLS = 2**24

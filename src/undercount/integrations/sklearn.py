@@ -6,14 +6,14 @@ from typing import Any, Literal, Self
 import numpy as np
 from scipy import sparse
 
-from undercount.arrays import Floats, SparseCounts, stacked
-from undercount.empty_samples import filled_blocks, mean_composition
 from undercount.errors import ConvergenceWarning, InputError, missing_extra, require_choice
 from undercount.estimators.factor import fit_factor, place_in
 from undercount.estimators.factor.fit import FactorFit
-from undercount.logratio import clr
-from undercount.machine import thread_count
 from undercount.methods import DetectionSetting, Factor, require_logs
+from undercount.results.empty_samples import filled_blocks, mean_composition
+from undercount.runtime.arrays import Floats, SparseCounts, stacked
+from undercount.runtime.machine import thread_count
+from undercount.stats.logratio import clr
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin

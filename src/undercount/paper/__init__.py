@@ -5,17 +5,17 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from undercount.analyses.survey import survey
 from undercount.api import estimate
 from undercount.errors import InputError
 from undercount.formats.staging import staged
 from undercount.formats.write import write_frame
-from undercount.machine import thread_count
 from undercount.paper import claims, rates, scatter, tables
 from undercount.paper.journal import run_jobs
-from undercount.progress import Progress, silent
 from undercount.report import figures, style
-from undercount.report.survey import survey
-from undercount.table import CountTable
+from undercount.runtime.machine import thread_count
+from undercount.runtime.progress import Progress, silent
+from undercount.study.table import CountTable
 
 
 def reproduce(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from undercount.report.survey import Survey
+from undercount.analyses.survey import Survey
 
 
 def measured(survey: Survey) -> pd.DataFrame:

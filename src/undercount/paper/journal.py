@@ -15,7 +15,7 @@ import pandas as pd
 
 from undercount import __version__
 from undercount.errors import ConvergenceWarning
-from undercount.progress import Progress
+from undercount.runtime.progress import Progress
 
 Records = list[dict[str, Any]]
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from undercount.analyses.simulation import paper_counts
 from undercount.api import estimate
-from undercount.arrays import Floats
 from undercount.losses import frobenius, kl, shannon_mse, simpson_mse
 from undercount.paper.journal import Job, Records
 from undercount.report import style
-from undercount.simulation import paper_counts
+from undercount.runtime.arrays import Floats
 
 MOST_REPLICATIONS = 10
 

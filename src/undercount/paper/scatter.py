@@ -4,9 +4,9 @@ from itertools import product
 
 from matplotlib.figure import Figure
 
+from undercount.analyses.simulation import Design, simulate
 from undercount.api import estimate
 from undercount.report import style
-from undercount.simulation import Design, simulate
 
 METHODS = ("nuclear", "pseudocount", "factor")
 

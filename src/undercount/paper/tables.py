@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from undercount.analyses.simulation import Design, simulate
 from undercount.api import estimate
-from undercount.arrays import close
 from undercount.losses import LOSSES
 from undercount.paper.journal import Job, Records
-from undercount.simulation import Design, simulate
+from undercount.runtime.arrays import close
 
 MODELS: tuple[Design, ...] = ("low-rank", "full-rank")
 TAXA, GAMMAS = (50, 100, 200), (1, 2, 3, 4, 5)

@@ -10,14 +10,14 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from undercount.analyses.survey import WELL_MEASURED, Survey, survey
 from undercount.errors import counted
+from undercount.formats.inputs import as_metadata
 from undercount.formats.staging import PathLike, staged
-from undercount.inputs import as_metadata
-from undercount.metadata import colour_column
-from undercount.ordination import common_floor, nearly_empty
 from undercount.report import figures, maps, prose, style
-from undercount.report.survey import WELL_MEASURED, Survey, survey
-from undercount.result import Estimate
+from undercount.results.estimate import Estimate
+from undercount.stats.ordination import common_floor, nearly_empty
+from undercount.study.metadata import colour_column
 
 
 class Picture(NamedTuple):

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from undercount.detection import Restoration
+from undercount.analyses.survey import MOST_DOTS, WELL_MEASURED, Survey
 from undercount.estimators.fit import Convergence
 from undercount.report import style
-from undercount.report.survey import MOST_DOTS, WELL_MEASURED, Survey
+from undercount.stats.detection import Restoration
 
 DEPTH = "Reads in the sample"
 METHODS = {"estimate": "Estimate", "pseudocount": "Pseudocount 0.5"}

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from undercount.arrays import Flags, Floats, dense_blocks, row_spans
 from undercount.estimators.baselines import replace_zeros
-from undercount.logratio import clr
-from undercount.ordination import principal_axes
 from undercount.report import style
-from undercount.result import Estimate
+from undercount.results.estimate import Estimate
+from undercount.runtime.arrays import Flags, Floats, dense_blocks, row_spans
+from undercount.stats.logratio import clr
+from undercount.stats.ordination import principal_axes
 
 
 class Map(NamedTuple):

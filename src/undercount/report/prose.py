@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from undercount import __version__
-from undercount.arrays import Flags
+from undercount.analyses.survey import unlike_the_rest
 from undercount.errors import counted
 from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
-from undercount.ordination import nearly_empty
-from undercount.report.survey import unlike_the_rest
-from undercount.result import Estimate
+from undercount.results.estimate import Estimate
+from undercount.runtime.arrays import Flags
+from undercount.stats.ordination import nearly_empty
 
 CITATION = (
     "Cao Y, Zhang A, Li H (2020). Multi-sample estimation of bacterial composition matrix in metagenomics data. "

@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from undercount.arrays import Floats, SparseCounts
-from undercount.detection import Detection
 from undercount.estimators.factor import place
-from undercount.estimators.factor.beliefs import Beliefs
 from undercount.estimators.factor.fit import FactorFit
+from undercount.estimators.factor.kernels.posterior import Posterior
 from undercount.estimators.factor.model import FactorModel, known_scores, unseen_share
 from undercount.estimators.factor.start import find_start
 from undercount.estimators.factor.state import Samples
@@ -20,9 +18,11 @@ from undercount.estimators.factor.workers import Threads, Workers
 from undercount.estimators.factor.zeros import learn_zero_scale
 from undercount.estimators.fit import Convergence
 from undercount.methods import Factor
-from undercount.progress import Progress, silent
-from undercount.spectrum import apparent_detection, common_factor, divided, mostly_multiples
-from undercount.threads import thread_pool
+from undercount.runtime.arrays import Floats, SparseCounts
+from undercount.runtime.progress import Progress, silent
+from undercount.runtime.threads import thread_pool
+from undercount.stats.detection import Detection
+from undercount.stats.spectrum import apparent_detection, common_factor, divided, mostly_multiples
 
 
 def fit_factor(
@@ -69,7 +69,7 @@ def _fit_plain(
     known = known_scores(covariates, centre, spread)
     totals = counts.sum(axis=0, dtype=float)
     columns = np.flatnonzero(totals)
-    seen, counted = counts[:, columns].astype(float).sorted_indices(), totals[columns] > 1
+    seen, informative = counts[:, columns].astype(float).sorted_indices(), totals[columns] > 1
 
     with thread_pool(threads) as pool:
         start = find_start(seen, known, settings.max_rank, seed)
@@ -78,7 +78,7 @@ def _fit_plain(
             workers, start, known.shape[1], known_curve or first_curve, known_curve is None, settings, progress
         )
         workers.update(partial(place.settled, taxa=taxa))
-        zero_scale = learn_zero_scale(workers, taxa, counted)
+        zero_scale = learn_zero_scale(workers, taxa, informative)
         samples = workers.gather()
 
     model = FactorModel(taxa, columns, zero_scale, unseen_share(counts, taxa.detection), centre, spread, unit)
@@ -107,7 +107,7 @@ def _place_plain(
     counts: SparseCounts, covariates: Floats, _: Detection | None, model: FactorModel, seed: int, threads: int
 ) -> FactorFit:
     # In double precision, a row's answer does not depend on the rows that it is computed with.
-    taxa = replace(model.taxa, loadings=Beliefs(*(part.astype(float) for part in model.taxa.loadings)))
+    taxa = replace(model.taxa, loadings=Posterior(*(part.astype(float) for part in model.taxa.loadings)))
     given = covariates if covariates.shape[1] else np.tile(model.centre, (len(covariates), 1))
     known = known_scores(given, model.centre, model.spread)
     samples = Samples.start(model.fitted_columns(counts), known, np.zeros((len(known), model.rank)))

@@ -8,11 +8,11 @@ from typing import Any
 from distributed import Client, KilledWorker, get_worker, wait
 from distributed.comm import CommClosedError
 
-from undercount.arrays import spans
 from undercount.errors import InputError
 from undercount.estimators.factor.rectangles import Sums, add_up, tiles
 from undercount.estimators.factor.state import Samples
-from undercount.threads import Result, helped_map, thread_pool
+from undercount.runtime.arrays import spans
+from undercount.runtime.threads import Result, helped_map, thread_pool
 
 ATTEMPTS = 4
 WAIT_FOR_WORKERS = 60  # seconds

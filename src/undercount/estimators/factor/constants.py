@@ -3,7 +3,7 @@
 import math
 from dataclasses import astuple, dataclass
 
-from undercount.estimators.factor.hidden import AT_ONCE
+from undercount.estimators.factor.kernels.hidden import AT_ONCE
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from undercount.arrays import Floats, Integers, SparseCounts
-from undercount.detection import Detection
 from undercount.estimators.factor.constants import Constants
-from undercount.estimators.factor.hidden import AT_ONCE
-from undercount.spectrum import smallest_counts
+from undercount.estimators.factor.kernels.hidden import AT_ONCE
+from undercount.runtime.arrays import Floats, Integers, SparseCounts
+from undercount.stats.detection import Detection
+from undercount.stats.spectrum import smallest_counts
 
 # Of log(half) and log(slope). DADA2's slope is near 2, and a table by itself tends to overstate it.
 PRIOR_MEAN, PRIOR_PRECISION = np.log([1, 2]), np.array([0.1, 200])

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from undercount.arrays import Floats, SparseCounts, close, spans
-from undercount.estimators.factor import packed
-from undercount.estimators.factor.beliefs import Beliefs
+from undercount.estimators.factor.kernels import packed
+from undercount.estimators.factor.kernels.posterior import Posterior
 from undercount.estimators.factor.model import FactorModel
 from undercount.estimators.factor.rectangles import TILE
 from undercount.estimators.factor.state import Samples
-from undercount.lazy import special
+from undercount.runtime.arrays import Floats, SparseCounts, close, spans
+from undercount.runtime.lazy import special
 
 LEAST_READS = 1e-12  # a gamma draw of tiny shape can underflow to 0
 
@@ -33,20 +33,20 @@ class Draw:
         log_odds = _drawn(samples.scores, noise) @ self.loadings.T
         log_odds += (samples.log_depth - samples.log_shape)[:, None] + (taxa.baseline - taxa.log_shape)
 
-        posterior = model.posterior(samples)
-        reads = posterior.reads * special.expit(log_odds) / posterior.share
-        reads[posterior.zero] *= self.zero_factor
+        rates = model.rates(samples)
+        reads = rates.reads * special.expit(log_odds) / rates.share
+        reads[rates.zero] *= self.zero_factor
         reads = model.widened_reads(reads, counts)
-        shape = model.widened_shape(posterior.shape, counts)
+        shape = model.widened_shape(rates.shape, counts)
         reads *= np.array([stream.standard_gamma(row) for stream, row in zip(streams, shape, strict=True)]) / shape
         return close(np.maximum(reads, LEAST_READS))
 
 
-def _drawn(beliefs: Beliefs, noise: Floats) -> Floats:
-    mean = beliefs.mean.astype(float)
-    covariance = np.zeros((len(mean), beliefs.size, beliefs.size))
-    covariance[:, *packed.indices(beliefs.size)] = beliefs.moment - packed.outer(mean)
-    # Subtracting in single precision can leave a tight belief not quite positive definite.
-    jitter = 1e-6 * beliefs.squares + 1e-12
-    root = np.linalg.cholesky(covariance + jitter[:, None] * np.eye(beliefs.size) * beliefs.size**0.5)
+def _drawn(posterior: Posterior, noise: Floats) -> Floats:
+    mean = posterior.mean.astype(float)
+    covariance = np.zeros((len(mean), posterior.size, posterior.size))
+    covariance[:, *packed.indices(posterior.size)] = posterior.moment - packed.outer(mean)
+    # Subtracting in single precision can leave a tight posterior not quite positive definite.
+    jitter = 1e-6 * posterior.squares + 1e-12
+    root = np.linalg.cholesky(covariance + jitter[:, None] * np.eye(posterior.size) * posterior.size**0.5)
     return np.asarray(mean + np.einsum("iab,ib->ia", root, noise))

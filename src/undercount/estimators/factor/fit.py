@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from undercount.arrays import Floats, SparseCounts, row_spans, spans
-from undercount.detection import Detection, Restoration
 from undercount.estimators.factor import intervals
 from undercount.estimators.factor.draws import Draw
 from undercount.estimators.factor.model import FactorModel
 from undercount.estimators.factor.state import Samples
 from undercount.estimators.fit import Convergence, Fit
-from undercount.thinning import shallower
-from undercount.threads import thread_pool
+from undercount.runtime.arrays import Floats, SparseCounts, row_spans, spans
+from undercount.runtime.threads import thread_pool
+from undercount.stats.detection import Detection, Restoration
+from undercount.stats.thinning import shallower
 
 LEAST_CELLS = 2**14  # that are worth a thread
 

@@ -5,8 +5,8 @@ Closed forms cost one pass over the table, where an interval from draws would co
 
 import numpy as np
 
-from undercount.arrays import Flags, Floats, close
-from undercount.lazy import special
+from undercount.runtime.arrays import Flags, Floats, close
+from undercount.runtime.lazy import special
 
 
 def index_moments(reads: Floats, shape: Floats) -> Floats:
@@ -26,10 +26,10 @@ def index_moments(reads: Floats, shape: Floats) -> Floats:
 
     simpson = square.sum(axis=1, keepdims=True) / (1 + spread[:, None])
     cube = square * (share + 2 * scale)
-    pull = 2 * simpson
-    simpson_variance = (cube * (share + 3 * scale - 2 * pull) + pull**2 * square - (square - pull * share) ** 2).sum(
-        axis=1
-    )
+    gradient = 2 * simpson
+    simpson_variance = (
+        cube * (share + 3 * scale - 2 * gradient) + gradient**2 * square - (square - gradient * share) ** 2
+    ).sum(axis=1)
 
     shannon = entropy[:, 0] + special.digamma(1 / spread + 1) + np.log(spread)
     damping = (1 + spread) * (1 + 2 * spread) * (1 + 3 * spread)

@@ -6,8 +6,8 @@ The intervals are widened by however much further the indices really move.
 
 import numpy as np
 
-from undercount.arrays import Floats
-from undercount.lazy import special
+from undercount.runtime.arrays import Floats
+from undercount.runtime.lazy import special
 
 KEPT_READS = 0.25
 LEAST_SAMPLES, MOST_SAMPLES = 5, 2000

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from undercount.arrays import Floats, Integers, SparseCounts, close
-from undercount.detection import Detection
 from undercount.estimators.factor.indices import index_moments, index_slopes
-from undercount.estimators.factor.posterior import Posterior, posterior_of
+from undercount.estimators.factor.rates import Rates, rates_of
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.zeros import ZeroScale
+from undercount.runtime.arrays import Floats, Integers, SparseCounts, close
+from undercount.stats.detection import Detection
 
 
 @dataclass(frozen=True)
@@ -32,28 +32,28 @@ class FactorModel:
         return self.taxa.loadings.size - 1 - len(self.centre)
 
     def composition(self, samples: Samples, counts: SparseCounts) -> Floats:
-        return close(self.widened_reads(self.posterior(samples).reads, counts))
+        return close(self.widened_reads(self.rates(samples).reads, counts))
 
     def index_moments(self, samples: Samples, counts: SparseCounts) -> Floats:
-        posterior = self.posterior(samples)
+        rates = self.rates(samples)
         # The gamma with the same mean and variance as the product.
-        shape = 1 / (1 / posterior.shape + posterior.share_dispersion * (1 + 1 / posterior.shape))
-        moments = index_moments(self.widened_reads(posterior.reads, counts), self.widened_shape(shape, counts))
+        shape = 1 / (1 / rates.shape + rates.share_dispersion * (1 + 1 / rates.shape))
+        moments = index_moments(self.widened_reads(rates.reads, counts), self.widened_shape(shape, counts))
         of_curve = np.zeros(moments.shape[:2])
         if self.taxa.detection.erases:
-            of_curve = (self.taxa.constants.restored_spread * index_slopes(posterior.reads, posterior.zero)) ** 2
+            of_curve = (self.taxa.constants.restored_spread * index_slopes(rates.reads, rates.zero)) ** 2
         return np.dstack([moments, of_curve])
 
-    def posterior(self, samples: Samples) -> Posterior:
-        posterior = posterior_of(samples, self.taxa)
-        reads = posterior.reads * self.zero_scale.factors(samples, self.taxa, posterior)
+    def rates(self, samples: Samples) -> Rates:
+        rates = rates_of(samples, self.taxa)
+        reads = rates.reads * self.zero_scale.factors(samples, self.taxa, rates)
         # However sure the model is, a cell stays within what its own count allows.
         observed, grid, z = samples.counts.tocoo(), self.taxa.grid(samples), self.taxa.constants.limit_z
         within = np.clip(reads[observed.coords], *poisson_limits(observed.data, z))
         most_hidden = np.max(grid.counts * (grid.missed > 0), axis=1, keepdims=True).astype(float)
         np.minimum(reads, poisson_limits(most_hidden, z)[1], out=reads)
         reads[observed.coords] = within
-        return posterior._replace(reads=reads)
+        return rates._replace(reads=reads)
 
     def fitted_columns(self, counts: SparseCounts) -> SparseCounts:
         """The counts of the model's taxa, in its order. One that the table lacks has none."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from undercount.arrays import Flags, Floats
 from undercount.estimators.factor.steps import shape_information
+from undercount.runtime.arrays import Flags, Floats
 
 TAIL = 5  # degrees of freedom: some taxa follow the factors far more strongly than others
 LOG_SHAPE_LIMITS = (-7, 20)  # from all or nothing, to Poisson
@@ -64,9 +64,9 @@ def update_shapes(log_shape: Floats, trend: Floats, traits: Floats, sums: Floats
     """One Newton step on log_shape ~ N(traits @ trend, 1) and its trend together. Also returns the gain."""
     information = shape_information(sums)
     weight = information / (information + 1)
-    pull = traits.T @ (weight * (log_shape - traits @ trend) + sums[0] / (information + 1))
-    pull += TREND_PRECISION @ (TREND_MEAN - trend)
-    step = np.linalg.solve((traits.T * weight) @ traits + TREND_PRECISION, pull)
+    gradient = traits.T @ (weight * (log_shape - traits @ trend) + sums[0] / (information + 1))
+    gradient += TREND_PRECISION @ (TREND_MEAN - trend)
+    step = np.linalg.solve((traits.T * weight) @ traits + TREND_PRECISION, gradient)
     trend = trend + step / max(1, np.abs(traits @ step).max())
 
     slope = sums[0] - (log_shape - traits @ trend)

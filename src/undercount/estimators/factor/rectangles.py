@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import reduce
 from typing import Any, TypeVar
 
-from undercount.arrays import spans
+from undercount.runtime.arrays import spans
 
 Sums = TypeVar("Sums", bound=tuple[Any, ...])
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from undercount.arrays import Floats, SparseCounts
 from undercount.estimators.factor.priors import LOG_SHAPE_LIMITS
+from undercount.runtime.arrays import Floats, SparseCounts
 
 OVERSAMPLING, POWER_STEPS = 10, 3
 NEARLY_POISSON = 2  # Pearson's statistic over its degrees of freedom

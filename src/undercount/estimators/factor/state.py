@@ -13,14 +13,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from undercount.arrays import Flags, Floats, Integers, SparseCounts
-from undercount.detection import Detection
-from undercount.estimators.factor import packed
-from undercount.estimators.factor.beliefs import Beliefs
-from undercount.estimators.factor.cells import Cells
 from undercount.estimators.factor.constants import Constants
 from undercount.estimators.factor.curve import Grid, grid_of
+from undercount.estimators.factor.kernels import packed
+from undercount.estimators.factor.kernels.cells import Cells
+from undercount.estimators.factor.kernels.posterior import Posterior
 from undercount.estimators.factor.rectangles import blocks
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
+from undercount.stats.detection import Detection
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Taxa:
 
     baseline: Floats
     log_shape: Floats
-    loadings: Beliefs
+    loadings: Posterior
     detection: Detection
     constants: Constants
     first: int = 0  # where this tile starts among all the taxa
@@ -50,7 +50,7 @@ class Samples:
     counts: SparseCounts  # floats, with sorted indices
     log_depth: Floats  # with the reads that were erased
     known: int  # how many of the scores
-    scores: Beliefs
+    scores: Posterior
     log_shape: Floats
     gain: Floats  # what each sample's last step promised
     exposure: Floats  # on its grid, as `hidden.add_exposure` left it in that step
@@ -58,7 +58,7 @@ class Samples:
     @classmethod
     def start(cls, counts: SparseCounts, design: Floats, factors: Floats) -> "Samples":
         """Scores of the same precision as `factors`, held with certainty."""
-        scores = Beliefs.certain(np.hstack([design, factors], dtype=factors.dtype).copy("C"))
+        scores = Posterior.certain(np.hstack([design, factors], dtype=factors.dtype).copy("C"))
         # A new sample may have all its reads in taxa that the model lacks.
         log_depth = np.log(np.maximum(counts.sum(axis=1), 1e-9))
         n, known = design.shape
@@ -69,7 +69,7 @@ class Samples:
         columns = zip(*((b.log_depth, *b.scores, b.log_shape, b.gain, b.exposure) for b in blocks), strict=True)
         log_depth, mean, moment, *rest = map(np.concatenate, columns)
         counts = sparse.vstack([block.counts for block in blocks], format="csr")
-        return cls(counts, log_depth, blocks[0].known, Beliefs(mean, moment), *rest)
+        return cls(counts, log_depth, blocks[0].known, Posterior(mean, moment), *rest)
 
     def __len__(self) -> int:
         return len(self.log_depth)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from undercount.arrays import Floats, spans
-from undercount.estimators.factor import beliefs, curve
-from undercount.estimators.factor.beliefs import Evidence
-from undercount.estimators.factor.cells import linearise
+from undercount.estimators.factor import curve
+from undercount.estimators.factor.kernels import posterior
+from undercount.estimators.factor.kernels.cells import linearise
+from undercount.estimators.factor.kernels.posterior import Evidence
 from undercount.estimators.factor.rectangles import TILE, add_up
 from undercount.estimators.factor.state import Samples, Taxa, cells
-from undercount.threads import helped_map
+from undercount.runtime.arrays import Floats, spans
+from undercount.runtime.threads import helped_map
 
 KNOWN = 1e12  # a prior precision that holds a score in place
 
@@ -21,7 +22,7 @@ class TaxonSums(NamedTuple):
     """All that a tile of taxa needs from the samples. Blocks add up."""
 
     gram: Floats
-    pull: Floats
+    gradient: Floats
     shape: Floats  # as `linearise` sums them
     own_weight: Floats  # about how many cells follow their own count, not the model
 
@@ -30,7 +31,7 @@ class SampleSums(NamedTuple):
     """The same for a block of samples. Tiles add up."""
 
     gram: Floats
-    pull: Floats
+    gradient: Floats
     shape: Floats
     exposure: Floats
 
@@ -45,12 +46,12 @@ def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.
     """One step of each sample's scores, shape and true depth. `scale` is the loadings' mean square."""
     scores = samples.scores
     tiles = [taxa.tile(columns) for columns in spans(len(taxa), TILE)]
-    gram, pull, shape_sums, exposure = add_up(helped_map(partial(_sample_sums, samples), tiles))
+    gram, gradient, shape_sums, exposure = add_up(helped_map(partial(_sample_sums, samples), tiles))
 
     prior_mean, prior_precision = np.zeros(scores.mean.shape), np.ones(scores.mean.shape)
     prior_mean[:, : samples.known] = scores.mean[:, : samples.known]
     prior_precision[:, : samples.known] = KNOWN
-    scores, _, gain = beliefs.update(scores, Evidence(gram, pull, scale), prior_mean, prior_precision, rate)
+    scores, _, gain = posterior.update(scores, Evidence(gram, gradient, scale), prior_mean, prior_precision, rate)
 
     # Where cells keep close to the model, a sample's own shape is hard to see, and would mostly fit noise.
     precision = taxa.constants.shape_precision + np.exp(np.median(taxa.log_shape)) / taxa.constants.sure_shape
@@ -74,15 +75,15 @@ def curve_sums(samples: Samples, taxa: Taxa) -> curve.CurveSums:
 def _sample_sums(samples: Samples, tile: Taxa) -> SampleSums:
     rectangle, shape_sums = cells(samples, tile), np.zeros((3, len(samples)))
     exposure = np.zeros(rectangle.missed.shape)
-    weights, pulls = linearise(rectangle, shape_sums, np.zeros((3, len(tile))), exposure)
-    return SampleSums(weights @ tile.loadings.moment, pulls @ tile.loadings.mean, shape_sums, exposure)
+    weights, gradients = linearise(rectangle, shape_sums, np.zeros((3, len(tile))), exposure)
+    return SampleSums(weights @ tile.loadings.moment, gradients @ tile.loadings.mean, shape_sums, exposure)
 
 
 def taxon_sums(samples: Samples, tile: Taxa) -> TaxonSums:
     rectangle, shape_sums = cells(samples, tile), np.zeros((3, len(tile)))
-    weights, pulls = linearise(rectangle, np.zeros((3, len(samples))), shape_sums, np.zeros((0, 0)))
+    weights, gradients = linearise(rectangle, np.zeros((3, len(samples))), shape_sums, np.zeros((0, 0)))
     own_weight = (1 / rectangle.row_shape) @ weights / rectangle.column_shape
-    return TaxonSums(weights.T @ samples.scores.moment, pulls.T @ samples.scores.mean, shape_sums, own_weight)
+    return TaxonSums(weights.T @ samples.scores.moment, gradients.T @ samples.scores.mean, shape_sums, own_weight)
 
 
 def score_sums(samples: Samples) -> ScoreSums:

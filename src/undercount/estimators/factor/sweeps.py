@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from undercount.arrays import Floats
-from undercount.detection import Detection
-from undercount.estimators.factor import beliefs
-from undercount.estimators.factor.beliefs import Beliefs, Evidence
 from undercount.estimators.factor.constants import Constants
 from undercount.estimators.factor.curve import update_curve
+from undercount.estimators.factor.kernels import posterior
+from undercount.estimators.factor.kernels.posterior import Evidence, Posterior
 from undercount.estimators.factor.priors import LoadingPrior, update_shapes
 from undercount.estimators.factor.start import Start
 from undercount.estimators.factor.state import Samples, Taxa
@@ -19,7 +17,9 @@ from undercount.estimators.factor.steps import curve_sums, score_sums, taxon_sum
 from undercount.estimators.factor.workers import Workers
 from undercount.estimators.fit import Convergence
 from undercount.methods import Factor
-from undercount.progress import Progress
+from undercount.runtime.arrays import Floats
+from undercount.runtime.progress import Progress
+from undercount.stats.detection import Detection
 
 LEAST_SIGNAL = 0.2  # a factor goes when the counts determine less of its scores' variance than this
 # Erased cells look like dispersion. A fit that starts with low shapes keeps them, and finds too little soft loss.
@@ -27,7 +27,7 @@ ERASED_ZEROS = 1.0  # added to the starting log shape
 
 
 class TaxonStep(NamedTuple):
-    loadings: Beliefs
+    loadings: Posterior
     variances: Floats
     shape_sums: Floats
     gain: float
@@ -46,7 +46,7 @@ def sweep_until_settled(
     """The fitted taxa, how the fit ended, and its criterion at each sweep. The workers keep the scores."""
     n, p = len(start.scores), len(start.baseline)
     prior = LoadingPrior.start(start.traits, known, start.factor_variance)
-    loadings = Beliefs.certain(prior.mean.astype(np.float32))
+    loadings = Posterior.certain(prior.mean.astype(np.float32))
     log_shape = np.full(p, start.log_shape + ERASED_ZEROS * (detection.half > 0))
     taxa = Taxa(start.baseline, log_shape, loadings, detection, Constants())
     trend = np.array([log_shape[0], 0, 0])
@@ -87,14 +87,14 @@ def sweep_until_settled(
 
 
 def _step_taxa(workers: Workers, taxa: Taxa, prior: LoadingPrior, scale: Floats) -> TaxonStep:
-    loadings = Beliefs(np.empty_like(taxa.loadings.mean), np.empty_like(taxa.loadings.moment))
+    loadings = Posterior(np.empty_like(taxa.loadings.mean), np.empty_like(taxa.loadings.moment))
     variances, shape_sums = np.empty(loadings.mean.shape), np.empty((3, len(taxa)))
 
     def step_tile(columns: slice) -> tuple[float, float]:
         tile = taxa.tile(columns)
         sums = workers.total(partial(taxon_sums, tile=tile))
-        evidence = Evidence(sums.gram, sums.pull, scale)
-        moved, variances[columns], gain = beliefs.update(
+        evidence = Evidence(sums.gram, sums.gradient, scale)
+        moved, variances[columns], gain = posterior.update(
             tile.loadings, evidence, prior.mean[columns], prior.precision(columns), 1.0
         )
         loadings.mean[columns], loadings.moment[columns] = moved

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from undercount.estimators.factor.rectangles import Sums, add_up, tiles
 from undercount.estimators.factor.state import Samples
-from undercount.threads import Result, helped_map
+from undercount.runtime.threads import Result, helped_map
 
 
 class Workers(Protocol):

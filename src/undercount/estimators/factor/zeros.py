@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from undercount.arrays import Flags, Floats
-from undercount.estimators.factor.posterior import Posterior, posterior_of
+from undercount.estimators.factor.rates import Rates, rates_of
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.workers import Workers
+from undercount.runtime.arrays import Flags, Floats
 
 # The fit has already absorbed some of the real unevenness, so moments understate it.
 UNEVENNESS_LIMITS = (0.1, 1)
@@ -29,23 +29,23 @@ class ZeroSums(NamedTuple):
 
 @dataclass(frozen=True)
 class ZeroScale:
-    counted: Flags  # a taxon's only read says nothing about the other samples' zeros
+    informative: Flags  # a taxon's only read says nothing about the other samples' zeros
     by_taxon: Floats
     unevenness: float  # the variance of the samples' own factors
 
-    def factors(self, samples: Samples, taxa: Taxa, posterior: Posterior) -> Floats:
+    def factors(self, samples: Samples, taxa: Taxa, rates: Rates) -> Floats:
         """What to multiply each cell's expected reads by. It is 1 wherever the count is not 0."""
-        sums = _tally(posterior.found, posterior.expected * self.by_taxon, self.counted, axis=1)
+        sums = _tally(rates.found, rates.expected * self.by_taxon, self.informative, axis=1)
         sums[2] *= 1 + taxa.constants.reads_a_two * 2 / 3  # twos that stand in for ones are noisier
         by_sample = _shrunk_ratio(sums, self.unevenness)
         # A cell that the model is sure of is left alone.
         sure = np.outer(np.exp(samples.log_shape), np.exp(taxa.log_shape) / taxa.constants.sure_shape)
-        freedom = posterior.zero / (1 + np.square(np.square(np.minimum(sure, 1e3))))
+        freedom = rates.zero / (1 + np.square(np.square(np.minimum(sure, 1e3))))
         return np.asarray(1 + freedom * (np.outer(by_sample, self.by_taxon) - 1))
 
 
-def learn_zero_scale(workers: Workers, taxa: Taxa, counted: Flags) -> ZeroScale:
-    taxon_sums, sample_sums = _zero_sums(workers, taxa, counted)
+def learn_zero_scale(workers: Workers, taxa: Taxa, informative: Flags) -> ZeroScale:
+    taxon_sums, sample_sums = _zero_sums(workers, taxa, informative)
     table = taxon_sums.sum(axis=1, keepdims=True)
     overall = _shrunk_ratio(table, _unevenness(table))
     rescale = np.r_[1, overall, overall][:, None]
@@ -53,14 +53,14 @@ def learn_zero_scale(workers: Workers, taxa: Taxa, counted: Flags) -> ZeroScale:
     by_taxon = overall * _shrunk_ratio(taxon_sums, np.clip(_unevenness(taxon_sums), *UNEVENNESS_LIMITS))
     if taxa.detection.half:  # a soft curve was fitted to these same counts, and its window is too wide for one taxon
         by_taxon = np.ones(len(taxa))
-    return ZeroScale(counted, by_taxon, float(np.clip(_unevenness(sample_sums), *UNEVENNESS_LIMITS)))
+    return ZeroScale(informative, by_taxon, float(np.clip(_unevenness(sample_sums), *UNEVENNESS_LIMITS)))
 
 
-def _zero_sums(workers: Workers, taxa: Taxa, counted: Flags) -> tuple[Floats, Floats]:
+def _zero_sums(workers: Workers, taxa: Taxa, informative: Flags) -> tuple[Floats, Floats]:
     """The tallies by taxon and by sample."""
 
     def of_tile(columns: slice) -> ZeroSums:
-        return workers.total(partial(_block_sums, tile=taxa.tile(columns), counted=counted[columns]))
+        return workers.total(partial(_block_sums, tile=taxa.tile(columns), informative=informative[columns]))
 
     by_taxon, by_sample = [], np.zeros((3, 1))
     for sums in workers.map_tiles(of_tile):
@@ -69,15 +69,15 @@ def _zero_sums(workers: Workers, taxa: Taxa, counted: Flags) -> tuple[Floats, Fl
     return np.hstack(by_taxon), by_sample
 
 
-def _block_sums(samples: Samples, tile: Taxa, counted: Flags) -> ZeroSums:
-    posterior = posterior_of(samples, tile)
-    by_taxon, by_sample = (_tally(posterior.found, posterior.expected, counted, axis) for axis in (0, 1))
+def _block_sums(samples: Samples, tile: Taxa, informative: Flags) -> ZeroSums:
+    rates = rates_of(samples, tile)
+    by_taxon, by_sample = (_tally(rates.found, rates.expected, informative, axis) for axis in (0, 1))
     return ZeroSums(by_taxon, [by_sample])
 
 
-def _tally(found: Floats, expected: Floats, counted: Flags, axis: int) -> Floats:
+def _tally(found: Floats, expected: Floats, informative: Flags, axis: int) -> Floats:
     """The cells in the window, how many the zeros call for, and the chance variance of the gap."""
-    return np.array([terms.sum(axis) for terms in (found * counted, expected, expected * (1 + expected))])
+    return np.array([terms.sum(axis) for terms in (found * informative, expected, expected * (1 + expected))])
 
 
 def _unevenness(sums: Floats) -> float:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from undercount.arrays import Floats, SparseCounts
 from undercount.errors import TooLargeError
 from undercount.estimators.fit import Convergence, Fit
 from undercount.estimators.nuclear.admm import solve_admm
@@ -11,9 +10,10 @@ from undercount.estimators.nuclear.apg import solve_apg
 from undercount.estimators.nuclear.objective import Problem, Solution
 from undercount.estimators.nuclear.search import Trial
 from undercount.estimators.nuclear.tuning import tune
-from undercount.machine import require_memory
 from undercount.methods import Nuclear
-from undercount.progress import Progress
+from undercount.runtime.arrays import Floats, SparseCounts
+from undercount.runtime.machine import require_memory
+from undercount.runtime.progress import Progress
 
 MOST_WORK = 2e10  # multiplications in the Gram matrix of one iteration, of which there are hundreds
 COPIES = 32  # dense arrays that ADMM holds at once

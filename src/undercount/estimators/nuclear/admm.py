@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from undercount.arrays import Floats
 from undercount.estimators.fit import Convergence
 from undercount.estimators.nuclear.anderson import Anderson
 from undercount.estimators.nuclear.objective import Problem, Solution
 from undercount.estimators.nuclear.rows import likelihood_prox
 from undercount.estimators.nuclear.shrinkage import Shrinkage
-from undercount.progress import Progress, silent
+from undercount.runtime.arrays import Floats
+from undercount.runtime.progress import Progress, silent
 
 RELAXATION = 1.7
 CHECK_EVERY = 10  # a check costs about two iterations

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undercount.arrays import Floats
+from undercount.runtime.arrays import Floats
 
 
 class Anderson:

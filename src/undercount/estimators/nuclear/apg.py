@@ -6,11 +6,11 @@ constraint, so it settles above the optimum; the duality gap that it reports bou
 
 import numpy as np
 
-from undercount.arrays import Floats
 from undercount.estimators.fit import Convergence
 from undercount.estimators.nuclear.objective import Problem, Solution
 from undercount.estimators.nuclear.shrinkage import Shrinkage
-from undercount.progress import Progress, silent
+from undercount.runtime.arrays import Floats
+from undercount.runtime.progress import Progress, silent
 
 FRICTION = 4.5
 GROWTH = 1.5  # of the curvature in the line search

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from undercount.arrays import Floats
-from undercount.jit import kernel
+from undercount.runtime.arrays import Floats
+from undercount.runtime.jit import kernel
 
 
 @kernel

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from undercount.progress import Progress
+from undercount.runtime.progress import Progress
 
 STEPS_A_DECADE = 8
 # Lattice positions: the scans that open the search, and how far it may widen beyond them.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from undercount.arrays import Floats
+from undercount.runtime.arrays import Floats
 
 
 class Shrinkage:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.arrays import Flags, Floats, Integers, SparseCounts, close
 from undercount.estimators.nuclear.admm import solve_admm
 from undercount.estimators.nuclear.objective import Problem, Solution
 from undercount.estimators.nuclear.search import Trial, search
 from undercount.losses import kl
 from undercount.methods import Nuclear
-from undercount.progress import Progress
-from undercount.thinning import split_reads
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, close
+from undercount.runtime.progress import Progress
+from undercount.stats.thinning import split_reads
 
 KEPT_READS = 0.8
 FOLDS = 5

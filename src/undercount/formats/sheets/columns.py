@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from undercount.arrays import Flags
 from undercount.errors import InputError, listed
 from undercount.formats import vocabulary as words
 from undercount.formats.options import ReadOptions
 from undercount.formats.sheets.grid import EMPTY, TEXT, Grid
+from undercount.runtime.arrays import Flags
 
 
 class Roles(NamedTuple):

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from undercount.arrays import Flags, Integers, SparseCounts
 from undercount.errors import InputError, quoted
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.formats.sheets import numbers
-from undercount.lazy import pd
+from undercount.runtime.arrays import Flags, Integers, SparseCounts
+from undercount.runtime.lazy import pd
 
 Row = tuple[int, list[str]]  # with its line number
 

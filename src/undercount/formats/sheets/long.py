@@ -11,7 +11,7 @@ from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.formats.sheets.grid import TEXT, Grid
 from undercount.formats.taxonomy import taxonomy_columns
-from undercount.lazy import pd
+from undercount.runtime.lazy import pd
 
 
 def read(grid: Grid, options: ReadOptions) -> RawTable | None:

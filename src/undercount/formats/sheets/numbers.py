@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from undercount.arrays import Floats
 from undercount.errors import InputError, quoted
+from undercount.runtime.arrays import Floats
 
 SPACING = " \u00a0\u202f\u2009'\u2019"  # marks that only ever group thousands
 NUMBER = re.compile(

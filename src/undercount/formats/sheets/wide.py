@@ -5,7 +5,6 @@ from itertools import compress
 
 import numpy as np
 
-from undercount.arrays import Flags
 from undercount.errors import InputError, listed, quoted
 from undercount.formats import vocabulary as words
 from undercount.formats.options import ReadOptions
@@ -15,6 +14,7 @@ from undercount.formats.sheets.columns import column_roles
 from undercount.formats.sheets.grid import EMPTY, TEXT, Grid
 from undercount.formats.sheets.numbers import is_number
 from undercount.formats.taxonomy import taxonomy_columns
+from undercount.runtime.arrays import Flags
 
 
 def read(grid: Grid, options: ReadOptions) -> RawTable:

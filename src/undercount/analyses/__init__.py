@@ -1,0 +1,1 @@
+"""What is asked of a study. Each analysis returns plain tables."""

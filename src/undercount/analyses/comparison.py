@@ -1,0 +1,122 @@
+"""compare(): every method against the others, on held-out reads of the user's own table."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from undercount.api import estimate
+from undercount.errors import InputError, TooLargeError, UndercountWarning
+from undercount.formats.inputs import as_table
+from undercount.losses import kl_by_sample
+from undercount.methods import METHODS, Factor, as_method
+from undercount.results.estimate import Estimate
+from undercount.runtime.arrays import Floats, SparseCounts, close, dense_blocks
+from undercount.runtime.progress import Progress, silent
+from undercount.stats.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
+from undercount.stats.thinning import split_reads
+from undercount.study.table import CountTable
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`scores` has one row a method, best first.
+
+    `kl` is the mean over samples of the divergence from the held-out reads, and `behind_best` its gap to
+    the best method's; each has a standard error. `zero_mass` is the reads predicted in cells that were
+    zero, over the reads found there, and is ideally 1. `erased` tells whether the table had lost small counts,
+    which no split of it can score.
+    """
+
+    scores: pd.DataFrame
+    erased: bool = False
+
+    @property
+    def advice(self) -> str:
+        if self.erased:
+            return (
+                "These scores cannot choose a method. A denoiser or filter has erased this table's small counts, and "
+                "the held-out reads lack them too, so no method gets credit for restoring them. Every method was "
+                "scored as if the counts were complete. Only factor allows for such a loss: `undercount inspect` "
+                "shows it."
+            )
+        best = self.scores.index[0]
+        if len(self.scores) == 1:
+            return f"Only {best} was scored, so there is nothing to choose."
+        rival = self.scores.iloc[1]
+        if not np.isfinite(rival.kl):
+            return f"Use --method {best}: {rival.name} gives no chance to reads that were then found."
+        if rival.behind_best > 2 * rival.behind_std_error:
+            lower = rival.behind_best / rival.kl
+            return f"Use --method {best}: its held-out error is {lower:.1%} below that of {rival.name}."
+        return f"Use --method {best} or {rival.name}: this table cannot tell them apart."
+
+
+def compare(
+    counts: Any,
+    methods: Iterable[str] = tuple(METHODS),
+    *,
+    kept: float = 0.8,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Comparison:
+    """Fit each method to a share `kept` of every sample's reads, and score it on the rest."""
+    settings = [as_method(name) for name in methods]
+    # The split makes fresh ones and twos, and what was erased is on neither side of it.
+    settings = [as_method(method, "none") if isinstance(method, Factor) else method for method in settings]
+    if not 0 < kept < 1:
+        raise InputError(f"--kept must be between 0 and 1, not {kept:g}.")
+    whole = as_table(counts).counts
+    for sign in signs_of_rescaling(whole):
+        warnings.warn(sign, UndercountWarning, stacklevel=2)
+    plain = divided(whole, common_factor(whole))  # or copies of one read would fall on both sides
+    training, held = split_reads(plain, kept, np.random.default_rng(seed))
+    usable = (training.sum(axis=1) > 0) & (held.sum(axis=1) > 0)
+    if usable.sum() < 2:
+        raise InputError("Too few reads to compare methods: two samples need reads on both sides of the split.")
+    table, held = CountTable.from_values(training[usable]), held[usable]
+
+    errors, zero_mass = {}, {}
+    for done, method in enumerate(settings):
+
+        def report(stage: str, fraction: float, name: str = method.name, done: int = done) -> None:
+            progress(f"{stage} {name}", (done + fraction) / len(settings))
+
+        try:
+            result = estimate(table, method, seed=seed, threads=threads, progress=report)
+        except TooLargeError:
+            warnings.warn(f"The table is too large for {method.name}: left out.", UndercountWarning, stacklevel=2)
+        else:
+            errors[method.name], zero_mass[method.name] = _score(result, held)
+    if not errors:
+        raise InputError("No method was scored. Add factor to --methods.")
+    scores = _ranked(pd.DataFrame(errors)).assign(zero_mass=pd.Series(zero_mass))
+    return Comparison(scores, apparent_detection(plain).erases)
+
+
+def _score(result: Estimate, held: SparseCounts) -> tuple[Floats, float]:
+    """Each sample's divergence, and the table's zero-cell mass."""
+    errors, predicted, found = [], 0.0, 0.0
+    for guess, seen, unseen in zip(result.blocks(), dense_blocks(result.table.counts), dense_blocks(held), strict=True):
+        errors.append(kl_by_sample(close(unseen), guess))
+        predicted += (guess * unseen.sum(axis=1, keepdims=True))[seen == 0].sum()
+        found += unseen[seen == 0].sum()
+    return np.concatenate(errors), predicted / found if found else np.nan
+
+
+def _ranked(errors: pd.DataFrame) -> pd.DataFrame:
+    mean = errors.mean().sort_values(kind="stable")
+    finite = errors.loc[:, np.isfinite(mean)]
+    # The methods face the same held-out reads, so their gap is far better measured than either score.
+    behind = finite.sub(errors[mean.index[0]], axis=0)
+    columns = {
+        "kl": mean,
+        "std_error": finite.sem(),
+        "behind_best": behind.mean(),
+        "behind_std_error": behind.sem(),
+    }
+    return pd.DataFrame(columns, mean.index).rename_axis("method")

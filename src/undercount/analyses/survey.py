@@ -1,0 +1,104 @@
+"""One pass over an estimate gathers all that the figures show, in bounded memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from undercount.estimators.baselines import replace_zeros
+from undercount.results.estimate import Estimate
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, dense_blocks, row_spans
+from undercount.stats.diversity import shannon
+from undercount.stats.svd import leading_svd
+from undercount.study.table import CountTable
+
+WELL_MEASURED = 100  # reads
+MOST_DOTS = 20_000
+MOST_SINGULAR_VALUES = 50
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Of the samples that have reads."""
+
+    samples: pd.DataFrame  # depth, zeros, shannon, pseudocount_shannon
+    zero_cells: pd.DataFrame  # a random selection: depth, estimate, pseudocount
+    shown_cells: pd.DataFrame  # all cells of some taxa: taxon, zero, estimate, pseudocount
+    measured_cells: pd.DataFrame  # reads, change
+    singular_values: Floats  # of the raw proportions
+    sum_of_squares: float
+
+
+def survey(result: Estimate, most_taxa: int = 20) -> Survey:
+    table, rng = result.table, np.random.default_rng(0)
+    shown = _taxa_to_show(table, most_taxa)
+    chance = MOST_DOTS / max(table.shape[0] * table.shape[1] - table.counts.nnz, 1)
+    samples, zero_cells, shown_cells, measured_cells = [], [], [], []
+    for counts, guess in zip(dense_blocks(table.counts), result.blocks(), strict=True):
+        has_reads = counts.any(axis=1)
+        counts, guess = counts[has_reads], guess[has_reads]
+        depth, zero, pseudocount = counts.sum(axis=1), counts == 0, replace_zeros(counts)
+        samples.append(
+            {
+                "depth": depth,
+                "zeros": zero.mean(axis=1),
+                "shannon": shannon(guess),
+                "pseudocount_shannon": shannon(pseudocount),
+            }
+        )
+        picked = np.nonzero(zero & (rng.random(zero.shape) < chance))
+        zero_cells.append({"depth": depth[picked[0]], "estimate": guess[picked], "pseudocount": pseudocount[picked]})
+        columns = {"zero": zero, "estimate": guess, "pseudocount": pseudocount}
+        shown_cells.append(
+            {"taxon": np.tile(shown, len(counts))} | {k: v[:, shown].ravel() for k, v in columns.items()}
+        )
+        deep = np.nonzero(counts >= WELL_MEASURED)
+        measured_cells.append({"reads": counts[deep], "change": guess[deep] * depth[deep[0]] / counts[deep] - 1})
+
+    by_sample, by_zero, by_taxon, by_count = (
+        pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+        for parts in (samples, zero_cells, shown_cells, measured_cells)
+    )
+    by_taxon["taxon"] = np.array(table.taxon_ids, dtype=object)[by_taxon.taxon]
+    proportions = _proportions(table)
+    return Survey(
+        by_sample.set_axis(table.sample_index[table.has_reads]),
+        by_zero,
+        by_taxon,
+        by_count,
+        leading_svd(proportions, MOST_SINGULAR_VALUES).values,
+        float(proportions.data @ proportions.data),
+    )
+
+
+def unlike_the_rest(table: CountTable, considered: Flags) -> Flags:
+    """Samples whose nearest neighbour, by Hellinger distance, is far beyond what the others' are."""
+    roots = _proportions(table)[considered[table.has_reads]].sqrt()
+    unlike = np.zeros_like(considered)
+    if roots.shape[0] < 10:
+        return unlike
+    nearest = np.empty(roots.shape[0])
+    for rows in row_spans(len(nearest), len(nearest)):
+        overlap = (roots[rows] @ roots.T).toarray()
+        np.fill_diagonal(overlap[:, rows], 0)
+        nearest[rows] = np.sqrt(np.maximum(1 - overlap.max(axis=1), 0))
+    low, high = np.quantile(nearest, [0.25, 0.75])
+    # On a scale from 0 to 1, so the fence is kept where a wholly foreign sample still crosses it.
+    unlike[considered] = nearest > np.clip(high + 3 * (high - low), 0.3, max(0.9, high))
+    return unlike
+
+
+def _taxa_to_show(table: CountTable, most: int) -> Integers:
+    """Taxa with both kinds of cell, from the commonest down, evenly spaced on a log scale of rank."""
+    prevalence = np.bincount(table.counts.indices, minlength=table.shape[1])
+    order = np.argsort(-prevalence, kind="stable")
+    order = order[(prevalence[order] > 0) & (prevalence[order] < np.count_nonzero(table.depth))]
+    if len(order) <= most:
+        return order
+    return np.asarray(order[np.arange(most) + np.geomspace(1, len(order) - most + 1, most).astype(int) - 1])
+
+
+def _proportions(table: CountTable) -> SparseCounts:
+    has_reads = table.has_reads
+    return (sparse.diags_array(1 / table.depth[has_reads]) @ table.counts[has_reads]).tocsr()

@@ -1,0 +1,49 @@
+"""BlockTable: a labelled table that arrives a few rows at a time, so that it never sits whole in memory."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from tempfile import SpooledTemporaryFile
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from undercount.runtime.arrays import row_spans
+
+Blocks = Callable[[], Iterator[NDArray[Any]]]
+
+SPOOL_BYTES = 2**26
+
+
+@dataclass(frozen=True)
+class BlockTable:
+    row_ids: Sequence[str]
+    column_ids: Sequence[str]
+    blocks: Blocks
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.row_ids), len(self.column_ids)
+
+    def rows(self) -> Iterator[NDArray[Any]]:
+        for block in self.blocks():
+            yield from np.ascontiguousarray(block)
+
+    def transposed(self) -> "BlockTable":
+        return BlockTable(self.column_ids, self.row_ids, self._column_blocks)
+
+    def _column_blocks(self) -> Iterator[NDArray[Any]]:
+        """Park each block on disk column by column, then gather strips of columns from all of them."""
+        n_rows, n_columns = self.shape
+        with SpooledTemporaryFile(SPOOL_BYTES) as spool:
+            parked = []
+            for block in self.blocks():
+                parked.append((spool.tell(), len(block), block.dtype))
+                spool.write(block.tobytes(order="F"))
+            for columns in row_spans(n_columns, n_rows):
+                pieces = []
+                for start, height, dtype in parked:
+                    spool.seek(start + columns.start * height * dtype.itemsize)
+                    content = spool.read((columns.stop - columns.start) * height * dtype.itemsize)
+                    pieces.append(np.frombuffer(content, dtype).reshape(-1, height))
+                yield np.hstack(pieces)

@@ -1,0 +1,45 @@
+"""One function takes in every kind of table."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Any
+
+from undercount.formats import read_metadata, read_table
+from undercount.formats.taxonomy import taxonomy_columns
+from undercount.runtime.lazy import pd
+from undercount.study.table import CountTable, Source
+
+
+def as_table(counts: Any) -> CountTable:
+    """Any of the kinds that `estimate` takes, as a CountTable. The argument is never changed."""
+    if isinstance(counts, CountTable):
+        return counts
+    if isinstance(counts, str | os.PathLike):
+        return read_table(counts)
+    if isinstance(counts, pd.DataFrame):
+        return CountTable.from_values(counts.to_numpy(), counts.index, counts.columns)
+    if _is_a(counts, "biom", "Table"):
+        from undercount.formats.biom import taxonomy_of
+
+        taxonomy = taxonomy_of(counts.metadata(axis="observation") or ())
+        source = Source(samples="columns", corner="#OTU ID")
+        return CountTable.from_values(counts.matrix_data.T, counts.ids(), counts.ids("observation"), source, taxonomy)
+    if _is_a(counts, "anndata", "AnnData"):
+        values = counts.layers.get("counts", counts.X)
+        values = values.to_memory() if hasattr(values, "to_memory") else values
+        return CountTable.from_values(values, counts.obs_names, counts.var_names, None, taxonomy_columns(counts.var))
+    return CountTable.from_values(counts)
+
+
+def _is_a(value: object, package: str, name: str) -> bool:
+    """Without importing the package: whoever holds such a value has done that."""
+    return isinstance(value, getattr(sys.modules.get(package), name, ()))
+
+
+def as_metadata(metadata: Any) -> pd.DataFrame | None:
+    """A path, or a DataFrame or Series indexed by sample id."""
+    if isinstance(metadata, str | os.PathLike):
+        return read_metadata(metadata)
+    return None if metadata is None else pd.DataFrame(metadata)

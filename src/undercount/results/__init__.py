@@ -1,0 +1,1 @@
+"""What a fit gives: the estimate, its model, and its distances."""

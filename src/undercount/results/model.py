@@ -1,0 +1,58 @@
+"""Model: a fitted factor model under its ids, which new samples can be placed in."""
+
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from undercount.errors import InputError, counted, listed
+from undercount.methods import Factor
+from undercount.runtime.arrays import Floats, close
+from undercount.runtime.lazy import pd
+from undercount.study.covariates import Covariate
+from undercount.study.table import CountTable
+
+if TYPE_CHECKING:
+    from undercount.estimators.factor.model import FactorModel
+
+LEAST_MATCHED = 0.1  # of a new table's reads
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """It holds what was learned of each taxon, and nothing about any one sample."""
+
+    taxon_ids: tuple[str, ...]
+    covariates: tuple[Covariate, ...]
+    settings: Factor
+    parameters: "FactorModel"
+    typical: Floats  # the composition that an empty sample gets
+
+    def matched_to(self, table: CountTable) -> tuple["Model", list[str]]:
+        """This model laid out for another table's taxa, and what did not match."""
+        positions = pd.Index(table.taxon_ids).get_indexer(self.taxon_ids)
+        known = np.zeros(table.shape[1], bool)
+        known[positions[positions >= 0]] = True
+        matched = table.counts[:, known].sum(dtype=float) / table.counts.sum(dtype=float)
+        if matched < LEAST_MATCHED:
+            raise InputError(
+                f"Only {matched:.1%} of the reads are in taxa that the model knows. Its ids are like "
+                f"{listed(self.taxon_ids, 2)}, and the table's like {listed(table.taxon_ids, 2)}. "
+                "Use the same kind of id, and check --samples."
+            )
+        doubts = []
+        if unknown := list(compress(table.taxon_ids, ~known)):
+            doubts.append(
+                f"The model does not know {counted(len(unknown), 'taxon', 'taxa')}, with {1 - matched:.1%} of the "
+                f"reads: {listed(unknown, 3)}. They keep their counts, and borrow nothing."
+            )
+        typical = np.full(table.shape[1], self.parameters.unseen_share)
+        typical[positions[positions >= 0]] = self.typical[positions >= 0]
+        parameters = replace(self.parameters, columns=positions[self.parameters.columns])
+        return replace(self, taxon_ids=table.taxon_ids, parameters=parameters, typical=close(typical)), doubts
+
+    def __repr__(self) -> str:
+        terms = "".join(f", {covariate.name}" for covariate in self.covariates)
+        taxa = counted(len(self.taxon_ids), "taxon", "taxa")
+        return f"<Model: {taxa}, {counted(self.parameters.rank, 'factor')}{terms}>"

@@ -1,0 +1,1 @@
+"""Threads, the machine's limits, compilation and progress."""

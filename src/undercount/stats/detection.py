@@ -1,0 +1,123 @@
+"""The chance that a true count survives a denoiser or a filter, and what a table lost to it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from undercount.runtime.arrays import Floats, Integers, SparseCounts
+
+BINS = 30  # in a histogram of small counts
+
+
+@dataclass(frozen=True)
+class Detection:
+    """A count under `minimum`, or under a `share` of its sample, is written as 0.
+
+    Above that floor a count y is kept with probability 1 / (1 + (half / y) ** slope). The default loses nothing.
+    """
+
+    minimum: int = 1
+    share: float = 0.0
+    half: float = 0.0
+    slope: float = 2.0
+
+    def __post_init__(self) -> None:
+        if not (
+            1 <= self.minimum < np.inf and 0 <= self.share < 1 and 0 <= self.half < np.inf and 0 < self.slope < np.inf
+        ):
+            raise ValueError(f"{self!r} is not a detection curve")
+
+    @property
+    def erases(self) -> bool:
+        return self.minimum > 1 or self.share > 0 or self.half > 0
+
+    def floor(self, depth: Floats | Integers) -> Floats:
+        """The least count that samples of these depths can show."""
+        return np.asarray(np.maximum(self.minimum, np.ceil(self.share * depth - 1e-9)), float)
+
+    def least_usual(self, depth: Floats | Integers) -> Floats:
+        """The least count that is more often kept than not."""
+        return np.maximum(self.floor(depth), self.half)
+
+    def soft(self, counts: Floats | Integers) -> Floats:
+        """The chance of keeping these positive counts, if they reach the floor."""
+        return np.asarray(1 / (1 + (self.half / counts) ** self.slope))
+
+    def erase(self, counts: SparseCounts, rng: np.random.Generator, before: Integers | None = None) -> SparseCounts:
+        """The counts as this pipeline would leave them.
+
+        If they are a part of cells that have come through it once, `before` has those cells' counts, in the
+        same order. The chance that they took then is not taken twice.
+        """
+        floor = np.repeat(self.floor(counts.sum(axis=1)), np.diff(counts.indptr))
+        chance = (counts.data >= floor) * self.soft(np.maximum(counts.data, 1))
+        left = counts.copy()
+        left.data = left.data * (rng.random(len(chance)) * (1 if before is None else self.soft(before)) < chance)
+        left.eliminate_zeros()
+        return left
+
+    def __str__(self) -> str:
+        limits = [f"{self.minimum:,} reads"] * (self.minimum > 1)
+        limits += [f"about {100 * self.share:.2g}% of their sample"] * (self.share > 0)
+        clauses = [f"counts under {' or '.join(limits)} are missing"] * bool(limits)
+        if self.half:
+            chance = 1 - float(self.soft(np.array(count := max(self.minimum, round(self.half)))))
+            reads = "1 read" if count == 1 else f"{count} reads"
+            clauses.append(f"a cell with {reads} goes missing about {chance:.0%} of the time, a larger one less often")
+        return ", and ".join(clauses) or "no small counts are missing"
+
+
+@dataclass(frozen=True)
+class Restoration:
+    """What a fit found to be erased. Counts are in reads, after dividing by `unit`."""
+
+    detection: Detection
+    unit: int  # the factor that the table's counts shared
+    restored_share: float  # of all reads, seen and erased
+    missing_ones: float  # the chance that a count of 1 is erased, in the median sample
+    edges: Floats  # of the bins of small counts
+    seen: Floats  # cells in each bin
+    restored: Floats
+
+    @classmethod
+    def of(cls, counts: SparseCounts, detection: Detection, unit: int, hidden: Floats, cells: Floats) -> "Restoration":
+        """`cells` is how many zeros are expected to hide each of the counts `hidden`. Both have a row a sample."""
+        erased, floor = float(np.sum(hidden * cells)), np.median(detection.floor(counts.sum(axis=1)))
+        width = np.ceil(np.median(hidden[:, 1])) if detection.erases else 1
+        edges = 0.5 + width * np.arange(BINS + 1)
+        # Each hidden count stands for those within half a step of it.
+        steps = hidden[:, 1:2] if detection.erases else hidden
+        reached = [np.sum(cells * np.clip((edge - hidden) / np.maximum(steps, 1) + 0.5, 0, 1)) for edge in edges]
+        return cls(
+            detection,
+            unit,
+            erased / (erased + counts.sum(dtype=float)),
+            1.0 if floor > 1 else 1 - float(detection.soft(np.ones(()))),
+            edges,
+            np.histogram(counts.data, edges)[0],
+            np.diff(reached),
+        )
+
+    @classmethod
+    def of_complete(cls, counts: SparseCounts, unit: int) -> "Restoration":
+        return cls.of(counts, Detection(), unit, *np.zeros((2, counts.shape[0], 1)))
+
+    def sentences(self) -> list[str]:
+        """For the user. There are none if the counts were plain and complete."""
+        said = []
+        if self.unit > 1:
+            said.append(
+                f"The counts share a factor of {self.unit:,}, as when both mates are counted or a table is "
+                "multiplied up, so they were divided by it."
+            )
+        if self.detection.erases:
+            said.append(
+                f"Small counts were erased, as by a denoiser or a filter: {self.detection}. About "
+                f"{100 * self.restored_share:.2g}% of the reads were lost so, and the estimate restores them."
+            )
+        return said
+
+    def details(self) -> dict[str, Any]:
+        found = {"unit": self.unit, "restored_share": self.restored_share, "description": " ".join(self.sentences())}
+        return {"erases": self.detection.erases} | asdict(self.detection) | found

@@ -1,0 +1,71 @@
+"""Distances between samples, and their principal axes."""
+
+import numpy as np
+
+from undercount.methods import Metric
+from undercount.runtime.arrays import Flags, Floats, Integers
+from undercount.stats.detection import Detection, Restoration
+from undercount.stats.logratio import clr
+from undercount.stats.svd import leading_eigh, leading_svd
+
+
+def nearly_empty(depth: Integers) -> Flags:
+    """Samples with under a tenth of the lower quartile's reads.
+
+    The quartile, and not the median, so that a whole group of shallow samples is not among them.
+    """
+    return depth < np.quantile(depth[depth > 0], 0.25) / 10
+
+
+def common_floor(depth: Integers, restoration: Restoration | None = None) -> float:
+    """Half the least count that the shallowest sample, of those not nearly empty, would usually show.
+
+    Below that, values follow depth.
+    """
+    detection, unit = (restoration.detection, restoration.unit) if restoration else (Detection(), 1)
+    shallowest = depth[~nearly_empty(depth)].min() / unit
+    return float(0.5 * detection.least_usual(shallowest) / shallowest)
+
+
+def principal_axes(points: Floats, most: int) -> tuple[Floats, Floats]:
+    """The rows' scores on the first axes, and each axis's share of the variance. Centres `points` in place."""
+    points -= points.mean(axis=0)
+    total = float(np.einsum("ij,ij->i", points, points).sum(dtype=float))
+    vectors, values, _ = leading_svd(points, most)
+    return signed(vectors * values), values**2 / (total or 1)
+
+
+def signed(scores: Floats) -> Floats:
+    """An axis has no direction of its own, so let its furthest sample be positive."""
+    return np.asarray(scores * np.sign(scores[np.abs(scores).argmax(axis=0), np.arange(scores.shape[1])]))
+
+
+def coordinates(composition: Floats, metric: Metric, floor: float) -> Floats:
+    """Rows whose Euclidean distances are the metric's. For Bray-Curtis, the rows as they are."""
+    if metric == "aitchison":
+        return clr(composition, floor)
+    return np.sqrt(composition) if metric == "hellinger" else composition
+
+
+def distances(points: Floats, metric: Metric) -> Floats:
+    """The square matrix: exactly symmetric, with zeros on the diagonal. May centre `points` in place."""
+    from scipy.spatial.distance import pdist, squareform  # slow to import, and seldom needed
+
+    if metric == "braycurtis":
+        return np.asarray(squareform(pdist(points, "cityblock") / 2))
+    points -= points.mean(axis=0)
+    squares = -2 * (points @ points.T)
+    lengths = -squares.diagonal() / 2
+    squares += lengths
+    squares += lengths[:, None]
+    return np.asarray(squareform(np.sqrt(np.maximum(squareform(squares, checks=False), 0))))
+
+
+def principal_coordinates(distances: Floats, most: int) -> tuple[Floats, Floats]:
+    """Like `principal_axes`, from distances alone. Shares are of the sum of all eigenvalues."""
+    inner = -(distances**2) / 2
+    inner -= inner.mean(axis=0)
+    inner -= inner.mean(axis=1, keepdims=True)
+    values, vectors = leading_eigh(inner, most)
+    values = np.maximum(values, 0)
+    return signed(vectors * np.sqrt(values)), values / (np.trace(inner) or 1)

@@ -1,0 +1,51 @@
+"""The leading part of a decomposition. The same matrix always gives the same bytes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from undercount.runtime.arrays import Floats, SparseCounts
+
+
+class Svd(NamedTuple):
+    left: Floats  # rows x values
+    values: Floats  # largest first
+    right: Floats  # values x columns
+
+
+def leading_svd(matrix: Floats | SparseCounts, most: int) -> Svd:
+    from scipy.sparse.linalg import svds  # slow to import, and seldom needed
+
+    found = svds(matrix, most, v0=_start(matrix)) if _worth_iterating(matrix, most) else None
+    if found is None or _ran_out(found[1]):
+        found = np.linalg.svd(matrix.toarray() if isinstance(matrix, sparse.sparray) else matrix, full_matrices=False)
+    left, values, right = found
+    top = np.argsort(-values, kind="stable")[:most]
+    return Svd(left[:, top], values[top], right[top])
+
+
+def leading_eigh(matrix: Floats, most: int) -> tuple[Floats, Floats]:
+    """The highest eigenvalues of a symmetric matrix, and their vectors as columns."""
+    from scipy.sparse.linalg import eigsh
+
+    found = eigsh(matrix, most, which="LA", v0=_start(matrix)) if _worth_iterating(matrix, most) else None
+    if found is None or _ran_out(found[0]):
+        found = np.linalg.eigh(matrix)
+    values, vectors = found
+    top = np.argsort(-values, kind="stable")[:most]
+    return values[top], vectors[:, top]
+
+
+def _worth_iterating(matrix: Floats | SparseCounts, most: int) -> bool:
+    """The iteration cannot start on a matrix of zeros."""
+    return bool(min(matrix.shape) > 2 * most + 100 and matrix.min() != matrix.max())
+
+
+def _start(matrix: Floats | SparseCounts) -> Floats:
+    return np.asarray(np.random.default_rng(0).standard_normal(min(matrix.shape)), matrix.dtype)
+
+
+def _ran_out(values: Floats) -> bool:
+    """Past the matrix's rank, the iteration goes on from random numbers that we cannot seed."""
+    return bool(values.min() <= 1000 * np.finfo(values.dtype).eps * values.max())

@@ -1,0 +1,1 @@
+"""What was measured: counts, their ids, and what is known of the samples."""

@@ -1,0 +1,147 @@
+"""CountTable: read counts with their ids, validated once."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from undercount.errors import InputError, counted, listed, quoted
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
+from undercount.runtime.lazy import pd
+from undercount.study.validation import require_counts
+
+Axis = Literal["rows", "columns"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """How a table was stored and understood. Results are written the same way."""
+
+    format: str = "in memory"
+    samples: Axis = "rows"
+    corner: str = "sample_id"  # the header of the id column
+    reason: str = "by convention"  # for taking that axis as the samples
+    set_aside: tuple[str, ...] = ()  # rows and columns that were not counted
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class CountTable:
+    """Whole, non-negative counts, samples in rows. Make one with `from_values` or `read_table`."""
+
+    counts: SparseCounts
+    sample_ids: tuple[str, ...]
+    taxon_ids: tuple[str, ...]
+    source: Source = field(default_factory=Source)
+    taxonomy: pd.DataFrame | None = None  # columns of text, one row a taxon
+
+    @classmethod
+    def from_values(
+        cls,
+        values: Any,
+        sample_ids: Iterable[object] | None = None,
+        taxon_ids: Iterable[object] | None = None,
+        source: Source | None = None,
+        taxonomy: pd.DataFrame | None = None,
+    ) -> CountTable:
+        """Check and copy a samples x taxa array or sparse matrix. Ids default to positions."""
+        if not sparse.issparse(values):
+            values = _two_dimensional(values)
+        samples = _ids(sample_ids, values.shape[0], "sample")
+        taxa = _ids(taxon_ids, values.shape[1], "taxon")
+        if not sparse.issparse(values):
+            values = _numbers(values, samples, taxa)
+        matrix = sparse.csr_array(values, dtype=np.float64, copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        require_counts(matrix, lambda i, j: _cell(samples[i], taxa[j]))
+        matrix.data = np.rint(matrix.data).astype(np.int64)
+        matrix.eliminate_zeros()
+        if not matrix.nnz:
+            raise InputError("The table has no reads: every count is 0.")
+        return cls(
+            matrix,
+            samples,
+            taxa,
+            source or Source(),
+            None if taxonomy is None else taxonomy.set_axis(list(taxa)),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.sample_ids), len(self.taxon_ids)
+
+    @cached_property
+    def depth(self) -> Integers:
+        """Reads in each sample."""
+        return np.asarray(self.counts.sum(axis=1))
+
+    @property
+    def has_reads(self) -> Flags:
+        return self.depth > 0
+
+    @property
+    def empty_samples(self) -> list[str]:
+        return list(compress(self.sample_ids, ~self.has_reads))
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.labelled(self.counts.toarray())
+
+    def labelled(self, values: Floats | Integers) -> pd.DataFrame:
+        """A samples x taxa array under this table's ids."""
+        return pd.DataFrame(values, self.sample_index, pd.Index(self.taxon_ids, name="taxon_id"), copy=False)
+
+    @property
+    def sample_index(self) -> pd.Index:
+        return pd.Index(self.sample_ids, name="sample_id")
+
+    def __repr__(self) -> str:
+        n, p = self.shape
+        return f"<CountTable: {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}>"
+
+
+def _two_dimensional(values: Any) -> Any:
+    try:
+        array = np.where(values.mask, np.nan, values) if np.ma.isMaskedArray(values) else np.asarray(values)
+    except ValueError:
+        raise InputError("The rows of the counts differ in length.") from None
+    if array.ndim != 2:
+        raise InputError(f"Counts must be a table of samples by taxa, but their shape is {array.shape}.")
+    return array
+
+
+def _ids(names: Iterable[object] | None, length: int, kind: str) -> tuple[str, ...]:
+    ids = tuple(map(str, range(length) if names is None else names))
+    if len(ids) != length:
+        raise InputError(f"There are {counted(len(ids), kind + ' id')}, but the counts need {length:,}.")
+    if not ids:
+        raise InputError(f"The table is empty: it has no {kind}.")
+    if repeated := [name for name, times in Counter(ids).items() if times > 1]:
+        raise InputError(f"Duplicate {kind} ids: {listed(repeated, 3)}. Give each {kind} its own id.")
+    return ids
+
+
+def _cell(sample: str, taxon: str) -> str:
+    return f"sample {quoted(sample)}, taxon {quoted(taxon)}"
+
+
+def _numbers(values: Any, samples: Sequence[str], taxa: Sequence[str]) -> Any:
+    if values.dtype.kind in "iuf":
+        return values
+    numbers = np.empty(values.shape)
+    for (i, j), value in np.ndenumerate(values):
+        try:
+            numbers[i, j] = np.nan if pd.isna(value) or value == "" else float(str(value))
+        except ValueError:
+            raise InputError(
+                f"{quoted(value)} at {_cell(samples[i], taxa[j])} is not a number. "
+                "Correct it, or leave out the columns that are not counts."
+            ) from None
+    return numbers
