@@ -66,6 +66,19 @@ class Stored(NamedTuple):
         return Split(*(load(data, f"{self.name}_{part}", "pipelines") for part in ("kept", "held")), self.lossless)
 
 
+class Scenario(NamedTuple):
+    """A kind of trial for the per-taxon test. `trials.py` draws them."""
+
+    sizes: tuple[int, int] = (50, 50)  # of the groups; in proportion where a table has fewer samples
+    changed: float = 0.1  # the share of the taxa
+    fold: float = 3
+    raised: float = 0.5  # the share of the changes that are upward in the second group
+    struck: float = 1  # the share of the lower group's samples that a change reaches
+    depth: float = 1  # the share of its reads that the second group keeps
+    layout: str = "random"  # how samples get their groups
+    denoised: bool = False  # whether small counts are erased afterwards
+
+
 CLEAN = {
     "combo-10": Thinned("combo", 0.10, 600),
     "combo-50": Thinned("combo", 0.50, 600),
@@ -91,6 +104,24 @@ PIPELINE = {
     "times-10": Filtered("mouse-1", times=10),
 }
 CARDS = {"clean": CLEAN, "pipeline": PIPELINE}
+# A scenario's name seeds its trials, so a renamed one no longer matches the peers' scores.
+SCENARIOS = {
+    "null": Scenario(changed=0),
+    "depth-null": Scenario(changed=0, depth=0.1),
+    "depth": Scenario(fold=5, depth=0.1),
+    "denoised-depth-null": Scenario(changed=0, depth=0.2, denoised=True),
+    "denoised-depth": Scenario(fold=5, depth=0.2, denoised=True),
+    "balanced": Scenario(),
+    "one-way": Scenario(changed=0.3, raised=1),
+    "presence": Scenario(fold=np.inf, struck=0.6),
+    "6v6": Scenario((6, 6), changed=0.2, fold=10),
+    "10v10": Scenario((10, 10), changed=0.2, fold=10),
+    "10v50": Scenario((10, 50), fold=5),
+    "confounder": Scenario(fold=5, layout="confounded"),
+    "between": Scenario((24, 24), changed=0.2, fold=10, layout="between"),
+    "paired": Scenario((12, 12), changed=0.2, fold=5, layout="paired"),
+    "real": Scenario(changed=0, layout="real"),
+}
 
 
 def arguments(description):
