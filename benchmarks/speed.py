@@ -1,7 +1,6 @@
-"""The default fit beside the prototype and the accurate peers: python benchmarks/speed.py DATA [--peers PYTHON]"""
+"""The default command beside the accurate peers: python benchmarks/speed.py DATA [--peers PYTHON]"""
 
 import compileall
-import runpy
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ import undercount
 
 PATIENCE = 30  # seconds for a command; beyond it, its ratio is a lower bound
 UNDERCOUNT = sys.executable, "-m", "undercount"
+WRAPPERS = Path(__file__).parent / "peers"
 
 
 def command(*words):
@@ -31,23 +31,20 @@ def race(title, jobs, rounds=3):
     jobs[first]()
     seconds = median_seconds(jobs, rounds)
     base = seconds.pop(first)
-    ratios = (f"{name} {'over ' * (time >= PATIENCE)}{time / base:.1f}" for name, time in seconds.items())
-    print(f"{title}: {first} {base:.2f} s; times that: {', '.join(ratios)}", flush=True)
+    ratios = (f"{name} {'over ' * (time >= PATIENCE)}{time / base:.1f} times that" for name, time in seconds.items())
+    print(f"{title}: {first} {base:.2f} s", *ratios, sep="; ", flush=True)
 
 
 def race_case(data, name, peers, folder):
     kept = split(data, name).kept
-    prototype, counts = runpy.run_path(str(data / "prototype.py"))["estimate"], kept.to_numpy(float)
-    race(name, {"our fit": lambda: undercount.estimate(counts).composition, "prototype": lambda: prototype(counts)})
+    counts, source, output = kept.to_numpy(float), folder / "counts.tsv", folder / "estimate.tsv"
+    kept.to_csv(source, sep="\t")
+    race(name, {"our fit": lambda: undercount.estimate(counts).composition})
+    commands = {"our command": command(*UNDERCOUNT, "estimate", source, "-o", output)}
     if peers:
-        source, output = folder / "counts.tsv", folder / "estimate.tsv"
-        kept.to_csv(source, sep="\t")
-        commands = {
-            "our command": command(*UNDERCOUNT, "estimate", source, "-o", output),
-            "pyPLNmodels": command(peers, data / "peers/pln.py", source, output),
-            "DirichletMultinomial": command("Rscript", data / "peers/dmn.R", source, output),
-        }
-        race(name, commands)
+        commands["pyPLNmodels"] = command(peers, WRAPPERS / "pln.py", source, output)
+        commands["DirichletMultinomial"] = command("Rscript", WRAPPERS / "dmn.R", source, output)
+    race(name, commands)
 
 
 if __name__ == "__main__":
