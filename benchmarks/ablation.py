@@ -33,7 +33,7 @@ def constants(**values):
 def altered(owner, name, change):
     """Pass a function's result through `change`."""
     function = getattr(owner, name)
-    return set_to(owner, name, lambda *arguments: change(function(*arguments)))
+    return set_to(owner, name, lambda *arguments, **named: change(function(*arguments, **named)))
 
 
 # Each is named for what it switches off.

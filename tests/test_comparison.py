@@ -14,7 +14,7 @@ def test_ranks_every_method(community):
     assert (scores.index[0], scores.index[-1]) == ("factor", "proportions")
     assert scores.zero_mass["proportions"] == 0 and scores.zero_mass["factor"] == pytest.approx(1, abs=0.3)
     np.testing.assert_allclose(scores.behind_best[:-1], scores.kl[:-1] - scores.kl.iloc[0])
-    assert outcome.advice.startswith("Use --method factor")
+    assert outcome.advice.startswith("Use `method='factor'`")
 
 
 def test_a_gap_within_its_error_is_called_a_tie():

@@ -25,5 +25,5 @@ def test_community_is_sparse_uneven_and_has_two_groups():
 
 
 def test_impossible_size():
-    with pytest.raises(InputError, match="--n-taxa"):
+    with pytest.raises(InputError, match="`n_taxa`"):
         simulate(n_taxa=0)

@@ -5,17 +5,18 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from undercount import estimators
 from undercount.errors import ConvergenceWarning, UndercountWarning, counted, listed
-from undercount.estimators.fit import Fit
-from undercount.formats.inputs import as_metadata, as_table
-from undercount.formats.model_file import load_model
+from undercount.estimators import fit_method
+from undercount.estimators.base import Fit, Observations
+from undercount.formats.inputs import as_metadata, as_names, as_table
+from undercount.formats.model_file import as_model
 from undercount.formats.staging import PathLike
 from undercount.methods import Method, as_method, require_cluster_method, require_posterior
 from undercount.results.estimate import Estimate
 from undercount.results.model import Model
 from undercount.runtime.machine import require_memory, thread_count
-from undercount.runtime.progress import Progress, silent
+from undercount.runtime.progress import Progress, as_progress, silent
+from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.spectrum import signs_of_rescaling
 from undercount.study.covariates import Reference, design, study_of
@@ -34,55 +35,102 @@ def estimate(
     seed: int = 0,
     threads: int | None = None,
     client: Any = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Estimate:
     """Estimate each sample's composition.
 
-    `counts` is a path, a CountTable, a biom.Table, an AnnData, or a DataFrame, array or sparse matrix
-    with samples in rows.
-    `method` is a name, or settings such as `Nuclear(lambda_=0.01)`. `covariates` names columns of
-    `metadata`, a path or a DataFrame, whose effects are fitted for each taxon.
-    `detection` is "auto" (the default) to learn which small counts a denoiser or filter erased, "none" if the
-    counts are complete, or N if those under N are known to be erased.
-    With a Dask `client`, the factor fit runs on its workers.
+    Parameters
+    ----------
+    counts : path, CountTable, DataFrame, array, sparse matrix, biom.Table or AnnData
+        Raw read counts. A DataFrame, array or matrix has samples in rows. It is never changed.
+    method : str or settings
+        A method's name, or settings such as `Nuclear(lambda_=0.01)`.
+    metadata : path or DataFrame, optional
+        One row a sample.
+    covariates : str or list of str
+        Columns of `metadata` whose effects are fitted for each taxon.
+    reference : str or dict, optional
+        The baseline level of a covariate, or of each by its name.
+    detection : "auto", "none" or int, optional
+        Learn which small counts a denoiser or filter erased (the default); take the counts as complete; or
+        take those under N as erased.
+    seed : int
+        The same seed and threads give the same result.
+    threads : int, optional
+        By default, every core.
+    client : distributed.Client, optional
+        The factor fit then runs on its workers.
+    progress : callable, optional
+        Called with the name of a stage and the fraction of it that is done.
+
+    Returns
+    -------
+    Estimate
+
+    Examples
+    --------
+    >>> result = undercount.estimate(counts)
+    >>> bool((result.composition > 0).all(axis=None))
+    True
     """
-    method, threads = as_method(method, detection), thread_count(threads)
-    names = [covariates] if isinstance(covariates, str) else list(covariates)
+    method, names = as_method(method, detection), as_names("covariates", covariates)
+    seed, threads, progress = as_seed(seed), thread_count(threads), as_progress(progress)
     if names:
-        require_posterior(method, "--covariates")
+        require_posterior(method, "`covariates`")
     if client is not None:
         require_cluster_method(method)
     table = as_table(counts)
     if client is None:
         what = "The result for {:,} samples x {:,} taxa".format(*table.shape)
-        require_memory(8 * math.prod(table.shape), what, "Sum taxa with --rank, or use a cluster with --scheduler.")
+        require_memory(8 * math.prod(table.shape), what, "Sum taxa with `rank`, or use a cluster with `client`.")
     study = study_of(table, as_metadata(metadata), names, reference)
 
     with blas_threads(threads):
-        fit = estimators.fit(table.counts[table.has_reads], study.design, method, seed, threads, progress, client)
+        observed = Observations(table.counts[table.has_reads], study.design)
+        fit = fit_method(observed, method, seed, threads, progress, client)
 
-    doubts = (*_about_counts(table, fit), *study.doubts)
-    concerns = _warned(table, fit, doubts, "Raise --max-iterations to go further.")
-    return Estimate(table, method, seed, fit, study.covariates, concerns, doubts)
+    about_study = (*_about_counts(table, fit), *study.warnings)
+    warned = _warned(table, fit, about_study, "Raise `max_iterations` to go further.")
+    return Estimate(table, method, seed, fit, study.covariates, warned, about_study)
 
 
 def apply(
-    model: Model | PathLike, counts: Any, *, metadata: Any = None, seed: int = 0, threads: int | None = None
+    model: Model | Estimate | PathLike, counts: Any, *, metadata: Any = None, seed: int = 0, threads: int | None = None
 ) -> Estimate:
-    """Place new samples, one by one, in a model that was fitted earlier: `result.model`, or a saved one.
+    """Place new samples, one by one, in a model that was fitted earlier.
 
-    Taxa are matched by id. The result has the taxa of `counts`, in their order.
+    Parameters
+    ----------
+    model : Model, Estimate or path
+        `result.model`, the result itself, or a file from `save_model`.
+    counts
+        As in `estimate`. Taxa are matched by id.
+    metadata : path or DataFrame, optional
+        Needed if the model has covariates.
+    seed, threads
+        As in `estimate`.
+
+    Returns
+    -------
+    Estimate
+        With the taxa of `counts`, in their order.
+
+    Examples
+    --------
+    >>> earlier = undercount.estimate(counts[:25])
+    >>> undercount.apply(earlier.model, counts[25:]).composition.shape
+    (5, 40)
     """
     from undercount.estimators.factor import place_in
 
-    model, table = model if isinstance(model, Model) else load_model(model), as_table(counts)
+    model, table, seed = as_model(model), as_table(counts), as_seed(seed)
     rows = rows_for_covariates(as_metadata(metadata), table, [covariate.name for covariate in model.covariates])
-    model, doubts = model.matched_to(table)
-    with_reads = table.counts[table.has_reads]
-    fit = place_in(model.parameters, with_reads, design(model.covariates, rows), seed, thread_count(threads))
-    doubts += _about_counts(table, fit)
-    concerns = _warned(table, fit, doubts, "Some sample is very unlike those that the model was fitted to.")
-    return Estimate(table, model.settings, seed, fit, model.covariates, concerns, tuple(doubts), placed_in=model)
+    model, unmatched = model.matched_to(table)
+    observed = Observations(table.counts[table.has_reads], design(model.covariates, rows))
+    fit = place_in(model.parameters, observed, seed, thread_count(threads))
+    about_study = (*unmatched, *_about_counts(table, fit))
+    warned = _warned(table, fit, about_study, "Some sample is very unlike those that the model was fitted to.")
+    return Estimate(table, model.settings, seed, fit, model.covariates, warned, about_study, placed_in=model)
 
 
 def _about_counts(table: CountTable, fit: Fit) -> Iterator[str]:
@@ -93,22 +141,22 @@ def _about_counts(table: CountTable, fit: Fit) -> Iterator[str]:
         if under := int((table.counts.data < least).sum()):
             yield (
                 f"Counts under {least:,} were taken to be erased, but the table has {under:,} of them. If it went "
-                "through no such filter, its zeros get too much: fit it with --detection auto."
+                "through no such filter, its zeros get too much: fit it with `detection='auto'`."
             )
 
 
-def _warned(table: CountTable, fit: Fit, doubts: Iterable[str], if_not_converged: str) -> tuple[str, ...]:
+def _warned(table: CountTable, fit: Fit, about_study: Iterable[str], if_not_converged: str) -> tuple[str, ...]:
     """Warn of all that deserves a look, and return the same sentences for the summary."""
-    concerns = list(map(UndercountWarning, doubts))
+    due = list(map(UndercountWarning, about_study))
     if empty := table.empty_samples:
-        concerns.append(
+        due.append(
             UndercountWarning(
                 f"No reads in {counted(len(empty), 'sample')}: {listed(empty, 50)}. An empty sample takes no "
                 "part in the fit, and gets the table's typical composition and no diversity."
             )
         )
     if fit.convergence and not fit.convergence.converged:
-        concerns.append(ConvergenceWarning(f"The fit {fit.convergence}. {if_not_converged}"))
-    for concern in concerns:
-        warnings.warn(concern, stacklevel=3)
-    return tuple(map(str, concerns))
+        due.append(ConvergenceWarning(f"The fit {fit.convergence}. {if_not_converged}"))
+    for warning in due:
+        warnings.warn(warning, stacklevel=3)
+    return tuple(map(str, due))

@@ -88,7 +88,8 @@ def test_kernels_are_cached_where_the_install_is_read_only(tmp_path, counts_file
     install = tmp_path / "install/undercount"
     shutil.copytree(Path(undercount.__file__).parent, install, ignore=shutil.ignore_patterns("__pycache__"))
     # A file in the folder's place stops root too.
-    (install / f"estimators/{method}/__pycache__").touch()
+    for folder in ("estimators/factor/kernels", "estimators/nuclear"):
+        (install / folder / "__pycache__").touch()
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONPATH": str(install.parent), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     job = [*COMMAND, "estimate", counts_file, "-o", "-", "--method", method]

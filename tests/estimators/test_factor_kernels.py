@@ -5,7 +5,7 @@ from scipy import integrate, sparse, special, stats
 
 from undercount.estimators.factor.kernels import elementary, packed, posterior
 from undercount.estimators.factor.kernels.cells import Cells, gamma_rises, linearise, share_moments
-from undercount.estimators.factor.model import poisson_limits
+from undercount.estimators.factor.parameters import poisson_limits
 
 
 def test_exp_and_log1p_against_numpy():

@@ -66,7 +66,7 @@ def test_order_of_rows_and_columns_does_not_matter(seed, rows, columns):
 
 
 def test_warns_with_the_gap_when_out_of_iterations(community):
-    with pytest.warns(ConvergenceWarning, match=r"duality gap \d.*--max-iterations"):
+    with pytest.warns(ConvergenceWarning, match=r"duality gap \d.*`max_iterations`"):
         result = estimate(community.counts, Nuclear(0.1, 0.01, max_iterations=3))
     assert result.summary()["convergence"]["converged"] is False
     np.testing.assert_allclose(result.composition.sum(axis=1), 1)
@@ -111,5 +111,5 @@ def test_theorem_lambda():
 
 
 def test_a_table_that_is_too_large_is_refused_at_once():
-    with pytest.raises(InputError, match="--method factor"):
+    with pytest.raises(InputError, match="method='factor'"):
         estimate(sparse.eye_array(5000), "nuclear")

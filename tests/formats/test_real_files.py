@@ -9,10 +9,10 @@ CAUSES = {
     "qiime2_taxonomy_wrong_type.qza": r"FeatureData\[Taxonomy\]",
     "qiime2_archive2_relative_frequency.qza": "proportions",
     "metaphlan3_merged_percentages.tsv": "percentages",
-    "microbiomeanalyst_spaces_fractional.txt": "79 more cells.*--round",
+    "microbiomeanalyst_spaces_fractional.txt": "79 more cells.*`round=True`",
     "relative_abundance_gbk_encoding.txt": "proportions",
     "clr_negative_values.tsv": "log-ratios",
-    "duplicate_taxon_ids.csv": "--duplicates",
+    "duplicate_taxon_ids.csv": "`duplicates",
     "sample_metadata_by_mistake.tsv": "metadata",
 }
 
@@ -37,5 +37,5 @@ def test_files_that_must_be_refused(shared, expected):
 
 
 def test_an_unclear_axis_is_not_guessed(shared):
-    with pytest.raises(InputError, match="--samples"):
+    with pytest.raises(InputError, match="`samples"):
         read_table(shared / "formats/square_table_axis_unclear.tsv")

@@ -88,7 +88,7 @@ def test_standard_input(monkeypatch):
     ],
 )
 def test_numbers_that_are_not_counts_are_set_aside_with_a_warning(read, content):
-    with pytest.warns(UndercountWarning, match="--keep"):
+    with pytest.warns(UndercountWarning, match="`keep`"):
         table = read(content)
     assert table.counts.toarray().tolist() == COUNTS
     assert sum(read(content, keep=table.source.set_aside).shape) == 7
@@ -107,12 +107,12 @@ def test_numeric_metadata_beside_taxa(read):
 @pytest.mark.parametrize(
     ("content", "message", "options", "first_sample"),
     [
-        (CLASSIC.replace("1200", "2.6"), "2.6 at row 'OTU_ä', column '007'.*--round", {"round": True}, [3, 0, 4]),
-        (CLASSIC.replace("1200", ""), "column '007'.*--empty-as-zero", {"empty_as_zero": True}, [0, 0, 4]),
-        (CLASSIC.replace("OTU_3", "OTU_ä"), "'OTU_ä'.*--duplicates", {"duplicates": "sum"}, [1204, 0]),
-        (CLASSIC.replace("OTU_3", "OTU_ä"), "--duplicates", {"duplicates": "number"}, [1200, 0, 4]),
-        (CLASSIC.replace("1200", "1.200").replace("150", "15"), "--decimal", {"decimal": ","}, [1200, 0, 4]),
-        ("id,a,b\nx,1,2\ny,3,4\n", "--samples", {"samples": "columns"}, [1, 3]),
+        (CLASSIC.replace("1200", "2.6"), "2.6 at row 'OTU_ä', column '007'.*`round=True`", {"round": True}, [3, 0, 4]),
+        (CLASSIC.replace("1200", ""), "column '007'.*`empty_as_zero=True`", {"empty_as_zero": True}, [0, 0, 4]),
+        (CLASSIC.replace("OTU_3", "OTU_ä"), "'OTU_ä'.*`duplicates", {"duplicates": "sum"}, [1204, 0]),
+        (CLASSIC.replace("OTU_3", "OTU_ä"), "`duplicates", {"duplicates": "number"}, [1200, 0, 4]),
+        (CLASSIC.replace("1200", "1.200").replace("150", "15"), "`decimal", {"decimal": ","}, [1200, 0, 4]),
+        ("id,a,b\nx,1,2\ny,3,4\n", "`samples", {"samples": "columns"}, [1, 3]),
     ],
 )
 def test_a_refusal_names_the_option_that_lifts_it(read, content, message, options, first_sample):
@@ -152,7 +152,7 @@ def test_an_endless_line_is_refused(read, monkeypatch):
 
 @pytest.mark.parametrize("option", [{"ignore": "OTU_9"}, {"keep": "x"}, {"sheet": 1}, {"label": "0.03"}])
 def test_an_option_that_matches_nothing_is_an_error(read, option):
-    with pytest.raises(InputError, match=f"--{next(iter(option))}"):
+    with pytest.raises(InputError, match=f"`{next(iter(option))}"):
         read(CLASSIC, **option)
 
 
@@ -181,7 +181,7 @@ def test_mothur_labels(read):
 
 def test_repeated_rows_of_a_long_table(read):
     content = LAYOUTS["taxpasta long"] + "u\t5\tb\n"
-    with pytest.raises(InputError, match="--duplicates sum"):
+    with pytest.raises(InputError, match="duplicates=.sum."):
         read(content)
     assert read(content, duplicates="sum").to_frame().loc["b", "u"] == 9
 
@@ -210,7 +210,7 @@ def test_ranks(read, content, rank, expected):
 
 @pytest.mark.parametrize("content", [NESTED, CLASSIC])
 def test_a_rank_that_the_table_lacks(read, content):
-    with pytest.raises(InputError, match="--rank"):
+    with pytest.raises(InputError, match="`rank"):
         read(content, rank="family")
 
 
@@ -220,7 +220,7 @@ def test_plain_ids_leave_it_to_the_totals(read, corner, transposed):
     counts = simulate().counts.set_axis([f"a{i}" for i in range(100)]).set_axis([f"b{j}" for j in range(200)], axis=1)
     content = (counts.T if transposed else counts).to_csv(index_label=corner)
     if transposed and corner == "#SampleID":
-        with pytest.raises(InputError, match="--samples"):
+        with pytest.raises(InputError, match="`samples"):
             read(content)
     else:
         assert read(content).sample_ids == tuple(counts.index)

@@ -51,11 +51,11 @@ def test_in_a_browser(awkward_report):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(awkward_report.as_uri())
         widths = page.eval_on_selector_all("figure img", "images => images.map(image => image.naturalWidth)")
-        worries = page.locator(".worries p").all_inner_texts()
+        warned = page.locator(".warnings p").all_inner_texts()
     assert not complaints
     assert [url for url in requests if not url.startswith("data:")] == [awkward_report.as_uri()]
     assert len(widths) == 10 and min(widths) > 500
-    assert [line.split(": ")[1] for line in worries] == [
+    assert [line.split(": ")[1] for line in warned] == [
         f"{SCRIPT} (0 reads).",
         "shallow & small (3 reads).",
         "foreign (900 reads).",

@@ -2,20 +2,21 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from undercount.api import estimate
-from undercount.errors import InputError, TooLargeError, UndercountWarning
-from undercount.formats.inputs import as_table
+from undercount.errors import InputError, TooLargeError, UndercountWarning, as_number
+from undercount.formats.inputs import as_names, as_table
 from undercount.losses import kl_by_sample
-from undercount.methods import METHODS, Factor, as_method
+from undercount.methods import METHODS, Factor, Method, as_method
 from undercount.results.estimate import Estimate
 from undercount.runtime.arrays import Floats, SparseCounts, close, dense_blocks
-from undercount.runtime.progress import Progress, silent
+from undercount.runtime.progress import Progress, as_progress, silent
+from undercount.runtime.seeds import as_seed
 from undercount.stats.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
 from undercount.stats.thinning import split_reads
 from undercount.study.table import CountTable
@@ -23,12 +24,23 @@ from undercount.study.table import CountTable
 
 @dataclass(frozen=True)
 class Comparison:
-    """`scores` has one row a method, best first.
+    """How methods did on held-out reads.
 
-    `kl` is the mean over samples of the divergence from the held-out reads, and `behind_best` its gap to
-    the best method's; each has a standard error. `zero_mass` is the reads predicted in cells that were
-    zero, over the reads found there, and is ideally 1. `erased` tells whether the table had lost small counts,
-    which no split of it can score.
+    Attributes
+    ----------
+    scores : DataFrame
+        One row a method, best first. `kl` is the mean over samples of the divergence from the held-out reads, and
+        `behind_best` its gap to the best method's; each has a standard error. `zero_mass` is the reads predicted
+        in cells that were zero, over the reads found there, and is ideally 1.
+    erased : bool
+        Whether the table had lost small counts, which no split of it can score.
+    advice : str
+        What to use, in a sentence.
+
+    Examples
+    --------
+    >>> undercount.compare(counts, ["factor", "pseudocount"]).advice
+    "Use `method='factor'`: its held-out error is ... below that of pseudocount."
     """
 
     scores: pd.DataFrame
@@ -40,36 +52,53 @@ class Comparison:
             return (
                 "These scores cannot choose a method. A denoiser or filter has erased this table's small counts, and "
                 "the held-out reads lack them too, so no method gets credit for restoring them. Every method was "
-                "scored as if the counts were complete. Only factor allows for such a loss: `undercount inspect` "
-                "shows it."
+                "scored as if the counts were complete. Only factor allows for such a loss, and its estimate says "
+                "what was erased."
             )
         best = self.scores.index[0]
         if len(self.scores) == 1:
             return f"Only {best} was scored, so there is nothing to choose."
-        rival = self.scores.iloc[1]
+        rival, use = self.scores.iloc[1], f"Use `method={best!r}`" if best in METHODS else f"Use {best}"
         if not np.isfinite(rival.kl):
-            return f"Use --method {best}: {rival.name} gives no chance to reads that were then found."
+            return f"{use}: {rival.name} gives no chance to reads that were then found."
         if rival.behind_best > 2 * rival.behind_std_error:
             lower = rival.behind_best / rival.kl
-            return f"Use --method {best}: its held-out error is {lower:.1%} below that of {rival.name}."
-        return f"Use --method {best} or {rival.name}: this table cannot tell them apart."
+            return f"{use}: its held-out error is {lower:.1%} below that of {rival.name}."
+        return f"{use} or {rival.name}: this table cannot tell them apart."
 
 
 def compare(
     counts: Any,
-    methods: Iterable[str] = tuple(METHODS),
+    methods: Iterable[Method | str] | Method | str = tuple(METHODS),
     *,
     kept: float = 0.8,
     seed: int = 0,
     threads: int | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> Comparison:
-    """Fit each method to a share `kept` of every sample's reads, and score it on the rest."""
-    settings = [as_method(name) for name in methods]
-    # The split makes fresh ones and twos, and what was erased is on neither side of it.
-    settings = [as_method(method, "none") if isinstance(method, Factor) else method for method in settings]
-    if not 0 < kept < 1:
-        raise InputError(f"--kept must be between 0 and 1, not {kept:g}.")
+    """Fit each method to some of every sample's reads, and score it on the rest.
+
+    Parameters
+    ----------
+    counts, seed, threads, progress
+        As in `estimate`.
+    methods : names or settings
+        By default, all. Several settings of one method each get a row.
+    kept : float
+        The share of the reads that the methods see.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> sorted(undercount.compare(counts, ["factor", undercount.Factor(max_rank=0)]).scores.index)
+    ['Factor(max_rank=0)', 'factor']
+    """
+    settings, seed, progress = _labelled(methods), as_seed(seed), as_progress(progress)
+    if not 0 < as_number("kept", kept) < 1:
+        raise InputError(f"`kept` must be between 0 and 1, not {kept:g}.")
     whole = as_table(counts).counts
     for sign in signs_of_rescaling(whole):
         warnings.warn(sign, UndercountWarning, stacklevel=2)
@@ -81,21 +110,37 @@ def compare(
     table, held = CountTable.from_values(training[usable]), held[usable]
 
     errors, zero_mass = {}, {}
-    for done, method in enumerate(settings):
+    for done, (label, method) in enumerate(settings.items()):
 
-        def report(stage: str, fraction: float, name: str = method.name, done: int = done) -> None:
+        def report(stage: str, fraction: float, name: str = label, done: int = done) -> None:
             progress(f"{stage} {name}", (done + fraction) / len(settings))
 
         try:
             result = estimate(table, method, seed=seed, threads=threads, progress=report)
         except TooLargeError:
-            warnings.warn(f"The table is too large for {method.name}: left out.", UndercountWarning, stacklevel=2)
+            warnings.warn(f"The table is too large for {label}: left out.", UndercountWarning, stacklevel=2)
         else:
-            errors[method.name], zero_mass[method.name] = _score(result, held)
+            errors[label], zero_mass[label] = _score(result, held)
     if not errors:
-        raise InputError("No method was scored. Add factor to --methods.")
+        raise InputError("No method was scored. Add factor to `methods`.")
     scores = _ranked(pd.DataFrame(errors)).assign(zero_mass=pd.Series(zero_mass))
     return Comparison(scores, apparent_detection(plain).erases)
+
+
+def _labelled(methods: Any) -> dict[str, Method]:
+    """Each by its name, or by what it changes if the name is shared."""
+    given = [methods] if isinstance(methods, Method) else as_names("methods", methods)
+    distinct = list(dict.fromkeys(map(as_method, given)))
+    labelled = {}
+    for method in distinct:
+        changed = [
+            f"{f.name}={getattr(method, f.name)!r}" for f in fields(method) if getattr(method, f.name) != f.default
+        ]
+        shared = sum(other.name == method.name for other in distinct) > 1
+        label = f"{type(method).__name__}({', '.join(changed)})" if shared and changed else method.name
+        # The split makes fresh ones and twos, and what was erased is on neither side of it.
+        labelled[label] = as_method(method, "none") if isinstance(method, Factor) else method
+    return labelled
 
 
 def _score(result: Estimate, held: SparseCounts) -> tuple[Floats, float]:

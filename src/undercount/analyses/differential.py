@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.stats import false_discovery_control
 
 from undercount.api import estimate
-from undercount.errors import InputError, UndercountWarning, quoted
-from undercount.formats.inputs import as_metadata, as_table
+from undercount.errors import InputError, UndercountWarning, as_whole, quoted
+from undercount.formats.inputs import as_metadata, as_names, as_table
 from undercount.methods import Method, as_method, require_posterior
 from undercount.runtime.arrays import Flags, Floats, Integers
-from undercount.runtime.progress import Progress, silent
+from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.stats.ordination import common_floor
 from undercount.stats.regression import Estimates, least_squares, pooled
 from undercount.study.covariates import Reference, design, filled_column
@@ -35,18 +35,33 @@ def differential_abundance(
     method: Method | str = "factor",
     seed: int = 0,
     threads: int | None = None,
-    progress: Progress = silent,
+    progress: Progress | None = silent,
 ) -> pd.DataFrame:
-    """Test each taxon against each covariate term. Returns one row for each pair.
+    """Test each taxon against each covariate term.
 
-    `effect` is a natural log-ratio, relative to the typical taxon. `subject` names the column that groups
-    repeated samples, and `reference` gives baseline levels. `detection` is as in `estimate`.
+    Parameters
+    ----------
+    counts, metadata, covariates, reference, detection, method, seed, threads, progress
+        As in `estimate`.
+    subject : str, optional
+        The column that groups repeated samples.
+    draws : int
+        Posterior draws to pool.
+
+    Returns
+    -------
+    DataFrame
+        One row for each taxon and term. `effect` is a natural log-ratio, relative to the typical taxon.
+
+    Examples
+    --------
+    >>> undercount.differential_abundance(counts, metadata, "group").term.iloc[0]
+    'group[treated]'
     """
     require_posterior(as_method(method), "A test")
-    if draws < 2:
-        raise InputError(f"--draws must be 2 or more to be pooled, not {draws}.")
-    if metadata is None or not len(covariates):
-        raise InputError("A test needs --metadata, and --covariates to name its columns.")
+    draws, covariates, progress = as_whole("draws", draws, 2), as_names("covariates", covariates), as_progress(progress)
+    if metadata is None or not covariates:
+        raise InputError("A test needs `metadata`, and `covariates` to name its columns.")
     table = as_table(counts)
     has_reads = table.has_reads
     rows = rows_for_covariates(as_metadata(metadata), table, list(covariates))
@@ -105,7 +120,7 @@ def _log_ratios(composition: Floats, design: Floats, shift: Floats, floor: float
 def _clusters(metadata: pd.DataFrame, subject: str) -> Integers:
     codes, names = pd.factorize(filled_column(metadata, subject))
     if len(names) < 3:
-        raise InputError(f"--subject needs at least 3 subjects, but {quoted(subject)} has {len(names)}.")
+        raise InputError(f"`subject` needs at least 3 subjects, but {quoted(subject)} has {len(names)}.")
     return np.asarray(codes)
 
 

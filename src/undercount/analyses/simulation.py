@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import softmax
 
-from undercount.errors import InputError, quoted, require_choice
+from undercount.errors import InputError, as_number, as_whole, quoted, require_choice
 from undercount.runtime.arrays import Flags, Floats, Integers, close
+from undercount.runtime.seeds import as_seed
 from undercount.stats.detection import Detection
 from undercount.study.table import CountTable
 
@@ -22,7 +23,20 @@ LOSSES = {"none": Detection(), "dada2": Detection(minimum=2, half=4.0)}
 
 @dataclass(frozen=True)
 class Simulation:
-    """Three tables with samples in rows. `metadata` has the community's two groups."""
+    """A simulated study. Its tables have samples in rows.
+
+    Attributes
+    ----------
+    counts, truth : DataFrame
+        The reads, and the composition that they were drawn from.
+    metadata : DataFrame
+        The community's two groups.
+
+    Examples
+    --------
+    >>> undercount.simulate(n_samples=4).metadata.group.tolist()
+    ['control', 'treated', 'control', 'treated']
+    """
 
     counts: pd.DataFrame
     truth: pd.DataFrame
@@ -41,24 +55,38 @@ def simulate(
 ) -> Simulation:
     """Draw a true composition and its reads.
 
-    `gamma` is the mean number of reads a cell: 1 in the paper's designs and 5 in the community,
-    unless given. `rank` is 20 for low-rank, min(n, p) for full-rank, and 5 factors in the community.
-    `loss` erases small counts afterwards: those under N reads, under a share of their sample such as "0.1%",
-    or as "dada2" does.
-    """
-    require_choice("--design", design, get_args(Design))
-    for option, value in {
-        "--n-samples": n_samples,
-        "--n-taxa": n_taxa,
-        "--gamma": gamma,
-        "--rank": rank,
-    }.items():
-        if value is not None and not 0 < value < np.inf:
-            raise InputError(f"{option} must be above 0 and finite, not {value:g}.")
-    if design == "full-rank" and rank is not None:
-        raise InputError("The full-rank design sets its own rank: leave out --rank, or use low-rank.")
+    Parameters
+    ----------
+    design : "community", "low-rank" or "full-rank"
+        A realistic community with two groups, or one of the paper's designs.
+    n_samples, n_taxa : int
+    gamma : float, optional
+        The mean number of reads a cell. By default 5 in the community, and 1 in the paper's designs.
+    rank : int, optional
+        By default 5 factors in the community, and 20 in low-rank. Full-rank sets its own.
+    loss : int or str, optional
+        Erase small counts afterwards: those under N reads, under a share of their sample such as "0.1%", or as
+        "dada2" does.
+    seed : int
 
-    detection, rng = _detection(loss), np.random.default_rng(seed)
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> undercount.simulate(n_samples=10, n_taxa=20, loss="dada2").counts.shape
+    (10, 20)
+    """
+    require_choice("design", design, get_args(Design))
+    n_samples, n_taxa = as_whole("n_samples", n_samples, 1), as_whole("n_taxa", n_taxa, 1)
+    rank = None if rank is None else as_whole("rank", rank, 1)
+    if gamma is not None and not 0 < as_number("gamma", gamma) < np.inf:
+        raise InputError(f"`gamma` must be above 0 and finite, not {gamma:g}.")
+    if design == "full-rank" and rank is not None:
+        raise InputError("The full-rank design sets its own rank: leave out `rank`, or use low-rank.")
+
+    detection, rng = _detection(loss), np.random.default_rng(as_seed(seed))
     metadata = {}
     if design == "community":
         treated = np.arange(n_samples) % 2 == 1
@@ -84,7 +112,7 @@ def _detection(loss: int | str | None) -> Detection:
         return Detection(minimum=int(text))
     if re.fullmatch(r"(\d{1,2}(\.\d*)?|\.\d+)%", text):
         return Detection(share=float(text[:-1]) / 100)
-    raise InputError(f"--loss must be dada2, a least count such as 5, or a share such as 0.1%, not {quoted(loss)}.")
+    raise InputError(f"`loss` must be dada2, a least count such as 5, or a share such as 0.1%, not {quoted(loss)}.")
 
 
 def paper_composition(n_samples: int, n_taxa: int, rank: int, rng: np.random.Generator) -> Floats:

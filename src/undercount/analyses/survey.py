@@ -1,15 +1,19 @@
 """One pass over an estimate gathers all that the figures show, in bounded memory."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from undercount.estimators.baselines import replace_zeros
-from undercount.results.estimate import Estimate
+from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, dense_blocks, row_spans
 from undercount.stats.diversity import shannon
+from undercount.stats.logratio import clr
+from undercount.stats.ordination import principal_axes
 from undercount.stats.svd import leading_svd
 from undercount.study.table import CountTable
 
@@ -43,7 +47,6 @@ def survey(result: Estimate, most_taxa: int = 20) -> Survey:
             {
                 "depth": depth,
                 "zeros": zero.mean(axis=1),
-                "shannon": shannon(guess),
                 "pseudocount_shannon": shannon(pseudocount),
             }
         )
@@ -63,13 +66,37 @@ def survey(result: Estimate, most_taxa: int = 20) -> Survey:
     by_taxon["taxon"] = np.array(table.taxon_ids, dtype=object)[by_taxon.taxon]
     proportions = _proportions(table)
     return Survey(
-        by_sample.set_axis(table.sample_index[table.has_reads]),
+        by_sample.assign(shannon=fitted_of(result).indices()[:, 0]).set_axis(table.sample_index[table.has_reads]),
         by_zero,
         by_taxon,
         by_count,
         leading_svd(proportions, MOST_SINGULAR_VALUES).values,
         float(proportions.data @ proportions.data),
     )
+
+
+class Map(NamedTuple):
+    title: str
+    scores: Floats
+    explained: Floats
+
+
+def maps_of(result: Estimate, shown: Flags, floor: float) -> list[Map]:
+    """The first two principal axes of each method's log-ratios, for the samples that are shown."""
+
+    def mapped(title: str, blocks: Iterator[Floats]) -> Map:
+        points, done = np.empty((int(shown.sum()), result.table.shape[1]), np.float32), 0
+        for rows, block in zip(row_spans(*result.table.shape), blocks, strict=True):
+            points[done : (done := done + int(shown[rows].sum()))] = block[shown[rows]]
+        scores, explained = principal_axes(points, 2)
+        missing = 2 - len(explained)
+        return Map(title, np.pad(scores, ((0, 0), (0, missing))), np.pad(explained, (0, missing)))
+
+    pseudocount = (clr(replace_zeros(counts)) for counts in dense_blocks(result.table.counts))
+    ours, theirs = mapped("Estimate", fitted_of(result).blind.clr_blocks(floor)), mapped("Pseudocount 0.5", pseudocount)
+    # Mirror the second map where that makes the two easier to compare.
+    agreement = np.where((ours.scores * theirs.scores).sum(axis=0) < 0, -1, 1)
+    return [ours, theirs._replace(scores=theirs.scores * agreement)]
 
 
 def unlike_the_rest(table: CountTable, considered: Flags) -> Flags:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday, names
+from undercount.cli.wording import reworded
 from undercount.methods import METHODS
 
 
@@ -38,4 +39,4 @@ def compare(
             progress=terminal.progress,
         )
     typer.echo(outcome.scores.reset_index().to_string(index=False, na_rep="-", float_format="{:.4g}".format))
-    typer.echo(f"\n{outcome.advice}")
+    typer.echo(f"\n{reworded(outcome.advice)}")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday
+from undercount.cli.wording import reworded
 from undercount.errors import UndercountWarning, listed
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ def _facts(table: "CountTable") -> dict[str, Any]:
         "empty_samples": table.empty_samples,
         "taxonomy": [] if table.taxonomy is None else list(table.taxonomy.columns),
         "set_aside": list(source.set_aside),
-        "notes": list(source.notes),
+        "notes": list(map(reworded, source.notes)),
         "sample_ids": list(table.sample_ids),
         "taxon_ids": list(table.taxon_ids),
     }
@@ -70,14 +71,11 @@ def _small_counts(table: "CountTable", run: RunFlags) -> dict[str, Any]:
     unit = common_factor(counts)
     found = Restoration.of_complete(divided(counts, unit), unit)
     if apparent_detection(divided(counts, unit)).erases:
-        import numpy as np
-
+        from undercount.estimators.base import Observations
         from undercount.estimators.factor import fit_factor
 
         some = counts[:: -(-counts.shape[0] // max(FITTED_CELLS // counts.shape[1], 100))]
-        found = fit_factor(
-            some, np.empty((some.shape[0], 0)), Factor(), run.seed, thread_count(run.threads)
-        ).restoration
+        found = fit_factor(Observations.of(some), Factor(), run.seed, thread_count(run.threads)).restoration
     return {"detection": found.details()}
 
 

@@ -18,6 +18,7 @@ from undercount.cli.groups import GroupedHelp, with_option_groups
 from undercount.cli.inspect import inspect
 from undercount.cli.reproduce import reproduce
 from undercount.cli.simulate import simulate
+from undercount.cli.wording import reworded
 from undercount.errors import InputError
 
 app = typer.Typer(
@@ -64,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return interrupts.INTERRUPTED
     except InputError as error:
-        return _fail(str(error), 2)
+        return _fail(reworded(str(error)), 2)
     except OSError as error:
         return _fail(f"{error}. Check the path, its permissions and the free space.", 2)
     except MemoryError:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from undercount.cli.options import Output, everyday, option
 from undercount.cli.terminal import Terminal
+from undercount.cli.wording import reworded
 from undercount.errors import InputError, listed
 from undercount.methods import Method, Metric, require_level, require_logs, require_posterior
 
@@ -110,8 +111,9 @@ class Outputs:
     def write(self, result: "Estimate", source: str, terminal: Terminal, client: Any = None) -> None:
         from undercount.formats.output import Matrix
         from undercount.formats.write import write_frame, write_matrix
+        from undercount.results.estimate import fitted_of
 
-        flags, files = self.flags, self.files
+        flags, files, fitted = self.flags, self.files, fitted_of(result)
         for sentence in _about_small_counts(result):
             terminal.notice(sentence)
         terminal.progress("Writing", 0)
@@ -122,19 +124,21 @@ class Outputs:
         else:
             write_matrix(Matrix(result.table, result.blocks), files[flags.output])
         if flags.clr:
-            log_ratios = partial(result.clr_blocks, flags.floor or 0)
+            log_ratios = partial(fitted.clr_blocks, flags.floor or 0)
             write_matrix(Matrix(result.table, log_ratios, "log-ratios"), files[flags.clr])
         if flags.diversity:
             write_frame(result.diversity(flags.level or 0.9), files[flags.diversity])
         if flags.distances or flags.ordination:
-            self._write_between_samples(result.space(flags.metric or "aitchison", flags.floor))
+            self._write_between_samples(fitted.space(flags.metric or "aitchison", flags.floor))
         for index, path in enumerate(self.draws):
             terminal.progress("Drawing", index / len(self.draws))
-            write_matrix(Matrix(result.table, partial(result.draw_blocks, index)), files[path])
+            write_matrix(Matrix(result.table, partial(fitted.draw_blocks, index)), files[path])
         if flags.report:
             from undercount.report import render
 
-            page = render(result, self.colours, flags.floor, name="" if source == "-" else Path(source).name)
+            page = render(
+                result, self.colours, flags.floor, name="" if source == "-" else Path(source).name, reword=reworded
+            )
             files[flags.report].write_text(page, encoding="utf-8")
         if flags.summary:
             # Reading and writing can warn too.

@@ -6,6 +6,7 @@ import warnings
 from contextlib import ExitStack
 from typing import Any, Self
 
+from undercount.cli.wording import reworded
 from undercount.errors import UndercountWarning
 
 
@@ -23,7 +24,7 @@ class Terminal(logging.Handler):
     def __enter__(self) -> Self:
         self._stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", UndercountWarning)
-        warnings.showwarning = lambda message, *args, **kwargs: self._warn(str(message))
+        warnings.showwarning = lambda message, *args, **kwargs: self._warn(reworded(str(message)))
         logger = logging.getLogger("undercount")
         logger.setLevel(logging.INFO)
         logger.addHandler(self)
@@ -35,7 +36,7 @@ class Terminal(logging.Handler):
 
     def notice(self, message: str) -> None:
         if not self._quiet:
-            self._say(message)
+            self._say(reworded(message))
 
     def progress(self, stage: str, fraction: float) -> None:
         if self._quiet or not (self._bar or sys.stderr.isatty()):

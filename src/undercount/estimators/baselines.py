@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from undercount.estimators.fit import Fit
+from undercount.estimators.base import Fit
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, close
 from undercount.stats.svd import leading_svd
 

@@ -37,10 +37,10 @@ def read(stream: Binary, wanted: str | int | None, parse: Callable[[Rows], Parse
         elif str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
             name = names[int(wanted) - 1]
         else:
-            raise InputError(f"There is no sheet {quoted(wanted)}. Give --sheet one of {listed(names, 20)}.")
+            raise InputError(f"There is no sheet {quoted(wanted)}. Give `sheet` one of {listed(names, 20)}.")
         cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
-    choice = [f"This is sheet {quoted(name)} of {listed(names, 20)}; --sheet picks another."] * (len(names) > 1)
+    choice = [f"This is sheet {quoted(name)} of {listed(names, 20)}; `sheet` picks another."] * (len(names) > 1)
     rows = ((number, list(map(spelled, row))) for number, row in enumerate(cells, 1))
     try:
         return parse(Rows(rows, "Excel workbook", list(choice)))

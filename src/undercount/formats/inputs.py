@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Iterable
 from typing import Any
 
+from undercount.errors import InputError, described, require_type
 from undercount.formats import read_metadata, read_table
 from undercount.formats.taxonomy import taxonomy_columns
+from undercount.results.estimate import Estimate
 from undercount.runtime.lazy import pd
 from undercount.study.table import CountTable, Source
 
@@ -30,7 +33,17 @@ def as_table(counts: Any) -> CountTable:
         values = counts.layers.get("counts", counts.X)
         values = values.to_memory() if hasattr(values, "to_memory") else values
         return CountTable.from_values(values, counts.obs_names, counts.var_names, None, taxonomy_columns(counts.var))
+    if isinstance(counts, Estimate):
+        raise InputError("An Estimate holds proportions, not counts. Give the counts, which are its `.table`.")
     return CountTable.from_values(counts)
+
+
+def as_names(argument: str, names: Any) -> list[str]:
+    """One name, several or none."""
+    if names is None or isinstance(names, str):
+        return [] if names is None else [names]
+    require_type(argument, names, Iterable, "a name or a list of names")
+    return list(names)
 
 
 def _is_a(value: object, package: str, name: str) -> bool:
@@ -42,4 +55,7 @@ def as_metadata(metadata: Any) -> pd.DataFrame | None:
     """A path, or a DataFrame or Series indexed by sample id."""
     if isinstance(metadata, str | os.PathLike):
         return read_metadata(metadata)
-    return None if metadata is None else pd.DataFrame(metadata)
+    try:
+        return None if metadata is None else pd.DataFrame(metadata)
+    except (TypeError, ValueError):
+        raise InputError(f"`metadata` must be a path or a DataFrame, not {described(metadata)}.") from None

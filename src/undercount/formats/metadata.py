@@ -21,9 +21,23 @@ MISSING = ("", "na", "nan", "n/a", "#n/a")  # "none" and "-" may be real levels
 
 
 def read_metadata(path: PathLike) -> pd.DataFrame:
-    """One row a sample, indexed by its id as text. A column is numeric if all its values are numbers.
+    """Read a table that describes the samples.
 
-    A `#q2:types` row overrules that. Blank values are NaN.
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    DataFrame
+        One row a sample, indexed by its id as text. A column is numeric if all its values are numbers, unless a
+        `#q2:types` row says otherwise. Blank values are NaN.
+
+    Examples
+    --------
+    >>> metadata.to_csv("samples.csv")
+    >>> undercount.read_metadata("samples.csv").group.iloc[0]
+    'control'
     """
     with opened(path) as stream:
         if peek(stream).startswith((ZIP, OLD_EXCEL)):

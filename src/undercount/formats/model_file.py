@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import os
 import zipfile
 from dataclasses import asdict
 from pathlib import Path
@@ -11,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from undercount import __version__
-from undercount.errors import InputError
+from undercount.errors import InputError, require_type
 from undercount.formats.opening import ZIP, decoding, opened, peek, random_access, require_archive_size
 from undercount.formats.staging import PathLike, staged
 from undercount.methods import Factor
+from undercount.results.estimate import Estimate
 from undercount.results.model import Model
 from undercount.stats.detection import Detection
 from undercount.study.covariates import Covariate
@@ -22,10 +24,28 @@ from undercount.study.covariates import Covariate
 VERSION = 2
 
 
-def save_model(model: Model, path: PathLike) -> None:
-    """Write `result.model`. An older file stays whole if this fails."""
+def save_model(model: Model | Estimate, path: PathLike) -> None:
+    """Write a model to a file. An older file stays whole if this fails.
+
+    Parameters
+    ----------
+    model : Model or Estimate
+        `result.model`, or the result itself.
+    path : path
+
+    Examples
+    --------
+    >>> undercount.save_model(result.model, "gut.model")
+    """
     with staged(path) as temporary:
-        write(model, temporary)
+        write(as_model(model), temporary)
+
+
+def as_model(model: Model | Estimate | PathLike) -> Model:
+    require_type("model", model, Model | Estimate | str | os.PathLike, "a Model, an Estimate or a path")
+    if isinstance(model, Estimate):
+        return model.model
+    return model if isinstance(model, Model) else load_model(model)
 
 
 def write(model: Model, path: Path) -> None:
@@ -64,10 +84,25 @@ def write(model: Model, path: Path) -> None:
 
 
 def load_model(path: PathLike) -> Model:
-    """Read a model that this or any earlier release saved."""
+    """Read a model that this or any earlier release saved.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> undercount.save_model(result.model, "gut.model")
+    >>> undercount.load_model("gut.model").taxon_ids == result.table.taxon_ids
+    True
+    """
     with opened(path) as packed, decoding("model file"), random_access(packed) as stream:
         if not peek(stream).startswith(ZIP) or "header.npy" not in (archive := zipfile.ZipFile(stream)).namelist():
-            raise InputError("This is not a saved model. Make one with `undercount estimate --save-model`.")
+            raise InputError("This is not a saved model. Make one with `save_model()`.")
         require_archive_size(archive)
         arrays = {
             name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
@@ -94,7 +129,7 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     from undercount.estimators.factor.constants import Constants
     from undercount.estimators.factor.intervals import UNCALIBRATED
     from undercount.estimators.factor.kernels.posterior import Posterior
-    from undercount.estimators.factor.model import FactorModel
+    from undercount.estimators.factor.parameters import Parameters
     from undercount.estimators.factor.state import Taxa
     from undercount.estimators.factor.zeros import ZeroScale
 
@@ -119,7 +154,7 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     detection, constants, unit = Detection(**header["detection"]), Constants(**header["constants"]), header["unit"]
     if unit is not None and not (isinstance(unit, int) and unit >= 1):
         raise ValueError("its unit is not a count")
-    parameters = FactorModel(
+    parameters = Parameters(
         Taxa(checked("baseline", fitted), checked("log_shape", fitted), loadings, detection, constants),
         columns,
         ZeroScale(checked("zero_counted", fitted, dtype=bool), checked("zero_factor", fitted), *scalars[1:]),

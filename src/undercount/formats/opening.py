@@ -13,7 +13,7 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from undercount.errors import InputError, TooLargeError
-from undercount.formats.staging import PathLike
+from undercount.formats.staging import PathLike, require_path
 
 Binary = IO[bytes]
 
@@ -32,6 +32,7 @@ def opened(path: PathLike) -> Iterator[Binary]:
 
     Whatever goes wrong while it is open is reported as a fault of that file.
     """
+    require_path(path)
     name = "Standard input" if path == "-" else str(path)
     try:
         with ExitStack() as stack:

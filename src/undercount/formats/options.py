@@ -1,16 +1,16 @@
 """The choices that a user can make about reading."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields
+from typing import Any, Literal
 
-from undercount.errors import InputError, require_choice
+from undercount.errors import InputError, quoted, require_choice
 from undercount.study.table import Axis
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keywords of `read_table`. Each is also a flag of the command."""
+    """The keywords of `read_table`."""
 
     samples: Axis | None = None
     rank: str | None = None
@@ -24,6 +24,13 @@ class ReadOptions:
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
 
+    @classmethod
+    def of(cls, keywords: dict[str, Any]) -> "ReadOptions":
+        known = [field.name for field in fields(cls)]
+        for name in keywords.keys() - known:
+            raise InputError(f"There is no reading option {quoted(name)}. Use one of {', '.join(known)}.")
+        return cls(**{name: value for name, value in keywords.items() if value is not None})
+
     def __post_init__(self) -> None:
         for name, choices in (
             ("samples", ("rows", "columns")),
@@ -31,11 +38,13 @@ class ReadOptions:
             ("decimal", ".,"),
         ):
             if getattr(self, name) is not None:
-                require_choice(f"--{name}", getattr(self, name), choices)
+                require_choice(name, getattr(self, name), choices)
         try:
             "".encode(self.encoding or "ascii")
         except LookupError:
-            raise InputError(f"--encoding {self.encoding} is not known. Examples are cp1251 and gbk.") from None
+            raise InputError(
+                f"The `encoding` {quoted(self.encoding)} is not known. Examples are cp1251 and gbk."
+            ) from None
         for name in ("ignore", "keep"):
             if isinstance(one := getattr(self, name), str):
                 object.__setattr__(self, name, [one])

@@ -31,7 +31,7 @@ def samples_axis(table: RawTable) -> tuple[Axis, str]:
         return by_totals, "their totals are much more even"
     raise InputError(
         f"Cannot tell whether the samples are the rows ({listed(table.row_ids, 2)}) or the columns "
-        f"({listed(table.column_ids, 2)}). Say which, with --samples rows or --samples columns."
+        f"({listed(table.column_ids, 2)}). Say which, with `samples='rows'` or `samples='columns'`."
     )
 
 

@@ -23,7 +23,7 @@ class RawTable:
     taxonomy: pd.DataFrame | None = None  # one row a taxon
     set_aside: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # guesses that the user should check
+    warnings: list[str] = field(default_factory=list)  # guesses that the user should check
 
     def place(self, row: int, column: int) -> str:
         return f"row {quoted(self.row_ids[row])}, column {quoted(self.column_ids[column])}"

@@ -22,19 +22,46 @@ from undercount.study.validation import require_counts
 
 
 def read_table(path: PathLike, **options: Any) -> CountTable:
-    """Read a count table, whose format is told from its content. `-` is standard input.
+    """Read a count table, whose format is told from its content.
 
-    The keywords are the command's reading options: `samples`, `rank`, `sheet`, `label`, `ignore`, `keep`,
-    `round`, `empty_as_zero`, `duplicates`, `decimal` and `encoding`. The result's `source` says what was understood.
+    Parameters
+    ----------
+    path : path
+        `-` is standard input.
+    samples : "rows" or "columns", optional
+        Which axis holds the samples. By default it is detected.
+    rank : str, optional
+        Pick this rank of a nested table, or sum taxa up to it.
+    sheet, label : str, optional
+        A workbook's sheet, by name or number; the label to read in a mothur shared file.
+    ignore, keep : list of str
+        Rows or columns that are not counts, or that are counts after all.
+    round, empty_as_zero : bool
+        Round fractional counts; read empty cells as 0.
+    duplicates : "sum" or "number", optional
+        What to do with repeated ids.
+    decimal, encoding : str, optional
+        The decimal mark, and the encoding of text that is not Unicode.
+
+    Returns
+    -------
+    CountTable
+        Its `source` says what was understood.
+
+    Examples
+    --------
+    >>> counts.T.to_csv("counts.csv")
+    >>> undercount.read_table("counts.csv")
+    <CountTable: 30 samples x 40 taxa>
     """
-    choices = ReadOptions(**options)
+    choices = ReadOptions.of(options)
     with opened(path) as stream:
         raw = _recognise(stream, choices)
         _apply_names(raw, choices)
         _make_counts(raw, choices)
         table = at_rank(_oriented(raw, choices), choices.rank)
-    for doubt in raw.doubts:
-        warnings.warn(doubt, UndercountWarning, stacklevel=2)
+    for warning in raw.warnings:
+        warnings.warn(warning, UndercountWarning, stacklevel=2)
     return table
 
 
@@ -68,16 +95,16 @@ def _recognise(stream: Binary, options: ReadOptions) -> RawTable:
 
 
 def _apply_names(raw: RawTable, options: ReadOptions) -> None:
-    """Drop what --ignore names, and refuse options that this file gives no meaning."""
+    """Drop what `ignore` names, and refuse options that this file gives no meaning."""
     known = {*raw.row_ids, *raw.column_ids, *raw.set_aside}
-    for flag, names in ("--ignore", options.ignore), ("--keep", options.keep):
+    for flag, names in ("`ignore`", options.ignore), ("`keep`", options.keep):
         if unknown := [name for name in names if name not in known]:
             raise InputError(
                 f"{flag} names {listed(unknown)}, but no row or column is called that. Check the spelling."
             )
     for flag, value, needs in (
-        ("--sheet", options.sheet, "workbook"),
-        ("--label", options.label, "mothur shared"),
+        ("`sheet`", options.sheet, "workbook"),
+        ("`label`", options.label, "mothur shared"),
     ):
         if value is not None and needs not in raw.format:
             raise InputError(f"{flag} is for a {needs} file, but this is {raw.format}. Leave it out.")
@@ -121,7 +148,7 @@ def _unique(counts: Any, ids: list[str], kind: str, raw: RawTable, options: Read
     if options.duplicates is None:
         raise InputError(
             f"Duplicate {kind} ids: {listed(repeated, 3)}. "
-            "Use --duplicates sum to add them up, or --duplicates number to keep them apart."
+            "Use `duplicates='sum'` to add them up, or `duplicates='number'` to keep them apart."
         )
     raw.notes.append(
         f"{'Summed' if options.duplicates == 'sum' else 'Numbered'} {counted(len(repeated), f'repeated {kind} id')}."

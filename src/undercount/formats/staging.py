@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Self
 
-from undercount.errors import InputError
+from undercount.errors import InputError, require_type
 
 PathLike = str | os.PathLike[str]
 
@@ -29,6 +29,7 @@ class Staging:
 
     def reserve(self, path: PathLike) -> Path:
         """Check now that `path` can be written. Returns the temporary file that stands in for it."""
+        require_path(path)
         destination = None if os.fspath(path) == "-" else Path(path)
         if destination and not _is_stream(destination):
             destination = self._checked(destination)
@@ -85,6 +86,10 @@ class Staging:
                 # Streams go last: a reader that hangs up must not cost the user the files.
                 for destination in sorted(self._temporaries, key=lambda path: not path or _is_stream(path)):
                     _deliver(self._temporaries[destination], destination)
+
+
+def require_path(path: object) -> None:
+    require_type("path", path, str | os.PathLike, "the name of a file")
 
 
 def discard_all() -> None:

@@ -39,7 +39,7 @@ def lineages(taxonomy: pd.DataFrame) -> list[list[str]]:
 def at_rank(table: CountTable, rank: str | None) -> CountTable:
     """A nested table at one rank, species by default. Any other table is summed, but only on request."""
     if rank is not None:
-        require_choice("--rank", rank.lower(), (*RANKS, *RANK_ALIASES))
+        require_choice("rank", rank.lower(), (*RANKS, *RANK_ALIASES))
     level = None if rank is None else _level_named(rank)
     if (levels := _nested_levels(table)) is not None:
         return _picked(table, levels, level)
@@ -98,12 +98,12 @@ def _picked(table: CountTable, levels: list[int], level: int | None) -> CountTab
         level = max((found for found in present if found <= SPECIES), default=SPECIES)
     if level not in present:
         raise InputError(
-            f"No row is at the rank {RANKS[level]}. Give --rank one of {', '.join(RANKS[i] for i in present)}."
+            f"No row is at the rank {RANKS[level]}. Give `rank` one of {', '.join(RANKS[i] for i in present)}."
         )
     chosen: Flags = np.equal(levels, level)
     note = (
         f"The table lists several ranks. Only the {RANKS[level]} level was read, and "
-        f"{counted(int(np.sum(~chosen)), 'other taxon', 'other taxa')} set aside; --rank picks another."
+        f"{counted(int(np.sum(~chosen)), 'other taxon', 'other taxa')} set aside; `rank` picks another."
     )
     return CountTable.from_values(
         table.counts[:, chosen],
@@ -136,10 +136,10 @@ def _cut(paths: list[list[str]], level: int, by_position: bool) -> list[list[str
     prefixed = any(PREFIX.match(field) for path in paths for field in path)
     # Without prefixes, only the seven standard ranks can be told apart, by their places.
     if not prefixed and not (by_position and 1 < max(map(len, paths)) <= len(RANKS)):
-        raise InputError(f"--rank needs taxonomy that names the {RANKS[level]}, and this table has none. Leave it out.")
+        raise InputError(f"`rank` needs taxonomy that names the {RANKS[level]}, and this table has none. Leave it out.")
     levels = [[_level(field, position) for position, field in enumerate(path)] for path in paths]
     if not any(level in found for found in levels):
-        raise InputError(f"No lineage reaches the {RANKS[level]} level. Give --rank a higher one.")
+        raise InputError(f"No lineage reaches the {RANKS[level]} level. Give `rank` a higher one.")
     return [
         [field for field, found in zip(path, ranks, strict=True) if found <= level and PREFIX.sub("", field).strip("_")]
         for path, ranks in zip(paths, levels, strict=True)

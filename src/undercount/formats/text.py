@@ -72,7 +72,7 @@ def _lines(stream: Binary, encoding: str) -> Iterator[str]:
 
 
 def _next_line(text: io.TextIOWrapper) -> str:
-    not_text = "This is not text, nor a format that undercount reads. Save it as TSV in UTF-8, or give --encoding."
+    not_text = "This is not text, nor a format that undercount reads. Save it as TSV in UTF-8, or give `encoding`."
     try:
         line = text.readline(MAX_LINE)
     except UnicodeError:
@@ -101,7 +101,7 @@ def _rows(stream: Binary, encoding: str) -> Rows:
             raise InputError(f"Line {reader.line_num}: {error}. Check the quotation marks and separators.") from None
 
     notes = (
-        ["The text is not Unicode, and was read as Windows-1252; --encoding names another."]
+        ["The text is not Unicode, and was read as Windows-1252; `encoding` names another."]
         if encoding == "cp1252"
         else []
     )

@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import partial
 from pathlib import Path
 
-from undercount.errors import InputError, require_extra
+from undercount.errors import InputError, require_extra, require_type
 from undercount.formats import excel, parquet, text
 from undercount.formats.output import Kind, Matrix, Sheet
-from undercount.formats.staging import PathLike, staged
+from undercount.formats.staging import PathLike, require_path, staged
 from undercount.results.estimate import Estimate
 from undercount.runtime.arrays import dense_blocks
 from undercount.runtime.lazy import pd
@@ -40,8 +40,18 @@ NOT_WRITTEN = (
 def write_table(result: Estimate | CountTable, path: PathLike) -> None:
     """Write an estimate's composition, or a table's counts, the way the counts came in.
 
-    An older file stays whole if this fails.
+    Parameters
+    ----------
+    result : Estimate or CountTable
+    path : path
+        Its extension picks the format. An older file stays whole if this fails.
+
+    Examples
+    --------
+    >>> undercount.write_table(result, "composition.biom")
     """
+    require_type("result", result, Estimate | CountTable, "an Estimate or a CountTable")
+    require_path(path)
     if isinstance(result, CountTable):
         matrix = Matrix(result, partial(dense_blocks, result.counts), "counts")
     else:

@@ -7,7 +7,26 @@ from undercount.results.estimate import Estimate
 
 
 def add_layer(data: Any, result: Estimate, layer: str = "composition", *, clr: bool = False) -> None:
-    """Put the composition, or its centred log-ratios, in `data.layers[layer]`, matched by id."""
+    """Put an estimate in a layer, matched by id.
+
+    Parameters
+    ----------
+    data : AnnData
+    result : Estimate
+    layer : str
+        Its name in `data.layers`.
+    clr : bool
+        Store centred log-ratios, not proportions.
+
+    Examples
+    --------
+    >>> from undercount.integrations.anndata import add_layer
+    >>> import anndata
+    >>> data = anndata.AnnData(counts)
+    >>> add_layer(data, undercount.estimate(data))
+    >>> data.layers["composition"].shape
+    (30, 40)
+    """
     values = result.clr() if clr else result.composition
     if missing := [*data.obs_names.difference(values.index), *data.var_names.difference(values.columns)]:
         raise InputError(f"The estimate lacks {listed(missing)}. Estimate this AnnData itself.")

@@ -15,10 +15,9 @@ from undercount.formats import parquet
 from undercount.formats.output import Matrix
 from undercount.formats.staging import PathLike, staged
 from undercount.results.empty_samples import filled_blocks
-from undercount.results.estimate import Estimate
+from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import spans, stacked
 from undercount.runtime.machine import thread_count
-from undercount.stats.spectrum import divided
 from undercount.study.table import CountTable
 
 CONNECT_SECONDS = 5
@@ -74,14 +73,25 @@ def _require_answer(address: str) -> None:
         asyncio.run(asyncio.wait_for(greet(), CONNECT_SECONDS))
     except (OSError, ValueError):
         raise InputError(
-            f"No Dask scheduler answers at {address}. Give one such as tcp://HOST:8786, or --scheduler local."
+            f"No Dask scheduler answers at {address}. Give one such as tcp://HOST:8786, or local."
         ) from None
 
 
 def write_partitioned(result: Estimate, path: PathLike, client: Any) -> None:
     """Have the workers write the composition as a folder of Parquet files, samples in rows.
 
-    They must see the folder at the same path as this process does.
+    Parameters
+    ----------
+    result : Estimate
+    path : path
+        The folder. The workers must see it at the same path as this process does.
+    client : distributed.Client
+
+    Examples
+    --------
+    >>> from undercount.integrations.dask import connected, write_partitioned
+    >>> with connected("local", threads=1) as client:
+    ...     write_partitioned(result, "composition.parquet", client)
     """
     with staged(path) as folder:
         write_parts(result, folder, client)
@@ -91,18 +101,18 @@ def write_parts(result: Estimate, folder: Path, client: Any) -> None:
     from undercount.estimators.factor.cluster import surviving_losses
 
     require_extra("pyarrow", "dask")
-    table, fit = result.table, result.factor_fit("A partitioned result")
+    table, fitted = result.table, fitted_of(result)
+    composition, arguments = fitted.inference("A partitioned result").portable()
     n, p = table.shape
     parts = spans(n, min(PART_CELLS // p, -(-n // max(len(client.nthreads()), 1))))
     paths = [folder.resolve() / f"part-{number:06}.parquet" for number in range(len(parts))]
-    fitted = np.r_[0, np.cumsum(table.has_reads)]  # the fit has no rows for empty samples
-    plain = divided(table.counts, fit.model.unit or 1)
+    first = np.r_[0, np.cumsum(table.has_reads)]  # the fit has no rows for empty samples
     folder.mkdir()
 
     def attempt() -> None:
-        (common,) = client.scatter([(fit.model, table.taxon_ids, result.filler)], broadcast=True, hash=False)
+        (common,) = client.scatter([(composition, table.taxon_ids, fitted.filler)], broadcast=True, hash=False)
         pieces = [
-            (table.sample_ids[rows], plain[rows], fit.samples.take(slice(fitted[rows.start], fitted[rows.stop])))
+            (table.sample_ids[rows], table.counts[rows], *arguments(slice(first[rows.start], first[rows.stop])))
             for rows in parts
         ]
         for future in client.map(_write_part, client.scatter(pieces, hash=False), paths, common=common, pure=False):
@@ -115,11 +125,10 @@ def write_parts(result: Estimate, folder: Path, client: Any) -> None:
 
 
 def _write_part(piece: tuple[Any, ...], path: Path, common: tuple[Any, ...]) -> None:
-    (sample_ids, counts, samples), (model, taxon_ids, filler) = piece, common
+    (sample_ids, counts, samples, plain), (composition, taxon_ids, filler) = piece, common
     table = CountTable(counts, sample_ids, taxon_ids)
-    fitted = counts[table.has_reads]
     blocks = filled_blocks(
-        lambda rows: model.composition(samples.take(rows), fitted[rows]), table.has_reads, len(taxon_ids), filler
+        lambda rows: composition(samples.take(rows), plain[rows]), table.has_reads, len(taxon_ids), filler
     )
     values = stacked(blocks, table.shape)
     # One row group a part, since each costs some time for every column.

@@ -7,12 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import ConvergenceWarning, InputError, missing_extra, require_choice
+from undercount.estimators.base import Observations
 from undercount.estimators.factor import fit_factor, place_in
 from undercount.estimators.factor.fit import FactorFit
 from undercount.methods import DetectionSetting, Factor, require_logs
 from undercount.results.empty_samples import filled_blocks, mean_composition
 from undercount.runtime.arrays import Floats, SparseCounts, stacked
 from undercount.runtime.machine import thread_count
+from undercount.runtime.seeds import as_seed
 from undercount.stats.logratio import clr
 
 try:
@@ -34,8 +36,14 @@ class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
     floor : a proportion added to every cell before the logs
     max_rank : the most factors
     random_state : the seed of the fit's start
-    n_jobs : threads; None is one, and -1 is every core
+    n_jobs : threads; None is one, -1 is every core, and -2 all but one
     detection : "auto" learns which small counts were erased; "none"; or the least count that was kept
+
+    Examples
+    --------
+    >>> from undercount.integrations.sklearn import CompositionEstimator
+    >>> CompositionEstimator("clr").fit(counts[:25]).transform(counts[25:]).shape
+    (5, 40)
     """
 
     def __init__(
@@ -62,8 +70,8 @@ class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         counts = counts[counts.sum(axis=1) > 0]
         if not counts.nnz:
             raise InputError("The table has no reads: every count is 0.")
-        fit = fit_factor(counts, np.empty((counts.shape[0], 0)), settings, self.random_state or 0, self._threads())
-        self.model_, self.typical_ = fit.model, mean_composition(_warned(fit).composition, *counts.shape)
+        fit = fit_factor(Observations.of(counts), settings, as_seed(self.random_state or 0), self._threads())
+        self.model_, self.typical_ = fit.parameters, mean_composition(_warned(fit).composition, *counts.shape)
         return self
 
     def transform(self, X: Any) -> Floats:
@@ -71,8 +79,7 @@ class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         counts = self._counts(X, reset=False)
         has_reads = counts.sum(axis=1) > 0
         if has_reads.any():
-            no_covariates = np.empty((has_reads.sum(), 0))
-            fit = _warned(place_in(self.model_, counts[has_reads], no_covariates, 0, self._threads()))
+            fit = _warned(place_in(self.model_, Observations.of(counts[has_reads]), 0, self._threads()))
             composition = stacked(
                 filled_blocks(fit.composition, has_reads, counts.shape[1], self.typical_), counts.shape
             )
@@ -89,7 +96,8 @@ class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         return counts
 
     def _threads(self) -> int:
-        return thread_count(None if self.n_jobs == -1 else self.n_jobs or 1)
+        jobs = self.n_jobs or 1
+        return max(thread_count(None) + 1 + jobs, 1) if jobs < 0 else jobs
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -62,7 +62,7 @@ def as_markdown(table: pd.DataFrame, records: pd.DataFrame) -> str:
     lines = [
         f"Means of {records.groupby(KEYS).size().min()} replications; the printed figures are in brackets.",
         f"{records.warned.sum() // len(LOSSES)} fits ended with a warning.\n",
-        "| estimator | cells at or below the printed `nuclear` | median ratio | worst ratio |\n" + "| --- " * 4 + "|",
+        "| estimator | cells at or below the printed nuclear | median ratio | worst ratio |\n" + "| --- " * 4 + "|",
         *(
             f"| {name} | {(r <= 1).sum()} of {len(r)} | {r.median():.2f} | {r.max():.2f} |"
             for name, r in ratios.items()

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -10,12 +10,12 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from undercount.analyses.survey import WELL_MEASURED, Survey, survey
+from undercount.analyses.survey import WELL_MEASURED, Survey, maps_of, survey
 from undercount.errors import counted
 from undercount.formats.inputs import as_metadata
 from undercount.formats.staging import PathLike, staged
 from undercount.report import figures, maps, prose, style
-from undercount.results.estimate import Estimate
+from undercount.results.estimate import Estimate, fitted_of
 from undercount.stats.ordination import common_floor, nearly_empty
 from undercount.study.metadata import colour_column
 
@@ -27,13 +27,32 @@ class Picture(NamedTuple):
 
 
 def write_report(result: Estimate, path: PathLike, metadata: Any = None, color_by: str | None = None) -> None:
-    """Write the report. `metadata` is a path or a DataFrame, and `color_by` one of its columns."""
-    colours = colour_column(as_metadata(metadata), result.table.sample_ids, color_by)
+    """Write one offline page of figures and findings about an estimate.
+
+    Parameters
+    ----------
+    result : Estimate
+    path : path
+    metadata : path or DataFrame, optional
+    color_by : str, optional
+        The column of `metadata` that colours the ordination.
+
+    Examples
+    --------
+    >>> undercount.write_report(result, "report.html", metadata, "group")
+    """
+    colours = colour_column(as_metadata(metadata), fitted_of(result).table.sample_ids, color_by)
     with staged(path) as temporary:
         temporary.write_text(render(result, colours), encoding="utf-8")
 
 
-def render(result: Estimate, colours: pd.Series | None = None, floor: float | None = None, name: str = "") -> str:
+def render(
+    result: Estimate,
+    colours: pd.Series | None = None,
+    floor: float | None = None,
+    name: str = "",
+    reword: Callable[[str], str] = str,
+) -> str:
     floor = floor or common_floor(result.table.depth, result.restoration)
     surveyed = survey(result)
     with style.applied():
@@ -48,8 +67,8 @@ def render(result: Estimate, colours: pd.Series | None = None, floor: float | No
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(files("undercount.report").joinpath("page.html").read_text("utf-8")).render(
         title=f"Estimated composition of {name}" if name else "Estimated composition",
-        opening=prose.opening(result),
-        worries=list(prose.worries(result)),
+        opening=list(map(reword, prose.opening(result))),
+        warnings=list(prose.sample_warnings(result)),
         sections=sections,
         methods=prose.methods(result, floor),
         citation=prose.CITATION,
@@ -58,7 +77,7 @@ def render(result: Estimate, colours: pd.Series | None = None, floor: float | No
 
 def _ordinations(result: Estimate, colours: pd.Series | None, floor: float) -> Iterator[Picture]:
     shown = ~nearly_empty(result.table.depth)
-    both = maps.maps(result, shown, floor)
+    both = maps_of(result, shown, floor)
     left_out = "" if shown.all() else f" ({counted(int((~shown).sum()), 'nearly empty sample')} left out)"
     yield _picture(
         "Coloured by depth",
@@ -86,7 +105,7 @@ def _checks(result: Estimate, surveyed: Survey) -> Iterator[Picture]:
     verdict = f"; here 99% moved by {moved.quantile(0.99):.1%} or less" if len(moved) else ""
     caption = f"Each dot is a cell with {WELL_MEASURED} reads or more, which should stay near the dashed line{verdict}."
     yield _picture("How far well-measured cells moved", caption, figures.movement(surveyed))
-    details = result.fit.details()
+    details = fitted_of(result).fit.details()
     if details.get("tuning"):
         yield _picture(*prose.CAPTIONS["tuning"], figures.tuning(details))
     if details.get("history") and result.convergence:

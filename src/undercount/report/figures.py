@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from undercount.analyses.survey import MOST_DOTS, WELL_MEASURED, Survey
-from undercount.estimators.fit import Convergence
+from undercount.estimators.base import Convergence
 from undercount.report import style
 from undercount.stats.detection import Restoration
 

@@ -1,44 +1,12 @@
 """The ordination of the estimate beside the pseudocount's."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from undercount.estimators.baselines import replace_zeros
+from undercount.analyses.survey import Map
 from undercount.report import style
-from undercount.results.estimate import Estimate
-from undercount.runtime.arrays import Flags, Floats, dense_blocks, row_spans
-from undercount.stats.logratio import clr
-from undercount.stats.ordination import principal_axes
-
-
-class Map(NamedTuple):
-    title: str
-    scores: Floats
-    explained: Floats
-
-
-def maps(result: Estimate, shown: Flags, floor: float) -> list[Map]:
-    """The first two principal axes of each method's log-ratios, for the samples that are shown."""
-
-    def mapped(title: str, blocks: Iterator[Floats]) -> Map:
-        points, done = np.empty((int(shown.sum()), result.table.shape[1]), np.float32), 0
-        for rows, block in zip(row_spans(*result.table.shape), blocks, strict=True):
-            points[done : (done := done + int(shown[rows].sum()))] = block[shown[rows]]
-        scores, explained = principal_axes(points, 2)
-        missing = 2 - len(explained)
-        return Map(title, np.pad(scores, ((0, 0), (0, missing))), np.pad(explained, (0, missing)))
-
-    pseudocount = (clr(replace_zeros(counts)) for counts in dense_blocks(result.table.counts))
-    ours, theirs = mapped("Estimate", result.blind.clr_blocks(floor)), mapped("Pseudocount 0.5", pseudocount)
-    # Mirror the second map where that makes the two easier to compare.
-    agreement = np.where((ours.scores * theirs.scores).sum(axis=0) < 0, -1, 1)
-    return [ours, theirs._replace(scores=theirs.scores * agreement)]
 
 
 def coloured(maps: list[Map], values: pd.Series, log: bool = False) -> Figure:

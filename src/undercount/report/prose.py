@@ -9,13 +9,13 @@ from undercount import __version__
 from undercount.analyses.survey import unlike_the_rest
 from undercount.errors import counted
 from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
-from undercount.results.estimate import Estimate
+from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import Flags
 from undercount.stats.ordination import nearly_empty
 
 CITATION = (
-    "Cao Y, Zhang A, Li H (2020). Multi-sample estimation of bacterial composition matrix in metagenomics data. "
-    "Biometrika 107, 75-92."
+    "Cao Y, Zhang A, Li H (2020). Multisample estimation of bacterial composition matrices in metagenomics data. "
+    "Biometrika 107, 75-92. doi:10.1093/biomet/asz062"
 )
 CAPTIONS = {
     "zeros_by_depth": (
@@ -46,7 +46,7 @@ CAPTIONS = {
 
 
 @dataclass(frozen=True)
-class Worry:
+class SampleWarning:
     text: str
     samples: list[str]
 
@@ -76,13 +76,13 @@ def opening(result: Estimate) -> list[str]:
         done += (
             f" The fit converged after {steps}."
             if ending.converged
-            else f" The fit did not converge in {steps}: run it again with a higher --max-iterations."
+            else f" The fit did not converge in {steps}: run it again with a higher `max_iterations`."
         )
     restored = result.restoration.sentences() if result.restoration else []
-    return [" ".join(sentences), done, *restored, *result.doubts]
+    return [" ".join(sentences), done, *restored, *fitted_of(result).study_warnings]
 
 
-def worries(result: Estimate) -> Iterator[Worry]:
+def sample_warnings(result: Estimate) -> Iterator[SampleWarning]:
     table = result.table
     empty = ~table.has_reads
     shallow = (nearly_empty(table.depth) | (table.depth < min(100, np.median(table.depth) / 2))) & ~empty
@@ -95,14 +95,14 @@ def worries(result: Estimate) -> Iterator[Worry]:
         if chosen.any():
             rows = sorted(np.flatnonzero(chosen), key=lambda row: table.depth[row])
             names = [f"{table.sample_ids[row]} ({counted(table.depth[row], 'read')})" for row in rows]
-            yield Worry(f"{counted(len(rows), 'sample')} {text}", names)
+            yield SampleWarning(f"{counted(len(rows), 'sample')} {text}", names)
 
 
 def methods(result: Estimate, floor: float) -> str:
-    details, (n, p) = result.fit.details(), result.table.shape
+    details, (n, p) = fitted_of(result).fit.details(), result.table.shape
     match result.method:
         case Factor(max_rank=most):
-            earlier = " to an earlier set of samples" if result.placed_in else ""
+            earlier = " to an earlier set of samples" if fitted_of(result).placed_in else ""
             how = (
                 "as posterior means under a negative binomial factor model on the log scale, which extends the "
                 f"low-rank approach of Cao et al. (2020). It was fitted{earlier} by variational Bayes, "

@@ -26,3 +26,13 @@ def filled_blocks(rows_of_fit: RowsOfFit, has_reads: Flags, n_taxa: int, filler:
         if present.any():
             block[present] = rows_of_fit(fitted)
         yield block
+
+
+def drawn_blocks(draw: RowsOfFit, has_reads: Flags, n_taxa: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """The same for a draw. An empty sample could be like any other, so it takes the draw of one at random."""
+    blocks = filled_blocks(draw, has_reads, n_taxa, np.zeros(n_taxa))
+    for rows, block in zip(row_spans(len(has_reads), n_taxa), blocks, strict=True):
+        for row in np.flatnonzero(~has_reads[rows]):
+            other = int(rng.integers(has_reads.sum()))
+            block[row] = draw(slice(other, other + 1))[0]
+        yield block

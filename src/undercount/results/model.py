@@ -14,19 +14,32 @@ from undercount.study.covariates import Covariate
 from undercount.study.table import CountTable
 
 if TYPE_CHECKING:
-    from undercount.estimators.factor.model import FactorModel
+    from undercount.estimators.factor.parameters import Parameters
 
 LEAST_MATCHED = 0.1  # of a new table's reads
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """It holds what was learned of each taxon, and nothing about any one sample."""
+    """What a factor fit learned of each taxon. It holds nothing about any one sample.
+
+    Attributes
+    ----------
+    taxon_ids : tuple of str
+    covariates : tuple of Covariate
+        The columns of metadata that new samples need.
+    settings : Factor
+
+    Examples
+    --------
+    >>> result.model
+    <Model: 40 taxa, ... factors>
+    """
 
     taxon_ids: tuple[str, ...]
     covariates: tuple[Covariate, ...]
     settings: Factor
-    parameters: "FactorModel"
+    parameters: "Parameters"
     typical: Floats  # the composition that an empty sample gets
 
     def matched_to(self, table: CountTable) -> tuple["Model", list[str]]:
@@ -39,18 +52,18 @@ class Model:
             raise InputError(
                 f"Only {matched:.1%} of the reads are in taxa that the model knows. Its ids are like "
                 f"{listed(self.taxon_ids, 2)}, and the table's like {listed(table.taxon_ids, 2)}. "
-                "Use the same kind of id, and check --samples."
+                "Use the same kind of id, and check `samples`."
             )
-        doubts = []
+        unmatched = []
         if unknown := list(compress(table.taxon_ids, ~known)):
-            doubts.append(
+            unmatched.append(
                 f"The model does not know {counted(len(unknown), 'taxon', 'taxa')}, with {1 - matched:.1%} of the "
                 f"reads: {listed(unknown, 3)}. They keep their counts, and borrow nothing."
             )
         typical = np.full(table.shape[1], self.parameters.unseen_share)
         typical[positions[positions >= 0]] = self.typical[positions >= 0]
         parameters = replace(self.parameters, columns=positions[self.parameters.columns])
-        return replace(self, taxon_ids=table.taxon_ids, parameters=parameters, typical=close(typical)), doubts
+        return replace(self, taxon_ids=table.taxon_ids, parameters=parameters, typical=close(typical)), unmatched
 
     def __repr__(self) -> str:
         terms = "".join(f", {covariate.name}" for covariate in self.covariates)

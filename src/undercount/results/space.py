@@ -12,7 +12,7 @@ from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
 from undercount.stats.ordination import distances, principal_axes, principal_coordinates
 
-AXES = 10
+AXES = 10  # more than anyone plots
 
 
 def require_room_for_distances(n_samples: int) -> None:
@@ -20,8 +20,24 @@ def require_room_for_distances(n_samples: int) -> None:
 
 
 class Ordination(NamedTuple):
-    scores: pd.DataFrame  # samples x axes
-    explained: pd.Series  # each axis's share of the variance
+    """Principal coordinates.
+
+    Attributes
+    ----------
+    scores : DataFrame
+        Samples x axes.
+    explained : Series
+        Each axis's share of the variance.
+
+    Examples
+    --------
+    >>> scores, explained = result.ordination(axes=3)
+    >>> scores.shape, explained.is_monotonic_decreasing
+    ((30, 3), True)
+    """
+
+    scores: pd.DataFrame
+    explained: pd.Series
 
 
 @dataclass(frozen=True, eq=False)

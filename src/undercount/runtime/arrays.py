@@ -12,7 +12,7 @@ Integers: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
 SparseCounts: TypeAlias = sparse.csr_array
 
-BLOCK_CELLS = 2**20
+BLOCK_CELLS = 2**20  # 8 MB of doubles
 
 
 def spans(length: int, step: int) -> list[slice]:

@@ -1,7 +1,11 @@
 """One way to compile per-cell loops."""
 
+import hashlib
+import inspect
 import logging
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -25,11 +29,20 @@ def _compiled(function: Function, **options: Any) -> Function:
     # A real call would keep a loop from vectorising. It could also reach one copy of the callee in the run
     # that compiles and another in later runs, and the two need not round alike.
     options |= {"forceinline": True, "error_model": "numpy"}
+    # numba looks for edits only in a kernel's own file, but names its cache by this.
+    function.__qualname__ += f"_{_fingerprint(Path(inspect.getfile(function)).parent)}"
     try:
         # numba caches beside the source, or in the user's cache folder where the install is read-only.
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither can be written
         return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    """Of all that a kernel can have inlined: the modules beside it, and the options here."""
+    sources = [*sorted(folder.glob("*.py")), Path(__file__)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 
 class _Announcer(event.Listener):

@@ -2,16 +2,14 @@
 
 import os
 
-from undercount.errors import InputError, TooLargeError
+from undercount.errors import TooLargeError, as_whole
 
 
 def thread_count(threads: int | None) -> int:
     """The number asked for, or every core that this process may run on."""
     if threads is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if threads < 1:
-        raise InputError(f"--threads must be 1 or more, not {threads}.")
-    return threads
+    return as_whole("threads", threads, 1)
 
 
 def require_memory(needed: int, what: str, way_out: str) -> None:

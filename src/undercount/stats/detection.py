@@ -15,6 +15,18 @@ class Detection:
     """A count under `minimum`, or under a `share` of its sample, is written as 0.
 
     Above that floor a count y is kept with probability 1 / (1 + (half / y) ** slope). The default loses nothing.
+
+    Attributes
+    ----------
+    minimum : int
+    share, half, slope : float
+    erases : bool
+        Whether anything is lost.
+
+    Examples
+    --------
+    >>> print(undercount.Detection(minimum=10))
+    counts under 10 reads are missing
     """
 
     minimum: int = 1
@@ -70,14 +82,33 @@ class Detection:
 
 @dataclass(frozen=True)
 class Restoration:
-    """What a fit found to be erased. Counts are in reads, after dividing by `unit`."""
+    """What a fit found to be erased. Counts are in reads, after dividing by `unit`.
+
+    Attributes
+    ----------
+    detection : Detection
+    unit : int
+        The factor that the table's counts shared.
+    restored_share : float
+        Of all reads, seen and erased.
+    missing_ones : float
+        The chance that a count of 1 is erased, in the median sample.
+    edges, seen, restored : ndarray
+        Bins of small counts, and the cells in each.
+
+    Examples
+    --------
+    >>> filtered = undercount.simulate(n_samples=30, gamma=50, loss=10).counts
+    >>> undercount.estimate(filtered).restoration.detection.minimum
+    10
+    """
 
     detection: Detection
-    unit: int  # the factor that the table's counts shared
-    restored_share: float  # of all reads, seen and erased
-    missing_ones: float  # the chance that a count of 1 is erased, in the median sample
-    edges: Floats  # of the bins of small counts
-    seen: Floats  # cells in each bin
+    unit: int
+    restored_share: float
+    missing_ones: float
+    edges: Floats
+    seen: Floats
     restored: Floats
 
     @classmethod

@@ -21,8 +21,22 @@ UNEVEN_DEPTH = 2  # a ratio of the groups' median depths
 
 @dataclass(frozen=True)
 class Covariate:
+    """A column of the metadata, as a fit used it.
+
+    Attributes
+    ----------
+    name : str
+    levels : tuple of str
+        The baseline first. A number has none.
+
+    Examples
+    --------
+    >>> undercount.estimate(counts, metadata=metadata, covariates="group").covariates[0].levels
+    ('control', 'treated')
+    """
+
     name: str
-    levels: tuple[str, ...] = ()  # the reference first; none if it is a number
+    levels: tuple[str, ...] = ()
 
     @property
     def terms(self) -> list[str]:
@@ -45,7 +59,7 @@ class Covariate:
 class Study(NamedTuple):
     covariates: tuple[Covariate, ...]
     design: Floats  # of the samples that have reads
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def study_of(table: CountTable, metadata: pd.DataFrame | None, names: Sequence[str], reference: Reference) -> Study:
@@ -54,8 +68,8 @@ def study_of(table: CountTable, metadata: pd.DataFrame | None, names: Sequence[s
         return Study((), np.empty((table.has_reads.sum(), 0)), ())
     rows = rows_for_covariates(metadata, table, names)
     covariates = tuple(_describe(rows, names, reference))
-    doubts = _uneven_depths(covariates, rows, table.depth[table.has_reads])
-    return Study(covariates, design(covariates, rows), tuple(doubts))
+    warnings = _uneven_depths(covariates, rows, table.depth[table.has_reads])
+    return Study(covariates, design(covariates, rows), tuple(warnings))
 
 
 def _describe(metadata: pd.DataFrame, names: Sequence[str], reference: Reference) -> list[Covariate]:
@@ -65,10 +79,10 @@ def _describe(metadata: pd.DataFrame, names: Sequence[str], reference: Reference
         owners = [name for name, values in columns.items() if reference in _labels(values)]
         if len(owners) != 1:
             found = f"is a level of {listed(owners)}" if owners else f"is not a level of {listed(names)}"
-            raise InputError(f"--reference {quoted(reference)} {found}. Give COLUMN=LEVEL.")
+            raise InputError(f"The `reference` {quoted(reference)} {found}. Give it with its column.")
         reference = {owners[0]: reference}
     if stray := set(reference or ()) - set(names):
-        raise InputError(f"--reference names {listed(sorted(stray))}, which is not among the covariates.")
+        raise InputError(f"`reference` names {listed(sorted(stray))}, which is not among the covariates.")
     covariates = [_covariate(name, values, (reference or {}).get(name)) for name, values in columns.items()]
     _require_separable(covariates, metadata)
     return covariates
@@ -87,7 +101,8 @@ def _uneven_depths(covariates: Sequence[Covariate], metadata: pd.DataFrame, dept
             yield (
                 f"Depth differs much between the groups of {quoted(covariate.name)}: a median of {median.max():,.0f} "
                 f"reads in {quoted(median.idxmax())} and {median.min():,.0f} in {quoted(median.idxmin())}. "
-                "`test` and the default distances allow for that; tests on the composition itself do not."
+                "`differential_abundance()` and the default distances allow for that; "
+                "tests on the composition itself do not."
             )
 
 
@@ -95,7 +110,7 @@ def filled_column(metadata: pd.DataFrame, name: str) -> pd.Series:
     values = column(metadata, name)
     if (blank := values.isna() | (values.astype(str).str.strip() == "")).any():
         raise InputError(
-            f"{quoted(name)} is blank for {listed(values.index[blank])}. Fill it in, or --ignore those samples."
+            f"{quoted(name)} is blank for {listed(values.index[blank])}. Fill it in, or `ignore` those samples."
         )
     return values
 
@@ -124,7 +139,7 @@ def _covariate(name: str, values: pd.Series, reference: str | None) -> Covariate
         levels = [str(level) for level in values.cat.categories if str(level) in levels]
     reference = levels[0] if reference is None else str(reference)
     if reference not in levels:
-        raise InputError(f"{quoted(name)} has no level {quoted(reference)}. Give --reference one of {listed(levels)}.")
+        raise InputError(f"{quoted(name)} has no level {quoted(reference)}. Give `reference` one of {listed(levels)}.")
     return Covariate(name, (reference, *(level for level in levels if level != reference)))
 
 

@@ -20,11 +20,11 @@ def matched(metadata: pd.DataFrame, sample_ids: Sequence[str], *, partly: bool =
     if len(missing) == len(sample_ids):
         raise InputError(
             f"No sample of the table ({listed(sample_ids, 2)}) is in the metadata ({listed(metadata.index, 2)}). "
-            "Put the ids in its first column, and check --samples."
+            "Put the ids in its first column, and check `samples`."
         )
     if missing and not partly:
         raise InputError(
-            f"The metadata lacks {counted(len(missing), 'sample')}: {listed(missing)}. Add them, or --ignore them."
+            f"The metadata lacks {counted(len(missing), 'sample')}: {listed(missing)}. Add them, or `ignore` them."
         )
     return relevant.reindex(sample_ids)
 
@@ -35,7 +35,7 @@ def rows_for_covariates(metadata: pd.DataFrame | None, table: CountTable, names:
     if not names:
         return pd.DataFrame(index=sample_ids)
     if metadata is None:
-        raise InputError(f"The covariates {listed(names)} are columns of the metadata: give --metadata too.")
+        raise InputError(f"The covariates {listed(names)} are columns of the metadata: give `metadata` too.")
     return matched(metadata, sample_ids)
 
 
@@ -51,7 +51,7 @@ def colour_column(metadata: pd.DataFrame | None, sample_ids: Sequence[str], name
     """The named column, or else the first that has a few groups, or the first number that varies."""
     if metadata is None:
         if name:
-            raise InputError("--color-by names a column of the metadata: give --metadata too.")
+            raise InputError("`color_by` names a column of the metadata: give `metadata` too.")
         return None
     rows = matched(metadata, sample_ids, partly=True)
     if name:

@@ -22,25 +22,59 @@ Axis = Literal["rows", "columns"]
 
 @dataclass(frozen=True)
 class Source:
-    """How a table was stored and understood. Results are written the same way."""
+    """How a table was stored and understood. Results are written the same way.
+
+    Attributes
+    ----------
+    format : str
+    samples : "rows" or "columns"
+    corner : str
+        The header of the id column.
+    reason : str
+        For taking that axis as the samples.
+    set_aside : tuple of str
+        Rows and columns that were not counted.
+    notes : tuple of str
+        Whatever else was done to the table.
+
+    Examples
+    --------
+    >>> result.table.source.samples
+    'rows'
+    """
 
     format: str = "in memory"
     samples: Axis = "rows"
-    corner: str = "sample_id"  # the header of the id column
-    reason: str = "by convention"  # for taking that axis as the samples
-    set_aside: tuple[str, ...] = ()  # rows and columns that were not counted
+    corner: str = "sample_id"
+    reason: str = "by convention"
+    set_aside: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class CountTable:
-    """Whole, non-negative counts, samples in rows. Make one with `from_values` or `read_table`."""
+    """Whole, non-negative counts under their ids. Make one with `from_values` or `read_table`.
+
+    Attributes
+    ----------
+    counts : scipy.sparse.csr_array
+        Samples x taxa.
+    sample_ids, taxon_ids : tuple of str
+    source : Source
+    taxonomy : DataFrame or None
+        Columns of text, one row a taxon.
+
+    Examples
+    --------
+    >>> undercount.CountTable.from_values([[3, 0], [1, 4]]).depth
+    array([3, 5])
+    """
 
     counts: SparseCounts
     sample_ids: tuple[str, ...]
     taxon_ids: tuple[str, ...]
     source: Source = field(default_factory=Source)
-    taxonomy: pd.DataFrame | None = None  # columns of text, one row a taxon
+    taxonomy: pd.DataFrame | None = None
 
     @classmethod
     def from_values(
@@ -51,7 +85,26 @@ class CountTable:
         source: Source | None = None,
         taxonomy: pd.DataFrame | None = None,
     ) -> CountTable:
-        """Check and copy a samples x taxa array or sparse matrix. Ids default to positions."""
+        """Check and copy counts.
+
+        Parameters
+        ----------
+        values : array or sparse matrix
+            Samples x taxa.
+        sample_ids, taxon_ids : iterable, optional
+            By default, positions.
+        source, taxonomy
+            As the attributes.
+
+        Returns
+        -------
+        CountTable
+
+        Examples
+        --------
+        >>> undercount.CountTable.from_values([[3, 0]], ["gut"], ["Blautia", "Rothia"]).to_frame().loc["gut", "Rothia"]
+        np.int64(0)
+        """
         if not sparse.issparse(values):
             values = _two_dimensional(values)
         samples = _ids(sample_ids, values.shape[0], "sample")

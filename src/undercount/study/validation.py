@@ -22,7 +22,9 @@ def require_counts(values: SparseCounts, place: Callable[[int, int], str], *, fr
 
     data = values.data
     if (missing := np.isnan(data)).any():
-        raise InputError(f"A count is missing {first(missing)}. If empty cells mean no reads, use --empty-as-zero.")
+        raise InputError(
+            f"A count is missing {first(missing)}. If empty cells mean no reads, use `empty_as_zero=True`."
+        )
     if (negative := data < 0).any():
         raise InputError(
             f"Counts cannot be negative: {first(negative)}. If these are log-ratios, give the raw read counts instead."
@@ -43,7 +45,7 @@ def require_counts(values: SparseCounts, place: Callable[[int, int], str], *, fr
         if not fractions:
             raise InputError(
                 f"Fractional values, where counts must be whole numbers: {first(fractional)}. "
-                "Use --round if they are estimated counts, or --ignore for a column that is not counts."
+                "Use `round=True` if they are estimated counts, or `ignore` for a column that is not counts."
             )
 
 

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from undercount.estimators.base import Convergence, Observations
 from undercount.estimators.factor import place
 from undercount.estimators.factor.fit import FactorFit
 from undercount.estimators.factor.kernels.posterior import Posterior
-from undercount.estimators.factor.model import FactorModel, known_scores, unseen_share
+from undercount.estimators.factor.parameters import Parameters, common_scale, known_scores, unseen_share
 from undercount.estimators.factor.start import find_start
 from undercount.estimators.factor.state import Samples
 from undercount.estimators.factor.sweeps import sweep_until_settled
 from undercount.estimators.factor.workers import Threads, Workers
 from undercount.estimators.factor.zeros import learn_zero_scale
-from undercount.estimators.fit import Convergence
 from undercount.methods import Factor
-from undercount.runtime.arrays import Floats, SparseCounts
+from undercount.runtime.arrays import Integers, SparseCounts
 from undercount.runtime.progress import Progress, silent
 from undercount.runtime.threads import thread_pool
 from undercount.stats.detection import Detection
@@ -26,35 +26,28 @@ from undercount.stats.spectrum import apparent_detection, common_factor, divided
 
 
 def fit_factor(
-    counts: SparseCounts,
-    covariates: Floats,
+    observed: Observations,
     settings: Factor,
     seed: int,
     threads: int,
     progress: Progress = silent,
     client: Any = None,
 ) -> FactorFit:
-    """Learn the taxa from these samples. `covariates` is samples x terms, and may have no columns.
-
-    With a Dask `client`, its workers hold the samples.
-    """
-    unit = common_factor(counts)
-    counts = divided(counts, unit)
+    """Learn the taxa from these samples. With a Dask `client`, its workers hold the samples."""
+    unit = common_factor(observed.counts)
+    plain = observed._replace(counts=divided(observed.counts, unit))
     match settings.detection:
         case "auto":
-            detection = apparent_detection(counts)
+            detection = apparent_detection(plain.counts)
         case "none":
             detection = Detection()
         case minimum:
             detection = Detection(-(-minimum // unit))
-    return _fit_plain(
-        counts, covariates, None, detection, unit, settings, seed, threads, progress=progress, client=client
-    )
+    return _fit_plain(plain, None, detection, unit, settings, seed, threads, progress, client)
 
 
 def _fit_plain(
-    counts: SparseCounts,
-    covariates: Floats,
+    observed: Observations,
     known_curve: Detection | None,
     first_curve: Detection,
     unit: int,
@@ -64,12 +57,9 @@ def _fit_plain(
     progress: Progress = silent,
     client: Any = None,
 ) -> FactorFit:
-    centre, spread = covariates.mean(axis=0), covariates.std(axis=0)
-    spread[spread == 0] = 1
-    known = known_scores(covariates, centre, spread)
-    totals = counts.sum(axis=0, dtype=float)
-    columns = np.flatnonzero(totals)
-    seen, informative = counts[:, columns].astype(float).sorted_indices(), totals[columns] > 1
+    centre, spread = common_scale(observed.design)
+    known = known_scores(observed.design, centre, spread)
+    columns, seen = _seen_taxa(observed.counts)
 
     with thread_pool(threads) as pool:
         start = find_start(seen, known, settings.max_rank, seed)
@@ -78,12 +68,19 @@ def _fit_plain(
             workers, start, known.shape[1], known_curve or first_curve, known_curve is None, settings, progress
         )
         workers.update(partial(place.settled, taxa=taxa))
-        zero_scale = learn_zero_scale(workers, taxa, informative)
+        zero_scale = learn_zero_scale(workers, taxa, informative=seen.sum(axis=0) > 1)
         samples = workers.gather()
 
-    model = FactorModel(taxa, columns, zero_scale, unseen_share(counts, taxa.detection), centre, spread, unit)
+    parameters = Parameters(
+        taxa, columns, zero_scale, unseen_share(observed.counts, taxa.detection), centre, spread, unit
+    )
     refit = partial(_fit_plain, first_curve=first_curve, unit=unit, settings=settings, seed=seed, threads=threads)
-    return FactorFit(model, counts, covariates, samples, history, refit, seed, threads, convergence)
+    return FactorFit(parameters, observed, samples, history, refit, seed, threads, convergence)
+
+
+def _seen_taxa(counts: SparseCounts) -> tuple[Integers, SparseCounts]:
+    columns = np.flatnonzero(counts.sum(axis=0, dtype=float))
+    return columns, counts[:, columns].astype(float).sorted_indices()
 
 
 def _executor(client: Any) -> Callable[..., Workers]:
@@ -94,23 +91,27 @@ def _executor(client: Any) -> Callable[..., Workers]:
     return partial(Cluster, client=client)
 
 
-def place_in(model: FactorModel, counts: SparseCounts, covariates: Floats, seed: int, threads: int) -> FactorFit:
+def place_in(parameters: Parameters, observed: Observations, seed: int, threads: int) -> FactorFit:
     """Place new samples, each by itself, among taxa that stay as they are. Covariates left out count as average."""
-    if model.unit is not None:
+    counts = observed.counts
+    if parameters.unit is not None:
         # A few samples cannot prove a factor of their own, but can bear out the model's.
-        inherited = model.unit if mostly_multiples(counts, model.unit) else 1
-        model = replace(model, unit=max(common_factor(counts), inherited))
-    return _place_plain(divided(counts, model.unit or 1), covariates, None, model, seed, threads)
+        inherited = parameters.unit if mostly_multiples(counts, parameters.unit) else 1
+        parameters = replace(parameters, unit=max(common_factor(counts), inherited))
+    return _place_plain(
+        observed._replace(counts=divided(counts, parameters.unit or 1)), None, parameters, seed, threads
+    )
 
 
 def _place_plain(
-    counts: SparseCounts, covariates: Floats, _: Detection | None, model: FactorModel, seed: int, threads: int
+    observed: Observations, _: Detection | None, parameters: Parameters, seed: int, threads: int
 ) -> FactorFit:
     # In double precision, a row's answer does not depend on the rows that it is computed with.
-    taxa = replace(model.taxa, loadings=Posterior(*(part.astype(float) for part in model.taxa.loadings)))
-    given = covariates if covariates.shape[1] else np.tile(model.centre, (len(covariates), 1))
-    known = known_scores(given, model.centre, model.spread)
-    samples = Samples.start(model.fitted_columns(counts), known, np.zeros((len(known), model.rank)))
+    taxa = replace(parameters.taxa, loadings=Posterior(*(part.astype(float) for part in parameters.taxa.loadings)))
+    counts, design = observed
+    given = design if design.shape[1] else np.tile(parameters.centre, (len(design), 1))
+    known = known_scores(given, parameters.centre, parameters.spread)
+    samples = Samples.start(parameters.fitted_columns(counts), known, np.zeros((len(known), parameters.rank)))
 
     with thread_pool(threads) as pool:
         settle = partial(place.place_samples, taxa=taxa, least_steps=taxa.constants.least_steps)
@@ -120,5 +121,5 @@ def _place_plain(
     convergence = Convergence(
         "largest gain in nats a sample", float(samples.gain.max()), taxa.constants.tolerance, max(steps)
     )
-    refit = partial(_place_plain, model=model, seed=seed, threads=threads)
-    return FactorFit(replace(model, taxa=taxa), counts, covariates, samples, [], refit, seed, threads, convergence)
+    refit = partial(_place_plain, parameters=parameters, seed=seed, threads=threads)
+    return FactorFit(replace(parameters, taxa=taxa), observed, samples, [], refit, seed, threads, convergence)

@@ -4,7 +4,7 @@ import numpy as np
 
 from undercount.estimators.factor.kernels import packed
 from undercount.estimators.factor.kernels.posterior import Posterior
-from undercount.estimators.factor.model import FactorModel
+from undercount.estimators.factor.parameters import Parameters
 from undercount.estimators.factor.rectangles import TILE
 from undercount.estimators.factor.state import Samples
 from undercount.runtime.arrays import Floats, SparseCounts, close, spans
@@ -16,28 +16,28 @@ LEAST_READS = 1e-12  # a gamma draw of tiny shape can underflow to 0
 class Draw:
     """One draw. Its loadings and its zeros' factor serve all samples. Each sample has a random stream of its own."""
 
-    def __init__(self, model: FactorModel, seed: int, index: int) -> None:
-        self.model, self.key = model, [seed, index]
-        loadings = model.taxa.loadings
+    def __init__(self, parameters: Parameters, seed: int, index: int) -> None:
+        self.parameters, self.key = parameters, [seed, index]
+        loadings = parameters.taxa.loadings
         rng = np.random.default_rng([*self.key, 0])
         noise = rng.standard_normal(loadings.mean.shape)
-        spread = model.taxa.constants.restored_spread * model.taxa.detection.erases
+        spread = parameters.taxa.constants.restored_spread * parameters.taxa.detection.erases
         self.zero_factor = rng.lognormal(-(spread**2) / 2, spread)
         self.loadings = np.vstack([_drawn(loadings.take(tile), noise[tile]) for tile in spans(len(noise), TILE)])
 
     def composition(self, samples: Samples, counts: SparseCounts, first_row: int) -> Floats:
-        model, taxa = self.model, self.model.taxa
+        parameters, taxa = self.parameters, self.parameters.taxa
         streams = [np.random.default_rng([*self.key, 1 + first_row + row]) for row in range(len(samples))]
         noise = np.array([stream.standard_normal(samples.scores.size) for stream in streams])
         noise[:, : samples.known] = 0
         log_odds = _drawn(samples.scores, noise) @ self.loadings.T
         log_odds += (samples.log_depth - samples.log_shape)[:, None] + (taxa.baseline - taxa.log_shape)
 
-        rates = model.rates(samples)
+        rates = parameters.rates(samples)
         reads = rates.reads * special.expit(log_odds) / rates.share
         reads[rates.zero] *= self.zero_factor
-        reads = model.widened_reads(reads, counts)
-        shape = model.widened_shape(rates.shape, counts)
+        reads = parameters.widened_reads(reads, counts)
+        shape = parameters.widened_shape(rates.shape, counts)
         reads *= np.array([stream.standard_gamma(row) for stream, row in zip(streams, shape, strict=True)]) / shape
         return close(np.maximum(reads, LEAST_READS))
 

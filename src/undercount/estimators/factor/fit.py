@@ -1,17 +1,17 @@
 """FactorFit: samples placed in a factor model, and what can be said of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from undercount.estimators.base import Convergence, Fit, Inference, Observations
 from undercount.estimators.factor import intervals
 from undercount.estimators.factor.draws import Draw
-from undercount.estimators.factor.model import FactorModel
+from undercount.estimators.factor.parameters import Parameters
 from undercount.estimators.factor.state import Samples
-from undercount.estimators.fit import Convergence, Fit
 from undercount.runtime.arrays import Floats, SparseCounts, row_spans, spans
 from undercount.runtime.threads import thread_pool
 from undercount.stats.detection import Detection, Restoration
@@ -22,72 +22,85 @@ LEAST_CELLS = 2**14  # that are worth a thread
 
 @dataclass
 class FactorFit(Fit):
-    model: FactorModel
-    counts: SparseCounts  # plain: divided by any factor that they shared
-    covariates: Floats
+    parameters: Parameters
+    observed: Observations  # plain: divided by any factor that the counts shared
     samples: Samples
     history: list[float]
-    refit: Callable[[SparseCounts, Floats, Detection | None], "FactorFit"]  # plain counts, covariates, a known curve
+    refit: Callable[[Observations, Detection | None], "FactorFit"]  # to plain counts, perhaps with a known curve
     seed: int
     threads: int
     convergence: Convergence
 
+    @property
+    def counts(self) -> SparseCounts:
+        return self.observed.counts
+
+    @property
+    def inference(self) -> Inference:
+        return self
+
     def composition(self, rows: slice) -> Floats:
-        return self._threaded(lambda part: self.model.composition(*self._take(part)), rows)
+        return self._threaded(lambda part: self.parameters.composition(*self._take(part)), rows)
 
     def draw(self, index: int) -> Callable[[slice], Floats]:
-        """Like `composition`, for one draw from the posterior."""
-        draw = Draw(self.model, self.seed, index)
+        draw = Draw(self.parameters, self.seed, index)
         return partial(self._threaded, lambda part: draw.composition(*self._take(part), part.start))
 
     def index_moments(self) -> Floats:
         """Samples x (Shannon, Simpson) x (mean, variance, further variance from the detection curve)."""
         return self._index_moments
 
-    def diversity(self, level: float) -> tuple[Floats, Floats, Floats]:
-        """The posterior means, low limits and high limits, each samples x (Shannon, Simpson)."""
-        moments = self.index_moments()
-        return moments[..., 0], *intervals.limits(moments, self.calibration, level, self.counts.shape[1])
+    def indices(self) -> Floats:
+        return self.index_moments()[..., 0]
+
+    def limits(self, level: float) -> tuple[Floats, Floats]:
+        return intervals.limits(self.index_moments(), self.calibration, level, self.counts.shape[1])
 
     @cached_property
     def calibration(self) -> Floats:
         """The model's own, or else what a second fit to fewer reads shows."""
-        if self.model.calibration is not None:
-            return self.model.calibration
+        if self.parameters.calibration is not None:
+            return self.parameters.calibration
         rng = np.random.default_rng(self.seed)
         kept = shallower(self.counts, intervals.KEPT_READS, self.detection, rng)
         rows = np.flatnonzero(kept.sum(axis=1))
         if len(rows) < intervals.LEAST_SAMPLES:
             return intervals.UNCALIBRATED
         rows = np.sort(rng.permutation(rows)[: intervals.MOST_SAMPLES])
-        thinned = self.refit(kept[rows], self.covariates[rows], self.detection)
+        thinned = self.refit(self.observed._replace(counts=kept).take(rows), self.detection)
         return intervals.widening(thinned.index_moments(), self.index_moments()[rows])
 
     def without_covariates(self) -> "FactorFit":
-        return self.refit(self.counts, self.covariates[:, :0], None)
+        return self.refit(Observations.of(self.counts), None)
+
+    def calibrated_parameters(self) -> Parameters:
+        return replace(self.parameters, calibration=self.calibration)
+
+    def portable(self) -> tuple[Callable[..., Floats], Callable[[slice], tuple[Any, ...]]]:
+        return self.parameters.composition, self._take
 
     @property
     def detection(self) -> Detection:
-        return self.model.taxa.detection
+        return self.parameters.taxa.detection
 
     @cached_property
     def restoration(self) -> Restoration:
-        grid = self.model.taxa.grid(self.samples)
+        grid = self.parameters.taxa.grid(self.samples)
         return Restoration.of(
-            self.counts, self.detection, self.model.unit or 1, grid.counts, self.samples.exposure * grid.missed
+            self.counts, self.detection, self.parameters.unit or 1, grid.counts, self.samples.exposure * grid.missed
         )
 
     def details(self) -> dict[str, Any]:
         return {
-            "rank": self.model.rank,
-            "singleton_depletion": self.restoration.missing_ones or self.model.taxa.constants.reads_a_two / 3,
+            "rank": self.parameters.rank,
+            "singleton_depletion": self.restoration.missing_ones or self.parameters.taxa.constants.reads_a_two / 3,
             "detection": self.restoration.details(),
             "history": self.history,
         }
 
     @cached_property
     def _index_moments(self) -> Floats:
-        moments = partial(self._threaded, lambda part: self.model.index_moments(*self._take(part)))
+        moments = partial(self._threaded, lambda part: self.parameters.index_moments(*self._take(part)))
         return np.concatenate([moments(rows) for rows in row_spans(*self.counts.shape)])
 
     def _take(self, rows: slice) -> tuple[Samples, SparseCounts]:

@@ -26,10 +26,10 @@ def index_moments(reads: Floats, shape: Floats) -> Floats:
 
     simpson = square.sum(axis=1, keepdims=True) / (1 + spread[:, None])
     cube = square * (share + 2 * scale)
-    gradient = 2 * simpson
-    simpson_variance = (
-        cube * (share + 3 * scale - 2 * gradient) + gradient**2 * square - (square - gradient * share) ** 2
-    ).sum(axis=1)
+    slope = 2 * simpson
+    simpson_variance = (cube * (share + 3 * scale - 2 * slope) + slope**2 * square - (square - slope * share) ** 2).sum(
+        axis=1
+    )
 
     shannon = entropy[:, 0] + special.digamma(1 / spread + 1) + np.log(spread)
     damping = (1 + spread) * (1 + 2 * spread) * (1 + 3 * spread)

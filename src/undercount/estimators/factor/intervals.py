@@ -9,8 +9,8 @@ import numpy as np
 from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import special
 
-KEPT_READS = 0.25
-LEAST_SAMPLES, MOST_SAMPLES = 5, 2000
+KEPT_READS = 0.25  # few enough that the indices move
+LEAST_SAMPLES, MOST_SAMPLES = 5, 2000  # for a quantile to mean anything, and beyond which it no longer changes
 # How much of the excess variance is left at full depth. Part of Shannon's is bias from taxa not yet seen,
 # which fades faster than the noise does. Simpson's index hardly feels those taxa.
 LASTING = np.array([0.5, 1])

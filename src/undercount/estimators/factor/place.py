@@ -5,7 +5,7 @@ import numpy as np
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.steps import update_samples
 
-MAX_STEPS = 300
+MAX_STEPS = 300  # real samples settle in tens
 PATIENCE = 20  # a row that is still moving after so many steps is oscillating, and is slowed
 
 

@@ -11,7 +11,8 @@ TAIL = 5  # degrees of freedom: some taxa follow the factors far more strongly t
 LOG_SHAPE_LIMITS = (-7, 20)  # from all or nothing, to Poisson
 # The shapes' trend leans gently toward Poisson, so that chance overdispersion is not fitted.
 TREND_MEAN, TREND_PRECISION = np.array([LOG_SHAPE_LIMITS[1], 0, 0]), np.diag([0.15, 1, 1])
-COVARIATE_VARIANCE = 1.0
+INTERCEPT_VARIANCE = 25.0  # vague, until the first sweep learns it
+COVARIATE_VARIANCE = 1.0  # of the log change for a standard deviation of a term
 MOST_WIDENING = 1  # long-tailed abundances are far from Gaussian, so a wide prior is widened, up to twice
 
 
@@ -27,7 +28,7 @@ class LoadingPrior:
 
     @classmethod
     def start(cls, traits: Floats, known: int, factor_variance: Floats) -> "LoadingPrior":
-        variance = np.r_[25, np.full(known - 1, COVARIATE_VARIANCE), factor_variance]
+        variance = np.r_[INTERCEPT_VARIANCE, np.full(known - 1, COVARIATE_VARIANCE), factor_variance]
         return cls(traits, known, np.zeros((len(traits), len(variance))), variance, np.ones(len(traits)))
 
     def precision(self, columns: slice) -> Floats:

@@ -9,7 +9,7 @@ from undercount.runtime.arrays import spans
 Sums = TypeVar("Sums", bound=tuple[Any, ...])
 
 BLOCK, TILE = 256, 512  # the most samples and taxa in one rectangle
-LEAST = 16
+LEAST = 16  # a thinner slice costs more in calls than a thread gains
 WORTH_A_THREAD = 1024  # a stretch of the other axis
 
 

@@ -10,6 +10,10 @@ from undercount.runtime.arrays import Floats, SparseCounts
 
 OVERSAMPLING, POWER_STEPS = 10, 3
 NEARLY_POISSON = 2  # Pearson's statistic over its degrees of freedom
+CLEAR_OF_NOISE = 1.05  # times the largest singular value that noise alone would give
+COMPRESSION = 0.7  # a power of the log counts, so that presence weighs in beside abundance
+LEAST_SHAPE = 0.5  # moments blame on dispersion what the factors will explain
+FACTOR_VARIANCE, LEAST_VARIANCE = 4, 0.01  # of the log abundances: what the factors share out, and each one's floor
 
 
 class Start(NamedTuple):
@@ -41,19 +45,19 @@ def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -
         # The noise is then known, and only what stands clear of it is a factor.
         root = np.sqrt(depth)[:, None]
         vectors, values = _leading(pearson, design * root, probes, rank)
-        clear = values > 1.05 * np.sqrt(statistic / freedom) * (np.sqrt(n) + np.sqrt(p))
+        clear = values > CLEAR_OF_NOISE * np.sqrt(statistic / freedom) * (np.sqrt(n) + np.sqrt(p))
         vectors, values = vectors[:, clear] / root, values[clear]
     else:
-        proportions.data = np.log1p(proportions.data * np.median(depth)) ** 0.7
+        proportions.data = np.log1p(proportions.data * np.median(depth)) ** COMPRESSION
         vectors, values = _leading(proportions, design, probes, rank)
 
     dispersion = surplus / totals.sum()
     return Start(
         baseline,
         traits,
-        float(np.clip(-np.log(dispersion), np.log(0.5), LOG_SHAPE_LIMITS[1])),
+        float(np.clip(-np.log(dispersion), np.log(LEAST_SHAPE), LOG_SHAPE_LIMITS[1])),
         (vectors / np.sqrt(np.mean(vectors**2, axis=0))).astype(np.float32),
-        (4 * values**2 / (values @ values + 1e-300) + 0.01) * min(1, 2 * dispersion),
+        (FACTOR_VARIANCE * values**2 / (values @ values + 1e-300) + LEAST_VARIANCE) * min(1, 2 * dispersion),
     )
 
 

@@ -16,6 +16,7 @@ from undercount.runtime.arrays import Floats, spans
 from undercount.runtime.threads import helped_map
 
 KNOWN = 1e12  # a prior precision that holds a score in place
+LONGEST_STEP = 0.5  # of a log shape, whose curvature changes fast
 
 
 class TaxonSums(NamedTuple):
@@ -56,7 +57,7 @@ def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.
     # Where cells keep close to the model, a sample's own shape is hard to see, and would mostly fit noise.
     precision = taxa.constants.shape_precision + np.exp(np.median(taxa.log_shape)) / taxa.constants.sure_shape
     slope = shape_sums[0] - precision * samples.log_shape
-    step = np.clip(slope / (shape_information(shape_sums) + precision), -0.5, 0.5)
+    step = np.clip(slope / (shape_information(shape_sums) + precision), -LONGEST_STEP, LONGEST_STEP)
     log_shape, gain = samples.log_shape + rate * step, gain + slope * step / 2
     samples = replace(samples, scores=scores, log_shape=log_shape, gain=gain, exposure=exposure)
     return with_true_depth(samples, taxa)

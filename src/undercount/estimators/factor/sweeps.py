@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from undercount.estimators.base import Convergence
 from undercount.estimators.factor.constants import Constants
 from undercount.estimators.factor.curve import update_curve
 from undercount.estimators.factor.kernels import posterior
@@ -15,7 +16,6 @@ from undercount.estimators.factor.start import Start
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.steps import curve_sums, score_sums, taxon_sums, update_samples
 from undercount.estimators.factor.workers import Workers
-from undercount.estimators.fit import Convergence
 from undercount.methods import Factor
 from undercount.runtime.arrays import Floats
 from undercount.runtime.progress import Progress
@@ -31,7 +31,7 @@ class TaxonStep(NamedTuple):
     variances: Floats
     shape_sums: Floats
     gain: float
-    parameters: float  # effectively: one for each taxon, and the cells that follow their own count
+    freedom: float  # the effective number of parameters: one for each taxon, and the cells that follow their own count
 
 
 def sweep_until_settled(
@@ -68,7 +68,7 @@ def sweep_until_settled(
             sums = workers.total(partial(curve_sums, taxa=taxa.tile(slice(0, 0))))
             detection, curve_gain = update_curve(taxa.detection, sums)
             taxa = replace(taxa, detection=detection)
-        history.append(float(curve_gain + step.gain + shape_gain + scores.gain) / step.parameters)
+        history.append(float(curve_gain + step.gain + shape_gain + scores.gain) / step.freedom)
 
         useful = (scores.signal > LEAST_SIGNAL * scores.squares) | (np.arange(len(scores.signal)) < known)
         if not useful.all():
@@ -101,5 +101,5 @@ def _step_taxa(workers: Workers, taxa: Taxa, prior: LoadingPrior, scale: Floats)
         shape_sums[:, columns] = sums.shape
         return gain.sum(), len(tile) + float(sums.own_weight.sum())
 
-    gain, parameters = np.sum(list(workers.map_tiles(step_tile)), axis=0)
-    return TaxonStep(loadings, variances, shape_sums, gain, parameters)
+    gain, freedom = np.sum(list(workers.map_tiles(step_tile)), axis=0)
+    return TaxonStep(loadings, variances, shape_sums, gain, freedom)

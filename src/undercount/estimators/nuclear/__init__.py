@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from undercount.errors import TooLargeError
-from undercount.estimators.fit import Convergence, Fit
+from undercount.estimators.base import Convergence, Fit
 from undercount.estimators.nuclear.admm import solve_admm
 from undercount.estimators.nuclear.apg import solve_apg
 from undercount.estimators.nuclear.objective import Problem, Solution
@@ -50,7 +50,7 @@ def fit_nuclear(counts: SparseCounts, settings: Nuclear, seed: int, progress: Pr
 
 
 def _require_modest(n: int, p: int) -> None:
-    what, way_out = f"A table of {n:,} samples x {p:,} taxa", "Use --method factor."
+    what, way_out = f"A table of {n:,} samples x {p:,} taxa", "Use `method='factor'`."
     if min(n, p) * n * p > MOST_WORK:
         raise TooLargeError(f"{what} is too large for nuclear, which decomposes it at every step. {way_out}")
     require_memory(8 * COPIES * n * p, f"{what}, with nuclear,", way_out)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from undercount.estimators.fit import Convergence
+from undercount.estimators.base import Convergence
 from undercount.estimators.nuclear.anderson import Anderson
 from undercount.estimators.nuclear.objective import Problem, Solution
 from undercount.estimators.nuclear.rows import likelihood_prox

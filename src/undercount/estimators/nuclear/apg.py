@@ -6,7 +6,7 @@ constraint, so it settles above the optimum; the duality gap that it reports bou
 
 import numpy as np
 
-from undercount.estimators.fit import Convergence
+from undercount.estimators.base import Convergence
 from undercount.estimators.nuclear.objective import Problem, Solution
 from undercount.estimators.nuclear.shrinkage import Shrinkage
 from undercount.runtime.arrays import Floats

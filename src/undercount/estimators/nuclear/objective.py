@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
-from undercount.estimators.fit import Convergence
+from undercount.estimators.base import Convergence
 from undercount.estimators.nuclear.rows import lowest_tilted_likelihood
 from undercount.estimators.nuclear.simplex import project
 from undercount.runtime.arrays import Floats, Integers, close

@@ -91,5 +91,5 @@ def _require_count_table(header: list[str], counts: Flags, others: Flags) -> Non
         examples = f" ({listed(compress(header, others), 4)})" if others.any() else ""
         raise InputError(
             f"This looks like metadata, not a count table: most columns{examples} do not hold counts. "
-            "Give the table of read counts, or --ignore the columns that are not counts."
+            "Give the table of read counts, or `ignore` the columns that are not counts."
         )

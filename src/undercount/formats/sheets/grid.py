@@ -115,7 +115,7 @@ class Grid:
                 raise InputError(
                     f"The values are percentages, not read counts: {quoted(text)} at {place}. Give the raw counts."
                 )
-            raise InputError(f"{quoted(text)} at {place} is not a number. Correct it, or --ignore that row or column.")
+            raise InputError(f"{quoted(text)} at {place} is not a number. Correct it, or `ignore` that row or column.")
 
         used = np.flatnonzero((np.bincount(codes.data, minlength=len(self.texts)) > 0) & (self.kinds == NUMBER))
         cells = [self.texts[0], *(self.texts[code] for code in used)]
@@ -123,7 +123,7 @@ class Grid:
         parsed, grouped = numbers.parse(cells, decimal, "," if self.origin.separator == ";" else ".")
         if grouped:
             table.notes.append(
-                f"Numbers such as {quoted(grouped)} have a thousands separator; --decimal corrects that."
+                f"Numbers such as {quoted(grouped)} have a thousands separator; `decimal` corrects that."
             )
         values = np.full(len(self.texts), np.nan)
         values[used] = parsed[1:]

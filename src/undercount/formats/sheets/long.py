@@ -37,7 +37,7 @@ def read(grid: Grid, options: ReadOptions) -> RawTable | None:
     repeated = pd.Index(rows * len(column_ids) + columns).duplicated()
     if repeated.any() and options.duplicates != "sum":
         raise InputError(
-            f"Duplicate rows for {quoted(pairs[np.argmax(repeated)])}. Use --duplicates sum to add them up."
+            f"Duplicate rows for {quoted(pairs[np.argmax(repeated)])}. Use `duplicates='sum'` to add them up."
         )
 
     table = grid.table(pairs, np.ones(len(pairs), bool), np.arange(len(keys)) == count, options)

@@ -51,7 +51,7 @@ def _shared(header: list[str], rows: Rows, options: ReadOptions) -> RawTable:
         raise InputError(f"The labels {listed(heights)} differ in their samples. The file is truncated or was edited.")
     label = options.label or next(iter(blocks))
     if label not in blocks:
-        raise InputError(f"There is no label {quoted(label)}. Give --label one of {listed(blocks, 50)}.")
+        raise InputError(f"There is no label {quoted(label)}. Give `label` one of {listed(blocks, 50)}.")
     header, body = blocks[label]
     if any(len(cells) != len(header) for cells in body):
         raise InputError(f"The rows of label {quoted(label)} differ in length. Export the file again.")
@@ -59,7 +59,7 @@ def _shared(header: list[str], rows: Rows, options: ReadOptions) -> RawTable:
     table = _table(Grid.of_rows(header, body, rows), 1, 3, options)
     table.format, table.samples = "mothur shared", "rows"
     if len(blocks) > 1:
-        table.notes.append(f"This is label {quoted(label)} of {listed(blocks, 5)}; --label picks another.")
+        table.notes.append(f"This is label {quoted(label)} of {listed(blocks, 5)}; `label` picks another.")
     return table
 
 

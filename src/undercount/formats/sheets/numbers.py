@@ -41,7 +41,7 @@ def parse(cells: Sequence[str], decimal: str | None, usual_decimal: str) -> tupl
         except ValueError:
             raise InputError(
                 f"The number {quoted(cell)} does not use . and , as the others do. "
-                "Correct it, or name the decimal mark with --decimal."
+                "Correct it, or name the decimal mark with `decimal`."
             ) from None
     return values, example
 
@@ -66,5 +66,5 @@ def _groups_thousands(mark: str, cells: Sequence[str], usual_decimal: str) -> bo
         return True
     raise InputError(
         f"Cannot tell whether {quoted(marked[0])} is fractional or has a thousands separator. "
-        "Name the decimal mark with --decimal . or --decimal , (fractional counts then need --round)."
+        "Name the decimal mark with `decimal='.'` or `decimal=','` (fractional counts then need `round=True`)."
     )

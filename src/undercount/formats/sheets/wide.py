@@ -30,7 +30,7 @@ def read(grid: Grid, options: ReadOptions) -> RawTable:
         table.format, table.samples = "Bracken", "columns"
         table.column_ids = [name.removesuffix("_num") for name in table.column_ids]
     if guessed := list(compress(grid.header, roles.guessed)):
-        table.doubts.append(f"Set aside as metadata, although numeric: {listed(guessed, 20)}. --keep counts them.")
+        table.warnings.append(f"Set aside as metadata, although numeric: {listed(guessed, 20)}. `keep` counts them.")
     _drop_unnamed_totals(table, options)
     _require_ids(table)
     return table
@@ -55,8 +55,8 @@ def _drop_unnamed_totals(table: RawTable, options: ReadOptions) -> None:
                 continue
             line = values[[position]].toarray().ravel()
             if np.count_nonzero(line) >= 3 and line.sum() >= 100 and np.array_equal(2 * line, values.sum(axis=0)):
-                table.doubts.append(
-                    f"Set aside {quoted(ids[position])}, the sum of the other {axis}. --keep counts it."
+                table.warnings.append(
+                    f"Set aside {quoted(ids[position])}, the sum of the other {axis}. `keep` counts it."
                 )
                 table.drop(axis, np.arange(len(ids)) == position % len(ids))
 
@@ -82,6 +82,6 @@ def _require_ids(table: RawTable) -> None:
         if all(map(is_number, numbers)) and (like_the_corner or len(set(numbers)) < 0.8 * len(numbers)):
             raise InputError(f"The table seems to lack {lacks} holds counts. Add the ids of the samples and taxa.")
     if all(map(is_number, table.row_ids)):
-        table.doubts.append(
+        table.warnings.append(
             f"The first column, {quoted(table.corner)}, holds numbers. They were read as ids, not counts."
         )

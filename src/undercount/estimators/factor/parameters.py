@@ -1,4 +1,4 @@
-"""FactorModel: the fitted taxa, and the one function from a block of samples to its composition."""
+"""Parameters: the fitted taxa, and the one function from a block of samples to its composition."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from undercount.stats.detection import Detection
 
 
 @dataclass(frozen=True)
-class FactorModel:
+class Parameters:
     """Its methods take placed samples, and their plain `counts` over all taxa."""
 
     taxa: Taxa  # those that were seen
@@ -77,6 +77,12 @@ class FactorModel:
         whole, present = of_unseen(counts.toarray()), self.columns >= 0
         whole[:, self.columns[present]] = fitted[:, present]
         return whole
+
+
+def common_scale(design: Floats) -> tuple[Floats, Floats]:
+    """Each term's centre and spread."""
+    spread = design.std(axis=0)
+    return design.mean(axis=0), np.where(spread == 0, 1, spread)
 
 
 def known_scores(design: Floats, centre: Floats, spread: Floats) -> Floats:

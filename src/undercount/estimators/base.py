@@ -1,0 +1,107 @@
+"""What every estimator takes and returns."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from undercount.runtime.arrays import Floats, Integers, SparseCounts
+from undercount.stats.detection import Restoration
+
+if TYPE_CHECKING:
+    from undercount.estimators.factor.parameters import Parameters
+
+
+class Observations(NamedTuple):
+    counts: SparseCounts
+    design: Floats  # samples x terms, without an intercept
+
+    @classmethod
+    def of(cls, counts: SparseCounts) -> Observations:
+        """Counts with no covariates."""
+        return cls(counts, np.empty((counts.shape[0], 0)))
+
+    def take(self, rows: slice | Integers) -> Observations:
+        return Observations(self.counts[rows], self.design[rows])
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """Where an iterative solver stopped.
+
+    Attributes
+    ----------
+    criterion : str
+        What the solver watches.
+    value, tolerance : float
+        The criterion at the last iteration, and the value at which it stops.
+    iterations : int
+    converged : bool
+
+    Examples
+    --------
+    >>> print(undercount.estimate(counts).convergence)
+    converged after ... iterations (gain in nats a parameter ..., tolerance 0.001)
+    """
+
+    criterion: str
+    value: float
+    tolerance: float
+    iterations: int
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.value <= self.tolerance)
+
+    def __str__(self) -> str:
+        verb = "converged" if self.converged else "stopped without converging"
+        return (
+            f"{verb} after {self.iterations:,} iteration{'s' * (self.iterations != 1)} "
+            f"({self.criterion} {self.value:.2g}, tolerance {self.tolerance:.2g})"
+        )
+
+
+class Inference(Protocol):
+    """What a fit with a posterior can do."""
+
+    def draw(self, index: int) -> Callable[[slice], Floats]:
+        """Like `Fit.composition`, for one draw from the posterior."""
+
+    def indices(self) -> Floats:
+        """Posterior means: samples x (Shannon, Simpson)."""
+
+    def limits(self, level: float) -> tuple[Floats, Floats]:
+        """The low and high ends of their intervals."""
+
+    def without_covariates(self) -> Fit: ...
+
+    def calibrated_parameters(self) -> Parameters:
+        """All that is needed to place new samples."""
+
+    def portable(self) -> tuple[Callable[..., Floats], Callable[[slice], tuple[Any, ...]]]:
+        """A function that gives the composition on another machine, and one that gives its arguments for some rows."""
+
+
+class Fit(ABC):
+    convergence: Convergence | None = None
+
+    @property
+    def inference(self) -> Inference | None:
+        return None
+
+    @property
+    def restoration(self) -> Restoration | None:
+        """What was found to be erased, if the method looks for that."""
+        return None
+
+    @abstractmethod
+    def composition(self, rows: slice) -> Floats:
+        """The estimate for these samples, each row summing to 1."""
+
+    def details(self) -> dict[str, Any]:
+        """What the fit chose or found, as plain values for the summary."""
+        return {}
