@@ -8,11 +8,51 @@ from collections.abc import Iterable
 from typing import Any
 
 from undercount.errors import InputError, described, require_type
-from undercount.formats import read_metadata, read_table
-from undercount.formats.taxonomy import taxonomy_columns
+from undercount.formats.metadata import read_metadata
+from undercount.formats.options import ReadOptions
+from undercount.formats.read import read_counts
+from undercount.formats.staging import PathLike
+from undercount.formats.taxonomy import at_rank, taxonomy_columns
 from undercount.results.estimate import Estimate
 from undercount.runtime.lazy import pd
 from undercount.study.table import CountTable, Source
+
+
+def read_table(path: PathLike, **options: Any) -> CountTable:
+    """Read a count table, whose format is told from its content.
+
+    Parameters
+    ----------
+    path : path
+        `-` is standard input.
+    samples : "rows" or "columns", optional
+        Which axis holds the samples. By default it is detected.
+    rank : str, optional
+        Pick this rank of a nested table, or sum taxa up to it.
+    sheet, label : str, optional
+        A workbook's sheet, by name or number; the label to read in a mothur shared file.
+    ignore, keep : list of str
+        Rows or columns that are not counts, or that are counts after all.
+    round, empty_as_zero : bool
+        Round fractional counts; read empty cells as 0.
+    duplicates : "sum" or "number", optional
+        What to do with repeated ids.
+    decimal, encoding : str, optional
+        The decimal mark, and the encoding of text that is not Unicode.
+
+    Returns
+    -------
+    CountTable
+        Its `source` says what was understood.
+
+    Examples
+    --------
+    >>> counts.T.to_csv("counts.csv")
+    >>> undercount.read_table("counts.csv")
+    <CountTable: 30 samples x 40 taxa>
+    """
+    choices = ReadOptions.of(options)
+    return at_rank(read_counts(path, choices), choices.rank)
 
 
 def as_table(counts: Any) -> CountTable:

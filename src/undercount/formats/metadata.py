@@ -46,6 +46,12 @@ def read_metadata(path: PathLike) -> pd.DataFrame:
         return text.read(stream, _parse)
 
 
+def typed_columns(cells: pd.DataFrame, separator: str | None = None) -> pd.DataFrame:
+    """Columns of text about samples, from inside a table's file, typed as those of a metadata file are."""
+    values = {name: _typed(name, list(column), "", separator) for name, column in cells.items()}
+    return pd.DataFrame(values, cells.index)
+
+
 def _parse(rows: Rows) -> pd.DataFrame:
     rows.peek(1)
     lines = [(line, list(map(rows.clean, cells))) for line, cells in rows.lines]

@@ -21,6 +21,7 @@ class RawTable:
     corner: str = ""
     samples: Axis | None = None  # if the format says
     taxonomy: pd.DataFrame | None = None  # one row a taxon
+    metadata: pd.DataFrame | None = None  # what the file says of its samples, indexed by their ids
     set_aside: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # guesses that the user should check

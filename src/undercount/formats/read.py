@@ -1,4 +1,4 @@
-"""read_table(): from a file of any known kind to a CountTable."""
+"""From a file of any known kind to a CountTable."""
 
 import warnings
 import zipfile
@@ -16,52 +16,20 @@ from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.raw import RawTable
 from undercount.formats.staging import PathLike
-from undercount.formats.taxonomy import at_rank, group_columns
+from undercount.formats.taxonomy import group_columns
 from undercount.study.table import CountTable, Source
 from undercount.study.validation import require_counts
 
 
-def read_table(path: PathLike, **options: Any) -> CountTable:
-    """Read a count table, whose format is told from its content.
-
-    Parameters
-    ----------
-    path : path
-        `-` is standard input.
-    samples : "rows" or "columns", optional
-        Which axis holds the samples. By default it is detected.
-    rank : str, optional
-        Pick this rank of a nested table, or sum taxa up to it.
-    sheet, label : str, optional
-        A workbook's sheet, by name or number; the label to read in a mothur shared file.
-    ignore, keep : list of str
-        Rows or columns that are not counts, or that are counts after all.
-    round, empty_as_zero : bool
-        Round fractional counts; read empty cells as 0.
-    duplicates : "sum" or "number", optional
-        What to do with repeated ids.
-    decimal, encoding : str, optional
-        The decimal mark, and the encoding of text that is not Unicode.
-
-    Returns
-    -------
-    CountTable
-        Its `source` says what was understood.
-
-    Examples
-    --------
-    >>> counts.T.to_csv("counts.csv")
-    >>> undercount.read_table("counts.csv")
-    <CountTable: 30 samples x 40 taxa>
-    """
-    choices = ReadOptions.of(options)
+def read_counts(path: PathLike, choices: ReadOptions) -> CountTable:
+    """All the counts of a file, at whatever ranks it lists."""
     with opened(path) as stream:
         raw = _recognise(stream, choices)
         _apply_names(raw, choices)
         _make_counts(raw, choices)
-        table = at_rank(_oriented(raw, choices), choices.rank)
+        table = _oriented(raw, choices)
     for warning in raw.warnings:
-        warnings.warn(warning, UndercountWarning, stacklevel=2)
+        warnings.warn(warning, UndercountWarning, stacklevel=3)
     return table
 
 
@@ -137,7 +105,8 @@ def _oriented(raw: RawTable, options: ReadOptions) -> CountTable:
         taxonomy = taxonomy.groupby(np.array(raw.ids(OTHER[samples])), sort=False).first()
     corner = raw.corner or ("sample_id" if samples == "rows" else "taxon_id")
     source = Source(raw.format, samples, corner, reason, tuple(raw.set_aside), tuple(raw.notes))
-    return CountTable.from_values(by_taxon.T, sample_ids, taxon_ids, source, taxonomy)
+    metadata = None if raw.metadata is None else raw.metadata[~raw.metadata.index.duplicated()].reindex(sample_ids)
+    return CountTable.from_values(by_taxon.T, sample_ids, taxon_ids, source, taxonomy, metadata)
 
 
 def _unique(counts: Any, ids: list[str], kind: str, raw: RawTable, options: ReadOptions) -> tuple[Any, list[str]]:

@@ -63,6 +63,8 @@ class CountTable:
     source : Source
     taxonomy : DataFrame or None
         Columns of text, one row a taxon.
+    metadata : DataFrame or None
+        One row a sample, in their order.
 
     Examples
     --------
@@ -75,6 +77,7 @@ class CountTable:
     taxon_ids: tuple[str, ...]
     source: Source = field(default_factory=Source)
     taxonomy: pd.DataFrame | None = None
+    metadata: pd.DataFrame | None = None
 
     @classmethod
     def from_values(
@@ -84,6 +87,7 @@ class CountTable:
         taxon_ids: Iterable[object] | None = None,
         source: Source | None = None,
         taxonomy: pd.DataFrame | None = None,
+        metadata: pd.DataFrame | None = None,
     ) -> CountTable:
         """Check and copy counts.
 
@@ -93,7 +97,7 @@ class CountTable:
             Samples x taxa.
         sample_ids, taxon_ids : iterable, optional
             By default, positions.
-        source, taxonomy
+        source, taxonomy, metadata
             As the attributes.
 
         Returns
@@ -125,6 +129,7 @@ class CountTable:
             taxa,
             source or Source(),
             None if taxonomy is None else taxonomy.set_axis(list(taxa)),
+            None if metadata is None else metadata.set_axis(pd.Index(samples, name="sample_id")),
         )
 
     @property
