@@ -11,6 +11,8 @@ from undercount.runtime.arrays import Flags, SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.study.table import Axis
 
+UNNAMED_SAMPLE = "\0sample"  # the id in a profile of one sample, until the file's name takes its place
+
 
 @dataclass
 class RawTable:
@@ -27,7 +29,13 @@ class RawTable:
     warnings: list[str] = field(default_factory=list)  # guesses that the user should check
 
     def place(self, row: int, column: int) -> str:
-        return f"row {quoted(self.row_ids[row])}, column {quoted(self.column_ids[column])}"
+        cell = ("row", self.row_ids[row]), ("column", self.column_ids[column])
+        return ", ".join(f"{axis} {quoted(name)}" for axis, name in cell if name != UNNAMED_SAMPLE)
+
+    def name_sample(self, name: str) -> None:
+        self.row_ids, self.column_ids = (
+            [name if old == UNNAMED_SAMPLE else old for old in ids] for ids in (self.row_ids, self.column_ids)
+        )
 
     def ids(self, axis: Axis) -> list[str]:
         return self.row_ids if axis == "rows" else self.column_ids

@@ -1,9 +1,11 @@
 """From a file of any known kind to a CountTable."""
 
+import re
 import warnings
 import zipfile
 from collections import Counter
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,17 +22,33 @@ from undercount.formats.taxonomy import group_columns
 from undercount.study.table import CountTable, Source
 from undercount.study.validation import require_counts
 
+# What compressors, Kraken 2, Bracken, MetaPhlAn and EMU add to a sample's name.
+SUFFIXES = re.compile(
+    r"""(?:[._-](?:
+        gz|bz2|xz|txt|tsv|csv|tab|out|output|f(?:ast)?q|(?:k2?)?report|kraken2?|mpa|metaphlan\d?|profiled?|emu
+        | bracken(?:[._](?:species|genus(?:es)?|family|families|orders?|class(?:es)?|phylums?|domains?))?
+        | profiled_metagenome|rel-abundance(?:-threshold-[\d.e-]+?)?
+    ))+$""",
+    re.VERBOSE | re.IGNORECASE,
+)
+
 
 def read_counts(path: PathLike, choices: ReadOptions) -> CountTable:
     """All the counts of a file, at whatever ranks it lists."""
     with opened(path) as stream:
         raw = _recognise(stream, choices)
+        raw.name_sample(sample_name(path))
         _apply_names(raw, choices)
         _make_counts(raw, choices)
         table = _oriented(raw, choices)
     for warning in raw.warnings:
         warnings.warn(warning, UndercountWarning, stacklevel=3)
     return table
+
+
+def sample_name(path: PathLike) -> str:
+    """The id of the one sample in a file that does not name it."""
+    return "sample" if path == "-" else SUFFIXES.sub("", Path(path).name) or "sample"
 
 
 def _recognise(stream: Binary, options: ReadOptions) -> RawTable:
