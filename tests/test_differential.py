@@ -89,10 +89,14 @@ def test_covariates_improve_the_estimate_of_a_shallow_sample():
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda m: m[1:], {}, "lacks 1 sample: 'sample_001'"),
-        (lambda m: m.reset_index(), {}, "No sample of the table"),
+        (lambda m: m[1:], {}, "nothing on 1 sample: 'sample_001'"),
+        (lambda m: m.reset_index(drop=True), {}, "No sample of the table"),
         (lambda m: pd.concat([m, m[:1]]), {}, "repeats 'sample_001'"),
-        (lambda m: m.assign(age=m.age.mask(m.index == "sample_003")), {}, "'age' is blank for 'sample_003'"),
+        (
+            lambda m: m.assign(age=m.age.mask(m.index == "sample_003")),
+            {},
+            "'age' has no value for 1 sample: 'sample_003'",
+        ),
         (lambda m: m.assign(age=3), {}, "'age' is constant"),
         (lambda m: m.assign(age=(m.group == "a") * 2.0), {}, "'age' is collinear with 'group'"),
         (lambda m: m.assign(age=m.index), {}, "'age' there are 120 terms"),

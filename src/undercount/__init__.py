@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from undercount.analyses.simulation import Simulation, simulate
     from undercount.api import apply, estimate
     from undercount.estimators.base import Convergence
-    from undercount.formats import read_metadata, read_table, write_table
+    from undercount.formats import read_metadata, read_table, select, write_table
     from undercount.formats.model_file import load_model, save_model
     from undercount.report import write_report
     from undercount.results.estimate import Estimate
@@ -21,15 +21,15 @@ if TYPE_CHECKING:
     from undercount.results.space import Ordination
     from undercount.stats.detection import Detection, Restoration
     from undercount.study.covariates import Covariate
-    from undercount.study.table import CountTable, Source
+    from undercount.study.table import CountTable, Removal, Source
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Comparison", "Convergence", "ConvergenceWarning", "CountTable", "Covariate", "Detection", "Estimate", "Factor",
-    "InputError", "Model", "Nuclear", "Ordination", "Proportions", "Pseudocount", "Restoration", "Simulation", "Source",
-    "Svt", "UndercountWarning", "apply", "compare", "differential_abundance", "estimate", "load_model",
-    "read_metadata", "read_table", "save_model", "simulate", "write_report", "write_table",
+    "InputError", "Model", "Nuclear", "Ordination", "Proportions", "Pseudocount", "Removal", "Restoration",
+    "Simulation", "Source", "Svt", "UndercountWarning", "apply", "compare", "differential_abundance", "estimate",
+    "load_model", "read_metadata", "read_table", "save_model", "select", "simulate", "write_report", "write_table",
 ]  # fmt: skip
 
 # Imported on first use, so that `import undercount` and `--help` load no numerical library.
@@ -39,7 +39,7 @@ _HOMES = {
     "analyses.simulation": "Simulation simulate",
     "api": "apply estimate",
     "estimators.base": "Convergence",
-    "formats": "read_metadata read_table write_table",
+    "formats": "read_metadata read_table select write_table",
     "formats.model_file": "load_model save_model",
     "report": "write_report",
     "results.estimate": "Estimate",
@@ -47,7 +47,7 @@ _HOMES = {
     "results.space": "Ordination",
     "stats.detection": "Detection Restoration",
     "study.covariates": "Covariate",
-    "study.table": "CountTable Source",
+    "study.table": "CountTable Removal Source",
 }
 
 

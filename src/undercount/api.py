@@ -8,12 +8,13 @@ from typing import Any
 from undercount.errors import ConvergenceWarning, UndercountWarning, counted, listed
 from undercount.estimators import fit_method
 from undercount.estimators.base import Fit, Observations
-from undercount.formats.inputs import as_metadata, as_names, as_table
+from undercount.formats.inputs import as_names, as_study
 from undercount.formats.model_file import as_model
 from undercount.formats.staging import PathLike
 from undercount.methods import Method, as_method, require_cluster_method, require_posterior
 from undercount.results.estimate import Estimate
 from undercount.results.model import Model
+from undercount.runtime.arrays import Floats
 from undercount.runtime.machine import require_memory, thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
@@ -36,6 +37,7 @@ def estimate(
     threads: int | None = None,
     client: Any = None,
     progress: Progress | None = silent,
+    **selection: Any,
 ) -> Estimate:
     """Estimate each sample's composition.
 
@@ -46,7 +48,7 @@ def estimate(
     method : str or settings
         A method's name, or settings such as `Nuclear(lambda_=0.01)`.
     metadata : path or DataFrame, optional
-        One row a sample.
+        One row a sample. By default, what the table's own file says of them.
     covariates : str or list of str
         Columns of `metadata` whose effects are fitted for each taxon.
     reference : str or dict, optional
@@ -62,6 +64,8 @@ def estimate(
         The factor fit then runs on its workers.
     progress : callable, optional
         Called with the name of a stage and the fraction of it that is done.
+    **selection
+        The keywords of `select`, such as `taxonomy`, `rank` and `where`.
 
     Returns
     -------
@@ -79,14 +83,14 @@ def estimate(
         require_posterior(method, "`covariates`")
     if client is not None:
         require_cluster_method(method)
-    table = as_table(counts)
+    table = as_study(counts, metadata if names or selection else None, selection, names)
     if client is None:
         what = "The result for {:,} samples x {:,} taxa".format(*table.shape)
         require_memory(8 * math.prod(table.shape), what, "Sum taxa with `rank`, or use a cluster with `client`.")
-    study = study_of(table, as_metadata(metadata), names, reference)
+    study = study_of(table, table.metadata, names, reference)
 
     with blas_threads(threads):
-        observed = Observations(table.counts[table.has_reads], study.design)
+        observed = observations_of(table, study.design)
         fit = fit_method(observed, method, seed, threads, progress, client)
 
     about_study = (*_about_counts(table, fit), *study.warnings)
@@ -95,7 +99,13 @@ def estimate(
 
 
 def apply(
-    model: Model | Estimate | PathLike, counts: Any, *, metadata: Any = None, seed: int = 0, threads: int | None = None
+    model: Model | Estimate | PathLike,
+    counts: Any,
+    *,
+    metadata: Any = None,
+    seed: int = 0,
+    threads: int | None = None,
+    **selection: Any,
 ) -> Estimate:
     """Place new samples, one by one, in a model that was fitted earlier.
 
@@ -107,7 +117,7 @@ def apply(
         As in `estimate`. Taxa are matched by id.
     metadata : path or DataFrame, optional
         Needed if the model has covariates.
-    seed, threads
+    seed, threads, **selection
         As in `estimate`.
 
     Returns
@@ -123,19 +133,27 @@ def apply(
     """
     from undercount.estimators.factor import place_in
 
-    model, table, seed = as_model(model), as_table(counts), as_seed(seed)
-    rows = rows_for_covariates(as_metadata(metadata), table, [covariate.name for covariate in model.covariates])
+    model, seed = as_model(model), as_seed(seed)
+    names = [covariate.name for covariate in model.covariates]
+    table = as_study(counts, metadata if names or selection else None, selection, names)
+    rows = rows_for_covariates(table.metadata, table, names)
     model, unmatched = model.matched_to(table)
-    observed = Observations(table.counts[table.has_reads], design(model.covariates, rows))
+    observed = observations_of(table, design(model.covariates, rows))
     fit = place_in(model.parameters, observed, seed, thread_count(threads))
     about_study = (*unmatched, *_about_counts(table, fit))
     warned = _warned(table, fit, about_study, "Some sample is very unlike those that the model was fitted to.")
     return Estimate(table, model.settings, seed, fit, model.covariates, warned, about_study, placed_in=model)
 
 
+def observations_of(table: CountTable, design: Floats) -> Observations:
+    """Of the samples that have reads."""
+    sequenced = None if table.with_rare_taxa is None else table.with_rare_taxa[table.has_reads]
+    return Observations(table.counts[table.has_reads], design, sequenced)
+
+
 def _about_counts(table: CountTable, fit: Fit) -> Iterator[str]:
     """Where the counts are not what the fit took them for."""
-    yield from signs_of_rescaling(table.counts)
+    yield from signs_of_rescaling(table.as_sequenced)
     if found := fit.restoration:
         least = (found.detection.minimum - 1) * found.unit + 1
         if under := int((table.counts.data < least).sum()):

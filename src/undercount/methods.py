@@ -8,6 +8,7 @@ from undercount.errors import InputError, as_number, as_whole, described, requir
 
 Solver = Literal["admm", "apg"]
 Metric = Literal["aitchison", "hellinger", "braycurtis"]
+Index = Literal["shannon", "simpson", "gini_simpson", "inverse_simpson"]
 Tuning = Literal["reads", "cells", "theory"]
 DetectionSetting = Literal["auto", "none"] | int
 

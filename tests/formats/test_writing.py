@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-import undercount.arrays
+import undercount.runtime.arrays
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -108,7 +108,7 @@ OPENERS = {
 
 @pytest.mark.parametrize("extension", ["tsv", *EXTENSIONS[3:]])
 def test_real_libraries_open_the_output(run, extension, monkeypatch):
-    monkeypatch.setattr(undercount.arrays, "BLOCK_CELLS", 3)
+    monkeypatch.setattr(undercount.runtime.arrays, "BLOCK_CELLS", 3)
     Path("in.tsv").write_text(CLASSIC)
     for name in ("a", "b"):
         assert run(f"estimate in.tsv -o {name}.{extension} --method pseudocount").code == 0

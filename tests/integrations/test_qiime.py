@@ -61,6 +61,33 @@ def test_each_reads_what_the_other_writes(actions, artifact, run, community):
     onward.validate("max")
 
 
+def test_results_by_sample_as_artifacts(run, counts_file, community):
+    assert run("estimate counts.tsv --diversity a.qza --index simpson --distances d.qza --ordination o.qza").code == 0
+    alpha, distances, ordination = (qiime2.Artifact.load(f"{name}.qza") for name in "ado")
+    for written in (alpha, distances, ordination):
+        written.validate("max")
+    expected = estimate(community.counts)
+    np.testing.assert_allclose(alpha.view(pd.Series), expected.diversity().simpson)
+    np.testing.assert_allclose(distances.view(skbio.DistanceMatrix).data, expected.distances())
+    ours, theirs = (
+        ordination.view(skbio.OrdinationResults),
+        skbio.stats.ordination.pcoa(distances.view(skbio.DistanceMatrix)),
+    )
+    np.testing.assert_allclose(ours.eigvals, theirs.eigvals[:10])
+    np.testing.assert_allclose(ours.samples.abs(), theirs.samples.abs().iloc[:, :10], atol=1e-8)
+
+    assert run("estimate counts.tsv --diversity a.tsv --id-header sample-id").code == 0
+    assert qiime2.Metadata.load("a.tsv").get_column("shannon").type == "numeric"
+
+
+def test_taxonomy_as_an_artifact(community, counts_file, tmp_path):
+    lineages = pd.DataFrame({"Taxon": [f"d__Bacteria; g__G{j % 3}" for j in range(40)]}, community.counts.columns)
+    path = qiime2.Artifact.import_data("FeatureData[Taxonomy]", lineages.rename_axis("Feature ID")).save(
+        str(tmp_path / "t")
+    )
+    assert read_table(counts_file, taxonomy=path, rank="genus").shape == (30, 3)
+
+
 def test_the_qiime_command(artifact, tmp_path):
     arguments = [
         "undercount",
@@ -78,6 +105,7 @@ def test_the_qiime_command(artifact, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("qiime"), reason="there is no other QIIME 2 on the PATH")
 def test_an_independent_release_validates_our_artifact(run, counts_file):
-    assert run("estimate counts.tsv -o out.qza").code == 0
-    checked = subprocess.run(["qiime", "tools", "validate", "out.qza"], capture_output=True, text=True, check=True)
-    assert "valid at level=max" in checked.stdout
+    assert run("estimate counts.tsv -o out.qza --diversity a.qza --distances d.qza --ordination o.qza").code == 0
+    for name in ("out.qza", "a.qza", "d.qza", "o.qza"):
+        checked = subprocess.run(["qiime", "tools", "validate", name], capture_output=True, text=True, check=True)
+        assert "valid at level=max" in checked.stdout

@@ -10,7 +10,7 @@ import pandas as pd
 
 from undercount.api import estimate
 from undercount.errors import InputError, TooLargeError, UndercountWarning, as_number
-from undercount.formats.inputs import as_names, as_table
+from undercount.formats.inputs import as_names, as_study
 from undercount.losses import kl_by_sample
 from undercount.methods import METHODS, Factor, Method, as_method
 from undercount.results.estimate import Estimate
@@ -75,12 +75,14 @@ def compare(
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = silent,
+    metadata: Any = None,
+    **selection: Any,
 ) -> Comparison:
     """Fit each method to some of every sample's reads, and score it on the rest.
 
     Parameters
     ----------
-    counts, seed, threads, progress
+    counts, seed, threads, progress, metadata, **selection
         As in `estimate`.
     methods : names or settings
         By default, all. Several settings of one method each get a row.
@@ -99,10 +101,11 @@ def compare(
     settings, seed, progress = _labelled(methods), as_seed(seed), as_progress(progress)
     if not 0 < as_number("kept", kept) < 1:
         raise InputError(f"`kept` must be between 0 and 1, not {kept:g}.")
-    whole = as_table(counts).counts
-    for sign in signs_of_rescaling(whole):
+    study = as_study(counts, metadata, selection)
+    for sign in signs_of_rescaling(study.as_sequenced):
         warnings.warn(sign, UndercountWarning, stacklevel=2)
-    plain = divided(whole, common_factor(whole))  # or copies of one read would fall on both sides
+    unit = common_factor(study.as_sequenced)
+    plain = divided(study.counts, unit)  # or copies of one read would fall on both sides
     training, held = split_reads(plain, kept, np.random.default_rng(seed))
     usable = (training.sum(axis=1) > 0) & (held.sum(axis=1) > 0)
     if usable.sum() < 2:
@@ -124,7 +127,7 @@ def compare(
     if not errors:
         raise InputError("No method was scored. Add factor to `methods`.")
     scores = _ranked(pd.DataFrame(errors)).assign(zero_mass=pd.Series(zero_mass))
-    return Comparison(scores, apparent_detection(plain).erases)
+    return Comparison(scores, apparent_detection(divided(study.as_sequenced, unit)).erases)
 
 
 def _labelled(methods: Any) -> dict[str, Method]:

@@ -10,7 +10,7 @@ from scipy.stats import false_discovery_control
 
 from undercount.api import estimate
 from undercount.errors import InputError, UndercountWarning, as_whole, quoted
-from undercount.formats.inputs import as_metadata, as_names, as_table
+from undercount.formats.inputs import as_names, as_study
 from undercount.methods import Method, as_method, require_posterior
 from undercount.runtime.arrays import Flags, Floats, Integers
 from undercount.runtime.progress import Progress, as_progress, silent
@@ -36,12 +36,13 @@ def differential_abundance(
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = silent,
+    **selection: Any,
 ) -> pd.DataFrame:
     """Test each taxon against each covariate term.
 
     Parameters
     ----------
-    counts, metadata, covariates, reference, detection, method, seed, threads, progress
+    counts, metadata, covariates, reference, detection, method, seed, threads, progress, **selection
         As in `estimate`.
     subject : str, optional
         The column that groups repeated samples.
@@ -60,16 +61,15 @@ def differential_abundance(
     """
     require_posterior(as_method(method), "A test")
     draws, covariates, progress = as_whole("draws", draws, 2), as_names("covariates", covariates), as_progress(progress)
-    if metadata is None or not covariates:
+    if not covariates:
         raise InputError("A test needs `metadata`, and `covariates` to name its columns.")
-    table = as_table(counts)
+    table = as_study(counts, metadata, selection, [*covariates, *as_names("subject", subject)])
     has_reads = table.has_reads
-    rows = rows_for_covariates(as_metadata(metadata), table, list(covariates))
+    rows = rows_for_covariates(table.metadata, table, list(covariates))
     clusters = None if subject is None else _clusters(rows, subject)
     result = estimate(
         table,
         method,
-        metadata=rows,
         covariates=covariates,
         reference=reference,
         detection=detection,

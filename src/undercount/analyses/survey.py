@@ -15,6 +15,7 @@ from undercount.stats.diversity import shannon
 from undercount.stats.logratio import clr
 from undercount.stats.ordination import principal_axes
 from undercount.stats.svd import leading_svd
+from undercount.study.names import short_names
 from undercount.study.table import CountTable
 
 WELL_MEASURED = 100  # reads
@@ -63,7 +64,7 @@ def survey(result: Estimate, most_taxa: int = 20) -> Survey:
         pd.concat(map(pd.DataFrame, parts), ignore_index=True)
         for parts in (samples, zero_cells, shown_cells, measured_cells)
     )
-    by_taxon["taxon"] = np.array(table.taxon_ids, dtype=object)[by_taxon.taxon]
+    by_taxon["taxon"] = np.array(short_names(table), dtype=object)[by_taxon.taxon]
     proportions = _proportions(table)
     return Survey(
         by_sample.assign(shannon=fitted_of(result).indices()[:, 0]).set_axis(table.sample_index[table.has_reads]),

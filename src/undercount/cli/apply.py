@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday
+from undercount.cli.options import ReadingFlags, RunFlags, Table
 from undercount.cli.outputs import OutputFlags, Outputs
 
 
@@ -13,7 +13,6 @@ def apply(
     table: Table,
     *,
     output_flags: OutputFlags,
-    metadata: Annotated[str | None, everyday("Needed if the model has covariates.", metavar="FILE")] = None,
     reading: ReadingFlags,
     run: RunFlags,
 ) -> None:
@@ -25,16 +24,16 @@ def apply(
       undercount apply gut.model new.tsv -o new_composition.tsv
     """
     from undercount import api
-    from undercount.formats.inputs import as_metadata
     from undercount.formats.model_file import load_model
     from undercount.formats.staging import Staging
 
     fitted = load_model(model)
-    with Staging([model, table, metadata]) as staging, run.started() as terminal:
+    with Staging([model, table, *reading.inputs]) as staging, run.started() as terminal:
         outputs = Outputs(output_flags, fitted.settings, staging)
-        counts, samples = reading.read(table, terminal), as_metadata(metadata)
-        outputs.prepare(counts, samples, [covariate.name for covariate in fitted.covariates])
-        result = api.apply(fitted, counts, metadata=samples, seed=run.seed, threads=run.threads)
+        covariates = [covariate.name for covariate in fitted.covariates]
+        counts = reading.read(table, terminal, covariates)
+        outputs.prepare(counts, covariates)
+        result = api.apply(fitted, counts, seed=run.seed, threads=run.threads)
         if missing := len(set(fitted.taxon_ids) - set(counts.taxon_ids)):
             terminal.notice(
                 f"The table lacks {missing:,} of the model's taxa. They count as zero, and are not written."

@@ -40,11 +40,11 @@ def test(
 
     require_posterior(as_method(method, detection), "A test")
     require_format(output)
-    with Staging([table, groups.metadata]) as staging, run.started() as terminal:
+    with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         file = staging.reserve(output)
         tests = differential_abundance(
-            reading.read(table, terminal),
-            groups.metadata,
+            reading.read(table, terminal, [*names(groups.covariates), *([subject] if subject else [])]),
+            None,
             names(groups.covariates),
             subject=subject,
             reference=groups.baselines(),

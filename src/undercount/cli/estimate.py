@@ -41,7 +41,6 @@ def estimate(
     """
     from undercount import api
     from undercount.formats import model_file
-    from undercount.formats.inputs import as_metadata
     from undercount.formats.staging import Staging
 
     settings = as_method(method_flags.settings(method), detection)
@@ -50,20 +49,19 @@ def estimate(
             require_posterior(settings, flag)
     if scheduler:
         require_cluster_method(settings)
-    with Staging([table, groups.metadata]) as staging, run.started() as terminal, ExitStack() as stack:
-        outputs = Outputs(output_flags, settings, staging)
+    with Staging([table, *reading.inputs]) as staging, run.started() as terminal, ExitStack() as stack:
+        outputs = Outputs(output_flags, settings, staging, elsewhere=bool(save_model))
         model_path = staging.reserve(save_model) if save_model else None
         client = None
         if scheduler:
             from undercount.integrations.dask import connected
 
             client = stack.enter_context(connected(scheduler, run.threads))
-        counts, samples = reading.read(table, terminal), as_metadata(groups.metadata)
-        outputs.prepare(counts, samples, names(groups.covariates))
+        counts = reading.read(table, terminal, names(groups.covariates))
+        outputs.prepare(counts, names(groups.covariates))
         result = api.estimate(
             counts,
             settings,
-            metadata=samples,
             covariates=names(groups.covariates),
             reference=groups.baselines(),
             seed=run.seed,

@@ -39,6 +39,8 @@ def inspect(
 def _facts(table: "CountTable") -> dict[str, Any]:
     import numpy as np
 
+    from undercount.study.names import short_names
+
     (n, p), source, depth = table.shape, table.source, table.depth
     return {
         "format": source.format,
@@ -52,9 +54,12 @@ def _facts(table: "CountTable") -> dict[str, Any]:
         "empty_samples": table.empty_samples,
         "taxonomy": [] if table.taxonomy is None else list(table.taxonomy.columns),
         "set_aside": list(source.set_aside),
-        "notes": list(map(reworded, source.notes)),
+        "notes": list(map(reworded, source.sentences())),
+        "selection": [removal.details() for removal in source.removed],
+        "metadata": [] if table.metadata is None else list(map(str, table.metadata.columns)),
         "sample_ids": list(table.sample_ids),
         "taxon_ids": list(table.taxon_ids),
+        "taxon_names": short_names(table),
     }
 
 
@@ -65,7 +70,7 @@ def _small_counts(table: "CountTable", run: RunFlags) -> dict[str, Any]:
     from undercount.stats.detection import Restoration
     from undercount.stats.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
 
-    counts = table.counts[table.has_reads]
+    counts = table.as_sequenced[table.has_reads]
     for sign in signs_of_rescaling(counts):
         warnings.warn(sign, UndercountWarning, stacklevel=1)
     unit = common_factor(counts)
@@ -84,13 +89,14 @@ def _described(facts: dict[str, Any]) -> str:
         "Format": facts["format"],
         "Orientation": f"samples in {facts['samples']} ({facts['samples_reason']})",
         "Samples": f"{facts['n_samples']:,}: {listed(facts['sample_ids'], 3)}",
-        "Taxa": f"{facts['n_taxa']:,}: {listed(facts['taxon_ids'], 2)}",
+        "Taxa": f"{facts['n_taxa']:,}: {listed(facts['taxon_names'], 3)}",
         "Reads": f"{facts['total_reads']:,}",
         "Depth": "{min:,} to {max:,} reads a sample, median {median:,.0f}".format(**facts["depth"]),
         "Zeros": f"{facts['zero_fraction']:.1%} of the cells",
         "Detection": facts["detection"]["description"] or "No small counts look to be missing.",
         "Empty": listed(facts["empty_samples"]),
         "Taxonomy": listed(facts["taxonomy"]),
+        "Metadata": listed(facts["metadata"]),
         "Set aside": listed(facts["set_aside"], 50) or "nothing",
         "Notes": " ".join(facts["notes"]),
     }

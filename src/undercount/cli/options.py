@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -27,19 +27,16 @@ def names(listing: str | None) -> list[str]:
 
 
 everyday = partial(option, None)
+study = partial(option, "The study")
 reading = partial(option, "Reading")
 running = partial(option, "Running")
 
 Table = Annotated[str, typer.Argument(metavar="TABLE", help="The count table, or - for standard input.")]
-Output = Annotated[
-    str,
-    everyday(
-        "Where to write. The extension picks the format; - is standard output.",
-        "--output",
-        "-o",
-        metavar="FILE",
-    ),
-]
+output = everyday(
+    "Where to write. The extension picks the format; - is standard output.", "--output", "-o", metavar="FILE"
+)
+Output = Annotated[str, output]
+OptionalOutput = Annotated[str | None, output]
 DetectionFlag = Annotated[
     str | None,
     everyday(
@@ -50,12 +47,22 @@ DetectionFlag = Annotated[
 
 @dataclass(frozen=True)
 class ReadingFlags:
+    metadata: Annotated[str | None, study("A table that describes the samples.", metavar="FILE")] = None
+    id_column: Annotated[str | None, study("Its column of ids. Default: the one that matches.", metavar="NAME")] = None
+    taxonomy: Annotated[str | None, study("A table of the taxa's lineages.", metavar="FILE")] = None
+    rank: Annotated[str | None, study("Sum taxa up to this rank, or pick it in a nested table.", metavar="NAME")] = None
+    where: Annotated[list[str] | None, study("Keep samples such as 'site=gut,skin' or 'age>=18'.", metavar="TEST")] = (
+        None
+    )
+    drop_missing: Annotated[bool, study("Leave out samples that lack metadata that is used.", "--drop-missing")] = False
+    min_reads: Annotated[int | None, study("Leave out samples with fewer reads.", metavar="N")] = None
+    min_prevalence: Annotated[
+        float | None, study("Leave out taxa seen in under this share, or number, of the samples.", metavar="X")
+    ] = None
+    exclude_taxa: Annotated[list[str] | None, study("Leave out these taxa, named at any rank.", metavar="A,B")] = None
     samples: Annotated[
         Literal["rows", "columns"] | None, reading("Which axis holds the samples. Default: detected.")
     ] = None
-    rank: Annotated[str | None, reading("Pick this rank of a nested table, or sum taxa up to it.", metavar="NAME")] = (
-        None
-    )
     sheet: Annotated[str | None, reading("A workbook's sheet, by name or number.", metavar="NAME")] = None
     label: Annotated[str | None, reading("The label to read in a mothur shared file.", metavar="NAME")] = None
     ignore: Annotated[list[str] | None, reading("Rows or columns that are not counts.", metavar="A,B")] = None
@@ -66,30 +73,48 @@ class ReadingFlags:
     decimal: Annotated[Literal[".", ","] | None, reading("The decimal mark. Default: detected.")] = None
     encoding: Annotated[str | None, reading("Of text that is not Unicode, such as gbk.", metavar="NAME")] = None
 
-    def read(self, path: str, terminal: Terminal) -> "CountTable":
-        """Read the table, and say how it was understood."""
-        from undercount.formats import read_table
+    @property
+    def inputs(self) -> list[str | None]:
+        return [self.metadata, self.taxonomy]
 
-        lists = {
-            flag: [name for given in vars(self)[flag] or () for name in names(given)] for flag in ("ignore", "keep")
-        }
-        table = read_table(path, **vars(self) | lists)
+    def file_options(self) -> dict[str, Any]:
+        from undercount.formats.inputs import STUDY_OPTIONS
+
+        return {name: value for name, value in self._values().items() if name not in ("metadata", *STUDY_OPTIONS)}
+
+    def study_options(self) -> dict[str, Any]:
+        return {name: value for name, value in self._values().items() if name not in self.file_options()}
+
+    def _values(self) -> dict[str, Any]:
+        listings = {flag: vars(self)[flag] or () for flag in ("ignore", "keep", "exclude_taxa")}
+        return vars(self) | {flag: [name for one in given for name in names(one)] for flag, given in listings.items()}
+
+    def read(self, path: str, terminal: Terminal, needed: Sequence[str] = ()) -> "CountTable":
+        """Read the study, and say how it was understood. `needed` are the columns of metadata that will be used."""
+        from undercount.formats.inputs import as_study
+        from undercount.formats.options import ReadOptions
+        from undercount.formats.read import read_counts
+
+        options = self.study_options()
+        counts = read_counts(path, ReadOptions.of(self.file_options()))
+        table = as_study(counts, options.pop("metadata"), options, needed, from_file=True)
+        self.announce(table, terminal)
+        return table
+
+    def announce(self, table: "CountTable", terminal: Terminal) -> None:
         (n, p), source = table.shape, table.source
-        terminal.notice(
-            f"Read {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')} from {source.format}. "
-            f"Samples are in {source.samples}: {source.reason}."
-        )
+        size = f"{counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}"
+        what = "the table" if source.removed else size
+        terminal.notice(f"Read {what} from {source.format}. Samples are in {source.samples}: {source.reason}.")
         if source.set_aside:
             terminal.notice(f"Set aside, not counted: {listed(source.set_aside)}.")
-        for note in source.notes:
-            terminal.notice(note)
-        return table
+        for sentence in [*source.sentences(), *[f"That leaves {size}."] * bool(source.removed)]:
+            terminal.notice(sentence)
 
 
 @dataclass(frozen=True)
 class CovariateFlags:
-    metadata: Annotated[str | None, everyday("A table that describes the samples.", metavar="FILE")] = None
-    covariates: Annotated[str | None, everyday("Its columns to fit an effect for.", metavar="A,B")] = None
+    covariates: Annotated[str | None, everyday("Columns of the metadata to fit an effect for.", metavar="A,B")] = None
     reference: Annotated[list[str] | None, everyday("A baseline level, or COLUMN=LEVEL.", metavar="LEVEL")] = None
 
     def baselines(self) -> dict[str, str] | str | None:

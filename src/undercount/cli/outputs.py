@@ -7,15 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from undercount.cli.options import Output, everyday, option
+from undercount.cli.options import OptionalOutput, everyday, option
 from undercount.cli.terminal import Terminal
 from undercount.cli.wording import reworded
 from undercount.errors import InputError, listed
-from undercount.methods import Method, Metric, require_level, require_logs, require_posterior
+from undercount.methods import Index, Method, Metric, require_level, require_logs, require_posterior
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from undercount.formats.staging import Staging
     from undercount.results.estimate import Estimate
     from undercount.results.space import Space
@@ -26,7 +24,7 @@ more = partial(option, "More outputs")
 
 @dataclass(frozen=True)
 class OutputFlags:
-    output: Output
+    output: OptionalOutput = None
     diversity: Annotated[str | None, everyday("Write diversity indices.", metavar="FILE")] = None
     report: Annotated[str | None, everyday("Write a page of figures and findings.", metavar="FILE.html")] = None
     clr: Annotated[str | None, more("Write centred log-ratios.", metavar="FILE")] = None
@@ -37,6 +35,10 @@ class OutputFlags:
         float | None,
         more("A proportion added before logs. Default: 0 for --clr, from the depths for distances.", metavar="X"),
     ] = None
+    index: Annotated[Index | None, more("The one that --diversity puts in a .qza. Default: shannon.")] = None
+    id_header: Annotated[str, more("Of the tables by sample. QIIME 2 takes sample-id as metadata.", metavar="NAME")] = (
+        "sample_id"
+    )
     level: Annotated[float | None, more("Of the diversity intervals. Default: 0.9.", metavar="X")] = None
     draws: Annotated[int | None, more("Write this many posterior draws.", min=1, metavar="N")] = None
     draws_dir: Annotated[Path | None, more("The folder for them.", metavar="DIR")] = None
@@ -49,6 +51,7 @@ class OutputFlags:
         for flag, value, partner, given in (
             ("--color-by", self.color_by, "--report", self.report),
             ("--level", self.level, "--diversity", self.diversity),
+            ("--index", self.index, "--diversity FILE.qza", (self.diversity or "").lower().endswith(".qza")),
             ("--metric", self.metric, "--distances or --ordination", between_samples),
             ("--floor", self.floor, "--clr or --distances", between_samples or self.clr or self.report),
             ("--draws", self.draws, "--draws-dir", self.draws_dir),
@@ -68,7 +71,7 @@ class OutputFlags:
         """One file a draw, in the format of the output."""
         if not self.draws or not self.draws_dir:
             return []
-        suffixes = Path(self.output).suffixes
+        suffixes = Path(self.output or "").suffixes
         extension = "".join(suffixes[-2:] if suffixes[-1:] == [".gz"] else suffixes[-1:]) or ".tsv"
         paths = [self.draws_dir / f"draw_{number:04}{extension}" for number in range(1, self.draws + 1)]
         if stale := sorted(set(self.draws_dir.glob("draw_*")) - set(paths)):
@@ -79,55 +82,60 @@ class OutputFlags:
 
 
 class Outputs:
-    def __init__(self, flags: OutputFlags, method: Method, staging: "Staging") -> None:
-        """Check all that does not depend on the table."""
+    def __init__(self, flags: OutputFlags, method: Method, staging: "Staging", elsewhere: bool = False) -> None:
+        """Check all that does not depend on the table. `elsewhere` tells that the command writes something too."""
         from undercount.formats.write import require_format
 
         flags.check(method)
-        require_format(flags.output, "composition")
+        require_format(flags.output or "", "composition")
         require_format(flags.clr or "", "log-ratios")
         tables = flags.diversity, flags.distances, flags.ordination
         for path in tables:
-            require_format(path or "")
+            require_format(path or "", "per sample")
         self.flags, self.draws = flags, flags.draw_paths()
         if flags.draws_dir:
             staging.make_folder(flags.draws_dir)
         paths = (flags.output, flags.clr, *tables, flags.report, flags.summary, *self.draws)
         self.files = {path: staging.reserve(path) for path in paths if path is not None}
+        if not self.files and not elsewhere:
+            raise InputError("Nothing would be written. Give --output, or another output such as --diversity.")
 
-    def prepare(self, table: "CountTable", metadata: "pd.DataFrame | None", covariates: Sequence[str]) -> None:
+    def prepare(self, table: "CountTable", covariates: Sequence[str]) -> None:
         """Check what does."""
         from undercount.formats.write import require_room
         from undercount.results.space import require_room_for_distances
         from undercount.study.metadata import colour_column
 
-        for path in (self.flags.output, self.flags.clr or ""):
+        for path in (self.flags.output or "", self.flags.clr or ""):
             require_room(path, table)
         if self.flags.distances or (self.flags.ordination and self.flags.metric == "braycurtis"):
             require_room_for_distances(table.shape[0])
-        name = self.flags.color_by or (covariates[0] if covariates and metadata is not None else None)
-        self.colours = colour_column(metadata, table.sample_ids, name) if self.flags.report else None
+        name = self.flags.color_by or (covariates[0] if covariates and table.metadata is not None else None)
+        self.colours = colour_column(table.metadata, table.sample_ids, name) if self.flags.report else None
 
     def write(self, result: "Estimate", source: str, terminal: Terminal, client: Any = None) -> None:
         from undercount.formats.output import Matrix
-        from undercount.formats.write import write_frame, write_matrix
+        from undercount.formats.write import write_matrix
         from undercount.results.estimate import fitted_of
 
         flags, files, fitted = self.flags, self.files, fitted_of(result)
         for sentence in _about_small_counts(result):
             terminal.notice(sentence)
         terminal.progress("Writing", 0)
-        if client and flags.output.lower().endswith(".parquet"):
+        if client and flags.output and flags.output.lower().endswith(".parquet"):
             from undercount.integrations.dask import write_parts
 
             write_parts(result, files[flags.output], client)
-        else:
+        elif flags.output:
             write_matrix(Matrix(result.table, result.blocks), files[flags.output])
         if flags.clr:
             log_ratios = partial(fitted.clr_blocks, flags.floor or 0)
             write_matrix(Matrix(result.table, log_ratios, "log-ratios"), files[flags.clr])
         if flags.diversity:
-            write_frame(result.diversity(flags.level or 0.9), files[flags.diversity])
+            from undercount.formats.per_sample import write_diversity
+
+            indices = result.diversity(flags.level or 0.9)
+            write_diversity(indices, files[flags.diversity], flags.id_header, flags.index or "shannon")
         if flags.distances or flags.ordination:
             self._write_between_samples(fitted.space(flags.metric or "aitchison", flags.floor))
         for index, path in enumerate(self.draws):
@@ -146,14 +154,12 @@ class Outputs:
             files[flags.summary].write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
     def _write_between_samples(self, space: "Space") -> None:
-        from undercount.formats.write import write_frame
+        from undercount.formats.per_sample import write_distances, write_ordination
 
         if path := self.flags.distances:
-            # scikit-bio and QIIME 2 want the corner empty.
-            write_frame(space.distances.rename_axis(""), self.files[path])
+            write_distances(space.distances, self.files[path])
         if path := self.flags.ordination:
-            scores, explained = space.ordination()
-            write_frame(scores.rename(columns=lambda axis: f"{axis} ({explained[axis]:.2%})"), self.files[path])
+            write_ordination(space.ordination(), self.files[path], self.flags.id_header)
 
 
 def _about_small_counts(result: "Estimate") -> list[str]:
@@ -161,7 +167,7 @@ def _about_small_counts(result: "Estimate") -> list[str]:
 
     if result.restoration:
         return result.restoration.sentences()
-    counts = result.table.counts
+    counts = result.table.as_sequenced
     if apparent_detection(divided(counts, common_factor(counts))).erases:
         return [f"Small counts were erased here. --method factor allows for that, and {result.method.name} does not."]
     return []

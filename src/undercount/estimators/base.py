@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 class Observations(NamedTuple):
     counts: SparseCounts
     design: Floats  # samples x terms, without an intercept
+    sequenced: SparseCounts | None = None  # the counts before any rare taxa were dropped, which show the loss
 
     @classmethod
     def of(cls, counts: SparseCounts) -> Observations:
@@ -26,7 +27,9 @@ class Observations(NamedTuple):
         return cls(counts, np.empty((counts.shape[0], 0)))
 
     def take(self, rows: slice | Integers) -> Observations:
-        return Observations(self.counts[rows], self.design[rows])
+        return Observations(
+            self.counts[rows], self.design[rows], None if self.sequenced is None else self.sequenced[rows]
+        )
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,44 @@
-"""One function takes in every kind of table."""
+"""From every kind of input to one study: counts, taxonomy and metadata, for the samples and taxa that are meant."""
 
 from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from undercount.errors import InputError, described, require_type
-from undercount.formats.metadata import read_metadata
+from undercount.errors import InputError, UndercountWarning, described, quoted, require_type
+from undercount.formats import frames
+from undercount.formats.metadata import read_metadata, read_unjoined
 from undercount.formats.options import ReadOptions
 from undercount.formats.read import read_counts
 from undercount.formats.staging import PathLike
-from undercount.formats.taxonomy import at_rank, taxonomy_columns
+from undercount.formats.taxonomy import read_taxonomy, taxonomy_columns, with_taxonomy
 from undercount.results.estimate import Estimate
 from undercount.runtime.lazy import pd
+from undercount.study import selection
+from undercount.study.metadata import Metadata, joined
+from undercount.study.ranks import at_rank, listed_levels
 from undercount.study.table import CountTable, Source
+
+
+@dataclass(frozen=True)
+class StudyOptions:
+    """The keywords of `select`, which every function that takes counts also takes."""
+
+    taxonomy: Any = None
+    id_column: str | None = None
+    rank: str | None = None
+    where: Sequence[str] | str = ()
+    min_reads: int | None = None
+    min_prevalence: float | None = None
+    exclude_taxa: Sequence[str] | str = ()
+    drop_missing: bool = False
+
+
+STUDY_OPTIONS = [field.name for field in fields(StudyOptions)]
 
 
 def read_table(path: PathLike, **options: Any) -> CountTable:
@@ -27,8 +50,6 @@ def read_table(path: PathLike, **options: Any) -> CountTable:
         `-` is standard input.
     samples : "rows" or "columns", optional
         Which axis holds the samples. By default it is detected.
-    rank : str, optional
-        Pick this rank of a nested table, or sum taxa up to it.
     sheet, label : str, optional
         A workbook's sheet, by name or number; the label to read in a mothur shared file.
     ignore, keep : list of str
@@ -39,6 +60,8 @@ def read_table(path: PathLike, **options: Any) -> CountTable:
         What to do with repeated ids.
     decimal, encoding : str, optional
         The decimal mark, and the encoding of text that is not Unicode.
+    metadata, taxonomy, id_column, rank, where, min_reads, min_prevalence, exclude_taxa, drop_missing
+        As in `select`.
 
     Returns
     -------
@@ -51,28 +74,116 @@ def read_table(path: PathLike, **options: Any) -> CountTable:
     >>> undercount.read_table("counts.csv")
     <CountTable: 30 samples x 40 taxa>
     """
-    choices = ReadOptions.of(options)
-    return at_rank(read_counts(path, choices), choices.rank)
+    metadata = options.pop("metadata", None)
+    about_study = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
+    return as_study(read_counts(path, ReadOptions.of(options)), metadata, about_study, from_file=True)
+
+
+def select(counts: Any, metadata: Any = None, **options: Any) -> CountTable:
+    """Join counts to their taxonomy and metadata, and keep the samples and taxa that you mean.
+
+    The steps run in the order below. Every function that takes counts takes these keywords too.
+
+    Parameters
+    ----------
+    counts
+        As in `estimate`.
+    metadata : path or DataFrame, optional
+        By default, what the table's own file says of its samples.
+    id_column : str, optional
+        The column of `metadata` that holds the samples' ids. By default, the one that matches them.
+    taxonomy : path, DataFrame or Series, optional
+        Lineages, or a column for each rank.
+    exclude_taxa : str or list of str
+        Ids, or names at any rank, such as "chloroplast".
+    rank : str, optional
+        Pick this rank of a nested table, or sum taxa up to it.
+    where : str or list of str
+        Conditions on the metadata that must all hold, such as "site=ileum,colon" or "age>=18".
+    drop_missing : bool
+        Leave out samples that the metadata lacks, or that have no value in a column that is used.
+    min_reads : int, optional
+    min_prevalence : float, optional
+        The least share of the samples that a taxon must be seen in; from 1 on, their number.
+
+    Returns
+    -------
+    CountTable
+        Its `source.removed` says what each step took out.
+
+    Examples
+    --------
+    >>> undercount.select(counts, metadata, where="group=treated", min_reads=100)
+    <CountTable: 15 samples x 40 taxa>
+    """
+    return as_study(counts, metadata, options)
+
+
+def as_study(
+    counts: Any, metadata: Any, options: dict[str, Any], needed: Sequence[str] = (), from_file: bool = False
+) -> CountTable:
+    """`select`, for a caller that will use the `needed` columns of the metadata."""
+    for name in options.keys() - STUDY_OPTIONS:
+        raise InputError(f"There is no argument {quoted(name)}. A selection takes {', '.join(STUDY_OPTIONS)}.")
+    asked, from_file = StudyOptions(**options), from_file or _is_path(counts)
+    table = read_counts(counts, ReadOptions()) if _is_path(counts) else as_table(counts)
+    table = _with_metadata(table, metadata, asked.id_column)
+    if asked.taxonomy is not None:
+        given = read_taxonomy(asked.taxonomy) if _is_path(asked.taxonomy) else _frame("taxonomy", asked.taxonomy)
+        table = with_taxonomy(table, given)
+    table = _at_one_rank(table, asked, from_file)
+    conditions = as_names("where", asked.where)
+    compared = selection.columns_in(conditions, table)
+    if compared and not asked.drop_missing:
+        selection.require_described(table)
+    table = selection.where(table, conditions)
+    if asked.drop_missing:
+        table = selection.without_missing(table, needed)
+    return selection.with_prevalence(selection.with_reads(table, asked.min_reads), asked.min_prevalence)
+
+
+def _at_one_rank(table: CountTable, asked: StudyOptions, from_file: bool) -> CountTable:
+    unwanted = as_names("exclude_taxa", asked.exclude_taxa)
+    if listed_levels(table) is None:
+        return at_rank(selection.without_taxa(table, unwanted), asked.rank) if unwanted or asked.rank else table
+    if from_file or asked.rank:  # parents hold their children's reads, so the rank comes first
+        return selection.without_taxa(at_rank(table, asked.rank), unwanted)
+    message = "The taxa are of several ranks, so reads may be counted more than once. Pick one with `rank`."
+    warnings.warn(message, UndercountWarning, stacklevel=2)
+    return selection.without_taxa(table, unwanted)
+
+
+def _with_metadata(table: CountTable, metadata: Any, id_column: str | None) -> CountTable:
+    if metadata is None:
+        if id_column is not None:
+            raise InputError("`id_column` names a column of the metadata: give `metadata` too.")
+        return table
+    unjoined = read_unjoined(metadata) if _is_path(metadata) else Metadata.of_frame(_frame("metadata", metadata))
+    rows, note = joined(unjoined, table.sample_ids, id_column)
+    return replace(table, metadata=rows, source=replace(table.source, notes=(*table.source.notes, note)))
 
 
 def as_table(counts: Any) -> CountTable:
     """Any of the kinds that `estimate` takes, as a CountTable. The argument is never changed."""
     if isinstance(counts, CountTable):
         return counts
-    if isinstance(counts, str | os.PathLike):
+    if _is_path(counts):
         return read_table(counts)
     if isinstance(counts, pd.DataFrame):
-        return CountTable.from_values(counts.to_numpy(), counts.index, counts.columns)
+        return frames.table_of(counts)
     if _is_a(counts, "biom", "Table"):
-        from undercount.formats.biom import taxonomy_of
+        from undercount.formats.biom import metadata_of, taxonomy_of
 
         taxonomy = taxonomy_of(counts.metadata(axis="observation") or ())
-        source = Source(samples="columns", corner="#OTU ID")
-        return CountTable.from_values(counts.matrix_data.T, counts.ids(), counts.ids("observation"), source, taxonomy)
+        metadata = metadata_of(counts.metadata() or (), list(counts.ids()))
+        source, ids = Source(samples="columns", corner="#OTU ID"), (counts.ids(), counts.ids("observation"))
+        return CountTable.from_values(counts.matrix_data.T, *ids, source, taxonomy, metadata)
     if _is_a(counts, "anndata", "AnnData"):
-        values = counts.layers.get("counts", counts.X)
-        values = values.to_memory() if hasattr(values, "to_memory") else values
-        return CountTable.from_values(values, counts.obs_names, counts.var_names, None, taxonomy_columns(counts.var))
+        from undercount.formats.h5ad import counts_of
+
+        values, var = counts_of(counts)
+        metadata = Metadata.of_frame(counts.obs).values if counts.obs.shape[1] else None
+        return CountTable.from_values(values, counts.obs_names, var.index, None, taxonomy_columns(var), metadata)
     if isinstance(counts, Estimate):
         raise InputError("An Estimate holds proportions, not counts. Give the counts, which are its `.table`.")
     return CountTable.from_values(counts)
@@ -86,16 +197,24 @@ def as_names(argument: str, names: Any) -> list[str]:
     return list(names)
 
 
+def as_metadata(metadata: Any) -> pd.DataFrame | None:
+    """A path, or a DataFrame or Series, as a DataFrame indexed by sample id."""
+    if _is_path(metadata):
+        return read_metadata(metadata)
+    return None if metadata is None else _frame("metadata", metadata)
+
+
+def _frame(argument: str, value: Any) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(value)
+    except (TypeError, ValueError):
+        raise InputError(f"`{argument}` must be a path or a DataFrame, not {described(value)}.") from None
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
 def _is_a(value: object, package: str, name: str) -> bool:
     """Without importing the package: whoever holds such a value has done that."""
     return isinstance(value, getattr(sys.modules.get(package), name, ()))
-
-
-def as_metadata(metadata: Any) -> pd.DataFrame | None:
-    """A path, or a DataFrame or Series indexed by sample id."""
-    if isinstance(metadata, str | os.PathLike):
-        return read_metadata(metadata)
-    try:
-        return None if metadata is None else pd.DataFrame(metadata)
-    except (TypeError, ValueError):
-        raise InputError(f"`metadata` must be a path or a DataFrame, not {described(metadata)}.") from None

@@ -1,23 +1,23 @@
-"""Sample metadata: QIIME 2's format, other delimited text, or a workbook."""
+"""Sample metadata: QIIME 2's format, other delimited text, a workbook, or R's data."""
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from itertools import compress
 
-import numpy as np
-
 from undercount.errors import InputError, listed
 from undercount.formats import excel, text
+from undercount.formats.column_types import Declared, typed_columns
 from undercount.formats.opening import OLD_EXCEL, ZIP, opened, peek, random_access
-from undercount.formats.sheets import numbers
-from undercount.formats.sheets.grid import Rows
-from undercount.formats.sheets.header import filled_width, split_metadata_header
+from undercount.formats.sheets.grid import Row, Rows
+from undercount.formats.sheets.header import filled_width, is_comment
 from undercount.formats.staging import PathLike
 from undercount.formats.vocabulary import SAMPLE_HEADERS, TOTAL_HEADERS, key, names_sample_ids
 from undercount.runtime.lazy import pd
+from undercount.study.metadata import Metadata
 
-MISSING = ("", "na", "nan", "n/a", "#n/a")  # "none" and "-" may be real levels
+QIIME_HEADER = re.compile(r"(?i:id|(sample|feature)[ -]?id)|#Sample ?ID|#OTU ?ID|sample_name")
 
 
 def read_metadata(path: PathLike) -> pd.DataFrame:
@@ -31,7 +31,7 @@ def read_metadata(path: PathLike) -> pd.DataFrame:
     -------
     DataFrame
         One row a sample, indexed by its id as text. A column is numeric if all its values are numbers, unless a
-        `#q2:types` row says otherwise. Blank values are NaN.
+        `#q2:types` row says otherwise. Missing values are NaN.
 
     Examples
     --------
@@ -39,24 +39,30 @@ def read_metadata(path: PathLike) -> pd.DataFrame:
     >>> undercount.read_metadata("samples.csv").group.iloc[0]
     'control'
     """
+    values, keys = read_unjoined(path)
+    name, ids = next(iter(keys.items()))
+    return values.drop(columns=name, errors="ignore").set_axis(pd.Index(ids, name="sample_id", dtype=object))
+
+
+def read_unjoined(path: PathLike) -> Metadata:
+    from undercount.formats import rds
+
     with opened(path) as stream:
+        if rds.is_r_data(peek(stream)):
+            return Metadata.of_frame(rds.read_frame(stream, "metadata"))
         if peek(stream).startswith((ZIP, OLD_EXCEL)):
             with random_access(stream) as workbook:
                 return excel.read(workbook, None, _parse)
         return text.read(stream, _parse)
 
 
-def typed_columns(cells: pd.DataFrame, separator: str | None = None) -> pd.DataFrame:
-    """Columns of text about samples, from inside a table's file, typed as those of a metadata file are."""
-    values = {name: _typed(name, list(column), "", separator) for name, column in cells.items()}
-    return pd.DataFrame(values, cells.index)
-
-
-def _parse(rows: Rows) -> pd.DataFrame:
+def _parse(rows: Rows) -> Metadata:
     rows.peek(1)
     lines = [(line, list(map(rows.clean, cells))) for line, cells in rows.lines]
-    types = next((cells for _, cells in lines if cells[0].lower() == "#q2:types"), [])
-    header, body = split_metadata_header(lines)
+    header, body = _split_header([(line, cells) for line, cells in lines if not is_comment(cells)])
+    is_qiime = bool(QIIME_HEADER.fullmatch(header[0])) and rows.separator == "\t"
+    if is_qiime:
+        body = [(line, cells) for line, cells in body if not cells[0].startswith("#")]
     if repeated := [name for name, times in Counter(header).items() if name and times > 1]:
         raise InputError(f"Duplicate columns: {listed(repeated)}. Give each its own name.")
     for line, cells in body:
@@ -64,33 +70,49 @@ def _parse(rows: Rows) -> pd.DataFrame:
             raise InputError(f"Line {line} has more cells than the header. Quote values that hold the separator.")
 
     columns = [[cells[i] if i < len(cells) else "" for _, cells in body] for i in range(len(header))]
+    ids = 0 if is_qiime else _likeliest_ids(header, columns)
+    # Rows of units and of totals describe no sample.
+    samples = [key(name) not in ("", *TOTAL_HEADERS) for name in columns[ids]]
+    names = [name or f"column {i + 1}" for i, name in enumerate(header)]
+    texts = {name: list(compress(column, samples)) for name, column in zip(names, columns, strict=True)}
+    types, missing = (_directive(lines, directive, names) for directive in ("#q2:types", "#q2:missing"))
+    declared = {name: Declared(types.get(name, ""), missing.get(name, "")) for name in names}
+    named = pd.DataFrame({name: texts[name] for name in header if name}, range(sum(samples)), dtype=object)
+    values = typed_columns(named, rows.separator, declared, is_qiime)
+    return Metadata(values, {names[ids]: texts[names[ids]]} | texts)
+
+
+def _split_header(lines: list[Row]) -> tuple[list[str], list[Row]]:
+    """Rows of metadata may be all text or end early, so numbers mark no header, as they do above counts."""
+    widths = Counter(filled_width(cells) for _, cells in lines)
+    width = widths.most_common(1)[0][0] if lines else 0
+    # Titles above the header have fewer cells. So has R's header, which leaves out the corner.
+    start = next((i for i, (_, cells) in enumerate(lines) if filled_width(cells) >= max(width - 1, min(width, 2))), 0)
+    if start and width == 2 and not any(map(names_sample_ids, lines[start][1])) and _is_data(lines[start:]):
+        start -= 1
+    if len(lines) < start + 2:
+        raise InputError("The metadata is empty: it needs a header and a row for each sample.")
+    (_, header), *body = lines[start:]
+    if names_sample_ids(body[0][1][0]) and not any(map(names_sample_ids, header)):  # that row only groups the columns
+        return _split_header(body)
+    header = header[: filled_width(header)]
+    return ["", *header] if width == len(header) + 1 else header, body
+
+
+def _is_data(lines: list[Row]) -> bool:
+    """Whether the first of these lines has a cell that is spelled like those below it, digits aside."""
+    first, *below = ([re.sub(r"\d+", "0", cell) for cell in cells] for _, cells in lines)
+    return any(cell and cell in other for cells in below for cell, *other in zip(first, cells, strict=False))
+
+
+def _likeliest_ids(header: list[str], columns: list[list[str]]) -> int:
     keys = list(map(key, header))
     ids = next((keys.index(name) for name in (*SAMPLE_HEADERS[:3], "id") if name in keys), None)
     if ids is None or names_sample_ids(header[0]):
-        ids = next(i for i, cells in enumerate(columns) if any(cells))
-    # Rows of units and of totals describe no sample.
-    samples = [key(name) not in ("", *TOTAL_HEADERS) for name in columns[ids]]
-    columns = [list(compress(cells, samples)) for cells in columns]
-    declared = dict(enumerate(kind.lower() for kind in types))
-    values = {
-        name: _typed(name, columns[i], declared.get(i, ""), rows.separator)
-        for i, name in enumerate(header)
-        if i != ids and name
-    }
-    return pd.DataFrame(values, pd.Index(columns[ids], name="sample_id", dtype=object))
+        return next((i for i, cells in enumerate(columns) if any(cells)), 0)
+    return ids
 
 
-def _typed(name: str, cells: list[str], declared: str, separator: str | None) -> np.ndarray:
-    present = np.array([cell.lower() not in MISSING for cell in cells])
-    filled = [cell for cell, there in zip(cells, present, strict=True) if there]
-    words = [cell for cell in filled if not numbers.is_number(cell)]
-    if declared == "numeric" and words:
-        raise InputError(f"Column {name!r} is declared numeric, but holds {listed(words, 3)}. Correct it.")
-    codes = any(cell[0] == "0" and cell[1:2].isdecimal() for cell in filled)  # such as 007
-    if words or declared == "categorical" or (codes and declared != "numeric"):
-        return np.where(present, np.array(cells, dtype=object), np.nan)
-    has_point = any(cell.rfind(".") > cell.rfind(",") for cell in filled)
-    grouped = separator != ";" and all(len(cell.rpartition(",")[2]) == 3 for cell in filled if "," in cell)
-    values = np.full(len(cells), np.nan)
-    values[present] = numbers.parse(filled, "." if has_point or grouped else ",", ".")[0]
-    return values
+def _directive(lines: list[Row], directive: str, names: list[str]) -> dict[str, str]:
+    cells = next((cells for _, cells in lines if cells[0].lower() == directive), [])
+    return dict(zip(names[1:], (cell.lower() for cell in cells[1:]), strict=False))

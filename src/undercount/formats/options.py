@@ -10,10 +10,9 @@ from undercount.study.table import Axis
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keywords of `read_table`."""
+    """Those keywords of `read_table` that are about the file."""
 
     samples: Axis | None = None
-    rank: str | None = None
     sheet: str | int | None = None
     label: str | None = None
     ignore: Sequence[str] = ()

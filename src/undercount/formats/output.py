@@ -67,5 +67,5 @@ class Matrix:
         source, taxonomy = self.table.source, self.table.taxonomy
         if source.samples == "rows":
             return Sheet(source.corner, self.by_sample)
-        after = {} if taxonomy is None else taxonomy.to_dict("list")
+        after = {} if taxonomy is None or source.taxonomy_added else taxonomy.to_dict("list")
         return Sheet(source.corner, self.by_sample.transposed(), after=after)

@@ -1,146 +1,152 @@
-"""Lineages: pick one rank of a nested table, or sum a table up to a rank."""
+"""Taxonomy in a file of its own, or in columns beside the counts."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+import warnings
+import zipfile
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from undercount.errors import InputError, counted, require_choice
-from undercount.formats.vocabulary import LINEAGE_HEADERS, RANK_ALIASES, RANKS, TAXONOMY_HEADERS, key
-from undercount.runtime.arrays import Flags, SparseCounts
+from undercount.errors import InputError, UndercountWarning, counted, listed
+from undercount.formats import excel, text
+from undercount.formats.opening import OLD_EXCEL, ZIP, decoding, opened, peek, random_access
+from undercount.formats.sheets.grid import Rows
+from undercount.formats.sheets.header import filled_width, is_comment
+from undercount.formats.staging import PathLike
+from undercount.formats.vocabulary import TAXONOMY_HEADERS
 from undercount.runtime.lazy import pd
+from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, PREFIX, fields, key
+from undercount.study.matching import match
 from undercount.study.table import CountTable
 
-PREFIX = re.compile(r"(sk|[dkpcofgst])(?:__|:)|D_(\d+)__")
-PREFIX_LEVELS = {"sk": 0, "d": 0, "k": 0, "p": 1, "c": 2, "o": 3, "f": 4, "g": 5, "s": 6, "t": 7}
-SPECIES = RANKS.index("species")
+SINTAX_CUTOFF = 0.8  # of a name's confidence, where the file has not applied one: the value that its manual advises
+SINTAX_NAME = re.compile(r"([a-z]:[^,]*)\(([\d.]+)\)")
+TITLE_ROWS = 20  # the most above a header
 
 
 def taxonomy_columns(annotations: pd.DataFrame) -> pd.DataFrame | None:
     """Those of the taxa's annotations that are taxonomy, as text."""
     chosen = annotations.loc[:, [key(str(name)) in TAXONOMY_HEADERS for name in annotations.columns]]
     chosen = chosen.loc[:, ~chosen.columns.duplicated()]
-    return chosen.astype(object).where(chosen.notna(), "").astype(str) if chosen.shape[1] else None
+    return _as_text(chosen) if chosen.shape[1] else None
 
 
 def lineages(taxonomy: pd.DataFrame) -> list[list[str]]:
     """Each taxon's names from the top rank down, whether they share a column or have one each."""
     for name in taxonomy.columns:
         if key(name) in LINEAGE_HEADERS:
-            return [_fields(lineage) for lineage in taxonomy[name]]
+            return [fields(lineage) for lineage in taxonomy[name]]
     ranks = [name for name in taxonomy.columns if key(name) not in ("name", "rank")]
+    if all(key(name) in LEVELS for name in ranks):
+        ranks.sort(key=lambda name: LEVELS[key(name)])
     return list(taxonomy[ranks or taxonomy.columns].to_numpy().tolist())
 
 
-def at_rank(table: CountTable, rank: str | None) -> CountTable:
-    """A nested table at one rank, species by default. Any other table is summed, but only on request."""
-    if rank is not None:
-        require_choice("rank", rank.lower(), (*RANKS, *RANK_ALIASES))
-    level = None if rank is None else _level_named(rank)
-    if (levels := _nested_levels(table)) is not None:
-        return _picked(table, levels, level)
-    return table if level is None else _summed(table, level)
+def read_taxonomy(path: PathLike) -> pd.DataFrame:
+    """All the file's columns as text, the ids among them."""
+    from undercount.formats import qza, rds
+
+    with opened(path) as stream:
+        if rds.is_r_data(peek(stream)):
+            return rds.read_frame(stream, "taxonomy")
+        if not peek(stream).startswith((ZIP, OLD_EXCEL)):
+            return text.read(stream, _parse)
+        with decoding("file"), random_access(stream) as packed:
+            if peek(packed).startswith(ZIP) and (root := qza.root_of(archive := zipfile.ZipFile(packed))):
+                with qza.member(archive, root, "FeatureData[Taxonomy]", "taxonomy.tsv") as inner:
+                    return text.read(inner, _parse)
+            return excel.read(packed, None, _parse)
 
 
-def group_columns(counts: SparseCounts, labels: Sequence[str]) -> tuple[SparseCounts, list[str]]:
-    """Add up the columns that share a label. Labels keep the order in which they first appear."""
-    codes, names = pd.factorize(np.array(labels, dtype=object))
-    members = sparse.csr_array((np.ones(len(codes), counts.dtype), (np.arange(len(codes)), codes)))
-    return counts @ members, list(names)
-
-
-def _fields(lineage: str) -> list[str]:
-    # mothur and SINTAX add a confidence to each name.
-    plain = re.sub(r"\([\d.]+\)", "", lineage).strip("; ")
-    return [field.strip() for field in re.split(r"[;|]|,(?=[a-z]:)", plain)]
-
-
-def _level_named(rank: str) -> int:
-    name = RANK_ALIASES.get(rank.lower(), rank.lower())
-    return RANKS.index(name) if name in RANKS else -1
-
-
-def _level(field: str, position: int) -> int:
-    if prefix := PREFIX.match(field):
-        return PREFIX_LEVELS[prefix[1]] if prefix[1] else int(prefix[2])
-    return position
-
-
-def _nested_levels(table: CountTable) -> list[int] | None:
-    """Each taxon's level, if the table lists several ranks of the same reads."""
-    for name, column in () if table.taxonomy is None else table.taxonomy.items():
-        if key(name) == "rank" and len(set(levels := list(map(_level_named, column))) - {-1}) > 1:
-            return levels
-
-    if not any(";" in name or "|" in name for name in table.taxon_ids):
-        return None
-    paths = {tuple(_fields(name)): column for column, name in enumerate(table.taxon_ids)}
-    deep = [path for path in paths if len(path) > 1]
-    children = [path for path in deep if path[:-1] in paths]
-    if len(children) < max(2, 0.9 * len(deep)):
-        return None
-    sums, parents = group_columns(
-        table.counts[:, [paths[path] for path in children]], [str(paths[path[:-1]]) for path in children]
-    )
-    shortfall = (sums - table.counts[:, list(map(int, parents))]).max(axis=0).toarray()
-    if np.mean(shortfall <= 0) < 0.9:
-        return None
-    return [_level(fields[-1], len(fields) - 1) for fields in map(_fields, table.taxon_ids)]
-
-
-def _picked(table: CountTable, levels: list[int], level: int | None) -> CountTable:
-    present = sorted(set(levels) & set(range(len(RANKS))))
-    if level is None:
-        level = max((found for found in present if found <= SPECIES), default=SPECIES)
-    if level not in present:
+def with_taxonomy(table: CountTable, given: pd.DataFrame) -> CountTable:
+    """The table with this taxonomy, joined on whichever column holds its ids."""
+    given = _as_text(given.loc[:, ~given.columns.duplicated()].rename(columns=str))
+    keys = {name: list(cells) for name, cells in given.items()}
+    if not isinstance(given.index, pd.RangeIndex):
+        keys = {"": list(map(str, given.index))} | keys
+    # mothur pads its OTU numbers to a width that can differ between its files.
+    ids = list(map(_unpadded, table.taxon_ids))
+    ids = ids if len(set(ids)) == len(ids) else list(table.taxon_ids)
+    spelled = _unpadded if ids != list(table.taxon_ids) else str
+    matches = {name: match(ids, list(map(spelled, cells))).rows for name, cells in keys.items()}
+    id_name = max(matches, key=lambda name: len(matches[name]))
+    if not (rows := matches[id_name]):
         raise InputError(
-            f"No row is at the rank {RANKS[level]}. Give `rank` one of {', '.join(RANKS[i] for i in present)}."
+            f"No taxon of the table ({listed(table.taxon_ids, 2)}) is in the taxonomy ({listed(keys[id_name], 2)}). "
+            "Give the taxonomy that was made for this table, and check `samples`."
         )
-    chosen: Flags = np.equal(levels, level)
-    note = (
-        f"The table lists several ranks. Only the {RANKS[level]} level was read, and "
-        f"{counted(int(np.sum(~chosen)), 'other taxon', 'other taxa')} set aside; `rank` picks another."
-    )
-    return CountTable.from_values(
-        table.counts[:, chosen],
-        table.sample_ids,
-        np.array(table.taxon_ids, dtype=object)[chosen],
-        replace(table.source, notes=(*table.source.notes, note)),
-        None if table.taxonomy is None else table.taxonomy[chosen],
-    )
+    columns = _lineage_columns(given, id_name)
+    cells = columns.to_numpy()
+    if clashing := [name for name, found in rows.items() if (cells[found] != cells[found[0]]).any()]:
+        raise InputError(f"The taxonomy has several lineages for {listed(clashing, 3)}. Keep one for each taxon.")
+    lacking = np.array([name not in rows for name in ids])
+    taxonomy = columns.iloc[[rows.get(name, [0])[0] for name in ids]].set_axis(list(table.taxon_ids))
+    taxonomy[lacking] = ["Unassigned" if key(name) in LINEAGE_HEADERS else "" for name in taxonomy.columns]
+    if lacking.any():
+        share = table.counts[:, lacking].sum(dtype=float) / table.counts.sum(dtype=float)
+        message = (
+            f"The taxonomy lacks {counted(int(lacking.sum()), 'taxon', 'taxa')}, with {share:.1%} of the reads: "
+            f"{listed(taxonomy.index[lacking], 3)}. They are kept as unassigned."
+        )
+        warnings.warn(message, UndercountWarning, stacklevel=2)
+    if table.taxonomy is not None:  # a row's own rank and name say how the table's rows nest
+        own = [name for name in table.taxonomy if key(name) in {"rank", "name"} - set(map(key, taxonomy))]
+        taxonomy = taxonomy.join(table.taxonomy[own])
+    return replace(table, taxonomy=taxonomy, source=replace(table.source, taxonomy_added=table.taxonomy is None))
 
 
-def _summed(table: CountTable, level: int) -> CountTable:
-    taxonomy = pd.DataFrame({"taxonomy": table.taxon_ids}) if table.taxonomy is None else table.taxonomy
-    named = [position for position, name in enumerate(taxonomy.columns) if _level_named(key(name)) == level]
-    if named:
-        ranks = [
-            name for name in taxonomy.columns[: named[-1] + 1] if key(name) not in (*LINEAGE_HEADERS, "name", "rank")
-        ]
-        cut = taxonomy[ranks].to_numpy().tolist()
-    else:
-        cut = _cut(lineages(taxonomy), level, by_position=any(key(name) in LINEAGE_HEADERS for name in taxonomy))
-    counts, names = group_columns(table.counts, [";".join(fields) if any(fields) else "Unassigned" for fields in cut])
-    note = f"Summed {counted(table.shape[1], 'taxon', 'taxa')} to {len(names):,} at the {RANKS[level]} level."
-    return CountTable.from_values(
-        counts, table.sample_ids, names, replace(table.source, notes=(*table.source.notes, note))
-    )
+def _unpadded(name: str) -> str:
+    return re.sub(r"^Otu0+(?=\d)", "Otu", name)
 
 
-def _cut(paths: list[list[str]], level: int, by_position: bool) -> list[list[str]]:
-    """Each lineage down to `level`. One that stops above it stays as it is."""
-    prefixed = any(PREFIX.match(field) for path in paths for field in path)
-    # Without prefixes, only the seven standard ranks can be told apart, by their places.
-    if not prefixed and not (by_position and 1 < max(map(len, paths)) <= len(RANKS)):
-        raise InputError(f"`rank` needs taxonomy that names the {RANKS[level]}, and this table has none. Leave it out.")
-    levels = [[_level(field, position) for position, field in enumerate(path)] for path in paths]
-    if not any(level in found for found in levels):
-        raise InputError(f"No lineage reaches the {RANKS[level]} level. Give `rank` a higher one.")
-    return [
-        [field for field, found in zip(path, ranks, strict=True) if found <= level and PREFIX.sub("", field).strip("_")]
-        for path, ranks in zip(paths, levels, strict=True)
-    ]
+def _lineage_columns(given: pd.DataFrame, id_name: str) -> pd.DataFrame:
+    """By their names, or else the one that holds lineages, or else all, as the ranks in order."""
+    others = given.drop(columns=[id_name] if id_name in given and key(id_name) not in LEVELS else [])
+    if (named := taxonomy_columns(others)) is not None and set(map(key, named)) - {"name", "rank"}:
+        return named
+    words = others.loc[:, [cells[cells != ""].str.contains("[A-Za-z]").mean() > 0.5 for _, cells in others.items()]]
+    if not words.shape[1]:
+        raise InputError("The taxonomy holds no lineages. Give a file with the taxa's ids and their classification.")
+    lineage = next((cells for _, cells in words.items() if cells.str.contains("[;|]").mean() > 0.5), None)
+    return (words.agg(";".join, axis=1) if lineage is None else lineage).to_frame("taxonomy")
+
+
+def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.astype(object).where(frame.notna(), "").astype(str)
+
+
+def _parse(rows: Rows) -> pd.DataFrame:
+    rows.peek(1)
+    lines = [list(map(rows.clean, cells)) for _, cells in rows.lines if not is_comment(cells)]
+    if any(cells[1:] and SINTAX_NAME.match(cells[1]) and cells[2:3] in (["+"], ["-"]) for cells in lines[:TITLE_ROWS]):
+        return pd.DataFrame(map(_sintax, lines), columns=["id", "taxonomy"])
+    if not lines:
+        raise InputError("The taxonomy is empty. Check the step that wrote it.")
+    width = max(map(filled_width, lines))
+    start = next((i for i, cells in enumerate(lines[:TITLE_ROWS]) if _is_header(cells)), None)
+    header = [] if start is None else lines[start][: filled_width(lines[start])]
+    body = lines if start is None else lines[start + 1 :]
+    if header and width > len(header):
+        if width > len(header) + 1 or key(header[0]) not in TAXONOMY_HEADERS:
+            raise InputError("Some rows have more cells than the header. Quote the lineages that hold the separator.")
+        header = ["", *header]  # R leaves out the corner cell
+    names = [name or f"column {i}" for i, name in enumerate(header or [""] * width)]
+    # R writes NA for a rank that has no name.
+    cells = [[row[0], *("" if cell == "NA" else cell for cell in row[1:width])] for row in body]
+    return pd.DataFrame([row + [""] * (len(names) - len(row)) for row in cells], columns=names)
+
+
+def _is_header(cells: list[str]) -> bool:
+    named = [key(cell) in TAXONOMY_HEADERS or bool(re.fullmatch(r"rank\d+", key(cell))) for cell in cells]
+    return any(named) and not any(map(PREFIX.match, cells))
+
+
+def _sintax(cells: list[str]) -> tuple[str, str]:
+    """Its columns are the id, every name with its confidence, the strand, and perhaps the names over a cutoff."""
+    name = re.split(r";size=|\s", cells[0])[0]
+    if len(cells) > 3:
+        return name, ";".join(fields(cells[3]))
+    guesses = SINTAX_NAME.findall(cells[1]) if cells[1:] else []
+    return name, ";".join(guess for guess, confidence in guesses if float(confidence) >= SINTAX_CUTOFF)

@@ -115,16 +115,17 @@ def _separator(head: list[str]) -> str:
     body = [line.strip("\r\n")[:100_000] for line in head if line.strip() and not line.startswith("#")]
     unquoted = [re.sub(r'"[^"]*"', lambda cell: "1" if NUMBER.fullmatch(cell[0][1:-1]) else "x", line) for line in body]
 
-    def merit(separator: str) -> tuple[bool, bool, float]:
+    def merit(separator: str) -> tuple[bool, bool, bool, float]:
         rows = [line.split(separator if separator != " " else None) for line in unquoted]
         if sum(len(row) > 1 for row in rows) <= len(rows) / 2:
-            return False, False, 0
+            return False, False, False, 0
         # Only the header shows that the commas of 1,5;2,5 are not separators.
         width = Counter(map(len, rows)).most_common(1)[0][0]
         cells = [cell.strip() for row in rows[-10:] for cell in row[1:200]]
         numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells) / max(len(cells), 1)
         regular = sum(width - 1 <= len(row) and len(row) > 1 for row in rows) / len(rows)
-        return True, separator == "\t", numbers + regular - (separator == " ") / 2
+        fits_all = regular == 1 and len(rows[0]) <= width and separator != " "
+        return True, separator == "\t", fits_all, numbers + regular - (separator == " ") / 2
 
     return max(SEPARATORS, key=merit)
 

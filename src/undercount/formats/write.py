@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 from undercount.errors import InputError, require_extra, require_type
 from undercount.formats import excel, parquet, text
@@ -61,12 +62,12 @@ def write_table(result: Estimate | CountTable, path: PathLike) -> None:
         write_matrix(matrix, temporary)
 
 
-def require_format(path: PathLike, kind: Kind | None = None) -> None:
+def require_format(path: PathLike, kind: Kind | Literal["per sample"] | None = None) -> None:
     """Check, before any work, that `path` names a format that can hold this kind of matrix, or a plain table."""
     name = Path(Path(path).name.lower())
     suffix = Path(name.stem).suffix if name.suffix == ".gz" else name.suffix
     allowed = [".tsv", ".csv", ".tsv.gz", ".csv.gz", ".xlsx", ".parquet"]
-    allowed += {None: [], "log-ratios": [".biom", ".h5ad"]}.get(kind, list(MATRIX_FORMATS))
+    allowed += {None: [], "per sample": [".qza"], "log-ratios": [".biom", ".h5ad"]}.get(kind, list(MATRIX_FORMATS))
     is_binary = suffix in (*SHEET_WRITERS, *MATRIX_FORMATS)
     if suffix in NOT_WRITTEN or (is_binary and (name.suffix == ".gz" or suffix not in (*allowed, ".pq"))):
         raise InputError(f"Cannot write {path} in that format. End its name in one of {', '.join(allowed)}.")

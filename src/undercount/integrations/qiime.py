@@ -14,9 +14,7 @@ from q2_types.sample_data import AlphaDiversity, SampleData
 from qiime2.plugin import Choices, Citations, Int, Metadata, Plugin, Range, Str
 
 import undercount
-from undercount.methods import METHODS, Metric
-
-INDICES = ["shannon", "simpson", "gini_simpson", "inverse_simpson"]
+from undercount.methods import METHODS, Index, Metric
 
 
 def _estimated(table: biom.Table, method: str, seed: int, threads: int, detection: str) -> undercount.Estimate:
@@ -112,7 +110,10 @@ plugin.methods.register_function(
         alpha,
         "Alpha diversity of the estimate",
         "Samples with no reads are left out.",
-        metric=(Str % Choices(INDICES), "Shannon's index uses the natural log; simpson is the sum of squares."),
+        metric=(
+            Str % Choices(list(get_args(Index))),
+            "Shannon's index uses the natural log; simpson is the sum of squares.",
+        ),
     ),
 )
 plugin.methods.register_function(

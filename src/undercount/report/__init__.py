@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from undercount.analyses.survey import WELL_MEASURED, Survey, maps_of, survey
 from undercount.errors import counted
-from undercount.formats.inputs import as_metadata
+from undercount.formats.inputs import as_study
 from undercount.formats.staging import PathLike, staged
 from undercount.report import figures, maps, prose, style
 from undercount.results.estimate import Estimate, fitted_of
@@ -41,7 +41,8 @@ def write_report(result: Estimate, path: PathLike, metadata: Any = None, color_b
     --------
     >>> undercount.write_report(result, "report.html", metadata, "group")
     """
-    colours = colour_column(as_metadata(metadata), fitted_of(result).table.sample_ids, color_by)
+    table = as_study(fitted_of(result).table, metadata, {})
+    colours = colour_column(table.metadata, table.sample_ids, color_by)
     with staged(path) as temporary:
         temporary.write_text(render(result, colours), encoding="utf-8")
 

@@ -63,7 +63,7 @@ def opening(result: Estimate) -> list[str]:
     if source.set_aside:
         names = ", ".join(source.set_aside[:8]) + (", and more" if len(source.set_aside) > 8 else "")
         sentences.append(f"Set aside and not counted: {names}.")
-    sentences += source.notes
+    sentences += source.sentences()
     done = {
         Factor: "Each sample was estimated from its own reads and from similar samples, with the factor model.",
         Nuclear: "The compositions were estimated together, with the nuclear-norm method of Cao, Zhang and Li.",

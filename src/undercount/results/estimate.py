@@ -237,6 +237,7 @@ class Estimate:
         preview = pd.DataFrame(corner, self.table.sample_ids[: len(corner)], self.table.taxon_ids[:6])
         lines = [
             repr(self)[1:-1],
+            *self.table.source.sentences(),
             *(self.restoration.sentences() if self.restoration else ()),
             *self.warnings,
             "See .composition, .clr(), .diversity(), .distances() and .summary().",

@@ -23,6 +23,7 @@ def summary_of(fitted: Fitted, warnings: Iterable[str]) -> dict[str, Any]:
         "covariates": [{"name": covariate.name, "levels": list(covariate.levels)} for covariate in fitted.covariates],
         "seed": fitted.seed,
         "table": {"n_samples": table.shape[0], "n_taxa": table.shape[1], "total_reads": sum(table.depth.tolist())},
+        "selection": [removal.details() for removal in table.source.removed],
         "fit": fitted.fit.details(),
         "convergence": convergence and {"converged": convergence.converged, **asdict(convergence)},
         "warnings": list(warnings),

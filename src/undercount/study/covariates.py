@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from undercount.errors import InputError, listed, quoted
+from undercount.errors import InputError, counted, listed, quoted
 from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import column, rows_for_covariates
@@ -110,7 +110,8 @@ def filled_column(metadata: pd.DataFrame, name: str) -> pd.Series:
     values = column(metadata, name)
     if (blank := values.isna() | (values.astype(str).str.strip() == "")).any():
         raise InputError(
-            f"{quoted(name)} is blank for {listed(values.index[blank])}. Fill it in, or `ignore` those samples."
+            f"{quoted(name)} has no value for {counted(int(blank.sum()), 'sample')}: {listed(values.index[blank])}. "
+            "Fill it in, or leave them out with `drop_missing=True`."
         )
     return values
 

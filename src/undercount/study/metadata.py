@@ -1,32 +1,85 @@
-"""Sample metadata, matched to a table by id."""
+"""Sample metadata, joined to a table by id."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from undercount.errors import InputError, counted, listed, quoted
 from undercount.runtime.lazy import pd
+from undercount.study.matching import Match, match
 from undercount.study.table import CountTable
+
+# The INSDC's terms, with Qiita's and NCBI's additions such as "Missing: Not provided".
+MISSING_TERM = re.compile(r"(?i)missing(\s*:.*)?|not[ _](applicable|collected|provided|available)|restricted access")
+
+
+class Metadata(NamedTuple):
+    """Before it is known which column holds the ids."""
+
+    values: pd.DataFrame
+    keys: dict[str, list[str]]  # each column that could, as it was typed. The likeliest comes first
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame) -> Metadata:
+        if repeated := list(frame.columns[frame.columns.duplicated()]):
+            raise InputError(f"Duplicate columns in the metadata: {listed(repeated)}. Give each its own name.")
+        keys = {str(name): labels(values) for name, values in frame.items()}
+        index = "index" if frame.index.name is None or str(frame.index.name) in keys else str(frame.index.name)
+        values = frame.copy()
+        for name in frame.columns.difference(frame.select_dtypes(["number", "bool"]).columns, sort=False):
+            values[name] = frame[name].mask([bool(MISSING_TERM.fullmatch(text)) for text in keys[str(name)]])
+        return cls(values, {index: list(map(str, frame.index))} | keys)
+
+
+def labels(values: pd.Series) -> list[str]:
+    """As a person would write them: mouse 3 is not 3.0."""
+    return [str(value).removesuffix(".0") if isinstance(value, float) else str(value) for value in values.tolist()]
+
+
+def joined(metadata: Metadata, sample_ids: Sequence[str], id_column: str | None) -> tuple[pd.DataFrame, str]:
+    """The samples' rows in their order, blank where there is none, and a sentence on how they were found."""
+    if id_column is not None:
+        _require_column(id_column, list(metadata.keys))
+    names = list(metadata.keys) if id_column is None else [id_column]
+    matches = {name: match(sample_ids, metadata.keys[name]) for name in names}
+    name = max(matches, key=lambda name: len(matches[name].rows))
+    rows, renamed = matches[name]
+    if not rows:
+        raise InputError(
+            f"No sample of the table ({listed(sample_ids, 2)}) is in the metadata, whose column {quoted(name)} has "
+            f"{listed(metadata.keys[name], 2)}. Use the same ids in both, and check `samples`."
+        )
+    if repeated := [sample for sample, found in rows.items() if len(found) > 1]:
+        raise InputError(f"The metadata repeats {listed(repeated)}. Keep one row for each sample.")
+    if rivals := [other for other in matches if _contradicts(matches[other], matches[name])]:
+        raise InputError(
+            f"The metadata's columns {listed([name, *rivals])} each match the table's ids, and disagree on which "
+            "row is which sample. Name the right one with `id_column`."
+        )
+    values = metadata.values.iloc[[found[0] for found in rows.values()]].set_axis(list(rows))
+    note = f"Joined the metadata on {quoted(name)}, which has {len(rows):,} of {counted(len(sample_ids), 'sample')}."
+    note += " R has renamed some ids, as it turns 1-gut into X1.gut; they were matched all the same." * renamed
+    return values.reindex(pd.Index(sample_ids, name="sample_id")), note
+
+
+def _contradicts(other: Match, best: Match) -> bool:
+    """A column of ages may hold some of the ids by chance, but not most of them once each."""
+    plausible = other.is_unique and len(other.rows) >= 0.75 * len(best.rows)
+    return plausible and any(best.rows.get(sample, rows) != rows for sample, rows in other.rows.items())
 
 
 def matched(metadata: pd.DataFrame, sample_ids: Sequence[str], *, partly: bool = False) -> pd.DataFrame:
-    """The samples' rows, in their order. With `partly`, a sample that has none gets blanks."""
-    metadata = metadata.set_axis(metadata.index.map(str))
-    relevant = metadata[metadata.index.isin(sample_ids)]
-    if repeated := list(relevant.index[relevant.index.duplicated()].unique()):
-        raise InputError(f"The metadata repeats {listed(repeated)}. Keep one row for each sample.")
-    missing = [name for name in sample_ids if name not in metadata.index]
-    if len(missing) == len(sample_ids):
+    """The rows of these samples, from metadata that is indexed by id. With `partly`, one that has none gets blanks."""
+    rows, _ = joined(Metadata(metadata, {"index": list(map(str, metadata.index))}), list(sample_ids), None)
+    if not partly and rows.shape[1] and (missing := list(rows.index[rows.isna().all(axis=1)])):
         raise InputError(
-            f"No sample of the table ({listed(sample_ids, 2)}) is in the metadata ({listed(metadata.index, 2)}). "
-            "Put the ids in its first column, and check `samples`."
+            f"The metadata has nothing on {counted(len(missing), 'sample')}: {listed(missing)}. "
+            "Add them, or leave them out with `drop_missing=True`."
         )
-    if missing and not partly:
-        raise InputError(
-            f"The metadata lacks {counted(len(missing), 'sample')}: {listed(missing)}. Add them, or `ignore` them."
-        )
-    return relevant.reindex(sample_ids)
+    return rows
 
 
 def rows_for_covariates(metadata: pd.DataFrame | None, table: CountTable, names: Sequence[str]) -> pd.DataFrame:
@@ -40,11 +93,15 @@ def rows_for_covariates(metadata: pd.DataFrame | None, table: CountTable, names:
 
 
 def column(metadata: pd.DataFrame, name: str) -> pd.Series:
-    if name not in metadata.columns:
-        close = get_close_matches(name, list(map(str, metadata.columns)), 1)
-        hint = f"Did you mean {quoted(close[0])}?" if close else f"Use one of {listed(metadata.columns, 20)}."
-        raise InputError(f"The metadata has no column {quoted(name)}. {hint}")
+    _require_column(name, list(metadata.columns))
     return metadata[name]
+
+
+def _require_column(name: str, names: list[str]) -> None:
+    if name not in names:
+        close = get_close_matches(str(name), list(map(str, names)), 1)
+        hint = f"Did you mean {quoted(close[0])}?" if close else f"Use one of {listed(names, 20)}."
+        raise InputError(f"The metadata has no column {quoted(name)}. {hint}")
 
 
 def colour_column(metadata: pd.DataFrame | None, sample_ids: Sequence[str], name: str | None) -> pd.Series | None:
@@ -57,5 +114,5 @@ def colour_column(metadata: pd.DataFrame | None, sample_ids: Sequence[str], name
     if name:
         return column(rows, name)
     levels = rows.nunique()
-    candidates = [*levels.index[levels.between(2, 7)], *rows.select_dtypes("number").columns, *rows.columns]
+    candidates = [*levels.index[levels.between(2, 7)], *rows.select_dtypes("number").columns]
     return next((rows[candidate] for candidate in candidates if levels[candidate] > 1), None)

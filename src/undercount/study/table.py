@@ -21,6 +21,40 @@ Axis = Literal["rows", "columns"]
 
 
 @dataclass(frozen=True)
+class Removal:
+    """What one step of a selection took out of a table.
+
+    Attributes
+    ----------
+    step : str
+        The argument that asked for it.
+    reason : str
+    sample_ids : tuple of str
+    n_taxa, reads : int
+
+    Examples
+    --------
+    >>> print(*undercount.select(counts, metadata, where="group=treated").source.removed)
+    `where` removed 15 samples, 0 taxa and ... reads: those that fail 'group=treated'.
+    """
+
+    step: str
+    reason: str
+    sample_ids: tuple[str, ...]
+    n_taxa: int
+    reads: int
+
+    def __str__(self) -> str:
+        lost = f"{counted(len(self.sample_ids), 'sample')}, {counted(self.n_taxa, 'taxon', 'taxa')}"
+        named = f" ({listed(self.sample_ids, 20)})" if self.sample_ids and self.step != "where" else ""
+        return f"`{self.step}` removed {lost} and {counted(self.reads, 'read')}: those {self.reason}{named}."
+
+    def details(self) -> dict[str, Any]:
+        sizes = {"n_samples": len(self.sample_ids), "n_taxa": self.n_taxa, "reads": self.reads}
+        return {"step": self.step, "reason": self.reason, **sizes, "sample_ids": list(self.sample_ids)}
+
+
+@dataclass(frozen=True)
 class Source:
     """How a table was stored and understood. Results are written the same way.
 
@@ -36,6 +70,10 @@ class Source:
         Rows and columns that were not counted.
     notes : tuple of str
         Whatever else was done to the table.
+    removed : tuple of Removal
+        What each step of a selection took out.
+    taxonomy_added : bool
+        Whether the taxonomy came from another file. It is then not written into a table of text.
 
     Examples
     --------
@@ -49,6 +87,11 @@ class Source:
     reason: str = "by convention"
     set_aside: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    removed: tuple[Removal, ...] = ()
+    taxonomy_added: bool = False
+
+    def sentences(self) -> list[str]:
+        return [*self.notes, *map(str, self.removed)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +121,7 @@ class CountTable:
     source: Source = field(default_factory=Source)
     taxonomy: pd.DataFrame | None = None
     metadata: pd.DataFrame | None = None
+    with_rare_taxa: SparseCounts | None = None  # the counts before `min_prevalence`
 
     @classmethod
     def from_values(
@@ -140,6 +184,11 @@ class CountTable:
     def depth(self) -> Integers:
         """Reads in each sample."""
         return np.asarray(self.counts.sum(axis=1))
+
+    @property
+    def as_sequenced(self) -> SparseCounts:
+        """The counts that show what a pipeline erased. Dropping rare taxa takes small counts too, and is no loss."""
+        return self.counts if self.with_rare_taxa is None else self.with_rare_taxa
 
     @property
     def has_reads(self) -> Flags:

@@ -34,11 +34,12 @@ def fit_factor(
     client: Any = None,
 ) -> FactorFit:
     """Learn the taxa from these samples. With a Dask `client`, its workers hold the samples."""
-    unit = common_factor(observed.counts)
-    plain = observed._replace(counts=divided(observed.counts, unit))
+    sequenced = observed.counts if observed.sequenced is None else observed.sequenced
+    unit = common_factor(sequenced)
+    plain = Observations(divided(observed.counts, unit), observed.design)
     match settings.detection:
         case "auto":
-            detection = apparent_detection(plain.counts)
+            detection = apparent_detection(divided(sequenced, unit))
         case "none":
             detection = Detection()
         case minimum:
@@ -108,7 +109,7 @@ def _place_plain(
 ) -> FactorFit:
     # In double precision, a row's answer does not depend on the rows that it is computed with.
     taxa = replace(parameters.taxa, loadings=Posterior(*(part.astype(float) for part in parameters.taxa.loadings)))
-    counts, design = observed
+    counts, design, _ = observed
     given = design if design.shape[1] else np.tile(parameters.centre, (len(design), 1))
     known = known_scores(given, parameters.centre, parameters.spread)
     samples = Samples.start(parameters.fitted_columns(counts), known, np.zeros((len(known), parameters.rank)))

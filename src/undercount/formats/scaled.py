@@ -1,0 +1,72 @@
+"""Tell values that were made from counts from counts that were estimated. Only the latter may be rounded."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from undercount.errors import InputError
+from undercount.runtime.arrays import Flags, Floats, SparseCounts
+
+PER_MILLION = 1e6
+MAX_LOGARITHM = 20  # of a million, to base 2
+INVERSES: tuple[Callable[[Floats], Floats], ...] = (np.expm1, lambda x: 2**x - 1, lambda x: 10**x - 1, np.square)
+
+
+def are_whole(values: SparseCounts) -> bool:
+    """Empty cells aside."""
+    return not ((values.data < 0) | (np.abs(values.data - np.rint(values.data)) > 1e-9)).any()
+
+
+def kind(values: SparseCounts, *, by_totals: bool = True) -> str | None:
+    """What the values are, if they show that they are not counts. Samples may be on either axis.
+
+    Equal totals are the weakest sign, since counts that were estimated from equally many reads have them too.
+    """
+    if are_whole(values) or not np.isfinite(values.data).all():
+        return None
+    if values.data.min() < 0:
+        return "log-ratios or scaled"
+    if values.data.max() <= 1:
+        return "proportions"
+    if values.data.max() <= MAX_LOGARITHM and len(distinct := np.unique(values.data)) > 3:
+        # So many different values, all so small, are not reads even if no inverse brings counts back.
+        if len(distinct) > 100:
+            return "logarithms or otherwise transformed"
+        for inverse in INVERSES:
+            restored = sparse.csr_array((inverse(values.data), values.indices, values.indptr), values.shape)
+            if _nearly_whole(restored.data).all() or _is_normalised(restored, by_totals=True):
+                return "logarithms or otherwise transformed"
+    return "normalised" if _is_normalised(values, by_totals) else None
+
+
+def require_unscaled(values: SparseCounts, *, by_totals: bool) -> None:
+    if found := kind(values, by_totals=by_totals):
+        raise InputError(
+            f"The values are {found}, not read counts. Give the raw counts, since the estimate depends on each "
+            "sample's depth."
+        )
+
+
+def _is_normalised(values: SparseCounts, by_totals: bool) -> bool:
+    return any(_has_scaled_rows(sparse.csr_array(rows, copy=True), by_totals) for rows in (values, values.T))
+
+
+def _has_scaled_rows(values: SparseCounts, by_totals: bool) -> bool:
+    """All have the same total, or many are whole multiples of a unit of their own, which was one read."""
+    values.eliminate_zeros()
+    values = values[np.diff(values.indptr) >= 3]
+    if values.shape[0] < 2:
+        return False
+    totals, starts = values.sum(axis=1), values.indptr[:-1]
+    units = np.minimum.reduceat(values.data, starts)
+    reads = values.data / np.repeat(units, np.diff(values.indptr))
+    multiples = np.logical_and.reduceat(_nearly_whole(reads), starts) & (np.maximum.reduceat(reads, starts) > 3)
+    own_units = np.unique(units[multiples & ~_nearly_whole(12 * units)])  # shared reads give halves and thirds
+    equal = np.allclose(totals, totals[0] if by_totals else PER_MILLION, rtol=1e-5)
+    return bool(equal or len(own_units) > max(1, len(units) / 4))
+
+
+def _nearly_whole(values: Floats) -> Flags:
+    """To the precision of 32-bit floats."""
+    return np.isclose(values, np.rint(values), rtol=2e-6, atol=1e-4)

@@ -1,0 +1,178 @@
+"""Lineages: which of a taxon's names stands at which rank.
+
+Ranks come from prefixes, from the names of columns, or from the endings that the codes of nomenclature give to
+orders and families. A place in the lineage counts only beside one of those.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from undercount.runtime.lazy import pd
+
+RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+DOMAIN, KINGDOM, PHYLUM, CLASS, ORDER, FAMILY, GENUS, SPECIES, STRAIN = range(len(RANKS))
+LEVELS = {name: level for level, name in enumerate(RANKS)} | {"superkingdom": DOMAIN}
+LINEAGE_HEADERS = ("taxonomy", "consensuslineage", "lineage", "taxon", "classification", "sintax")
+
+PREFIX = re.compile(r"(sk|[dkpcofgst])(?:__|:)|D_(\d+)__")
+PREFIX_LEVELS = dict(zip("dkpcofgst", range(len(RANKS)), strict=True)) | {"sk": DOMAIN}
+TOP = re.compile(r"(?i)bacteria|archaea|eukaryot[ae]s?|eukarya|viruses|fungi|metazoa|viridiplantae|plantae|animalia")
+ABOVE_TOP = re.compile(r"(?i)root|cellular organisms")
+BETWEEN_RANKS = re.compile(r"[A-Z]\w+(ineae|oideae|mycotina|mycetidae|bacteridae|microbidae)|.*\b(group|complex|clade)")
+# The surest sign comes first.
+ENDINGS = (
+    (FAMILY, re.compile(r"[A-Z][a-z\d]+aceae")),
+    (ORDER, re.compile(r"[A-Z][a-z\d]+(ales|formes)")),
+    (FAMILY, re.compile(r"[A-Z][a-z]+idae")),
+    (PHYLUM, re.compile(r"[A-Z][a-z]+ota|Firmicutes|Bacteroidetes|Proteobacteria")),
+)
+AGREEMENT = 0.8  # of a domain's lineages on where the ranks stand, for that to hold for them all
+PLACEHOLDER = re.compile(
+    r"(?i)|na|nan|none|null|<na>|other|ambiguous.taxa|(.*[ _])?(metagenome|unclassified|uncultured|incertae.sedis)"
+    r"|(un(classified|cultured|known|assigned|identified)|no.?hit)\b.*|un(classified|cultured|known)_.*|(.*[ _])?sp\.?"
+)
+
+
+class Clade(NamedTuple):
+    level: float  # a place in RANKS, or half a step below one for a name of no known rank
+    text: str  # as written, with any prefix
+
+    @property
+    def name(self) -> str:
+        """Without its prefix. Empty if it only says that the name is not known."""
+        name = plain(self.text).strip("_ ")
+        return "" if PLACEHOLDER.fullmatch(name) else name
+
+
+Lineage = list[Clade]
+
+
+def key(header: str) -> str:
+    """A header without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", header.lower())
+
+
+def plain(field: str) -> str:
+    return field[prefix.end() :] if (prefix := PREFIX.match(field)) else field
+
+
+def fields(lineage: str) -> list[str]:
+    # mothur and SINTAX add a confidence to each name.
+    text = re.sub(r"\([\d.]+\)", "", lineage).strip("; ")
+    return [field.strip().strip('"') for field in re.split(r"[;|]|,(?=[a-z]:)", text)]
+
+
+def lineages_of(taxon_ids: Sequence[str], taxonomy: pd.DataFrame | None) -> list[Lineage]:
+    """Each taxon's lineage: from columns named for ranks, a column of lineages, or else the ids."""
+    columns = {} if taxonomy is None else {key(str(name)): list(cells) for name, cells in taxonomy.items()}
+    texts = next((columns[name] for name in LINEAGE_HEADERS if name in columns), None)
+    ranks = sorted((LEVELS[name], name) for name in columns if name in LEVELS)
+    if len(ranks) > 1 or (ranks and texts is None):
+        rows = zip(*(columns[name] for _, name in ranks), strict=True)
+        found = [[Clade(level, cell.strip()) for (level, _), cell in zip(ranks, row, strict=True)] for row in rows]
+    elif texts and "ranklineage" in columns:
+        pairs = zip(map(fields, texts), map(fields, columns["ranklineage"]), strict=True)
+        found = [_leveled(names, [LEVELS.get(rank.lower()) for rank in of]) for names, of in pairs]
+    else:
+        names = zip(columns.get("name", ()), columns.get("rank", ()), strict=False)
+        known = {name: LEVELS.get(rank.lower()) for name, rank in names}
+        found = parsed(texts or columns.get("name") or taxon_ids, known)
+    return _with_one_top_rank(found)
+
+
+def parsed(texts: Sequence[str], known: Mapping[str, int | None]) -> list[Lineage]:
+    """`known` has the levels of names that the table lists with their ranks."""
+    paths = {text: [field for field in fields(text) if field] for text in dict.fromkeys(texts)}
+    layouts = _usual_offsets([path for path in paths.values() if not _has_prefixes(path)])
+    lineages = {}
+    for text, path in paths.items():
+        if _has_prefixes(path):
+            levels = [_by_prefix(field) for field in path]
+            levels[0] = DOMAIN if levels[0] is None and TOP.fullmatch(path[0]) else levels[0]
+        else:
+            levels = _by_names(path, layouts)
+        lineages[text] = _leveled(path, [known.get(field, level) for field, level in zip(path, levels, strict=True)])
+    return [lineages[text] for text in texts]
+
+
+def _by_prefix(field: str) -> int | None:
+    return PREFIX_LEVELS.get(prefix[1]) if (prefix := PREFIX.match(field)) else None
+
+
+def _has_prefixes(path: list[str]) -> bool:
+    """SILVA's D_0__ and so on only number the places."""
+    return any(_by_prefix(field) is not None for field in path)
+
+
+def _leveled(path: list[str], levels: Sequence[int | None]) -> Lineage:
+    lineage, last = [], DOMAIN - 1
+    for field, level in zip(path, levels, strict=False):
+        last = last if level is None else level
+        lineage.append(Clade(last + 0.5 if level is None else level, field))
+    return lineage
+
+
+def _steps(path: list[str]) -> list[int]:
+    """The places that can be standard ranks. SILVA gives genera names such as "NK4A136 group", but not phyla."""
+    names = list(map(plain, path))
+    order = next((i for i, name in enumerate(names) if ENDINGS[1][1].fullmatch(name)), 0)
+    return [
+        i
+        for i, name in enumerate(names)
+        if not ABOVE_TOP.fullmatch(name) and not (BETWEEN_RANKS.fullmatch(name) and (" " not in name or i < order))
+    ]
+
+
+def _offset(names: list[str]) -> tuple[int, int] | None:
+    """How sure the best sign is (0 is surest), and what to add to a place to get its level."""
+    start = int(bool(names and TOP.fullmatch(names[0])))
+    for doubt, (level, ending) in enumerate(ENDINGS):
+        for place in range(start, len(names)):
+            if ending.fullmatch(names[place]):
+                return doubt, level - place
+    return None
+
+
+def _usual_offsets(paths: list[list[str]]) -> dict[str, int | None]:
+    """For each first name, the offset that its lineages agree on, if they do."""
+    votes: dict[str, list[tuple[int, int]]] = defaultdict(list)
+    for path in paths:
+        names = [plain(path[i]) for i in _steps(path)]
+        if len(names) > 1 and (vote := _offset(names)):
+            votes[names[0]].append(vote)
+    usual: dict[str, int | None] = {}
+    for top, cast in votes.items():
+        offsets = [offset for doubt, offset in cast if doubt < 2] or [offset for _, offset in cast]
+        ((offset, times),) = Counter(offsets).most_common(1)
+        usual[top] = offset if times >= AGREEMENT * len(offsets) else None
+    # A domain whose names show nothing is laid out as the others are, if they are alike.
+    usual[""] = next(iter(usual.values())) if len(set(usual.values())) == 1 else None
+    return usual
+
+
+def _by_names(path: list[str], usual: Mapping[str, int | None]) -> list[int | None]:
+    steps = _steps(path)
+    names = [plain(path[i]) for i in steps]
+    levels: list[int | None] = [None] * len(path)
+    if not names:
+        return levels
+    has_top = bool(TOP.fullmatch(names[0]))
+    offset = usual.get(names[0], usual[""] if len(names) > 1 else None)
+    if offset is None and (own := _offset(names)):
+        offset = own[1]
+    for place, step in enumerate(steps if offset is not None else ()):
+        levels[step] = level if KINGDOM <= (level := place + (offset or 0)) <= STRAIN else None
+    if has_top or levels[steps[0]] == KINGDOM or (offset == 0):
+        levels[steps[0]] = DOMAIN
+    return levels
+
+
+def _with_one_top_rank(lineages: list[Lineage]) -> list[Lineage]:
+    """Where no lineage names a domain, as in Greengenes and UNITE, the kingdom is that rank."""
+    if any(clade.level == DOMAIN for lineage in lineages for clade in lineage):
+        return lineages
+    return [[c._replace(level=DOMAIN) if c.level == KINGDOM else c for c in lineage] for lineage in lineages]

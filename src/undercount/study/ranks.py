@@ -1,0 +1,171 @@
+"""A table at one rank: picked from rows that nest, or summed up."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from undercount.errors import InputError, counted, require_choice
+from undercount.runtime.arrays import SparseCounts
+from undercount.runtime.lazy import pd
+from undercount.study import lineage as ranks
+from undercount.study.lineage import LEVELS, RANKS, Clade, Lineage, fields, key, lineages_of, plain
+from undercount.study.table import CountTable
+
+MOSTLY = 0.9  # of the rows: tools skip a rank now and then, and round their estimates
+
+
+def at_rank(table: CountTable, rank: str | None) -> CountTable:
+    """A table of several ranks at one of them, species by default. Any other is summed, but only on request."""
+    if rank is not None:
+        require_choice("rank", rank.lower() if isinstance(rank, str) else rank, LEVELS)
+    level = None if rank is None else LEVELS[rank.lower()]
+    if (levels := listed_levels(table)) is not None:
+        return _picked(table, levels, level)
+    return table if level is None else _summed(table, level)
+
+
+def group_columns(counts: SparseCounts, labels: Sequence[str]) -> tuple[SparseCounts, list[str]]:
+    """Add up the columns that share a label. Labels keep the order in which they first appear."""
+    codes, names = pd.factorize(np.array(labels, dtype=object))
+    members = sparse.csr_array((np.ones(len(codes), counts.dtype), (np.arange(len(codes)), codes)))
+    return counts @ members, list(names)
+
+
+def listed_levels(table: CountTable) -> list[float] | None:
+    """Each row's own level, if the table lists several ranks: by a column of ranks, or as lineages that nest."""
+    if (declared := _column(table, "rank")) and len({LEVELS.get(name.lower()) for name in declared} - {None}) > 1:
+        return [LEVELS.get(name.lower(), -1) for name in declared]
+    if not any(";" in name or "|" in name for name in table.taxon_ids):
+        return None
+    paths = {tuple(fields(name)): column for column, name in enumerate(table.taxon_ids)}
+    deep = [path for path in paths if len(path) > 1]
+    parents = {paths[path]: paths[path[:-1]] for path in deep if path[:-1] in paths}
+    if len(parents) < max(2, MOSTLY * len(deep)) or not _hold_their_children(table.counts, parents):
+        return None
+    # A row such as g__A|s__ stands at the rank of its empty name.
+    return [lineage[-1].level if lineage else -1 for lineage in lineages_of(table.taxon_ids, None)]
+
+
+def _column(table: CountTable, name: str) -> list[str] | None:
+    columns = () if table.taxonomy is None else table.taxonomy.items()
+    return next((list(cells) for header, cells in columns if key(header) == name), None)
+
+
+def _hold_their_children(counts: SparseCounts, parents: dict[int, int]) -> bool:
+    sums, which = group_columns(counts[:, list(parents)], list(map(str, parents.values())))
+    excess = (sums - counts[:, list(map(int, which))]).max(axis=0).toarray().ravel()
+    # Where rows hold only their own reads, a few large genera can have most of the excess.
+    return bool(np.mean(excess <= 0) >= MOSTLY and excess.clip(0).sum() <= (1 - MOSTLY) * sums.max(axis=0).sum())
+
+
+def _picked(table: CountTable, levels: list[float], level: int | None) -> CountTable:
+    present = [found for found in range(len(RANKS)) if found in levels]
+    if level is None:
+        level = max((found for found in present if found <= ranks.SPECIES), default=ranks.SPECIES)
+    level = _either_top(level, present)
+    if level not in present:
+        way_out = f"Give `rank` one of {', '.join(RANKS[i] for i in present)}." if present else _NAME_THE_RANKS
+        raise InputError(f"No row is known to be at the rank {RANKS[level]}. {way_out}")
+    chosen, reads = np.flatnonzero(np.equal(levels, level)), table.counts.sum(axis=0, dtype=float)
+    parents = _parents(table, levels)
+    if _are_clade_totals(table.counts, levels, parents):
+        counts, how = table.counts[:, chosen], ""
+        whole = max(reads[np.equal(levels, found)].sum() for found in present)
+    else:
+        counts, whole = _with_descendants(table, levels, parents, level), reads.sum()
+        how = " Its rows hold only the reads assigned to them directly, so those of their descendants were added."
+    note = (
+        f"The table lists several ranks. Only the {RANKS[level]} level was read, which leaves out "
+        f"{1 - counts.sum(dtype=float) / whole:.1%} of the reads; `rank` picks another.{how}"
+    )
+    taxonomy = None if table.taxonomy is None else table.taxonomy.iloc[chosen]
+    return _rebuilt(table, counts, [table.taxon_ids[column] for column in chosen], taxonomy, note)
+
+
+def _parents(table: CountTable, levels: list[float]) -> dict[int, int]:
+    """Each row's nearest ancestor among the rows, by their lineages, or else by their names."""
+    names = _column(table, "name")
+    lineages = lineages_of(table.taxon_ids, table.taxonomy)
+    paths = [tuple(clade.text for clade in lineage) for lineage in lineages]
+    if names and any(len(path) > 1 for path in paths):
+        # Some tools end a lineage at the parent.
+        ends = [plain(path[-1]) if path else "" for path in paths]
+        paths = [path + (name,) * (end != name) for path, end, name in zip(paths, ends, names, strict=True)]
+    elif names:
+        # A species is named for its genus, and a strain for its species.
+        words = [name.replace("Candidatus ", "Candidatus_").replace("[", "").replace("]", "").split() for name in names]
+        paths = list(map(tuple, words))
+    rows: dict[tuple[str, ...], int] = {}
+    parents = {}
+    for row in sorted(range(len(paths)), key=lambda row: (len(paths[row]), levels[row] < 0, levels[row])):
+        path = paths[row]
+        if above := next((path[:end] for end in range(len(path), 0, -1) if path[:end] in rows), None):
+            parents[row] = rows[above]
+        if levels[row] >= 0:
+            rows[path] = row
+    return parents
+
+
+def _are_clade_totals(counts: SparseCounts, levels: list[float], parents: dict[int, int]) -> bool:
+    # Rows of no standard rank may lie within each other, so they are left out.
+    if ranked := {child: parent for child, parent in parents.items() if levels[child] >= 0}:
+        return _hold_their_children(counts, ranked)
+    totals = [counts[:, np.equal(levels, level)].sum(axis=1) for level in sorted(set(levels) - {-1})]
+    return all((totals[0] >= MOSTLY * lower).all() for lower in totals[1:])
+
+
+def _with_descendants(table: CountTable, levels: list[float], parents: dict[int, int], level: int) -> SparseCounts:
+    def ancestor(row: int) -> int | None:
+        while levels[row] != level and row in parents:
+            row = parents[row]
+        return row if levels[row] == level else None
+
+    found = {row: above for row in range(len(levels)) if (above := ancestor(row)) is not None}
+    below = np.flatnonzero(np.greater(levels, level))
+    reads = table.counts.sum(axis=0, dtype=float)
+    if reads[[row for row in below if row in found]].sum() < reads[below].sum() / 2:
+        raise InputError(
+            f"The rows hold directly assigned reads, and nothing says which {RANKS[level]} each belongs to. "
+            "Export the table with its lineages, or give `taxonomy`."
+        )
+    members = sparse.csr_array((np.ones(len(found), np.int64), (list(found), list(found.values()))), (len(levels),) * 2)
+    return (table.counts @ members)[:, np.equal(levels, level)]
+
+
+_NAME_THE_RANKS = "Give `taxonomy` with a column for each rank, or with prefixes such as g__."
+
+
+def _either_top(level: int, present: Sequence[float]) -> int:
+    """Domain and kingdom are two names for the top rank, unless a table has both."""
+    return ranks.KINGDOM - level if level <= ranks.KINGDOM and level not in present else level
+
+
+def _summed(table: CountTable, level: int) -> CountTable:
+    lineages = lineages_of(table.taxon_ids, table.taxonomy)
+    present = sorted({clade.level for lineage in lineages for clade in lineage} & set(range(len(RANKS))))
+    if (level := _either_top(level, present)) not in present:
+        others = f" It has {', '.join(RANKS[int(found)] for found in present)}." if present else ""
+        raise InputError(f"`rank` needs taxonomy that names the {RANKS[level]}.{others} {_NAME_THE_RANKS}")
+    cut = [_cut(lineage, level) for lineage in lineages]
+    labels = [";".join(clade.text for clade in path) if any(c.text for c in path) else "Unassigned" for path in cut]
+    counts, ids = group_columns(table.counts, labels)
+    reads = table.counts.sum(axis=0, dtype=float)
+    unnamed = reads[[not (path and path[-1].level == level and path[-1].name) for path in cut]].sum() / reads.sum()
+    note = f"Summed {counted(table.shape[1], 'taxon', 'taxa')} to {len(ids):,} at the {RANKS[level]} level."
+    if unnamed:
+        note += f" {unnamed:.1%} of the reads have no {RANKS[level]}, and stay under the lowest name that they have."
+    return _rebuilt(table, counts, ids, None, note)
+
+
+def _cut(lineage: Lineage, level: int) -> list[Clade]:
+    """Down to `level`, without bare prefixes. One that stops above it stays as it is."""
+    return [clade for clade in lineage if clade.level <= level and (not clade.text or plain(clade.text).strip("_"))]
+
+
+def _rebuilt(table: CountTable, counts: SparseCounts, ids: list[str], taxonomy: pd.DataFrame, note: str) -> CountTable:
+    source = replace(table.source, notes=(*table.source.notes, note))
+    return CountTable.from_values(counts, table.sample_ids, ids, source, taxonomy, table.metadata)

@@ -1,0 +1,120 @@
+"""Choosing samples and taxa. Each step records what it removed."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from undercount.errors import InputError, UndercountWarning, as_number, as_whole, listed
+from undercount.runtime.arrays import Flags
+from undercount.runtime.lazy import pd
+from undercount.study.lineage import lineages_of, plain
+from undercount.study.metadata import column, matched
+from undercount.study.table import CountTable, Removal
+from undercount.study.where import Condition
+
+
+def without_taxa(table: CountTable, names: Sequence[str]) -> CountTable:
+    """Remove the taxa that have one of these ids, or one of these names anywhere in their lineage, in any case."""
+    if not names:
+        return table
+    lineages = zip(table.taxon_ids, lineages_of(table.taxon_ids, table.taxonomy), strict=True)
+    known = [{_folded(name) for name in (taxon, *(clade.text for clade in lineage))} for taxon, lineage in lineages]
+    anywhere = set().union(*known)
+    if absent := [name for name in names if _folded(name) not in anywhere]:
+        hint = " The table has no taxonomy: give `taxonomy`." if table.taxonomy is None else ""
+        message = f"No taxon is called {listed(absent)}, so `exclude_taxa` removed nothing for it.{hint}"
+        warnings.warn(message, UndercountWarning, stacklevel=2)
+    unwanted = set(map(_folded, names))
+    keep = np.array([unwanted.isdisjoint(own) for own in known])
+    return _kept(table, "exclude_taxa", f"named {listed(names)}", taxa=keep)
+
+
+def _folded(name: str) -> str:
+    # Greengenes puts disputed names in brackets, and mothur adds _unclassified.
+    return plain(name).strip("[] ").casefold().removesuffix("_unclassified").replace("_", " ")
+
+
+def where(table: CountTable, conditions: Sequence[str]) -> CountTable:
+    if not conditions:
+        return table
+    metadata = _with_ids(_metadata(table, "where"))
+    holds = [Condition.parse(text, metadata).holds(metadata) for text in conditions]
+    return _kept(table, "where", f"that fail {listed(conditions)}", samples=np.logical_and.reduce(holds))
+
+
+def columns_in(conditions: Sequence[str], table: CountTable) -> list[str]:
+    if not conditions:
+        return []
+    metadata = _with_ids(_metadata(table, "where"))
+    return [name for text in conditions if (name := Condition.parse(text, metadata).name) != "sample_id"]
+
+
+def require_described(table: CountTable) -> None:
+    matched(_metadata(table, "where"), table.sample_index[table.has_reads])
+
+
+def without_missing(table: CountTable, needed: Sequence[str]) -> CountTable:
+    """Remove the samples that the metadata lacks, or that have no value in a needed column."""
+    metadata = _metadata(table, "drop_missing")
+    complete = metadata.notna().any(axis=1).to_numpy()
+    for name in needed:
+        values = column(metadata, name)
+        complete = complete & (values.notna() & (values.astype(str).str.strip() != "")).to_numpy()
+    lacking = f"no value for {listed(dict.fromkeys(needed))}" if needed else "no metadata"
+    return _kept(table, "drop_missing", f"with {lacking}", samples=complete)
+
+
+def with_reads(table: CountTable, least: int | None) -> CountTable:
+    if least is None:
+        return table
+    least = as_whole("min_reads", least, 0)
+    return _kept(table, "min_reads", f"with under {least:,} reads", samples=table.depth >= least)
+
+
+def with_prevalence(table: CountTable, least: float | None) -> CountTable:
+    """`least` is a share of the samples that have reads, or from 1 on a number of them."""
+    if least is None:
+        return table
+    if not (0 <= as_number("min_prevalence", least) < 1 or (least >= 1 and float(least).is_integer())):
+        raise InputError(f"`min_prevalence` is a share below 1, or a whole number of samples, not {least:g}.")
+    needed = int(least if least >= 1 else np.ceil(least * table.has_reads.sum() - 1e-9))
+    keep = np.bincount(table.counts.indices, minlength=table.shape[1]) >= needed
+    kept = _kept(table, "min_prevalence", f"seen in under {needed:,} of the samples", taxa=keep)
+    return replace(kept, with_rare_taxa=table.as_sequenced)
+
+
+def _metadata(table: CountTable, argument: str) -> pd.DataFrame:
+    if table.metadata is None:
+        raise InputError(f"`{argument}` looks at the samples' metadata: give `metadata` too.")
+    return table.metadata
+
+
+def _with_ids(metadata: pd.DataFrame) -> pd.DataFrame:
+    return metadata if "sample_id" in metadata else metadata.assign(sample_id=metadata.index)
+
+
+def _kept(
+    table: CountTable, step: str, reason: str, samples: Flags | None = None, taxa: Flags | None = None
+) -> CountTable:
+    rows = np.ones(table.shape[0], bool) if samples is None else samples
+    columns = np.ones(table.shape[1], bool) if taxa is None else taxa
+    counts = table.counts[rows][:, columns]
+    if not counts.nnz:
+        kind = "samples" if taxa is None else "taxa"
+        raise InputError(f"No reads are left without the {kind} {reason}. Loosen `{step}`.")
+    lost_reads = sum(table.depth.tolist()) - sum(counts.sum(axis=1).tolist())
+    removal = Removal(step, reason, tuple(compress(table.sample_ids, ~rows)), int((~columns).sum()), lost_reads)
+    return CountTable(
+        counts,
+        tuple(compress(table.sample_ids, rows)),
+        tuple(compress(table.taxon_ids, columns)),
+        replace(table.source, removed=(*table.source.removed, removal)),
+        None if table.taxonomy is None else table.taxonomy[columns],
+        None if table.metadata is None else table.metadata[rows],
+        None if table.with_rare_taxa is None else table.with_rare_taxa[rows],
+    )
