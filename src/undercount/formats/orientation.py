@@ -35,6 +35,13 @@ def samples_axis(table: RawTable) -> tuple[Axis, str]:
     )
 
 
+def has_samples_in_rows(table: RawTable) -> bool:
+    try:
+        return samples_axis(table)[0] == "rows"
+    except InputError:
+        return False
+
+
 def _signs(table: RawTable) -> dict[Axis, str]:
     signs: dict[Axis, str] = {}
     for axis in OTHER:

@@ -11,23 +11,36 @@ def _words(text: str) -> tuple[str, ...]:
 RANKS = ("domain", "phylum", "class", "order", "family", "genus", "species", "strain")
 RANK_ALIASES = {"kingdom": "domain", "superkingdom": "domain"}
 
+NO_RANK = "no rank"
+RANK_PREFIXES = {
+    **{rank: f"{rank[0]}__" for rank in _words("domain kingdom phylum class order family genus species")},
+    "strain": "t__",
+}
+RANK_CODE = re.compile(r"[URDKPCOFGS]\d*|-")  # Kraken's: a number counts the steps below a standard rank
+
 # Headers, as `key` spells them. Where several columns match, an earlier name wins.
 SAMPLE_HEADERS = _words("sampleid sample samplename samples sampleids samplenames run runaccession specimen")
 TAXON_HEADERS = _words("""
     taxonid otuid otu asvid asv featureid feature zotu zotuid otus asvs features observationid taxon taxa taxonomyid
     taxid cladename clade classification organism representativesequence taxonomy lineage sequence species genus
+    taxonname consensustaxonomy genome contig pathway genefamily
 """)
 ID_HEADERS = _words("sampleid otuid asvid featureid")
 ROW_NUMBER_HEADERS = ("", *_words("x unnamed0 no nr"))
-COUNT_HEADERS = _words("count counts abundance reads readcount readcounts frequency freq value n")
+COUNT_HEADERS = _words("""
+    count counts abundance reads readcount readcounts frequency freq value n
+    newestreads estimatedcounts estimatednumberofreadsfromtheclade numreads
+""")
 LINEAGE_HEADERS = _words("taxonomy consensuslineage lineage taxon classification sintax")
 TAXONOMY_HEADERS = (*LINEAGE_HEADERS, *RANKS, *RANK_ALIASES, *_words("supergroup division subdivision rank name"))
+RANK_CODE_HEADERS = _words("taxrank taxonomylvl lvltype rankcode")
+MINOR_RANK_HEADERS = _words("clade subspecies speciesgroup speciessubgroup")
 TOTAL_HEADERS = _words("""
     total totals sum sums grandtotal totalreads totalcount totalcounts rowsum rowsums colsum colsums gesamt summe somme
 """)
 ANNOTATION_HEADERS = _words("""
     size confidence consensus identity similarity evalue length prevalence mean average abundance sequence seq
-    taxonomyid taxid ncbitaxid taxonomylvl idlineage ranklineage
+    taxonomyid taxid ncbitaxid taxonomylvl idlineage ranklineage genomesize median stdev maximum minimum
     age bmi ph weight height temperature sex gender day days week month year time timepoint visit replicate rep batch
     plate group treatment subject subjectid patient patientid cage dose site depth librarysize reads latitude longitude
 """)
@@ -35,7 +48,7 @@ ANNOTATION_HEADERS = _words("""
 # Ids that only a taxon would have.
 TAXON_ID = re.compile(
     r"""[ACGTUNacgtun]{30,}$                                        # a sequence
-    | [0-9a-f]{32}$                                                 # its MD5
+    | (\w+/)?[0-9a-f]{32}(_\d+)?$                                   # its MD5, perhaps with a marker and a size
     | (?i:z?otu|asv|esv|sv|denovo|taxon|taxa|feature|species)[\W_]*\d+
     | (sk|[dkpcofgst]|D_\d+)__                                      # a rank's prefix
     | (Bacteria|Archaea|Eukaryota|Fungi|Viruses|Root)[;|.]""",
@@ -44,7 +57,7 @@ TAXON_ID = re.compile(
 # Ids that suggest one.
 LATIN_NAME = re.compile(
     r"[A-Z][a-z]+(aceae|ales|bacter|bacteria|bacterium|coccus|bacillus|monas|ella|myces|oides|spira|vibrio|"
-    r"clostridium|plasma|cutes|detes|ota|philus|ium)(\b|_)"
+    r"clostridium|plasma|cutes|detes|ota|philus|ium|phyceae|phyta|mycetes)(\b|_)"
 )
 UNASSIGNED = re.compile(r"(?i)un(assigned|classified|known|identified)|other|no_?hit|bacteria|archaea|eukaryota")
 SAMPLE_ID = re.compile(r"(?i)sample|[SED]R[RSX]\d{5,}|SAM[NED]A?\d+|s[_-]?\d+$|.*\.f(ast)?q")
@@ -64,6 +77,13 @@ def is_corner(header: str) -> bool:
 def names_sample_ids(header: str) -> bool:
     """The same, in sample metadata."""
     return key(header) in (*SAMPLE_HEADERS, "id")
+
+
+def rank_named(cell: str) -> str:
+    """The standard rank that a word or one of Kraken's codes stands for."""
+    name = cell.strip().lower()
+    name = {"s1": "strain", "superkingdom": "domain"}.get(name, name)
+    return next((rank for rank in RANK_PREFIXES if name in (rank, rank[0])), NO_RANK)
 
 
 def share_matching(pattern: re.Pattern[str], ids: Sequence[str]) -> float:

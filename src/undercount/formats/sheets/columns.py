@@ -8,8 +8,12 @@ import numpy as np
 from undercount.errors import InputError, listed
 from undercount.formats import vocabulary as words
 from undercount.formats.options import ReadOptions
+from undercount.formats.sheets import measures
 from undercount.formats.sheets.grid import EMPTY, TEXT, Grid
-from undercount.runtime.arrays import Flags
+from undercount.formats.sheets.ids import id_column
+from undercount.runtime.arrays import Flags, Integers
+
+NOT_COUNTS = (*words.TAXONOMY_HEADERS, *words.RANK_CODE_HEADERS, *words.MINOR_RANK_HEADERS, *words.TOTAL_HEADERS)
 
 
 class Roles(NamedTuple):
@@ -18,7 +22,7 @@ class Roles(NamedTuple):
     taxonomy: Flags
     set_aside: Flags
     guessed: Flags  # set aside although numeric
-    is_bracken: bool
+    samples: list[str] | None  # of the counts, where the headers name measures of samples
 
 
 def column_roles(grid: Grid, options: ReadOptions) -> Roles:
@@ -26,49 +30,43 @@ def column_roles(grid: Grid, options: ReadOptions) -> Roles:
     text, empty = grid.cells_of(TEXT).sum(axis=0), grid.cells_of(EMPTY).sum(axis=0)
     is_text = text > 2 * (height - text - empty)
     in_use = (empty < height) | np.array(list(map(bool, header)))
-    ids = _id_column(grid, is_text, first=int(np.argmax(in_use)))
+    ids = id_column(grid, is_text, first=int(np.argmax(in_use)))
     in_use[ids] = False
     # Row numbers before the ids are not data.
     in_use[:ids] &= np.array([words.key(name) not in words.ROW_NUMBER_HEADERS for name in header[:ids]], bool)
 
     kept, ignored = (in_use & np.array([name in names for name in header]) for names in (options.keep, options.ignore))
     undecided = in_use & ~ignored & ~kept
-    named = np.array([words.key(name) in (*words.TAXONOMY_HEADERS, *words.TOTAL_HEADERS) for name in header])
-    numeric = undecided & ~is_text & ~named
-    bracken = _bracken_columns(header)
-    if bracken.any():
-        numeric &= bracken
-    guessed = _metadata_columns(header, numeric, undecided & is_text)
+    named = np.array([words.key(name) in NOT_COUNTS for name in header])
+    numeric, taxonomy = undecided & ~is_text & ~named, undecided & named & (text > 0)
+    headers = {position: header[position] for position in np.flatnonzero((numeric | ignored) & (empty < height))}
+    # A sample's reads and their share are metadata, not a profile.
+    if words.key(header[ids]) not in words.SAMPLE_HEADERS and (reads := _read_columns(headers, kept, ignored)):
+        counts = np.isin(np.arange(len(header)), list(reads)) | kept
+        samples = [reads.get(position, header[position]) for position in np.flatnonzero(counts).tolist()]
+        return Roles(ids, counts, taxonomy, in_use & ~counts, np.zeros_like(counts), samples)
+
+    guessed = _metadata_columns(grid, numeric, undecided & is_text)
     counts = (numeric & ~guessed) | kept
     if not kept.any():
         _require_count_table(header, counts, others=(undecided & is_text & ~named) | guessed)
-    return Roles(ids, counts, undecided & named & (text > 0), in_use & ~counts, guessed, bool(bracken.any()))
+    return Roles(ids, counts, taxonomy, in_use & ~counts, guessed, None)
 
 
-def _id_column(grid: Grid, is_text: Flags, first: int) -> int:
-    """The first column, unless it only numbers the rows, or another is plainly named as the ids."""
-    keys = list(map(words.key, grid.header))
-    if keys[first] in words.ROW_NUMBER_HEADERS and first + 1 < len(keys):
-        cells = grid.column(first)
-        counting = any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))
-        could_be_ids = words.is_corner(keys[first + 1]) or is_text[first + 1]
-        if counting and could_be_ids and len(set(grid.column(first + 1))) == len(cells):
-            return first + 1
-    if keys[first] and (keys[first] in words.TAXONOMY_HEADERS or not words.is_corner(keys[first])):
-        return next((position for position, name in enumerate(keys) if name in words.ID_HEADERS), first)
-    return first
+def _read_columns(headers: dict[int, str], kept: Flags, ignored: Flags) -> dict[int, str]:
+    """An ignored column still shows what the others are."""
+    try:
+        found = measures.read_columns(headers) or {}
+    except InputError:
+        if not kept.any():
+            raise
+        found = {}
+    return {position: sample for position, sample in found.items() if not ignored[position]}
 
 
-def _bracken_columns(header: list[str]) -> Flags:
-    """Bracken gives each sample a column of counts and one of fractions."""
-    names = set(header)
-    return np.array(
-        [(name.endswith("_num") and name[:-4] + "_frac" in names) or name == "new_est_reads" for name in header]
-    )
-
-
-def _metadata_columns(header: list[str], candidates: Flags, is_text: Flags) -> Flags:
+def _metadata_columns(grid: Grid, candidates: Flags, is_text: Flags) -> Flags:
     """Numeric columns that are not counts: by their name, by being unlike the taxa, or by standing apart."""
+    header = grid.header
     guessed = candidates & np.array([words.key(name) in words.ANNOTATION_HEADERS for name in header])
     is_taxon = candidates & np.array([bool(words.TAXON_ID.match(name)) for name in header])
     if is_taxon.sum() > candidates.sum() / 2:
@@ -76,10 +74,32 @@ def _metadata_columns(header: list[str], candidates: Flags, is_text: Flags) -> F
         plausible = np.array([bool(words.UNASSIGNED.match(name) or words.LATIN_NAME.match(name)) for name in header])
         return np.asarray(guessed | (candidates & outside & ~plausible))
 
-    # Text columns cut the numeric ones into runs. The counts are the run that dwarfs the others.
-    run = np.cumsum(is_text)
-    lengths = np.bincount(run, weights=candidates & ~guessed)
-    return np.asarray(guessed | (candidates & (lengths[run] < lengths.max() / 2)))
+    # Text columns cut the numeric ones into runs.
+    run, counts = np.cumsum(is_text), np.zeros_like(candidates)
+    runs = [np.flatnonzero(candidates & ~guessed & (run == number)) for number in np.unique(run[candidates & ~guessed])]
+    for columns in _runs_of_counts(grid, runs):
+        counts[columns] = True
+    return np.asarray(candidates & ~counts)
+
+
+def _runs_of_counts(grid: Grid, runs: list[Integers]) -> list[Integers]:
+    """Those that name taxa, that are not dwarfed by another, and that hold whole numbers: each if any does."""
+
+    def names_taxa(run: Integers) -> bool:
+        names = [grid.header[position] for position in run]
+        return len(run) > 1 and any(
+            words.share_matching(kind, names) > 0.3 for kind in (words.TAXON_ID, words.LATIN_NAME)
+        )
+
+    def is_whole(run: Integers) -> bool:
+        return 2 * sum(map(grid.holds_whole_numbers, run[:20])) > len(run[:20])
+
+    if len(runs) < 2:
+        return runs
+    runs = list(filter(names_taxa, runs)) or runs
+    longest = max(map(len, runs))
+    runs = [run for run in runs if len(run) >= longest / 2]
+    return list(filter(is_whole, runs)) or runs
 
 
 def _require_count_table(header: list[str], counts: Flags, others: Flags) -> None:

@@ -34,12 +34,14 @@ class Rows:
     notes: list[str] = field(default_factory=list)
     separator: str | None = None  # None where numbers are stored as numbers
     clean: Callable[[str], str] = str.strip
+    _has_no_blanks: bool = field(default=False, init=False)
 
     def peek(self, most: int) -> list[Row]:
         """The next rows that are not blank. They are not used up, and blank rows are dropped for good."""
-        filled = (line for line in self.lines if any(map(str.strip, line[1])))
-        head = list(islice(filled, most))
-        self.lines = chain(head, filled)
+        if not self._has_no_blanks:
+            self.lines, self._has_no_blanks = (line for line in self.lines if any(map(str.strip, line[1]))), True
+        head = list(islice(self.lines, most))
+        self.lines = chain(head, self.lines)
         return head
 
 
@@ -81,12 +83,26 @@ class Grid:
         matrix.eliminate_zeros()
         return cls(header, matrix, list(code_of), Rows(iter(()), format))
 
+    def column_codes(self, position: int) -> Integers:
+        return np.asarray(self.codes[:, [position]].toarray().ravel())
+
     def column(self, position: int) -> list[str]:
-        codes = self.codes[:, [position]].toarray().ravel().tolist()
-        return [self.origin.clean(self.texts[code]) for code in codes]
+        return [self.origin.clean(self.texts[code]) for code in self.column_codes(position).tolist()]
+
+    def holds_whole_numbers(self, position: int) -> bool:
+        cells = (self.texts[code].strip() for code in np.unique(self.column_codes(position)))
+        return all(numbers.WHOLE.fullmatch(cell) or numbers.is_empty(cell) for cell in cells)
 
     def frame(self, positions: Iterable[int]) -> pd.DataFrame:
         return pd.DataFrame({self.header[position]: self.column(position) for position in positions})
+
+    def metadata(self, positions: Iterable[int], rows: Integers, ids: list[str]) -> pd.DataFrame | None:
+        """These columns of one row for each sample, typed as those of a metadata file are."""
+        from undercount.formats.column_types import typed_columns
+
+        if not (named := [position for position in positions if self.header[position]]):
+            return None
+        return typed_columns(self.frame(named).iloc[rows].set_axis(ids), self.origin.separator)
 
     @cached_property
     def kinds(self) -> Integers:

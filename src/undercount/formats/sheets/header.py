@@ -14,7 +14,7 @@ LOOK_AHEAD = 60
 
 def split_header(rows: Rows) -> tuple[list[str], Iterator[list[str]]]:
     """The header, and the rows below it, each as long as the header."""
-    head = [(line, cells) for line, cells in rows.peek(LOOK_AHEAD) if not is_comment(cells)]
+    head = _without_comments(rows.peek(LOOK_AHEAD))
     if len(head) < 2:
         raise InputError("The table is empty: it needs a header and at least one row below it.")
     # A table may start some columns in, and a separator may end each line.
@@ -48,6 +48,22 @@ def split_metadata_header(lines: list[Row]) -> tuple[list[str], list[Row]]:
         return split_metadata_header(body)
     header = header[: filled_width(header)]
     return ["", *header] if width == len(header) + 1 else header, body  # R leaves out the corner cell
+
+
+def _without_comments(head: list[Row]) -> list[Row]:
+    """Many tools put # before the header too. It is the last such row, if counts follow it and it names them."""
+    hashed = list(takewhile(lambda row: row[1][0].lstrip().startswith("#"), head))
+    rest = [(line, cells) for line, cells in head[len(hashed) :] if not is_comment(cells)]
+    if hashed and rest and not any(is_corner(cells[0]) for _, cells in hashed):
+        header, first = hashed[-1][1], rest[0][1]
+        width = filled_width(first)
+        is_counts = first[0].strip() and not is_corner(first[0]) and any(map(is_number, first[1:]))
+        names_them = filled_width(header) == width == len(set(header[:width])) > 1
+        # A row of counts whose id starts with # has numbers where the next row has them.
+        is_data = len(hashed) > 1 and not is_comment(header) and any(map(is_number, header[1:]))
+        if is_counts and names_them and not is_data and not NOT_A_COUNT_ROW.match(header[0]):
+            return [hashed[-1], *rest]
+    return [(line, cells) for line, cells in hashed if not is_comment(cells)] + rest
 
 
 def _usual_width(rows: list[list[str]]) -> int:

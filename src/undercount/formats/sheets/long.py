@@ -9,26 +9,32 @@ from undercount.errors import InputError, quoted
 from undercount.formats import vocabulary as words
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
+from undercount.formats.sheets import lineages
 from undercount.formats.sheets.grid import TEXT, Grid
-from undercount.formats.taxonomy import taxonomy_columns
+from undercount.formats.sheets.numbers import is_empty
+from undercount.runtime.arrays import Integers
 from undercount.runtime.lazy import pd
+
+NAME_HEADERS = ("taxonname", "name")
+SAMPLE_HEADERS = (*words.SAMPLE_HEADERS, "file", "filename")
+TAXON_HEADERS = (*words.TAXON_HEADERS, "name")
 
 
 def read(grid: Grid, options: ReadOptions) -> RawTable | None:
     """The table made wide, or None if it is not long."""
     keys = [None if name in options.ignore else words.key(name) for name in grid.header]
-    sample, taxon, count = (
-        _first_of(names, keys) for names in (words.SAMPLE_HEADERS, (*words.TAXON_HEADERS, "name"), words.COUNT_HEADERS)
-    )
-    named = sample is not None and taxon is not None and count is not None
-    if sample is None or taxon is None or count is None:
+    samples, taxa, values = (_called(names, keys) for names in (SAMPLE_HEADERS, TAXON_HEADERS, words.COUNT_HEADERS))
+    if not (named := bool(samples and taxa and values)):
         if not _is_two_ids_and_a_number(grid):
             return None
-        sample, taxon, count = 0, 1, 2
+        samples, taxa, values = [0], [1], [2]
 
-    (rows, row_ids), (columns, column_ids) = (
-        pd.factorize(np.array(grid.column(i), dtype=object)) for i in (sample, taxon)
-    )
+    sample, taxon = samples[0], taxa[0]
+    rows, row_ids = pd.factorize(np.array(grid.column(sample), dtype=object))
+    columns, column_ids = pd.factorize(np.array(_taxon_ids(grid, taxon, _called(NAME_HEADERS, keys)), dtype=object))
+    # Beside the counts there may be their shares, or each sample's depth.
+    counted = (i for i in values if grid.holds_whole_numbers(i) and not _is_constant(grid, i, rows))
+    count = next(counted, values[0])
     pairs = [f"{row_ids[i]}, {column_ids[j]}" for i, j in zip(rows, columns, strict=True)]
     if "" in row_ids or "" in column_ids:
         raise InputError(
@@ -53,13 +59,42 @@ def read(grid: Grid, options: ReadOptions) -> RawTable | None:
     others = [position for position in range(len(keys)) if position not in (sample, taxon, count)]
     table.set_aside += [grid.header[position] for position in others if grid.header[position]]
     table.samples, table.corner = "rows" if named else None, grid.header[sample]
-    if lineage := [position for position in others if keys[position] in words.TAXONOMY_HEADERS]:
-        table.taxonomy = taxonomy_columns(grid.frame(lineage).groupby(columns).first())
+    # A "family" may be a household.
+    of_samples = [i for i in others if _is_constant(grid, i, rows)]
+    lineage = [
+        i
+        for i in others
+        if keys[i] in (*words.TAXONOMY_HEADERS, *words.RANK_CODE_HEADERS, "taxonname")
+        and (i not in of_samples or _is_constant(grid, i, columns))
+    ]
+    if lineage:
+        table.taxonomy = lineages.taxonomy(grid, taxon, lineage, _first_rows(columns))
+    table.metadata = grid.metadata((i for i in of_samples if i not in lineage), _first_rows(rows), table.row_ids)
     return table
 
 
-def _first_of(names: Sequence[str], keys: list[str | None]) -> int | None:
-    return next((keys.index(name) for name in names if name in keys), None)
+def _called(names: Sequence[str], keys: list[str | None]) -> list[int]:
+    return [keys.index(name) for name in names if name in keys]
+
+
+def _taxon_ids(grid: Grid, taxon: int, names: list[int]) -> list[str]:
+    """Kaiju gives its rows of unassigned reads a name, but no id."""
+    ids = grid.column(taxon)
+    if not names:
+        return ids
+    return [name if is_empty(given) and name else given for given, name in zip(ids, grid.column(names[0]), strict=True)]
+
+
+def _first_rows(groups: Integers) -> Integers:
+    return np.unique(groups, return_index=True)[1]
+
+
+def _is_constant(grid: Grid, position: int, groups: Integers) -> bool:
+    """Whether a column has one value in each group of rows."""
+    codes = grid.column_codes(position)
+    one_each = np.empty(len(codes), codes.dtype)
+    one_each[groups] = codes
+    return bool(np.array_equal(one_each[groups], codes))
 
 
 def _is_two_ids_and_a_number(grid: Grid) -> bool:

@@ -25,7 +25,8 @@ def read(rows: Rows, options: ReadOptions) -> RawTable | None:
                 next(rows.lines)
             if is_shared:
                 return _shared(_trimmed(cells), rows, options)
-            return _count_table(_trimmed(cells), rows, key(head[0][1][0]).startswith("compressed"), options)
+            header, above = _trimmed(cells), [cells for _, cells in head[:position]]
+            return _count_table(header, rows, _group_numbers(header[2:], above), options)
     return None
 
 
@@ -63,14 +64,27 @@ def _shared(header: list[str], rows: Rows, options: ReadOptions) -> RawTable:
     return table
 
 
-def _count_table(header: list[str], rows: Rows, compressed: bool, options: ReadOptions) -> RawTable:
+def _group_numbers(groups: list[str], above: list[list[str]]) -> list[str]:
+    """What a compressed table calls its groups. They keep their numbers when others are removed."""
+    if not above or not key(above[0][0]).startswith("compressed"):
+        return []
+    pairs = (cell.strip().removeprefix("#").partition(",") for cells in above[1:] for cell in cells)
+    numbers = {group: number for number, _, group in pairs}
+    if all(group.strip() in numbers for group in groups):
+        return [numbers[group.strip()] for group in groups]
+    # The groups were renamed in the header alone.
+    in_order = [number for number in numbers.values() if number]
+    return in_order if len(in_order) == len(groups) else [str(i) for i in range(1, len(groups) + 1)]
+
+
+def _count_table(header: list[str], rows: Rows, numbers: list[str], options: ReadOptions) -> RawTable:
     def body() -> Iterator[list[str]]:
         for line, cells in rows.lines:
             cells = _trimmed(cells)
             try:
-                if compressed and len(header) > 2:
+                if numbers:
                     pairs = dict(cell.split(",") for cell in cells[2:])
-                    cells = cells[:2] + [pairs.get(str(group), "0") for group in range(1, len(header) - 1)]
+                    cells = cells[:2] + [pairs.get(number, "0") for number in numbers]
                     whole = sum(map(int, cells[2:])) == int(cells[1])
                 else:
                     whole = len(cells) == len(header)

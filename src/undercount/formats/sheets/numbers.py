@@ -14,6 +14,8 @@ NUMBER = re.compile(
     r"|(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)",
     re.ASCII,
 )
+MOST_DIGITS = 18  # that a 64-bit integer holds
+WHOLE = re.compile(rf"([1-9]\d{{0,2}}(?:[{SPACING}.,]\d{{3}}){{1,5}}|\d{{1,{MOST_DIGITS}}})(?:[.,]0+)?", re.ASCII)
 EMPTY = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "-"})
 
 
@@ -23,6 +25,15 @@ def is_empty(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell.strip()))
+
+
+def whole(cell: str) -> int:
+    """A count, where nothing else can stand. ValueError if it is not one."""
+    if not cell.isdecimal() or len(cell) > MOST_DIGITS:
+        if not (match := WHOLE.fullmatch(cell.strip())):
+            raise ValueError(cell)
+        cell = re.sub(r"\D", "", match[1])
+    return int(cell)
 
 
 def parse(cells: Sequence[str], decimal: str | None, usual_decimal: str) -> tuple[Floats, str | None]:

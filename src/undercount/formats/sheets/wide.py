@@ -1,6 +1,5 @@
 """A table with ids down one side and along the top: tell the counts from what stands around them."""
 
-import re
 from itertools import compress
 
 import numpy as np
@@ -8,32 +7,51 @@ import numpy as np
 from undercount.errors import InputError, listed, quoted
 from undercount.formats import vocabulary as words
 from undercount.formats.options import ReadOptions
-from undercount.formats.orientation import OTHER
-from undercount.formats.raw import RawTable
+from undercount.formats.orientation import OTHER, has_samples_in_rows
+from undercount.formats.raw import UNNAMED_SAMPLE, RawTable
+from undercount.formats.sheets import lineages
 from undercount.formats.sheets.columns import column_roles
 from undercount.formats.sheets.grid import EMPTY, TEXT, Grid
+from undercount.formats.sheets.ids import row_ids, shape
 from undercount.formats.sheets.numbers import is_number
-from undercount.formats.taxonomy import taxonomy_columns
-from undercount.runtime.arrays import Flags
+from undercount.runtime.arrays import Flags, SparseCounts
 
 
 def read(grid: Grid, options: ReadOptions) -> RawTable:
     roles = column_roles(grid, options)
-    ids = grid.column(roles.ids)
+    corner, ids = row_ids(grid, roles.ids)
     rows = _count_rows(grid, ids, roles.counts, options)
     table = grid.table(ids, rows, roles.counts, options)
-    table.corner = grid.header[roles.ids]
+    table.corner = corner
     table.set_aside += [*compress(grid.header, roles.set_aside), *compress(ids, ~rows)]
     if roles.taxonomy.any():
-        table.taxonomy = taxonomy_columns(grid.frame(np.flatnonzero(roles.taxonomy))[rows])
-    if roles.is_bracken:
-        table.format, table.samples = "Bracken", "columns"
-        table.column_ids = [name.removesuffix("_num") for name in table.column_ids]
+        table.taxonomy = lineages.taxonomy(grid, roles.ids, np.flatnonzero(roles.taxonomy).tolist(), rows)
+    if roles.samples:
+        _name_samples(table, roles.samples, grid, rows)
     if guessed := list(compress(grid.header, roles.guessed)):
         table.warnings.append(f"Set aside as metadata, although numeric: {listed(guessed, 20)}. `keep` counts them.")
-    _drop_unnamed_totals(table, options)
-    _require_ids(table)
+    _drop_summaries(table, options)
+    _require_ids(table, options)
+    if corner != grid.header[roles.ids] or "" in compress(grid.column(roles.ids), rows):
+        table.notes.append(f"Rows that {quoted(grid.header[roles.ids])} does not identify are named by their lineage.")
+    if roles.counts[: roles.ids].any() and words.key(corner) not in words.ID_HEADERS:
+        table.notes.append(f"The ids are those of the column {quoted(corner)}, and the columns before it are counts.")
+    described = [i for i in np.flatnonzero(roles.set_aside) if words.key(grid.header[i]) not in words.TOTAL_HEADERS]
+    if described and (options.samples == "rows" if options.samples else has_samples_in_rows(table)):
+        table.metadata = grid.metadata(described, np.flatnonzero(rows), list(compress(ids, rows)))
     return table
+
+
+def _name_samples(table: RawTable, samples: list[str], grid: Grid, rows: Flags) -> None:
+    """The headers of these columns name a measure too."""
+    keys = list(map(words.key, grid.header))
+    if any(name.endswith("_num") or name == "new_est_reads" for name in table.column_ids):
+        table.format, table.samples = "Bracken", "columns"
+    elif samples == [UNNAMED_SAMPLE]:
+        table.format, table.samples = f"one sample's profile, {table.format}", "columns"
+    if samples == [UNNAMED_SAMPLE] and "taxonomylvl" in keys and table.taxonomy is None:
+        table.taxonomy = lineages.of_names(table.row_ids, list(compress(grid.column(keys.index("taxonomylvl")), rows)))
+    table.column_ids = samples
 
 
 def _count_rows(grid: Grid, ids: list[str], columns: Flags, options: ReadOptions) -> Flags:
@@ -45,23 +63,39 @@ def _count_rows(grid: Grid, ids: list[str], columns: Flags, options: ReadOptions
     return np.asarray(~(labels | named) | np.array([name in options.keep for name in ids], bool))
 
 
-def _drop_unnamed_totals(table: RawTable, options: ReadOptions) -> None:
-    """A first or last line that is exactly the sum of the others is a total, whatever it is called."""
+def _drop_summaries(table: RawTable, options: ReadOptions) -> None:
+    """A first or last line that is exactly the sum or the maximum of the others is no data, whatever it is called."""
     for axis in OTHER:
         for position in (-1, 0):
             values = table.values if axis == "rows" else table.values.T
             ids = table.ids(axis)
-            if len(ids) < 4 or ids[position] in options.keep or words.TAXON_ID.match(ids[position]):
+            if len(ids) < 3 or ids[position] in options.keep or words.TAXON_ID.match(ids[position]):
                 continue
-            line = values[[position]].toarray().ravel()
-            if np.count_nonzero(line) >= 3 and line.sum() >= 100 and np.array_equal(2 * line, values.sum(axis=0)):
+            if summary := _summary(values, position % len(ids), ids[position]):
                 table.warnings.append(
-                    f"Set aside {quoted(ids[position])}, the sum of the other {axis}. `keep` counts it."
+                    f"Set aside {quoted(ids[position])}, the {summary} of the other {axis}. `keep` counts it."
                 )
                 table.drop(axis, np.arange(len(ids)) == position % len(ids))
 
 
-def _require_ids(table: RawTable) -> None:
+def _summary(values: SparseCounts, position: int, name: str) -> str | None:
+    """What this row is of the others, if anything. An empty cell counts as none."""
+    values = values.copy()
+    np.nan_to_num(values.data, copy=False)
+    line = values[[position]].toarray().ravel()
+    is_telling = values.shape[0] >= 4 and np.count_nonzero(line) >= 3 and line.sum() >= 100
+    if is_telling and np.allclose(2 * line, values.sum(axis=0), rtol=1e-12, atol=0):
+        return "sum"
+    if not np.array_equal(line, values.max(axis=0).toarray().ravel()):
+        return None
+    # The deepest sample, or a parent, may top all the others. Only a maximum equals the highest of them each time.
+    others = values[np.arange(values.shape[0]) != position]
+    is_equal = np.array_equal(line, others.max(axis=0).toarray().ravel())
+    is_copy = np.any(others.sum(axis=1) == line.sum())
+    return "maximum" if words.key(name) == "max" or (is_telling and is_equal and not is_copy) else None
+
+
+def _require_ids(table: RawTable, options: ReadOptions) -> None:
     """A missing header or id column would otherwise cost a line of counts without a word."""
     for axis, ids in ("row", table.row_ids), ("column", table.column_ids):
         if "" in ids:
@@ -70,16 +104,14 @@ def _require_ids(table: RawTable) -> None:
             raise InputError(f"The {axis} {where} has no id. Give it one, or remove it.")
     if words.is_corner(table.corner) or not table.corner or (table.values.data < 0).any():
         return
-
-    def shape(name: str) -> str:
-        return re.sub(r"\d+", "0", name)
-
     for numbers, names, lacks in (
         (table.column_ids, table.row_ids, "a header: the first row"),
         (table.row_ids, table.column_ids, "a column of ids: the first column"),
     ):
         like_the_corner = names and np.mean([shape(name) == shape(table.corner) for name in names[:100]]) > 0.5
-        if all(map(is_number, numbers)) and (like_the_corner or len(set(numbers)) < 0.8 * len(numbers)):
+        # Counts repeat, and adding up the lines that share one would make no sense.
+        repeats = len(set(numbers)) < (0.8 if options.duplicates else 1) * len(numbers)
+        if all(map(is_number, numbers)) and (like_the_corner or repeats):
             raise InputError(f"The table seems to lack {lacks} holds counts. Add the ids of the samples and taxa.")
     if all(map(is_number, table.row_ids)):
         table.warnings.append(

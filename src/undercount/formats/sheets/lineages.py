@@ -1,0 +1,53 @@
+"""The columns of a sheet that say what its taxa are."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from undercount.formats import vocabulary as words
+from undercount.formats.sheets.grid import Grid
+from undercount.formats.sheets.numbers import is_empty
+from undercount.formats.taxonomy import taxonomy_columns
+from undercount.runtime.arrays import Flags, Integers
+from undercount.runtime.lazy import pd
+from undercount.study.lineage import LEVELS
+
+UNASSIGNED = "unassigned"
+
+
+def taxonomy(grid: Grid, ids: int, columns: Sequence[int], rows: Flags | Integers) -> pd.DataFrame | None:
+    """These columns under the usual names, with the column of ids if that is one more rank."""
+    is_rank = words.key(grid.header[ids]) in LEVELS and not any(map(_is_lineage, grid.column(ids)))
+    frame = grid.frame(sorted({*columns, *[ids] * is_rank})).iloc[rows]
+    for name in list(frame):
+        if words.key(name) == "taxonname":
+            frame["lineage" if any(map(_is_lineage, frame[name])) else "name"] = frame[name]
+        # A column of one rank says little, but without the ranks of several their reads would be added up.
+        elif words.key(name) in words.RANK_CODE_HEADERS and frame[name].nunique() > 1:
+            frame["rank"] = frame[name].map(words.rank_named)
+        elif words.key(name) == "rank" and all(map(words.RANK_CODE.fullmatch, frame[name])):
+            frame[name] = frame[name].map(words.rank_named)
+    return taxonomy_columns(frame)
+
+
+def of_names(names: list[str], codes: list[str]) -> pd.DataFrame:
+    """All that Bracken says of a taxon is its name and its rank."""
+    ranks = list(map(words.rank_named, codes))
+    lineages = [words.RANK_PREFIXES.get(rank, "") + name for rank, name in zip(ranks, names, strict=True)]
+    return pd.DataFrame({"taxonomy": lineages, "rank": ranks})
+
+
+def rank_columns(header: list[str]) -> list[int]:
+    """From the top rank down."""
+    levels = {position: LEVELS[name] for position, name in enumerate(map(words.key, header)) if name in LEVELS}
+    return sorted(levels, key=levels.__getitem__)
+
+
+def joined(grid: Grid) -> list[str]:
+    """Each row's lineage from its columns of ranks, as an id."""
+    rows = zip(*map(grid.column, rank_columns(grid.header)), strict=True)
+    return [";".join(name for name in names if not is_empty(name)) or UNASSIGNED for names in rows]
+
+
+def _is_lineage(cell: str) -> bool:
+    return ";" in cell or "|" in cell
