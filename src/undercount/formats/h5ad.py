@@ -1,28 +1,93 @@
 """AnnData files."""
 
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import h5py
+from scipy import sparse
 
-from undercount.errors import require_extra
-from undercount.formats.hdf5 import as_csr, checked
+from undercount.errors import InputError, UndercountWarning, listed, quoted, require_extra
+from undercount.formats import scaled
+from undercount.formats.hdf5 import as_csr, checked, members
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
 from undercount.formats.taxonomy import taxonomy_columns
+from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
 
+RAW = "raw/X"
 
-def read(file: h5py.File) -> RawTable:
+
+def read(file: h5py.File, wanted: str | int | None = None) -> RawTable:
     require_extra("anndata", "anndata")
     from anndata.io import read_elem
 
-    # By convention X is often normalised, and the raw counts are kept in this layer.
-    in_layer = "layers" in file and "counts" in checked(file, "layers")
-    values, obs, var = (read_elem(checked(file, name)) for name in ("layers/counts" if in_layer else "X", "obs", "var"))
-    table = RawTable("AnnData", as_csr(values), list(map(str, obs.index)), list(map(str, var.index)))
+    paths = {name: name for name in ("X", RAW) if name in {*file, *(f"raw/{key}" for key in members(file, "raw"))}}
+    paths = {name: f"layers/{name}" for name in members(file, "layers")} | paths
+    obs = read_elem(checked(file, "obs"))
+
+    def load(name: str) -> tuple[SparseCounts, pd.DataFrame]:
+        values, var = (read_elem(checked(file, path)) for path in (paths[name], "raw/var" if name == RAW else "var"))
+        if values.shape != (len(obs), len(var)):
+            raise ValueError("a matrix and its ids differ in length")
+        return as_csr(values), var
+
+    way_out = f"Give `sheet` one of {listed(paths, 20)}."
+    name = _choose(list(paths), load, way_out) if wanted is None else str(wanted)
+    name = RAW if name in ("raw", ".raw") and name not in paths else name
+    if name not in paths:
+        raise InputError(f"There is no layer {quoted(wanted)}. {way_out}")
+    values, var = load(name)
+    table = RawTable("AnnData", values, list(map(str, obs.index)), list(map(str, var.index)))
     table.samples, table.taxonomy = "rows", taxonomy_columns(var)
-    table.notes += ["The counts are from the layer 'counts'."] * in_layer
+    table.metadata = obs.set_axis(table.row_ids) if obs.shape[1] else None
+    table.notes += [_origin(name)] * (name != "X")
+    if name not in ("X", "counts") and len(paths) > 1:
+        table.notes[-1] += f" `sheet` picks another of {listed(paths, 20)}."
     return table
+
+
+def counts_of(data: Any) -> tuple[SparseCounts, pd.DataFrame]:
+    """The counts of an AnnData in memory, and the annotations of their taxa, which .raw has its own of."""
+    matrices = {**data.layers, "X": data.X, RAW: None if data.raw is None else data.raw.X}
+
+    def load(name: str) -> tuple[SparseCounts, pd.DataFrame]:
+        values = matrices[name].to_memory() if hasattr(matrices[name], "to_memory") else matrices[name]
+        return sparse.csr_array(values, dtype=float), (data.raw if name == RAW else data).var
+
+    names = [name for name, values in matrices.items() if name is not None and values is not None]
+    name = _choose(names, load, f"Copy them to the layer 'counts', from one of {listed(names, 20)}.")
+    values, var = load(name)
+    if name not in ("X", "counts"):
+        warnings.warn(_origin(name), UndercountWarning, stacklevel=3)
+    return values, var
+
+
+def _choose(names: list[str], load: Callable[[str], tuple[SparseCounts, pd.DataFrame]], way_out: str) -> str:
+    """By convention X is often normalised, and the counts are kept in a layer or in .raw."""
+    if not names:
+        raise InputError("This AnnData has no X and no layers. Give one that holds the counts.")
+    if "counts" in names or len(names) == 1:
+        return "counts" if "counts" in names else names[0]
+    if "X" in names and scaled.are_whole(load("X")[0]):
+        return "X"
+    # A layer of 0 and 1 says only what is present.
+    whole = [name for name in names if scaled.are_whole(values := load(name)[0]) and (values.data > 1).any()]
+    if len(whole) == 1 and ("X" not in names or re.search("(?i)raw|count", whole[0])):
+        return whole[0]
+    if not whole and "X" in names:
+        return "X"
+    found = f"there are whole numbers in {listed(whole)}" if whole else "none holds whole numbers"
+    raise InputError(f"Cannot tell which matrix holds the read counts: {found}. {way_out}")
+
+
+def _origin(name: str) -> str:
+    return f"The counts are from {'.raw' if name == RAW else f'the layer {quoted(name)}'}."
 
 
 def write(matrix: Matrix, path: Path) -> None:

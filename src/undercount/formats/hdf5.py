@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 from scipy import sparse
 
-from undercount.errors import InputError
+from undercount.errors import InputError, quoted
 from undercount.formats.opening import Binary, decoding, require_unpacked_size
 from undercount.runtime.arrays import SparseCounts
 
@@ -24,14 +24,29 @@ def checked(group: h5py.Group, name: str) -> Any:
     return group[name]
 
 
+def members(group: h5py.Group, name: str) -> list[str]:
+    """The names within a member, if it is there and is a group."""
+    _require_no_link(group, name)
+    return list(member) if isinstance(member := group.get(name), h5py.Group) else []
+
+
 def _size(group: h5py.Group, name: str, depth: int) -> int:
-    if isinstance(group.get(name, getlink=True), h5py.HardLink | None) and depth < 6:
-        member = group[name]
-        if isinstance(member, h5py.Group):
-            return sum(_size(member, child, depth + 1) for child in member)
-        if not (member.is_virtual or member.external):
-            return int(member.nbytes)
-    raise InputError(f"{name!r} is a link to data elsewhere, which is not followed. Export a whole file.")
+    _require_no_link(group, name)
+    member = group[name]
+    if isinstance(member, h5py.Group) and depth < 5:
+        return sum(_size(member, child, depth + 1) for child in member)
+    if isinstance(member, h5py.Group) or member.is_virtual or member.external:
+        raise _elsewhere(name)
+    return int(member.nbytes)
+
+
+def _require_no_link(group: h5py.Group, name: str) -> None:
+    if not isinstance(group.get(name, getlink=True), h5py.HardLink | None):
+        raise _elsewhere(name)
+
+
+def _elsewhere(name: str) -> InputError:
+    return InputError(f"{quoted(name)} is a link to data elsewhere, which is not followed. Export a whole file.")
 
 
 def as_csr(matrix: Any) -> SparseCounts:

@@ -12,16 +12,17 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, counted, listed
-from undercount.formats import excel, parquet, sheets, text
+from undercount.formats import excel, parquet, rds, scaled, sheets, text
 from undercount.formats.opening import HDF5, OLD_EXCEL, PARQUET, ZIP, Binary, decoding, opened, peek, random_access
 from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.raw import RawTable
 from undercount.formats.staging import PathLike
-from undercount.formats.taxonomy import group_columns
+from undercount.study.ranks import group_columns
 from undercount.study.table import CountTable, Source
 from undercount.study.validation import require_counts
 
+ANALYSIS_FORMATS = r"AnnData|\bR "  # they hold several tables, and often results in the place of the counts
 # What compressors, Kraken 2, Bracken, MetaPhlAn and EMU add to a sample's name.
 SUFFIXES = re.compile(
     r"""(?:[._-](?:
@@ -53,6 +54,8 @@ def sample_name(path: PathLike) -> str:
 
 def _recognise(stream: Binary, options: ReadOptions) -> RawTable:
     start, parse = peek(stream), partial(sheets.read_rows, options=options)
+    if rds.is_r_data(start):
+        return rds.read(stream, options)
     is_json = start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
     if not is_json and not start.startswith((HDF5, ZIP, OLD_EXCEL, PARQUET)):
         return text.read(stream, parse, options.encoding)
@@ -68,7 +71,7 @@ def _recognise(stream: Binary, options: ReadOptions) -> RawTable:
             with hdf5.opened(stream) as file:
                 if "observation" not in file and "obs" not in file:
                     raise InputError("This HDF5 file is neither BIOM nor AnnData. Export the table as one of them.")
-                return biom.read_hdf5(file) if "observation" in file else h5ad.read(file)
+                return biom.read_hdf5(file) if "observation" in file else h5ad.read(file, options.sheet)
         if start.startswith(ZIP):
             archive = zipfile.ZipFile(stream)
             if root := qza.root_of(archive):
@@ -88,12 +91,12 @@ def _apply_names(raw: RawTable, options: ReadOptions) -> None:
             raise InputError(
                 f"{flag} names {listed(unknown)}, but no row or column is called that. Check the spelling."
             )
-    for flag, value, needs in (
-        ("`sheet`", options.sheet, "workbook"),
-        ("`label`", options.label, "mothur shared"),
+    for flag, value, formats, needs in (
+        ("`sheet`", options.sheet, f"workbook|{ANALYSIS_FORMATS}", "a workbook, an AnnData file or an R file"),
+        ("`label`", options.label, "mothur shared", "a mothur shared file"),
     ):
-        if value is not None and needs not in raw.format:
-            raise InputError(f"{flag} is for a {needs} file, but this is {raw.format}. Leave it out.")
+        if value is not None and not re.search(formats, raw.format):
+            raise InputError(f"{flag} is for {needs}, but this is {raw.format}. Leave it out.")
     for axis in OTHER:
         raw.drop(axis, np.array([name in options.ignore for name in raw.ids(axis)], bool))
 
@@ -106,6 +109,9 @@ def _make_counts(raw: RawTable, options: ReadOptions) -> None:
         data[empty] = 0
         raw.notes.append(f"Read {counted(int(empty.sum()), 'empty cell')} as zero.")
     # CountTable checks too, but cannot name a cell in the file's own terms.
+    if not scaled.are_whole(raw.values):
+        require_counts(raw.values, raw.place, fractions=True)
+        scaled.require_unscaled(raw.values, by_totals=bool(re.search(ANALYSIS_FORMATS, raw.format)))
     require_counts(raw.values, raw.place, fractions=options.round)
     if options.round and (fractional := int(np.sum(data != np.rint(data)))):
         raw.notes.append(f"Rounded {counted(fractional, 'fractional count')}.")
@@ -123,7 +129,9 @@ def _oriented(raw: RawTable, options: ReadOptions) -> CountTable:
         taxonomy = taxonomy.groupby(np.array(raw.ids(OTHER[samples])), sort=False).first()
     corner = raw.corner or ("sample_id" if samples == "rows" else "taxon_id")
     source = Source(raw.format, samples, corner, reason, tuple(raw.set_aside), tuple(raw.notes))
-    metadata = None if raw.metadata is None else raw.metadata[~raw.metadata.index.duplicated()].reindex(sample_ids)
+    metadata = None
+    if raw.metadata is not None and samples == (raw.samples or samples):
+        metadata = raw.metadata[~raw.metadata.index.duplicated()].reindex(sample_ids)
     return CountTable.from_values(by_taxon.T, sample_ids, taxon_ids, source, taxonomy, metadata)
 
 

@@ -1,0 +1,176 @@
+"""R's .rds and .RData files, read without R."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from undercount.errors import InputError, TooLargeError, UndercountWarning, listed, quoted, require_extra
+from undercount.formats import scaled, sheets
+from undercount.formats.opening import Binary, decoding, random_access, require_unpacked_size
+from undercount.formats.options import ReadOptions
+from undercount.formats.raw import RawTable
+from undercount.formats.rds import studies
+from undercount.formats.rds.frames import Frame, dimnames, is_frame, is_matrix, numbered
+from undercount.formats.rds.values import Value
+from undercount.formats.sheets.grid import Grid
+from undercount.formats.vocabulary import is_corner
+from undercount.runtime.lazy import pd
+from undercount.runtime.machine import require_memory
+
+MAGIC = re.compile(rb"(?P<workspace>RD[XAB][23]\r?\n)?(?:(?P<xdr>X\n)(?=\0)|B\n[\2\3]\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
+Readers = dict[str, Callable[[], RawTable]]
+
+
+def is_r_data(start: bytes) -> bool:
+    """From the first bytes of the file, unpacked."""
+    return bool(MAGIC.match(start))
+
+
+def read(stream: Binary, options: ReadOptions) -> RawTable:
+    """The table that `sheet` names, or the only one that can be counts."""
+    with decoding("R file"):
+        everything: Readers = {}
+        usual: Readers = {}
+        for name, value in _objects(stream):
+            readers = _readers(name, value, options)
+            everything |= readers
+            counts = _joined(name, "counts")
+            usual |= {counts: readers[counts]} if counts in readers else readers
+        name, table = _chosen(usual if options.sheet is None else _named(str(options.sheet), everything, usual))
+    if len(everything) > 1:
+        table.notes.append(f"This is {quoted(name)} of {listed(everything, 20)}; `sheet` picks another.")
+    return table
+
+
+def read_frame(stream: Binary, part: Literal["taxonomy", "metadata"]) -> pd.DataFrame:
+    """That part of a study, or else the file's one data frame or matrix.
+
+    Row names are the index; without them it is a RangeIndex. Taxonomy is text, with "" for NA.
+    """
+    notes: list[str] = []
+    with decoding("R file"):
+        objects, found = _objects(stream), []
+        for name, value in objects:
+            frame = studies.taxonomy(value) if part == "taxonomy" else studies.metadata(value, notes)
+            found += [] if frame is None else [(name, frame)]
+        if not found:
+            frames = [(name, Frame.of(value)) for name, value in objects if _can_describe(value)]
+            # Beside the counts, taxonomy is usually a matrix of text, and metadata a data frame.
+            matrices = {name for name, value in objects if value["dim"]}
+            frames = [entry for entry in frames if (entry[0] in matrices) == (part == "taxonomy")] or frames
+            found = [(name, frame.to_pandas()) for name, frame in frames]
+            notes = [note for _, frame in frames for note in studies.left_out(frame)]
+    if len(found) != 1:
+        held = f"several tables that may be {part}: {listed(name for name, _ in found)}" if found else f"no {part}"
+        raise InputError(f"This R file holds {held}. In R, save the {part} alone with saveRDS().")
+    for note in notes:
+        warnings.warn(note, UndercountWarning, stacklevel=2)
+    return studies.as_text(found[0][1]) if part == "taxonomy" else found[0][1]
+
+
+def _can_describe(value: Value) -> bool:
+    return is_frame(value) or (is_matrix(value) and value.array().dtype == object)
+
+
+def _objects(stream: Binary) -> list[tuple[str, Value]]:
+    with random_access(stream) as stream:
+        require_unpacked_size(size := stream.seek(0, io.SEEK_END))
+        require_memory(4 * size, "The R file", "In R, save the table alone with saveRDS().")
+        stream.seek(0)
+        magic = MAGIC.match(stream.read(64))
+        if not (magic and magic["xdr"]):
+            raise InputError("This R file is not in R's usual binary form. Save it again without ascii = TRUE.")
+        require_extra("rdata", "r")
+        from undercount.formats.rds.parser import parse
+
+        stream.seek(magic.end())
+        try:
+            nodes = parse(stream.read(), workspace=bool(magic["workspace"]))
+        except (NotImplementedError, RecursionError):
+            raise InputError(
+                "This R file is damaged, or holds an object that only R can read. In R, save the table alone with "
+                "saveRDS(); from a phyloseq object, first drop the sequences with x@refseq <- NULL."
+            ) from None
+    return [found for name, node in nodes.items() for found in _unlisted(name, Value(node))]
+
+
+def _unlisted(name: str, value: Value) -> Iterator[tuple[str, Value]]:
+    """The object, or the elements of a list as list/element."""
+    if is_frame(value) or not value.items():
+        yield name, value
+    else:
+        for key, item in value.named_items():
+            yield from _unlisted(_joined(name, key), item)
+
+
+def _joined(name: str, part: str) -> str:
+    return f"{name}/{part}" if name else part
+
+
+def _readers(name: str, value: Value, options: ReadOptions) -> Readers:
+    if studies.is_phyloseq(value):
+        return {name: partial(studies.read_phyloseq, value)}
+    if studies.is_experiment(value):
+        return {
+            _joined(name, key): partial(studies.read_experiment, value, assay) for key, assay in studies.assays(value)
+        }
+    if value["Dim"]:
+        return {name: partial(studies.matrix_table, "R matrix", value, *dimnames(value))}
+    return {name: partial(_read_sheet, value, options)} if is_matrix(value) or is_frame(value) else {}
+
+
+def _named(wanted: str, everything: Readers, usual: Readers) -> Readers:
+    """By its whole name, or by a part of it."""
+    if wanted in everything:
+        return {wanted: everything[wanted]}
+    for readers in usual, everything:
+        if found := {name: reader for name, reader in readers.items() if f"/{wanted}/" in f"/{name}/"}:
+            return found
+    names = list(filter(None, everything))
+    way_out = f"Give `sheet` one of {listed(names, 20)}." if names else "Leave `sheet` out."
+    raise InputError(f"There is no table {quoted(wanted)}. {way_out}")
+
+
+def _chosen(readers: Readers) -> tuple[str, RawTable]:
+    if not readers:
+        raise InputError(
+            "This R file holds no matrix, data frame, phyloseq object or SummarizedExperiment. "
+            "In R, save the counts as one of them with saveRDS()."
+        )
+    tables = {}
+    for name, reader in readers.items():
+        try:
+            table = reader()
+        except InputError as error:
+            if len(readers) == 1 or isinstance(error, TooLargeError):
+                raise
+            continue
+        if len(readers) == 1 or not scaled.kind(table.values):
+            tables[name] = table
+    if len(tables) != 1:
+        raise InputError(
+            f"Cannot tell which table holds the counts. Give `sheet` one of {listed(tables or readers, 20)}."
+        )
+    return tables.popitem()
+
+
+def _read_sheet(value: Value, options: ReadOptions) -> RawTable:
+    """As if it had been written to text, since it may hold totals, taxonomy or metadata as well."""
+    frame, is_dense = Frame.of(value), is_matrix(value)
+    header, columns, ids = frame.names, list(map(np.asarray, frame.columns)), frame.row_ids
+    if not columns or not len(columns[0]):
+        raise InputError("The table is empty: it has no samples or no taxa. Check the step that wrote it.")
+    # Rows that were picked from a larger frame keep their old numbers, beside the real ids.
+    has_id_column = columns[0].dtype == object and (is_corner(header[0]) or pd.Index(columns[0]).is_unique)
+    if is_dense or (ids and not (frame.row_names.array().dtype != object and has_id_column)):
+        header, columns = ["", *header], [np.array(ids or numbered(len(columns[0])), object), *columns]
+    table = sheets.read_grid(Grid.of_columns(header, columns, "R matrix" if is_dense else "R data frame"), options)
+    table.notes += studies.unnamed(*dimnames(value)) if is_dense else studies.left_out(frame)
+    return table

@@ -1,0 +1,122 @@
+"""Value: one object of R, whose parts are converted only when they are asked for."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from undercount.errors import InputError, quoted
+from undercount.formats.opening import require_unpacked_size
+from undercount.runtime.machine import require_memory
+
+VECTORS = ("LGL", "INT", "REAL", "STR")
+CELL_BYTES = 64  # a number once it is a Python string
+
+
+class Value:
+    """What is absent is NULL, as in R, and is false."""
+
+    def __init__(self, node: Any = None) -> None:
+        self.node = node and (node.referenced_object or node)
+        self.type: str = self.node.info.type.name if self.node else "NILVALUE"
+
+    def __bool__(self) -> bool:
+        return self.type not in ("NIL", "NILVALUE", "SYM")  # an empty S4 slot holds a symbol
+
+    def __getitem__(self, name: str) -> Value:
+        """An attribute, or a slot."""
+        return self._attributes.get(name, Value())
+
+    @property
+    def classes(self) -> list[str]:
+        return self["class"].texts()
+
+    def items(self) -> list[Value]:
+        """The elements of a list."""
+        if self._compact_form == "wrap_list":
+            return self._state.items()
+        return list(map(Value, self.node.value)) if self.type == "VEC" else []
+
+    def named_items(self) -> list[tuple[str, Value]]:
+        """Those that have no name get their number."""
+        items = self.items()
+        names = self["names"].texts() or [""] * len(items)
+        return [(name or str(number), item) for number, (name, item) in enumerate(zip(names, items, strict=True), 1)]
+
+    @property
+    def is_vector(self) -> bool:
+        return self.type in VECTORS or self._compact_form not in ("", "wrap_list", "wrap_raw", "wrap_complex")
+
+    def array(self) -> Any:
+        """Numbers with NaN for NA, or strings with None. Logical values are spelled out, since they are not counts."""
+        if self.type == "ALTREP":
+            return self._expanded()
+        if self.type == "STR":
+            return np.array([string.value for string in self.node.value], object)
+        if self.type not in VECTORS:
+            return np.empty(0)
+        values = self.node.value
+        if "integer64" in self.classes:  # 64-bit integers in the place of doubles, as data.table reads large counts
+            values = np.ma.masked_equal(values.view(np.int64), -(2**63))
+        elif self.type == "REAL":  # R's NA is a signalling NaN, which NumPy warns of in arithmetic
+            values = np.where(np.isnan(values), np.nan, values)
+        if self.type == "LGL":
+            return np.where(np.ma.getmaskarray(values), np.array(None), np.where(values, "TRUE", "FALSE"))
+        return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
+
+    def texts(self) -> list[str]:
+        """NA is the empty string."""
+        return ["" if cell is None or cell != cell else _as_character(cell) for cell in self.array().tolist()]
+
+    @cached_property
+    def _attributes(self) -> dict[str, Value]:
+        link = self.node and (self.node.value[2] if self.type == "ALTREP" else self.node.attributes)
+        found = {}
+        while link and link.info.type.name == "LIST":
+            found[Value(link.tag).node.value.value] = Value(link.value[0])
+            link = link.value[1]
+        return found
+
+    @property
+    def _compact_form(self) -> str:
+        return str(Value(self.node.value[0].value[0]).node.value.value) if self.type == "ALTREP" else ""
+
+    @property
+    def _state(self) -> Value:
+        """What a compact form is made from."""
+        state = Value(self.node.value[1])
+        return Value(state.node.value[0]) if state.type in ("LIST", "VEC") else state
+
+    def _expanded(self) -> Any:
+        form, state = self._compact_form, self._state
+        if form in ("compact_intseq", "compact_realseq"):
+            length, start, step = state.array()
+            require_cells(length)
+            return start + step * np.arange(int(length))
+        if form == "deferred_string" and state.type == "REAL":
+            penalty = int(Value(self.node.value[1].value[1]).array()[0])
+            return np.array([None if np.isnan(x) else _deferred(x, penalty) for x in state.array()], object)
+        if form == "deferred_string":
+            return np.array([text or None for text in state.texts()], object)
+        if form.startswith("wrap_"):
+            return state.array()
+        raise InputError(f"A vector has a form that only R reads, {quoted(form)}. In R: saveRDS(x, file, version = 2).")
+
+
+def require_cells(number: int) -> None:
+    """Before making as many values as a file merely declares."""
+    require_unpacked_size(CELL_BYTES * int(number))
+    require_memory(CELL_BYTES * int(number), "A vector", "Save the table alone.")
+
+
+def _as_character(cell: str | float) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _deferred(number: float, penalty: int) -> str:
+    """R writes a double in scientific notation where that is shorter, so 100000 is the id 1e+05."""
+    fixed = np.format_float_positional(number, 15, fractional=False, trim="-")
+    scientific = np.format_float_scientific(number, 14, trim="-")
+    return scientific if len(scientific) + penalty < len(fixed) else fixed
