@@ -1,7 +1,11 @@
 """Files written by the real libraries."""
 
+import bz2
+import datetime
 import gzip
 import json
+import lzma
+import warnings
 import zipfile
 
 import biom
@@ -12,8 +16,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from undercount import InputError, estimate, read_table, write_table
-from undercount.formats import opening
+from undercount import InputError, UndercountWarning, estimate, read_table, write_table
+from undercount.formats import opening, spans
 
 FRAME = pd.DataFrame([[1, 0, 5], [0, 7, 2]], ["007", "ä"], ["OTU_1", "OTU_2", "OTU_3"])
 LINEAGES = [["k__A", "p__B"], ["k__A", "p__C"], ["k__D", "p__E"]]
@@ -113,3 +117,114 @@ def test_a_result_that_cannot_fit_in_memory(run, tmp_path):
     (tmp_path / "vast.biom").write_text(json.dumps({"rows": ids, "columns": ids, "data": [[0, 0, 1]]}))
     outcome = run("estimate vast.biom -o out.tsv")
     assert outcome.code == 2 and "too large for memory" in outcome.err
+
+
+@pytest.mark.parametrize(
+    "pack",
+    [
+        *(lambda content, level=level: bz2.compress(content, level) for level in (1, 5, 9)),
+        lambda content: gzip.compress(lzma.compress(content)),
+        lambda content: gzip.compress(gzip.compress(content)),
+        lambda content: b"BZh1" + content,  # text that only begins like bzip2
+    ],
+)
+def test_compression(tmp_path, pack):
+    (tmp_path / "table").write_bytes(pack(FRAME.T.to_csv().encode()))
+    pd.testing.assert_frame_equal(read_table(tmp_path / "table").to_frame(), FRAME, check_names=False)
+
+
+def test_zstandard_is_named(tmp_path):
+    (tmp_path / "table").write_bytes(b"\x28\xb5\x2f\xfd" + bytes(20))
+    with pytest.raises(InputError, match="zstd -d"):
+        read_table(tmp_path / "table")
+
+
+def biom_json(path, of_taxa, of_samples=(None, None)):
+    rows, columns = (
+        [{"id": name, "metadata": entry} for name, entry in zip(ids, entries, strict=True)]
+        for ids, entries in ((FRAME.columns, of_taxa), (FRAME.index, of_samples))
+    )
+    content = {"rows": rows, "columns": columns, "matrix_type": "dense", "data": FRAME.T.to_numpy().tolist()}
+    path.write_text(json.dumps(content))
+    return read_table(path)
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        [["A", "B"], ["A", None], None],
+        ["A; B", "A", None],
+        [{"taxonomy": ["A", "B"]}, {"Taxonomy": ["A", None]}, {}],
+        [{"taxonomy1": "A", "taxonomy2": "B"}, {"taxonomy1": "A", "taxonomy2": None}, []],
+    ],
+)
+def test_lineages_as_r_and_others_write_them(tmp_path, entries):
+    assert list(biom_json(tmp_path / "table", entries).taxonomy.taxonomy) == ["A; B", "A", ""]
+
+
+def test_biom_with_a_key_for_each_rank(tmp_path):
+    table = biom_json(tmp_path / "table", [{"Genus": "A", "length": 250}, {"Genus": None}, None])
+    assert table.taxonomy.to_dict("list") == {"Genus": ["A", "", ""]} and table.metadata is None
+
+
+def test_sample_metadata_in_biom(tmp_path):
+    about = [{"site/side": "gut", "age": "31", "cage": "01"}, {"site/side": "skin", "age": "NA", "cage": "02"}]
+    expected = pd.DataFrame({"site/side": ["gut", "skin"], "age": [31, np.nan], "cage": ["01", "02"]}, FRAME.index)
+    with h5py.File(tmp_path / "table.biom", "w") as file:
+        biom.Table(FRAME.T.to_numpy(), FRAME.columns, FRAME.index, None, about).to_hdf5(file, "tests")
+    found = [read_table(tmp_path / "table.biom"), biom_json(tmp_path / "table.json", 3 * [None], about)]
+    with h5py.File(tmp_path / "table.biom", "r+") as file:  # as version 2.0 has it
+        del file["sample/metadata"]
+        file["sample/metadata"] = [json.dumps(about)]
+    for table in *found, read_table(tmp_path / "table.biom"):
+        pd.testing.assert_frame_equal(table.metadata[list(expected)], expected, check_names=False, check_dtype=False)
+    unnamed = biom_json(tmp_path / "table.json", 3 * [None], [["gut", " 4"], ["skin", 31]])
+    assert unnamed.metadata.to_dict("list") == {"V1": ["gut", "skin"], "V2": [4, 31]}
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_ids_that_became_dates(tmp_path, transposed):
+    frame = FRAME.set_axis([datetime.datetime(2024, 3, 1), "2024-03-02"])
+    (frame.T if transposed else frame).to_excel(tmp_path / "book.xlsx", engine="openpyxl")
+    with pytest.warns(UndercountWarning, match=r"1 id as dates or times: '2024-03-01'\."):
+        assert read_table(tmp_path / "book.xlsx").sample_ids == ("2024-03-01", "2024-03-02")
+
+
+def test_dates_beside_the_counts_are_no_ids(tmp_path):
+    FRAME.assign(taken=datetime.datetime(2024, 3, 1)).to_excel(tmp_path / "book.xlsx", engine="openpyxl")
+    assert read_table(tmp_path / "book.xlsx").source.set_aside == ("taken",)
+
+
+def test_a_sheet_is_sized_before_the_library_allocates_it(tmp_path, monkeypatch):
+    def require_memory(needed, what, way_out):
+        assert needed >= 32 * 9_000 * 10_000
+        raise InputError(what)
+
+    monkeypatch.setattr(spans, "require_memory", require_memory)
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active.cell(9_000, 10_000).value = 1
+    book.save(tmp_path / "book.xlsx")
+    cell = '<table:table-cell office:value-type="float" office:value="1"/>'
+    blanks = '<table:table-cell table:number-columns-repeated="9999"/>'
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr(
+            "content.xml",
+            f"<table:table><table:table-row>{cell}</table:table-row>"
+            f'<table:table-row table:number-rows-repeated="8998">{blanks}</table:table-row>'
+            f"<table:table-row>{blanks}{cell}{blanks}</table:table-row>"
+            f'<table:table-row table:number-rows-repeated="1000000">{blanks}</table:table-row></table:table>',
+        )
+    for name in "book.xlsx", "book.ods":
+        with pytest.raises(InputError, match="9,000 x 10,000"):
+            read_table(tmp_path / name)
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_cut_at_any_length(tmp_path, kind):
+    WRITERS[kind](path := tmp_path / "table")
+    content = path.read_bytes()
+    for length in [*range(0, len(content), len(content) // 30), len(content) - 1]:
+        path.write_bytes(content[:length])
+        with pytest.raises(InputError), warnings.catch_warnings(action="ignore", category=UndercountWarning):
+            read_table(path)

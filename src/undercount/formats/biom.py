@@ -7,7 +7,9 @@ so the layout is handled here and tested against that package.
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +20,17 @@ from scipy import sparse
 from undercount import __version__
 from undercount.errors import InputError
 from undercount.formats.blocks import BlockTable
+from undercount.formats.column_types import typed_columns
 from undercount.formats.hdf5 import as_csr, checked
 from undercount.formats.opening import Binary, decoding
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
-from undercount.formats.taxonomy import lineages
+from undercount.formats.sheets.grid import spelled
+from undercount.formats.taxonomy import lineages, taxonomy_columns
 from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
+
+Entry = Mapping[str, Any] | list[Any] | str | None  # the metadata of one taxon or sample
 
 
 def read_json(stream: Binary) -> RawTable:
@@ -39,8 +45,9 @@ def read_json(stream: Binary) -> RawTable:
         else:
             row, column, count = data.reshape(-1, 3).T
             values = sparse.csr_array((count, (row.astype(int), column.astype(int))), shape)
-        taxonomy = taxonomy_of(row.get("metadata") for row in rows)
-        return _table("BIOM (JSON)", values, [r["id"] for r in rows], [c["id"] for c in columns], taxonomy)
+        ids = ([entry["id"] for entry in axis] for axis in (rows, columns))
+        entries = ([entry.get("metadata") for entry in axis] for axis in (rows, columns))
+        return _table("BIOM (JSON)", values, tuple(ids), tuple(entries))
 
 
 def read_hdf5(file: h5py.File) -> RawTable:
@@ -49,30 +56,81 @@ def read_hdf5(file: h5py.File) -> RawTable:
     arrays = tuple(taxa["matrix"][name][:] for name in ("data", "indices", "indptr"))
     shape = len(taxon_ids), len(sample_ids)
     values = as_csr(sparse.csr_array(arrays, shape)) if all(shape) else sparse.csr_array(shape)
-    taxonomy = None
-    if isinstance(metadata := taxa.get("metadata"), h5py.Group):
-        for name in (name for name in metadata if name.lower() == "taxonomy"):
-            taxonomy = taxonomy_of({name: lineage} for lineage in _texts(metadata[name]))
-    return _table("BIOM (HDF5)", values, taxon_ids, sample_ids, taxonomy)
+    return _table(
+        "BIOM (HDF5)", values, (taxon_ids, sample_ids), (_entries(taxa, shape[0]), _entries(samples, shape[1]))
+    )
 
 
-def taxonomy_of(metadata: Iterable[dict[str, Any] | None]) -> pd.DataFrame | None:
-    """Each taxon's lineage, from its BIOM metadata."""
-    found = []
-    for entry in metadata:
-        lineage = next((value for name, value in (entry or {}).items() if name.lower() == "taxonomy"), None)
-        found.append(lineage if isinstance(lineage, str) else "; ".join(map(str, lineage or [])).rstrip("; "))
-    return pd.DataFrame({"taxonomy": found}) if any(found) else None
+def taxonomy_of(entries: Iterable[Entry]) -> pd.DataFrame | None:
+    """Each taxon's lineage, or its ranks, from its BIOM metadata."""
+    entries = list(entries)
+    if any(found := list(map(_lineage, entries))):
+        return pd.DataFrame({"taxonomy": found})
+    return taxonomy_columns(_cells(entries))
 
 
-def _texts(dataset: h5py.Dataset) -> list[Any]:
-    return list((dataset.asstr() if h5py.check_string_dtype(dataset.dtype) else dataset)[:].tolist())
+def metadata_of(entries: Iterable[Entry] | None, sample_ids: Iterable[object]) -> pd.DataFrame | None:
+    """What BIOM metadata says of each sample. It is often all text, so it is typed as a metadata file is."""
+    cells = _cells(entries or ())
+    if not cells.shape[1]:
+        return None
+    cells.index = list(map(str, sample_ids))
+    for name in cells:
+        with suppress(InputError):  # a column that cannot be typed stays text, and does not stop the counts
+            cells[name] = typed_columns(cells[[name]])[name]
+    return cells
 
 
-def _table(
-    name: str, values: SparseCounts, taxa: list[Any], samples: list[Any], taxonomy: pd.DataFrame | None
-) -> RawTable:
-    return RawTable(name, values, list(map(str, taxa)), list(map(str, samples)), "#OTU ID", "columns", taxonomy)
+def _lineage(entry: Entry) -> str:
+    if isinstance(entry, Mapping):
+        # R's biomformat numbers the names of a lineage, or drops the key altogether.
+        return "; ".join(_text(entry[name]) for name in entry if re.fullmatch(r"(?i)taxonomy\d*", name)).rstrip("; ")
+    return _text(entry)
+
+
+def _cells(entries: Iterable[Entry]) -> pd.DataFrame:
+    """Columns of text. R's biomformat writes the values without their names."""
+    rows = []
+    for entry in entries:
+        if not isinstance(entry, Mapping):
+            values = [] if entry is None else entry if isinstance(entry, list) else [entry]
+            entry = {f"V{number}": value for number, value in enumerate(values, 1)}
+        rows.append({str(name): _text(value).strip() for name, value in entry.items()})
+    names = dict.fromkeys(name for row in rows for name in row)
+    return pd.DataFrame({name: [row.get(name, "") for row in rows] for name in names}, dtype=object)
+
+
+def _text(value: object) -> str:
+    return "; ".join(map(spelled, value)).rstrip("; ") if isinstance(value, list | tuple) else spelled(value)
+
+
+def _entries(axis: h5py.Group, length: int) -> list[Entry]:
+    """The metadata as JSON has it. Version 2.1 stores a dataset for each name, and 2.0 the JSON itself."""
+    stored, entries = axis.get("metadata"), list[Entry]()
+    if isinstance(stored, h5py.Group):
+        columns = {
+            name.replace("@@SLASH@@", "/"): _texts(stored[name], "replace") for name in _datasets(stored, length)
+        }
+        entries = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    elif stored is not None and stored.shape == (1,):
+        with suppress(ValueError, TypeError):
+            entries = list(json.loads(stored[0]))
+    return entries if len(entries) == length else []
+
+
+def _datasets(group: h5py.Group, length: int) -> list[str]:
+    return [name for name, member in group.items() if (getattr(member, "shape", None) or ())[:1] == (length,)]
+
+
+def _texts(dataset: h5py.Dataset, errors: str = "strict") -> list[Any]:
+    return list((dataset.asstr("utf-8", errors) if h5py.check_string_dtype(dataset.dtype) else dataset)[:].tolist())
+
+
+def _table(name: str, values: SparseCounts, ids: Sequence[list[Any]], entries: Sequence[list[Entry]]) -> RawTable:
+    """`ids` and `entries` are those of the taxa, then those of the samples."""
+    taxa, samples = (list(map(str, axis)) for axis in ids)
+    taxonomy, metadata = taxonomy_of(entries[0]), metadata_of(entries[1], samples)
+    return RawTable(name, values, taxa, samples, "#OTU ID", "columns", taxonomy, metadata)
 
 
 def write(matrix: Matrix, path: Path) -> None:

@@ -2,22 +2,22 @@
 
 import datetime
 import math
-import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from undercount.errors import InputError, TooLargeError, listed, quoted
-from undercount.formats.opening import Binary, decoding, require_archive_size
+from undercount.errors import InputError, TooLargeError, counted, listed, quoted
+from undercount.formats.opening import Binary, decoding
 from undercount.formats.output import Sheet
+from undercount.formats.raw import RawTable
 from undercount.formats.sheets.grid import Rows, spelled
+from undercount.formats.spans import require_modest
 
 Parsed = TypeVar("Parsed")
 
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
-MAX_CELLS = 10**8  # a sheet is loaded whole, blank cells too
-FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+DATES = {datetime.date, datetime.datetime, datetime.time, datetime.timedelta}
 
 
 def read(stream: Binary, wanted: str | int | None, parse: Callable[[Rows], Parsed]) -> Parsed:
@@ -26,7 +26,7 @@ def read(stream: Binary, wanted: str | int | None, parse: Callable[[Rows], Parse
 
     with decoding("workbook"):
         if zipfile.is_zipfile(stream):
-            _require_modest(zipfile.ZipFile(stream))
+            require_modest(zipfile.ZipFile(stream))
         stream.seek(0)
         book = CalamineWorkbook.from_filelike(stream)
         names = book.sheet_names
@@ -43,35 +43,28 @@ def read(stream: Binary, wanted: str | int | None, parse: Callable[[Rows], Parse
     choice = [f"This is sheet {quoted(name)} of {listed(names, 20)}; `sheet` picks another."] * (len(names) > 1)
     rows = ((number, list(map(spelled, row))) for number, row in enumerate(cells, 1))
     try:
-        return parse(Rows(rows, "Excel workbook", list(choice)))
+        parsed = parse(Rows(rows, "Excel workbook", list(choice)))
     except InputError as error:
         raise type(error)(" ".join([str(error), *choice])) from None
+    if isinstance(parsed, RawTable):
+        parsed.warnings += _dates_as_ids(parsed, cells)
+    return parsed
 
 
 def _is_table(sheet: Any) -> bool:
     return bool(min(sheet.height, sheet.width) > 1)
 
 
-def _require_modest(archive: zipfile.ZipFile) -> None:
-    """One stray cell in a far corner would make the library allocate the whole rectangle."""
-    require_archive_size(archive)
-    for name in archive.namelist():
-        if "worksheets/" not in name:
-            continue
-        rows = columns = 0
-        with archive.open(name) as sheet:
-            tail = b""
-            while chunk := sheet.read(2**22):
-                if cells := FILLED_CELL.findall(tail + chunk):
-                    letters, numbers = map(set, zip(*cells, strict=True))
-                    rows = max(rows, *map(int, numbers))
-                    columns = max(columns, *(sum((c - 64) * 26**i for i, c in enumerate(x[::-1])) for x in letters))
-                tail = chunk[-200:]
-        if rows * columns > MAX_CELLS:
-            raise TooLargeError(
-                f"A sheet spans {rows:,} x {columns:,} cells, over the limit of {MAX_CELLS:,}. "
-                "Clear any stray cells, or save the table as CSV."
-            )
+def _dates_as_ids(table: RawTable, cells: list[list[Any]]) -> list[str]:
+    dates = {
+        spelled(cell) for row in cells if not DATES.isdisjoint(map(type, row)) for cell in row if type(cell) in DATES
+    }
+    if not (ids := [name for name in (*table.column_ids, *table.row_ids) if name in dates]):
+        return []
+    return [
+        f"The workbook holds {counted(len(ids), 'id')} as dates or times: {listed(ids, 3)}. Spreadsheets make those of "
+        "ids such as 3-1 or MARCH1. If that happened, format the cells as text and type the ids again."
+    ]
 
 
 def require_room(rows: int, columns: int) -> None:

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import shutil
 import sys
 import zipfile
@@ -19,11 +20,13 @@ Binary = IO[bytes]
 
 MAX_UNPACKED_BYTES = 4 * 2**30  # of a binary format; text is streamed
 HDF5, ZIP, OLD_EXCEL, PARQUET = b"\x89HDF", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+ZSTANDARD = b"\x28\xb5\x2f\xfd"
 COMPRESSIONS: dict[bytes, Callable[[Binary], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,  # the level, then the mark of a block or of the end
+    rb"\xfd7zXZ": lzma.open,
 }
+MAX_LAYERS = 3  # R compresses its files, and people compress them again
 
 
 @contextmanager
@@ -40,9 +43,11 @@ def opened(path: PathLike) -> Iterator[Binary]:
             if path == "-" or not stream.seekable():
                 piped, stream = stream, stack.enter_context(SpooledTemporaryFile(2**26))
                 shutil.copyfileobj(piped, stream)
-            for magic, unpack in COMPRESSIONS.items():
-                if peek(stream).startswith(magic):
+            for magic, unpack in MAX_LAYERS * list(COMPRESSIONS.items()):
+                if re.match(magic, peek(stream)):
                     stream = stack.enter_context(unpack(stream))
+            if peek(stream).startswith(ZSTANDARD):
+                raise InputError("The file is compressed with Zstandard. Unpack it first, with zstd -d.")
             if not peek(stream):
                 raise InputError("The file is empty. Check the step that wrote it.")
             yield stream
