@@ -89,6 +89,8 @@ def test_scaled_values_are_never_rounded(read, tmp_path, name, rounded):
     with pytest.raises(InputError, match="not read counts") as refusal:
         read(data(SCALED[name].astype(np.float32)), round=rounded)
     assert "`round" not in str(refusal.value)
+    with pytest.raises(InputError, match="not read counts"):
+        counts_of(data(SCALED[name]))
     if name != "per_ten_thousand":  # in text, these may be estimates from 10,000 reads each
         pd.DataFrame(SCALED[name], OBS.index, VAR.index).T.to_csv(tmp_path / "table.csv")
         with pytest.raises(InputError, match="not read counts"):

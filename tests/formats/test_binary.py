@@ -144,7 +144,7 @@ def biom_json(path, of_taxa, of_samples=(None, None)):
         [{"id": name, "metadata": entry} for name, entry in zip(ids, entries, strict=True)]
         for ids, entries in ((FRAME.columns, of_taxa), (FRAME.index, of_samples))
     )
-    content = {"rows": rows, "columns": columns, "matrix_type": "dense", "data": FRAME.T.to_numpy().tolist()}
+    content = {"rows": rows, "columns": columns, "matrix_type": "Dense", "data": FRAME.T.to_numpy().tolist()}
     path.write_text(json.dumps(content))
     return read_table(path)
 

@@ -40,7 +40,7 @@ def read_json(stream: Binary) -> RawTable:
             raise InputError("This JSON is not a BIOM table: it lacks rows, columns or data. Give a count table.")
         rows, columns = content["rows"], content["columns"]
         shape, data = (len(rows), len(columns)), np.array(content["data"], float)
-        if content.get("matrix_type") == "dense":
+        if "dense" in str(content.get("matrix_type")).lower():
             values = sparse.csr_array(data.reshape(shape))
         else:
             row, column, count = data.reshape(-1, 3).T

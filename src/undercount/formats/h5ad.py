@@ -63,6 +63,7 @@ def counts_of(data: Any) -> tuple[SparseCounts, pd.DataFrame]:
     names = [name for name, values in matrices.items() if name is not None and values is not None]
     name = _choose(names, load, f"Copy them to the layer 'counts', from one of {listed(names, 20)}.")
     values, var = load(name)
+    scaled.require_unscaled(values, by_totals=True)
     if name not in ("X", "counts"):
         warnings.warn(_origin(name), UndercountWarning, stacklevel=3)
     return values, var
