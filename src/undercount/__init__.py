@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from undercount.api import apply, estimate
     from undercount.estimators.base import Convergence
     from undercount.formats import read_metadata, read_table, select, write_table
+    from undercount.formats.merging import merge
     from undercount.formats.model_file import load_model, save_model
     from undercount.report import write_report
     from undercount.results.estimate import Estimate
@@ -29,7 +30,8 @@ __all__ = [
     "Comparison", "Convergence", "ConvergenceWarning", "CountTable", "Covariate", "Detection", "Estimate", "Factor",
     "InputError", "Model", "Nuclear", "Ordination", "Proportions", "Pseudocount", "Removal", "Restoration",
     "Simulation", "Source", "Svt", "UndercountWarning", "apply", "compare", "differential_abundance", "estimate",
-    "load_model", "read_metadata", "read_table", "save_model", "select", "simulate", "write_report", "write_table",
+    "load_model", "merge", "read_metadata", "read_table", "save_model", "select", "simulate", "write_report",
+    "write_table",
 ]  # fmt: skip
 
 # Imported on first use, so that `import undercount` and `--help` load no numerical library.
@@ -40,6 +42,7 @@ _HOMES = {
     "api": "apply estimate",
     "estimators.base": "Convergence",
     "formats": "read_metadata read_table select write_table",
+    "formats.merging": "merge",
     "formats.model_file": "load_model save_model",
     "report": "write_report",
     "results.estimate": "Estimate",

@@ -16,6 +16,7 @@ from undercount.cli.differential import test
 from undercount.cli.estimate import estimate
 from undercount.cli.groups import GroupedHelp, with_option_groups
 from undercount.cli.inspect import inspect
+from undercount.cli.merge import merge
 from undercount.cli.reproduce import reproduce
 from undercount.cli.simulate import simulate
 from undercount.cli.wording import reworded
@@ -32,7 +33,7 @@ app = typer.Typer(
         "default_map": {"help": False, "install_completion": False, "show_completion": False},
     },
 )
-for command in (estimate, inspect, compare, test, apply, simulate, reproduce):
+for command in (estimate, inspect, merge, compare, test, apply, simulate, reproduce):
     app.command(cls=GroupedHelp)(with_option_groups(command))
 
 

@@ -3,10 +3,11 @@
 Kraken 1 and 2, KrakenUniq, Bracken and Centrifuge write them for one sample, and KrakenTools combines them.
 """
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -15,11 +16,12 @@ from undercount.errors import InputError, quoted
 from undercount.formats.raw import UNNAMED_SAMPLE, RawTable
 from undercount.formats.sheets.grid import Row, Rows
 from undercount.formats.sheets.header import filled_width
-from undercount.formats.sheets.numbers import is_number, whole
+from undercount.formats.sheets.numbers import is_number, whole_numbers
 from undercount.formats.vocabulary import NO_RANK, RANK_CODE, RANK_PREFIXES, key, rank_named
 from undercount.runtime.lazy import pd
 
 LOOK_AHEAD = 5000  # rows: a combined report starts with a comment for each sample
+BLOCK_CELLS = 2**16
 LEVELS = {rank: level for level, rank in enumerate(RANK_PREFIXES)}
 # NCBI renamed their rank in 2025, and Kraken 2 then reports them as of no rank.
 DOMAINS = ("Bacteria", "Archaea", "Eukaryota", "Viruses")
@@ -31,7 +33,7 @@ class Clade:
     indent: int
     level: int  # of the lowest standard rank in its lineage
     lineage: str
-    unlisted: int  # reads of its children that have not come yet
+    unlisted: float  # reads of its children that have not come yet
     children: int = 0
 
 
@@ -48,16 +50,15 @@ def read(rows: Rows) -> RawTable | None:
         next(rows.lines)
 
     tree, ids, ranks, lineages, reads = _Tree(), [], [], [], []
-    for taxid, rank, name, numbers in _records(rows.lines, first, [1, 2, *samples.values()]):
-        if rank == NO_RANK and name.strip() in DOMAINS:
-            rank = "domain"
-        ids.append(taxid)
-        ranks.append(rank)
-        lineages.append(tree.add(name, rank, numbers[0], numbers[1]))
-        reads.append(numbers[2:])
+    while block := list(islice(rows.lines, BLOCK_CELLS // len(first) + 1)):
+        taxids, found, names, numbers = _columns(block, first, {1, 2, *samples.values()})
+        ids += taxids
+        ranks += found
+        lineages += tree.lineages(names, found, numbers[1], numbers[2])
+        reads.append(sparse.csr_array(np.array([numbers[column] for column in samples.values()], float).T))
     if ids == ["0"] and float(first[0].replace(",", ".")) < 100:
         raise InputError("The report ends after its unclassified reads. The file is truncated: copy it again.")
-    values = sparse.csr_array(np.array(reads, float))
+    values = sparse.vstack(reads, format="csr")
     table = RawTable("Kraken report", values, ids, list(samples), "taxonomy_id", "columns", notes=list(rows.notes))
     table.taxonomy = pd.DataFrame({"taxonomy": lineages, "rank": ranks})
     table.warnings += tree.finish()
@@ -86,21 +87,33 @@ def _sample_columns(width: int, header: list[str]) -> dict[str, int]:
     return {UNNAMED_SAMPLE: 1}
 
 
-def _records(lines: Iterator[Row], first: list[str], columns: list[int]) -> Iterator[tuple[str, str, str, list[int]]]:
-    """Each row's taxid, rank, indented name, and its numbers in these columns."""
-    width, rank_of = len(first), cache(rank_named)
+def _columns(
+    block: list[Row], first: list[str], counts: set[int]
+) -> tuple[list[str], list[str], Sequence[str], dict[int, list[int]]]:
+    """The rows' taxids, ranks and indented names, and their numbers in the columns of `counts`."""
+    width = len(first)
     # KrakenUniq has the taxid before the rank.
     taxid, rank = (width - 2, width - 3) if first[-2].strip().isdecimal() else (width - 3, width - 2)
-    for line, cells in lines:
-        try:
-            if (len(cells) != width and filled_width(cells) != width) or not cells[width - 1].strip():
-                raise ValueError
-            numbers = [whole(cells[column]) for column in columns]
-            yield str(whole(cells[taxid])), rank_of(cells[rank]), cells[width - 1], numbers
-        except ValueError:
-            raise InputError(
-                f"Line {line} is not like the other rows of this Kraken report. The file is ragged or truncated."
-            ) from None
+    try:
+        if any(len(cells) != width and filled_width(cells) != width for _, cells in block):
+            raise ValueError
+        columns = list(zip(*(cells for _, cells in block), strict=False))
+        numbers = {column: whole_numbers(columns[column]) for column in counts}
+        ids, names = list(map(str, whole_numbers(columns[taxid]))), columns[width - 1]
+        if not all(map(str.strip, names)):
+            raise ValueError
+    except ValueError:
+        for row in block if len(block) > 1 else ():  # to find the line
+            _columns([row], first, counts)
+        raise InputError(
+            f"Line {block[0][0]} is not like the other rows of this Kraken report. The file is ragged or truncated."
+        ) from None
+    named = {code: rank_named(code) for code in set(columns[rank])}
+    ranks = [
+        "domain" if found == NO_RANK and name.strip() in DOMAINS else found
+        for found, name in zip(map(named.__getitem__, columns[rank]), names, strict=True)
+    ]
+    return ids, ranks, names, numbers
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -111,41 +124,36 @@ class _Tree:
     """The clades above the current row. Indentation is often lost, but the reads show where a clade ends too."""
 
     def __init__(self) -> None:
-        self._open: list[Clade] = []
+        self._open = [Clade("", -1, -1, "", math.inf)]  # holds the root and the unclassified
         self._incomplete: list[str] = []
 
-    def add(self, name: str, rank: str, reads: int, own_reads: int) -> str:
-        """Returns the row's lineage."""
-        indent, level, above = len(name) - len(name.lstrip()), LEVELS.get(rank, len(LEVELS)), self._open
-        while above and (
-            above[-1].indent >= indent if indent else above[-1].unlisted < reads or above[-1].level >= level
-        ):
-            self._close()
-        clade = Clade(name.strip(), indent, -1, "", reads - own_reads)
-        if above:
-            parent = above[-1]
-            parent.unlisted -= reads
+    def lineages(self, names: Sequence[str], ranks: list[str], reads: list[int], own_reads: list[int]) -> Iterator[str]:
+        """Of the next rows."""
+        above = self._open
+        for indented, rank, total, own in zip(names, ranks, reads, own_reads, strict=True):
+            name, level, parent = indented.lstrip(), LEVELS.get(rank, len(LEVELS)), above[-1]
+            indent = len(indented) - len(name)
+            while parent.indent >= indent if indent else parent.unlisted < total or parent.level >= level:
+                above.pop()
+                if parent.unlisted > parent.children:  # Bracken rounds each child down
+                    self._incomplete.append(parent.name)
+                parent = above[-1]
+            parent.unlisted -= total
             parent.children += 1
-            clade.level, clade.lineage = parent.level, parent.lineage
-        if rank != NO_RANK:
-            field = RANK_PREFIXES[rank] + clade.name.replace(";", ",").replace("|", ",")
-            clade.level, clade.lineage = level, f"{clade.lineage};{field}" if clade.lineage else field
-        above.append(clade)
-        return clade.lineage
+            if rank == NO_RANK:
+                level, lineage = parent.level, parent.lineage
+            else:
+                field = RANK_PREFIXES[rank] + name.rstrip().replace(";", ",").replace("|", ",")
+                lineage = f"{parent.lineage};{field}" if parent.lineage else field
+            above.append(Clade(name, indent, level, lineage, total - own))
+            yield lineage
 
     def finish(self) -> list[str]:
         """Warnings. Clades that lack rows only at the end of the file show that it was cut."""
-        was_filtered = bool(self._incomplete)
-        while self._open:
-            self._close()
-        if not self._incomplete:
+        cut = [clade.name for clade in self._open[:0:-1] if clade.unlisted > clade.children]
+        if not self._incomplete and not cut:
             return []
-        lacks = f"The rows below {quoted(self._incomplete[0])} do not add up to its reads."
-        if not was_filtered:
+        lacks = f"The rows below {quoted((self._incomplete or cut)[0])} do not add up to its reads."
+        if not self._incomplete:
             raise InputError(f"{lacks} The report is truncated, or rows were removed: give it as it was written.")
         return [f"{lacks} Rows were removed from the report or reordered, so lineages may be wrong."]
-
-    def _close(self) -> None:
-        clade = self._open.pop()
-        if clade.unlisted > clade.children:  # Bracken rounds each child down
-            self._incomplete.append(clade.name)

@@ -27,13 +27,12 @@ def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell.strip()))
 
 
-def whole(cell: str) -> int:
-    """A count, where nothing else can stand. ValueError if it is not one."""
-    if not cell.isdecimal() or len(cell) > MOST_DIGITS:
-        if not (match := WHOLE.fullmatch(cell.strip())):
-            raise ValueError(cell)
-        cell = re.sub(r"\D", "", match[1])
-    return int(cell)
+def whole_numbers(cells: Sequence[str]) -> list[int]:
+    """Counts, where nothing else can stand. ValueError if a cell is not one."""
+    if not "".join(cells).isdecimal() or max(map(len, cells)) > MOST_DIGITS:
+        matches = (WHOLE.fullmatch(cell.strip()) for cell in cells)
+        cells = [re.sub(r"\D", "", match[1]) if match else "" for match in matches]
+    return list(map(int, cells))
 
 
 def parse(cells: Sequence[str], decimal: str | None, usual_decimal: str) -> tuple[Floats, str | None]:

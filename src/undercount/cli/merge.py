@@ -1,0 +1,40 @@
+"""undercount merge"""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from undercount.cli.options import Output, ReadingFlags, running
+from undercount.cli.terminal import Terminal
+
+
+def merge(
+    tables: Annotated[
+        list[str], typer.Argument(metavar="TABLE...", help="Count tables, or one profile for each sample.")
+    ],
+    *,
+    output: Output,
+    reading: ReadingFlags,
+    quiet: Annotated[bool, running("Show only warnings and errors.", "--quiet", "-q")] = False,
+) -> None:
+    """Join several runs' tables, or one profile for each sample, into one count table.
+
+    \b
+    Examples:
+      undercount merge run1.qza run2.qza -o counts.biom
+      undercount merge reports/*.kreport --rank genus -o counts.tsv
+    """
+    from undercount.formats import merging
+    from undercount.formats.output import Matrix
+    from undercount.formats.staging import Staging
+    from undercount.formats.write import require_format, require_room, write_matrix
+    from undercount.runtime.arrays import dense_blocks
+
+    require_format(output, "counts")
+    with Staging([*tables, *reading.inputs]) as staging, Terminal(quiet) as terminal:
+        file = staging.reserve(output)
+        table = merging.merge(tables, **reading.file_options(), **reading.study_options())
+        reading.announce(table, terminal)
+        require_room(output, table)
+        write_matrix(Matrix(table, partial(dense_blocks, table.counts), "counts"), file)

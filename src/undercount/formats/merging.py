@@ -1,0 +1,205 @@
+"""Several runs' tables, or one profile for each sample, as one table."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from undercount.errors import InputError, UndercountWarning, counted, listed, quoted, require_type
+from undercount.formats.inputs import STUDY_OPTIONS, as_study, as_table
+from undercount.formats.options import ReadOptions
+from undercount.formats.read import read_counts, sample_name
+from undercount.formats.taxon_union import TaxonUnion
+from undercount.runtime.arrays import Integers, SparseCounts
+from undercount.runtime.lazy import pd
+from undercount.study.ranks import group_columns
+from undercount.study.table import CountTable, Source
+
+LEAST_SHARED = 0.1  # of a table's reads, in taxa that another table has too
+# What is left of a file's name where it is the folder that names the sample.
+NO_SAMPLE = ("sample", "report", "kreport", "kraken", "kraken2", "bracken", "metaphlan", "profile", "output", "out")
+
+
+class Part(NamedTuple):
+    """One table without its taxonomy, which would be held a thousand times over."""
+
+    name: str
+    counts: SparseCounts
+    columns: Integers  # of its taxa in the merged table
+    sample_ids: tuple[str, ...]
+    metadata: pd.DataFrame | None
+    source: Source
+
+    def widened(self, n_taxa: int) -> SparseCounts:
+        cells = self.counts.data, self.columns[self.counts.indices], self.counts.indptr
+        return sparse.csr_array(cells, (len(self.sample_ids), n_taxa))
+
+
+def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> CountTable:
+    """Join tables of different samples into one. A taxon that a table lacks has no reads there.
+
+    Parameters
+    ----------
+    tables : list
+        Paths, or any kind of counts that `estimate` takes. A profile of one sample is named after its file.
+    metadata : path or DataFrame, optional
+        By default, what the tables' own files say of their samples.
+    duplicates : "sum" or "number", optional
+        What to do with a sample that several tables have. By default that is an error.
+    **options
+        Those of `read_table`. The rank is picked and the selection is made after merging.
+
+    Returns
+    -------
+    CountTable
+        With the samples and taxa in the order in which they first appear.
+
+    Examples
+    --------
+    >>> undercount.merge([counts[:10], counts[10:]])
+    <CountTable: 30 samples x 40 taxa>
+    """
+    study = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
+    choices, taxa = ReadOptions.of(options), TaxonUnion()
+    parts = [
+        Part(name, table.counts, taxa.add(table, name), table.sample_ids, table.metadata, table.source)
+        for name, table in _read(tables, choices)
+    ]
+    if not parts:
+        raise InputError("There is nothing to merge. Give at least one table.")
+    taxonomy, cautions = taxa.finish()
+    merged = _stacked(parts, taxa.ids, taxonomy, choices)
+    table = as_study(merged, metadata, study, from_file=True)
+    if not set(table.taxon_ids).isdisjoint(taxa.ids):  # or they were summed to a rank, where the tables meet
+        cautions += _little_shared(parts, taxa.tables_with())
+    if empty := table.empty_samples:
+        cautions.append(
+            f"No reads are left in {counted(len(empty), 'sample')}: {listed(empty)}. `min_reads` drops them."
+        )
+    for caution in cautions:
+        warnings.warn(caution, UndercountWarning, stacklevel=2)
+    # Text has room for taxonomy only where the taxa are rows.
+    layout = table.source if table.taxonomy is None else _with_taxa_in_rows(table.source, list(table.taxonomy))
+    return replace(table, source=layout)
+
+
+def _read(tables: Iterable[Any], choices: ReadOptions) -> Iterator[tuple[str, CountTable]]:
+    if isinstance(tables, str | pd.DataFrame | np.ndarray | Mapping) or sparse.issparse(tables):
+        raise InputError("`tables` must be a list of tables. Put them in brackets.")
+    require_type("tables", tables, Iterable, "a list of tables")
+    seen = set()
+    for number, given in enumerate(tables, 1):
+        if not isinstance(given, str | os.PathLike):
+            yield f"table {number}", as_table(given)
+            continue
+        if (path := os.path.realpath(given)) in seen:
+            raise InputError(f"The file {quoted(given, 200)} is given twice. Give it once.")
+        seen.add(path)
+        table = read_counts(given, choices)
+        name, folder = sample_name(given), Path(given).absolute().parent.name
+        if table.sample_ids == (name,) and name.lower() in NO_SAMPLE and folder and given != "-":
+            table = replace(table, sample_ids=(folder,))
+        yield str(given), table
+
+
+def _stacked(parts: list[Part], taxa: list[str], taxonomy: pd.DataFrame | None, choices: ReadOptions) -> CountTable:
+    counts = sparse.vstack([part.widened(len(taxa)) for part in parts], format="csr")
+    ids = [name for part in parts for name in part.sample_ids]
+    source, metadata = _source(parts), _metadata(parts)
+    if repeated := [name for name, times in Counter(ids).items() if times > 1]:
+        if choices.duplicates is None:
+            first, second, *_ = (quoted(part.name, 200) for part in parts if repeated[0] in part.sample_ids)
+            raise InputError(
+                f"Several tables have the sample ids {listed(repeated, 3)}, as {first} and {second} do. Use "
+                "`duplicates='sum'` if they are the same samples sequenced again, or `duplicates='number'` if not."
+            )
+        if choices.duplicates == "sum":
+            metadata = None if metadata is None else _agreed(metadata, ids)
+            by_taxon, ids = group_columns(sparse.csr_array(counts.T), ids)
+            counts, note = (
+                by_taxon.T,
+                f"Summed the reads of {counted(len(repeated), 'sample')} that several tables have.",
+            )
+        else:
+            ids, note = (
+                _numbered(ids),
+                f"Numbered {counted(len(repeated), 'repeated sample id')}, in the tables' order.",
+            )
+        source = replace(source, notes=(*source.notes, note))
+    return CountTable.from_values(counts, ids, taxa, source, taxonomy, metadata)
+
+
+def _numbered(ids: list[str]) -> list[str]:
+    taken, numbered = set(ids), dict[str, None]()
+    for name in ids:
+        if name in numbered:
+            name = next(new for number in count(2) if (new := f"{name}_{number}") not in taken)
+        taken.add(name)
+        numbered[name] = None
+    return list(numbered)
+
+
+def _source(parts: list[Part]) -> Source:
+    formats = ", ".join(dict.fromkeys(part.source.format for part in parts))
+    notes = Counter(note for part in parts for note in part.source.sentences())
+    said_by = {note: part.name for part in reversed(parts) for note in part.source.sentences()}
+    return replace(
+        parts[0].source,
+        format=f"{counted(len(parts), 'table')} ({formats})",
+        reason="as in the first table",
+        set_aside=tuple(dict.fromkeys(name for part in parts for name in part.source.set_aside)),
+        notes=tuple(
+            f"In {counted(n, 'table') if n > 1 else quoted(said_by[note], 200)}: {note}" for note, n in notes.items()
+        ),
+        removed=(),
+    )
+
+
+def _with_taxa_in_rows(source: Source, columns: list[str]) -> Source:
+    corner = source.corner if source.samples == "columns" and source.corner not in columns else "taxon_id"
+    return replace(source, samples="columns", corner=corner, reason="the taxa have taxonomy", taxonomy_added=False)
+
+
+def _metadata(parts: list[Part]) -> pd.DataFrame | None:
+    if all(part.metadata is None for part in parts):
+        return None
+    frames = [pd.DataFrame(index=list(part.sample_ids)) if part.metadata is None else part.metadata for part in parts]
+    return pd.concat(frames, ignore_index=True)
+
+
+def _agreed(metadata: pd.DataFrame, ids: list[str]) -> pd.DataFrame:
+    """One row for each sample, with the values that its tables agree on."""
+    groups = metadata.groupby(np.array(ids), sort=False)
+    differs = groups.nunique() > 1
+    if differs.any(axis=None):
+        message = (
+            f"The tables disagree on {listed(differs.columns[differs.any()])} for "
+            f"{listed(differs.index[differs.any(axis=1)])}, whose reads were summed. Those values are left missing."
+        )
+        warnings.warn(message, UndercountWarning, stacklevel=4)
+    return groups.first().mask(differs)
+
+
+def _little_shared(parts: list[Part], tables_with: Integers) -> list[str]:
+    apart = [
+        part
+        for part in parts
+        if part.counts.data[tables_with[part.columns[part.counts.indices]] > 1].sum() < LEAST_SHARED * part.counts.sum()
+    ]
+    # One sample among many may well be unlike the rest.
+    if len(parts) < 2 or not (2 * len(apart) >= len(parts) or any(len(part.sample_ids) > 1 for part in apart)):
+        return []
+    return [
+        f"The tables share almost no taxa: under {LEAST_SHARED:.0%} of the reads of "
+        f"{listed((part.name for part in apart), 3)} are in taxa that another has. Each run may have its own OTUs, "
+        "or ASVs trimmed to another length. If so, process the runs alike, or sum their taxa to a `rank`."
+    ]
