@@ -35,6 +35,7 @@ REPORTS = {
     "KrakenUniq": "# KrakenUniq\n\n%\treads\ttaxReads\tkmers\tdup\tcov\ttaxID\trank\ttaxName\n"
     + report("{0}\t{0}\t{1}\t900\t1.3\tNA\t{3}\t{5}\t{4}\n"),
     "a header of one's own": "pct\tclade\tdirect\trank\ttaxid\tname\n" + report(),
+    "numbers as R writes them": report().replace("\t30\t", "\t3e+01\t"),
     "no indentation": report().replace("  ", ""),
     "domains without a rank": report().replace("\tD\t", "\tR2\t"),
 }

@@ -36,6 +36,30 @@ def test_files_that_must_be_refused(shared, expected):
             read_table(shared / "formats" / name)
 
 
+@pytest.mark.filterwarnings("ignore:Set aside")
+@pytest.mark.parametrize(
+    ("name", "options", "shape", "reads"),
+    [
+        ("pavian_max.tsv", {}, (24, 40), 120_000),
+        ("kaiju.tsv", {}, (4, 40), 20_000),
+        ("kreport_combined.txt", {}, (4, 40), 20_000),
+        ("coverm_two_methods.tsv", {}, (6, 40), 30_000),
+        ("mpa_stats.txt", {}, (1, 3), 6000),
+        ("hash_header_whole.tsv", {}, (24, 40), 120_000),
+        ("ids_last.xlsx", {}, (6, 7), 29_529),
+        ("mothur_picked_groups.count_table", {}, (2, 3), 25),
+        ("real/emu_single_sample.tsv", {"round": True}, (1, 17), 9705),
+        ("real/kraken2_single_report.txt", {}, (1, 2), 168),
+        ("real/thapbi_tally.tsv", {}, (122, 56), 531_728),
+        ("real/kraken2_stamp.spf", {}, (12, 1391), 218_000),
+        ("real/tara_counts_with_env.txt", {"ignore": ["Strameno_all", "Photo_all"]}, (293, 8), 16_234_332),
+    ],
+)
+def test_other_tools_layouts(shared, name, options, shape, reads):
+    table = read_table(shared / f"faults/{name}", **options)
+    assert (table.shape, table.depth.sum()) == (shape, reads)
+
+
 def test_an_unclear_axis_is_not_guessed(shared):
     with pytest.raises(InputError, match="`samples"):
         read_table(shared / "formats/square_table_axis_unclear.tsv")

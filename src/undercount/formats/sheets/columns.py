@@ -1,11 +1,12 @@
 """What each column of a wide table is: ids, counts, taxonomy, or something to set aside."""
 
+from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from undercount.errors import InputError, listed
+from undercount.errors import InputError, listed, quoted
 from undercount.formats import vocabulary as words
 from undercount.formats.options import ReadOptions
 from undercount.formats.sheets import measures
@@ -39,7 +40,7 @@ def column_roles(grid: Grid, options: ReadOptions) -> Roles:
     undecided = in_use & ~ignored & ~kept
     named = np.array([words.key(name) in NOT_COUNTS for name in header])
     numeric, taxonomy = undecided & ~is_text & ~named, undecided & named & (text > 0)
-    headers = {position: header[position] for position in np.flatnonzero((numeric | ignored) & (empty < height))}
+    headers = dict(compress(enumerate(header), (numeric | ignored) & (empty < height)))
     # A sample's reads and their share are metadata, not a profile.
     if words.key(header[ids]) not in words.SAMPLE_HEADERS and (reads := _read_columns(headers, kept, ignored)):
         counts = np.isin(np.arange(len(header)), list(reads)) | kept
@@ -50,6 +51,7 @@ def column_roles(grid: Grid, options: ReadOptions) -> Roles:
     counts = (numeric & ~guessed) | kept
     if not kept.any():
         _require_count_table(header, counts, others=(undecided & is_text & ~named) | guessed)
+        _require_several_taxa(grid, ids, counts, options)
     return Roles(ids, counts, taxonomy, in_use & ~counts, guessed, None)
 
 
@@ -82,21 +84,15 @@ def _metadata_columns(grid: Grid, candidates: Flags, is_text: Flags) -> Flags:
     return np.asarray(candidates & ~counts)
 
 
-def _runs_of_counts(grid: Grid, runs: list[Integers]) -> list[Integers]:
+def _runs_of_counts(grid: Grid, runs: Sequence[Integers]) -> Sequence[Integers]:
     """Those that name taxa, that are not dwarfed by another, and that hold whole numbers: each if any does."""
-
-    def names_taxa(run: Integers) -> bool:
-        names = [grid.header[position] for position in run]
-        return len(run) > 1 and any(
-            words.share_matching(kind, names) > 0.3 for kind in (words.TAXON_ID, words.LATIN_NAME)
-        )
 
     def is_whole(run: Integers) -> bool:
         return 2 * sum(map(grid.holds_whole_numbers, run[:20])) > len(run[:20])
 
     if len(runs) < 2:
         return runs
-    runs = list(filter(names_taxa, runs)) or runs
+    runs = [run for run in runs if len(run) > 1 and _names_taxa([grid.header[i] for i in run])] or runs
     longest = max(map(len, runs))
     runs = [run for run in runs if len(run) >= longest / 2]
     return list(filter(is_whole, runs)) or runs
@@ -111,5 +107,21 @@ def _require_count_table(header: list[str], counts: Flags, others: Flags) -> Non
         examples = f" ({listed(compress(header, others), 4)})" if others.any() else ""
         raise InputError(
             f"This looks like metadata, not a count table: most columns{examples} do not hold counts. "
-            "Give the table of read counts, or `ignore` the columns that are not counts."
+            "Give the table of read counts. If this is one, name its columns of counts in `keep`."
         )
+
+
+def _require_several_taxa(grid: Grid, ids: int, counts: Flags, options: ReadOptions) -> None:
+    """One fractional number for each sample is a measurement, which rounding would not make a count."""
+    if counts.sum() > 1 or options.samples or words.key(grid.header[ids]) not in words.SAMPLE_HEADERS:
+        return
+    column, rows = int(np.argmax(counts)), grid.column(ids)
+    if not grid.holds_whole_numbers(column) and not _names_taxa(rows):
+        raise InputError(
+            f"This looks like metadata, not a count table: each sample has one number, {quoted(grid.header[column])}. "
+            "Give the table of read counts."
+        )
+
+
+def _names_taxa(names: list[str]) -> bool:
+    return any(words.share_matching(pattern, names) > 0.3 for pattern in (words.TAXON_ID, words.LATIN_NAME))

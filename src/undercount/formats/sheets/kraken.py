@@ -49,7 +49,7 @@ def read(rows: Rows) -> RawTable | None:
     for _ in range(start):
         next(rows.lines)
 
-    tree, ids, ranks, lineages, reads = _Tree(), [], [], [], []
+    tree, ids, ranks, lineages, reads = _Tree(), [], [], list[str](), []
     while block := list(islice(rows.lines, BLOCK_CELLS // len(first) + 1)):
         taxids, found, names, numbers = _columns(block, first, {1, 2, *samples.values()})
         ids += taxids
@@ -72,7 +72,7 @@ def _is_report(cells: list[str], header: list[str]) -> bool:
         return True
     # A wide table may end in a rank, an id and a name too, but does not start with a percentage.
     is_percentage = bool(re.fullmatch(r"(100|\d\d?)[.,]\d+", cells[0].strip())) or cells[-2].strip() in ("0", "1")
-    return is_percentage and cells[-2].strip().isdecimal() and bool(RANK_CODE.fullmatch(cells[-3].strip()))
+    return is_percentage and is_number(cells[-2]) and bool(RANK_CODE.fullmatch(cells[-3].strip()))
 
 
 def _sample_columns(width: int, header: list[str]) -> dict[str, int]:
@@ -93,7 +93,7 @@ def _columns(
     """The rows' taxids, ranks and indented names, and their numbers in the columns of `counts`."""
     width = len(first)
     # KrakenUniq has the taxid before the rank.
-    taxid, rank = (width - 2, width - 3) if first[-2].strip().isdecimal() else (width - 3, width - 2)
+    taxid, rank = (width - 2, width - 3) if is_number(first[-2]) else (width - 3, width - 2)
     try:
         if any(len(cells) != width and filled_width(cells) != width for _, cells in block):
             raise ValueError

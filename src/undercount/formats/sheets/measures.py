@@ -44,8 +44,8 @@ def read_columns(numeric: dict[int, str]) -> dict[int, str] | None:
             named = any(kind.match(numeric[position]) for position in unexplained for kind in ID_PATTERNS)
             if is_profile and not named and all(set(other.values()) == samples for other in others):
                 return found[best]
-        # Samples may be called a_num and b_num. It takes a second measure of each to show that those are measures.
-        elif any(samples <= set(other.values()) for other in others):
+        # Samples may be called a_num and b_num. It takes a second measure of most to show that those are measures.
+        elif any(2 * len(samples.intersection(other.values())) > len(samples) for other in others):
             return found[best]
     return None
 

@@ -30,9 +30,16 @@ def is_number(cell: str) -> bool:
 def whole_numbers(cells: Sequence[str]) -> list[int]:
     """Counts, where nothing else can stand. ValueError if a cell is not one."""
     if not "".join(cells).isdecimal() or max(map(len, cells)) > MOST_DIGITS:
-        matches = (WHOLE.fullmatch(cell.strip()) for cell in cells)
-        cells = [re.sub(r"\D", "", match[1]) if match else "" for match in matches]
+        return [_whole(cell.strip()) for cell in cells]
     return list(map(int, cells))
+
+
+def _whole(cell: str) -> int:
+    if match := WHOLE.fullmatch(cell):
+        return int(re.sub(r"\D", "", match[1]))
+    if not (is_number(cell) and (value := float(cell)).is_integer() and 0 <= value < 10**MOST_DIGITS):  # R's 1e+05
+        raise ValueError(cell)
+    return int(value)
 
 
 def parse(cells: Sequence[str], decimal: str | None, usual_decimal: str) -> tuple[Floats, str | None]:

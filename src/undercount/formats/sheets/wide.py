@@ -36,7 +36,9 @@ def read(grid: Grid, options: ReadOptions) -> RawTable:
         table.notes.append(f"Rows that {quoted(grid.header[roles.ids])} does not identify are named by their lineage.")
     if roles.counts[: roles.ids].any() and words.key(corner) not in words.ID_HEADERS:
         table.notes.append(f"The ids are those of the column {quoted(corner)}, and the columns before it are counts.")
-    described = [i for i in np.flatnonzero(roles.set_aside) if words.key(grid.header[i]) not in words.TOTAL_HEADERS]
+    described = [
+        i for i in np.flatnonzero(roles.set_aside).tolist() if words.key(grid.header[i]) not in words.TOTAL_HEADERS
+    ]
     if described and (options.samples == "rows" if options.samples else has_samples_in_rows(table)):
         table.metadata = grid.metadata(described, np.flatnonzero(rows), list(compress(ids, rows)))
     return table
