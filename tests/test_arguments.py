@@ -64,7 +64,7 @@ def test_arguments_become_flags_and_users_text_stays(python, command):
         (lambda x, r: undercount.estimate(x, threads=1.5), "`threads`"),
         (lambda x, r: undercount.estimate(x, progress=True), "`progress`"),
         (lambda x, r: undercount.estimate(x, Factor), "`method`"),
-        (lambda x, r: undercount.estimate(x, metadata=3), "`metadata`"),
+        (lambda x, r: undercount.estimate(x, metadata=3, covariates="group"), "`metadata`"),
         (lambda x, r: undercount.estimate(x, covariates=3), "`covariates`"),
         (lambda x, r: undercount.estimate(r), "not counts"),
         (lambda x, r: undercount.estimate(None), "must be a table"),

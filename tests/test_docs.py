@@ -23,7 +23,8 @@ def examples(page, languages):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/integrations.md", "docs/detection.md"]
+    "page",
+    ["README.md", "docs/tutorial.md", "docs/api.md", "docs/integrations.md", "docs/detection.md", "docs/study.md"],
 )
 def test_examples_run(run, page):
     assert examples(page, "sh|python")

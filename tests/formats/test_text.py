@@ -181,7 +181,7 @@ def test_mothur_labels(read):
 
 def test_repeated_rows_of_a_long_table(read):
     content = LAYOUTS["taxpasta long"] + "u\t5\tb\n"
-    with pytest.raises(InputError, match="duplicates=.sum."):
+    with pytest.raises(InputError, match="duplicates='sum'"):
         read(content)
     assert read(content, duplicates="sum").to_frame().loc["b", "u"] == 9
 

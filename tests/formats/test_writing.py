@@ -10,11 +10,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-import undercount.runtime.arrays
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+import undercount.runtime.arrays
 from undercount import CountTable, InputError, UndercountWarning, estimate, read_table, write_table
 from undercount.study.table import Source
 

@@ -37,7 +37,7 @@ def test_users_text_stays_text(awkward_report):
     page = awkward_report.read_text()
     assert "<script" not in page and "<i>" not in page
     drawn = " ".join(figure_texts(page))
-    assert all(text in drawn for text in ("$x^2$", "<b>", "ACGTACG…", "菌", "_a$", "<i>$site$", SCRIPT))
+    assert all(text in drawn for text in ("$x^2$", "<b>", "Taxon ACGTACGT", "菌", "_a$", "<i>$site$", SCRIPT))
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="there is no chromium on the PATH")

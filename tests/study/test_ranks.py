@@ -115,3 +115,8 @@ def test_short_names():
     ids = ["k__B|f__Fam|g__Rothia|s__Rothia_aeria", "k__B|f__Fam", "OTU_3", "Rothia aeria 2", "f" * 32]
     expected = ["Rothia aeria", "Fam (unclassified)", "OTU_3", "Rothia aeria 2", "Taxon ffffffff"]
     assert short_names(CountTable.from_values([[1] * 5], None, ids)) == expected
+
+
+def test_a_report_that_reaches_only_the_domain(tmp_path):
+    table = table_of(tmp_path, "60.0\t6\t6\tU\t0\tunclassified\n40.0\t4\t1\tR\t1\troot\n30.0\t3\t3\tD\t2\t  Bacteria\n")
+    assert table.depth.sum() == 3 and "leaves out 70.0%" in table.source.notes[-1]

@@ -76,17 +76,15 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> CountT
     ]
     if not parts:
         raise InputError("There is nothing to merge. Give at least one table.")
-    taxonomy, cautions = taxa.finish()
+    taxonomy, due = taxa.finish()
     merged = _stacked(parts, taxa.ids, taxonomy, choices)
     table = as_study(merged, metadata, study, from_file=True)
     if not set(table.taxon_ids).isdisjoint(taxa.ids):  # or they were summed to a rank, where the tables meet
-        cautions += _little_shared(parts, taxa.tables_with())
+        due += _little_shared(parts, taxa.tables_with())
     if empty := table.empty_samples:
-        cautions.append(
-            f"No reads are left in {counted(len(empty), 'sample')}: {listed(empty)}. `min_reads` drops them."
-        )
-    for caution in cautions:
-        warnings.warn(caution, UndercountWarning, stacklevel=2)
+        due.append(f"No reads are left in {counted(len(empty), 'sample')}: {listed(empty)}. `min_reads` drops them.")
+    for warning in due:
+        warnings.warn(warning, UndercountWarning, stacklevel=2)
     # Text has room for taxonomy only where the taxa are rows.
     layout = table.source if table.taxonomy is None else _with_taxa_in_rows(table.source, list(table.taxonomy))
     return replace(table, source=layout)
@@ -94,7 +92,7 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> CountT
 
 def _read(tables: Iterable[Any], choices: ReadOptions) -> Iterator[tuple[str, CountTable]]:
     if isinstance(tables, str | pd.DataFrame | np.ndarray | Mapping) or sparse.issparse(tables):
-        raise InputError("`tables` must be a list of tables. Put them in brackets.")
+        raise InputError("Give a list of tables: put them in brackets.")
     require_type("tables", tables, Iterable, "a list of tables")
     seen = set()
     for number, given in enumerate(tables, 1):

@@ -68,4 +68,5 @@ class Matrix:
         if source.samples == "rows":
             return Sheet(source.corner, self.by_sample)
         after = {} if taxonomy is None or source.taxonomy_added else taxonomy.to_dict("list")
+        after.pop(source.corner, None)  # the ids are those names
         return Sheet(source.corner, self.by_sample.transposed(), after=after)

@@ -26,7 +26,7 @@ ANALYSIS_FORMATS = r"AnnData|\bR "  # they hold several tables, and often result
 # What compressors, Kraken 2, Bracken, MetaPhlAn and EMU add to a sample's name.
 SUFFIXES = re.compile(
     r"""(?:[._-](?:
-        gz|bz2|xz|txt|tsv|csv|tab|out|output|f(?:ast)?q|(?:k2?)?report|kraken2?|mpa|metaphlan\d?|profiled?|emu
+        gz|bz2|xz|txt|tsv|csv|tab|out|output|f(?:ast)?q|(?:k2?)?report|kraken2?|krakenuniq|centrifuge|mpa|metaphlan\d?|profiled?|emu
         | bracken(?:[._](?:species|genus(?:es)?|family|families|orders?|class(?:es)?|phylums?|domains?))?
         | profiled_metagenome|rel-abundance(?:-threshold-[\d.e-]+?)?
     ))+$""",

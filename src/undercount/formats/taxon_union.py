@@ -57,15 +57,15 @@ class TaxonUnion:
 
     def finish(self) -> tuple[pd.DataFrame | None, list[str]]:
         """The taxonomy, and warnings."""
-        cautions = []
+        due = []
         # Tables with the very same taxa are parts of one.
         if any(ids & other for ids in set(self._unchecked) for other in set(self._numbered) if ids != other):
-            cautions.append(
+            due.append(
                 f"Taxa such as {quoted(min(self._unchecked[0]))} were matched by their numbers, which differ from run "
                 f"to run. That is right only if the tables were denoised or clustered together. Otherwise: {WAY_OUT}"
             )
         if not self._annotations:
-            return None, cautions
+            return None, due
         frames = self._frames()
         taxonomy = pd.concat(_alike(frames)).sort_index(level=0).fillna("")
         taxa = taxonomy.index.get_level_values(1)
@@ -78,13 +78,13 @@ class TaxonUnion:
             several = taxonomy[taxa.duplicated(keep=False)].droplevel(0)
             lineages = lineages_of(list(several.index), several)
             origins = self._origins(set(several.index))
-            cautions += _disagreements(list(several.index), lineages, origins, int(np.sum(self.tables_with() > 1)))
+            due += _disagreements(list(several.index), lineages, origins, int(np.sum(self.tables_with() > 1)))
             # The fullest lineage of each taxon is kept.
             depth = np.zeros(len(taxonomy))
             depth[taxa.duplicated(keep=False)] = [len(_names(lineage)) for lineage in lineages]
             taxonomy = taxonomy.iloc[np.argsort(-depth, kind="stable")]
         taxonomy = taxonomy.droplevel(0)
-        return taxonomy[~taxonomy.index.duplicated()].reindex(self.ids, fill_value=""), cautions
+        return taxonomy[~taxonomy.index.duplicated()].reindex(self.ids, fill_value=""), due
 
     def _frames(self) -> list[pd.DataFrame]:
         """One for each set of columns, indexed by the order of appearance and the id."""

@@ -94,7 +94,7 @@ def _rows(stream: Binary, encoding: str) -> Rows:
         source = (line.strip() + "\n" for line in source) if separator == " " else source
         # A comment's stray quotation mark must not swallow the lines below it.
         source = (line.replace('"', "") if line[:1] == "#" and line.count('"') % 2 else line for line in source)
-        reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(source, delimiter=separator, skipinitialspace=separator != "\t")
         try:
             yield from ((reader.line_num, row) for row in reader)
         except csv.Error as error:

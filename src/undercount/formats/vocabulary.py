@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 
+from undercount.study.lineage import LEVELS, LINEAGE_HEADERS
+from undercount.study.lineage import key as key
+
 
 def _words(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
-
-RANKS = ("domain", "phylum", "class", "order", "family", "genus", "species", "strain")
-RANK_ALIASES = {"kingdom": "domain", "superkingdom": "domain"}
 
 NO_RANK = "no rank"
 RANK_PREFIXES = {
@@ -31,8 +31,7 @@ COUNT_HEADERS = _words("""
     count counts abundance reads readcount readcounts frequency freq value n
     newestreads estimatedcounts estimatednumberofreadsfromtheclade numreads
 """)
-LINEAGE_HEADERS = _words("taxonomy consensuslineage lineage taxon classification sintax")
-TAXONOMY_HEADERS = (*LINEAGE_HEADERS, *RANKS, *RANK_ALIASES, *_words("supergroup division subdivision rank name"))
+TAXONOMY_HEADERS = (*LINEAGE_HEADERS, *LEVELS, *_words("supergroup division subdivision rank name"))
 RANK_CODE_HEADERS = _words("taxrank taxonomylvl lvltype rankcode")
 MINOR_RANK_HEADERS = _words("clade subspecies speciesgroup speciessubgroup")
 TOTAL_HEADERS = _words("""
@@ -62,11 +61,6 @@ LATIN_NAME = re.compile(
 UNASSIGNED = re.compile(r"(?i)un(assigned|classified|known|identified)|other|no_?hit|bacteria|archaea|eukaryota")
 SAMPLE_ID = re.compile(r"(?i)sample|[SED]R[RSX]\d{5,}|SAM[NED]A?\d+|s[_-]?\d+$|.*\.f(ast)?q")
 NOT_A_COUNT_ROW = re.compile(r"(?i)#\s*(q2:|class)")
-
-
-def key(header: str) -> str:
-    """A header without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", header.lower())
 
 
 def is_corner(header: str) -> bool:

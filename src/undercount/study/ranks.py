@@ -16,6 +16,7 @@ from undercount.study.lineage import LEVELS, RANKS, Clade, Lineage, fields, key,
 from undercount.study.table import CountTable
 
 MOSTLY = 0.9  # of the rows: tools skip a rank now and then, and round their estimates
+UNCLASSIFIED, ROOT = "0", "1"  # NCBI's taxids, as Kraken uses them
 
 
 def at_rank(table: CountTable, rank: str | None) -> CountTable:
@@ -37,8 +38,10 @@ def group_columns(counts: SparseCounts, labels: Sequence[str]) -> tuple[SparseCo
 
 def listed_levels(table: CountTable) -> list[float] | None:
     """Each row's own level, if the table lists several ranks: by a column of ranks, or as lineages that nest."""
-    if (declared := _column(table, "rank")) and len({LEVELS.get(name.lower()) for name in declared} - {None}) > 1:
-        return [LEVELS.get(name.lower(), -1) for name in declared]
+    declared = [LEVELS.get(name.lower(), -1.0) for name in _column(table, "rank") or ()]
+    has_root = any(name == ROOT and level < 0 for name, level in zip(table.taxon_ids, declared, strict=False))
+    if len(set(declared) - {-1}) + has_root > 1:
+        return declared
     if not any(";" in name or "|" in name for name in table.taxon_ids):
         return None
     paths = {tuple(fields(name)): column for column, name in enumerate(table.taxon_ids)}
@@ -74,7 +77,9 @@ def _picked(table: CountTable, levels: list[float], level: int | None) -> CountT
     parents = _parents(table, levels)
     if _are_clade_totals(table.counts, levels, parents):
         counts, how = table.counts[:, chosen], ""
-        whole = max(reads[np.equal(levels, found)].sum() for found in present)
+        classified = max(reads[np.equal(levels, found)].sum() for found in present)
+        above = {name: reads[row] for row, name in enumerate(table.taxon_ids) if levels[row] < 0}
+        whole = max(classified, above.get(ROOT, 0)) + above.get(UNCLASSIFIED, 0)
     else:
         counts, whole = _with_descendants(table, levels, parents, level), reads.sum()
         how = " Its rows hold only the reads assigned to them directly, so those of their descendants were added."

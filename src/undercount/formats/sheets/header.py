@@ -7,7 +7,7 @@ from itertools import takewhile
 from undercount.errors import InputError, quoted
 from undercount.formats.sheets.grid import Row, Rows
 from undercount.formats.sheets.numbers import is_number
-from undercount.formats.vocabulary import NOT_A_COUNT_ROW, is_corner, names_sample_ids
+from undercount.formats.vocabulary import NOT_A_COUNT_ROW, is_corner
 
 LOOK_AHEAD = 60
 
@@ -33,21 +33,6 @@ def split_header(rows: Rows) -> tuple[list[str], Iterator[list[str]]]:
     if len(header) < 2:
         raise InputError("Found only one column. Separate the cells by tabs, commas or semicolons.")
     return header, _even_rows(rows, line, len(header))
-
-
-def split_metadata_header(lines: list[Row]) -> tuple[list[str], list[Row]]:
-    """The same for sample metadata, whose rows may be all text or end early, so that numbers mark no header."""
-    lines = [(line, cells) for line, cells in lines if not is_comment(cells)]
-    width = _usual_width([cells for _, cells in lines])
-    # Titles above the header have fewer cells.
-    start = next((i for i, (_, cells) in enumerate(lines) if filled_width(cells) >= max(width - 1, min(width, 2))), 0)
-    if len(lines) < start + 2:
-        raise InputError("The metadata is empty: it needs a header and a row for each sample.")
-    (_, header), *body = lines[start:]
-    if names_sample_ids(body[0][1][0]) and not any(map(names_sample_ids, header)):  # that row only groups the columns
-        return split_metadata_header(body)
-    header = header[: filled_width(header)]
-    return ["", *header] if width == len(header) + 1 else header, body  # R leaves out the corner cell
 
 
 def _without_comments(head: list[Row]) -> list[Row]:

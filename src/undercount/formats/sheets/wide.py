@@ -94,6 +94,7 @@ def _summary(values: SparseCounts, position: int, name: str) -> str | None:
     others = values[np.arange(values.shape[0]) != position]
     is_equal = np.array_equal(line, others.max(axis=0).toarray().ravel())
     is_copy = np.any(others.sum(axis=1) == line.sum())
+    is_telling &= np.count_nonzero(line) >= 10  # a few small counts tie by chance
     return "maximum" if words.key(name) == "max" or (is_telling and is_equal and not is_copy) else None
 
 
