@@ -105,14 +105,15 @@ def scores_of(data, name, seeds, tester):
     for table, seed, parts in made:
         found = [completed(next(answers), part.counts.columns) for part in parts]
         scores = against_each_other(*found) if len(parts) == 2 else against_truth(*found, parts[0].truth)
-        rows.append({"scenario": name, "table": table, "seed": seed} | scores)
+        rows.append({"scenario": f"{name} {table}" if len(parts) == 2 else name, "table": table, "seed": seed} | scores)
     return pd.DataFrame(rows)
 
 
 def summary(scores):
     """Means and their standard errors, as benchmarks/scores/taxon_tests.tsv has them."""
-    pooled = scores[[SCENARIOS[name].changed > 0 for name in scores.scenario]].assign(scenario="implanted")
-    groups = pd.concat([scores, pooled]).drop(columns=["table", "seed"]).groupby("scenario", sort=False)
+    pooled = scores[[SCENARIOS[name.split()[0]].changed > 0 for name in scores.scenario]].assign(scenario="implanted")
+    real = scores[scores.scenario.str.startswith("real ")].assign(scenario="real")
+    groups = pd.concat([scores, real, pooled]).drop(columns=["table", "seed"]).groupby("scenario", sort=False)
     return (100 * groups.mean().join(groups.sem(), rsuffix="_se")).round(1)
 
 
@@ -121,7 +122,7 @@ def beside_peers(means, name):
     peers = pd.read_csv(SCORES / "taxon_tests.tsv", sep="\t", keep_default_na=False, na_values="")
     both = pd.concat([means.reset_index().assign(method=name), peers]).set_index(["scenario", "method"])
     # The peers' pool is of every scenario, so it is no match for a pool of some.
-    shown = means.index if set(SCENARIOS) <= set(means.index) else means.index.drop("implanted", errors="ignore")
+    shown = means.index if set(SCENARIOS) <= {name.split()[0] for name in means.index} else means.index.drop("implanted", errors="ignore")
     return both.loc[shown, ~both.columns.str.endswith("_se")].dropna(axis=1, how="all")
 
 

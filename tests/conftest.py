@@ -1,3 +1,5 @@
+import shutil
+import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,6 +53,25 @@ def run(tmp_path, monkeypatch, capsys):
         return Outcome(code, *capsys.readouterr())
 
     return run_command
+
+
+@pytest.fixture
+def rscript(tmp_path, monkeypatch):
+    """Run R code that needs these packages, in an empty folder, and return what it prints."""
+    monkeypatch.chdir(tmp_path)
+
+    def run_code(code, *packages):
+        found = (
+            f"quit(status = !all(nzchar(sapply(c({str(list(packages))[1:-1]}), function(x) system.file(package = x)))))"
+        )
+        if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", found]).returncode:
+            pytest.skip(f"R with {', '.join(packages)} is not installed")
+        Path("script.R").write_text(code)
+        done = subprocess.run(["Rscript", "script.R"], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run_code
 
 
 @pytest.fixture

@@ -12,12 +12,15 @@ _MOVED = {
     "formats": "blocks inputs",
     "results": "empty_samples model space",
     "runtime": "arrays jit lazy machine progress threads",
-    "stats": "diversity logratio ordination regression svd thinning",
+    "stats": "diversity logratio ordination svd thinning",
     "study": "covariates metadata table validation",
 }
 # Where the names of each old module now are.
 MODULES = {name: [f"{folder}.{name}"] for folder, names in _MOVED.items() for name in names.split()}
 MODULES["result"] = ["results.estimate", "results.summary"]
+MODULES["covariates"] += ["study.design", "_retired"]
+MODULES["differential"] += ["_retired"]
+MODULES["regression"] = ["_retired"]
 
 _FITTED_MEMBERS = {"fit", "placed_in", "clr_blocks", "draw_blocks", "space", "typical", "filler"}
 

@@ -20,7 +20,7 @@ from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.spectrum import signs_of_rescaling
-from undercount.study.covariates import Reference, design, study_of
+from undercount.study.design import Reference, Request, designed
 from undercount.study.metadata import rows_for_covariates
 from undercount.study.table import CountTable
 
@@ -31,6 +31,7 @@ def estimate(
     *,
     metadata: Any = None,
     covariates: Sequence[str] | str = (),
+    formula: str | None = None,
     reference: Reference = None,
     detection: int | str | None = None,
     seed: int = 0,
@@ -51,6 +52,8 @@ def estimate(
         One row a sample. By default, what the table's own file says of them.
     covariates : str or list of str
         Columns of `metadata` whose effects are fitted for each taxon.
+    formula : str, optional
+        The same with interactions and functions, such as "arm * time + log(age)".
     reference : str or dict, optional
         The baseline level of a covariate, or of each by its name.
     detection : "auto", "none" or int, optional
@@ -77,25 +80,27 @@ def estimate(
     >>> bool((result.composition > 0).all(axis=None))
     True
     """
-    method, names = as_method(method, detection), as_names("covariates", covariates)
+    method = as_method(method, detection)
+    request = Request(formula, as_names("covariates", covariates), None, reference)
+    has_design = bool(request.covariates) or formula is not None
     seed, threads, progress = as_seed(seed), thread_count(threads), as_progress(progress)
-    if names:
-        require_posterior(method, "`covariates`")
+    if has_design:
+        require_posterior(method, "`formula`" if formula else "`covariates`")
     if client is not None:
         require_cluster_method(method)
-    table = as_study(counts, metadata if names or selection else None, selection, names)
+    table = as_study(counts, metadata if has_design or selection else None, selection, request.columns)
     if client is None:
         what = "The result for {:,} samples x {:,} taxa".format(*table.shape)
         require_memory(8 * math.prod(table.shape), what, "Sum taxa with `rank`, or use a cluster with `client`.")
-    study = study_of(table, table.metadata, names, reference)
+    design, matrix, about_design = designed(table, request)
 
     with blas_threads(threads):
-        observed = observations_of(table, study.design)
+        observed = observations_of(table, matrix)
         fit = fit_method(observed, method, seed, threads, progress, client)
 
-    about_study = (*_about_counts(table, fit), *study.warnings)
+    about_study = (*_about_counts(table, fit), *about_design)
     warned = _warned(table, fit, about_study, "Raise `max_iterations` to go further.")
-    return Estimate(table, method, seed, fit, study.covariates, warned, about_study)
+    return Estimate(table, method, seed, fit, design.covariates, warned, about_study, terms=design.terms)
 
 
 def apply(
@@ -135,14 +140,14 @@ def apply(
 
     model, seed = as_model(model), as_seed(seed)
     names = [covariate.name for covariate in model.covariates]
-    table = as_study(counts, metadata if names or selection else None, selection, names)
+    table = as_study(counts, metadata if names or selection else None, selection, lambda _: names)
     rows = rows_for_covariates(table.metadata, table, names)
     model, unmatched = model.matched_to(table)
-    observed = observations_of(table, design(model.covariates, rows))
+    observed = observations_of(table, model.design.matrix(rows))
     fit = place_in(model.parameters, observed, seed, thread_count(threads))
     about_study = (*unmatched, *_about_counts(table, fit))
     warned = _warned(table, fit, about_study, "Some sample is very unlike those that the model was fitted to.")
-    return Estimate(table, model.settings, seed, fit, model.covariates, warned, about_study, placed_in=model)
+    return Estimate(table, model.settings, seed, fit, model.covariates, warned, about_study, model, model.design.terms)
 
 
 def observations_of(table: CountTable, design: Floats) -> Observations:

@@ -87,7 +87,7 @@ def test_ids_that_are_a_rank_and_rows_without_one(read):
 @pytest.mark.parametrize("name", ["Max", "top"])
 def test_a_maximum_is_no_sample(read, name):
     with pytest.warns(UndercountWarning, match=f"'{name}', the maximum"):
-        table = read(f"otu,{name},a,b,c\nt,90,90,3,1\nu,40,2,40,7\nv,8,0,1,8\n")
+        table = read(f"otu,{name},a,b,c\nt,90,90,3,1\nu,40,2,40,7\n" + "".join(f"v{i},8,0,1,8\n" for i in range(8)))
     assert table.sample_ids == ("a", "b", "c")
 
 

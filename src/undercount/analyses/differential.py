@@ -1,35 +1,62 @@
-"""differential_abundance(): per-taxon tests, pooled over posterior draws."""
+"""differential_abundance(): which taxa change with each term of a design, and by how much."""
 
-import warnings
-from collections.abc import Iterable, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
+from scipy import special
 
-from undercount.api import estimate
-from undercount.errors import InputError, UndercountWarning, as_whole, quoted
+from undercount.analyses import denominator
+from undercount.analyses.denominator import Denominator
+from undercount.analyses.plan import Plan, Question
+from undercount.analyses.taxon_evidence import TaxonEvidence
+from undercount.errors import as_whole
 from undercount.formats.inputs import as_names, as_study
-from undercount.methods import Method, as_method, require_posterior
-from undercount.runtime.arrays import Flags, Floats, Integers
+from undercount.methods import DetectionSetting, Factor, Method, as_method, require_posterior
+from undercount.runtime.arrays import Flags, Floats, SparseCounts
+from undercount.runtime.machine import require_memory, thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
-from undercount.stats.ordination import common_floor
-from undercount.stats.regression import Estimates, least_squares, pooled
-from undercount.study.covariates import Reference, design, filled_column
-from undercount.study.metadata import rows_for_covariates
+from undercount.runtime.seeds import as_seed
+from undercount.runtime.threads import blas_threads
+from undercount.stats.depth_matching import Pipeline, thinned
+from undercount.stats.multiplicity import cauchy, weighted_q_values
+from undercount.stats.spectrum import common_factor, divided
+from undercount.study.design import Reference, Request, Term
+from undercount.study.names import full_lineages, short_names
+from undercount.study.table import CountTable
 
-FEW_SUBJECTS = 10
-CLEARLY_CHANGED = 0.01  # a p-value
+NUMBERS = ["effect", "std_error", "p_value", "q_value", "low", "high", "prevalence", "baseline_prevalence"]
+NUMBERS += ["mean_share", "baseline_mean_share", "shift", "shift_error"]
+TEXTS = ["name", "lineage", "baseline", "absent_from", "relative_to"]
+PREVALENCE_WEIGHT = 0.2  # a power: common taxa can show a change, so they get more of the error rate
+ADJUSTMENT = "q-values are by Benjamini-Hochberg, weighted by prevalence and with Storey's correction, over the taxa"
+OVER_PAIRS = ", and over all of a factor's pairs together where that gives more"
+
+
+class Asked(NamedTuple):
+    """The keywords of `differential_abundance` that are about the test."""
+
+    relative_to: Sequence[str] = ()
+    overall: bool = False
+    pairwise: bool = False
+    detection: DetectionSetting = "auto"
+    seed: int = 0
 
 
 def differential_abundance(
     counts: Any,
-    metadata: Any,
-    covariates: Sequence[str] | str,
+    metadata: Any = None,
+    covariates: Sequence[str] | str = (),
     *,
+    formula: str | None = None,
     subject: str | None = None,
     reference: Reference = None,
+    relative_to: Sequence[str] | str | None = None,
+    overall: bool = False,
+    pairwise: bool = False,
     draws: int = 30,
     detection: int | str | None = None,
     method: Method | str = "factor",
@@ -38,99 +65,135 @@ def differential_abundance(
     progress: Progress | None = silent,
     **selection: Any,
 ) -> pd.DataFrame:
-    """Test each taxon against each covariate term.
+    """Test each taxon against each term of a design.
 
     Parameters
     ----------
-    counts, metadata, covariates, reference, detection, method, seed, threads, progress, **selection
+    counts, metadata, reference, detection, seed, threads, progress, **selection
         As in `estimate`.
-    subject : str, optional
-        The column that groups repeated samples.
-    draws : int
-        Posterior draws to pool.
+    formula : str, optional
+        Such as "arm * time + log(age) + (1|mouse)".
+    covariates, subject : str
+        A short way to write one: columns to add up, and the one that groups repeated samples.
+    relative_to : "typical", "sample" or names of taxa, optional
+        By default the typical taxon, or the whole sample where most taxa change.
+    overall, pairwise : bool
+        Add one test for each term of several columns; add the pairs of levels that leave out the baseline.
+    draws, method
+        Accepted, and without effect.
 
     Returns
     -------
     DataFrame
-        One row for each taxon and term. `effect` is a natural log-ratio, relative to the typical taxon.
+        One row for each taxon and term: `taxon_id`, `term`, `effect` (a natural log-ratio), `std_error`, `p_value`,
+        `q_value`, the 95% interval `low` to `high`, and facts about the taxon and the groups. Its `attrs["notes"]`
+        say what was done.
 
     Examples
     --------
-    >>> undercount.differential_abundance(counts, metadata, "group").term.iloc[0]
-    'group[treated]'
+    >>> tests = undercount.differential_abundance(counts, metadata, formula="C(group, 'treated')", relative_to="sample")
+    >>> tests.term.unique().tolist()
+    ['group[control]']
     """
-    require_posterior(as_method(method), "A test")
-    draws, covariates, progress = as_whole("draws", draws, 2), as_names("covariates", covariates), as_progress(progress)
-    if not covariates:
-        raise InputError("A test needs `metadata`, and `covariates` to name its columns.")
-    table = as_study(counts, metadata, selection, [*covariates, *as_names("subject", subject)])
-    has_reads = table.has_reads
-    rows = rows_for_covariates(table.metadata, table, list(covariates))
-    clusters = None if subject is None else _clusters(rows, subject)
-    result = estimate(
-        table,
-        method,
-        covariates=covariates,
-        reference=reference,
-        detection=detection,
-        seed=seed,
-        threads=threads,
-        progress=progress,
-    )
+    settings = as_method(method, detection)
+    require_posterior(settings, "A test")
+    assert isinstance(settings, Factor)
+    as_whole("draws", draws, 2)
+    request = Request(formula, as_names("covariates", covariates), subject, reference)
+    asked = Asked(as_names("relative_to", relative_to), overall, pairwise, settings.detection, as_seed(seed))
+    table = as_study(counts, metadata, selection, request.columns)
+    with blas_threads(thread_count(threads)):
+        return taxon_tests(table, Plan.of(table, request), asked, as_progress(progress))
 
-    matrix = np.column_stack([np.ones(len(rows)), design(result.covariates, rows)])
-    if clusters is not None and clusters.max() + 1 < FEW_SUBJECTS:
-        message = f"With only {clusters.max() + 1} subjects, cluster-robust p-values tend to be too small."
-        warnings.warn(message, UndercountWarning, stacklevel=2)
-    floor = 2 * common_floor(table.depth, result.restoration)
-    shift = compositional_shift(result.composition.to_numpy()[has_reads], matrix, floor)
-    fits = []
-    for index, draw in enumerate(result.draws(draws)):
-        progress("Testing", index / draws)
-        fits.append(least_squares(matrix, _log_ratios(draw.to_numpy()[has_reads], matrix, shift, floor), clusters))
-    terms = [term for covariate in result.covariates for term in covariate.terms]
-    tests = _tabulated(pooled(fits), table.taxon_ids, terms, tested=table.counts.sum(axis=0) > 0)
-    tests.attrs["baselines"] = {term: c.levels[0] for c in result.covariates if c.levels for term in c.terms}
-    tests.attrs["restoration"] = result.restoration.sentences() if result.restoration else []
+
+def taxon_tests(table: CountTable, plan: Plan, asked: Asked, progress: Progress = silent) -> pd.DataFrame:
+    require_memory(8 * table.shape[0] * table.shape[1], "The test", "Use `rank` or `min_prevalence`.")
+    rng, unit = np.random.default_rng(asked.seed), common_factor(table.as_sequenced)
+    counts = divided(table.counts[plan.tested], unit)
+    pipeline = Pipeline.of(divided(table.as_sequenced[plan.tested], unit), asked.detection, unit)
+    references = denominator.reference_taxa(table, asked.relative_to)
+    relative = _denominator(counts, references, plan, asked, pipeline, rng)
+
+    rows, notes, unthinned = [], [f"{ADJUSTMENT}{OVER_PAIRS * asked.pairwise}."], None
+    for done, term in enumerate(plan.design.terms):
+        progress("Testing", done / len(plan.design.terms))
+        kept = plan.kept_shares(relative.size, plan.related(term))
+        if kept.min() < 1:
+            notes.append(
+                f"For {plan.design.name(term)!r}, deeper samples were thinned by up to {1 / kept.min():.1f} times, "
+                "so that depth does not follow it."
+            )
+            evidence = _evidence(thinned(counts, kept, pipeline, rng), relative.size * kept, references, plan)
+        else:
+            evidence = unthinned = unthinned or _evidence(counts, relative.size, references, plan)
+        for question, columns in _answers(term, *evidence, relative, asked):
+            rows.append(_tabulated(question, columns, counts, plan) | {"relative_to": relative.names[term]})
+
+    taxa = {"taxon_id": table.taxon_ids, "name": short_names(table), "lineage": full_lineages(table)}
+    tests = pd.concat([pd.DataFrame(taxa | row) for row in rows], ignore_index=True)
+    tests = tests.reindex(columns=["taxon_id", "term", *NUMBERS, *TEXTS])
+    baselines = {row["term"]: row["baseline"] for row in rows if row["baseline"]}
+    tests.attrs = {"baselines": baselines, "notes": notes, "restoration": []}
     return tests
 
 
-def compositional_shift(composition: Floats, design: Floats, floor: float) -> Floats:
-    """The effect of each term that all taxa share only because proportions sum to 1: the median effect.
-
-    The floor damps a rare taxon's effect, so each taxon counts by how far it stands above the floor. Once
-    the median has settled, taxa that clearly change are left out, or they would drag it their way.
-    """
-    shift = np.zeros(design.shape[1])
-    for clearly in (0, 0, 0, CLEARLY_CHANGED, CLEARLY_CHANGED, CLEARLY_CHANGED):
-        logs = _log_ratios(composition, design, shift, floor)
-        response = np.maximum(1 - floor * np.exp(-logs).mean(axis=0), 1e-9)
-        fit = least_squares(design, logs)
-        for term in range(1, len(shift)):
-            weights = response * np.where(fit.p_value[term] < clearly, 1e-6, 1)
-            shift[term] += np.quantile(fit.effect[term] / response, 0.5, weights=weights, method="inverted_cdf")
-    return shift
+def _denominator(
+    counts: SparseCounts, references: Flags, plan: Plan, asked: Asked, pipeline: Pipeline, rng: np.random.Generator
+) -> Denominator:
+    if references.any():
+        return denominator.of_named_taxa(counts, references, plan, ", ".join(asked.relative_to))
+    if denominator.SAMPLE in asked.relative_to:
+        return denominator.of_whole_sample(counts, plan)
+    return denominator.of_typical_taxon(counts, plan, bool(asked.relative_to), pipeline, rng)
 
 
-def _log_ratios(composition: Floats, design: Floats, shift: Floats, floor: float) -> Floats:
-    """The shift comes out before the floor goes in, or rare and common taxa would be shifted differently."""
-    return np.asarray(np.log(composition * np.exp(-(design - design.mean(axis=0)) @ shift)[:, None] + floor))
+def _evidence(counts: SparseCounts, size: Floats, references: Flags, plan: Plan) -> tuple[TaxonEvidence, Flags]:
+    """A taxon with no reads is no test."""
+    tested = (counts.sum(axis=0) > 0) & ~references
+    return TaxonEvidence(counts[:, tested], size, plan), tested
 
 
-def _clusters(metadata: pd.DataFrame, subject: str) -> Integers:
-    codes, names = pd.factorize(filled_column(metadata, subject))
-    if len(names) < 3:
-        raise InputError(f"`subject` needs at least 3 subjects, but {quoted(subject)} has {len(names)}.")
-    return np.asarray(codes)
+def _answers(
+    term: Term, evidence: TaxonEvidence, tested: Flags, relative: Denominator, asked: Asked
+) -> Iterator[tuple[Question, dict[str, Any]]]:
+    plan, weights = evidence.plan, evidence.prevalence**PREVALENCE_WEIGHT
+
+    def by_taxon(**columns: Floats) -> dict[str, Any]:
+        whole = np.full((len(columns), len(tested)), np.nan)
+        whole[:, tested] = list(columns.values())
+        return dict(zip(columns, whole, strict=True))
+
+    questions = [] if plan.is_curve(term) else plan.questions(term) + (plan.pairs(term) if asked.pairwise else [])
+    contrasts, shifts = list(map(evidence.contrast, questions)), list(map(relative.shift, questions))
+    p = np.array([evidence.p_values(contrast, shift[1]) for contrast, shift in zip(contrasts, shifts, strict=True)])
+    q = np.array([weighted_q_values(row, weights) for row in p])
+    if asked.pairwise and plan.pairs(term):
+        q = np.maximum(q, weighted_q_values(p.ravel(), np.tile(weights, len(p))).reshape(p.shape))
+    for place, (effect, variance) in enumerate(evidence.effects(questions, contrasts) if questions else ()):
+        shift, shift_variance = shifts[place]
+        effect, error = np.where(np.isnan(p[place]), np.nan, [effect, np.sqrt(variance + shift_variance)])
+        margin = error * special.stdtrit(contrasts[place].freedom, 0.975)
+        columns = by_taxon(effect=effect, std_error=error, low=effect - margin, high=effect + margin)
+        columns |= by_taxon(p_value=p[place], q_value=q[place])
+        yield questions[place], columns | {"shift": shift, "shift_error": np.sqrt(shift_variance)}
+
+    if plan.is_curve(term) or (asked.overall and len(plan.questions(term)) > 1):
+        facets = plan.facets(term)
+        parts = np.array([evidence.p_values(evidence.contrast(facet), relative.shift(facet)[1]) for facet in facets])
+        joined = cauchy(np.nan_to_num(parts, nan=0.5))
+        whole_term = Question(plan.design.name(term), term, np.zeros(0))
+        yield whole_term, by_taxon(p_value=joined, q_value=weighted_q_values(joined, weights))
 
 
-def _tabulated(fit: Estimates, taxa: Iterable[str], terms: list[str], tested: Flags) -> pd.DataFrame:
-    """A taxon with no reads keeps its rows, with no result, and does not count as a test."""
-    parts = []
-    for row, term in enumerate(terms, 1):
-        part = pd.DataFrame(
-            {"effect": fit.effect[row], "std_error": np.sqrt(fit.variance[row]), "p_value": fit.p_value[row]}
-        )[tested]
-        part["q_value"] = false_discovery_control(part.p_value)
-        parts.append(pd.DataFrame({"taxon_id": taxa, "term": term}).join(part))
-    return pd.concat(parts, ignore_index=True)
+def _tabulated(question: Question, columns: dict[str, Any], counts: SparseCounts, plan: Plan) -> dict[str, Any]:
+    """With the facts of the two groups, or of all the samples if the question is not about two groups."""
+    groups = {"": question.level, "baseline_": question.baseline} if question.level else {"": ""}
+    columns = columns | {"term": question.name, "baseline": question.baseline}
+    for prefix, level in groups.items():
+        own = counts[plan.members(question.term, level)] if level else counts
+        columns[f"{prefix}prevalence"] = np.bincount(own.indices, minlength=own.shape[1]) / own.shape[0]
+        columns[f"{prefix}mean_share"] = (1 / own.sum(axis=1)) @ own / own.shape[0]
+    levels = [question.level, question.baseline] if question.level else plan.levels(question.term)
+    lacking = np.array([counts[plan.members(question.term, level)].sum(axis=0) == 0 for level in levels], bool)
+    absent = [", ".join(level for level, lacks in zip(levels, row, strict=True) if lacks) for row in lacking.T]
+    return columns | {"absent_from": absent or ""}

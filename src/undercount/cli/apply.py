@@ -31,7 +31,7 @@ def apply(
     with Staging([model, table, *reading.inputs]) as staging, run.started() as terminal:
         outputs = Outputs(output_flags, fitted.settings, staging)
         covariates = [covariate.name for covariate in fitted.covariates]
-        counts = reading.read(table, terminal, covariates)
+        counts = reading.read(table, terminal, lambda _: covariates)
         outputs.prepare(counts, covariates)
         result = api.apply(fitted, counts, seed=run.seed, threads=run.threads)
         if missing := len(set(fitted.taxon_ids) - set(counts.taxon_ids)):

@@ -1,69 +1,103 @@
 """undercount test"""
 
-from typing import TYPE_CHECKING, Annotated
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from undercount.cli.options import CovariateFlags, DetectionFlag, Output, ReadingFlags, RunFlags, Table, everyday, names
-from undercount.errors import quoted
+from undercount.cli.options import (
+    CovariateFlags,
+    DetectionFlag,
+    OptionalOutput,
+    ReadingFlags,
+    RunFlags,
+    Table,
+    everyday,
+    names,
+)
 from undercount.methods import MethodName, as_method, require_posterior
 
 if TYPE_CHECKING:
     import pandas as pd
 
-TOP = 10
+TOP = 10  # taxa shown for each term
+
+
+@dataclass(frozen=True)
+class TestFlags:
+    subject: Annotated[str | None, everyday("The column that groups repeated samples.", metavar="COLUMN")] = None
+    overall: Annotated[bool, everyday("Add one test for each term of several levels.", "--overall")] = False
+    pairwise: Annotated[bool, everyday("Test all pairs of levels.", "--pairwise")] = False
+    relative_to: Annotated[
+        str | None, everyday("typical, sample or named taxa. Default: typical, if there is one.", metavar="WHAT")
+    ] = None
+    detection: DetectionFlag = None
+
+    def keywords(self, groups: CovariateFlags, run: RunFlags) -> dict[str, Any]:
+        design = groups.request(self.subject)._asdict()
+        return vars(self) | design | {"relative_to": names(self.relative_to), "seed": run.seed, "threads": run.threads}
 
 
 def test(
     table: Table,
-    output: Output,
+    output: OptionalOutput = None,
     *,
     groups: CovariateFlags,
-    subject: Annotated[str | None, everyday("The column that groups repeated samples.", metavar="COLUMN")] = None,
-    draws: Annotated[int, everyday("Posterior draws to pool.", min=2, metavar="N")] = 30,
-    detection: DetectionFlag = None,
-    method: Annotated[MethodName, everyday("Only factor has a posterior.", hidden=True)] = "factor",
+    flags: TestFlags,
+    draws: Annotated[int, everyday("Without effect.", min=2, hidden=True)] = 30,
+    method: Annotated[MethodName, everyday("Without effect.", hidden=True)] = "factor",
     reading: ReadingFlags,
     run: RunFlags,
 ) -> None:
-    """Find the taxa that differ with a covariate.
+    """Find the taxa that differ with each term of a design.
 
-    Prints the top taxa and writes all. An effect is a natural log-ratio, relative to the typical taxon.
+    Prints the top taxa and writes all. An effect is a natural log of the ratio of mean abundances.
 
     \b
-    Example:
+    Examples:
       undercount test counts.tsv --metadata samples.tsv --covariates diet,age -o tests.tsv
+      undercount test counts.tsv --metadata samples.tsv --formula 'arm * time + (1|mouse)' -o tests.tsv
     """
     from undercount.analyses.differential import differential_abundance
     from undercount.formats.staging import Staging
     from undercount.formats.write import require_format, write_frame
 
-    require_posterior(as_method(method, detection), "A test")
-    require_format(output)
+    require_posterior(as_method(method, flags.detection), "A test")
+    require_format(output or "")
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
-        file = staging.reserve(output)
-        tests = differential_abundance(
-            reading.read(table, terminal, [*names(groups.covariates), *([subject] if subject else [])]),
-            None,
-            names(groups.covariates),
-            subject=subject,
-            reference=groups.baselines(),
-            draws=draws,
-            detection=detection,
-            seed=run.seed,
-            threads=run.threads,
-            progress=terminal.progress,
-        )
-        for sentence in tests.attrs["restoration"]:
-            terminal.notice(sentence)
-        write_frame(tests.set_index("taxon_id"), file)
-    typer.echo("\n\n".join(_top(term, tests[tests.term == term]) for term in tests.term.unique()), err=output == "-")
+        file = None if output is None else staging.reserve(output)
+        counts = reading.read(table, terminal, groups.request(flags.subject).columns)
+        tests = differential_abundance(counts, **flags.keywords(groups, run), progress=terminal.progress)
+        for note in tests.attrs["notes"]:
+            terminal.notice(note)
+        if file:
+            write_frame(tests.set_index("taxon_id"), file)
+    typer.echo("\n\n".join(_top(rows) for _, rows in tests.groupby("term", sort=False)), err=output == "-")
 
 
-def _top(term: str, tests: "pd.DataFrame") -> str:
-    top = tests.dropna().nsmallest(TOP, "p_value").drop(columns="term")
-    top["taxon_id"] = [quoted(name, 45)[1:-1] for name in top.taxon_id]
-    baseline = tests.attrs["baselines"].get(term)
-    against = "for each unit" if baseline is None else f"against {baseline}"
-    title = f"{term}, {against}: {(tests.q_value < 0.05).sum():,} of {tests.q_value.count():,} taxa at q < 0.05"
-    return f"{title}\n{top.to_string(index=False, float_format='{:.3g}'.format)}"
+def _top(tests: "pd.DataFrame") -> str:
+    import pandas as pd
+
+    from undercount.analyses.phrases import fold, share
+
+    first, top = tests.iloc[0], tests.dropna(subset="p_value").nsmallest(TOP, "p_value")
+    is_overall = tests.effect.isna().all()
+    against = "overall" if is_overall else f"against {first.baseline}" if first.baseline else "for each unit"
+    title = f"{first.term}, {against}: {(tests.q_value < 0.05).sum():,} of {tests.q_value.count():,} taxa at q < 0.05"
+    columns = {"taxon": [name if len(name) <= 45 else name[:42] + "..." for name in top["name"]]}
+    if not is_overall:
+        title += f", relative to the {first.relative_to}" * (first.relative_to in ("typical taxon", "whole sample"))
+        title += f" (shift {first['shift']:.2g} +- {first.shift_error:.2g})" * bool(first["shift"])
+        columns["change"] = list(map(fold, top.effect))
+        columns["fold, 95%"] = [f"{_times(low)} to {_times(high)}" for low, high in zip(top.low, top.high, strict=True)]
+    shares = {"share": top.mean_share} | ({"baseline": top.baseline_mean_share} if first.baseline else {})
+    columns |= {name: list(map(share, values)) for name, values in shares.items()}
+    columns["q_value"] = [f"{q:.2g}" for q in top.q_value]
+    if top.absent_from.any():
+        columns["absent from"] = list(top.absent_from)
+    return f"{title}\n{pd.DataFrame(columns).to_string(index=False)}"
+
+
+def _times(log: float) -> str:
+    return f"{math.exp(min(log, 700)):.3g}"

@@ -44,7 +44,7 @@ def estimate(
     from undercount.formats.staging import Staging
 
     settings = as_method(method_flags.settings(method), detection)
-    for flag, given in ("--covariates", groups.covariates), ("--save-model", save_model):
+    for flag, given in ("--covariates", groups.covariates), ("--formula", groups.formula), ("--save-model", save_model):
         if given:
             require_posterior(settings, flag)
     if scheduler:
@@ -57,12 +57,13 @@ def estimate(
             from undercount.integrations.dask import connected
 
             client = stack.enter_context(connected(scheduler, run.threads))
-        counts = reading.read(table, terminal, names(groups.covariates))
-        outputs.prepare(counts, names(groups.covariates))
+        counts = reading.read(table, terminal, groups.request().columns)
+        outputs.prepare(counts, groups.request().columns(counts.metadata))
         result = api.estimate(
             counts,
             settings,
             covariates=names(groups.covariates),
+            formula=groups.formula,
             reference=groups.baselines(),
             seed=run.seed,
             threads=run.threads,

@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +14,8 @@ from undercount.errors import InputError, counted, listed
 from undercount.runtime.machine import thread_count
 
 if TYPE_CHECKING:
+    from undercount.formats.inputs import Needed
+    from undercount.study.design import Request
     from undercount.study.table import CountTable
 
 
@@ -89,8 +91,8 @@ class ReadingFlags:
         listings = {flag: vars(self)[flag] or () for flag in ("ignore", "keep", "exclude_taxa")}
         return vars(self) | {flag: [name for one in given for name in names(one)] for flag, given in listings.items()}
 
-    def read(self, path: str, terminal: Terminal, needed: Sequence[str] = ()) -> "CountTable":
-        """Read the study, and say how it was understood. `needed` are the columns of metadata that will be used."""
+    def read(self, path: str, terminal: Terminal, needed: "Needed | None" = None) -> "CountTable":
+        """Read the study, and say how it was understood."""
         from undercount.formats.inputs import as_study
         from undercount.formats.options import ReadOptions
         from undercount.formats.read import read_counts
@@ -114,16 +116,25 @@ class ReadingFlags:
 
 @dataclass(frozen=True)
 class CovariateFlags:
-    covariates: Annotated[str | None, everyday("Columns of the metadata to fit an effect for.", metavar="A,B")] = None
+    formula: Annotated[str | None, everyday("The design, such as 'arm * time + (1|mouse)'.", metavar="TEXT")] = None
+    covariates: Annotated[str | None, everyday("Or just columns of the metadata to add up.", metavar="A,B")] = None
     reference: Annotated[list[str] | None, everyday("A baseline level, or COLUMN=LEVEL.", metavar="LEVEL")] = None
 
     def baselines(self) -> dict[str, str] | str | None:
         pairs = [given.partition("=") for given in self.reference or ()]
-        if all(column in names(self.covariates) and equals for column, equals, _ in pairs):
+        if all(
+            (column in names(self.covariates) or column in (self.formula or "")) and equals
+            for column, equals, _ in pairs
+        ):
             return {column: level for column, _, level in pairs} or None
         if len(pairs) > 1:
-            raise InputError("Give each --reference as COLUMN=LEVEL, with a column of --covariates.")
+            raise InputError("Give each --reference as COLUMN=LEVEL, with a column of the design.")
         return "".join(pairs[0])
+
+    def request(self, subject: str | None = None) -> "Request":
+        from undercount.study.design import Request
+
+        return Request(self.formula, names(self.covariates), subject or None, self.baselines())
 
 
 @dataclass(frozen=True)

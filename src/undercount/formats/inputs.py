@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -38,6 +38,7 @@ class StudyOptions:
     drop_missing: bool = False
 
 
+Needed = Callable[[Any], Sequence[str]]  # from the metadata to those of its columns that will be used
 STUDY_OPTIONS = [field.name for field in fields(StudyOptions)]
 
 
@@ -120,7 +121,7 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> CountTable:
 
 
 def as_study(
-    counts: Any, metadata: Any, options: dict[str, Any], needed: Sequence[str] = (), from_file: bool = False
+    counts: Any, metadata: Any, options: dict[str, Any], needed: Needed | None = None, from_file: bool = False
 ) -> CountTable:
     """`select`, for a caller that will use the `needed` columns of the metadata."""
     for name in options.keys() - STUDY_OPTIONS:
@@ -138,7 +139,7 @@ def as_study(
         selection.require_described(table)
     table = selection.where(table, conditions)
     if asked.drop_missing:
-        table = selection.without_missing(table, needed)
+        table = selection.without_missing(table, needed(table.metadata) if needed else ())
     return selection.with_prevalence(selection.with_reads(table, asked.min_reads), asked.min_prevalence)
 
 

@@ -20,6 +20,7 @@ from undercount.results.estimate import Estimate
 from undercount.results.model import Model
 from undercount.stats.detection import Detection
 from undercount.study.covariates import Covariate
+from undercount.study.design import Design
 
 VERSION = 2
 
@@ -57,6 +58,7 @@ def write(model: Model, path: Path) -> None:
         "written_by": __version__,
         "taxon_ids": model.taxon_ids,
         "covariates": [asdict(covariate) for covariate in model.covariates],
+        "terms": model.design.terms,
         "settings": asdict(model.settings),
         "unseen_share": parameters.unseen_share,
         "zero_unevenness": zeros.unevenness,
@@ -134,8 +136,10 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     from undercount.estimators.factor.zeros import ZeroScale
 
     ids = tuple(map(str, header["taxon_ids"]))
-    covariates = tuple(Covariate(entry["name"], tuple(entry["levels"])) for entry in header["covariates"])
-    terms, (fitted, size) = sum(len(covariate.terms) for covariate in covariates), arrays["loadings_mean"].shape
+    lists = ("levels", "knots")
+    entries = [entry | {name: tuple(entry.get(name, ())) for name in lists} for entry in header["covariates"]]
+    design = Design.of_terms([Covariate(**entry) for entry in entries], tuple(map(tuple, header.get("terms", ()))))
+    terms, (fitted, size) = len(design.columns), arrays["loadings_mean"].shape
 
     def checked(name: str, *shape: int, dtype: type = float) -> Any:
         # The kernels trust these shapes.
@@ -164,4 +168,6 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
         unit,
         checked("calibration", *UNCALIBRATED.shape) if "calibration" in arrays else None,
     )
-    return Model(ids, covariates, Factor(**header["settings"]), parameters, checked("typical", len(ids)))
+    return Model(
+        ids, design.covariates, Factor(**header["settings"]), parameters, checked("typical", len(ids)), design.terms
+    )

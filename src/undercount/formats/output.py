@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from undercount.formats.blocks import Blocks, BlockTable
@@ -27,13 +28,18 @@ class Sheet:
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> Sheet:
-        """The index and any text columns, then the numbers."""
+        """The index and the text before the first number, then the numbers, then any other text."""
         numbers = frame.select_dtypes("number")
         text = frame.drop(columns=numbers.columns).reset_index(allow_duplicates=True).astype(str)
         mixed = numbers.dtypes.nunique() > 1
         values = numbers.to_numpy(object if mixed else None)
         table = BlockTable(list(text.iloc[:, 0]), list(map(str, numbers.columns)), lambda: iter([values]))
-        return cls(text.columns[0], table, text.iloc[:, 1:].to_dict("list"))
+        leading = frame.index.nlevels + int(np.argmax([*frame.columns.isin(numbers.columns), True]))
+        return cls(
+            text.columns[0],
+            table,
+            *(part.to_dict("list") for part in (text.iloc[:, 1:leading], text.iloc[:, leading:])),
+        )
 
     @property
     def header(self) -> list[str]:

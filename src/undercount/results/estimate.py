@@ -19,6 +19,7 @@ from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
 from undercount.stats.detection import Restoration
 from undercount.study.covariates import Covariate
+from undercount.study.design import Term
 from undercount.study.table import CountTable
 
 
@@ -52,9 +53,10 @@ class Estimate:
         warnings: tuple[str, ...] = (),
         doubts: tuple[str, ...] = (),
         placed_in: Model | None = None,
+        terms: tuple[Term, ...] | None = None,
     ) -> None:
         self.table, self.method, self.seed, self.covariates, self.warnings = table, method, seed, covariates, warnings
-        self._fitted = Fitted(table, method, seed, fit, covariates, doubts, placed_in)
+        self._fitted = Fitted(table, method, seed, fit, covariates, doubts, placed_in, terms)
 
     @property
     def convergence(self) -> Convergence | None:
@@ -208,7 +210,9 @@ class Estimate:
             raise InputError("This estimate was placed in an earlier model. Use that model itself.")
         assert isinstance(self.method, Factor)
         learned = inference.calibrated_parameters()
-        return Model(self.table.taxon_ids, self.covariates, self.method, learned, self._fitted.typical)
+        return Model(
+            self.table.taxon_ids, self.covariates, self.method, learned, self._fitted.typical, self._fitted.terms
+        )
 
     def summary(self) -> dict[str, Any]:
         """What was done.

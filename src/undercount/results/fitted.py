@@ -23,6 +23,7 @@ from undercount.stats.diversity import shannon, simpson
 from undercount.stats.logratio import clr
 from undercount.stats.ordination import common_floor, coordinates, nearly_empty
 from undercount.study.covariates import Covariate
+from undercount.study.design import Term
 from undercount.study.table import CountTable
 
 
@@ -35,6 +36,7 @@ class Fitted:
     covariates: tuple[Covariate, ...] = ()
     study_warnings: tuple[str, ...] = ()  # those that are not about the fit
     placed_in: Model | None = None  # after `apply`: the earlier model, laid out for this table
+    terms: tuple[Term, ...] | None = None  # of the design, if they are not simply the covariates
 
     def inference(self, purpose: str) -> Inference:
         require_posterior(self.method, purpose)
@@ -86,7 +88,7 @@ class Fitted:
         """The same without covariates. Distances use it, or the labels would pull their own groups apart."""
         if not self.covariates:
             return self
-        return replace(self, fit=self.inference("A covariate").without_covariates(), covariates=())
+        return replace(self, fit=self.inference("A covariate").without_covariates(), covariates=(), terms=None)
 
     @cached_property
     def typical(self) -> Floats:

@@ -11,6 +11,7 @@ from undercount.methods import Factor
 from undercount.runtime.arrays import Floats, close
 from undercount.runtime.lazy import pd
 from undercount.study.covariates import Covariate
+from undercount.study.design import Design, Term
 from undercount.study.table import CountTable
 
 if TYPE_CHECKING:
@@ -41,6 +42,11 @@ class Model:
     settings: Factor
     parameters: "Parameters"
     typical: Floats  # the composition that an empty sample gets
+    terms: tuple[Term, ...] | None = None  # if they are not simply the covariates
+
+    @property
+    def design(self) -> Design:
+        return Design.of_terms(self.covariates, self.terms)
 
     def matched_to(self, table: CountTable) -> tuple["Model", list[str]]:
         """This model laid out for another table's taxa, and what did not match."""

@@ -9,18 +9,21 @@ from typing import Any
 
 from undercount import __version__
 from undercount.results.fitted import Fitted
+from undercount.study.design import Design
 
 SUMMARY_VERSION = 1
 
 
 def summary_of(fitted: Fitted, warnings: Iterable[str]) -> dict[str, Any]:
     table, convergence = fitted.table, fitted.fit.convergence
+    design = Design.of_terms(fitted.covariates, fitted.terms)
     settings = asdict(fitted.method).items()
     return {
         "format_version": SUMMARY_VERSION,
         "method": fitted.method.name,
         "settings": {name.rstrip("_"): None if value == math.inf else value for name, value in settings},
         "covariates": [{"name": covariate.name, "levels": list(covariate.levels)} for covariate in fitted.covariates],
+        "terms": list(map(design.name, design.terms)),
         "seed": fitted.seed,
         "table": {"n_samples": table.shape[0], "n_taxa": table.shape[1], "total_reads": sum(table.depth.tolist())},
         "selection": [removal.details() for removal in table.source.removed],

@@ -8,13 +8,16 @@ from undercount.stats.detection import Detection, Restoration
 from undercount.stats.logratio import clr
 from undercount.stats.svd import leading_eigh, leading_svd
 
+FEW_READS = 1000  # a sample with more is no blank, however deep the others are
+
 
 def nearly_empty(depth: Integers) -> Flags:
-    """Samples with under a tenth of the lower quartile's reads.
+    """Samples with under a tenth of the lower quartile's reads, or few reads and a hundredth of the upper one's.
 
-    The quartile, and not the median, so that a whole group of shallow samples is not among them.
+    A whole group of shallow samples is then not among them, but many blanks are.
     """
-    return depth < np.quantile(depth[depth > 0], 0.25) / 10
+    lower, upper = np.quantile(depth[depth > 0], [0.25, 0.75])
+    return np.asarray(depth < max(lower / 10, min(upper / 100, FEW_READS)))
 
 
 def common_floor(depth: Integers, restoration: Restoration | None = None) -> float:

@@ -1,22 +1,27 @@
-"""Covariates: from columns of metadata to a design matrix."""
+"""Covariate: one column of the metadata, as columns of a design matrix."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from undercount.errors import InputError, counted, listed, quoted
-from undercount.runtime.arrays import Floats, Integers
+from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
-from undercount.study.metadata import column, rows_for_covariates
-from undercount.study.table import CountTable
+from undercount.study.metadata import column, labels
 
-Reference = Mapping[str, str] | str | None  # baseline levels, by column or as one bare level
-
-UNEVEN_DEPTH = 2  # a ratio of the groups' median depths
+FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
+    "log": np.log,
+    "log2": np.log2,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "sqrt": np.sqrt,
+}
+CURVES = ("bs", "ns", "poly")  # cubic splines, natural ones, and polynomials
+MOST_CODES = 6  # whole numbers in a row, that may stand for groups
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,12 @@ class Covariate:
     name : str
     levels : tuple of str
         The baseline first. A number has none.
+    function : str
+        What a formula does to a number, such as "log" or "bs".
+    offset, centre : float
+        Added before that function, and subtracted after it.
+    knots : tuple of float
+        Of a curve, from the least value to the greatest.
 
     Examples
     --------
@@ -37,73 +48,65 @@ class Covariate:
 
     name: str
     levels: tuple[str, ...] = ()
+    function: str = ""
+    offset: float = 0.0
+    centre: float = 0.0
+    knots: tuple[float, ...] = ()
+
+    @property
+    def label(self) -> str:
+        inside = f"{self.name} + {self.offset:g}" if self.offset else self.name
+        return f"{self.function}({inside})" if self.function else self.name
 
     @property
     def terms(self) -> list[str]:
-        return [f"{self.name}[{level}]" for level in self.levels[1:]] if self.levels else [self.name]
+        """The names of its columns."""
+        parts = self.levels[1:] or range(1, self._width + 1)
+        return [f"{self.label}[{part}]" for part in parts] if self.levels or self.knots else [self.label]
+
+    @property
+    def _width(self) -> int:
+        return len(self.knots) - 1 + 2 * (self.function == "bs") if self.knots else 1
 
     def encode(self, metadata: pd.DataFrame) -> Floats:
         values = filled_column(metadata, self.name)
         if not self.levels:
-            if not _is_numeric(values) or not np.isfinite(values.to_numpy(float)).all():
-                raise InputError(f"{quoted(self.name)} must hold finite numbers. Correct it.")
-            return np.asarray(values.to_numpy(float)[:, None])
-        labels = _labels(values)
-        if unknown := sorted(set(labels) - set(self.levels)):
+            numbers = self._numbers(values)
+            return _curve(self.function, numbers, np.array(self.knots)) if self.knots else numbers[:, None]
+        found = np.array(labels(values), dtype=object)
+        if unknown := sorted(set(found) - set(self.levels)):
             raise InputError(
                 f"{quoted(self.name)} has {listed(unknown)}, but the model knows only {listed(self.levels)}."
             )
-        return np.asarray(labels[:, None] == np.array(self.levels[1:], dtype=object), float)
+        return np.asarray(found[:, None] == np.array(self.levels[1:], dtype=object), float)
 
+    def centred(self, metadata: pd.DataFrame) -> Covariate:
+        """So that the terms that it interacts with are taken at its mean, wherever its zero is."""
+        return self if self.levels or self.knots else replace(self, centre=float(self.encode(metadata).mean()))
 
-class Study(NamedTuple):
-    covariates: tuple[Covariate, ...]
-    design: Floats  # of the samples that have reads
-    warnings: tuple[str, ...]
-
-
-def study_of(table: CountTable, metadata: pd.DataFrame | None, names: Sequence[str], reference: Reference) -> Study:
-    """The named columns of the metadata, checked and encoded for a fit."""
-    if not names and reference is None:  # which spares a plain run the import of pandas
-        return Study((), np.empty((table.has_reads.sum(), 0)), ())
-    rows = rows_for_covariates(metadata, table, names)
-    covariates = tuple(_describe(rows, names, reference))
-    warnings = _uneven_depths(covariates, rows, table.depth[table.has_reads])
-    return Study(covariates, design(covariates, rows), tuple(warnings))
-
-
-def _describe(metadata: pd.DataFrame, names: Sequence[str], reference: Reference) -> list[Covariate]:
-    """How to encode each named column."""
-    columns = {name: filled_column(metadata, name) for name in names}
-    if isinstance(reference, str):
-        owners = [name for name, values in columns.items() if reference in _labels(values)]
-        if len(owners) != 1:
-            found = f"is a level of {listed(owners)}" if owners else f"is not a level of {listed(names)}"
-            raise InputError(f"The `reference` {quoted(reference)} {found}. Give it with its column.")
-        reference = {owners[0]: reference}
-    if stray := set(reference or ()) - set(names):
-        raise InputError(f"`reference` names {listed(sorted(stray))}, which is not among the covariates.")
-    covariates = [_covariate(name, values, (reference or {}).get(name)) for name, values in columns.items()]
-    _require_separable(covariates, metadata)
-    return covariates
-
-
-def design(covariates: Sequence[Covariate], metadata: pd.DataFrame) -> Floats:
-    """Samples x terms, without an intercept."""
-    return np.hstack([np.empty((len(metadata), 0)), *(covariate.encode(metadata) for covariate in covariates)])
-
-
-def _uneven_depths(covariates: Sequence[Covariate], metadata: pd.DataFrame, depth: Integers) -> Iterator[str]:
-    """A sentence for each covariate whose groups were sequenced to very different depths."""
-    for covariate in (covariate for covariate in covariates if covariate.levels):
-        median = pd.Series(depth).groupby(_labels(metadata[covariate.name])).median()
-        if median.max() > UNEVEN_DEPTH * median.min():
-            yield (
-                f"Depth differs much between the groups of {quoted(covariate.name)}: a median of {median.max():,.0f} "
-                f"reads in {quoted(median.idxmax())} and {median.min():,.0f} in {quoted(median.idxmin())}. "
-                "`differential_abundance()` and the default distances allow for that; "
-                "tests on the composition itself do not."
+    def _numbers(self, values: pd.Series) -> Floats:
+        if not _is_numeric(values) or not np.isfinite(values.to_numpy(float)).all():
+            raise InputError(f"{quoted(self.name)} must hold finite numbers. Correct it.")
+        with np.errstate(all="ignore"):
+            numbers = FUNCTIONS.get(self.function, np.asarray)(values.to_numpy(float) + self.offset)
+        if not np.isfinite(numbers).all():
+            raise InputError(
+                f"{quoted(self.label)} is not defined for {listed(values.index[~np.isfinite(numbers)], 3)}. "
+                "Add a constant, as in log(dose + 1)."
             )
+        return np.asarray(numbers - self.centre)
+
+
+def _curve(kind: str, numbers: Floats, knots: Floats) -> Floats:
+    """A basis without its constant. Beyond the outer knots it stays level."""
+    from scipy.interpolate import BSpline, CubicSpline
+
+    numbers = np.clip(numbers, knots[0], knots[-1])
+    if kind == "bs":
+        return np.asarray(BSpline.design_matrix(numbers, np.pad(knots, 3, "edge"), 3).toarray()[:, 1:])
+    if kind == "ns":
+        return np.asarray(CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")(numbers))
+    return np.polynomial.legendre.legvander(np.interp(numbers, knots[[0, -1]], [-1, 1]), len(knots) - 1)[:, 1:]
 
 
 def filled_column(metadata: pd.DataFrame, name: str) -> pd.Series:
@@ -120,40 +123,53 @@ def _is_numeric(values: pd.Series) -> bool:
     return bool(values.dtype.kind in "iuf")
 
 
-def _labels(values: pd.Series) -> np.ndarray:
-    return np.array(
-        [str(value).removesuffix(".0") if _is_numeric(values) else str(value) for value in values], dtype=object
-    )
+def transformed(name: str, values: pd.Series, function: str, number: float) -> Covariate:
+    """`number` is a curve's degrees of freedom, or what to add before any other function."""
+    plain = Covariate(name)._numbers(values)
+    if function not in CURVES:
+        return Covariate(name, function=function, offset=number)
+    least = 3 if function == "bs" else 1
+    distinct, freedom = np.unique(plain), number or 3
+    if freedom not in range(least, len(distinct)):
+        raise InputError(
+            f"{function}() needs from {least} degrees of freedom to one fewer than the {len(distinct):,} values of "
+            f"{quoted(name)}, not {freedom:g}."
+        )
+    knots = np.quantile(distinct, np.linspace(0, 1, int(freedom) + 2 - least))
+    return Covariate(name, function=function, knots=tuple(knots.tolist()))
 
 
-def _covariate(name: str, values: pd.Series, reference: str | None) -> Covariate:
-    labels = _labels(values)
-    levels = sorted(set(labels))
+def covariate_of(name: str, values: pd.Series, baseline: str | None, as_levels: bool = False) -> Covariate:
+    levels = sorted(set(labels(values)))
     if len(levels) == 1:
         raise InputError(f"{quoted(name)} is constant: every sample has {quoted(levels[0])}. Leave it out.")
-    if _is_numeric(values) and reference is None:
+    if _is_numeric(values) and baseline is None and not as_levels:
         return Covariate(name)
     words = [level for level in levels if np.isnan(pd.to_numeric(level, errors="coerce"))]
-    if words and len(levels) > max(5, 3 * len(words)):
+    if words and len(levels) > max(5, 3 * len(words)) and not as_levels:
         raise InputError(f"{quoted(name)} holds numbers, but also {listed(words)}. Correct those values.")
     if isinstance(values.dtype, pd.CategoricalDtype):
-        levels = [str(level) for level in values.cat.categories if str(level) in levels]
-    reference = levels[0] if reference is None else str(reference)
-    if reference not in levels:
-        raise InputError(f"{quoted(name)} has no level {quoted(reference)}. Give `reference` one of {listed(levels)}.")
-    return Covariate(name, (reference, *(level for level in levels if level != reference)))
+        levels = [level for level in labels(values.cat.categories) if level in levels]
+    elif as_levels and not words:
+        levels.sort(key=float)
+    baseline = levels[0] if baseline is None else str(baseline)
+    if baseline not in levels:
+        raise InputError(f"{quoted(name)} has no level {quoted(baseline)}. Give `reference` one of {listed(levels)}.")
+    return Covariate(name, (baseline, *(level for level in levels if level != baseline)))
 
 
-def _require_separable(covariates: Sequence[Covariate], metadata: pd.DataFrame) -> None:
-    for count, covariate in enumerate(covariates, 1):
-        matrix = design(covariates[:count], metadata)
-        if matrix.shape[1] + 1 >= len(matrix):
-            raise InputError(
-                f"With {quoted(covariate.name)} there are {matrix.shape[1]} terms for only {len(matrix)} samples. "
-                "Leave it out, or merge its levels."
-            )
-        if np.linalg.matrix_rank((matrix - matrix.mean(axis=0)) / matrix.std(axis=0), rtol=1e-8) < matrix.shape[1]:
-            earlier = listed(other.name for other in covariates[: count - 1])
-            raise InputError(
-                f"{quoted(covariate.name)} is collinear with {earlier}, so their effects are one. Leave one out."
+def likely_slips(covariate: Covariate, metadata: pd.DataFrame) -> Iterator[str]:
+    """A sentence for each sign that the column does not mean what it was taken for."""
+    spellings = defaultdict(list)
+    for level in covariate.levels:
+        spellings["".join(level.casefold().split())].append(level)
+    for alike in (levels for levels in spellings.values() if len(levels) > 1):
+        yield f"The levels {listed(alike)} of {quoted(covariate.name)} differ only in case or spaces. Are they one?"
+    if not covariate.levels and not covariate.function:
+        codes = np.unique(metadata[covariate.name].to_numpy(float))
+        if 3 <= len(codes) <= MOST_CODES and np.all(codes % 1 == 0) and np.ptp(codes) <= len(codes):
+            yield (
+                f"{quoted(covariate.name)} holds only {', '.join(f'{code:g}' for code in codes)}, and was fitted as a "
+                f"slope. If they are codes for groups, name a baseline with `reference`, or put the column "
+                "in C() in a `formula`."
             )

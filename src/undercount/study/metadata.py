@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from undercount.errors import InputError, counted, listed, quoted
+from undercount.runtime.arrays import Flags
 from undercount.runtime.lazy import pd
 from undercount.study.matching import Match, match
 from undercount.study.table import CountTable
@@ -42,7 +43,7 @@ def labels(values: pd.Series) -> list[str]:
 def joined(metadata: Metadata, sample_ids: Sequence[str], id_column: str | None) -> tuple[pd.DataFrame, str]:
     """The samples' rows in their order, blank where there is none, and a sentence on how they were found."""
     if id_column is not None:
-        _require_column(id_column, list(metadata.keys))
+        require_column(id_column, list(metadata.keys))
     names = list(metadata.keys) if id_column is None else [id_column]
     matches = {name: match(sample_ids, metadata.keys[name]) for name in names}
     name = max(matches, key=lambda name: len(matches[name].rows))
@@ -82,9 +83,11 @@ def matched(metadata: pd.DataFrame, sample_ids: Sequence[str], *, partly: bool =
     return rows
 
 
-def rows_for_covariates(metadata: pd.DataFrame | None, table: CountTable, names: Sequence[str]) -> pd.DataFrame:
-    """The rows of the samples that have reads. Without covariates no metadata is needed."""
-    sample_ids = table.sample_index[table.has_reads]
+def rows_for_covariates(
+    metadata: pd.DataFrame | None, table: CountTable, names: Sequence[str], samples: Flags | None = None
+) -> pd.DataFrame:
+    """The rows of these samples, or of those that have reads. Without covariates no metadata is needed."""
+    sample_ids = table.sample_index[table.has_reads if samples is None else samples]
     if not names:
         return pd.DataFrame(index=sample_ids)
     if metadata is None:
@@ -93,11 +96,11 @@ def rows_for_covariates(metadata: pd.DataFrame | None, table: CountTable, names:
 
 
 def column(metadata: pd.DataFrame, name: str) -> pd.Series:
-    _require_column(name, list(metadata.columns))
+    require_column(name, list(metadata.columns))
     return metadata[name]
 
 
-def _require_column(name: str, names: list[str]) -> None:
+def require_column(name: str, names: list[str]) -> None:
     if name not in names:
         close = get_close_matches(str(name), list(map(str, names)), 1)
         hint = f"Did you mean {quoted(close[0])}?" if close else f"Use one of {listed(names, 20)}."

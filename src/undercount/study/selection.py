@@ -19,19 +19,22 @@ from undercount.study.where import Condition
 
 
 def without_taxa(table: CountTable, names: Sequence[str]) -> CountTable:
-    """Remove the taxa that have one of these ids, or one of these names anywhere in their lineage, in any case."""
     if not names:
         return table
-    lineages = zip(table.taxon_ids, lineages_of(table.taxon_ids, table.taxonomy), strict=True)
-    known = [{_folded(name) for name in (taxon, *(clade.text for clade in lineage))} for taxon, lineage in lineages]
-    anywhere = set().union(*known)
-    if absent := [name for name in names if _folded(name) not in anywhere]:
+    unwanted, absent = taxa_named(table, names)
+    if absent:
         hint = " The table has no taxonomy: give `taxonomy`." if table.taxonomy is None else ""
         message = f"No taxon is called {listed(absent)}, so `exclude_taxa` removed nothing for it.{hint}"
         warnings.warn(message, UndercountWarning, stacklevel=2)
-    unwanted = set(map(_folded, names))
-    keep = np.array([unwanted.isdisjoint(own) for own in known])
-    return _kept(table, "exclude_taxa", f"named {listed(names)}", taxa=keep)
+    return _kept(table, "exclude_taxa", f"named {listed(names)}", taxa=~unwanted)
+
+
+def taxa_named(table: CountTable, names: Sequence[str]) -> tuple[Flags, list[str]]:
+    """The taxa that have such an id, or such a name at any rank, in any case; and the names that none has."""
+    lineages = zip(table.taxon_ids, lineages_of(table.taxon_ids, table.taxonomy), strict=True)
+    known = [{_folded(name) for name in (taxon, *(clade.text for clade in lineage))} for taxon, lineage in lineages]
+    wanted, anywhere = set(map(_folded, names)), set().union(*known)
+    return np.array([not wanted.isdisjoint(own) for own in known]), [n for n in names if _folded(n) not in anywhere]
 
 
 def _folded(name: str) -> str:

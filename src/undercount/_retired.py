@@ -1,0 +1,92 @@
+"""Helpers that release 0.1.0 offered and the package no longer uses. `_aliases` keeps them at their old paths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from undercount.runtime.arrays import Floats, Integers
+from undercount.study.covariates import Covariate
+from undercount.study.design import Design, Reference, Request, designed
+from undercount.study.table import CountTable
+
+FEW_SUBJECTS, CLEARLY_CHANGED = 10, 0.01
+
+
+class Study(NamedTuple):
+    covariates: tuple[Covariate, ...]
+    design: Floats
+    doubts: tuple[str, ...]
+
+
+def study_of(table: CountTable, metadata: pd.DataFrame | None, names: Sequence[str], reference: Reference) -> Study:
+    found, matrix, doubts = designed(replace(table, metadata=metadata), Request(None, names, None, reference))
+    return Study(found.covariates, matrix, tuple(doubts))
+
+
+def design(covariates: Sequence[Covariate], metadata: pd.DataFrame) -> Floats:
+    return Design.of_terms(covariates).matrix(metadata)
+
+
+class Estimates(NamedTuple):
+    effect: Floats  # terms x responses
+    variance: Floats
+    freedom: Floats | float
+
+    @property
+    def p_value(self) -> Floats:
+        t = np.divide(self.effect, np.sqrt(self.variance), out=np.zeros_like(self.effect), where=self.variance > 0)
+        return np.asarray(2 * special.stdtr(self.freedom, -np.abs(t)))
+
+
+def least_squares(design: Floats, responses: Floats, clusters: Integers | None = None) -> Estimates:
+    """Ordinary least squares for each column of `responses`. `clusters`, numbered from 0, gives robust errors."""
+    n, terms = design.shape
+    weights = np.linalg.pinv(design)
+    effect = weights @ responses
+    residuals = responses - design @ effect
+    if clusters is None:
+        noise = np.einsum("ij,ij->j", residuals, residuals) / (n - terms)
+        return Estimates(effect, np.outer(np.square(weights).sum(axis=1), noise), n - terms)
+    groups = int(clusters.max()) + 1
+    by_cluster = (sparse.csr_array((row, (clusters, np.arange(n)))) @ residuals for row in weights)
+    variance = np.array([np.square(scores).sum(axis=0) for scores in by_cluster])
+    return Estimates(effect, variance * groups / (groups - 1) * (n - 1) / (n - terms), groups - 1)
+
+
+def pooled(fits: list[Estimates]) -> Estimates:
+    """Rubin's rules, with Barnard and Rubin's degrees of freedom."""
+    draws, freedom = len(fits), fits[0].freedom
+    effects = np.array([fit.effect for fit in fits])
+    between = (1 + 1 / draws) * effects.var(axis=0, ddof=1)
+    total = np.mean([fit.variance for fit in fits], axis=0) + between
+    missing = np.clip(between / np.maximum(total, 1e-300), 0, 1 - 1e-9)
+    observed = (freedom + 1) / (freedom + 3) * freedom * (1 - missing)
+    return Estimates(effects.mean(axis=0), total, 1 / (missing**2 / (draws - 1) + 1 / observed))
+
+
+def compositional_shift(composition: Floats, design: Floats, floor: float) -> Floats:
+    """The effect of each term that all taxa share only because proportions sum to 1: the median effect.
+
+    The floor damps a rare taxon's effect, so each taxon counts by how far it stands above the floor. Once
+    the median has settled, taxa that clearly change are left out, or they would drag it their way.
+    """
+    shift = np.zeros(design.shape[1])
+    for clearly in (0, 0, 0, CLEARLY_CHANGED, CLEARLY_CHANGED, CLEARLY_CHANGED):
+        logs = _log_ratios(composition, design, shift, floor)
+        response = np.maximum(1 - floor * np.exp(-logs).mean(axis=0), 1e-9)
+        fit = least_squares(design, logs)
+        for term in range(1, len(shift)):
+            weights = response * np.where(fit.p_value[term] < clearly, 1e-6, 1)
+            shift[term] += np.quantile(fit.effect[term] / response, 0.5, weights=weights, method="inverted_cdf")
+    return shift
+
+
+def _log_ratios(composition: Floats, design: Floats, shift: Floats, floor: float) -> Floats:
+    """The shift comes out before the floor goes in, or rare and common taxa would be shifted differently."""
+    return np.asarray(np.log(composition * np.exp(-(design - design.mean(axis=0)) @ shift)[:, None] + floor))

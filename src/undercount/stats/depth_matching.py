@@ -1,0 +1,64 @@
+"""Where depth follows what is tested, thin the deeper samples until it does not, and erase what a denoiser would."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from undercount.methods import DetectionSetting
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
+from undercount.stats.detection import Detection
+from undercount.stats.spectrum import apparent_detection
+
+SMALL = 40  # counts up to this show what was erased
+LEAST_CELLS = 20  # on each side, to compare their histograms
+# The gain in log likelihood that a soft loss must bring. A table that has ones is far less likely to have one.
+EVIDENCE, EVIDENCE_WITH_ONES = 4, 15
+LOG_HALF, LOG_SLOPE = (-2, 3.5), (0, 1.6)  # the ranges that are searched
+
+
+class Pipeline(NamedTuple):
+    """What is known of the loss before any thinning."""
+
+    floors: Detection
+    may_be_soft: bool
+
+    @classmethod
+    def of(cls, plain: SparseCounts, setting: DetectionSetting, unit: int) -> "Pipeline":
+        if setting != "auto":
+            return cls(Detection(1 if setting == "none" else -(-setting // unit)), False)
+        found = apparent_detection(plain)
+        # A table without ones must not get any.
+        return cls(Detection(max(found.minimum, min(int(plain.data.min()), 2)), found.share), True)
+
+
+def thinned(counts: SparseCounts, kept: Floats, pipeline: Pipeline, rng: np.random.Generator) -> SparseCounts:
+    """What the pipeline would have given of each sample's share `kept` of its reads."""
+    by_cell = np.repeat(kept, np.diff(counts.indptr))
+    fewer = counts.copy()
+    fewer.data = rng.binomial(counts.data, by_cell)
+    deep = by_cell < np.sqrt(kept.min())
+    detection = (
+        _matching_loss(counts.data, fewer.data, deep, pipeline.floors) if pipeline.may_be_soft else pipeline.floors
+    )
+    return detection.erase(fewer, rng, before=counts.data)
+
+
+def _matching_loss(before: Integers, after: Integers, deep: Flags, hard: Detection) -> Detection:
+    """Thinning makes fresh small counts. This loss leaves their histogram most like that of the shallow samples."""
+    small = (after >= hard.minimum) & (after <= SMALL)
+    wanted = np.bincount(after[small & ~deep], minlength=SMALL + 1)[hard.minimum :]
+    pairs, times = np.unique(after[small & deep] + 1j * np.minimum(before[small & deep], 10**4), return_counts=True)
+    if min(wanted.sum(), times.sum()) < LEAST_CELLS:
+        return hard
+
+    def curve(logs: Floats) -> Detection:
+        return Detection(hard.minimum, hard.share, *np.exp(logs))
+
+    def misfit(detection: Detection) -> float:
+        survivors = times * detection.soft(pairs.real) / detection.soft(pairs.imag)
+        left = np.bincount(pairs.real.astype(int), survivors, SMALL + 1)[hard.minimum :] + 0.5
+        return float(-wanted @ np.log(left / left.sum()))
+
+    best = optimize.minimize(lambda logs: misfit(curve(logs)), [1, 0.8], bounds=[LOG_HALF, LOG_SLOPE])
+    return curve(best.x) if misfit(hard) - best.fun > (EVIDENCE if hard.erases else EVIDENCE_WITH_ONES) else hard

@@ -1,0 +1,67 @@
+"""Log-ratios of mean abundance, by Poisson regression. No floor damps them, and thinning does not move them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from undercount.runtime.arrays import Floats, Integers, SparseCounts
+
+ROUNDS, UNCAPPED_ROUNDS = 15, 4  # of Newton's method
+# One bloom would set a group's mean, so a cell counts for at most this many times its mean, plus so many reads.
+CAP, CAP_READS = 6, 10
+PSEUDO_READS = 0.5  # spread over the whole table, so that a taxon that one group lacks has a finite effect
+SHALLOW = 0.1  # a sample with this share of the median size gets half the weight
+
+
+class FoldChanges(NamedTuple):
+    coefficients: Floats  # taxa x the design's columns
+    inverse: Floats  # of each taxon's information
+    distinct: Floats  # rows of the design
+    row_of: Integers  # each sample
+    weights: Floats
+    fitted: Floats  # taxa x distinct rows
+    jackknife: Floats  # taxa x samples: times a sample's influence, how far the effect moves without it
+    reads: Floats
+
+    def of(self, contrast: Floats, units: Integers | None) -> tuple[Floats, Floats]:
+        """Each taxon's effect, and its jackknife variance over the samples or their units."""
+        influence = self.inverse @ contrast @ self.distinct.T
+        moves = influence[:, self.row_of] * self.jackknife
+        if units is not None:
+            moves = moves @ sparse.csr_array((np.ones(len(units)), (np.arange(len(units)), units)))
+        counting = (influence**2 * self.fitted) @ np.bincount(self.row_of, self.weights**2) * len(self.weights)
+        return self.coefficients @ contrast, np.maximum(
+            np.sum(moves**2, axis=1), counting / (self.reads + PSEUDO_READS)
+        )
+
+
+def fold_changes(counts: SparseCounts, size: Floats, design: Floats, weights: Floats) -> FoldChanges:
+    """Samples count alike, but for their `weights` and the shallowest. `design` has an intercept."""
+    weights = weights * size / (size + SHALLOW * np.median(size))
+    weights = weights / weights.mean()
+    distinct, row_of = np.unique(design, axis=0, return_inverse=True)
+    (rows, taxa), p, columns = counts.tocoo().coords, counts.shape[1], design.shape[1]
+    mean = (1 / size) @ counts / len(size) + PSEUDO_READS / size.sum()
+    per_read, least = 1 / (size[rows] * mean[taxa]), (PSEUDO_READS / size.sum() / mean)[:, None]
+    seen, heft, places = counts.data * per_read, np.bincount(row_of, weights), taxa * len(distinct) + row_of[rows]
+    products = (distinct[:, :, None] * distinct[:, None]).reshape(len(distinct), -1)
+
+    coefficients, rates = np.zeros((p, columns)), seen
+    for done in range(ROUNDS):
+        fitted = np.exp(np.clip(coefficients @ distinct.T, -50, 50))
+        if done >= UNCAPPED_ROUNDS:
+            rates = np.minimum(seen, CAP * fitted.ravel()[places] + CAP_READS * per_read)
+        totals = np.bincount(places, weights[rows] * rates, fitted.size).reshape(fitted.shape) + least * heft
+        information = ((fitted * heft) @ products).reshape(p, columns, columns)
+        inverse = np.linalg.inv(information + (1e-9 + 1e-12 * information[:, :1, :1]) * np.eye(columns))
+        step = np.einsum("jab,jb->ja", inverse, (totals - fitted * heft) @ distinct)
+        coefficients += step / np.maximum(np.abs(step @ distinct.T).max(axis=1, keepdims=True) / 2, 1)
+
+    ratios = (least / fitted)[:, row_of]
+    ratios[taxa, rows] += rates / fitted.ravel()[places]
+    leverage = np.clip((inverse.reshape(p, -1) @ products.T * fitted)[:, row_of] * weights, 1e-12, 0.99)
+    # Without a sample its fit falls by this share. The log of that is exact for a group's mean.
+    fall = np.minimum(leverage / (1 - leverage) * (ratios - 1), 0.95)
+    jackknife = weights * fitted[:, row_of] / leverage * np.log1p(-fall)
+    return FoldChanges(coefficients, inverse, distinct, row_of, weights, fitted, jackknife, counts.sum(axis=0))
