@@ -36,5 +36,5 @@ if __name__ == "__main__":
             if rscript and size == SIZES[0]:
                 commands["LinDA"] = [rscript, Path(__file__).parent / "peers/da_peers.R", "linda", f"{name}/jobs.tsv"]
             for tool, command in commands.items():
-                seconds, gigabytes = min(measured(command) for _ in range(3))
+                seconds, gigabytes = min(measured(*command) for _ in range(3))
                 print(f"{size[0]} x {size[1]}\t{tool}\t{seconds:.1f} s\t{gigabytes:.2f} GB", flush=True)

@@ -8,8 +8,11 @@ from undercount.errors import ConvergenceWarning, InputError, UndercountWarning
 from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
 
 if TYPE_CHECKING:
+    from undercount.analyses.analysis import Analysis, analyze
+    from undercount.analyses.community import community_tests
     from undercount.analyses.comparison import Comparison, compare
     from undercount.analyses.differential import differential_abundance
+    from undercount.analyses.diversity import diversity_tests
     from undercount.analyses.simulation import Simulation, simulate
     from undercount.api import apply, estimate
     from undercount.estimators.base import Convergence
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
     from undercount.formats.merging import merge
     from undercount.formats.model_file import load_model, save_model
     from undercount.report import write_report
+    from undercount.report.folder import write_analysis
     from undercount.results.estimate import Estimate
     from undercount.results.model import Model
     from undercount.results.space import Ordination
@@ -27,17 +31,20 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
-    "Comparison", "Convergence", "ConvergenceWarning", "CountTable", "Covariate", "Detection", "Estimate", "Factor",
-    "InputError", "Model", "Nuclear", "Ordination", "Proportions", "Pseudocount", "Removal", "Restoration",
-    "Simulation", "Source", "Svt", "UndercountWarning", "apply", "compare", "differential_abundance", "estimate",
-    "load_model", "merge", "read_metadata", "read_table", "save_model", "select", "simulate", "write_report",
-    "write_table",
+    "Analysis", "Comparison", "Convergence", "ConvergenceWarning", "CountTable", "Covariate", "Detection", "Estimate",
+    "Factor", "InputError", "Model", "Nuclear", "Ordination", "Proportions", "Pseudocount", "Removal", "Restoration",
+    "Simulation", "Source", "Svt", "UndercountWarning", "analyze", "apply", "community_tests", "compare",
+    "differential_abundance", "diversity_tests", "estimate", "load_model", "merge", "read_metadata", "read_table",
+    "save_model", "select", "simulate", "write_analysis", "write_report", "write_table",
 ]  # fmt: skip
 
 # Imported on first use, so that `import undercount` and `--help` load no numerical library.
 _HOMES = {
+    "analyses.analysis": "Analysis analyze",
+    "analyses.community": "community_tests",
     "analyses.comparison": "Comparison compare",
     "analyses.differential": "differential_abundance",
+    "analyses.diversity": "diversity_tests",
     "analyses.simulation": "Simulation simulate",
     "api": "apply estimate",
     "estimators.base": "Convergence",
@@ -45,6 +52,7 @@ _HOMES = {
     "formats.merging": "merge",
     "formats.model_file": "load_model save_model",
     "report": "write_report",
+    "report.folder": "write_analysis",
     "results.estimate": "Estimate",
     "results.model": "Model",
     "results.space": "Ordination",

@@ -48,6 +48,18 @@ def test_visualizer(actions, artifact, community, tmp_path):
     assert "Coloured by group" in (tmp_path / "index.html").read_text()
 
 
+def test_a_whole_study(actions, artifact, community, tmp_path):
+    taxa, metadata = community.counts.columns, qiime2.Metadata(community.metadata.rename_axis("id"))
+    lineages = pd.DataFrame({"Taxon": [f"d__B; g__G{j % 9}" for j in range(40)]}, taxa.rename("Feature ID"))
+    taxonomy = qiime2.Artifact.import_data("FeatureData[Taxonomy]", lineages)
+    tree = skbio.TreeNode(children=[skbio.TreeNode(name, 1) for name in taxa])
+    phylogeny = qiime2.Artifact.import_data("Phylogeny[Rooted]", tree)
+    actions["analyze"](artifact, metadata, "group", taxonomy, phylogeny)[0].export_data(tmp_path / "all")
+    assert {"index.html", "genus_tests.tsv", "distances_unifrac.tsv"} <= {p.name for p in tmp_path.glob("all/*")}
+    actions["test"](artifact, metadata, "group", taxonomy)[0].export_data(tmp_path / "taxa")
+    assert (tmp_path / "taxa/taxon_tests.tsv").read_bytes() == (tmp_path / "all/taxon_tests.tsv").read_bytes()
+
+
 def test_each_reads_what_the_other_writes(actions, artifact, run, community):
     assert read_table(artifact.save("in.qza")).to_frame().equals(community.counts)
     assert run("estimate in.qza -o out.qza --distances d.tsv").code == 0

@@ -26,7 +26,7 @@ RARE = 2  # samples: a taxon in no more than these is no guide
 ROUNDS = 3  # a floor damps effects unevenly, so the shift is removed and found again
 LARGE_SHIFT = np.log(2)
 # There is no typical taxon if most clearly differ from it, or if some do and its shift is huge.
-MOST, SOME, HUGE_SHIFT = 0.4, 0.15, 2.0
+MOST, SOME, HUGE_SHIFT = 0.5, 0.15, 2.0
 
 
 class Denominator(NamedTuple):

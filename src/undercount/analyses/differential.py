@@ -106,13 +106,23 @@ def differential_abundance(
         return taxon_tests(table, Plan.of(table, request), asked, as_progress(progress))
 
 
-def taxon_tests(table: CountTable, plan: Plan, asked: Asked, progress: Progress = silent) -> pd.DataFrame:
+def taxon_tests(
+    table: CountTable, plan: Plan, asked: Asked, progress: Progress = silent, summed_from: CountTable | None = None
+) -> pd.DataFrame:
+    """If the table was `summed_from` another, `relative_to` names taxa of that one."""
     require_memory(8 * table.shape[0] * table.shape[1], "The test", "Use `rank` or `min_prevalence`.")
     rng, unit = np.random.default_rng(asked.seed), common_factor(table.as_sequenced)
     counts = divided(table.counts[plan.tested], unit)
     pipeline = Pipeline.of(divided(table.as_sequenced[plan.tested], unit), asked.detection, unit)
-    references = denominator.reference_taxa(table, asked.relative_to)
-    relative = _denominator(counts, references, plan, asked, pipeline, rng)
+    references = denominator.reference_taxa(summed_from or table, asked.relative_to)
+    if references.any():
+        named = divided((summed_from or table).counts[plan.tested], unit)
+        relative = denominator.of_named_taxa(named, references, plan, ", ".join(asked.relative_to))
+    elif denominator.SAMPLE in asked.relative_to:
+        relative = denominator.of_whole_sample(counts, plan)
+    else:
+        relative = denominator.of_typical_taxon(counts, plan, bool(asked.relative_to), pipeline, rng)
+    references = np.zeros(table.shape[1], bool) if summed_from else references
 
     rows, notes, unthinned = [], [f"{ADJUSTMENT}{OVER_PAIRS * asked.pairwise}."], None
     for done, term in enumerate(plan.design.terms):
@@ -135,16 +145,6 @@ def taxon_tests(table: CountTable, plan: Plan, asked: Asked, progress: Progress 
     baselines = {row["term"]: row["baseline"] for row in rows if row["baseline"]}
     tests.attrs = {"baselines": baselines, "notes": notes, "restoration": []}
     return tests
-
-
-def _denominator(
-    counts: SparseCounts, references: Flags, plan: Plan, asked: Asked, pipeline: Pipeline, rng: np.random.Generator
-) -> Denominator:
-    if references.any():
-        return denominator.of_named_taxa(counts, references, plan, ", ".join(asked.relative_to))
-    if denominator.SAMPLE in asked.relative_to:
-        return denominator.of_whole_sample(counts, plan)
-    return denominator.of_typical_taxon(counts, plan, bool(asked.relative_to), pipeline, rng)
 
 
 def _evidence(counts: SparseCounts, size: Floats, references: Flags, plan: Plan) -> tuple[TaxonEvidence, Flags]:

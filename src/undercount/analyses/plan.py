@@ -46,7 +46,8 @@ class Plan:
         if shallow := list(table.sample_index[~tested]):
             message = (
                 f"Too few reads to be tested in {counted(len(shallow), 'sample')}: {listed(shallow, 50)}. Blanks and "
-                "failed samples would blur the others' effects, so they take no part."
+                "failed samples would "
+                "blur the others' effects, so they take no part in tests of taxa or diversity."
             )
             warnings.warn(message, UndercountWarning, stacklevel=3)
         metadata = rows_for_covariates(table.metadata, table, formula.columns, tested)
@@ -58,6 +59,13 @@ class Plan:
         for warning in design.warnings(metadata, table.depth[tested]):
             warnings.warn(warning, UndercountWarning, stacklevel=3)
         return plan
+
+    @classmethod
+    def of_all(cls, table: CountTable, request: Request) -> Plan:
+        """The same design on every sample that has reads."""
+        formula = request.parsed(table.metadata)
+        metadata = rows_for_covariates(table.metadata, table, formula.columns)
+        return cls(Design.of(formula, metadata, request.reference), table.has_reads, metadata)
 
     @cached_property
     def matrix(self) -> Floats:

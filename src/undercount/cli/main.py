@@ -10,6 +10,7 @@ import typer
 
 from undercount import __version__
 from undercount.cli import interrupts
+from undercount.cli.analyze import analyze
 from undercount.cli.apply import apply
 from undercount.cli.compare import compare
 from undercount.cli.differential import test
@@ -33,7 +34,7 @@ app = typer.Typer(
         "default_map": {"help": False, "install_completion": False, "show_completion": False},
     },
 )
-for command in (estimate, inspect, merge, compare, test, apply, simulate, reproduce):
+for command in (analyze, estimate, inspect, merge, compare, test, apply, simulate, reproduce):
     app.command(cls=GroupedHelp)(with_option_groups(command))
 
 
@@ -53,7 +54,7 @@ def _undercount(
 
     \b
     Start with:
-      undercount estimate counts.tsv -o composition.tsv --report report.html
+      undercount analyze counts.tsv --metadata samples.tsv --formula group -o results
     """
 
 

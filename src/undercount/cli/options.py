@@ -52,6 +52,7 @@ class ReadingFlags:
     metadata: Annotated[str | None, study("A table that describes the samples.", metavar="FILE")] = None
     id_column: Annotated[str | None, study("Its column of ids. Default: the one that matches.", metavar="NAME")] = None
     taxonomy: Annotated[str | None, study("A table of the taxa's lineages.", metavar="FILE")] = None
+    tree: Annotated[str | None, study("Their rooted tree, for UniFrac.", metavar="FILE")] = None
     rank: Annotated[str | None, study("Sum taxa up to this rank, or pick it in a nested table.", metavar="NAME")] = None
     where: Annotated[list[str] | None, study("Keep samples such as 'site=gut,skin' or 'age>=18'.", metavar="TEST")] = (
         None
@@ -77,7 +78,7 @@ class ReadingFlags:
 
     @property
     def inputs(self) -> list[str | None]:
-        return [self.metadata, self.taxonomy]
+        return [self.metadata, self.taxonomy, self.tree]
 
     def file_options(self) -> dict[str, Any]:
         from undercount.formats.inputs import STUDY_OPTIONS

@@ -103,12 +103,14 @@ class Outputs:
     def prepare(self, table: "CountTable", covariates: Sequence[str]) -> None:
         """Check what does."""
         from undercount.formats.write import require_room
-        from undercount.results.space import require_room_for_distances
+        from undercount.results.space import require_room_for_distances, require_tree
         from undercount.study.metadata import colour_column
 
         for path in (self.flags.output or "", self.flags.clr or ""):
             require_room(path, table)
-        if self.flags.distances or (self.flags.ordination and self.flags.metric == "braycurtis"):
+        if self.flags.metric == "unifrac":
+            require_tree(table)
+        if self.flags.distances or (self.flags.ordination and self.flags.metric in ("braycurtis", "unifrac")):
             require_room_for_distances(table.shape[0])
         name = self.flags.color_by or (covariates[0] if covariates and table.metadata is not None else None)
         self.colours = colour_column(table.metadata, table.sample_ids, name) if self.flags.report else None

@@ -80,6 +80,9 @@ class Inference(Protocol):
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """The low and high ends of their intervals."""
 
+    def richness(self, depth: float) -> Floats:
+        """The number of the table's taxa that so many reads would show: samples x (mean, variance)."""
+
     def without_covariates(self) -> Fit: ...
 
     def calibrated_parameters(self) -> Parameters:

@@ -29,6 +29,7 @@ class StudyOptions:
     """The keywords of `select`, which every function that takes counts also takes."""
 
     taxonomy: Any = None
+    tree: PathLike | None = None
     id_column: str | None = None
     rank: str | None = None
     where: Sequence[str] | str = ()
@@ -61,7 +62,7 @@ def read_table(path: PathLike, **options: Any) -> CountTable:
         What to do with repeated ids.
     decimal, encoding : str, optional
         The decimal mark, and the encoding of text that is not Unicode.
-    metadata, taxonomy, id_column, rank, where, min_reads, min_prevalence, exclude_taxa, drop_missing
+    metadata, taxonomy, tree, id_column, rank, where, min_reads, min_prevalence, exclude_taxa, drop_missing
         As in `select`.
 
     Returns
@@ -95,6 +96,8 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> CountTable:
         The column of `metadata` that holds the samples' ids. By default, the one that matches them.
     taxonomy : path, DataFrame or Series, optional
         Lineages, or a column for each rank.
+    tree : path, optional
+        A rooted tree, in Newick or a .qza, for UniFrac.
     exclude_taxa : str or list of str
         Ids, or names at any rank, such as "chloroplast".
     rank : str, optional
@@ -132,6 +135,10 @@ def as_study(
     if asked.taxonomy is not None:
         given = read_taxonomy(asked.taxonomy) if _is_path(asked.taxonomy) else _frame("taxonomy", asked.taxonomy)
         table = with_taxonomy(table, given)
+    if asked.tree is not None:
+        from undercount.formats.newick import with_tree
+
+        table = with_tree(table, asked.tree)
     table = _at_one_rank(table, asked, from_file)
     conditions = as_names("where", asked.where)
     compared = selection.columns_in(conditions, table)

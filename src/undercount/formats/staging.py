@@ -24,6 +24,7 @@ class Staging:
         self._inputs = [Path(path) for path in inputs if path and path != "-"]
         self._temporaries: dict[Path | None, Path] = {}  # by destination; None is standard output
         self._folders: dict[Path | None, Path] = {}
+        self._retired: list[Path] = []
         self._cleanup = ExitStack()
         self._closing = threading.Lock()
 
@@ -47,6 +48,11 @@ class Staging:
         temporary.parent.mkdir()
         self._temporaries[destination] = temporary
         return temporary
+
+    def retire(self, path: Path) -> None:
+        """Remove an older output once the new ones are in place."""
+        self._checked(path)
+        self._retired.append(path)
 
     def make_folder(self, path: Path) -> None:
         """Create a folder for outputs. It goes again if none is delivered."""
@@ -86,6 +92,8 @@ class Staging:
                 # Streams go last: a reader that hangs up must not cost the user the files.
                 for destination in sorted(self._temporaries, key=lambda path: not path or _is_stream(path)):
                     _deliver(self._temporaries[destination], destination)
+                for path in self._retired:
+                    path.unlink(missing_ok=True)
 
 
 def require_path(path: object) -> None:

@@ -1,5 +1,6 @@
 """The QIIME 2 plugin. The framework finds `plugin` by its entry point."""
 
+import inspect
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any, cast, get_args
@@ -9,12 +10,17 @@ import pandas as pd
 import qiime2
 import skbio
 from q2_types.distance_matrix import DistanceMatrix
+from q2_types.feature_data import FeatureData, Taxonomy
 from q2_types.feature_table import FeatureTable, Frequency, RelativeFrequency
 from q2_types.sample_data import AlphaDiversity, SampleData
-from qiime2.plugin import Choices, Citations, Int, Metadata, Plugin, Range, Str
+from q2_types.tree import NewickFormat, Phylogeny, Rooted
+from qiime2.plugin import Bool, Choices, Citations, Int, Metadata, Plugin, Range, Str
 
 import undercount
+from undercount.formats.write import write_frame
 from undercount.methods import METHODS, Index, Metric
+
+SHOWN = 50  # taxa for each term, on the page of `test`
 
 
 def _estimated(table: biom.Table, method: str, seed: int, threads: int, detection: str) -> undercount.Estimate:
@@ -69,6 +75,53 @@ def report(
     undercount.write_report(result, Path(output_dir, "index.html"), samples, color_by or None)
 
 
+def test(
+    output_dir: str,
+    table: biom.Table,
+    metadata: qiime2.Metadata,
+    formula: str,
+    taxonomy: pd.DataFrame = None,
+    rank: str = "",
+    relative_to: str = "",
+    overall: bool = False,
+    pairwise: bool = False,
+    seed: int = 0,
+    threads: int = 1,
+    detection: str = "auto",
+) -> None:
+    study = undercount.select(table, metadata.to_dataframe(), taxonomy=taxonomy, rank=rank or None)
+    asked: dict[str, Any] = {"relative_to": relative_to or None, "overall": overall, "pairwise": pairwise}
+    tests = undercount.differential_abundance(
+        study, formula=formula, detection=detection, seed=seed, threads=threads, **asked
+    )
+    write_frame(tests.set_index("taxon_id"), Path(output_dir, "taxon_tests.tsv"))
+    top = tests.sort_values("p_value").groupby("term").head(SHOWN).drop(columns=["taxon_id", "lineage"])
+    shown = top.set_index(["term", "name"]).sort_index(level=0, sort_remaining=False, kind="stable")
+    link = '<meta charset="utf-8"><p><a href="taxon_tests.tsv">All taxa, as TSV</a></p>'
+    Path(output_dir, "index.html").write_text(link + shown.to_html(float_format="{:.3g}".format), encoding="utf-8")
+
+
+def analyze(
+    output_dir: str,
+    table: biom.Table,
+    metadata: qiime2.Metadata,
+    formula: str,
+    taxonomy: pd.DataFrame = None,
+    phylogeny: NewickFormat = None,
+    rank: str = "",
+    relative_to: str = "",
+    permutations: int = 999,
+    seed: int = 0,
+    threads: int = 1,
+    detection: str = "auto",
+) -> None:
+    tree = None if phylogeny is None else str(phylogeny)
+    study = undercount.select(table, metadata.to_dataframe(), taxonomy=taxonomy, tree=tree, rank=rank or None)
+    asked: dict[str, Any] = {"relative_to": relative_to or None, "permutations": permutations, "detection": detection}
+    undercount.write_analysis(undercount.analyze(study, None, formula, seed=seed, threads=threads, **asked), output_dir)
+    Path(output_dir, "report.html").rename(Path(output_dir, "index.html"))
+
+
 with as_file(files("undercount.integrations").joinpath("citations.bib")) as bibliography:
     plugin = Plugin(
         name="undercount",
@@ -89,12 +142,19 @@ def _action(function: Any, name: str, description: str, **own: tuple[Any, str]) 
         "seed": (Int % Range(0, None), "The same seed gives the same output."),
         "threads": (Int % Range(1, None), "The number of threads."),
     }
+    inputs = {
+        "table": (FeatureTable[Frequency], "Raw read counts, not rarefied."),
+        "taxonomy": (FeatureData[Taxonomy], "The features' lineages."),
+        "phylogeny": (Phylogeny[Rooted], "Their tree, for weighted UniFrac."),
+    }
+    taken = inspect.signature(function).parameters
+    inputs, parameters = ({key: both for key, both in kind.items() if key in taken} for kind in (inputs, parameters))
     return {
         "function": function,
         "name": name,
         "description": description,
-        "inputs": {"table": FeatureTable[Frequency]},
-        "input_descriptions": {"table": "Raw read counts, not rarefied."},
+        "inputs": {key: kind for key, (kind, _) in inputs.items()},
+        "input_descriptions": {key: text for key, (_, text) in inputs.items()},
         "parameters": {key: kind for key, (kind, _) in parameters.items()},
         "parameter_descriptions": {key: text for key, (_, text) in parameters.items()},
     }
@@ -122,7 +182,7 @@ plugin.methods.register_function(
         beta,
         "Distances between the estimates",
         "Aitchison distances get a floor that differences in depth cannot cross.",
-        metric=(Str % Choices(list(get_args(Metric))), "The distance."),
+        metric=(Str % Choices([name for name in get_args(Metric) if name != "unifrac"]), "The distance."),
     ),
 )
 plugin.visualizers.register_function(
@@ -133,4 +193,19 @@ plugin.visualizers.register_function(
         metadata=(Metadata, "Describes the samples."),
         color_by=(Str, "The column that colours the ordination."),
     )
+)
+DESIGN = {
+    "metadata": (Metadata, "Describes the samples."),
+    "formula": (Str, "The design, such as 'arm * time + (1|mouse)'."),
+    "rank": (Str, "Sum the features up to this rank of the taxonomy first."),
+    "relative_to": (Str, "typical, sample or a taxon's name. By default the typical taxon, if there is one."),
+    "overall": (Bool, "Add one test for each term of several levels."),
+    "pairwise": (Bool, "Test all pairs of levels."),
+    "permutations": (Int % Range(1, None), "Of each PERMANOVA."),
+}
+plugin.visualizers.register_function(
+    **_action(test, "Test each taxon", "Fold changes with intervals, safe against depth.", **DESIGN)
+)
+plugin.visualizers.register_function(
+    **_action(analyze, "Analyze a study", "Diversity, communities and taxa, with figures and methods.", **DESIGN)
 )

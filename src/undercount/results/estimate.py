@@ -164,7 +164,8 @@ class Estimate:
 
         Parameters
         ----------
-        metric : "aitchison", "hellinger" or "braycurtis"
+        metric : "aitchison", "hellinger", "braycurtis" or "unifrac"
+            The last is weighted UniFrac, for a table that was given a `tree`.
         floor : float, optional
             The proportion that is added before Aitchison's logs. By default, one that depth cannot cross.
 

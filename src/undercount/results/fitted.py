@@ -16,12 +16,12 @@ from undercount.estimators.base import Fit, Inference
 from undercount.methods import Method, Metric, require_logs, require_posterior
 from undercount.results.empty_samples import drawn_blocks, filled_blocks, mean_composition
 from undercount.results.model import Model
-from undercount.results.space import Space
+from undercount.results.space import Space, points_of
 from undercount.runtime.arrays import Floats, stacked
 from undercount.runtime.machine import require_memory
 from undercount.stats.diversity import shannon, simpson
 from undercount.stats.logratio import clr
-from undercount.stats.ordination import common_floor, coordinates, nearly_empty
+from undercount.stats.ordination import common_floor, nearly_empty
 from undercount.study.covariates import Covariate
 from undercount.study.design import Term
 from undercount.study.table import CountTable
@@ -75,12 +75,12 @@ class Fitted:
             if shallow := list(self.table.sample_index[nearly_empty(self.table.depth)]):
                 message = (
                     f"Too few reads to set the floor of the distances in {counted(len(shallow), 'sample')}: "
-                    f"{listed(shallow, 50)}. Their distances are unreliable; consider `ignore`."
+                    f"{listed(shallow, 50)}. Their distances are unreliable; consider `min_reads`."
                 )
                 warnings.warn(message, UndercountWarning, stacklevel=3)
         elif metric == "aitchison":
             require_logs(self.method, floor or 0)
-        points = self.whole(coordinates(block, metric, floor or 0) for block in self.blind.blocks())
+        points = points_of(self.blind.blocks(), self.table, metric, floor or 0, self.table.shape[0])
         return Space(points, metric, self.table.sample_index)
 
     @cached_property

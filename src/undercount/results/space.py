@@ -2,21 +2,47 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
+import numpy as np
+
+from undercount.errors import InputError
 from undercount.methods import Metric
 from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
-from undercount.stats.ordination import distances, principal_axes, principal_coordinates
+from undercount.stats.ordination import EUCLIDEAN, coordinates, distances, principal_axes, principal_coordinates
+from undercount.study.table import CountTable
 
 AXES = 10  # more than anyone plots
 
 
 def require_room_for_distances(n_samples: int) -> None:
     require_memory(24 * n_samples**2, "The table of distances", "Use fewer samples.")
+
+
+def points_of(blocks: Iterable[Floats], table: CountTable, metric: Metric, floor: float, height: int) -> Floats:
+    """From blocks of compositions, with `height` rows in all, to points whose plain distances are the metric's."""
+    place: Callable[[Floats], Floats] = partial(coordinates, metric=metric, floor=floor)
+    width = table.shape[1]
+    if metric == "unifrac":
+        require_tree(table)
+        assert table.tree
+        branches = table.tree.for_taxa(table.taxon_ids)
+        place, width = branches.loads, len(branches.lengths)
+    require_memory(8 * height * width, "The work on distances", "Use `rank` or `min_prevalence`.")
+    points, done = np.empty((height, width)), 0
+    for block in blocks:
+        points[done : (done := done + len(block))] = place(block)
+    return points
+
+
+def require_tree(table: CountTable) -> None:
+    if table.tree is None:
+        raise InputError("UniFrac needs the taxa's phylogeny: give `tree`.")
 
 
 class Ordination(NamedTuple):
@@ -42,7 +68,7 @@ class Ordination(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    points: Floats  # as `ordination.coordinates` gives them
+    points: Floats  # as `points_of` gives them
     metric: Metric
     ids: pd.Index
 
@@ -53,7 +79,7 @@ class Space:
 
     def ordination(self, axes: int = AXES) -> Ordination:
         axes = max(1, min(axes, len(self.ids) - 1))
-        if self.metric == "braycurtis":
+        if self.metric not in EUCLIDEAN:
             scores, explained = principal_coordinates(self.distances.to_numpy(), axes)
         else:
             scores, explained = principal_axes(self.points, axes)

@@ -27,6 +27,11 @@ def blas_threads(threads: int) -> Iterator[None]:
         yield
 
 
+def allowed_threads() -> int:
+    """As many as BLAS may use just now, for work that stands in for it."""
+    return int(min((library["num_threads"] for library in _libraries().info()), default=1))
+
+
 @contextmanager
 def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
     """Threads that each run BLAS alone. An interrupt does not wait for them."""

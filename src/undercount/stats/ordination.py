@@ -8,6 +8,8 @@ from undercount.stats.detection import Detection, Restoration
 from undercount.stats.logratio import clr
 from undercount.stats.svd import leading_eigh, leading_svd
 
+EUCLIDEAN = ("aitchison", "hellinger")
+WORTH_A_KERNEL = 5e9  # differences, which take SciPy as long as loading the compiler does
 FEW_READS = 1000  # a sample with more is no blank, however deep the others are
 
 
@@ -44,7 +46,7 @@ def signed(scores: Floats) -> Floats:
 
 
 def coordinates(composition: Floats, metric: Metric, floor: float) -> Floats:
-    """Rows whose Euclidean distances are the metric's. For Bray-Curtis, the rows as they are."""
+    """Rows whose Euclidean distances are the metric's. For the others, the rows as they are."""
     if metric == "aitchison":
         return clr(composition, floor)
     return np.sqrt(composition) if metric == "hellinger" else composition
@@ -54,8 +56,15 @@ def distances(points: Floats, metric: Metric) -> Floats:
     """The square matrix: exactly symmetric, with zeros on the diagonal. May centre `points` in place."""
     from scipy.spatial.distance import pdist, squareform  # slow to import, and seldom needed
 
-    if metric == "braycurtis":
-        return np.asarray(squareform(pdist(points, "cityblock") / 2))
+    if metric not in EUCLIDEAN:
+        if len(points) * points.size < WORTH_A_KERNEL:
+            sums = np.asarray(squareform(pdist(points, "cityblock")))
+        else:
+            from undercount.stats.cityblock import cityblock
+
+            sums = cityblock(points)
+        sums /= 2 if metric == "braycurtis" else 1
+        return sums
     points -= points.mean(axis=0)
     squares = -2 * (points @ points.T)
     lengths = -squares.diagonal() / 2
@@ -64,11 +73,18 @@ def distances(points: Floats, metric: Metric) -> Floats:
     return np.asarray(squareform(np.sqrt(np.maximum(squareform(squares, checks=False), 0))))
 
 
-def principal_coordinates(distances: Floats, most: int) -> tuple[Floats, Floats]:
-    """Like `principal_axes`, from distances alone. Shares are of the sum of all eigenvalues."""
-    inner = -(distances**2) / 2
+def gower(distances: Floats) -> Floats:
+    """The inner products of points that are centred and have these distances."""
+    inner = np.square(distances)
+    inner /= -2
     inner -= inner.mean(axis=0)
     inner -= inner.mean(axis=1, keepdims=True)
+    return np.asarray(inner)
+
+
+def principal_coordinates(distances: Floats, most: int) -> tuple[Floats, Floats]:
+    """Like `principal_axes`, from distances alone. Shares are of the sum of all eigenvalues."""
+    inner = gower(distances)
     values, vectors = leading_eigh(inner, most)
     values = np.maximum(values, 0)
     return signed(vectors * np.sqrt(values)), values / (np.trace(inner) or 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -79,7 +80,7 @@ class Design:
     def name(self, term: Term) -> str:
         return ":".join(self.covariates[place].label for place in term)
 
-    @property
+    @cached_property
     def columns(self) -> list[Column]:
         """As in R, a baseline gets a column of its own where the term without its covariate is not in the model."""
         present, columns = [set(), *map(set, self.terms)], []
@@ -97,9 +98,15 @@ class Design:
 
     def matrix(self, metadata: pd.DataFrame) -> Floats:
         """Samples x columns, without an intercept."""
+        return self.multiplied(self.encoded(metadata), len(metadata))
+
+    def encoded(self, metadata: pd.DataFrame) -> list[Floats]:
+        """Each covariate's columns, and last that of its baseline."""
         encoded = [covariate.encode(metadata) for covariate in self.covariates]
-        encoded = [np.c_[values, 1 - values.sum(axis=1)] for values in encoded]
-        matrix = np.ones((len(metadata), len(self.columns)))
+        return [np.c_[values, 1 - values.sum(axis=1)] for values in encoded]
+
+    def multiplied(self, encoded: Sequence[Floats], n_samples: int) -> Floats:
+        matrix = np.ones((n_samples, len(self.columns)))
         for values, column in zip(matrix.T, self.columns, strict=True):
             for place, part in zip(column.term, column.parts, strict=True):
                 values *= encoded[place][:, part]

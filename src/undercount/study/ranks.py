@@ -163,7 +163,8 @@ def _summed(table: CountTable, level: int) -> CountTable:
     note = f"Summed {counted(table.shape[1], 'taxon', 'taxa')} to {len(ids):,} at the {RANKS[level]} level."
     if unnamed:
         note += f" {unnamed:.1%} of the reads have no {RANKS[level]}, and stay under the lowest name that they have."
-    return _rebuilt(table, counts, ids, None, note)
+    tree = table.tree and table.tree.relabelled(table.taxon_ids, labels, reads)
+    return _rebuilt(replace(table, tree=tree), counts, ids, None, note)
 
 
 def _cut(lineage: Lineage, level: int) -> list[Clade]:
@@ -173,4 +174,5 @@ def _cut(lineage: Lineage, level: int) -> list[Clade]:
 
 def _rebuilt(table: CountTable, counts: SparseCounts, ids: list[str], taxonomy: pd.DataFrame, note: str) -> CountTable:
     source = replace(table.source, notes=(*table.source.notes, note))
-    return CountTable.from_values(counts, table.sample_ids, ids, source, taxonomy, table.metadata)
+    rebuilt = CountTable.from_values(counts, table.sample_ids, ids, source, taxonomy, table.metadata)
+    return replace(rebuilt, tree=table.tree)

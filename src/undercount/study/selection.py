@@ -120,4 +120,5 @@ def _kept(
         None if table.taxonomy is None else table.taxonomy[columns],
         None if table.metadata is None else table.metadata[rows],
         None if table.with_rare_taxa is None else table.with_rare_taxa[rows],
+        table.tree,
     )

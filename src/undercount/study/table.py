@@ -15,6 +15,7 @@ from scipy import sparse
 from undercount.errors import InputError, counted, listed, quoted
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.runtime.lazy import pd
+from undercount.study.tree import Tree
 from undercount.study.validation import require_counts
 
 Axis = Literal["rows", "columns"]
@@ -122,6 +123,7 @@ class CountTable:
     taxonomy: pd.DataFrame | None = None
     metadata: pd.DataFrame | None = None
     with_rare_taxa: SparseCounts | None = None  # the counts before `min_prevalence`
+    tree: Tree | None = None
 
     @classmethod
     def from_values(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from undercount.estimators.factor.indices import index_moments, index_slopes
+from undercount.estimators.factor.indices import index_moments, index_slopes, richness_moments
 from undercount.estimators.factor.rates import Rates, rates_of
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.zeros import ZeroScale
@@ -36,13 +36,19 @@ class Parameters:
 
     def index_moments(self, samples: Samples, counts: SparseCounts) -> Floats:
         rates = self.rates(samples)
-        # The gamma with the same mean and variance as the product.
-        shape = 1 / (1 / rates.shape + rates.share_dispersion * (1 + 1 / rates.shape))
-        moments = index_moments(self.widened_reads(rates.reads, counts), self.widened_shape(shape, counts))
+        moments = index_moments(*self._gammas(rates, counts))
         of_curve = np.zeros(moments.shape[:2])
         if self.taxa.detection.erases:
             of_curve = (self.taxa.constants.restored_spread * index_slopes(rates.reads, rates.zero)) ** 2
         return np.dstack([moments, of_curve])
+
+    def richness(self, samples: Samples, counts: SparseCounts, depth: float) -> Floats:
+        return richness_moments(*self._gammas(self.rates(samples), counts), depth)
+
+    def _gammas(self, rates: Rates, counts: SparseCounts) -> tuple[Floats, Floats]:
+        """For every taxon, the gamma with the same mean and variance as a cell's product."""
+        shape = 1 / (1 / rates.shape + rates.share_dispersion * (1 + 1 / rates.shape))
+        return self.widened_reads(rates.reads, counts), self.widened_shape(shape, counts)
 
     def rates(self, samples: Samples) -> Rates:
         rates = rates_of(samples, self.taxa)

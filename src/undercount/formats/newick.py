@@ -1,0 +1,85 @@
+"""Newick trees, plain or in a QIIME 2 artifact.
+
+The libraries that read them are heavy, recursive or under the GPL, and UniFrac needs no nodes: only runs of tips.
+The tests compare this with scikit-bio.
+"""
+
+import re
+import warnings
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+
+from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
+from undercount.formats import qza
+from undercount.formats.opening import ZIP, decoding, opened, peek, random_access
+from undercount.formats.staging import PathLike
+from undercount.study.matching import match
+from undercount.study.table import CountTable
+from undercount.study.tree import Tree
+
+TOKEN = re.compile(r"\[[^\]]*\]|'(?:[^']|'')*'|[(),;]|:[^(),;\[]*|[^(),:;\['\s][^(),:;\[]*")
+
+
+def with_tree(table: CountTable, path: PathLike) -> CountTable:
+    with opened(path) as packed, decoding("tree"), random_access(packed) as stream:
+        if peek(stream).startswith(ZIP) and (root := qza.root_of(archive := zipfile.ZipFile(stream))):
+            with qza.member(archive, root, "Phylogeny[Rooted]", "tree.nwk") as inner:
+                names, *branches = _parse(inner.read().decode("utf-8-sig"))
+        else:
+            names, *branches = _parse(stream.read().decode("utf-8-sig"))
+    # Newick writes a space as an underscore.
+    ids = [name.replace(" ", "_") for name in table.taxon_ids]
+    found = match(ids, [name.replace(" ", "_") for name in names]).rows
+    if not found:
+        raise InputError(
+            f"No taxon of the table ({listed(table.taxon_ids, 2)}) is a tip of the tree ({listed(names, 2)}). "
+            "Give the tree that was made for this table."
+        )
+    if repeated := [name for name, places in found.items() if len(places) > 1]:
+        raise InputError(f"The tree has several tips named {listed(repeated, 3)}. Keep one for each taxon.")
+    tips = {taxon: found[name][0] for taxon, name in zip(table.taxon_ids, ids, strict=True) if name in found}
+    if lacking := [name for name in table.taxon_ids if name not in tips]:
+        share = table.counts[:, np.isin(table.taxon_ids, lacking)].sum(dtype=float) / table.counts.sum(dtype=float)
+        message = (
+            f"The tree lacks {counted(len(lacking), 'taxon', 'taxa')}, with {100 * share:.2g}% of the reads: "
+            f"{listed(lacking, 3)}. UniFrac leaves them out."
+        )
+        warnings.warn(message, UndercountWarning, stacklevel=2)
+    return replace(table, tree=Tree(tips, *map(np.array, branches)))
+
+
+def _parse(text: str) -> tuple[list[str], list[int], list[int], list[float]]:
+    """The tips' names, and each branch's first tip, the one after its last, and its length."""
+    names, starts, stops, lengths, open_clades = list[str](), [], [], [], list[int]()
+    first, previous = 0, ""
+    for token in (found[0] for found in TOKEN.finditer(text) if not found[0].startswith("[")):
+        if previous in ("(", ",") and token != "(":  # a tip, which may have no name
+            first = len(names)
+            names.append("" if token[0] in ",):;" else re.sub("^'|'$", "", token.strip()).replace("''", "'"))
+        if token == "(":
+            open_clades.append(len(names))
+        elif token == ")" and open_clades:
+            first = open_clades.pop()
+        elif token[0] == ":":
+            starts.append(first)
+            stops.append(len(names))
+            lengths.append(_length(token[1:]))
+        elif token in (";", ")") or not previous:
+            break
+        previous = token
+    else:
+        previous = ""
+    if open_clades or not previous or not names or token != ";":
+        raise InputError("This is not a whole Newick tree, which is in balanced brackets and ends in a semicolon.")
+    if not any(lengths):
+        raise InputError("The tree has no branch lengths, which UniFrac needs. Give the tree as it was inferred.")
+    return names, starts, stops, lengths
+
+
+def _length(text: str) -> float:
+    """Neighbour joining can give a branch a length a little below 0, which means none."""
+    if not np.isfinite(length := float(text.strip() or 0)):
+        raise InputError(f"A branch has the length {quoted(text)}. Correct it.")
+    return max(length, 0)

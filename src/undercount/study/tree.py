@@ -1,0 +1,42 @@
+"""Tree: a phylogeny, with its tips in order, so that each branch leads to one run of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from undercount.runtime.arrays import Floats, Integers
+
+
+class Tree(NamedTuple):
+    tips: Mapping[str, int]  # each taxon's place in that order
+    starts: Integers  # of each branch's run
+    stops: Integers
+    lengths: Floats
+
+    def for_taxa(self, taxon_ids: Sequence[str]) -> "Branches":
+        """Without the other tips. Branches that then lead to the same taxa are one."""
+        places = np.array([self.tips.get(name, -1) for name in taxon_ids])
+        columns = np.argsort(places, kind="stable")[np.sum(places < 0) :]
+        starts, stops = np.searchsorted(places[columns], [self.starts, self.stops])
+        telling = (starts < stops) & (stops - starts < len(columns))
+        runs, which = np.unique(np.c_[starts, stops][telling], axis=0, return_inverse=True)
+        lengths = np.bincount(which, self.lengths[telling], len(runs)).astype(float)
+        return Branches(columns, runs[:, 0], runs[:, 1], lengths)
+
+    def relabelled(self, taxon_ids: Sequence[str], labels: Sequence[str], reads: Floats) -> "Tree":
+        """For taxa that were summed: each label takes the tip of its most abundant member."""
+        ranked = (column for column in np.argsort(reads, kind="stable") if taxon_ids[column] in self.tips)
+        return self._replace(tips={labels[column]: self.tips[taxon_ids[column]] for column in ranked})
+
+
+class Branches(NamedTuple):
+    columns: Integers  # of the taxa that the tree has, in its order
+    starts: Integers
+    stops: Integers
+    lengths: Floats
+
+    def loads(self, composition: Floats) -> Floats:
+        """Each branch's length times the share below it. Weighted UniFrac is the city-block distance of these."""
+        below = np.pad(np.cumsum(composition[:, self.columns], axis=1), ((0, 0), (1, 0)))
+        return np.asarray((below[:, self.stops] - below[:, self.starts]) * self.lengths / (below[:, -1:] + 1e-300))
