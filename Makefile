@@ -6,10 +6,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	mkdir -p demo
 	$(BIN)/undercount simulate -o demo/counts.tsv --metadata demo/groups.tsv
-	$(BIN)/undercount estimate demo/counts.tsv -o demo/composition.tsv --diversity demo/diversity.tsv \
-		--metadata demo/groups.tsv --report demo/report.html
-	@for table in counts composition diversity; do echo; echo demo/$$table.tsv; head -4 demo/$$table.tsv | cut -f1-4; done
-	@echo; echo "Open demo/report.html in a browser."
+	$(BIN)/undercount analyze demo/counts.tsv --metadata demo/groups.tsv --formula group -o demo/results
+	@for table in diversity community taxon; do echo; head -4 demo/results/$${table}_tests.tsv | cut -f1-6; done
+	@echo; echo "Open demo/results/report.html in a browser."
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2

@@ -7,7 +7,7 @@ the trials, in percent, with p < 0.05. The first two scenarios and `shuffled` ha
     denoised   the same, and then small counts are erased as DADA2 does
     implanted  depths from 800 to 4,000 in both groups; in one, taxa are changed at random and the rarer ones lowered
     real       the same depths, 12 samples, and the study's own groups
-    shuffled   the study as it is, with labels shuffled among its subjects
+    shuffled   the study's first 150 samples as they are, with labels shuffled among its subjects
 """
 
 import warnings

@@ -19,7 +19,6 @@ from undercount.study.design import Reference, Request, Term
 
 INDICES = ("shannon", "simpson", "richness")
 COLUMNS = ["index", "term", "effect", "std_error", "p_value", "low", "high", "baseline", "note"]
-ONE_DEVIATION = 0.6827  # the level of an interval that is one standard deviation each way
 UNSAFE_RICHNESS = (
     " Small counts were also erased, and richness hangs on them: it cannot be made wholly safe here, so trust only a "
     "large difference."
@@ -63,10 +62,8 @@ def common_depth(result: Estimate, plan: Plan) -> int:
 def indices_of(result: Estimate, depth: int) -> Floats:
     """All samples x INDICES x (posterior mean, variance). NaN for an empty sample."""
     inference = fitted_of(result).blind.inference("A test of diversity")
-    low, high = inference.limits(ONE_DEVIATION)
     moments = np.full((result.table.shape[0], len(INDICES), 2), np.nan)
-    pair = np.dstack([inference.indices(), ((high - low) / 2) ** 2])
-    moments[result.table.has_reads] = np.hstack([pair, inference.richness(depth)[:, None]])
+    moments[result.table.has_reads] = inference.diversity_moments(depth)
     return moments
 
 

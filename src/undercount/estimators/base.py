@@ -80,8 +80,8 @@ class Inference(Protocol):
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """The low and high ends of their intervals."""
 
-    def richness(self, depth: float) -> Floats:
-        """The number of the table's taxa that so many reads would show: samples x (mean, variance)."""
+    def diversity_moments(self, depth: float) -> Floats:
+        """Samples x (Shannon, Simpson, the number of taxa that `depth` reads would show) x (mean, variance)."""
 
     def without_covariates(self) -> Fit: ...
 

@@ -11,6 +11,7 @@ from undercount.stats.detection import Detection
 from undercount.stats.spectrum import apparent_detection
 
 SMALL = 40  # counts up to this show what was erased
+TRIALS = 5
 LEAST_CELLS = 20  # on each side, to compare their histograms
 # The gain in log likelihood that a soft loss must bring. A table that has ones is far less likely to have one.
 EVIDENCE, EVIDENCE_WITH_ONES = 4, 15
@@ -33,15 +34,29 @@ class Pipeline(NamedTuple):
 
 
 def thinned(counts: SparseCounts, kept: Floats, pipeline: Pipeline, rng: np.random.Generator) -> SparseCounts:
-    """What the pipeline would have given of each sample's share `kept` of its reads."""
+    """What the pipeline would have given of shallower runs, with about the share `kept` of each sample's total.
+
+    It erases more of a shallow run, so that takes less thinning than `kept`. How much less is found by trial.
+    """
+    before, wanted, power = counts.sum(axis=1) + 1, np.log(kept) - np.log(kept).mean(), 1.0
+    for _ in range(TRIALS):
+        fewer, erases = _thinned(counts, kept**power, pipeline, rng)
+        if not erases:
+            break
+        power /= np.clip(wanted @ np.log((fewer.sum(axis=1) + 1) / before) / (wanted @ wanted), 0.5, 2)
+    return fewer
+
+
+def _thinned(
+    counts: SparseCounts, kept: Floats, pipeline: Pipeline, rng: np.random.Generator
+) -> tuple[SparseCounts, bool]:
     by_cell = np.repeat(kept, np.diff(counts.indptr))
     fewer = counts.copy()
     fewer.data = rng.binomial(counts.data, by_cell)
-    deep = by_cell < np.sqrt(kept.min())
-    detection = (
-        _matching_loss(counts.data, fewer.data, deep, pipeline.floors) if pipeline.may_be_soft else pipeline.floors
-    )
-    return detection.erase(fewer, rng, before=counts.data)
+    detection = pipeline.floors
+    if pipeline.may_be_soft:
+        detection = _matching_loss(counts.data, fewer.data, by_cell < np.sqrt(kept.min()), detection)
+    return detection.erase(fewer, rng, before=counts.data), detection.erases
 
 
 def _matching_loss(before: Integers, after: Integers, deep: Flags, hard: Detection) -> Detection:

@@ -11,7 +11,7 @@ STEPS = np.linspace(-2.5, 2.5, 101)  # that one round can take
 CHANGE, CHANGE_VARIANCE = 1.4, 0.6  # of a log fold change, where there is one
 SHARES = (0.01, 0.1, 0.3)  # of the taxa that may change in each direction
 INDEPENDENT = 0.5  # taxa rise and fall together, so each counts half
-USUAL_SHIFT = 0.2  # the scale of its Laplace prior
+USUAL_SHIFT = 0.3  # the scale of its Laplace prior
 LEAST_ERROR = 0.05  # of any taxon's effect, and of the shift
 
 
