@@ -1,13 +1,11 @@
 import base64
 import re
-import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 from undercount import UndercountWarning, apply, estimate, simulate, write_report
 from undercount.report import render
@@ -29,7 +27,7 @@ def awkward_report(tmp_path_factory):
     groups = pd.DataFrame({"<i>$site$": ["_a$", SCRIPT, None, "b"] * 10}, counts.index)
     path = tmp_path_factory.mktemp("report") / "report.html"
     with pytest.warns(UndercountWarning, match="No reads"):
-        write_report(estimate(counts), path, groups)
+        write_report(estimate(counts), path, groups, "<i>$site$")
     return path
 
 
@@ -40,20 +38,10 @@ def test_users_text_stays_text(awkward_report):
     assert all(text in drawn for text in ("$x^2$", "<b>", "Taxon ACGTACGT", "菌", "_a$", "<i>$site$", SCRIPT))
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="there is no chromium on the PATH")
-def test_in_a_browser(awkward_report):
-    flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page()
-        complaints, requests = [], []
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda complaint: complaints.append(complaint))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(awkward_report.as_uri())
-        widths = page.eval_on_selector_all("figure img", "images => images.map(image => image.naturalWidth)")
-        warned = page.locator(".warnings p").all_inner_texts()
-    assert not complaints
-    assert [url for url in requests if not url.startswith("data:")] == [awkward_report.as_uri()]
+def test_in_a_browser(awkward_report, visit):
+    page = visit(awkward_report)
+    widths = page.eval_on_selector_all("figure img", "images => images.map(image => image.naturalWidth)")
+    warned = page.locator(".warnings p").all_inner_texts()
     assert len(widths) == 10 and min(widths) > 500
     assert [line.split(": ")[1] for line in warned] == [
         f"{SCRIPT} (0 reads).",
@@ -63,12 +51,16 @@ def test_in_a_browser(awkward_report):
 
 
 def test_command_with_the_papers_method(run, counts_file):
-    assert (
-        run("estimate counts.tsv -o x.tsv --method nuclear --alpha 0.02 --metadata groups.tsv --report r.html").code
-        == 0
-    )
+    flags = "--method nuclear --alpha 0.02 --metadata groups.tsv --color-by group --report r.html"
+    assert run(f"estimate counts.tsv -o x.tsv {flags}").code == 0
     page = Path("r.html").read_text()
     assert all(text in page for text in ("Coloured by group", "Tuning", "alpha = 0.02 (fixed)", "Biometrika"))
+
+
+@pytest.mark.parametrize(("flags", "is_coloured"), [("", False), ("--covariates group", True)])
+def test_only_a_column_that_was_named_gives_colours(run, counts_file, flags, is_coloured):
+    assert run(f"estimate counts.tsv --metadata groups.tsv {flags} --report r.html").code == 0
+    assert ("Coloured by group" in Path("r.html").read_text()) == is_coloured
 
 
 @pytest.mark.parametrize(

@@ -112,8 +112,8 @@ class Outputs:
             require_tree(table)
         if self.flags.distances or (self.flags.ordination and self.flags.metric in ("braycurtis", "unifrac")):
             require_room_for_distances(table.shape[0])
-        name = self.flags.color_by or (covariates[0] if covariates and table.metadata is not None else None)
-        self.colours = colour_column(table.metadata, table.sample_ids, name) if self.flags.report else None
+        if self.flags.report:
+            self.colours = colour_column(table.metadata, table.sample_ids, self.flags.color_by, covariates)
 
     def write(self, result: "Estimate", source: str, terminal: Terminal, client: Any = None) -> None:
         from undercount.formats.output import Matrix

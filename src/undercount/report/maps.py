@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from undercount.analyses.survey import Map
 from undercount.report import style
+from undercount.runtime.arrays import Flags, Floats
 
 
 def coloured(maps: list[Map], values: pd.Series, log: bool = False) -> Figure:
@@ -15,18 +16,20 @@ def coloured(maps: list[Map], values: pd.Series, log: bool = False) -> Figure:
         first, second = (f"Axis {i} ({share:.0%} of the variance)" for i, share in enumerate(explained, 1))
         ax.set(title=title, xlabel=first, ylabel=second)
     if pd.api.types.is_numeric_dtype(values) and (log or values.nunique() > len(style.COLOURS)):
-        _by_number(figure, axes, maps, values, log)
+        by_number(figure, axes, maps, values, log)
     else:
         _by_level(figure, axes, maps, values)
     return figure
 
 
-def _by_number(figure: Figure, axes: list[Axes], maps: list[Map], values: pd.Series, log: bool) -> None:
+def by_number(figure: Figure, axes: list[Axes], maps: list[Map], values: pd.Series, log: bool) -> None:
     known = values.notna().to_numpy()
     norm = (LogNorm if log else Normalize)(values.min(), values.max())
     for ax, (_, scores, _) in zip(axes, maps, strict=True):
-        style.dots(ax, *scores[~known].T, crowd=len(values), color=style.GREY)
-        points = style.dots(ax, *scores[known].T, crowd=len(values), c=values[known], norm=norm, cmap="viridis")
+        style.dots(ax, *_placed(scores, values, ~known), crowd=len(values), color=style.GREY)
+        points = style.dots(
+            ax, *_placed(scores, values, known), crowd=len(values), c=values[known], norm=norm, cmap="viridis"
+        )
     bar = figure.colorbar(points, ax=axes, label=style.label(values.name))
     if bar.solids:
         bar.solids.set_alpha(1)
@@ -44,18 +47,13 @@ def _by_level(figure: Figure, axes: list[Axes], maps: list[Map], values: pd.Seri
         groups.insert(0, ("other or unknown" if values[rest].notna().any() else "unknown", rest, style.GREY, "X"))
     for ax, (_, scores, _) in zip(axes, maps, strict=True):
         handles = [
-            style.dots(ax, *scores[members.to_numpy(bool)].T, crowd=len(values), color=colour, marker=marker)
+            style.dots(
+                ax, *_placed(scores, values, members.to_numpy(bool)), crowd=len(values), color=colour, marker=marker
+            )
             for _, members, colour, marker in groups
         ]
-    # A leading underscore would hide a label, so each starts with a space.
-    names = [f" {name}" for name, *_ in groups]
-    legend = figure.legend(
-        handles,
-        names,
-        title=style.label(values.name),
-        loc="outside lower center",
-        ncols=min(len(names), 3 if max(map(len, names)) > 15 else 4),
-    )
-    for handle in legend.legend_handles:
-        if handle:
-            handle.set(alpha=1, sizes=[30])
+    style.legend(figure, handles, [name for name, *_ in groups], style.label(values.name))
+
+
+def _placed(scores: Floats, values: pd.Series, members: Flags) -> tuple[pd.Series, Floats]:
+    return pd.Series(scores[members, 0], values.index[members]), scores[members, 1]

@@ -12,6 +12,7 @@ from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
 from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import Flags
 from undercount.stats.ordination import nearly_empty
+from undercount.study.table import CountTable
 
 CITATION = (
     "Cao Y, Zhang A, Li H (2020). Multisample estimation of bacterial composition matrices in metagenomics data. "
@@ -52,18 +53,31 @@ class SampleWarning:
 
 
 def opening(result: Estimate) -> list[str]:
-    table, (n, p) = result.table, result.table.shape
-    depth, source = table.depth, table.source
+    restored = result.restoration.sentences() if result.restoration else []
+    read = " ".join([size(result.table), *reading(result.table)])
+    return [read, fit(result), *restored, *fitted_of(result).study_warnings]
+
+
+def size(table: CountTable) -> str:
+    (n, p), depth, source = table.shape, table.depth, table.source
     origin = "" if source.format == "in memory" else f" ({source.format}, samples in {source.samples})"
-    sentences = [
+    return (
         f"The table{origin} has {counted(n, 'sample')} and {counted(p, 'taxon', 'taxa')}. Samples have from "
         f"{depth.min():,} to {depth.max():,} reads (median {np.median(depth):,.0f}), and "
         f"{1 - table.counts.nnz / (n * p):.0%} of the cells are zero."
-    ]
+    )
+
+
+def reading(table: CountTable) -> list[str]:
+    """What was done to the table, and what was left out."""
+    source, sentences = table.source, []
     if source.set_aside:
         names = ", ".join(source.set_aside[:8]) + (", and more" if len(source.set_aside) > 8 else "")
         sentences.append(f"Set aside and not counted: {names}.")
-    sentences += source.sentences()
+    return [*sentences, *source.sentences()]
+
+
+def fit(result: Estimate) -> str:
     done = {
         Factor: "Each sample was estimated from its own reads and from similar samples, with the factor model.",
         Nuclear: "The compositions were estimated together, with the nuclear-norm method of Cao, Zhang and Li.",
@@ -78,17 +92,17 @@ def opening(result: Estimate) -> list[str]:
             if ending.converged
             else f" The fit did not converge in {steps}: run it again with a higher `max_iterations`."
         )
-    restored = result.restoration.sentences() if result.restoration else []
-    return [" ".join(sentences), done, *restored, *fitted_of(result).study_warnings]
+    return done
 
 
-def sample_warnings(result: Estimate) -> Iterator[SampleWarning]:
+def sample_warnings(result: Estimate, named: Flags | None = None) -> Iterator[SampleWarning]:
+    """Samples that another warning has `named` as shallow are not called so again."""
     table = result.table
     empty = ~table.has_reads
     shallow = (nearly_empty(table.depth) | (table.depth < min(100, np.median(table.depth) / 2))) & ~empty
     kinds: list[tuple[Flags, str]] = [
         (empty, "with no reads, given the table's typical composition"),
-        (shallow, "with very few reads, whose estimates are uncertain"),
+        (shallow if named is None else shallow & ~named, "with very few reads, whose estimates are uncertain"),
         (unlike_the_rest(table, ~empty & ~shallow), "unlike any other, worth checking for a mix-up or contamination"),
     ]
     for chosen, text in kinds:

@@ -107,15 +107,13 @@ def require_column(name: str, names: list[str]) -> None:
         raise InputError(f"The metadata has no column {quoted(name)}. {hint}")
 
 
-def colour_column(metadata: pd.DataFrame | None, sample_ids: Sequence[str], name: str | None) -> pd.Series | None:
-    """The named column, or else the first that has a few groups, or the first number that varies."""
+def colour_column(
+    metadata: pd.DataFrame | None, sample_ids: Sequence[str], name: str | None, covariates: Sequence[str] = ()
+) -> pd.Series | None:
+    """The named column, or else the first covariate. Any other would suggest a question that nobody asked."""
     if metadata is None:
         if name:
             raise InputError("`color_by` names a column of the metadata: give `metadata` too.")
         return None
-    rows = matched(metadata, sample_ids, partly=True)
-    if name:
-        return column(rows, name)
-    levels = rows.nunique()
-    candidates = [*levels.index[levels.between(2, 7)], *rows.select_dtypes("number").columns]
-    return next((rows[candidate] for candidate in candidates if levels[candidate] > 1), None)
+    name = name or next((covariate for covariate in covariates if covariate in metadata), None)
+    return column(matched(metadata, sample_ids, partly=True), name) if name else None

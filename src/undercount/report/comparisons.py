@@ -1,0 +1,75 @@
+"""The rows of the tests, such as `arm[b]:age`, in words."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from undercount.analyses.plan import Plan
+from undercount.study.covariates import Covariate
+from undercount.study.design import Term
+
+# Where a curve's columns are all zero.
+ZEROS = {"bs": "at its lowest", "ns": "at its lowest", "poly": "averaged over its range"}
+
+
+class Comparison(NamedTuple):
+    name: str  # as the tables of tests have it
+    term: Term
+    words: str  # that can follow "higher"
+    title: str
+    held: str = ""  # such as ", where sex is female"
+
+
+def comparisons_of(plan: Plan) -> dict[str, Comparison]:
+    """By name, in the order of the formula."""
+    found: dict[str, Comparison] = {}
+    for term in plan.design.terms:
+        where = held(plan, term)
+        for comparison in _of_term(plan, term):
+            found.setdefault(comparison.name, comparison._replace(held=where and f", {where}"))
+    return found
+
+
+def heading(plan: Plan, term: Term) -> str:
+    names = joined([plan.design.covariates[place].label for place in term])
+    return names if len(term) == 1 else f"the interaction of {names}"
+
+
+def joined(parts: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def _of_term(plan: Plan, term: Term) -> Iterator[Comparison]:
+    design, name = plan.design, plan.design.name(term)
+    for column in (column for column in design.columns if column.term == term and not plan.is_curve(term)):
+        parts = []
+        for place, part in zip(term, column.parts, strict=True):
+            # Without the term that leaves this factor out, each of its levels has an effect of its own.
+            is_nested = len(term) > 1 and set(term) - {place} not in map(set, design.terms)
+            parts.append(_part(design.covariates[place], part, is_nested))
+        words, titles = zip(*parts, strict=True)
+        title = " \N{MULTIPLICATION SIGN} ".join(titles)
+        yield Comparison(column.name, term, words[0] if len(term) == 1 else f"for {title}", title)
+    for pair in plan.pairs(term):
+        yield Comparison(pair.name, term, *_between(design.covariates[term[0]], pair.level, pair.baseline))
+    yield Comparison(name, term, f"with {heading(plan, term)}", f"{name} overall")
+
+
+def _part(covariate: Covariate, part: int, is_nested: bool) -> tuple[str, str]:
+    if not covariate.levels:
+        return f"for each unit of {covariate.label}", f"each unit of {covariate.label}"
+    level = covariate.levels[part + 1]
+    if is_nested:
+        return f"where {covariate.name} is {level}", f"{level} ({covariate.name})"
+    return _between(covariate, level, covariate.levels[0])
+
+
+def _between(factor: Covariate, level: str, baseline: str) -> tuple[str, str]:
+    return f"in {level} than in {baseline}", f"{level} vs {baseline} ({factor.name})"
+
+
+def held(plan: Plan, term: Term) -> str:
+    """An effect that is part of an interaction holds at one value of the others."""
+    wider = [other for other in plan.design.terms if set(term) < set(other)]
+    others = [plan.design.covariates[place] for place in sorted({p for other in wider for p in other} - set(term))]
+    values = [f"{c.name} is {c.levels[0] if c.levels else ZEROS.get(c.function, 'at its mean')}" for c in others]
+    return f"where {joined(values)}" if values else ""
