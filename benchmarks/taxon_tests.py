@@ -122,7 +122,11 @@ def beside_peers(means, name):
     peers = pd.read_csv(SCORES / "taxon_tests.tsv", sep="\t", keep_default_na=False, na_values="")
     both = pd.concat([means.reset_index().assign(method=name), peers]).set_index(["scenario", "method"])
     # The peers' pool is of every scenario, so it is no match for a pool of some.
-    shown = means.index if set(SCENARIOS) <= {name.split()[0] for name in means.index} else means.index.drop("implanted", errors="ignore")
+    shown = (
+        means.index
+        if set(SCENARIOS) <= {name.split()[0] for name in means.index}
+        else means.index.drop("implanted", errors="ignore")
+    )
     return both.loc[shown, ~both.columns.str.endswith("_se")].dropna(axis=1, how="all")
 
 

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from undercount import ConvergenceWarning, Factor, estimate, simulate
+import undercount
+from undercount import ConvergenceWarning, Factor, estimate, losses, simulate
+from undercount.estimators.factor import tiers
 from undercount.losses import kl
 from undercount.runtime.arrays import close
 
@@ -119,3 +121,18 @@ def test_erased_singletons_are_noticed():
     result, zero = estimate(erased), erased.to_numpy() == 0
     assert result.summary()["fit"]["singleton_depletion"] > 0.95
     assert result.composition.to_numpy()[zero].sum() == pytest.approx(made.truth.to_numpy()[zero].sum(), rel=0.35)
+
+
+def test_rare_taxa_of_a_large_table_use_fewer_factors_at_little_cost(monkeypatch, tmp_path):
+    made = undercount.simulate(n_samples=200, n_taxa=900, gamma=0.6, rank=12)
+    full = undercount.estimate(made.counts)
+    monkeypatch.setattr(tiers, "LARGE", 0)
+    tiered = undercount.estimate(made.counts)
+    used = np.count_nonzero(tiered.model.parameters.taxa.loadings.mean, axis=1)
+    assert used[-1] == 5 < used[0]
+    errors = [losses.kl(made.truth.to_numpy(), result.composition.to_numpy()) for result in (tiered, full)]
+    assert errors[0] < 1.01 * errors[1]
+    undercount.save_model(tiered, tmp_path / "model")
+    direct, saved = (undercount.apply(model, made.counts[:5]).composition for model in (tiered, tmp_path / "model"))
+    np.testing.assert_allclose(saved, direct, rtol=1e-6)
+    assert np.isfinite(next(tiered.draws(1))).all(axis=None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from undercount.analyses import denominator
 from undercount.analyses.denominator import Denominator
 from undercount.analyses.plan import Plan, Question
 from undercount.analyses.taxon_evidence import TaxonEvidence
-from undercount.errors import as_whole
+from undercount.errors import UndercountWarning, as_whole
 from undercount.formats.inputs import as_names, as_study
 from undercount.methods import DetectionSetting, Factor, Method, as_method, require_posterior
 from undercount.runtime.arrays import Flags, Floats, SparseCounts
@@ -23,7 +24,7 @@ from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.depth_matching import Pipeline, thinned
 from undercount.stats.multiplicity import cauchy, weighted_q_values
-from undercount.stats.spectrum import common_factor, divided
+from undercount.stats.spectrum import common_factor, divided, signs_of_rescaling
 from undercount.study.design import Reference, Request, Term
 from undercount.study.names import full_lineages, short_names
 from undercount.study.table import CountTable
@@ -102,6 +103,8 @@ def differential_abundance(
     request = Request(formula, as_names("covariates", covariates), subject, reference)
     asked = Asked(as_names("relative_to", relative_to), overall, pairwise, settings.detection, as_seed(seed))
     table = as_study(counts, metadata, selection, request.columns)
+    for sign in signs_of_rescaling(table.as_sequenced):
+        warnings.warn(sign, UndercountWarning, stacklevel=2)
     with blas_threads(thread_count(threads)):
         return taxon_tests(table, Plan.of(table, request), asked, as_progress(progress))
 
@@ -143,7 +146,8 @@ def taxon_tests(
     tests = pd.concat([pd.DataFrame(taxa | row) for row in rows], ignore_index=True)
     tests = tests.reindex(columns=["taxon_id", "term", *NUMBERS, *TEXTS])
     baselines = {row["term"]: row["baseline"] for row in rows if row["baseline"]}
-    tests.attrs = {"baselines": baselines, "notes": notes, "restoration": []}
+    erased = ["Small counts were erased here, and the matching of depths allows for that."] * pipeline.shows_loss
+    tests.attrs = {"baselines": baselines, "notes": notes, "restoration": erased}
     return tests
 
 

@@ -23,6 +23,7 @@ class Pipeline(NamedTuple):
 
     floors: Detection
     may_be_soft: bool
+    shows_loss: bool = False
 
     @classmethod
     def of(cls, plain: SparseCounts, setting: DetectionSetting, unit: int) -> "Pipeline":
@@ -30,7 +31,7 @@ class Pipeline(NamedTuple):
             return cls(Detection(1 if setting == "none" else -(-setting // unit)), False)
         found = apparent_detection(plain)
         # A table without ones must not get any.
-        return cls(Detection(max(found.minimum, min(int(plain.data.min()), 2)), found.share), True)
+        return cls(Detection(max(found.minimum, min(int(plain.data.min()), 2)), found.share), True, found.erases)
 
 
 def thinned(counts: SparseCounts, kept: Floats, pipeline: Pipeline, rng: np.random.Generator) -> SparseCounts:

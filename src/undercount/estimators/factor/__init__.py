@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from undercount.estimators.base import Convergence, Observations
-from undercount.estimators.factor import place
+from undercount.estimators.factor import place, tiers
 from undercount.estimators.factor.fit import FactorFit
 from undercount.estimators.factor.kernels.posterior import Posterior
 from undercount.estimators.factor.parameters import Parameters, common_scale, known_scores, unseen_share
@@ -18,7 +18,6 @@ from undercount.estimators.factor.sweeps import sweep_until_settled
 from undercount.estimators.factor.workers import Threads, Workers
 from undercount.estimators.factor.zeros import learn_zero_scale
 from undercount.methods import Factor
-from undercount.runtime.arrays import Integers, SparseCounts
 from undercount.runtime.progress import Progress, silent
 from undercount.runtime.threads import thread_pool
 from undercount.stats.detection import Detection
@@ -60,13 +59,14 @@ def _fit_plain(
 ) -> FactorFit:
     centre, spread = common_scale(observed.design)
     known = known_scores(observed.design, centre, spread)
-    columns, seen = _seen_taxa(observed.counts)
+    columns, ranks = tiers.arranged(observed.counts, settings.max_rank)
+    seen = observed.counts[:, columns].astype(float).sorted_indices()
 
     with thread_pool(threads) as pool:
         start = find_start(seen, known, settings.max_rank, seed)
         workers = _executor(client)(Samples.start(seen, known, start.scores), pool, threads)
         taxa, convergence, history = sweep_until_settled(
-            workers, start, known.shape[1], known_curve or first_curve, known_curve is None, settings, progress
+            workers, start, known.shape[1], ranks, known_curve or first_curve, known_curve is None, settings, progress
         )
         workers.update(partial(place.settled, taxa=taxa))
         zero_scale = learn_zero_scale(workers, taxa, informative=seen.sum(axis=0) > 1)
@@ -77,11 +77,6 @@ def _fit_plain(
     )
     refit = partial(_fit_plain, first_curve=first_curve, unit=unit, settings=settings, seed=seed, threads=threads)
     return FactorFit(parameters, observed, samples, history, refit, seed, threads, convergence)
-
-
-def _seen_taxa(counts: SparseCounts) -> tuple[Integers, SparseCounts]:
-    columns = np.flatnonzero(counts.sum(axis=0, dtype=float))
-    return columns, counts[:, columns].astype(float).sorted_indices()
 
 
 def _executor(client: Any) -> Callable[..., Workers]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from undercount.estimators.factor.steps import shape_information
-from undercount.runtime.arrays import Flags, Floats
+from undercount.runtime.arrays import Flags, Floats, Integers
 
 TAIL = 5  # degrees of freedom: some taxa follow the factors far more strongly than others
 LOG_SHAPE_LIMITS = (-7, 20)  # from all or nothing, to Poisson
@@ -35,7 +35,7 @@ class LoadingPrior:
         is_factor = np.arange(len(self.variance)) >= self.known
         return 1 / (self.variance * np.where(is_factor, self.width[columns, None], 1))
 
-    def learned(self, baseline: Floats, loadings: Floats, variances: Floats) -> "LoadingPrior":
+    def learned(self, baseline: Floats, loadings: Floats, variances: Floats, sizes: Integers | None) -> "LoadingPrior":
         """One step of expectation maximisation, from the loadings' means and variances."""
         mean, variance, factors = self.mean.copy(), self.variance.copy(), slice(self.known, None)
 
@@ -47,14 +47,16 @@ class LoadingPrior:
         rank = len(variance) - self.known
         if not rank:
             return replace(self, mean=mean, variance=variance)
-        weighted = self.traits.T / self.width
-        mean[:, factors] = self.traits @ np.linalg.solve(
-            weighted @ self.traits + np.eye(3), weighted @ loadings[:, factors]
-        )
+        used = np.ones(loadings.shape, bool) if sizes is None else np.arange(len(variance)) < sizes[:, None]
+        weights = used[:, factors] / self.width[:, None]
+        products = (self.traits[:, :, None] * self.traits[:, None]).reshape(len(weights), -1)
+        normal = (weights.T @ products).reshape(rank, 3, 3) + np.eye(3)
+        trends = np.linalg.solve(normal, ((weights * loadings[:, factors]).T @ self.traits)[:, :, None])
+        mean[:, factors] = self.traits @ trends[:, :, 0].T * used[:, factors]
         squares = ((loadings - mean) ** 2 + variances)[:, factors]
         # Only the overall size is learned. Learning each factor's own starves the weak ones.
-        variance[factors] *= (squares / self.width[:, None]).mean(axis=0).sum() / variance[factors].sum()
-        width = (TAIL + (squares / variance[factors]).sum(axis=1)) / (TAIL + rank)
+        variance[factors] *= np.sum(squares * weights) / np.sum(used[:, factors] * variance[factors])
+        width = (TAIL + (squares / variance[factors]).sum(axis=1)) / (TAIL + used[:, factors].sum(axis=1))
         return replace(self, mean=mean, variance=variance, width=width)
 
     def keep(self, coordinates: Flags) -> "LoadingPrior":

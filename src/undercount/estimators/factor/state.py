@@ -9,6 +9,8 @@ A sample's first scores are known: 1, and then its covariates. The table shows a
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -33,16 +35,32 @@ class Taxa:
     detection: Detection
     constants: Constants
     first: int = 0  # where this tile starts among all the taxa
+    sizes: Integers | None = None  # how many of its loadings each taxon uses, if not all. The rest are 0
 
     def __len__(self) -> int:
         return len(self.baseline)
 
     def tile(self, columns: slice) -> "Taxa":
-        parts = self.baseline[columns], self.log_shape[columns], self.loadings.take(columns)
+        """Without the loadings that none of these taxa uses."""
+        loadings = self.loadings.take(columns)
+        if self.sizes is not None:
+            loadings = loadings.leading(self.sizes[columns].max(initial=1))
+        parts = self.baseline[columns], self.log_shape[columns], loadings
         return Taxa(*parts, self.detection, self.constants, columns.start)
 
+    def by_size(self, columns: slice) -> list[slice]:
+        """The columns, cut wherever the number of loadings changes."""
+        changes = [] if self.sizes is None else columns.start + 1 + np.flatnonzero(np.diff(self.sizes[columns]))
+        return [slice(int(start), int(stop)) for start, stop in pairwise([columns.start, *changes, columns.stop])]
+
+    def keep(self, coordinates: Flags) -> "Taxa":
+        sizes = None if self.sizes is None else np.cumsum(coordinates, dtype=np.int64)[self.sizes - 1]
+        return replace(self, loadings=self.loadings.keep(coordinates), sizes=sizes)
+
     def grid(self, samples: "Samples") -> Grid:
-        return grid_of(samples.counts, self.detection, self.constants)
+        if (key := (self.detection, self.constants)) not in samples.grids:  # every tile asks for the same one
+            samples.grids[key] = grid_of(samples.counts, *key)
+        return samples.grids[key]
 
 
 @dataclass(frozen=True)
@@ -74,6 +92,15 @@ class Samples:
     def __len__(self) -> int:
         return len(self.log_depth)
 
+    @cached_property
+    def grids(self) -> dict[tuple[Detection, Constants], Grid]:
+        return {}
+
+    @cached_property
+    def weighted_moments(self) -> Floats:
+        """The scores' moments, each as often as it stands in the full matrix."""
+        return self.scores.moment * packed.multiplicity(self.scores.size)
+
     def take(self, rows: slice | Flags | Integers) -> "Samples":
         rest = self.log_shape[rows], self.gain[rows], self.exposure[rows]
         return Samples(self.counts[rows], self.log_depth[rows], self.known, self.scores.take(rows), *rest)
@@ -86,10 +113,15 @@ class Samples:
 
 
 def cells(samples: Samples, taxa: Taxa) -> Cells:
-    scores, loadings, counts = samples.scores, taxa.loadings, samples.counts
+    counts, dtype = samples.counts, np.result_type(samples.scores.mean, taxa.loadings.mean)
+    mean, square = np.empty((2, len(samples), len(taxa)), dtype)
+    for columns in taxa.by_size(slice(0, len(taxa))):
+        loadings = taxa.tile(columns).loadings
+        np.matmul(samples.scores.mean[:, : loadings.size], loadings.mean.T, out=mean[:, columns])
+        np.matmul(samples.weighted_moments[:, : loadings.moment.shape[1]], loadings.moment.T, out=square[:, columns])
     return Cells(
-        scores.mean @ loadings.mean.T,
-        (scores.moment * packed.multiplicity(scores.size)) @ loadings.moment.T,
+        mean,
+        square,
         (samples.log_depth - samples.log_shape).astype(np.float32),
         (taxa.baseline - taxa.log_shape).astype(np.float32),
         np.exp(samples.log_shape).astype(np.float32),

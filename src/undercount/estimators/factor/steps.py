@@ -10,7 +10,7 @@ from undercount.estimators.factor import curve
 from undercount.estimators.factor.kernels import posterior
 from undercount.estimators.factor.kernels.cells import linearise
 from undercount.estimators.factor.kernels.posterior import Evidence
-from undercount.estimators.factor.rectangles import TILE, add_up
+from undercount.estimators.factor.rectangles import TILE
 from undercount.estimators.factor.state import Samples, Taxa, cells
 from undercount.runtime.arrays import Floats, spans
 from undercount.runtime.threads import helped_map
@@ -46,8 +46,12 @@ class ScoreSums(NamedTuple):
 def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.0) -> Samples:
     """One step of each sample's scores, shape and true depth. `scale` is the loadings' mean square."""
     scores = samples.scores
-    tiles = [taxa.tile(columns) for columns in spans(len(taxa), TILE)]
-    gram, gradient, shape_sums, exposure = add_up(helped_map(partial(_sample_sums, samples), tiles))
+    tiles = [taxa.tile(part) for columns in spans(len(taxa), TILE) for part in taxa.by_size(columns)]
+    parts = helped_map(partial(_sample_sums, samples), tiles)
+    gram, gradient, shape_sums, exposure = next(parts)  # the first tile uses every factor
+    for part in parts:
+        for total, more in zip((gram, gradient, shape_sums, exposure), part, strict=True):
+            total[:, : more.shape[1]] += more
 
     prior_mean, prior_precision = np.zeros(scores.mean.shape), np.ones(scores.mean.shape)
     prior_mean[:, : samples.known] = scores.mean[:, : samples.known]
@@ -84,7 +88,8 @@ def taxon_sums(samples: Samples, tile: Taxa) -> TaxonSums:
     rectangle, shape_sums = cells(samples, tile), np.zeros((3, len(tile)))
     weights, gradients = linearise(rectangle, np.zeros((3, len(samples))), shape_sums, np.zeros((0, 0)))
     own_weight = (1 / rectangle.row_shape) @ weights / rectangle.column_shape
-    return TaxonSums(weights.T @ samples.scores.moment, gradients.T @ samples.scores.mean, shape_sums, own_weight)
+    scores = samples.scores.leading(tile.loadings.size)
+    return TaxonSums(weights.T @ scores.moment, gradients.T @ scores.mean, shape_sums, own_weight)
 
 
 def score_sums(samples: Samples) -> ScoreSums:

@@ -17,7 +17,7 @@ from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.steps import curve_sums, score_sums, taxon_sums, update_samples
 from undercount.estimators.factor.workers import Workers
 from undercount.methods import Factor
-from undercount.runtime.arrays import Floats
+from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.progress import Progress
 from undercount.stats.detection import Detection
 
@@ -38,6 +38,7 @@ def sweep_until_settled(
     workers: Workers,
     start: Start,
     known: int,
+    ranks: Integers,
     detection: Detection,
     learn_curve: bool,
     settings: Factor,
@@ -48,7 +49,9 @@ def sweep_until_settled(
     prior = LoadingPrior.start(start.traits, known, start.factor_variance)
     loadings = Posterior.certain(prior.mean.astype(np.float32))
     log_shape = np.full(p, start.log_shape + ERASED_ZEROS * (detection.half > 0))
-    taxa = Taxa(start.baseline, log_shape, loadings, detection, Constants())
+    sizes = np.minimum(known + ranks, loadings.size)
+    sizes[0] = loadings.size  # some taxon must use each factor
+    taxa = Taxa(start.baseline, log_shape, loadings, detection, Constants(), sizes=sizes)
     trend = np.array([log_shape[0], 0, 0])
     scores = workers.total(score_sums)
     # The loadings settle on the starting scores first.
@@ -59,7 +62,7 @@ def sweep_until_settled(
         step = _step_taxa(workers, taxa, prior, scores.squares / n)
         log_shape, trend, shape_gain = update_shapes(taxa.log_shape, trend, start.traits, step.shape_sums)
         taxa = replace(taxa, log_shape=log_shape, loadings=step.loadings)
-        prior = prior.learned(taxa.baseline, taxa.loadings.mean, step.variances)
+        prior = prior.learned(taxa.baseline, taxa.loadings.mean, step.variances, taxa.sizes)
 
         workers.update(partial(update_samples, taxa=taxa, scale=taxa.loadings.squares.mean(axis=0)))
         scores = workers.total(score_sums)
@@ -73,7 +76,7 @@ def sweep_until_settled(
         useful = (scores.signal > LEAST_SIGNAL * scores.squares) | (np.arange(len(scores.signal)) < known)
         if not useful.all():
             workers.update(partial(Samples.keep, coordinates=useful))
-            taxa, prior = replace(taxa, loadings=taxa.loadings.keep(useful)), prior.keep(useful)
+            taxa, prior = taxa.keep(useful), prior.keep(useful)
             scores = workers.total(score_sums)
         if history[-1] <= settings.tolerance:
             break
@@ -87,19 +90,21 @@ def sweep_until_settled(
 
 
 def _step_taxa(workers: Workers, taxa: Taxa, prior: LoadingPrior, scale: Floats) -> TaxonStep:
-    loadings = Posterior(np.empty_like(taxa.loadings.mean), np.empty_like(taxa.loadings.moment))
-    variances, shape_sums = np.empty(loadings.mean.shape), np.empty((3, len(taxa)))
+    loadings = Posterior(np.zeros_like(taxa.loadings.mean), np.zeros_like(taxa.loadings.moment))
+    variances, shape_sums = np.zeros(loadings.mean.shape), np.empty((3, len(taxa)))
 
     def step_tile(columns: slice) -> tuple[float, float]:
         tile = taxa.tile(columns)
         sums = workers.total(partial(taxon_sums, tile=tile))
+        used = np.s_[:, : tile.loadings.size]
+        before = Posterior(*map(np.ascontiguousarray, tile.loadings))
+        centre, precision = prior.mean[columns][used].copy(), prior.precision(columns)[used].copy()
         evidence = Evidence(sums.gram, sums.gradient, scale)
-        moved, variances[columns], gain = posterior.update(
-            tile.loadings, evidence, prior.mean[columns], prior.precision(columns), 1.0
-        )
-        loadings.mean[columns], loadings.moment[columns] = moved
+        moved, variances[columns][used], gain = posterior.update(before, evidence, centre, precision, 1.0)
+        loadings.mean[columns][used], loadings.moment[columns, : before.moment.shape[1]] = moved
         shape_sums[:, columns] = sums.shape
         return gain.sum(), len(tile) + float(sums.own_weight.sum())
 
-    gain, freedom = np.sum(list(workers.map_tiles(step_tile)), axis=0)
+    by_tile = workers.map_tiles(lambda columns: np.sum(list(map(step_tile, taxa.by_size(columns))), axis=0))
+    gain, freedom = np.sum(list(by_tile), axis=0)
     return TaxonStep(loadings, variances, shape_sums, gain, freedom)

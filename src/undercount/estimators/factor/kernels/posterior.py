@@ -33,6 +33,10 @@ class Posterior(NamedTuple):
     def take(self, items: slice | Flags | Integers) -> "Posterior":
         return Posterior(self.mean[items], self.moment[items])
 
+    def leading(self, size: int) -> "Posterior":
+        """Of the first coordinates alone, whose entries are the first that are packed."""
+        return Posterior(self.mean[:, :size], self.moment[:, : size * (size + 1) // 2])
+
     def keep(self, coordinates: Flags) -> "Posterior":
         rows, columns = packed.indices(self.size)
         entries = coordinates[rows] & coordinates[columns]

@@ -1,0 +1,98 @@
+"""This checkout against release 0.1.0: python benchmarks/release.py DATA RELEASE [PART ...]
+
+RELEASE is a Python that has it, with anndata:
+
+    python -m venv old && old/bin/pip install anndata "git+file://$PWD@b77dc08"
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+from unittest.mock import patch
+
+import h5py
+import numpy as np
+from cases import arguments
+from measuring import measured
+from simulated import sparse_community
+
+import undercount
+from undercount.losses import kl_by_sample
+from undercount.runtime.arrays import close, row_spans
+from undercount.stats.thinning import split_reads
+
+
+def command(python, *words):
+    return measured(python, "-m", "undercount", *words, "--quiet")
+
+
+def both(title, *words, rounds=1):
+    laps = [[command(python, "estimate", *words) for python in (RELEASE, sys.executable)] for _ in range(rounds)]
+    old, new = (sorted(costs)[rounds // 2] for costs in zip(*laps, strict=True))
+    print(f"{title}: {old.seconds / new.seconds:.2f} times as fast ({new}, against {old})", flush=True)
+    return old, new
+
+
+def small():
+    undercount.write_table(undercount.select(undercount.simulate().counts), SCRATCH / "small.tsv")
+    with patch.dict(os.environ, NUMBA_CACHE_DIR=str(SCRATCH / "kernels")):
+        both("A first run, which compiles", SCRATCH / "small.tsv", "-o", SCRATCH / "x.tsv")
+    both("A warm small run", SCRATCH / "small.tsv", "-o", SCRATCH / "x.tsv", rounds=5)
+
+
+def wide():
+    undercount.write_table(undercount.CountTable.from_values(sparse_community(70, 70_000)), SCRATCH / "wide.biom")
+    both("70 x 70,000", SCRATCH / "wide.biom", "-o", SCRATCH / "x.h5ad")
+
+
+def gut():
+    words = DATA / "tables/gut_ibd.tsv.gz", "-o", SCRATCH / "x.h5ad"
+    _, plain = both("gut_ibd", *words, rounds=3)
+    more = command(sys.executable, "estimate", *words, "--diversity", SCRATCH / "x.tsv")
+    print(f"gut_ibd with --diversity: {more.seconds / plain.seconds:.2f} times the time", flush=True)
+
+
+def hmp():
+    table, metadata = DATA / "tables/hmp_16s.tsv.gz", DATA / "studies/hmp_16s_metadata.tsv"
+    old, _ = both("hmp_16s", table, "-o", SCRATCH / "x.h5ad")
+    design = "--metadata", metadata, "--formula", "body_site", "--drop-missing"
+    whole = command(sys.executable, "analyze", table, *design, "-o", SCRATCH / "results")
+    print(f"analyze on hmp_16s: {whole}, {whole.seconds / old.seconds:.2f} times the release's estimate", flush=True)
+
+
+def nuclear():
+    both("gut_ibd, tuned nuclear", DATA / "tables/gut_ibd.tsv.gz", "-o", SCRATCH / "x.h5ad", "--method", "nuclear")
+
+
+def error():
+    for name in ("gut_ibd", "hmp_16s"):
+        kept, held = split_reads(
+            undercount.read_table(DATA / f"tables/{name}.tsv.gz").counts, 0.5, np.random.default_rng(0)
+        )
+        rows = (kept.sum(axis=1) > 0) & (held.sum(axis=1) > 0)
+        undercount.write_table(undercount.CountTable.from_values(kept[rows]), SCRATCH / "kept.biom")
+        old, new = (held_out_error(python, held[rows]) for python in (RELEASE, sys.executable))
+        print(f"{name}, held-out KL: {new / old:.3f} of the release's", flush=True)
+
+
+def held_out_error(python, held):
+    command(python, "estimate", SCRATCH / "kept.biom", "-o", SCRATCH / "x.h5ad")
+    with h5py.File(SCRATCH / "x.h5ad") as file:
+        errors = [kl_by_sample(close(held[rows].toarray()), file["X"][rows]) for rows in row_spans(*held.shape)]
+    return np.concatenate(errors).mean()
+
+
+if __name__ == "__main__":
+    # A child's peak memory starts at this process's, so those that hold tables come last.
+    parts = {part.__name__: part for part in (gut, hmp, nuclear, small, wide, error)}
+    parser = arguments(__doc__)
+    parser.add_argument("release")
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        DATA, RELEASE, SCRATCH = options.data, options.release, Path(folder)
+        for python in (RELEASE, sys.executable):  # so that both have compiled
+            command(python, "estimate", DATA / "tables/throat.tsv.gz", "-o", SCRATCH / "x.tsv")
+        for name in options.parts or parts:
+            parts[name]()
