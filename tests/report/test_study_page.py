@@ -62,7 +62,8 @@ def test_findings_come_first_and_the_estimator_last(page, analysis):
     assert headings[:2] == ["Findings", "Warnings"] and headings[-1] == "Diagnostics of the estimator"
     communities, diversity, taxa = page.locator(".findings").first.locator("li").all_inner_texts()
     assert f"{share(analysis.community_tests.r_squared[0])} of the variation by Aitchison" in communities
-    assert f"in {LEVEL} than in Air" in diversity and diversity.endswith("Mind --depth.")
+    assert f"Shannon's index ({analysis.diversity_tests.effect[0]:+.2g}, interval" in diversity
+    assert f"{LEVEL} vs Air" in diversity and diversity.endswith("Mind --depth.")
     assert re.search(r"onerror=alert\(1\)> \(<!--t0\), \d\dx higher", taxa)
     warned = page.locator(".warnings").inner_text()
     assert f"{SCRIPT}0" in warned and "`" not in warned
@@ -145,6 +146,12 @@ def test_finding_nothing_gives_sizes_and_claims_no_absence(analysis):
     assert communities.startswith("No clear difference") and "% of the variation" in communities
     assert "no clear difference" in diversity and diversity.count("interval") == 3
     assert taxa.startswith("None of 40 tested taxa") and "The nearest" in taxa
+
+
+def test_a_clear_difference_has_its_size_and_direction(analysis):
+    clear = analysis.diversity_tests.assign(effect=-0.5, low=-0.8, high=-0.2, p_value=0.002)
+    found = Findings(replace(analysis, diversity_tests=clear), str).diversity(analysis.plan.design.terms[0])
+    assert found.text.startswith(f"Shannon's index is 0.5 lower in {LEVEL} than in Air (interval -0.8 to -0.2, p")
 
 
 def test_rounding_does_not_cross_the_line():

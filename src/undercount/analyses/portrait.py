@@ -14,7 +14,7 @@ from undercount.study.names import short_names
 from undercount.study.table import CountTable
 
 MOST_GROUPS = 20  # that a legend can tell apart
-MOST_CROSSED = 7  # combinations of two factors that are still easier to read than one factor's levels
+MOST_CROSSED = 12  # combinations of two factors that are still easier to read than one factor's levels
 MOST_TIMES = 16  # distinct values that each get a mean of their own
 SPANS = 6  # of equal numbers of samples, into which a number with more values is cut
 

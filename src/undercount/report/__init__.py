@@ -33,7 +33,7 @@ def write_report(result: Estimate, path: PathLike, metadata: Any = None, color_b
     table = as_study(fitted_of(result).table, metadata, {})
     covariates = [covariate.name for covariate in result.covariates]
     colours = colour_column(table.metadata, table.sample_ids, color_by, covariates)
-    with staged(path) as temporary:
+    with staged(path, table.source.files) as temporary:
         temporary.write_text(render(result, colours), encoding="utf-8")
 
 

@@ -64,7 +64,11 @@ def _part(covariate: Covariate, part: int, is_nested: bool) -> tuple[str, str]:
 
 
 def _between(factor: Covariate, level: str, baseline: str) -> tuple[str, str]:
-    return f"in {level} than in {baseline}", f"{level} vs {baseline} ({factor.name})"
+    is_bare = level[:1].isdigit() or level.lower() in ("yes", "no", "true", "false")  # "in 12" would say nothing
+    words = (
+        f"where {factor.name} is {level} than where it is {baseline}" if is_bare else f"in {level} than in {baseline}"
+    )
+    return words, f"{level} vs {baseline} ({factor.name})"
 
 
 def held(plan: Plan, term: Term) -> str:

@@ -82,7 +82,7 @@ class Findings:
             if p < CLEAR:
                 clear.append(self._difference(name, term, p, row, len(overall) > 0))
             elif len(overall):
-                size = f"; at most {amount(effects.effect.abs().max())} in any one comparison" if row else ""
+                size = f"; largest estimated difference {amount(effects.effect.abs().max())}" if row else ""
                 unclear.append(f"{name} ({p_is(p)}{size})")
             elif row:
                 unclear.append(f"{name} ({amount(row.effect, '+')}, {_interval(row)})")
@@ -115,7 +115,7 @@ class Findings:
             found, total = genera[genera.q_value < CLEAR].taxon_id.nunique(), genera.taxon_id.nunique()
             text += f", and {f'{found:,}' if found else 'none'} of {counted(total, 'genus', 'genera')},"
         several = rows.term.nunique()
-        text += f" clearly differ{f' in at least one of {several} comparisons' * (several > 1)}."
+        text += f" clearly differed{f' in at least one of {several} comparisons' * (several > 1)}."
         best = clearest(rows.dropna(subset="effect") if rows.effect.notna().any() else rows)
         best = best[best.term == best.term.iloc[0]]
         best = best[best.q_value < CLEAR].head(NAMED) if best.q_value.min() < CLEAR else best.head(1)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from undercount.report import style
 
 MOST_VECTOR_DOTS = 3000  # in one figure, at about 150 bytes each
-DPI = 200  # of dots beyond that
+DPI = 150  # of dots beyond that
 GRID = 2000  # steps across a figure in which a dot's place is given: finer than a screen's pixels
 
 
@@ -30,7 +30,7 @@ class Picture(NamedTuple):
         clouds = [found for ax in figure.axes for found in ax.collections if isinstance(found, PathCollection)]
         is_crowded = sum(np.shape(cloud.get_offsets())[0] for cloud in clouds) > MOST_VECTOR_DOTS
         for cloud in clouds:
-            cloud.set(rasterized=is_crowded, antialiased=not is_crowded)  # soft edges would triple an image's bytes
+            cloud.set(rasterized=is_crowded, antialiased=not is_crowded)  # soft edges cost bytes
         content = io.BytesIO()
         figure.savefig(content, format="svg", dpi=DPI, metadata={"Date": None, "Creator": None})
         named = [cloud for cloud in clouds if cloud in style.SAMPLES_OF and len(samples)]

@@ -10,7 +10,7 @@ from undercount.analyses.phrases import share
 from undercount.analyses.portrait import Layout
 from undercount.errors import counted
 from undercount.report import sample_figures, taxon_figures
-from undercount.report.comparisons import heading, joined
+from undercount.report.comparisons import heading, held, joined
 from undercount.report.findings import CLEAR, INDICES, Findings, clearest, is_one_sided
 from undercount.report.picture import Picture
 from undercount.study.design import Term
@@ -47,8 +47,10 @@ class Pictures:
         values = self.analysis.diversity.loc[self.plan.metadata.index, list(INDICES)]
         values = values.rename(columns=INDICES | {"richness": f"Richness in {depth}"})
         lines = " Thin lines join a subject's samples." * sample_figures.has_courses(self.layout)
+        where = held(self.plan, self.first)
+        key = f"These effects are taken {where}. " * bool(where) + _key(self.layout) + lines
         caption = (
-            f"{self.findings.diversity(self.first)} {_key(self.layout)}{lines} Simpson's dominance is the sum of "
+            f"{self.findings.diversity(self.first)} {key} Simpson's dominance is the sum of "
             f"squared shares, so higher is less diverse. Richness is the number of taxa expected in {depth}."
         )
         figure = sample_figures.by_design(values, self.layout)
@@ -96,7 +98,8 @@ class Pictures:
             rows, number = clearest(self.findings.rows(tests, term)), self.plan.design.terms.index(term) + 1
             sized = rows.dropna(subset="effect")
             found = (sized.q_value < CLEAR).groupby(sized.term, sort=False).sum()
-            names = list(found.nlargest(MOST_COMPARISONS if term == self.first else 1).index)
+            found = found.nlargest(MOST_COMPARISONS if term == self.first else 1)
+            names = list(found.index[found > 0]) or list(found.index[:1])
             for place, name in enumerate(names, 1):
                 yield self._effects(f"effects_{number}_{place}", "Taxa", sized[sized.term == name])
             if len(rows) and (term == self.first or len(self.plan.metadata) <= MANY_SAMPLES):
@@ -131,7 +134,7 @@ class Pictures:
         caption = (
             f"The {counted(len(top), 'taxon', 'taxa')} with the smallest q for "
             f"{self.findings.comparisons[top.term.iloc[0]].title}, of which {(top.q_value < CLEAR).sum() or 'none'} "
-            f"clearly differ. {_key(layout)} Shares are of the reads as counted, on a log scale with a place for zero."
+            f"clearly differed. {_key(layout)} Shares are of the reads as counted; the log scale has a place for 0."
         )
         figure = sample_figures.by_design(shares, layout, are_shares=True)
         return Picture.of(
