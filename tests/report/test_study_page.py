@@ -38,13 +38,15 @@ def analysis():
     taxonomy = pd.DataFrame({"family": "Familia", "genus": genera}, counts.columns)
     with pytest.warns(UndercountWarning):
         formula = f"`{COLUMN}` * week + (1|mouse)"
-        return analyze(counts, pd.DataFrame(columns, counts.index), formula, taxonomy=taxonomy, permutations=99)
+        done = analyze(counts, pd.DataFrame(columns, counts.index), formula, taxonomy=taxonomy, permutations=99)
+    return replace(done, diversity_tests=done.diversity_tests.assign(note="Mind `depth`."))
 
 
 @pytest.fixture(scope="module")
 def written(analysis):
-    noted = replace(analysis, diversity_tests=analysis.diversity_tests.assign(note="Mind `depth`."))
-    return render(noted, SCRIPT, lambda text: text.replace("`depth`", "--depth").replace("`min_reads`", "--min-reads"))
+    return render(
+        analysis, SCRIPT, lambda text: text.replace("`depth`", "--depth").replace("`min_reads`", "--min-reads")
+    )
 
 
 @pytest.fixture
