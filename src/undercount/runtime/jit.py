@@ -4,12 +4,15 @@ import hashlib
 import inspect
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from undercount.runtime.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,11 +34,10 @@ def _compiled(function: Function, **options: Any) -> Function:
     options |= {"forceinline": True, "error_model": "numpy"}
     # numba looks for edits only in a kernel's own file, but names its cache by this.
     function.__qualname__ += f"_{_fingerprint(Path(inspect.getfile(function)).parent)}"
-    try:
-        # numba caches beside the source, or in the user's cache folder where the install is read-only.
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither can be written
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # no folder can be written
+        compiled._cache = KernelCache(function)  # as `cache=True` would set numba's own
+    return cast(Function, compiled)
 
 
 @cache
