@@ -11,6 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from undercount import UndercountWarning, estimate, simulate
+from undercount.estimators.factor import cluster
 from undercount.integrations import dask
 
 TOLERANCE = 1e-3  # relative, in every cell: single-precision sums are taken in another order
@@ -42,7 +43,7 @@ def test_workers_learn_the_same_loss(client, tmp_path):
 @pytest.fixture
 def lone_worker():
     options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
+    with LocalCluster(**options) as local, Client(local) as client:
         yield client
 
 
@@ -73,6 +74,24 @@ def test_a_worker_killed_in_mid_fit(client, counts):
     result = estimate(counts, client=client, progress=kill_in_the_third_sweep)
     assert len(sweeps) > 3 and min(before) not in client.run(os.getpid).values()
     np.testing.assert_allclose(result.composition, estimate(counts).composition, TOLERANCE)
+
+
+def test_the_record_stays_short_and_still_restores_a_worker(client, monkeypatch):
+    tall, logged, update = simulate(n_samples=400, n_taxa=50, gamma=10).counts, [], cluster.Cluster.update
+    client.wait_for_workers(2)
+    victim = min(client.run(os.getpid).values())
+
+    def kill_between_checkpoints(self, step):
+        update(self, step)
+        logged.append(len(self.log))
+        if len(logged) == cluster.MOST_LOGGED + 2:
+            os.kill(victim, signal.SIGKILL)
+
+    monkeypatch.setattr(cluster.Cluster, "update", kill_between_checkpoints)
+    result = estimate(tall, client=client)
+    assert len(logged) > cluster.MOST_LOGGED + 2 and logged[cluster.MOST_LOGGED + 1] == 2
+    assert max(logged) < cluster.MOST_LOGGED and victim not in client.run(os.getpid).values()
+    np.testing.assert_allclose(result.composition, estimate(tall).composition, TOLERANCE)
 
 
 def test_workers_write_the_parts(client, counts, run, monkeypatch):

@@ -1,8 +1,9 @@
-"""The fit's blocks of samples on Dask workers. Only sums over samples come back during the sweeps."""
+"""The fit's blocks of samples on Dask workers. Their counts go out once, and never come back."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 from distributed import Client, KilledWorker, get_worker, wait
@@ -15,6 +16,7 @@ from undercount.runtime.arrays import spans
 from undercount.runtime.threads import Result, helped_map, thread_pool
 
 ATTEMPTS = 4
+MOST_LOGGED = 4  # updates between checkpoints. Each holds all the taxa, and a checkpoint moves all the scores.
 WAIT_FOR_WORKERS = 60  # seconds
 LOST = (CancelledError, KilledWorker, CommClosedError)
 
@@ -36,12 +38,12 @@ def surviving_losses(client: Client, work: Callable[[], Result]) -> Result:
 class Cluster:
     """One shard of blocks on each worker.
 
-    Every update is logged here. When a worker is lost, the samples are dealt out again and the log is
-    replayed, so the answer is the one that an undisturbed run would give.
+    A checkpoint of the samples is kept here, with a short log of the updates since. When a worker is lost, the
+    checkpoint is dealt out again and the log is replayed, so the answer is the one that an undisturbed run would give.
     """
 
     def __init__(self, samples: Samples, pool: ThreadPoolExecutor, threads: int, client: Client) -> None:
-        self.start, self.pool, self.client = samples, pool, client
+        self.checkpoint, self.pool, self.client = samples, pool, client
         self.tiles = tiles(samples.counts.shape, threads)
         self.log: list[Callable[[Samples], Samples]] = []
         self.shards: dict[str, Any] = {}  # a future for each worker's address
@@ -50,6 +52,11 @@ class Cluster:
 
     def update(self, step: Callable[[Samples], Samples]) -> None:
         self.log.append(step)
+        n, p = self.checkpoint.counts.shape
+        # A taxon in the log weighs about as much as a sample in a checkpoint.
+        if len(self.log) >= min(n / p, MOST_LOGGED):
+            self.checkpoint = self.gather()
+            self.log, self.replayed = [], 0
 
     def total(self, measure: Callable[[Samples], Sums]) -> Sums:
         parts: list[Sums] = self._collect(_total, measure)
@@ -59,7 +66,7 @@ class Cluster:
         return self.pool.map(function, self.tiles)
 
     def gather(self) -> Samples:
-        return Samples.joined(self._collect(_joined, None))
+        return replace(Samples.joined(self._collect(_without_counts, None)), counts=self.checkpoint.counts)
 
     def _collect(self, task: Callable[..., Any], argument: Any) -> list[Any]:
         def attempt() -> list[Any]:
@@ -80,10 +87,10 @@ class Cluster:
     def _catch_up(self) -> None:
         if not self.shards:
             workers = self.client.nthreads()
-            parts = spans(len(self.start), -(-len(self.start) // max(len(workers), 1)))
+            parts = spans(len(self.checkpoint), -(-len(self.checkpoint) // max(len(workers), 1)))
             self.replayed = 0
             self.shards = {
-                address: self._sent(tuple(self.start.take(rows).in_blocks(threads)), address)
+                address: self._sent(tuple(self.checkpoint.take(rows).in_blocks(threads)), address)
                 for (address, threads), rows in zip(workers.items(), parts, strict=False)
             }
             if not self.shards:
@@ -118,5 +125,5 @@ def _total(blocks: Sequence[Samples], measure: Callable[[Samples], Sums]) -> Sum
         return pool.submit(add_up, helped_map(measure, blocks)).result()
 
 
-def _joined(blocks: Sequence[Samples], _: None) -> Samples:
-    return Samples.joined(blocks)
+def _without_counts(blocks: Sequence[Samples], _: None) -> Samples:
+    return Samples.joined([replace(block, counts=block.counts[:, :0]) for block in blocks])
