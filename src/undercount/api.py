@@ -1,6 +1,5 @@
 """estimate() and apply(): from counts to an Estimate."""
 
-import math
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -10,12 +9,12 @@ from undercount.estimators import fit_method
 from undercount.estimators.base import Fit, Observations
 from undercount.formats.inputs import as_names, as_study
 from undercount.formats.model_file import as_model
-from undercount.formats.staging import PathLike
-from undercount.methods import Method, as_method, require_cluster_method, require_posterior
+from undercount.formats.staging import PathLike, lasting_names
+from undercount.methods import Factor, Method, as_method, require_cluster_method, require_posterior
 from undercount.results.estimate import Estimate
 from undercount.results.model import Model
 from undercount.runtime.arrays import Floats
-from undercount.runtime.machine import require_memory, thread_count
+from undercount.runtime.machine import THREAD_BYTES, require_memory, thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
@@ -23,6 +22,11 @@ from undercount.stats.spectrum import signs_of_rescaling
 from undercount.study.design import Reference, Request, designed
 from undercount.study.metadata import rows_for_covariates
 from undercount.study.table import CountTable
+
+# What a factor fit holds, taken low so that none is refused that would run.
+FIT_BYTES = 10**8  # the kernels, their compilation and their rectangles
+COUNT_BYTES = 36  # three copies of a non-zero count and its index
+PAIR_BYTES = 6  # for each pair of scores of a sample or a taxon: half a matrix in single precision, three times
 
 
 def estimate(
@@ -62,7 +66,7 @@ def estimate(
     seed : int
         The same seed and threads give the same result.
     threads : int, optional
-        By default, every core.
+        By default, as many as the job was given.
     client : distributed.Client, optional
         The factor fit then runs on its workers.
     progress : callable, optional
@@ -89,10 +93,9 @@ def estimate(
     if client is not None:
         require_cluster_method(method)
     table = as_study(counts, metadata if has_design or selection else None, selection, request.columns)
-    if client is None:
-        what = "The result for {:,} samples x {:,} taxa".format(*table.shape)
-        require_memory(8 * math.prod(table.shape), what, "Sum taxa with `rank`, or use a cluster with `client`.")
     design, matrix, about_design = designed(table, request)
+    if isinstance(method, Factor):
+        _require_room_to_fit(table, method.max_rank, matrix.shape[1], threads)
 
     with blas_threads(threads):
         observed = observations_of(table, matrix)
@@ -138,16 +141,30 @@ def apply(
     """
     from undercount.estimators.factor import place_in
 
-    model, seed = as_model(model), as_seed(seed)
+    model_files, model, seed = lasting_names(model), as_model(model), as_seed(seed)
     names = [covariate.name for covariate in model.covariates]
     table = as_study(counts, metadata if names or selection else None, selection, lambda _: names)
+    table = table.also_from([*model_files, *model.inputs])
     rows = rows_for_covariates(table.metadata, table, names)
     model, unmatched = model.matched_to(table)
-    observed = observations_of(table, model.design.matrix(rows))
-    fit = place_in(model.parameters, observed, seed, thread_count(threads))
+    observed, threads = observations_of(table, model.design.matrix(rows)), thread_count(threads)
+    _require_room_to_fit(table, model.parameters.rank, observed.design.shape[1], threads)
+    fit = place_in(model.parameters, observed, seed, threads)
     about_study = (*unmatched, *_about_counts(table, fit))
     warned = _warned(table, fit, about_study, "Some sample is very unlike those that the model was fitted to.")
     return Estimate(table, model.settings, seed, fit, model.covariates, warned, about_study, model, model.design.terms)
+
+
+def _require_room_to_fit(table: CountTable, most_factors: int, covariates: int, threads: int) -> None:
+    """The result is made in blocks, so its size does not count."""
+    import undercount.estimators.factor  # noqa: F401  (so that the compiler is among what is in use)
+
+    n, p = int(table.has_reads.sum()), int((table.counts.sum(axis=0) > 0).sum())
+    scores = 1 + covariates + min(most_factors, n // 2, p // 2)
+    needed = FIT_BYTES + COUNT_BYTES * table.counts.nnz + PAIR_BYTES * scores**2 * (n + p)
+    what = "The fit of {:,} samples x {:,} taxa".format(*table.shape)
+    way_out = "Ask for more, or use `rank`, `min_prevalence`, a lower `max_rank` or fewer `threads`."
+    require_memory(needed, what, way_out, reserved=THREAD_BYTES * threads)
 
 
 def observations_of(table: CountTable, design: Floats) -> Observations:

@@ -35,7 +35,7 @@ def interrupted(command, folder, cue, stop=signal.SIGINT):
     """Signal the whole job, as a terminal does, once it has said `cue`. Returns its exit code and last words."""
 
     def heed_interrupts():  # a background job ignores them
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(stop, signal.SIG_DFL)
 
     options = {"cwd": folder, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
     with subprocess.Popen(command, preexec_fn=heed_interrupts, **options) as process:
@@ -50,12 +50,12 @@ def interrupted(command, folder, cue, stop=signal.SIGINT):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs signals")
 @pytest.mark.parametrize(
-    ("stop", "more"), [(signal.SIGINT, []), (signal.SIGTERM, []), (signal.SIGINT, ["--scheduler", "local"])]
+    ("stop", "more"), [("SIGINT", []), ("SIGTERM", []), ("SIGHUP", []), ("SIGINT", ["--scheduler", "local"])]
 )
 def test_an_interrupt_leaves_no_output(tmp_path, stop, more):
     undercount.simulate(n_samples=600, n_taxa=600).counts.to_csv(tmp_path / "in.csv")
     endless = ["estimate", "in.csv", "-o", "out.tsv", "--tolerance", "0", "--max-iterations", "100000", *more]
-    code, said = interrupted([*COMMAND, *endless], tmp_path, "Read 600 samples", stop)
+    code, said = interrupted([*COMMAND, *endless], tmp_path, "Read 600 samples", getattr(signal, stop))
     assert code == 130 and "Traceback" not in said and [path.name for path in tmp_path.iterdir()] == ["in.csv"]
 
 
@@ -111,3 +111,56 @@ undercount.estimate([[5, 0, 1], [2, 7, 0]], "nuclear", threads=1, progress=look)
 def test_threads_govern_every_blas_from_the_first_call():
     done = subprocess.run([sys.executable, "-c", BLAS_THREADS_DURING_A_FIT], capture_output=True, text=True, check=True)
     assert set(done.stdout.split()) == {"1"}
+
+
+def in_shell(line, folder, **settings):
+    """Run a line of the shell, in which `undercount` is this one."""
+    script = f'undercount() {{ "$0" -m undercount "$@"; }}; {line}'
+    return subprocess.run(
+        ["bash", "-c", script, sys.executable], cwd=folder, env=os.environ | settings, capture_output=True, text=True
+    )
+
+
+EVERY_OUTPUT = """
+import resource, sys
+from undercount.cli import main
+from undercount.formats import blocks
+
+def every_output(real=main.main):
+    for flags in sys.argv[1:]:
+        print(real(f"estimate counts.tsv --quiet {flags}".split()))
+    return 0
+
+blocks.SPOOL_BYTES, main.main = 2**13, every_output
+resource.setrlimit(resource.RLIMIT_FSIZE, (2**12, 2**12))
+main.run()
+"""
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a limit on file size")
+def test_no_room_for_an_output(tmp_path, counts_file):
+    jobs = [f"-o out.{kind}" for kind in ("biom", "qza", "h5ad", "xlsx", "parquet", "tsv", "csv.gz")]
+    jobs += ["-o -", "--save-model m", "--distances d.qza", "--ordination o.xlsx", "--draws 1 --draws-dir new/draws"]
+    done = subprocess.run(
+        [sys.executable, "-c", EVERY_OUTPUT, *jobs],
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0 and done.stdout.split() == ["2"] * len(jobs)
+    assert [line[:35] for line in done.stderr.splitlines()] == ["Error: Cannot write: File too large"] * len(jobs)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["counts.tsv", "groups.tsv"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and a limit on address space")
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("undercount inspect counts.tsv > /dev/full", "No space left"),
+        ("ulimit -v 150000; undercount estimate counts.tsv -o out.tsv", "ulimit -v has"),
+    ],
+)
+def test_a_limit_gives_one_line(tmp_path, counts_file, line, message):
+    done = in_shell(line, tmp_path)
+    assert done.returncode == 2 and message in done.stderr and done.stderr.count("\n") == 1

@@ -19,7 +19,7 @@ from undercount.errors import InputError, UndercountWarning, as_whole, counted
 from undercount.formats.inputs import as_names, as_study
 from undercount.methods import Factor
 from undercount.results.estimate import Estimate, fitted_of
-from undercount.results.space import Ordination, require_room_for_distances
+from undercount.results.space import Ordination, require_room_for_distances, require_room_for_points
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
@@ -133,6 +133,7 @@ def analyze(
         table = as_study(counts, metadata, selection, request.columns)
         plan, everyone = Plan.of(table, request), Plan.of_all(table, request)
         require_room_for_distances(table.shape[0])
+        require_room_for_points(*table.shape)
         taxa = taxon_tests(table, plan, asked, progress)  # first, since it can still refuse what was asked
         genera = _genera(table)
         by_genus = None if genera is None else taxon_tests(genera, plan, asked, summed_from=table)

@@ -151,6 +151,16 @@ def taxon_tests(
     return tests
 
 
+def tests_per_taxon(plan: Plan, overall: bool, pairwise: bool) -> int:
+    """How many rows `taxon_tests` gives each taxon."""
+
+    def of_term(term: Term) -> int:
+        columns = len(plan.questions(term))
+        return 1 if plan.is_curve(term) else columns + pairwise * len(plan.pairs(term)) + (overall and columns > 1)
+
+    return sum(map(of_term, plan.design.terms))
+
+
 def _evidence(counts: SparseCounts, size: Floats, references: Flags, plan: Plan) -> tuple[TaxonEvidence, Flags]:
     """A taxon with no reads is no test."""
     tested = (counts.sum(axis=0) > 0) & ~references

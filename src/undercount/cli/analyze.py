@@ -6,6 +6,7 @@ from typing import Annotated
 
 from undercount.cli.differential import TestFlags
 from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday
+from undercount.cli.terminal import harmless
 from undercount.cli.wording import reworded
 
 
@@ -42,5 +43,5 @@ def analyze(
             terminal.notice(sentence)
         terminal.progress("Writing", 0)
         done = replace(done, warnings=tuple(terminal.warnings))  # reading can warn too
-        folder.write(done, "" if table == "-" else Path(table).name, reworded, id_header)
+        folder.write(done, "" if table == "-" else harmless(Path(table).name), reworded, id_header)
         terminal.notice(f"Done. Open {output / 'report.html'} in a browser.")

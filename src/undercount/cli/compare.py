@@ -2,9 +2,8 @@
 
 from typing import Annotated
 
-import typer
-
 from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday, names
+from undercount.cli.terminal import say
 from undercount.cli.wording import reworded
 from undercount.methods import METHODS
 
@@ -38,5 +37,5 @@ def compare(
             threads=run.threads,
             progress=terminal.progress,
         )
-    typer.echo(outcome.scores.reset_index().to_string(index=False, na_rep="-", float_format="{:.4g}".format))
-    typer.echo(f"\n{reworded(outcome.advice)}")
+    say(outcome.scores.reset_index().to_string(index=False, na_rep="-", float_format="{:.4g}".format))
+    say(f"\n{reworded(outcome.advice)}")

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from undercount.cli.options import (
     CovariateFlags,
     DetectionFlag,
@@ -16,6 +14,7 @@ from undercount.cli.options import (
     everyday,
     names,
 )
+from undercount.cli.terminal import harmless, say
 from undercount.methods import MethodName, as_method, require_posterior
 
 if TYPE_CHECKING:
@@ -59,21 +58,25 @@ def test(
       undercount test counts.tsv --metadata samples.tsv --covariates diet,age -o tests.tsv
       undercount test counts.tsv --metadata samples.tsv --formula 'arm * time + (1|mouse)' -o tests.tsv
     """
-    from undercount.analyses.differential import differential_abundance
+    from undercount.analyses.differential import differential_abundance, tests_per_taxon
+    from undercount.analyses.plan import Plan
     from undercount.formats.staging import Staging
-    from undercount.formats.write import require_format, write_frame
+    from undercount.formats.write import require_format, require_sheet_room, write_frame
 
     require_posterior(as_method(method, flags.detection), "A test")
     require_format(output or "")
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         file = None if output is None else staging.reserve(output)
         counts = reading.read(table, terminal, groups.request(flags.subject).columns)
+        if file and file.suffix.lower() == ".xlsx":
+            each = tests_per_taxon(Plan.of(counts, groups.request(flags.subject)), flags.overall, flags.pairwise)
+            require_sheet_room(file, 1 + each * counts.shape[1], 1)
         tests = differential_abundance(counts, **flags.keywords(groups, run), progress=terminal.progress)
-        for note in tests.attrs["notes"]:
+        for note in (*tests.attrs["restoration"], *tests.attrs["notes"]):
             terminal.notice(note)
         if file:
             write_frame(tests.set_index("taxon_id"), file)
-    typer.echo("\n\n".join(_top(rows) for _, rows in tests.groupby("term", sort=False)), err=output == "-")
+    say("\n\n".join(_top(rows) for _, rows in tests.groupby("term", sort=False)), err=output == "-")
 
 
 def _top(tests: "pd.DataFrame") -> str:
@@ -85,7 +88,7 @@ def _top(tests: "pd.DataFrame") -> str:
     is_overall = tests.effect.isna().all()
     against = "overall" if is_overall else f"against {first.baseline}" if first.baseline else "for each unit"
     title = f"{first.term}, {against}: {(tests.q_value < 0.05).sum():,} of {tests.q_value.count():,} taxa at q < 0.05"
-    columns = {"taxon": [name if len(name) <= 45 else name[:42] + "..." for name in top["name"]]}
+    columns = {"taxon": [name if len(name) <= 45 else name[:42] + "..." for name in map(harmless, top["name"])]}
     if not is_overall:
         title += f", relative to the {first.relative_to}" * (first.relative_to in ("typical taxon", "whole sample"))
         title += f" (shift {first['shift']:.2g} +- {first.shift_error:.2g})" * bool(first["shift"])
@@ -95,7 +98,7 @@ def _top(tests: "pd.DataFrame") -> str:
     columns |= {name: list(map(share, values)) for name, values in shares.items()}
     columns["q_value"] = [f"{q:.2g}" for q in top.q_value]
     if top.absent_from.any():
-        columns["absent from"] = list(top.absent_from)
+        columns["absent from"] = list(map(harmless, top.absent_from))
     return f"{title}\n{pd.DataFrame(columns).to_string(index=False)}"
 
 

@@ -58,7 +58,7 @@ def estimate(
 
             client = stack.enter_context(connected(scheduler, run.threads))
         counts = reading.read(table, terminal, groups.request().columns)
-        outputs.prepare(counts, groups.request().columns(counts.metadata))
+        outputs.prepare(counts, groups.request().columns(counts.metadata), client)
         result = api.estimate(
             counts,
             settings,

@@ -5,9 +5,8 @@ import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from undercount.cli.options import ReadingFlags, RunFlags, Table, everyday
+from undercount.cli.terminal import say
 from undercount.cli.wording import reworded
 from undercount.errors import UndercountWarning, listed
 
@@ -33,7 +32,7 @@ def inspect(
     with replace(run, quiet=True).started() as terminal:
         counts = reading.read(table, terminal)
         facts = _facts(counts) | _small_counts(counts, run)
-    typer.echo(json.dumps(facts, indent=2) if as_json else _described(facts))
+    say(json.dumps(facts, indent=2) if as_json else _described(facts))
 
 
 def _facts(table: "CountTable") -> dict[str, Any]:

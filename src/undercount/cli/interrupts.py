@@ -8,17 +8,21 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 from typing import NoReturn
 
 INTERRUPTED = 130
 GRACE = 1.0  # seconds for the run to wind up by itself
 SHOW_CURSOR = "\x1b[?25h"  # the progress bar hides it
+# Ctrl-C, a scheduler's request to stop, a closed terminal, and the end of the processor time that was granted.
+STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGXCPU") if hasattr(signal, name)]
 
 
 def watch() -> None:
     """Call this once, from the main thread."""
-    # A scheduler's request to stop cleans up as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in STOPS:
+        if signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup
+            signal.signal(stop, _interrupt)
     if os.name == "posix":
         reader, writer = os.pipe()
         os.set_blocking(writer, False)
@@ -28,12 +32,20 @@ def watch() -> None:
 
 def leave() -> NoReturn:
     """Exit without waiting for threads that are still computing."""
-    sys.stderr.flush()
+    with suppress(OSError):  # the terminal may be gone
+        sys.stderr.flush()
     os._exit(INTERRUPTED)
 
 
+def _interrupt(*details: object) -> NoReturn:
+    # A closing terminal signals twice, and the second must not cut the cleaning short.
+    for stop in STOPS:
+        signal.signal(stop, lambda *details: None)
+    raise KeyboardInterrupt
+
+
 def _enforce(reader: int) -> None:
-    while os.read(reader, 1)[0] not in (signal.SIGINT, signal.SIGTERM):
+    while os.read(reader, 1)[0] not in STOPS:
         pass
     time.sleep(GRACE)
     try:

@@ -141,7 +141,7 @@ class CovariateFlags:
 @dataclass(frozen=True)
 class RunFlags:
     seed: Annotated[int, running("The same seed gives the same output.", min=0, metavar="N")] = 0
-    threads: Annotated[int | None, running("Default: every core.", min=1, metavar="N")] = None
+    threads: Annotated[int | None, running("Default: as many as the job was given.", min=1, metavar="N")] = None
     quiet: Annotated[bool, running("Show only warnings and errors.", "--quiet", "-q")] = False
 
     @contextmanager

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from undercount.cli.options import OptionalOutput, everyday, option
-from undercount.cli.terminal import Terminal
+from undercount.cli.terminal import Terminal, harmless
 from undercount.cli.wording import reworded
 from undercount.errors import InputError, listed
 from undercount.methods import Index, Method, Metric, require_level, require_logs, require_posterior
@@ -100,14 +100,20 @@ class Outputs:
         if not self.files and not elsewhere:
             raise InputError("Nothing would be written. Give --output, or another output such as --diversity.")
 
-    def prepare(self, table: "CountTable", covariates: Sequence[str]) -> None:
+    def prepare(self, table: "CountTable", covariates: Sequence[str], client: Any = None) -> None:
         """Check what does."""
-        from undercount.formats.write import require_room
-        from undercount.results.space import require_room_for_distances, require_tree
+        from undercount.formats.write import require_room, require_sheet_room
+        from undercount.results.space import require_room_for_distances, require_room_for_points, require_tree
         from undercount.study.metadata import colour_column
 
-        for path in (self.flags.output or "", self.flags.clr or ""):
-            require_room(path, table)
+        output = None if self._is_partitioned(client) else self.flags.output
+        for matrix in filter(None, (output, self.flags.clr, *self.draws[:1])):
+            require_room(matrix, table)
+        lines = table.shape[0] + 1
+        for path, columns in (self.flags.distances, lines), (self.flags.diversity, 1), (self.flags.ordination, 1):
+            require_sheet_room(path or "", lines, columns)
+        if self.flags.distances or self.flags.ordination:
+            require_room_for_points(*table.shape)
         if self.flags.metric == "unifrac":
             require_tree(table)
         if self.flags.distances or (self.flags.ordination and self.flags.metric in ("braycurtis", "unifrac")):
@@ -124,7 +130,7 @@ class Outputs:
         for sentence in _about_small_counts(result):
             terminal.notice(sentence)
         terminal.progress("Writing", 0)
-        if client and flags.output and flags.output.lower().endswith(".parquet"):
+        if flags.output and self._is_partitioned(client):
             from undercount.integrations.dask import write_parts
 
             write_parts(result, files[flags.output], client)
@@ -147,13 +153,20 @@ class Outputs:
             from undercount.report import render
 
             page = render(
-                result, self.colours, flags.floor, name="" if source == "-" else Path(source).name, reword=reworded
+                result,
+                self.colours,
+                flags.floor,
+                name="" if source == "-" else harmless(Path(source).name),
+                reword=reworded,
             )
             files[flags.report].write_text(page, encoding="utf-8")
         if flags.summary:
             # Reading and writing can warn too.
             summary = result.summary() | {"warnings": terminal.warnings}
             files[flags.summary].write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+
+    def _is_partitioned(self, client: Any) -> bool:
+        return bool(client) and (self.flags.output or "").lower().endswith(".parquet")
 
     def _write_between_samples(self, space: "Space") -> None:
         from undercount.formats.per_sample import write_distances, write_ordination

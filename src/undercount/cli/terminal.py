@@ -1,4 +1,4 @@
-"""Notices, warnings and the progress bar, all on standard error."""
+"""All that the command shows. Notices, warnings and the progress bar go to standard error."""
 
 import logging
 import sys
@@ -8,6 +8,19 @@ from typing import Any, Self
 
 from undercount.cli.wording import reworded
 from undercount.errors import UndercountWarning
+
+
+def harmless(text: str) -> str:
+    """With control characters spelled out, so that a terminal shows them and does not run them. Lines stay."""
+    return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
+
+
+def say(text: str, err: bool = False) -> None:
+    """Print for a person to read. A character that the stream's encoding lacks is spelled out too."""
+    if stream := sys.stderr if err else sys.stdout:
+        encoding = getattr(stream, "encoding", None) or "utf-8"
+        stream.write(harmless(text).encode(encoding, "backslashreplace").decode(encoding) + "\n")
+        stream.flush()
 
 
 class Terminal(logging.Handler):
@@ -62,6 +75,6 @@ class Terminal(logging.Handler):
 
     def _say(self, message: str) -> None:
         if self._bar:
-            self._bar.console.print(message, markup=False, highlight=False, emoji=False)
+            self._bar.console.print(harmless(message), markup=False, highlight=False, emoji=False)
         else:
-            sys.stderr.write(message + "\n")
+            say(message, err=True)

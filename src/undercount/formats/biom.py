@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from undercount import __version__
 from undercount.errors import InputError
 from undercount.formats.blocks import BlockTable
 from undercount.formats.column_types import typed_columns
-from undercount.formats.hdf5 import as_csr, checked
+from undercount.formats.hdf5 import as_csr, checked, created
 from undercount.formats.opening import Binary, decoding
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
@@ -135,9 +135,9 @@ def _table(name: str, values: SparseCounts, ids: Sequence[list[Any]], entries: S
 
 def write(matrix: Matrix, path: Path) -> None:
     n, p = matrix.table.shape
-    with h5py.File(path, "w") as file:
-        stored = _write_axis(file.create_group("sample"), matrix.by_sample)
-        _write_axis(file.create_group("observation"), matrix.by_sample.transposed())
+    with created(path) as (file, check):
+        stored = _write_axis(file.create_group("sample"), matrix.by_sample, check)
+        _write_axis(file.create_group("observation"), matrix.by_sample.transposed(), check)
         if matrix.table.taxonomy is not None:
             ranks = pd.DataFrame(lineages(matrix.table.taxonomy)).fillna("").to_numpy(object)
             file.create_dataset("observation/metadata/taxonomy", data=ranks, dtype=h5py.string_dtype())
@@ -155,7 +155,7 @@ def write(matrix: Matrix, path: Path) -> None:
         )
 
 
-def _write_axis(group: h5py.Group, values: BlockTable) -> int:
+def _write_axis(group: h5py.Group, values: BlockTable, check: Callable[[], None]) -> int:
     """Write one axis's ids and its compressed rows. Returns the number of cells stored."""
     group.create_dataset("ids", data=list(values.row_ids), dtype=h5py.string_dtype())
     group.create_group("metadata")
@@ -165,6 +165,7 @@ def _write_axis(group: h5py.Group, values: BlockTable) -> int:
     indices = group.create_dataset("matrix/indices", dtype=np.int32, compression=1, **growing)
     lengths = [np.zeros(1, int)]
     for block in values.blocks():
+        check()
         rows = sparse.csr_array(block)
         for dataset, more in (data, rows.data), (indices, rows.indices):
             dataset.resize((len(dataset) + len(more),))

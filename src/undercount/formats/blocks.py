@@ -1,18 +1,29 @@
 """BlockTable: a labelled table that arrives a few rows at a time, so that it never sits whole in memory."""
 
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from tempfile import SpooledTemporaryFile
+from tempfile import SpooledTemporaryFile, gettempdir
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from undercount.errors import TooLargeError
 from undercount.runtime.arrays import row_spans
+from undercount.runtime.machine import in_units
 
 Blocks = Callable[[], Iterator[NDArray[Any]]]
 
 SPOOL_BYTES = 2**26
+
+
+def require_room_to_transpose(size: int) -> None:
+    if size > SPOOL_BYTES and size > (free := shutil.disk_usage(gettempdir()).free):
+        raise TooLargeError(
+            f"The result is too large for memory, so it is transposed on disk. That takes {in_units(size)}, and "
+            f"{gettempdir()} has {in_units(free)} free. Set TMPDIR to another folder, write .h5ad, or use `rank`."
+        )
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import math
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 from undercount.errors import InputError, TooLargeError, counted, listed, quoted
@@ -79,21 +80,32 @@ def write(sheet: Sheet, path: Path) -> None:
     import xlsxwriter
 
     require_room(*sheet.shape)
-    with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
+    # The library leaves its scratch files behind when it fails.
+    with TemporaryDirectory(dir=path.parent) as scratch:
+        # ZIP64 is used only by a sheet that unpacks to over 2 GB.
+        book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
         book.set_properties({"created": datetime.datetime(1980, 1, 1)})  # equal tables give equal bytes
-        page, as_text = book.add_worksheet(), book.add_format({"num_format": "@"})
-        page.freeze_panes(1, 1)
+        _fill(book, sheet)
+        try:
+            book.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None  # the system's own error
 
-        def write_row(row: int, cells: list[str | float]) -> None:
-            for column, cell in enumerate(cells):
-                if not isinstance(cell, str):
-                    if math.isfinite(cell):
-                        page.write_number(row, column, cell)
-                elif cell.startswith("<r>"):  # the library would take it for its own markup
-                    page.write_rich_string(row, column, "<", "r", cell[2:], as_text)
-                else:
-                    page.write_string(row, column, cell, as_text)
 
-        write_row(0, [*sheet.header])
-        for row, (before, numbers, after) in enumerate(sheet.rows(), 1):
-            write_row(row, [*before, *numbers, *after])
+def _fill(book: Any, sheet: Sheet) -> None:
+    page, as_text = book.add_worksheet(), book.add_format({"num_format": "@"})
+    page.freeze_panes(1, 1)
+
+    def write_row(row: int, cells: list[str | float]) -> None:
+        for column, cell in enumerate(cells):
+            if not isinstance(cell, str):
+                if math.isfinite(cell):
+                    page.write_number(row, column, cell)
+            elif cell.startswith("<r>"):  # the library would take it for its own markup
+                page.write_rich_string(row, column, "<", "r", cell[2:], as_text)
+            else:
+                page.write_string(row, column, cell, as_text)
+
+    write_row(0, [*sheet.header])
+    for row, (before, numbers, after) in enumerate(sheet.rows(), 1):
+        write_row(row, [*before, *numbers, *after])

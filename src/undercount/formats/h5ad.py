@@ -13,7 +13,7 @@ from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, listed, quoted, require_extra
 from undercount.formats import scaled
-from undercount.formats.hdf5 import as_csr, checked, members
+from undercount.formats.hdf5 import as_csr, checked, created, members
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
 from undercount.formats.taxonomy import taxonomy_columns
@@ -21,6 +21,7 @@ from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
 
 RAW = "raw/X"
+EMPTY_PARTS = ("obsm", "varm", "obsp", "varp", "layers", "uns")
 
 
 def read(file: h5py.File, wanted: str | int | None = None) -> RawTable:
@@ -97,11 +98,16 @@ def write(matrix: Matrix, path: Path) -> None:
     table = matrix.table
     obs = pd.DataFrame(index=pd.Index(table.sample_ids, dtype=object))
     var = pd.DataFrame(table.taxonomy, pd.Index(table.taxon_ids, dtype=object), dtype=object)
-    anndata.AnnData(obs=obs, var=var).write_h5ad(path)
-    # The library would want X whole.
-    with h5py.File(path, "r+") as file:
+    data = anndata.AnnData(obs=obs, var=var)
+    data.strings_to_categoricals()
+    # Part by part, since the library would want X whole.
+    with created(path) as (file, check):
+        file.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
+        for name, part in {"obs": data.obs, "var": data.var, **{name: {} for name in EMPTY_PARTS}}.items():
+            anndata.io.write_elem(file, name, part)
         values = file.create_dataset("X", table.shape, "int64" if matrix.kind == "counts" else "float64")
         values.attrs.update({"encoding-type": "array", "encoding-version": "0.2.0"})
         start = 0
         for block in matrix.blocks():
+            check()
             values[start : (start := start + len(block))] = block

@@ -1,7 +1,9 @@
 """What BIOM and AnnData files share."""
 
-from collections.abc import Iterator
+import io
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -16,6 +18,46 @@ from undercount.runtime.arrays import SparseCounts
 def opened(stream: Binary) -> Iterator[h5py.File]:
     with decoding("HDF5 file"), h5py.File(stream, "r") as file:
         yield file
+
+
+class _Uncomplaining(io.FileIO):
+    """HDF5 crashes when it closes a file that it could not write. This one keeps the error for `check`."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        with self._noting_errors():
+            while rest:
+                rest = rest[super().write(rest) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting_errors():
+            super().truncate(size)
+        return size or 0
+
+    def check(self) -> None:
+        if self.error:
+            raise self.error
+
+    @contextmanager
+    def _noting_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.error = self.error or error.with_traceback(None)  # its frames would hold HDF5's buffer
+
+
+@contextmanager
+def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+    """A new file, and a check that raises once a write has failed. Call it now and then, to stop early."""
+    with _Uncomplaining(path, "w+") as stream:
+        try:
+            with h5py.File(stream, "w") as file:
+                yield file, stream.check
+        finally:
+            stream.check()
 
 
 def checked(group: h5py.Group, name: str) -> Any:

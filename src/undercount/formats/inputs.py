@@ -14,7 +14,7 @@ from undercount.formats import frames
 from undercount.formats.metadata import read_metadata, read_unjoined
 from undercount.formats.options import ReadOptions
 from undercount.formats.read import read_counts
-from undercount.formats.staging import PathLike
+from undercount.formats.staging import PathLike, lasting_names
 from undercount.formats.taxonomy import read_taxonomy, taxonomy_columns, with_taxonomy
 from undercount.results.estimate import Estimate
 from undercount.runtime.lazy import pd
@@ -131,6 +131,7 @@ def as_study(
         raise InputError(f"There is no argument {quoted(name)}. A selection takes {', '.join(STUDY_OPTIONS)}.")
     asked, from_file = StudyOptions(**options), from_file or _is_path(counts)
     table = read_counts(counts, ReadOptions()) if _is_path(counts) else as_table(counts)
+    table = table.also_from(lasting_names(metadata, asked.taxonomy, asked.tree))
     table = _with_metadata(table, metadata, asked.id_column)
     if asked.taxonomy is not None:
         given = read_taxonomy(asked.taxonomy) if _is_path(asked.taxonomy) else _frame("taxonomy", asked.taxonomy)

@@ -154,6 +154,7 @@ def _source(parts: list[Part]) -> Source:
         parts[0].source,
         format=f"{counted(len(parts), 'table')} ({formats})",
         reason="as in the first table",
+        files=tuple(file for part in parts for file in part.source.files),
         set_aside=tuple(dict.fromkeys(name for part in parts for name in part.source.set_aside)),
         notes=tuple(
             f"In {counted(n, 'table') if n > 1 else quoted(said_by[note], 200)}: {note}" for note, n in notes.items()

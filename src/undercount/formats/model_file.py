@@ -38,8 +38,9 @@ def save_model(model: Model | Estimate, path: PathLike) -> None:
     --------
     >>> undercount.save_model(result.model, "gut.model")
     """
-    with staged(path) as temporary:
-        write(as_model(model), temporary)
+    model = as_model(model)
+    with staged(path, model.inputs) as temporary:
+        write(model, temporary)
 
 
 def as_model(model: Model | Estimate | PathLike) -> Model:

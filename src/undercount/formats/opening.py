@@ -15,6 +15,7 @@ from typing import IO, Any
 
 from undercount.errors import InputError, TooLargeError
 from undercount.formats.staging import PathLike, require_path
+from undercount.runtime.machine import NO_ROOM
 
 Binary = IO[bytes]
 
@@ -65,6 +66,8 @@ def decoding(kind: str) -> Iterator[None]:
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError, GeneratorExit):
         raise
     except BaseException as error:
+        if isinstance(error, OSError) and error.errno in NO_ROOM:  # for an unpacked copy
+            raise
         detail = " ".join(str(error).split())[:120]
         raise InputError(f"This {kind} is damaged or truncated ({detail}). Copy or export it again.") from None
 

@@ -17,7 +17,7 @@ from undercount.formats.opening import HDF5, OLD_EXCEL, PARQUET, ZIP, Binary, de
 from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.raw import RawTable
-from undercount.formats.staging import PathLike
+from undercount.formats.staging import PathLike, lasting_names
 from undercount.study.ranks import group_columns
 from undercount.study.table import CountTable, Source
 from undercount.study.validation import require_counts
@@ -44,7 +44,7 @@ def read_counts(path: PathLike, choices: ReadOptions) -> CountTable:
         table = _oriented(raw, choices)
     for warning in raw.warnings:
         warnings.warn(warning, UndercountWarning, stacklevel=3)
-    return table
+    return table.also_from(lasting_names(path))
 
 
 def sample_name(path: PathLike) -> str:

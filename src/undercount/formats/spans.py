@@ -11,6 +11,7 @@ from undercount.formats.opening import Binary, require_archive_size
 from undercount.runtime.machine import require_memory
 
 MAX_CELLS = 10**8
+MAX_BLANK_CELLS = 10**7  # in rows or columns that hold nothing. So many take seconds, and come of a stray cell.
 CELL_BYTES = 48  # 32 in the library and the rest in Python's lists, for a blank cell too
 FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 
@@ -18,15 +19,19 @@ FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/
 class Span(NamedTuple):
     rows: int
     columns: int
+    used_rows: int = 0
+    used_columns: int = 0
 
 
 def require_modest(archive: zipfile.ZipFile) -> None:
     require_archive_size(archive)
-    for rows, columns in _spans(archive):
+    for rows, columns, used_rows, used_columns in _spans(archive):
         sheet, way_out = f"{rows:,} x {columns:,} cells", "Clear any stray cells, or save the table as CSV."
         if rows * columns > MAX_CELLS:
             raise TooLargeError(f"A sheet spans {sheet}, over the limit of {MAX_CELLS:,}. {way_out}")
         require_memory(CELL_BYTES * rows * columns, f"A sheet that spans {sheet}", way_out)
+        if rows * columns - used_rows * used_columns > MAX_BLANK_CELLS:
+            raise TooLargeError(f"A sheet spans {sheet}, but uses only {used_rows:,} x {used_columns:,}. {way_out}")
 
 
 def _spans(archive: zipfile.ZipFile) -> Iterator[Span]:
@@ -37,31 +42,36 @@ def _spans(archive: zipfile.ZipFile) -> Iterator[Span]:
 
 
 def _excel(sheet: Binary) -> Span:
-    rows, columns, tail = 0, 0, b""
+    letters, numbers, tail = set[bytes](), set[bytes](), b""
     while chunk := sheet.read(2**22):
-        if cells := FILLED_CELL.findall(tail + chunk):
-            letters, numbers = map(set, zip(*cells, strict=True))
-            rows = max(rows, *map(int, numbers))
-            columns = max(columns, *(sum((c - 64) * 26**i for i, c in enumerate(x[::-1])) for x in letters))
+        cells = FILLED_CELL.findall(tail + chunk)
+        letters.update(column for column, _ in cells)
+        numbers.update(row for _, row in cells)
         tail = chunk[-200:]
-    return Span(rows, columns)
+    columns = (sum((c - 64) * 26**i for i, c in enumerate(name[::-1])) for name in letters)
+    return Span(max(map(int, numbers), default=0), max(columns, default=0), len(numbers), len(letters))
 
 
 def _open_document(content: Binary) -> list[Span]:
     """Cells have no addresses here: runs of equal rows and cells say how often they repeat."""
     spans: list[Span] = []
-    row = column = 0
+    row = column = filled = height = 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column
+        nonlocal row, column, filled, height
         if tag == "table:table":
             spans.append(Span(row := 0, 0))
         elif tag == "table:table-row":
-            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
+            height = int(attributes.get("table:number-rows-repeated", 1))
+            row, column, filled = row + height, 0, 0
         elif tag in ("table:table-cell", "table:covered-table-cell"):
-            column += int(attributes.get("table:number-columns-repeated", 1))
+            width = int(attributes.get("table:number-columns-repeated", 1))
+            column += width
             if "office:value-type" in attributes:
-                spans[-1] = Span(row, max(column, spans[-1].columns))
+                last, filled = spans[-1], filled + width
+                used_rows = last.used_rows + height * (row > last.rows)
+                # The header, which is the fullest row, names every column that is used.
+                spans[-1] = Span(row, max(column, last.columns), used_rows, max(filled, last.used_columns))
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = start

@@ -2,13 +2,15 @@
 
 import os
 import shutil
+import stat
 import sys
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
-from typing import Self
+from typing import Self, TextIO
 
 from undercount.errors import InputError, require_type
 
@@ -21,7 +23,7 @@ class Staging:
     """A set of outputs that appear when the `with` block ends well, and not at all otherwise."""
 
     def __init__(self, inputs: Iterable[PathLike | None] = ()) -> None:
-        self._inputs = [Path(path) for path in inputs if path and path != "-"]
+        self._inputs = {_identity(path, sys.stdin) for path in inputs if path} - {None}
         self._temporaries: dict[Path | None, Path] = {}  # by destination; None is standard output
         self._folders: dict[Path | None, Path] = {}
         self._retired: list[Path] = []
@@ -31,6 +33,7 @@ class Staging:
     def reserve(self, path: PathLike) -> Path:
         """Check now that `path` can be written. Returns the temporary file that stands in for it."""
         require_path(path)
+        self._require_no_input(os.fspath(path))
         destination = None if os.fspath(path) == "-" else Path(path)
         if destination and not _is_stream(destination):
             destination = self._checked(destination)
@@ -51,6 +54,7 @@ class Staging:
 
     def retire(self, path: Path) -> None:
         """Remove an older output once the new ones are in place."""
+        self._require_no_input(path)
         self._checked(path)
         self._retired.append(path)
 
@@ -58,22 +62,25 @@ class Staging:
         """Create a folder for outputs. It goes again if none is delivered."""
         if path.is_dir():
             return
+        for folder in reversed(list(takewhile(lambda folder: not os.path.lexists(folder), (path, *path.parents)))):
+            self._cleanup.callback(_remove_if_empty, folder)
         try:
             path.mkdir(parents=True)
         except OSError as error:
             raise InputError(f"Cannot create the folder {path}: {error.strerror}. Choose another.") from None
-        self._cleanup.callback(lambda: None if any(path.iterdir()) else path.rmdir())
+
+    def _require_no_input(self, path: PathLike) -> None:
+        if _identity(path, sys.stdout) in self._inputs:
+            name = "Standard output" if path == "-" else path
+            raise InputError(f"{name} is an input and would be overwritten. Choose another name.")
 
     def _checked(self, path: Path) -> Path:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
         if not path.resolve().parent.is_dir():
             raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist. Create it first.")
-        if path.exists():
-            if any(source.exists() and path.samefile(source) for source in self._inputs):
-                raise InputError(f"{path} is an input and would be overwritten. Choose another name.")
-            if not os.access(path, os.W_OK):
-                raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
         return path.resolve()
 
     def discard(self) -> None:
@@ -107,9 +114,29 @@ def discard_all() -> None:
 
 
 @contextmanager
-def staged(path: PathLike) -> Iterator[Path]:
-    with Staging() as staging:
+def staged(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    with Staging(inputs) as staging:
         yield staging.reserve(path)
+
+
+def lasting_names(*inputs: object) -> tuple[str, ...]:
+    """Of the inputs that are files: names that outlive a change of folder, a link or a descriptor."""
+    paths = (path for path in inputs if isinstance(path, str | os.PathLike))
+    return tuple("-" if path == "-" else os.path.realpath(path) for path in paths)
+
+
+def _identity(path: PathLike, standard: TextIO) -> tuple[int, int] | None:
+    """The same for every name of one file. `-` stands for the `standard` stream. None if nothing is stored there."""
+    try:
+        status = os.fstat(standard.fileno()) if path == "-" else Path(path).stat()
+    except (OSError, ValueError, AttributeError):  # a stream can be closed, or replaced by any object
+        return None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def _is_stream(path: Path) -> bool:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from undercount.errors import InputError, require_extra, require_type
 from undercount.formats import excel, parquet, text
+from undercount.formats.blocks import require_room_to_transpose
 from undercount.formats.output import Kind, Matrix, Sheet
 from undercount.formats.staging import PathLike, require_path, staged
 from undercount.results.estimate import Estimate
@@ -58,7 +60,7 @@ def write_table(result: Estimate | CountTable, path: PathLike) -> None:
     else:
         matrix = Matrix(result.table, result.blocks)
     require_format(path, matrix.kind)
-    with staged(path) as temporary:
+    with staged(path, matrix.table.source.files) as temporary:
         write_matrix(matrix, temporary)
 
 
@@ -76,9 +78,17 @@ def require_format(path: PathLike, kind: Kind | Literal["per sample"] | None = N
 
 
 def require_room(path: PathLike, table: CountTable) -> None:
-    """Check, before the fit, that the format can hold a matrix of this size."""
+    """Check, before the fit, that a value for every cell of the table can be written to `path`."""
+    require_sheet_room(path, *Matrix(table, lambda: iter(())).sheet().shape)
+    suffix = Path(path).suffix.lower()
+    if suffix != ".h5ad" and (suffix in MATRIX_FORMATS or table.source.samples == "columns"):
+        require_room_to_transpose(8 * math.prod(table.shape))
+
+
+def require_sheet_room(path: PathLike, rows: int, columns: int) -> None:
+    """Check that the format can hold this many, with the header and the ids."""
     if Path(path).suffix.lower() == ".xlsx":
-        excel.require_room(*Matrix(table, lambda: iter(())).sheet().shape)
+        excel.require_room(rows, columns)
 
 
 def write_matrix(matrix: Matrix, path: Path) -> None:

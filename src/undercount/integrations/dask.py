@@ -93,7 +93,7 @@ def write_partitioned(result: Estimate, path: PathLike, client: Any) -> None:
     >>> with connected("local", threads=1) as client:
     ...     write_partitioned(result, "composition.parquet", client)
     """
-    with staged(path) as folder:
+    with staged(path, fitted_of(result).table.source.files) as folder:
         write_parts(result, folder, client)
 
 

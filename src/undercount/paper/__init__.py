@@ -34,7 +34,7 @@ def reproduce(
     journal, processes = folder / "replications.jsonl", thread_count(threads)
 
     def save(name: str, content: pd.DataFrame | Figure | str) -> None:
-        with staged(folder / name) as path:
+        with staged(folder / name, table.source.files if table else ()) as path:
             if isinstance(content, Figure):
                 content.savefig(path, dpi=110)
             elif isinstance(content, str):

@@ -29,7 +29,7 @@ def write_analysis(analysis: Analysis, folder: PathLike) -> None:
     >>> undercount.write_analysis(undercount.analyze(counts, metadata, "group", permutations=9), "results")
     """
     require_type("analysis", analysis, Analysis, "an Analysis, from analyze()")
-    with Staging() as staging:
+    with Staging(analysis.estimate.table.source.files) as staging:
         Folder(folder, staging).write(analysis)
 
 

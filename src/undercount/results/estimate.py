@@ -211,9 +211,8 @@ class Estimate:
             raise InputError("This estimate was placed in an earlier model. Use that model itself.")
         assert isinstance(self.method, Factor)
         learned = inference.calibrated_parameters()
-        return Model(
-            self.table.taxon_ids, self.covariates, self.method, learned, self._fitted.typical, self._fitted.terms
-        )
+        typical, terms, files = self._fitted.typical, self._fitted.terms, self.table.source.files
+        return Model(self.table.taxon_ids, self.covariates, self.method, learned, typical, terms, files)
 
     def summary(self) -> dict[str, Any]:
         """What was done.

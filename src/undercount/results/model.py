@@ -43,6 +43,7 @@ class Model:
     parameters: "Parameters"
     typical: Floats  # the composition that an empty sample gets
     terms: tuple[Term, ...] | None = None  # if they are not simply the covariates
+    inputs: tuple[str, ...] = ()  # the files that it was just fitted to, which it may not replace; never saved
 
     @property
     def design(self) -> Design:

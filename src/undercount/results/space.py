@@ -24,6 +24,10 @@ def require_room_for_distances(n_samples: int) -> None:
     require_memory(24 * n_samples**2, "The table of distances", "Use fewer samples.")
 
 
+def require_room_for_points(height: int, width: int) -> None:
+    require_memory(8 * height * width, "The work on distances", "Use `rank` or `min_prevalence`.")
+
+
 def points_of(blocks: Iterable[Floats], table: CountTable, metric: Metric, floor: float, height: int) -> Floats:
     """From blocks of compositions, with `height` rows in all, to points whose plain distances are the metric's."""
     place: Callable[[Floats], Floats] = partial(coordinates, metric=metric, floor=floor)
@@ -33,7 +37,7 @@ def points_of(blocks: Iterable[Floats], table: CountTable, metric: Metric, floor
         assert table.tree
         branches = table.tree.for_taxa(table.taxon_ids)
         place, width = branches.loads, len(branches.lengths)
-    require_memory(8 * height * width, "The work on distances", "Use `rank` or `min_prevalence`.")
+    require_room_for_points(height, width)
     points, done = np.empty((height, width)), 0
     for block in blocks:
         points[done : (done := done + len(block))] = place(block)

@@ -1,24 +1,104 @@
-"""What this machine has: cores and memory."""
+"""What this job was given: cores and memory. The tightest limit holds."""
 
+import errno
+import math
 import os
+import re
+import sys
+from contextlib import suppress
 
 from undercount.errors import TooLargeError, as_whole
+from undercount.runtime import cgroups
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # a full disk, a quota, and `ulimit -f`
+M_ARENA_MAX = -8  # an option of glibc's malloc
+SLIGHT = 2**20  # bytes that are not worth a look at the limits; readers ask for every vector
+THREAD_BYTES = 2**26  # a thread's stack and buffers of BLAS. They are mostly never touched, but `ulimit` counts them.
+THREADS_SHARE = 0.1  # of what `ulimit` leaves, for those; the rest is for the work
 
 
 def thread_count(threads: int | None) -> int:
-    """The number asked for, or every core that this process may run on."""
-    if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return as_whole("threads", threads, 1)
+    """The number asked for, or as many as the job was given."""
+    if threads is not None:
+        return as_whole("threads", threads, 1)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    affordable = THREADS_SHARE * min(_left_by_ulimit().values()) / THREAD_BYTES
+    given = min(cores, cgroups.cores(), _slurm_cores(), _setting("OMP_NUM_THREADS"), affordable)
+    return max(math.ceil(given), 1)
 
 
-def require_memory(needed: int, what: str, way_out: str) -> None:
-    """Refuse work that needs more bytes than the machine has, before any are allocated."""
-    if not hasattr(os, "sysconf"):
+def require_memory(needed: int, what: str, way_out: str, reserved: int = 0) -> None:
+    """Refuse work that needs more bytes than the job has left, before any are allocated.
+
+    `reserved` are further bytes that it maps but does not fill.
+    """
+    if needed < SLIGHT:
         return
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed > memory:
+    held = _in_use("RssAnon")
+    demands = [(needed, limit - held, name) for name, limit in _memory_limits().items()]
+    demands += [(needed + reserved, left, name) for name, left in _left_by_ulimit().items()]
+    taken, left, name = max(demands, key=lambda demand: demand[0] - demand[1])
+    if taken > left:
         raise TooLargeError(
-            f"{what} is too large for memory: it takes {needed / 1e9:,.0f} GB, "
-            f"and this machine has {memory / 1e9:,.0f} GB. {way_out}"
+            f"{what} is too large for memory: it takes {in_units(taken)}, "
+            f"and {name} has {in_units(max(left, 0))} left. {way_out}"
         )
+
+
+def keep_within_limits() -> None:
+    """For a process that is ours alone, before it loads a numerical library or starts a thread."""
+    # OpenBLAS starts a thread for each of the machine's cores as it loads, long before it can be told otherwise.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", str(thread_count(None)))
+    # Python would keep a .pyc that the limit cut short, and then fail on it in every run.
+    sys.dont_write_bytecode |= ulimit("RLIMIT_FSIZE") < math.inf
+    if ulimit("RLIMIT_AS") < math.inf:
+        import ctypes
+
+        with suppress(AttributeError):  # only glibc reserves 64 MB of addresses for each thread
+            ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
+
+
+def in_units(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
+
+
+def ulimit(name: str) -> float:
+    """A limit such as RLIMIT_AS. Infinite if there is none."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return math.inf
+    soft, _ = resource.getrlimit(getattr(resource, name))
+    return math.inf if soft == resource.RLIM_INFINITY else soft
+
+
+def _memory_limits() -> dict[str, float]:
+    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
+    cores = _setting("SLURM_CPUS_ON_NODE", otherwise=_setting("SLURM_CPUS_PER_TASK", otherwise=1))
+    megabytes = _setting("SLURM_MEM_PER_NODE", otherwise=cores * _setting("SLURM_MEM_PER_CPU"))
+    return {"this machine": installed, "the Slurm job": megabytes * 2**20, "the job's cgroup": cgroups.memory()}
+
+
+def _left_by_ulimit() -> dict[str, float]:
+    return {
+        "the job's ulimit -v": ulimit("RLIMIT_AS") - _in_use("VmSize"),
+        "the job's ulimit -d": ulimit("RLIMIT_DATA") - _in_use("VmData"),
+    }
+
+
+def _slurm_cores() -> float:
+    return _setting("SLURM_CPUS_PER_TASK", otherwise=_setting("SLURM_CPUS_ON_NODE"))
+
+
+def _setting(name: str, otherwise: float = math.inf) -> float:
+    """A positive number in the environment. OpenMP's may be a list, whose first is the outermost level."""
+    first = os.environ.get(name, "").partition(",")[0].strip()
+    return int(first) if first.isdecimal() and int(first) else otherwise
+
+
+def _in_use(measure: str) -> int:
+    """The bytes that this process has already, where the system tells."""
+    with suppress(OSError):
+        if found := re.search(rf"{measure}:\s*(\d+) kB", (cgroups.PROCESS / "status").read_text(errors="replace")):
+            return 1024 * int(found[1])
+    return 0

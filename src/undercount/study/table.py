@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, Literal
@@ -75,6 +75,8 @@ class Source:
         What each step of a selection took out.
     taxonomy_added : bool
         Whether the taxonomy came from another file. It is then not written into a table of text.
+    files : tuple of str
+        All that the study was read from. No output may replace one of them.
 
     Examples
     --------
@@ -90,6 +92,7 @@ class Source:
     notes: tuple[str, ...] = ()
     removed: tuple[Removal, ...] = ()
     taxonomy_added: bool = False
+    files: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def sentences(self) -> list[str]:
         return [*self.notes, *map(str, self.removed)]
@@ -124,6 +127,11 @@ class CountTable:
     metadata: pd.DataFrame | None = None
     with_rare_taxa: SparseCounts | None = None  # the counts before `min_prevalence`
     tree: Tree | None = None
+
+    def also_from(self, files: Iterable[str]) -> CountTable:
+        """The same table, with these among its source's files."""
+        known = tuple(dict.fromkeys([*self.source.files, *files]))
+        return self if known == self.source.files else replace(self, source=replace(self.source, files=known))
 
     @classmethod
     def from_values(

@@ -1,0 +1,108 @@
+"""Threads and memory follow what the job was given."""
+
+import os
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from undercount import estimate
+from undercount.errors import TooLargeError
+from undercount.runtime import cgroups, machine
+from undercount.runtime.machine import require_memory, thread_count
+
+GIB = 2**30
+
+
+@pytest.fixture
+def node(tmp_path, monkeypatch):
+    """A machine of 64 cores and no limits. Call it to lay out files, where {} stands for their folder."""
+    for name in [name for name in os.environ if name.startswith(("SLURM_", "OMP_"))]:
+        monkeypatch.delenv(name)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(cgroups, "PROCESS", tmp_path)
+
+    def lay_out(files):
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text.format(tmp_path) + "\n")
+
+    return lay_out
+
+
+def assert_room(size, name):
+    require_memory(size, "It", "")
+    with pytest.raises(TooLargeError, match=name):
+        require_memory(size + 1, "It", "")
+
+
+VERSION_2 = {
+    "cgroup": "0::/job/step",
+    "mountinfo": "30 20 0:26 / {}/all rw shared:4 - cgroup2 cgroup2 rw",
+    "all/job/cpu.max": "250000 100000",
+    "all/job/memory.max": str(GIB),
+    "all/job/step/cpu.max": "max 100000",
+    "all/job/step/memory.max": "max",
+}
+VERSION_1_IN_A_CONTAINER = {
+    "cgroup": "4:memory:/docker/a\n3:cpu,cpuacct:/docker/a/b\n0::/",
+    "mountinfo": "1 0 0:1 /docker/a {0}/c rw - cgroup cgroup rw,cpu,cpuacct\n"
+    "2 0 0:2 /docker/a {0}/m rw - cgroup cgroup rw,memory",
+    "c/cpu.cfs_quota_us": "-1",
+    "c/cpu.cfs_period_us": "100000",
+    "c/b/cpu.cfs_quota_us": "150000",
+    "c/b/cpu.cfs_period_us": "50000",
+    "m/memory.limit_in_bytes": str(GIB),
+}
+
+
+@pytest.mark.parametrize("files", [VERSION_2, VERSION_1_IN_A_CONTAINER])
+def test_control_groups(node, files):
+    node(files | {"status": "RssAnon:\t  1024 kB"})
+    assert (thread_count(None), thread_count(8)) == (3, 8)
+    assert_room(GIB - 2**20, "cgroup")
+
+
+@pytest.mark.parametrize(
+    ("settings", "threads"),
+    [
+        ({}, 64),
+        ({"SLURM_CPUS_PER_TASK": "4", "SLURM_CPUS_ON_NODE": "16"}, 4),
+        ({"SLURM_CPUS_PER_TASK": "4", "OMP_NUM_THREADS": "2,1"}, 2),
+        ({"OMP_NUM_THREADS": "500"}, 64),
+        ({"OMP_NUM_THREADS": "0", "SLURM_CPUS_PER_TASK": "many"}, 64),
+    ],
+)
+def test_threads_from_the_environment(node, monkeypatch, settings, threads):
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    assert (thread_count(None), thread_count(7)) == (threads, 7)
+
+
+def test_memory_from_slurm(node, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "0")  # all of it
+    require_memory(GIB, "It", "")
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "256")
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "2")
+    assert_room(GIB // 2, "Slurm")
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1024")
+    assert_room(GIB, "Slurm")
+
+
+@pytest.mark.parametrize(("limit", "measure", "flag"), [("RLIMIT_AS", "VmSize", "-v"), ("RLIMIT_DATA", "VmData", "-d")])
+def test_ulimit_less_what_is_in_use(node, monkeypatch, limit, measure, flag):
+    node({"status": f"{measure}:\t{2**20} kB"})
+    monkeypatch.setattr(machine, "ulimit", lambda name: 2 * GIB if name == limit else np.inf)
+    assert_room(GIB, f"ulimit {flag}")
+    assert thread_count(None) == 2
+
+
+def test_only_what_is_held_is_refused(node, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "150")
+    counts = sparse.eye_array(20_000, format="csr") * 5
+    with pytest.raises(TooLargeError, match="The fit of 20,000 samples x 20,000 taxa"):
+        estimate(counts)
+    result = estimate(counts, "pseudocount")
+    assert next(result.blocks()).shape[1] == 20_000
+    with pytest.raises(TooLargeError, match="blocks"):
+        result.composition  # noqa: B018
