@@ -7,10 +7,14 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from undercount import ConvergenceWarning, InputError, Nuclear, estimate, read_table, simulate
+from undercount.estimators.nuclear import tuning
+from undercount.estimators.nuclear.rows import lowest_tilted_likelihood
 from undercount.estimators.nuclear.search import search
 from undercount.estimators.nuclear.tuning import cell_splits, theorem_lambda
 from undercount.losses import kl
+from undercount.runtime.arrays import close
 from undercount.runtime.progress import silent
+from undercount.stats.thinning import split_reads
 
 
 def random_counts(seed, shape=(8, 6)):
@@ -41,6 +45,16 @@ def test_solvers_against_cvxpy(shape, settings):
         excess = objective(counts, result.composition.to_numpy(), settings[0]) / optimum - 1
         assert -1e-7 < excess < allowed
         assert excess < result.summary()["fit"]["duality_gap"] + 1e-7
+
+
+@pytest.mark.parametrize("upper", [0.05, 1])
+def test_the_lower_bound_is_tight_on_sparse_rows(upper):
+    rng = np.random.default_rng(0)
+    weights, dual = rng.poisson(0.1, (4, 80)) / 32, rng.normal(0, 0.05, (4, 80))
+    x = cp.Variable(weights.shape)
+    tilted = cp.sum(cp.multiply(dual, x) - cp.multiply(weights, cp.log(x)))
+    optimum = cp.Problem(cp.Minimize(tilted), [cp.sum(x, axis=1) == 1, x >= 1e-3, x <= upper]).solve(cp.CLARABEL)
+    assert lowest_tilted_likelihood(weights, dual, 1e-3, float(upper)) == pytest.approx(optimum, rel=1e-6)
 
 
 def test_reaches_the_certified_optima_of_real_tables(shared):
@@ -89,11 +103,28 @@ def test_a_given_value_is_kept_and_the_other_tuned(community, tune, settings, ke
     assert trials[tuned].nunique() > 5 and fit[tuned] == trials[tuned][trials.score.idxmin()]
 
 
+@pytest.mark.parametrize("frugal", [False, True])
 @pytest.mark.parametrize("best", [(0.003, 0.02), (10, 1e-6), (2e-6, 0.3)])
-def test_search_finds_minima_beyond_its_scans(best):
-    trials = search(lambda *point: np.sum(np.log(np.divide(point, best)) ** 2), None, None, silent)
+def test_search_finds_minima_beyond_its_scans(best, frugal):
+    trials = search(lambda *point: np.sum(np.log(np.divide(point, best)) ** 2), None, None, silent, frugal)
     found = min(trials, key=lambda trial: trial.score)
     assert (found.lambda_, found.alpha) == pytest.approx(best, rel=0.16)
+
+
+def test_a_frugal_scan_crosses_a_plateau_and_ends_at_the_first_rise():
+    trials = search(lambda lambda_, _: {-2: 0, -1: 2, 0: 3}.get(round(np.log10(lambda_)), 1), None, 0.1, silent, True)
+    assert min(trial.score for trial in trials) == 0
+    assert max(trial.lambda_ for trial in trials) == pytest.approx(0.1)
+
+
+def test_frugal_tuning_predicts_as_well_in_fewer_trials(shared, monkeypatch):
+    kept, held = split_reads(read_table(shared / "tables/throat.tsv.gz").counts, 0.8, np.random.default_rng(0))
+    thorough = estimate(kept, "nuclear")
+    monkeypatch.setattr(tuning, "FRUGAL_CELLS", 0)
+    frugal = estimate(kept, "nuclear")
+    target = close(held.toarray())
+    assert kl(target, frugal.composition.to_numpy()) < 1.005 * kl(target, thorough.composition.to_numpy())
+    assert len(frugal.summary()["fit"]["tuning"]) < len(thorough.summary()["fit"]["tuning"])
 
 
 def test_cell_folds_hide_a_fifth_of_the_cells_in_a_fifth_of_the_rows():

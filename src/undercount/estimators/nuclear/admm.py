@@ -33,28 +33,27 @@ def solve_admm(
 
     for iteration in range(1, max_iterations + 1):
         low_rank = shrink(state, problem.lambda_ / rho)
-        dual = rho * (state - low_rank)
         composition = likelihood_prox(
             problem.weights, 2 * low_rank - state, rho, problem.lower, problem.upper, multipliers
         )
-        state = accelerator.next(state, RELAXATION * (composition - low_rank))
         if iteration % CHECK_EVERY == 1:
-            earlier_low_rank, earlier_dual = low_rank, dual
-        if iteration % CHECK_EVERY and iteration not in (FIRST_CHECK, max_iterations):
-            continue
-
-        objective = problem.objective(composition)
-        gap = problem.gap(objective, dual)
-        # Asking more of the first check keeps a warm start from passing before it has moved.
-        if gap <= (tolerance / 100 if iteration == FIRST_CHECK else tolerance):
-            break
-        progress("Solving", np.log(min(gap, 1)) / np.log(np.clip(tolerance, 1e-16, 0.5)))
-        factor = _rebalancing(rho * (low_rank - earlier_low_rank), dual - earlier_dual, iteration)
-        if factor != 1:
-            rho *= factor
-            multipliers /= factor
-            state = low_rank + dual / rho
-            accelerator.reset()
+            earlier_low_rank, earlier_dual = low_rank, rho * (state - low_rank)
+        if iteration % CHECK_EVERY == 0 or iteration in (FIRST_CHECK, max_iterations):
+            dual = rho * (state - low_rank)
+            objective = problem.objective(composition)
+            gap = problem.gap(objective, dual)
+            # Asking more of the first check keeps a warm start from passing before it has moved.
+            if gap <= (tolerance / 100 if iteration == FIRST_CHECK else tolerance):
+                break
+            progress("Solving", np.log(min(gap, 1)) / np.log(np.clip(tolerance, 1e-16, 0.5)))
+            factor = _rebalancing(rho * (low_rank - earlier_low_rank), dual - earlier_dual, iteration)
+            if factor != 1:
+                rho *= factor
+                multipliers /= factor
+                state = low_rank + dual / rho
+                accelerator.reset()
+                continue
+        state = accelerator.next(state, RELAXATION * (composition - low_rank))
 
     convergence = Convergence("relative duality gap", gap, tolerance, iteration)
     return Solution(problem.project(composition), objective, gap, convergence, dual / (problem.lambda_ or 1))

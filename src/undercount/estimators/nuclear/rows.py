@@ -58,23 +58,42 @@ def _prox_row(
 def lowest_tilted_likelihood(weights: Floats, dual: Floats, lower: float, upper: float) -> float:
     """A lower bound on the minimum of -sum weights * log X + <dual, X> over the bounded simplex.
 
-    Any multiplier gives a valid bound. Bisection finds the best one.
+    Any multiplier gives a valid bound.
     """
     bound = 0.0
     for i in range(len(dual)):
         row, tilt = weights[i], dual[i]
-        low, high = -tilt.max() - 1e-300, row.max() * len(row) - tilt.min() + 1e-300
-        for _ in range(48):
-            middle = (low + high) / 2
-            total = 0.0
-            for j in range(len(row)):
-                total += _cheapest(row[j], tilt[j] + middle, lower, upper)
-            low, high = (middle, high) if total > 1 else (low, middle)
-        bound -= high
+        multiplier = _best_multiplier(row.copy(), tilt.copy(), lower, upper)
+        bound -= multiplier
         for j in range(len(row)):
-            x = _cheapest(row[j], tilt[j] + high, lower, upper)
-            bound += (tilt[j] + high) * x - (row[j] * np.log(x) if row[j] > 0 else 0.0)
+            x = _cheapest(row[j], tilt[j] + multiplier, lower, upper)
+            bound += (tilt[j] + multiplier) * x - (row[j] * np.log(x) if row[j] > 0 else 0.0)
     return bound
+
+
+@kernel
+def _best_multiplier(weights: Floats, tilt: Floats, lower: float, upper: float) -> float:
+    """Bisect for the multiplier at which the cheapest row sums to 1. Overwrites both arrays.
+
+    A cell on the floor at the bracket's low end stays there, so it leaves the sum. In a sparse row most do.
+    """
+    p = live = len(weights)
+    low, high = -tilt.max() - 1e-300, weights.max() * p - tilt.min() + 1e-300
+    for _ in range(48):
+        middle = (low + high) / 2
+        total, lifted = (p - live) * lower, 0
+        for j in range(live):
+            x = _cheapest(weights[j], tilt[j] + middle, lower, upper)
+            total += x
+            lifted += x > lower
+        low, high = (middle, high) if total > 1 else (low, middle)
+        if total > 1 and lifted < live / 2:  # packing does not vectorise, so it has to be worth a pass
+            kept = 0
+            for j in range(live):
+                weights[kept], tilt[kept] = weights[j], tilt[j]
+                kept += _cheapest(weights[j], tilt[j] + low, lower, upper) > lower
+            live = kept
+    return float(high)
 
 
 @kernel

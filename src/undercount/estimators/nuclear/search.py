@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from undercount.runtime.progress import Progress
 
@@ -9,6 +10,7 @@ STEPS_A_DECADE = 8
 # Lattice positions: the scans that open the search, and how far it may widen beyond them.
 LAMBDA_SCAN, LAMBDA_LIMITS = (-32, -24, -16, -8, 0), (-56, 16)  # 1e-4 to 1, within 1e-7 to 100
 ALPHA_SCAN, ALPHA_LIMITS = (8, 0, -8, -16, -24, -32), (-80, 24)  # odds; alpha 0.91 to 1e-4
+FRUGAL_LAMBDA_SCAN = (-40, *LAMBDA_SCAN)  # from 1e-5, where a fit takes the fewest iterations
 STRIDES = (4, 2, 1)
 WORTHWHILE = 1e-5  # a smaller gain in KL is below the accuracy of the trial fits
 TYPICAL_TRIALS = 30
@@ -22,11 +24,16 @@ class Trial:
 
 
 def search(
-    score: Callable[[float, float], float], lambda_: float | None, alpha: float | None, progress: Progress
+    score: Callable[[float, float], float],
+    lambda_: float | None,
+    alpha: float | None,
+    progress: Progress,
+    frugal: bool = False,
 ) -> list[Trial]:
     """Scan each free parameter by decades, then walk downhill in ever shorter strides.
 
     The walk passes the end of a scan if the best value lies there. A value that is given stays fixed.
+    A `frugal` scan goes up from its smallest value and ends at the first rise in the score.
     """
     trials: dict[tuple[int, int], Trial] = {}
 
@@ -38,6 +45,13 @@ def search(
             trials[point] = Trial(*values, score(*values))
         return trials[point].score
 
+    def scan(points: list[tuple[int, int]]) -> tuple[int, int]:
+        if frugal:
+            points = sorted(points)
+            rises = (ahead for here, ahead in pairwise(points) if score_at(here) + WORTHWHILE < score_at(ahead))
+            points = points[: points.index(next(rises, points[-1])) + 1]
+        return min(points, key=score_at)
+
     def neighbours(point: tuple[int, int], stride: int) -> list[tuple[int, int]]:
         x, y = point
         along_lambda = [(x - stride, y), (x + stride, y)] if lambda_ is None else []
@@ -48,11 +62,12 @@ def search(
             if LAMBDA_LIMITS[0] <= x <= LAMBDA_LIMITS[1] and ALPHA_LIMITS[0] <= y <= ALPHA_LIMITS[1]
         ]
 
-    best = LAMBDA_SCAN[0], ALPHA_SCAN[0]
+    lambda_scan = FRUGAL_LAMBDA_SCAN if frugal else LAMBDA_SCAN
+    best = lambda_scan[0], ALPHA_SCAN[0]
     if alpha is None:
-        best = min(((best[0], y) for y in ALPHA_SCAN), key=score_at)
+        best = scan([(best[0], y) for y in ALPHA_SCAN])
     if lambda_ is None:
-        best = min(((x, best[1]) for x in LAMBDA_SCAN), key=score_at)
+        best = scan([(x, best[1]) for x in lambda_scan])
     for stride in STRIDES:
         while better := next(
             (near for near in neighbours(best, stride) if score_at(near) < score_at(best) - WORTHWHILE), None

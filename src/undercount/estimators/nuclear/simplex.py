@@ -6,17 +6,21 @@ from undercount.runtime.arrays import Floats
 from undercount.runtime.jit import kernel
 
 
-@kernel
 def project(points: Floats, lower: float, upper: float) -> Floats:
     """The Euclidean projection of each row: the paper's Algorithm 1, in O(p log p).
 
     The answer is clip(x - shift). Its sum is piecewise linear in the shift, with a knot wherever an
     entry leaves the upper bound or meets the lower one. Walk the sorted knots until the sum crosses 1.
     """
+    return _walk_knots(points, np.sort(points), lower, upper)  # NumPy's sort is vectorised, and numba's is not
+
+
+@kernel
+def _walk_knots(points: Floats, sorted_points: Floats, lower: float, upper: float) -> Floats:
     projected = np.empty_like(points)
     p = points.shape[1]
     for i in range(len(points)):
-        ordered = np.sort(points[i])
+        ordered = sorted_points[i]
         shift, excess = ordered[0] - upper, p * upper - 1
         released = floored = 0
         while floored < p and excess > 0:

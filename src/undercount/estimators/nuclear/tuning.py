@@ -1,5 +1,7 @@
 """Three ways to choose lambda and alpha."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,16 +21,16 @@ ENOUGH_HELD_OUT_READS = 10_000  # smaller tables are split several times, to ste
 DELTA = 7  # the smallest that Theorem 1 allows
 # A trial fit only has to rank the settings. It uses ADMM, since APG gets nowhere in so few steps.
 TRIAL_TOLERANCE, TRIAL_ITERATIONS = 1e-4, 60
+FRUGAL_CELLS = 100_000  # up to here, even the trials that are far from the best cost only a second or two
 
 
-@dataclass
+@dataclass(frozen=True)
 class Split:
     """Counts to fit, and the proportions that the fit's `rows` should predict."""
 
     training: Integers
     rows: Flags
     target: Floats
-    last: Solution | None = None
 
 
 def tune(counts: SparseCounts, settings: Nuclear, seed: int, progress: Progress) -> tuple[float, float, list[Trial]]:
@@ -45,15 +47,24 @@ def tune(counts: SparseCounts, settings: Nuclear, seed: int, progress: Progress)
     # The best lambda goes as 1 / sqrt(reads), so a fit to fewer reads needs a larger one.
     inflation = KEPT_READS**-0.5 if by_reads else 1
 
-    def score(lambda_: float, alpha: float) -> float:
-        scores = []
-        for split in splits:
-            problem = Problem.of(split.training, lambda_ * inflation, alpha, settings.beta)
-            split.last = solve_admm(problem, TRIAL_TOLERANCE, TRIAL_ITERATIONS, split.last)
-            scores.append(kl(split.target, split.last.composition[split.rows]))
-        return float(np.mean(scores))
+    frugal = math.prod(counts.shape) > FRUGAL_CELLS
+    starts: Sequence[Solution | None] = [None] * len(splits)
+    lowest = np.inf
 
-    trials = search(score, lambda_, alpha, progress)
+    def score(lambda_: float, alpha: float) -> float:
+        nonlocal starts, lowest
+        problems = (Problem.of(split.training, lambda_ * inflation, alpha, settings.beta) for split in splits)
+        fits = [
+            solve_admm(problem, TRIAL_TOLERANCE, TRIAL_ITERATIONS, start)
+            for problem, start in zip(problems, starts, strict=True)
+        ]
+        loss = float(np.mean([kl(s.target, fit.composition[s.rows]) for s, fit in zip(splits, fits, strict=True)]))
+        # The search steps out from its best point, so that fit is nearer to the next than a rejected one is.
+        if loss < lowest or not frugal:
+            starts, lowest = fits, min(loss, lowest)
+        return loss
+
+    trials = search(score, lambda_, alpha, progress, frugal)
     best = min(trials, key=lambda trial: trial.score)
     return best.lambda_, best.alpha, trials
 
