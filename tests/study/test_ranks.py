@@ -103,10 +103,12 @@ def test_nested_columns_of_a_frame_are_warned_of():
 def test_short_names():
     named = {
         "4b5eeb300368260019c1fbc7a3c718fc": ("k__Bacteria; g__Bacteroides; s__", "Bacteroides (4b5eeb30)"),
-        "ACGT" * 10: ("k__Bacteria; g__Bacteroides; s__ovatus", "Bacteroides ovatus (ACGTACGT)"),
-        "ACGT" * 11: ("k__Bacteria; g__Bacteroides; s__ovatus", "Bacteroides ovatus (ACGTACGT) #2"),
+        "ACGT" * 10: ("k__Bacteria; g__Bacteroides; s__ovatus", "Bacteroides ovatus (ACGTACGT 9889)"),
+        "ACGT" * 11: ("k__Bacteria; g__Bacteroides; s__ovatus", "Bacteroides ovatus (ACGTACGT dfbb)"),
         "Otu007": ("Bacteria;Lachnospiraceae;Lachnospiraceae_unclassified", "Lachnospiraceae (Otu007)"),
         "ASV1": ("d__Bacteria; g__Rothia; s__uncultured_bacterium", "Rothia (ASV1)"),
+        "a_long_id_number_1": ("g__Rothia", "Rothia (a_long_i)"),
+        "a_long_id_number_2": ("g__Rothia", "Rothia (a_long_i) #2"),
         "ASV2": ("Unassigned", "Unassigned (ASV2)"),
     }
     taxonomy = pd.DataFrame({"Taxon": [lineage for lineage, _ in named.values()]})

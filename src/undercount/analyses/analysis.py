@@ -24,6 +24,7 @@ from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
+from undercount.stats.ordination import common_floor
 from undercount.study.design import Reference, Request
 from undercount.study.ranks import at_rank
 from undercount.study.table import CountTable
@@ -169,9 +170,10 @@ def _genera(table: CountTable) -> CountTable | None:
 def _between_samples(result: Estimate, plan: Plan, everyone: Plan, permutations: int, progress: Progress) -> Any:
     found: dict[str, Any] = {"distances": {}, "ordinations": {}}
     metrics, tests = community.default_metrics(result.table), []
+    floor = common_floor(result.table.depth, result.restoration)  # the plan has named the samples that cannot set it
     for done, metric in enumerate(metrics):
         progress("Comparing communities", done / len(metrics))
-        space = fitted_of(result).space(metric, None)
+        space = fitted_of(result).space(metric, floor if metric == "aitchison" else None)
         found["distances"][metric], found["ordinations"][metric] = space.distances, space.ordination()
         if metric == "aitchison":
             found["drivers"] = axes.drivers(space, found["ordinations"][metric], result.table.taxon_ids)

@@ -12,7 +12,7 @@ import pandas as pd
 from undercount.analyses.depth_check import Matched, matched_counts
 from undercount.analyses.plan import Plan
 from undercount.analyses.shuffling import Shuffling
-from undercount.errors import as_whole
+from undercount.errors import as_whole, counted
 from undercount.formats.inputs import as_names, as_study
 from undercount.methods import Metric
 from undercount.results.estimate import Estimate, fitted_of
@@ -96,7 +96,10 @@ def tests_of(
         for row, adjusted in zip(pairs, holm(np.array([row["p_value"] for row in pairs])), strict=True):
             row["adjusted_p_value"] = adjusted
         rows += found
-    return pd.DataFrame(rows).assign(metric=metric).reindex(columns=COLUMNS)
+    tests = pd.DataFrame(rows).assign(metric=metric).reindex(columns=COLUMNS)
+    if shallow := len(everyone.metadata) - len(plan.metadata):
+        tests["note"] = (tests.note + f" It includes {counted(shallow, 'nearly empty sample')}.").str.strip()
+    return tests
 
 
 def _among(between: Floats, samples: Flags) -> Floats:

@@ -51,6 +51,8 @@ def reference_taxa(table: CountTable, relative_to: Sequence[str]) -> Flags:
     chosen, absent = taxa_named(table, relative_to)
     if absent:
         raise InputError(f"No taxon is called {listed(absent)}. `relative_to` is typical, sample, or names of taxa.")
+    if not table.counts[:, ~chosen].nnz:
+        raise InputError("`relative_to` names every taxon that has reads, which leaves none to test. Name fewer.")
     return chosen
 
 
@@ -73,7 +75,7 @@ def of_whole_sample(counts: SparseCounts, plan: Plan) -> Denominator:
 
 
 def of_typical_taxon(
-    counts: SparseCounts, plan: Plan, insist: bool, pipeline: Pipeline, rng: np.random.Generator
+    counts: SparseCounts, plan: Plan, insist: bool, pipeline: Pipeline, rng: np.random.Generator, kind: str
 ) -> Denominator:
     """Unless the user insists, a term for which there is no typical taxon gets the whole sample."""
     depth, shifts, variances, names = of_whole_sample(counts, plan)
@@ -90,7 +92,7 @@ def of_typical_taxon(
         question, largest = max(own, key=lambda pair: abs(pair[1].mean))
         untenable = not insist and any(s.dissent > (SOME if abs(s.mean) > HUGE_SHIFT else MOST) for _, s in own)
         if untenable or abs(largest.mean) > LARGE_SHIFT:
-            warnings.warn(_about(question, largest, untenable), UndercountWarning, stacklevel=4)
+            warnings.warn(_about(question, largest, untenable, kind), UndercountWarning, stacklevel=4)
         for question, shift in () if untenable else own:
             column = int(np.argmax(question.weights))
             per_unit = 1 / (plan.span(question) * question.weights[column])
@@ -116,8 +118,8 @@ def _shifts(counts: Floats, size: Floats, plan: Plan, questions: list[Question])
     return shifts
 
 
-def _about(question: Question, shift: Shift, untenable: bool) -> str:
-    fact = f"With {quoted(question.name)}, the typical taxon's share of the reads is {fold(shift.mean)}"
+def _about(question: Question, shift: Shift, untenable: bool, kind: str) -> str:
+    fact = f"With {quoted(question.name)}, the typical {kind}'s share of the reads is {fold(shift.mean)}"
     if untenable:
         return (
             f"{fact}, and many taxa differ from it. Where most taxa change no taxon is typical, so this term's "

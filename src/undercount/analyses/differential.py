@@ -112,7 +112,7 @@ def differential_abundance(
 def taxon_tests(
     table: CountTable, plan: Plan, asked: Asked, progress: Progress = silent, summed_from: CountTable | None = None
 ) -> pd.DataFrame:
-    """If the table was `summed_from` another, `relative_to` names taxa of that one."""
+    """If the table is of genera, `summed_from` another, `relative_to` names taxa of that one."""
     require_memory(8 * table.shape[0] * table.shape[1], "The test", "Use `rank` or `min_prevalence`.")
     rng, unit = np.random.default_rng(asked.seed), common_factor(table.as_sequenced)
     counts = divided(table.counts[plan.tested], unit)
@@ -124,7 +124,8 @@ def taxon_tests(
     elif denominator.SAMPLE in asked.relative_to:
         relative = denominator.of_whole_sample(counts, plan)
     else:
-        relative = denominator.of_typical_taxon(counts, plan, bool(asked.relative_to), pipeline, rng)
+        kind = "genus" if summed_from else "taxon"
+        relative = denominator.of_typical_taxon(counts, plan, bool(asked.relative_to), pipeline, rng, kind)
     references = np.zeros(table.shape[1], bool) if summed_from else references
 
     rows, notes, unthinned = [], [f"{ADJUSTMENT}{OVER_PAIRS * asked.pairwise}."], None

@@ -75,16 +75,16 @@ def tests_of(result: Estimate, plan: Plan, moments: Floats, pairwise: bool) -> p
         for place, index in enumerate(INDICES):
             note = matched.note + UNSAFE_RICHNESS * (erased and index == "richness") if matched else ""
             for answers in zip(*(_answers(plan, term, values[:, place], pairwise) for values in versions), strict=True):
-                rows.append(_more_cautious(answers) | {"index": index, "note": note})
+                rows.append(_more_cautious(answers, note) | {"index": index})
     tests = pd.DataFrame(rows).reindex(columns=COLUMNS)
     return tests.sort_values("index", key=lambda names: names.map(INDICES.index), kind="stable", ignore_index=True)
 
 
-def _more_cautious(answers: tuple[dict[str, Any], ...]) -> dict[str, Any]:
+def _more_cautious(answers: tuple[dict[str, Any], ...], note: str) -> dict[str, Any]:
     """Two answers that point opposite ways bear each other out in nothing."""
     chosen = max(answers, key=lambda answer: answer["p_value"])
     opposed = answers[0].get("effect", 0) * answers[-1].get("effect", 0) < 0
-    return chosen | {"p_value": 1.0} if opposed else chosen
+    return chosen | ({"p_value": 1.0, "note": f"{note} The two point opposite ways."} if opposed else {"note": note})
 
 
 def _plain_indices(matched: Matched) -> Floats:

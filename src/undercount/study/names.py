@@ -1,5 +1,6 @@
 """The short name by which a person reads a taxon."""
 
+import hashlib
 import re
 from collections import Counter
 
@@ -7,7 +8,8 @@ from undercount.study.lineage import GENUS, SPECIES, Lineage, fields, lineages_o
 from undercount.study.table import CountTable
 
 WHOLE_ID, START_OF_ID = 14, 8  # characters: the longest id that is shown whole, and how much of a longer one
-UNREADABLE = re.compile(r"[ACGTUNacgtun]{30,}|[0-9a-f]{32,}")  # a sequence or a hash
+SEQUENCE = re.compile(r"[ACGTUNacgtun]{30,}")
+UNREADABLE = re.compile(rf"{SEQUENCE.pattern}|[0-9a-f]{{32,}}")  # or a hash
 
 
 def short_names(table: CountTable) -> list[str]:
@@ -36,9 +38,16 @@ def _short_name(taxon: str, lineage: Lineage, deepest: float) -> str:
         genus, name = next((clade.name for clade in named if clade.level == GENUS), ""), name.replace("_", " ")
         name = f"{genus} {name}".strip() if name[0].islower() else name
     if UNREADABLE.fullmatch(name):
-        return f"Taxon {taxon[:START_OF_ID]}"
+        return f"Taxon {_start(taxon)}"
     if len(fields(taxon)) > 1:  # the id is the lineage
         return f"{name} (unclassified)" if named and 0 <= named[-1].level <= deepest - 1 else name
     if lineage and taxon in (name, lineage[-1].text):
         return name if named else taxon
-    return f"{name} ({taxon if len(taxon) <= WHOLE_ID else taxon[:START_OF_ID]})"
+    return f"{name} ({_start(taxon)})"
+
+
+def _start(taxon: str) -> str:
+    """Sequences mostly start alike, so theirs goes on with that of their MD5, which is QIIME's id for them."""
+    if SEQUENCE.fullmatch(taxon):
+        return f"{taxon[:START_OF_ID]} {hashlib.md5(taxon.encode(), usedforsecurity=False).hexdigest()[:4]}"
+    return taxon if len(taxon) <= WHOLE_ID else taxon[:START_OF_ID]
