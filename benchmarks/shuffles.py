@@ -38,7 +38,7 @@ def runs(data, name, shuffle, formula, number):
     codes, subjects = pd.factorize(metadata.subject)
     for seed in range(number):
         labelled = metadata.assign(label=shuffle(len(subjects), np.random.default_rng(seed))[codes])
-        tests = undercount.differential_abundance(table, labelled, formula=formula).dropna(subset="p_value")
+        tests = undercount.differential_abundance(table, labelled, formula=formula, threads=1).dropna(subset="p_value")
         for term, rows in tests[tests.term.str.contains("label")].groupby("term"):
             found = {"runs with a find": (rows.q_value < 0.05).any(), "p < 0.05": (rows.p_value < 0.05).mean()}
             yield {"table": name, "labels": shuffle.__name__, "term": term, **found}

@@ -44,7 +44,7 @@ def ours(counts, metadata):
     covariates = list(metadata.columns.drop("subject", errors="ignore"))
     subject = "subject" if "subject" in metadata else None
     with warnings.catch_warnings(action="ignore", category=undercount.UndercountWarning):  # the trials are hard
-        tests = undercount.differential_abundance(counts, metadata, covariates, subject=subject)
+        tests = undercount.differential_abundance(counts, metadata, covariates, subject=subject, threads=1)
     return tests[tests.term.str.startswith("group")]
 
 
