@@ -36,10 +36,19 @@ def test_finds_a_change_at_its_size_and_leaves_the_rest(null):
     group = tests[:100]
     assert np.mean(group.q_value[CHANGED] < 0.05) > 0.8 and np.mean(group.p_value[~CHANGED] < 0.05) < 0.1
     assert group.effect[CHANGED].mean() == pytest.approx(-np.log(6), rel=0.15)
-    truth = -np.log(6) * CHANGED
-    assert np.mean((group.low < truth) & (truth < group.high)) > 0.9
     in_a = close(spiked[metadata.group == "a"].to_numpy())[:, :100]
     np.testing.assert_allclose([group.mean_share, group.prevalence], [in_a.mean(axis=0), (in_a > 0).mean(axis=0)])
+
+
+@pytest.mark.filterwarnings("ignore:With 'second")
+def test_intervals_cover(null):
+    # The taxa of one split share their luck, so several are pooled.
+    truth, covered = np.log(6) * CHANGED, []
+    for seed in range(8):
+        second = pd.Series(np.random.default_rng(seed).permutation(120) < 60, null[0].index, name="second")
+        tests = differential_abundance(raised(null[0], second), second, "second", relative_to="typical")
+        covered.append((tests.low < truth) & (truth < tests.high))
+    assert np.mean(covered) > 0.9
 
 
 @pytest.mark.parametrize("loss", [Detection(), Detection(10), Detection(2, half=4)])

@@ -24,7 +24,16 @@ def examples(page, languages):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/tutorial.md", "docs/api.md", "docs/integrations.md", "docs/detection.md", "docs/study.md", "docs/analyze.md", "docs/taxon-tests.md"],
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/api.md",
+        "docs/integrations.md",
+        "docs/detection.md",
+        "docs/study.md",
+        "docs/analyze.md",
+        "docs/taxon-tests.md",
+    ],
 )
 def test_examples_run(run, page):
     assert examples(page, "sh|python")

@@ -147,7 +147,7 @@ def taxon_tests(
     tests = pd.concat([pd.DataFrame(taxa | row) for row in rows], ignore_index=True)
     tests = tests.reindex(columns=["taxon_id", "term", *NUMBERS, *TEXTS])
     baselines = {row["term"]: row["baseline"] for row in rows if row["baseline"]}
-    erased = ["Small counts were erased here, and the matching of depths allows for that."] * pipeline.shows_loss
+    erased = [f"Small counts were erased: {pipeline.loss}. The test allows for that."] * bool(pipeline.loss)
     tests.attrs = {"baselines": baselines, "notes": notes, "restoration": erased}
     return tests
 

@@ -23,15 +23,17 @@ class Pipeline(NamedTuple):
 
     floors: Detection
     may_be_soft: bool
-    shows_loss: bool = False
+    loss: str = ""  # in words, if the table shows one
 
     @classmethod
     def of(cls, plain: SparseCounts, setting: DetectionSetting, unit: int) -> "Pipeline":
         if setting != "auto":
             return cls(Detection(1 if setting == "none" else -(-setting // unit)), False)
         found = apparent_detection(plain)
+        floors = Detection(found.minimum, found.share)
+        loss = str(floors) if floors.erases else "some of the smallest are missing" * found.erases
         # A table without ones must not get any.
-        return cls(Detection(max(found.minimum, min(int(plain.data.min()), 2)), found.share), True, found.erases)
+        return cls(Detection(max(found.minimum, min(int(plain.data.min()), 2)), found.share), True, loss)
 
 
 def thinned(counts: SparseCounts, kept: Floats, pipeline: Pipeline, rng: np.random.Generator) -> SparseCounts:
