@@ -43,7 +43,7 @@ def test_actions(actions, artifact, community):
 
 
 def test_visualizer(actions, artifact, community, tmp_path):
-    (visualization,) = actions["report"](artifact, metadata=qiime2.Metadata(community.metadata.rename_axis("id")))
+    (visualization,) = actions["report"](artifact, qiime2.Metadata(community.metadata.rename_axis("id")), "group")
     visualization.export_data(tmp_path)
     assert "Coloured by group" in (tmp_path / "index.html").read_text()
 

@@ -41,6 +41,7 @@ def fold_changes(counts: SparseCounts, size: Floats, design: Floats, weights: Fl
     weights = weights * size / (size + SHALLOW * np.median(size))
     weights = weights / weights.mean()
     distinct, row_of = np.unique(design, axis=0, return_inverse=True)
+    row_of = row_of.ravel()  # NumPy 2.0.0 keeps an axis
     (rows, taxa), p, columns = counts.tocoo().coords, counts.shape[1], design.shape[1]
     mean = (1 / size) @ counts / len(size) + PSEUDO_READS / size.sum()
     per_read, least = 1 / (size[rows] * mean[taxa]), (PSEUDO_READS / size.sum() / mean)[:, None]
@@ -63,5 +64,7 @@ def fold_changes(counts: SparseCounts, size: Floats, design: Floats, weights: Fl
     leverage = np.clip((inverse.reshape(p, -1) @ products.T * fitted)[:, row_of] * weights, 1e-12, 0.99)
     # Without a sample its fit falls by this share. The log of that is exact for a group's mean.
     fall = np.minimum(leverage / (1 - leverage) * (ratios - 1), 0.95)
-    jackknife = weights * fitted[:, row_of] / leverage * np.log1p(-fall)
+    # A capped cell rises and falls with its mean, so it magnifies the others' influence.
+    following = np.bincount(taxa, weights[rows] * CAP * fitted.ravel()[places] * (rates < seen), p) / (fitted @ heft)
+    jackknife = weights * fitted[:, row_of] / leverage * np.log1p(-fall) / np.maximum(1 - following, 0.5)[:, None]
     return FoldChanges(coefficients, inverse, distinct, row_of, weights, fitted, jackknife, counts.sum(axis=0))

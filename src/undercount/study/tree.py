@@ -21,7 +21,7 @@ class Tree(NamedTuple):
         starts, stops = np.searchsorted(places[columns], [self.starts, self.stops])
         telling = (starts < stops) & (stops - starts < len(columns))
         runs, which = np.unique(np.c_[starts, stops][telling], axis=0, return_inverse=True)
-        lengths = np.bincount(which, self.lengths[telling], len(runs)).astype(float)
+        lengths = np.bincount(which.ravel(), self.lengths[telling], len(runs)).astype(float)
         return Branches(columns, runs[:, 0], runs[:, 1], lengths)
 
     def relabelled(self, taxon_ids: Sequence[str], labels: Sequence[str], reads: Floats) -> "Tree":
