@@ -83,7 +83,8 @@ def with_taxonomy(table: CountTable, given: pd.DataFrame) -> CountTable:
         raise InputError(f"The taxonomy has several lineages for {listed(clashing, 3)}. Keep one for each taxon.")
     lacking = np.array([name not in rows for name in ids])
     taxonomy = columns.iloc[[rows.get(name, [0])[0] for name in ids]].set_axis(list(table.taxon_ids))
-    taxonomy[lacking] = ["Unassigned" if key(name) in LINEAGE_HEADERS else "" for name in taxonomy.columns]
+    for name in taxonomy.columns:
+        taxonomy.loc[lacking, name] = "Unassigned" if key(name) in LINEAGE_HEADERS else ""
     if lacking.any():
         share = table.counts[:, lacking].sum(dtype=float) / table.counts.sum(dtype=float)
         message = (
