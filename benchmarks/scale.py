@@ -2,7 +2,6 @@
 
 import sys
 import tempfile
-import timeit
 from functools import partial
 from pathlib import Path
 
@@ -33,20 +32,6 @@ def multiplying(threads):
             return sum(pool.map(lambda _: (matrix @ matrix).size, range(200)))
 
     return job
-
-
-def wide(data, scratch):
-    undercount.write_table(undercount.CountTable.from_values(sparse_community(70, 70_000)), scratch / "wide.biom")
-    print("70 x 70,000, BIOM to TSV:", command(scratch / "wide.biom", "-o", scratch / "wide.tsv"))
-
-
-def hmp(data, scratch):
-    path = data / "tables/hmp_16s.tsv.gz"
-    ours = command(path, "-o", scratch / "hmp.h5ad")
-    print(f"hmp_16s to .h5ad: {ours}", flush=True)
-    counts = undercount.read_table(path).counts.astype(float).toarray()
-    svd = timeit.timeit(lambda: np.linalg.svd(counts, full_matrices=False), number=1)
-    print(f"one SVD: {svd:.1f} s; ratio {ours.seconds / svd:.2f}")
 
 
 def growth(data, scratch):
@@ -81,16 +66,8 @@ def text(data, scratch):
     print(f"gut_ibd: writing TSV over the fit {writing / fit:.2f}")
 
 
-def nuclear(data, scratch):
-    print(
-        "gut_ibd, tuned nuclear:",
-        command(data / "tables/gut_ibd.tsv.gz", "-o", scratch / "x.tsv", "--method", "nuclear"),
-    )
-
-
 if __name__ == "__main__":
-    # Those that measure memory come first, while this process is small.
-    parts = {part.__name__: part for part in (wide, nuclear, hmp, growth, threads, loss, text)}
+    parts = {part.__name__: part for part in (growth, threads, loss, text)}
     parser = arguments(__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
     options = parser.parse_args()
