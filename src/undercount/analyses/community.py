@@ -30,7 +30,7 @@ FEW_ARRANGEMENTS = 200
 MOST_CHECKED = 1500  # samples, in the check against matched counts
 
 
-class Space(NamedTuple):
+class Between(NamedTuple):
     """Distances, and which of a plan's samples they are between."""
 
     plan: Plan
@@ -81,7 +81,7 @@ def tests_of(
     result: Estimate, plan: Plan, everyone: Plan, metric: Metric, between: Floats, permutations: int
 ) -> pd.DataFrame:
     """`between` has the distances of all the table's samples. All with reads are tested, as vegan would."""
-    whole = Space(everyone, np.ones(len(everyone.metadata), bool), _among(between, everyone.tested))
+    whole = Between(everyone, np.ones(len(everyone.metadata), bool), _among(between, everyone.tested))
     rows = []
     for term in plan.design.terms:
         found = list(_rows(whole, term, metric, permutations, result.seed))
@@ -106,15 +106,15 @@ def _among(between: Floats, samples: Flags) -> Floats:
     return between if samples.all() else between[np.ix_(samples, samples)]
 
 
-def _matched_space(matched: Matched, plan: Plan, table: CountTable, metric: Metric, seed: int) -> Space:
+def _matched_space(matched: Matched, plan: Plan, table: CountTable, metric: Metric, seed: int) -> Between:
     samples = (np.random.default_rng(seed).permutation(len(matched.size)) < MOST_CHECKED) & (
         matched.counts.sum(axis=1) > 0
     )
     shares, floor = map(close, dense_blocks(matched.counts[samples])), float(1 / np.quantile(matched.size, 0.1))
-    return Space(plan, samples, distances(points_of(shares, table, metric, floor, samples.sum()), metric))
+    return Between(plan, samples, distances(points_of(shares, table, metric, floor, samples.sum()), metric))
 
 
-def _rows(space: Space, term: Term, metric: Metric, permutations: int, seed: int) -> Iterator[dict[str, Any]]:
+def _rows(space: Between, term: Term, metric: Metric, permutations: int, seed: int) -> Iterator[dict[str, Any]]:
     plan, name, levels = space.plan, space.plan.design.name(term), space.plan.levels(term)
     owners = [(), *(column.term for column in plan.design.columns)]
     own = np.array([owner == term for owner in owners])

@@ -46,8 +46,7 @@ class Plan:
         if shallow := list(table.sample_index[~tested]):
             message = (
                 f"Too few reads to be tested in {counted(len(shallow), 'sample')}: {listed(shallow, 50)}. Blanks and "
-                "failed samples would "
-                "blur the others' effects, so they take no part in tests of taxa or diversity."
+                "failed samples would blur the others' effects, so they take no part in tests of taxa or diversity."
             )
             warnings.warn(message, UndercountWarning, stacklevel=3)
         metadata = rows_for_covariates(table.metadata, table, formula.columns, tested)
@@ -124,20 +123,22 @@ class Plan:
         """The share of each sample's reads that leaves `size` unrelated to these terms. 1 if it is already."""
         logs, trend = np.log(size)[:, None], np.zeros(len(size))
         for term in terms:
-            fits = [
-                (q, c, c.reduce(logs))
-                for q in (*self.questions(term), *self.facets(term))
-                for c in [self.contrast(q, logs)]
-            ]
-            # Few subjects cannot prove a gap, but a twofold one does its harm all the same.
-            if any(self._follows(q, contrast, fit.z[0], fit.variance[0]) for q, contrast, fit in fits):
-                trend += sum(self.trend(q) * c.scale * fit.z[0] for q, c, fit in fits[: len(self.questions(term))])
+            questions = self.questions(term)
+            slopes, follow = zip(*(self._slope(question, logs) for question in questions), strict=True)
+            of_the_rest = (self._slope(facet, logs)[1] for facet in self.facets(term) if not facet.name)
+            if any(follow) or any(of_the_rest):
+                trend += sum(self.trend(question) * slope for question, slope in zip(questions, slopes, strict=True))
         trend = np.clip(trend, logs.min() - logs.mean(), None)
         return np.asarray(np.exp(trend.min() - trend))
 
-    def _follows(self, question: Question, contrast: Contrast, z: float, variance: float) -> bool:
-        t, gap = abs(z) / np.sqrt(variance), abs(z) * contrast.scale * self.span(question)
-        return bool(t > FOLLOWS or (gap > np.log(2) and special.stdtr(contrast.freedom, -t) < 0.05))
+    def _slope(self, question: Question, logs: Floats) -> tuple[float, bool]:
+        """The question's effect on the log sizes, and whether they are taken to follow it."""
+        contrast = self.contrast(question, logs)
+        fit = contrast.reduce(logs)
+        slope, t = contrast.scale * fit.z[0], abs(fit.z[0]) / np.sqrt(fit.variance[0])
+        # Few subjects cannot prove a gap, but a twofold one does its harm all the same.
+        is_wide = abs(slope) * self.span(question) > np.log(2) and special.stdtr(contrast.freedom, -t) < 0.05
+        return slope, bool(t > FOLLOWS or is_wide)
 
     def related(self, term: Term) -> list[Term]:
         """The terms that share a covariate with this one, itself among them."""

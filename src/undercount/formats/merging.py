@@ -7,7 +7,6 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +16,7 @@ from scipy import sparse
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted, require_type
 from undercount.formats.inputs import STUDY_OPTIONS, as_study, as_table
 from undercount.formats.options import ReadOptions
-from undercount.formats.read import read_counts, sample_name
+from undercount.formats.read import numbered, read_counts, sample_name
 from undercount.formats.taxon_union import TaxonUnion
 from undercount.runtime.arrays import Integers, SparseCounts
 from undercount.runtime.lazy import pd
@@ -129,21 +128,11 @@ def _stacked(parts: list[Part], taxa: list[str], taxonomy: pd.DataFrame | None, 
             )
         else:
             ids, note = (
-                _numbered(ids),
+                numbered(ids),
                 f"Numbered {counted(len(repeated), 'repeated sample id')}, in the tables' order.",
             )
         source = replace(source, notes=(*source.notes, note))
     return CountTable.from_values(counts, ids, taxa, source, taxonomy, metadata)
-
-
-def _numbered(ids: list[str]) -> list[str]:
-    taken, numbered = set(ids), dict[str, None]()
-    for name in ids:
-        if name in numbered:
-            name = next(new for number in count(2) if (new := f"{name}_{number}") not in taken)
-        taken.add(name)
-        numbered[name] = None
-    return list(numbered)
 
 
 def _source(parts: list[Part]) -> Source:

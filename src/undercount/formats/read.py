@@ -150,11 +150,16 @@ def _unique(counts: Any, ids: list[str], kind: str, raw: RawTable, options: Read
     )
     if options.duplicates == "sum":
         return group_columns(sparse.csr_array(counts), ids)
-    taken, times, numbered = set(ids), Counter[str](), []
+    return counts, numbered(ids)
+
+
+def numbered(ids: list[str]) -> list[str]:
+    """Each repeat of an id gets the next number that makes it unlike all the others."""
+    taken, times, distinct = set(ids), Counter[str](), []
     for name in ids:
         times[name] += 1
         while times[name] > 1 and f"{name}_{times[name]}" in taken:
             times[name] += 1
-        numbered.append(name if times[name] == 1 else f"{name}_{times[name]}")
-        taken.add(numbered[-1])
-    return counts, numbered
+        distinct.append(name if times[name] == 1 else f"{name}_{times[name]}")
+        taken.add(distinct[-1])
+    return distinct
