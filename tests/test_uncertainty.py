@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import CLEAN, split
-from scipy import stats
+from scipy import special, stats
 from scoring import miller_madow
 
 from undercount import InputError, estimate, simulate
-from undercount.estimators.factor.indices import index_moments
+from undercount.estimators.factor.indices import _geometric_mean, index_moments
 from undercount.runtime import arrays
 from undercount.stats.diversity import shannon, simpson
 
@@ -104,3 +104,9 @@ def test_no_posterior_fails_before_any_work(run, command):
 def test_no_posterior_in_python():
     with pytest.raises(InputError, match="posterior"):
         estimate([[1, 2]], "svt").draws(1)
+
+
+def test_the_continued_fraction_against_scipy():
+    shape = np.r_[0, np.geomspace(1e-4, 1e9, 500)]
+    error = np.abs(np.log(_geometric_mean(shape)) - special.digamma(shape + 1))
+    assert error.max() < 1e-5 and error[shape > 100].max() < 1e-12

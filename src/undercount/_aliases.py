@@ -2,10 +2,9 @@
 
 import sys
 from importlib import import_module
-from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 _MOVED = {
     "analyses": "comparison differential simulation",
@@ -39,10 +38,15 @@ def estimate_member(result: Any, name: str) -> Any:
     raise AttributeError(f"'Estimate' object has no attribute {name!r}", name=name, obj=result)
 
 
-class _OldPaths(MetaPathFinder, Loader):
+class _OldPaths:
+    """A finder and its loader. Their base classes would take longer to import than the rest of the package."""
+
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         package, _, module = name.partition(".")
-        return ModuleSpec(name, self) if package == "undercount" and module in MODULES else None
+        return ModuleSpec(name, cast(Any, self)) if package == "undercount" and module in MODULES else None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
 
     def exec_module(self, module: ModuleType) -> None:
         for home in reversed(MODULES[module.__name__.partition(".")[2]]):

@@ -9,7 +9,9 @@ from scoring import held_out_kl
 from undercount import Factor, InputError, UndercountWarning, apply, estimate, simulate
 from undercount.estimators.factor.constants import Constants
 from undercount.estimators.factor.curve import grid_of
-from undercount.estimators.factor.kernels.cells import Cells, linearise, zero_moments
+from undercount.estimators.factor.kernels.cells import linearise
+from undercount.estimators.factor.kernels.hidden import derivatives, rate_moments
+from undercount.estimators.factor.kernels.rectangle import Cells, Entries
 from undercount.stats.detection import Detection
 from undercount.stats.thinning import shallower
 
@@ -18,8 +20,7 @@ NODES, WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
 
 def zero_cell(log_mean, variance, shape, grid):
     offsets = [f32([value]) for value in (0, -np.log(shape), 1, shape)]
-    no_counts = np.int64([0, 0]), np.int32([]), np.float64([])
-    return Cells(f32([[log_mean]]), f32([[log_mean**2 + variance]]), *offsets, *no_counts, 0, *grid)
+    return Cells(f32([[log_mean]]), f32([[log_mean**2 + variance]]), *offsets, np.log(grid.stride), grid.missed)
 
 
 def grid_for(detection):
@@ -48,9 +49,10 @@ def test_a_censored_zero_against_direct_summation(detection, log_mean, shape):
 
     grid, d = grid_for(detection), 1e-2
     cell = zero_cell(log_mean, variance, shape, grid)
-    by_row, exposure = np.zeros((3, 1)), np.zeros(grid.missed.shape)
-    precision, gradient = linearise(cell, by_row, np.zeros((3, 1)), exposure)
-    mean, square, _ = zero_moments(cell, grid.missed).ravel()
+    exposure, nothing = np.zeros(grid.missed.shape), Entries.of(sparse.csr_array((1, 1)))
+    mean, square, _ = rate_moments(cell, grid.missed).ravel()
+    by_row, _ = linearise(cell, nothing, f32([1]), derivatives(cell, nothing, exposure))
+    precision, gradient = cell.square, cell.mean
     expected = [
         averaged(lambda x: (likelihood(x + d) - likelihood(x - d)) / (2 * d)),
         max(averaged(lambda x: (2 * likelihood(x) - likelihood(x + d) - likelihood(x - d)) / d**2), 0),
@@ -69,7 +71,7 @@ def test_a_high_floor_is_summed_in_strides(mean):
     y, shape, grid = np.arange(500), 0.7, grid_for(Detection(500))
     chances = stats.nbinom.pmf(y, shape, shape / (shape + mean))
     exact = (shape + y @ chances / chances.sum()) * mean / (shape + mean)
-    found = zero_moments(zero_cell(np.log(mean), 0, shape, grid), grid.missed)[0].item() * grid.stride[0]
+    found = rate_moments(zero_cell(np.log(mean), 0, shape, grid), grid.missed)[0].item() * grid.stride[0]
     assert found == pytest.approx(exact, rel=0.08)
 
 

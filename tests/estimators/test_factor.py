@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import undercount
 from undercount import ConvergenceWarning, Factor, estimate, losses, simulate
-from undercount.estimators.factor import tiers
+from undercount.estimators.factor import rectangles, tiers
 from undercount.losses import kl
 from undercount.runtime.arrays import close
 
@@ -128,7 +128,7 @@ def test_rare_taxa_of_a_large_table_use_fewer_factors_at_little_cost(monkeypatch
     full = undercount.estimate(made.counts)
     monkeypatch.setattr(tiers, "LARGE", 0)
     tiered = undercount.estimate(made.counts)
-    used = np.count_nonzero(tiered.model.parameters.taxa.loadings.mean, axis=1)
+    used = [tier.size for tier in tiered.model.parameters.taxa.loadings]
     assert used[-1] == 5 < used[0]
     errors = [losses.kl(made.truth.to_numpy(), result.composition.to_numpy()) for result in (tiered, full)]
     assert errors[0] < 1.01 * errors[1]
@@ -136,3 +136,42 @@ def test_rare_taxa_of_a_large_table_use_fewer_factors_at_little_cost(monkeypatch
     direct, saved = (undercount.apply(model, made.counts[:5]).composition for model in (tiered, tmp_path / "model"))
     np.testing.assert_allclose(saved, direct, rtol=1e-6)
     assert np.isfinite(next(tiered.draws(1))).all(axis=None)
+    assert [tier.size for tier in undercount.load_model(tmp_path / "model").parameters.taxa.loadings] == used
+
+
+@pytest.fixture(scope="module")
+def habitats():
+    """Four kinds of samples, of unequal number, that share few taxa."""
+    rng = np.random.default_rng(0)
+    kind, home = rng.choice(4, 600, p=[0.55, 0.3, 0.1, 0.05]), rng.integers(4, size=2000)
+    logs = rng.normal(0, 2, 2000) + rng.normal(0, 0.5, (600, 3)) @ rng.normal(size=(3, 2000))
+    truth = close(np.exp(logs - 8 * (kind[:, None] != home)))
+    return truth, rng.poisson(truth * rng.lognormal(6, 0.5, (600, 1)))
+
+
+@pytest.mark.parametrize("least", [1, 3])
+def test_samples_that_stand_in_for_others_cost_little(monkeypatch, habitats, least):
+    truth, counts = habitats
+    counts = counts * (counts >= least)
+    monkeypatch.setattr(tiers, "LARGE", 0)
+    quick = estimate(counts, Factor(max_rank=8))
+    monkeypatch.setattr(rectangles, "MOST_STOOD_FOR", 1)
+    whole = estimate(counts, Factor(max_rank=8))
+    assert not quick.composition.equals(whole.composition)
+    assert kl(truth, quick.composition.to_numpy()) < 1.01 * kl(truth, whole.composition.to_numpy())
+    assert quick.restoration.restored_share == pytest.approx(whole.restoration.restored_share, rel=0.02)
+
+
+def test_an_oscillating_fit_is_slowed_until_it_settles(habitats):
+    """Behind a floor, a zero's likelihood is flat and then steep, and full Newton steps go round in circles."""
+    counts = habitats[1]
+    result = estimate(counts * (counts >= 3), Factor(max_rank=8))
+    assert result.convergence.converged and np.any(np.diff(result.summary()["fit"]["history"]) > 0)
+
+
+def test_who_stands_in_does_not_depend_on_order_or_threads(monkeypatch, habitats):
+    monkeypatch.setattr(tiers, "LARGE", 0)
+    counts, rng = np.unique(habitats[1], axis=1), np.random.default_rng(0)  # taxa with the same counts may swap
+    rows, columns = (rng.permutation(length) for length in counts.shape)
+    shuffled = fitted(counts[rows][:, columns], Factor(max_rank=8), threads=3)
+    np.testing.assert_allclose(shuffled, fitted(counts, Factor(max_rank=8), threads=1)[rows][:, columns], rtol=0.01)

@@ -1,24 +1,29 @@
+import numba
 import numpy as np
 import pytest
 from numpy import float32 as f32
 from scipy import integrate, sparse, special, stats
 
 from undercount.estimators.factor.kernels import elementary, packed, posterior
-from undercount.estimators.factor.kernels.cells import Cells, gamma_rises, linearise, share_moments
+from undercount.estimators.factor.kernels.cells import gamma_rises, linearise, share_moments
+from undercount.estimators.factor.kernels.rectangle import Cells, Entries
 from undercount.estimators.factor.parameters import poisson_limits
+
+compiled_rises = numba.njit(lambda a, y: gamma_rises(a, y))
 
 
 def test_exp_and_log1p_against_numpy():
+    exp, log1p = numba.njit(lambda x: elementary.exp(x)), numba.njit(lambda x: elementary.log1p(x))
     x = np.linspace(-75, 75, 2001, dtype=f32)
-    np.testing.assert_allclose([elementary.exp(value) for value in x], np.exp(x.astype(float)), rtol=1e-6)
-    np.testing.assert_allclose([elementary.log1p(v) for v in np.exp(x)], np.logaddexp(0, x.astype(float)), rtol=1e-6)
+    np.testing.assert_allclose([exp(value) for value in x], np.exp(x.astype(float)), rtol=1e-6)
+    np.testing.assert_allclose([log1p(v) for v in np.exp(x)], np.logaddexp(0, x.astype(float)), rtol=1e-6)
 
 
 @pytest.mark.parametrize("a", [1e-3, 0.3, 4.0, 1e4])
 @pytest.mark.parametrize("y", [0.5, 1.0, 2.0, 50.0, 1e9])
 def test_gamma_rises_against_scipy(a, y):
     expected = [special.polygamma(order, a + y) - special.polygamma(order, a) for order in (0, 1)]
-    np.testing.assert_allclose(gamma_rises(a, y), expected, rtol=3e-4)
+    np.testing.assert_allclose(compiled_rises(a, y), expected, rtol=3e-4)
 
 
 @pytest.mark.parametrize(("variance", "accuracy"), [(0.01, 1e-3), (0.3, 0.01), (1, 0.06)])
@@ -33,19 +38,10 @@ def test_quadrature_against_numerical_integration(count, log_mean, shape, varian
 
     row = sparse.csr_array([[float(count)]])
     offsets = [f32([value]) for value in (0, -np.log(shape), 1, shape)]
-    cell = Cells(
-        f32([[log_mean]]),
-        f32([[log_mean**2 + variance]]),
-        *offsets,
-        np.int64(row.indptr),
-        row.indices,
-        row.data,
-        0,
-        f32([1]),
-        f32([[1]]),
-    )
-    by_row, by_column = np.zeros((3, 1)), np.zeros((3, 1))
-    precision, gradient = linearise(cell, by_row, by_column, np.zeros((0, 0)))
+    cell = Cells(f32([[log_mean]]), f32([[log_mean**2 + variance]]), *offsets, f32([0]), f32([[1]]))
+    share, _ = share_moments(cell)
+    by_row, by_column = linearise(cell, Entries.of(row), f32([1]), None)
+    precision, gradient = cell.square, cell.mean
 
     d = 1e-2
     wider, narrower = shape * np.exp(d), shape * np.exp(-d)
@@ -57,7 +53,7 @@ def test_quadrature_against_numerical_integration(count, log_mean, shape, varian
         averaged(lambda f: (2 * likelihood(f) - likelihood(f, wider) - likelihood(f, narrower)) / d**2),
     ]
     measured = [
-        (count + shape) * share_moments(cell)[0],
+        (count + shape) * share,
         gradient - precision * log_mean,
         precision,
         by_row[0],
@@ -81,6 +77,19 @@ def test_posterior_update_is_ridge_regression(size):
     np.testing.assert_allclose(moved.mean, np.einsum("iab,ib->ia", covariance, gradient + prior_precision * prior_mean))
     np.testing.assert_allclose(moved.moment - packed.outer(moved.mean), covariance[:, *packed.indices(size)], atol=1e-6)
     np.testing.assert_allclose(variance, np.einsum("iaa->ia", covariance), rtol=1e-4)
+
+
+def test_a_step_promises_the_gain_of_its_quadratic():
+    rng = np.random.default_rng(0)
+    roots, gradient, old = rng.normal(size=(70, 5, 20)), rng.normal(size=(70, 5)), rng.normal(size=(70, 5))
+    gram, precision = roots @ roots.transpose(0, 2, 1), rng.uniform(1, 2, (70, 5))
+    evidence = posterior.Evidence(gram[:, *packed.indices(5)].copy(), gradient, np.zeros(5))
+    moved, _, gain = posterior.update(posterior.Posterior.certain(old), evidence, 0 * old, precision, 1.0)
+
+    def objective(x):
+        return np.sum(gradient * x - precision * x**2 / 2, axis=1) - np.einsum("ia,iab,ib->i", x, gram, x) / 2
+
+    np.testing.assert_allclose(gain, objective(moved.mean) - objective(old), rtol=1e-5)
 
 
 def test_poisson_limits_against_scipy():

@@ -6,6 +6,7 @@ from undercount.estimators import baselines
 from undercount.estimators.base import Fit, Observations
 from undercount.methods import Factor, Method, Nuclear, Proportions, Pseudocount, Svt
 from undercount.runtime.progress import Progress
+from undercount.runtime.threads import scipy_blas
 
 
 def fit_method(observed: Observations, method: Method, seed: int, threads: int, progress: Progress, client: Any) -> Fit:
@@ -15,9 +16,10 @@ def fit_method(observed: Observations, method: Method, seed: int, threads: int, 
 
             return fit_factor(observed, method, seed, threads, progress, client)
         case Nuclear():
-            from undercount.estimators.nuclear import fit_nuclear
+            with scipy_blas():
+                from undercount.estimators.nuclear import fit_nuclear
 
-            return fit_nuclear(observed.counts, method, seed, progress)
+                return fit_nuclear(observed.counts, method, seed, progress)
         case Pseudocount(value):
             return baselines.ZeroReplacement(observed.counts, value)
         case Svt(rank):

@@ -51,8 +51,11 @@ def as_model(model: Model | Estimate | PathLike) -> Model:
 
 
 def write(model: Model, path: Path) -> None:
+    from undercount.estimators.factor import tiers
+
     parameters = model.parameters
     taxa, zeros = parameters.taxa, parameters.zero_scale
+    loadings = tiers.joined(taxa.loadings)
     header = {
         "format": "undercount model",
         "format_version": VERSION,
@@ -72,8 +75,8 @@ def write(model: Model, path: Path) -> None:
         "columns": parameters.columns,
         "baseline": taxa.baseline,
         "log_shape": taxa.log_shape,
-        "loadings_mean": taxa.loadings.mean,
-        "loadings_moment": taxa.loadings.moment,
+        "loadings_mean": loadings.mean,
+        "loadings_moment": loadings.moment,
         "zero_counted": zeros.informative,
         "zero_factor": zeros.by_taxon,
         "covariate_centre": parameters.centre,
@@ -129,6 +132,7 @@ def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
 
 
 def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
+    from undercount.estimators.factor import tiers
     from undercount.estimators.factor.constants import Constants
     from undercount.estimators.factor.intervals import UNCALIBRATED
     from undercount.estimators.factor.kernels.posterior import Posterior
@@ -160,7 +164,7 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     if unit is not None and not (isinstance(unit, int) and unit >= 1):
         raise ValueError("its unit is not a count")
     parameters = Parameters(
-        Taxa(checked("baseline", fitted), checked("log_shape", fitted), loadings, detection, constants),
+        Taxa(checked("baseline", fitted), checked("log_shape", fitted), tiers.parted(loadings), detection, constants),
         columns,
         ZeroScale(checked("zero_counted", fitted, dtype=bool), checked("zero_factor", fitted), *scalars[1:]),
         scalars[0],

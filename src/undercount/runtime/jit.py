@@ -11,33 +11,35 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from undercount.runtime.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# A real call would keep a loop from vectorising. It could also reach one copy of the callee in the run
+# that compiles and another in later runs, and the two need not round alike.
+OPTIONS: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and release the GIL so that threads can share the work."""
-    # Reordering sums lets loops vectorise. Infinities and NaN keep their meaning.
-    return _compiled(function, nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"})
+    """Compile on first use, cache on disk, and release the GIL so that threads can share the work.
 
-
-def inlined(function: Function) -> Function:
-    """A piece of a kernel's inner loop, whose arithmetic must stay in the order written."""
-    return _compiled(function, fastmath={"contract"})
-
-
-def _compiled(function: Function, **options: Any) -> Function:
-    # A real call would keep a loop from vectorising. It could also reach one copy of the callee in the run
-    # that compiles and another in later runs, and the two need not round alike.
-    options |= {"forceinline": True, "error_model": "numpy"}
+    A kernel can make no array: its caller gives it room for its results. It then compiles in half the time, and
+    loads without numba's runtime.
+    """
     # numba looks for edits only in a kernel's own file, but names its cache by this.
     function.__qualname__ += f"_{_fingerprint(Path(inspect.getfile(function)).parent)}"
-    compiled = numba.njit(**options)(function)
+    # Reordering sums lets loops vectorise. Infinities and NaN keep their meaning.
+    compiled = numba.njit(**OPTIONS, nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"})(function)
     with suppress(RuntimeError, OSError):  # no folder can be written
         compiled._cache = KernelCache(function)  # as `cache=True` would set numba's own
     return cast(Function, compiled)
+
+
+def inlined(function: Function) -> Function:
+    """A piece of a kernel, whose arithmetic must stay in the order written."""
+    return register_jitable(**OPTIONS, fastmath={"contract"})(function)
 
 
 @cache

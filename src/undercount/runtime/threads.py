@@ -1,13 +1,13 @@
 """A pool of threads that finish together. The work must release the GIL, as BLAS and the kernels do."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import TypeVar
 
-import scipy.linalg  # noqa: F401  (it has a BLAS of its own, and only one that is loaded can be limited)
 from threadpoolctl import ThreadpoolController
 
 from undercount.runtime.arrays import spans
@@ -18,13 +18,29 @@ Result = TypeVar("Result")
 MOST_OFFERED = 64  # items at a time, since the helpers' results wait in memory for their turn
 
 _this_thread = threading.local()
-_libraries = cache(ThreadpoolController)  # finding them takes milliseconds
+
+
+@cache
+def _found(with_scipy: bool) -> ThreadpoolController:
+    return ThreadpoolController()  # it takes milliseconds, and finds only the libraries that are loaded
+
+
+def _libraries() -> ThreadpoolController:
+    return _found("scipy.linalg" in sys.modules)
 
 
 @contextmanager
 def blas_threads(threads: int) -> Iterator[None]:
     with _libraries().limit(limits=threads):
         yield
+
+
+def scipy_blas() -> AbstractContextManager[None]:
+    """SciPy has a BLAS of its own, which a plain estimate never loads. Within this it keeps to NumPy's threads."""
+    threads = allowed_threads()
+    import scipy.linalg  # noqa: F401
+
+    return blas_threads(threads)
 
 
 def allowed_threads() -> int:
@@ -41,6 +57,22 @@ def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
             yield pool
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def in_background(write: Callable[..., object]) -> Iterator[Callable[..., None]]:
+    """`write`, made to return at once, so that the disk takes one piece while the next is computed."""
+    pending: list[Future[object]] = []
+
+    def hand_over(*piece: object) -> None:
+        if pending:
+            pending.pop().result()
+        pending.append(writer.submit(write, *piece))
+
+    with ThreadPoolExecutor(1) as writer:
+        yield hand_over
+    if pending:
+        pending.pop().result()
 
 
 def helped_map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

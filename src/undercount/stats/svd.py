@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from undercount.runtime.arrays import Floats, SparseCounts
+from undercount.runtime.threads import scipy_blas
 
 
 class Svd(NamedTuple):
@@ -15,9 +16,10 @@ class Svd(NamedTuple):
 
 
 def leading_svd(matrix: Floats | SparseCounts, most: int) -> Svd:
-    from scipy.sparse.linalg import svds  # slow to import, and seldom needed
+    with scipy_blas():
+        from scipy.sparse.linalg import svds
 
-    found = svds(matrix, most, v0=_start(matrix)) if _worth_iterating(matrix, most) else None
+        found = svds(matrix, most, v0=_start(matrix)) if _worth_iterating(matrix, most) else None
     if found is None or _ran_out(found[1]):
         found = np.linalg.svd(matrix.toarray() if isinstance(matrix, sparse.sparray) else matrix, full_matrices=False)
     left, values, right = found
@@ -27,9 +29,10 @@ def leading_svd(matrix: Floats | SparseCounts, most: int) -> Svd:
 
 def leading_eigh(matrix: Floats, most: int) -> tuple[Floats, Floats]:
     """The highest eigenvalues of a symmetric matrix, and their vectors as columns."""
-    from scipy.sparse.linalg import eigsh
+    with scipy_blas():
+        from scipy.sparse.linalg import eigsh
 
-    found = eigsh(matrix, most, which="LA", v0=_start(matrix)) if _worth_iterating(matrix, most) else None
+        found = eigsh(matrix, most, which="LA", v0=_start(matrix)) if _worth_iterating(matrix, most) else None
     if found is None or _ran_out(found[0]):
         found = np.linalg.eigh(matrix)
     values, vectors = found

@@ -1,6 +1,6 @@
 """The factor estimator: a low-rank model of the log composition, and each cell's posterior mean."""
 
-from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ from undercount.estimators.factor import place, tiers
 from undercount.estimators.factor.fit import FactorFit
 from undercount.estimators.factor.kernels.posterior import Posterior
 from undercount.estimators.factor.parameters import Parameters, common_scale, known_scores, unseen_share
+from undercount.estimators.factor.rectangles import Layout
 from undercount.estimators.factor.start import find_start
 from undercount.estimators.factor.state import Samples
 from undercount.estimators.factor.sweeps import sweep_until_settled
@@ -22,6 +23,9 @@ from undercount.runtime.progress import Progress, silent
 from undercount.runtime.threads import thread_pool
 from undercount.stats.detection import Detection
 from undercount.stats.spectrum import apparent_detection, common_factor, divided, mostly_multiples
+
+# Nats. Settling then starts with a step that promises about half as much, and leaves a hundredth of it.
+AFTER_STAND_INS = 1.0
 
 
 def fit_factor(
@@ -59,17 +63,31 @@ def _fit_plain(
 ) -> FactorFit:
     centre, spread = common_scale(observed.design)
     known = known_scores(observed.design, centre, spread)
-    columns, ranks = tiers.arranged(observed.counts, settings.max_rank)
-    seen = observed.counts[:, columns].astype(float).sorted_indices()
+    columns = np.flatnonzero(observed.counts.sum(axis=0))
+    seen = observed.counts[:, columns].astype(float)
+    layout = Layout.of(len(known), tiers.is_large(seen))
 
     with thread_pool(threads) as pool:
         start = find_start(seen, known, settings.max_rank, seed)
-        workers = _executor(client)(Samples.start(seen, known, start.scores), pool, threads)
+        order, ranks = tiers.arranged(seen, start.scores, layout)
+        columns, seen, start = columns[order], seen[:, order].sorted_indices(), start.of_taxa(order)
+        samples = Samples.start(seen, known, start.scores, tiers.turns(seen, start.scores))
+        workers = _workers(samples, pool, threads, client)
+        del samples
         taxa, convergence, history = sweep_until_settled(
-            workers, start, known.shape[1], ranks, known_curve or first_curve, known_curve is None, settings, progress
+            workers,
+            start,
+            known.shape[1],
+            ranks,
+            layout,
+            known_curve or first_curve,
+            known_curve is None,
+            settings,
+            progress,
         )
-        workers.update(partial(place.settled, taxa=taxa))
-        zero_scale = learn_zero_scale(workers, taxa, informative=seen.sum(axis=0) > 1)
+        tolerance = AFTER_STAND_INS if layout.every > 1 else taxa.constants.tolerance
+        workers.update(partial(place.settled, taxa=taxa, tolerance=tolerance))
+        zero_scale = learn_zero_scale(workers, taxa, seen.sum(axis=0) > 1, layout)
         samples = workers.gather()
 
     parameters = Parameters(
@@ -79,12 +97,12 @@ def _fit_plain(
     return FactorFit(parameters, observed, samples, history, refit, seed, threads, convergence)
 
 
-def _executor(client: Any) -> Callable[..., Workers]:
+def _workers(samples: Samples, pool: ThreadPoolExecutor, threads: int, client: Any) -> Workers:
     if client is None:
-        return Threads
+        return Threads(samples, pool, threads)
     from undercount.estimators.factor.cluster import Cluster
 
-    return partial(Cluster, client=client)
+    return Cluster(samples, pool, client)
 
 
 def place_in(parameters: Parameters, observed: Observations, seed: int, threads: int) -> FactorFit:
@@ -103,14 +121,19 @@ def _place_plain(
     observed: Observations, _: Detection | None, parameters: Parameters, seed: int, threads: int
 ) -> FactorFit:
     # In double precision, a row's answer does not depend on the rows that it is computed with.
-    taxa = replace(parameters.taxa, loadings=Posterior(*(part.astype(float) for part in parameters.taxa.loadings)))
+    loadings = tuple(Posterior(*(part.astype(float) for part in tier)) for tier in parameters.taxa.loadings)
+    taxa = replace(parameters.taxa, loadings=loadings)
     counts, design, _ = observed
     given = design if design.shape[1] else np.tile(parameters.centre, (len(design), 1))
     known = known_scores(given, parameters.centre, parameters.spread)
-    samples = Samples.start(parameters.fitted_columns(counts), known, np.zeros((len(known), parameters.rank)))
+    samples = Samples.start(
+        parameters.fitted_columns(counts), known, np.zeros((len(known), parameters.rank)), np.zeros(len(known), int)
+    )
 
     with thread_pool(threads) as pool:
-        settle = partial(place.place_samples, taxa=taxa, least_steps=taxa.constants.least_steps)
+        settle = partial(
+            place.place_samples, taxa=taxa, tolerance=taxa.constants.tolerance, least_steps=taxa.constants.least_steps
+        )
         placed, steps = zip(*pool.map(settle, samples.in_blocks(threads)), strict=True)
 
     samples = Samples.joined(placed)

@@ -1,7 +1,7 @@
 """The fit's blocks of samples on Dask workers. Their counts go out once, and never come back."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -10,7 +10,7 @@ from distributed import Client, KilledWorker, get_worker, wait
 from distributed.comm import CommClosedError
 
 from undercount.errors import InputError
-from undercount.estimators.factor.rectangles import Sums, add_up, tiles
+from undercount.estimators.factor.rectangles import Sums, add_up
 from undercount.estimators.factor.state import Samples
 from undercount.runtime.arrays import spans
 from undercount.runtime.threads import Result, helped_map, thread_pool
@@ -42,9 +42,8 @@ class Cluster:
     checkpoint is dealt out again and the log is replayed, so the answer is the one that an undisturbed run would give.
     """
 
-    def __init__(self, samples: Samples, pool: ThreadPoolExecutor, threads: int, client: Client) -> None:
+    def __init__(self, samples: Samples, pool: ThreadPoolExecutor, client: Client) -> None:
         self.checkpoint, self.pool, self.client = samples, pool, client
-        self.tiles = tiles(samples.counts.shape, threads)
         self.log: list[Callable[[Samples], Samples]] = []
         self.shards: dict[str, Any] = {}  # a future for each worker's address
         self.replayed = 0
@@ -61,9 +60,6 @@ class Cluster:
     def total(self, measure: Callable[[Samples], Sums]) -> Sums:
         parts: list[Sums] = self._collect(_total, measure)
         return add_up(parts)
-
-    def map_tiles(self, function: Callable[[slice], Result]) -> Iterator[Result]:
-        return self.pool.map(function, self.tiles)
 
     def gather(self) -> Samples:
         return replace(Samples.joined(self._collect(_without_counts, None)), counts=self.checkpoint.counts)

@@ -5,9 +5,9 @@ import numpy as np
 from undercount.estimators.factor.kernels import packed
 from undercount.estimators.factor.kernels.posterior import Posterior
 from undercount.estimators.factor.parameters import Parameters
-from undercount.estimators.factor.rectangles import TILE
+from undercount.estimators.factor.rectangles import EXACT
 from undercount.estimators.factor.state import Samples
-from undercount.runtime.arrays import Floats, SparseCounts, close, spans
+from undercount.runtime.arrays import Floats, SparseCounts, close
 from undercount.runtime.lazy import special
 
 LEAST_READS = 1e-12  # a gamma draw of tiny shape can underflow to 0
@@ -18,12 +18,15 @@ class Draw:
 
     def __init__(self, parameters: Parameters, seed: int, index: int) -> None:
         self.parameters, self.key = parameters, [seed, index]
-        loadings = parameters.taxa.loadings
+        taxa = parameters.taxa
         rng = np.random.default_rng([*self.key, 0])
-        noise = rng.standard_normal(loadings.mean.shape)
-        spread = parameters.taxa.constants.restored_spread * parameters.taxa.detection.erases
+        noise = rng.standard_normal((len(taxa), taxa.size))
+        spread = taxa.constants.restored_spread * taxa.detection.erases
         self.zero_factor = rng.lognormal(-(spread**2) / 2, spread)
-        self.loadings = np.vstack([_drawn(loadings.take(tile), noise[tile]) for tile in spans(len(noise), TILE)])
+        self.loadings = np.zeros(noise.shape)
+        for tile in taxa.tiles(EXACT.width):
+            used = tile.columns, slice(tile.size)
+            self.loadings[used] = _drawn(tile.loadings[0], noise[used])
 
     def composition(self, samples: Samples, counts: SparseCounts, first_row: int) -> Floats:
         parameters, taxa = self.parameters, self.parameters.taxa

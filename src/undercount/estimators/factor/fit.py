@@ -90,7 +90,7 @@ class FactorFit(Fit):
 
     @cached_property
     def restoration(self) -> Restoration:
-        grid = self.parameters.taxa.grid(self.samples)
+        grid = self.samples.grid(self.detection, self.parameters.taxa.constants)
         return Restoration.of(
             self.counts, self.detection, self.parameters.unit or 1, grid.counts, self.samples.exposure * grid.missed
         )

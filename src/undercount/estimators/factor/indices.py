@@ -6,7 +6,6 @@ Closed forms cost one pass over the table, where an interval from draws would co
 import numpy as np
 
 from undercount.runtime.arrays import Flags, Floats, close
-from undercount.runtime.lazy import special
 
 
 def index_moments(reads: Floats, shape: Floats) -> Floats:
@@ -17,7 +16,7 @@ def index_moments(reads: Floats, shape: Floats) -> Floats:
     square = share * (share + scale)
 
     # E[x^m f(x)] is E[x^m] times the mean of f under the gamma whose shape is m larger.
-    log_once = special.digamma(shape + 1) + np.log(scale)
+    log_once = np.log(_geometric_mean(shape) * scale)
     entropy = -(share * log_once).sum(axis=1, keepdims=True)
     once = log_once + entropy - 1
     twice = once + 1 / (shape + 1)
@@ -31,22 +30,28 @@ def index_moments(reads: Floats, shape: Floats) -> Floats:
         axis=1
     )
 
-    shannon = entropy[:, 0] + special.digamma(1 / spread + 1) + np.log(spread)
+    shannon = entropy[:, 0] + np.log(_geometric_mean(1 / spread) * spread)
     damping = (1 + spread) * (1 + 2 * spread) * (1 + 3 * spread)
     moments = [[shannon, shannon_variance / (1 + spread)], [simpson[:, 0], simpson_variance / damping]]
     return np.asarray(moments).transpose(2, 0, 1).clip(0)
 
 
+def _geometric_mean(shape: Floats) -> Floats:
+    """exp(digamma(shape + 1)), to within 1e-5: the start of its continued fraction, with a fitted tail."""
+    y = shape + 0.5
+    return y + 1 / (24 * y + 3.7 / (y + 0.54625 / (y + 0.99037)))
+
+
 def richness_moments(reads: Floats, shape: Floats, depth: float) -> Floats:
     """Samples x (mean, variance) of the expected number of taxa in `depth` reads, by the gamma's Laplace transform."""
     scale = depth * close(reads) / shape
-    missed, missed_twice = (np.exp(-shape * np.log1p(times * scale)) for times in (1, 2))
+    missed, missed_twice = (np.exp(-shape * np.log(1 + times * scale)) for times in (1, 2))
     return np.column_stack([np.sum(1 - missed, axis=1), np.sum(missed_twice - missed**2, axis=1).clip(0)])
 
 
 def index_slopes(reads: Floats, scaled: Flags) -> Floats:
     """Samples x (Shannon, Simpson): each index's derivative in the log of a factor on the `scaled` cells."""
-    share = close(reads)
-    entropy, square, mass = special.entr(share), share * share, np.sum(share, axis=1, where=scaled)
+    share = close(reads.astype(float))
+    entropy, square, mass = -share * np.log(share), share * share, np.sum(share, axis=1, where=scaled)
     shannon = np.sum(entropy, axis=1, where=scaled) - mass * entropy.sum(axis=1)
     return np.column_stack([shannon, 2 * (np.sum(square, axis=1, where=scaled) - mass * square.sum(axis=1))])

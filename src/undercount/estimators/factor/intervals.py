@@ -4,10 +4,11 @@ Going from a quarter of the reads to all of them should move an index by as much
 The intervals are widened by however much further the indices really move.
 """
 
+from statistics import NormalDist
+
 import numpy as np
 
 from undercount.runtime.arrays import Floats
-from undercount.runtime.lazy import special
 
 KEPT_READS = 0.25  # few enough that the indices move
 LEAST_SAMPLES, MOST_SAMPLES = 5, 2000  # for a quantile to mean anything, and beyond which it no longer changes
@@ -23,13 +24,17 @@ def widening(thinned: Floats, whole: Floats) -> Floats:
     # A variance can fail to fall, by chance.
     learned = np.maximum(thinned[..., 1] - whole[..., 1], thinned[..., 1] / 10) + 1e-300
     surprise = np.abs(whole[..., 0] - thinned[..., 0]) / np.sqrt(learned)
-    ratio = np.quantile(surprise, LEVELS, axis=0) / special.ndtri((1 + LEVELS) / 2)[:, None]
+    ratio = np.quantile(surprise, LEVELS, axis=0) / np.array([[_deviations(level)] for level in LEVELS])
     return np.asarray(np.sqrt(1 + LASTING * np.maximum(ratio**2 - 1, 0)))
+
+
+def _deviations(level: float) -> float:
+    return -NormalDist().inv_cdf((1 - level) / 2)
 
 
 def limits(moments: Floats, calibration: Floats, level: float, n_taxa: int) -> tuple[Floats, Floats]:
     """The low and high ends, samples x (Shannon, Simpson), within the values that each index can take."""
     factors = np.array([np.interp(level, LEVELS, by_level) for by_level in calibration.T])
-    margin = special.ndtri((1 + level) / 2) * np.sqrt(factors**2 * moments[..., 1] + moments[..., 2])
+    margin = _deviations(level) * np.sqrt(factors**2 * moments[..., 1] + moments[..., 2])
     possible = [0, 1 / n_taxa], [np.log(n_taxa), 1]
     return np.clip(moments[..., 0] - margin, *possible), np.clip(moments[..., 0] + margin, *possible)

@@ -2,16 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from undercount.estimators.factor.indices import index_moments, index_slopes, richness_moments
 from undercount.estimators.factor.rates import Rates, rates_of
+from undercount.estimators.factor.rectangles import EXACT
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.zeros import ZeroScale
-from undercount.runtime.arrays import Floats, Integers, SparseCounts, close
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, spans
 from undercount.stats.detection import Detection
+
+STRIP_CELLS = 2**15
+LEAST_READS = 1e-36  # single precision could otherwise round a cell to 0
 
 
 @dataclass(frozen=True)
@@ -29,37 +34,40 @@ class Parameters:
 
     @property
     def rank(self) -> int:
-        return self.taxa.loadings.size - 1 - len(self.centre)
+        return self.taxa.size - 1 - len(self.centre)
 
     def composition(self, samples: Samples, counts: SparseCounts) -> Floats:
-        return close(self.widened_reads(self.rates(samples).reads, counts))
+        reads = self.widened_reads(self.rates(samples).reads, counts)
+        reads /= reads.sum(axis=1, keepdims=True)
+        return reads
 
     def index_moments(self, samples: Samples, counts: SparseCounts) -> Floats:
         rates = self.rates(samples)
-        moments = index_moments(*self._gammas(rates, counts))
+        moments = _in_strips(index_moments, *self._gammas(rates, counts))
         of_curve = np.zeros(moments.shape[:2])
         if self.taxa.detection.erases:
-            of_curve = (self.taxa.constants.restored_spread * index_slopes(rates.reads, rates.zero)) ** 2
+            of_curve = (self.taxa.constants.restored_spread * _in_strips(index_slopes, rates.reads, rates.zero)) ** 2
         return np.dstack([moments, of_curve])
 
     def richness(self, samples: Samples, counts: SparseCounts, depth: float) -> Floats:
-        return richness_moments(*self._gammas(self.rates(samples), counts), depth)
+        return _in_strips(partial(richness_moments, depth=depth), *self._gammas(self.rates(samples), counts))
 
     def _gammas(self, rates: Rates, counts: SparseCounts) -> tuple[Floats, Floats]:
         """For every taxon, the gamma with the same mean and variance as a cell's product."""
-        shape = 1 / (1 / rates.shape + rates.share_dispersion * (1 + 1 / rates.shape))
+        shape = rates.shape / (1 + rates.share_dispersion * (rates.shape + 1))
         return self.widened_reads(rates.reads, counts), self.widened_shape(shape, counts)
 
     def rates(self, samples: Samples) -> Rates:
-        rates = rates_of(samples, self.taxa)
-        reads = rates.reads * self.zero_scale.factors(samples, self.taxa, rates)
+        rates = rates_of(samples, self.taxa, samples.selection(self.taxa, EXACT))
+        reads, z = rates.reads, self.taxa.constants.limit_z
+        grid = samples.grid(self.taxa.detection, self.taxa.constants)
         # However sure the model is, a cell stays within what its own count allows.
-        observed, grid, z = samples.counts.tocoo(), self.taxa.grid(samples), self.taxa.constants.limit_z
-        within = np.clip(reads[observed.coords], *poisson_limits(observed.data, z))
-        most_hidden = np.max(grid.counts * (grid.missed > 0), axis=1, keepdims=True).astype(float)
-        np.minimum(reads, poisson_limits(most_hidden, z)[1], out=reads)
-        reads[observed.coords] = within
-        return rates._replace(reads=reads)
+        within = np.clip(reads[rates.observed], *poisson_limits(rates.counts, z))
+        most_hidden = np.max(grid.counts * (grid.missed > 0), axis=1, keepdims=True)
+        reads *= self.zero_scale.factors(samples, self.taxa, rates)
+        np.clip(reads, LEAST_READS, poisson_limits(most_hidden, z)[1].astype(np.float32), out=reads)
+        reads[rates.observed] = within
+        return rates
 
     def fitted_columns(self, counts: SparseCounts) -> SparseCounts:
         """The counts of the model's taxa, in its order. One that the table lacks has none."""
@@ -78,11 +86,19 @@ class Parameters:
         return self._widened(shape, counts, lambda unseen: unseen + self.taxa.constants.unseen_shape)
 
     def _widened(self, fitted: Floats, counts: SparseCounts, of_unseen: Callable[[Floats], Floats]) -> Floats:
-        if np.array_equal(self.columns, np.arange(counts.shape[1])):
-            return fitted
-        whole, present = of_unseen(counts.toarray()), self.columns >= 0
-        whole[:, self.columns[present]] = fitted[:, present]
+        """In double precision."""
+        present, sources = self.columns >= 0, np.full(counts.shape[1], -1)
+        sources[self.columns[present]] = np.flatnonzero(present)
+        whole, unseen = fitted.take(sources, axis=1, mode="wrap").astype(float), np.flatnonzero(sources < 0)
+        if len(unseen):
+            whole[:, unseen] = of_unseen(counts[:, unseen].toarray())
         return whole
+
+
+def _in_strips(of_rows: Callable[..., Floats], *tables: Floats | Flags) -> Floats:
+    """A formula with many steps runs faster on as few rows as stay in a core's cache."""
+    n, p = tables[0].shape
+    return np.concatenate([of_rows(*(table[rows] for table in tables)) for rows in spans(n, STRIP_CELLS // p)])
 
 
 def common_scale(design: Floats) -> tuple[Floats, Floats]:
@@ -100,7 +116,8 @@ def poisson_limits(counts: Floats, z: float) -> tuple[Floats, Floats]:
     """The limits of a Poisson mean, `z` normal deviations out, by Wilson and Hilferty's approximation."""
 
     def gamma_quantile(shape: Floats, z: float) -> Floats:
-        return np.asarray(shape * np.maximum(1 - 1 / (9 * shape) + z / (3 * np.sqrt(shape)), 0) ** 3)
+        root = np.maximum(1 - 1 / (9 * shape) + z / (3 * np.sqrt(shape)), 0)
+        return np.asarray(shape * root * root * root)
 
     return gamma_quantile(np.maximum(counts, 1e-9), -z), gamma_quantile(counts + 1, z)
 

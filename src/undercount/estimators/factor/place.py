@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from undercount.estimators.factor.rectangles import EXACT
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.steps import update_samples
 
@@ -9,14 +10,14 @@ MAX_STEPS = 300  # real samples settle in tens
 PATIENCE = 20  # a row that is still moving after so many steps is oscillating, and is slowed
 
 
-def place_samples(samples: Samples, taxa: Taxa, least_steps: int = 1) -> tuple[Samples, int]:
+def place_samples(samples: Samples, taxa: Taxa, tolerance: float, least_steps: int = 1) -> tuple[Samples, int]:
     """Step until each sample's promised gain is within the tolerance. Also returns the most steps taken."""
-    scale = taxa.loadings.squares.mean(axis=0)
+    scale = taxa.scale
     moving = np.arange(len(samples))
     done, order = [], []
     for step in range(1, MAX_STEPS + 1):
-        samples = update_samples(samples, taxa, scale, rate=0.5 ** min(step // PATIENCE, 3))
-        finished = ((samples.gain <= taxa.constants.tolerance) & (step >= least_steps)) | (step == MAX_STEPS)
+        samples = update_samples(samples, taxa, scale, EXACT, rate=0.5 ** min(step // PATIENCE, 3))
+        finished = ((samples.gain <= tolerance) & (step >= least_steps)) | (step == MAX_STEPS)
         if finished.any():
             done.append(samples.take(finished))
             order.append(moving[finished])
@@ -26,5 +27,5 @@ def place_samples(samples: Samples, taxa: Taxa, least_steps: int = 1) -> tuple[S
     return Samples.joined(done).take(np.concatenate(order).argsort()), step
 
 
-def settled(samples: Samples, taxa: Taxa) -> Samples:
-    return place_samples(samples, taxa)[0]
+def settled(samples: Samples, taxa: Taxa, tolerance: float) -> Samples:
+    return place_samples(samples, taxa, tolerance)[0]

@@ -1,11 +1,12 @@
 """What the taxa have in common, learned from the table. This is how a rare taxon borrows from its kind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from undercount.estimators.factor.steps import shape_information
-from undercount.runtime.arrays import Flags, Floats, Integers
+from undercount.runtime.arrays import Flags, Floats
 
 TAIL = 5  # degrees of freedom: some taxa follow the factors far more strongly than others
 LOG_SHAPE_LIMITS = (-7, 20)  # from all or nothing, to Poisson
@@ -18,49 +19,59 @@ MOST_WIDENING = 1  # long-tailed abundances are far from Gaussian, so a wide pri
 
 @dataclass(frozen=True)
 class LoadingPrior:
-    """loadings[j] ~ N(mean[j], variance * width[j]), coordinate by coordinate."""
+    """loadings[j] ~ N(traits[j] @ trends, variance * width[j]), each by itself. The first has its own mean."""
 
     traits: Floats  # taxa x 3: 1, log abundance, log prevalence
     known: int
-    mean: Floats
+    intercept: Floats
+    trends: Floats
     variance: Floats
     width: Floats
 
     @classmethod
     def start(cls, traits: Floats, known: int, factor_variance: Floats) -> "LoadingPrior":
         variance = np.r_[INTERCEPT_VARIANCE, np.full(known - 1, COVARIATE_VARIANCE), factor_variance]
-        return cls(traits, known, np.zeros((len(traits), len(variance))), variance, np.ones(len(traits)))
+        return cls(traits, known, np.zeros(len(traits)), np.zeros((3, len(variance))), variance, np.ones(len(traits)))
 
-    def precision(self, columns: slice) -> Floats:
-        is_factor = np.arange(len(self.variance)) >= self.known
-        return 1 / (self.variance * np.where(is_factor, self.width[columns, None], 1))
+    def mean(self, columns: slice, size: int) -> Floats:
+        mean = self.traits[columns] @ self.trends[:, :size]
+        mean[:, 0] = self.intercept[columns]
+        return mean
 
-    def learned(self, baseline: Floats, loadings: Floats, variances: Floats, sizes: Integers | None) -> "LoadingPrior":
-        """One step of expectation maximisation, from the loadings' means and variances."""
-        mean, variance, factors = self.mean.copy(), self.variance.copy(), slice(self.known, None)
+    def precision(self, columns: slice, size: int) -> Floats:
+        precision = np.outer(1 / self.width[columns], 1 / self.variance[:size])
+        precision[:, : self.known] = 1 / self.variance[: self.known]
+        return precision
 
-        abundance = baseline + loadings[:, 0]
-        mean[:, 0] = abundance.mean() - baseline
-        spread = abundance.var() + variances[:, 0].mean()
+    def learned(self, baseline: Floats, tiers: Sequence[tuple[slice, Floats, Floats]]) -> "LoadingPrior":
+        """One step of expectation maximisation, from each tier's columns and its loadings' means and variances."""
+        abundance = baseline + np.concatenate([means[:, 0] for _, means, _ in tiers])
+        spread = abundance.var() + sum(variances[:, 0].sum() for _, _, variances in tiers) / len(baseline)
+        variance, known = self.variance.copy(), self.known
         variance[0] = spread * (1 + min(spread, MOST_WIDENING))
 
-        rank = len(variance) - self.known
-        if not rank:
-            return replace(self, mean=mean, variance=variance)
-        used = np.ones(loadings.shape, bool) if sizes is None else np.arange(len(variance)) < sizes[:, None]
-        weights = used[:, factors] / self.width[:, None]
-        products = (self.traits[:, :, None] * self.traits[:, None]).reshape(len(weights), -1)
-        normal = (weights.T @ products).reshape(rank, 3, 3) + np.eye(3)
-        trends = np.linalg.solve(normal, ((weights * loadings[:, factors]).T @ self.traits)[:, :, None])
-        mean[:, factors] = self.traits @ trends[:, :, 0].T * used[:, factors]
-        squares = ((loadings - mean) ** 2 + variances)[:, factors]
+        normal, products = np.tile(np.eye(3), (len(variance), 1, 1)), np.zeros((len(variance), 3))
+        for columns, means, _ in tiers:
+            weighted = self.traits[columns] / self.width[columns, None]
+            normal[: means.shape[1]] += weighted.T @ self.traits[columns]
+            products[known : means.shape[1]] += means[:, known:].T @ weighted
+        trends = np.linalg.solve(normal, products[:, :, None])[:, :, 0].T
+
+        found, called_for, distance, factors = 0.0, 0.0, np.empty(len(baseline)), np.empty(len(baseline))
+        for columns, means, variances in tiers:
+            used = slice(known, means.shape[1])
+            squares = (means[:, used] - self.traits[columns] @ trends[:, used]) ** 2 + variances[:, used]
+            found += np.sum((1 / self.width[columns]) @ squares)
+            called_for += len(means) * variance[used].sum()
+            distance[columns], factors[columns] = squares @ (1 / variance[used]), squares.shape[1]
         # Only the overall size is learned. Learning each factor's own starves the weak ones.
-        variance[factors] *= np.sum(squares * weights) / np.sum(used[:, factors] * variance[factors])
-        width = (TAIL + (squares / variance[factors]).sum(axis=1)) / (TAIL + used[:, factors].sum(axis=1))
-        return replace(self, mean=mean, variance=variance, width=width)
+        growth = found / called_for if called_for else 1
+        variance[known:] *= growth
+        width = (TAIL + distance / growth) / (TAIL + factors)
+        return LoadingPrior(self.traits, known, abundance.mean() - baseline, trends, variance, width)
 
     def keep(self, coordinates: Flags) -> "LoadingPrior":
-        return replace(self, mean=self.mean.compress(coordinates, axis=1), variance=self.variance[coordinates])
+        return replace(self, trends=self.trends[:, coordinates], variance=self.variance[coordinates])
 
 
 def update_shapes(log_shape: Floats, trend: Floats, traits: Floats, sums: Floats) -> tuple[Floats, Floats, float]:

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from undercount.estimators.factor.priors import LOG_SHAPE_LIMITS
-from undercount.runtime.arrays import Floats, SparseCounts
+from undercount.runtime.arrays import Floats, Integers, SparseCounts
 
 OVERSAMPLING, POWER_STEPS = 10, 3
 NEARLY_POISSON = 2  # Pearson's statistic over its degrees of freedom
@@ -23,6 +23,9 @@ class Start(NamedTuple):
     scores: Floats
     factor_variance: Floats
 
+    def of_taxa(self, order: Integers) -> "Start":
+        return self._replace(baseline=self.baseline[order], traits=self.traits[order])
+
 
 def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -> Start:
     n, p = counts.shape
@@ -38,8 +41,7 @@ def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -
     # What chance cannot explain, at about two standard deviations. One factor needs sqrt(n p) of it to show.
     surplus = max(statistic - freedom - 3 * np.sqrt(n * p), 1e-9)
     rank = min(max_rank, (n - design.shape[1] + 1) // 2, p // 2, int(surplus / np.sqrt(n * p)))
-    # Taxa take their random numbers by abundance, so that the order of the table does not matter.
-    probes = np.random.default_rng(seed).standard_normal((p, rank + OVERSAMPLING))[baseline.argsort().argsort()]
+    probes = np.random.default_rng(seed).standard_normal((p, rank + OVERSAMPLING))[_places(counts, baseline)]
 
     if statistic < NEARLY_POISSON * freedom:
         # The noise is then known, and only what stands clear of it is a factor.
@@ -61,6 +63,14 @@ def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -
     )
 
 
+def _places(counts: SparseCounts, baseline: Floats) -> Integers:
+    """Where each taxon stands by abundance, then by its samples. It takes its random numbers by that, so that the
+    order of the table does not matter.
+    """
+    company = counts.T @ (counts @ counts.sum(axis=0) % 2**20)  # whole numbers, whose sums are exact
+    return np.lexsort((company, baseline.astype(np.float32))).argsort()
+
+
 def _scaled(matrix: SparseCounts, by_row: Floats, by_column: Floats) -> SparseCounts:
     data = matrix.data * np.repeat(by_row, np.diff(matrix.indptr)) * by_column[matrix.indices]
     return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
@@ -68,14 +78,18 @@ def _scaled(matrix: SparseCounts, by_row: Floats, by_column: Floats) -> SparseCo
 
 def _leading(features: SparseCounts, design: Floats, probes: Floats, rank: int) -> tuple[Floats, Floats]:
     """The top left singular vectors and values of what `design` leaves unexplained in `features`."""
-    explained = linalg.orth(design)
+    axes, lengths, _ = np.linalg.svd(design, full_matrices=False)
+    explained = axes[:, lengths > lengths[0] * max(design.shape) * np.finfo(float).eps]
 
     def residual(columns: Floats) -> Floats:
         return np.asarray(columns - explained @ (explained.T @ columns))
 
+    # The products then run along the longer axis, and jump about only in the shorter.
+    features = features.tocsc() if features.shape[1] > features.shape[0] else features
     for _ in range(POWER_STEPS):
         basis = residual(np.linalg.qr(residual(features @ probes))[0])
         probes = features.T @ basis
     squares, rotation = np.linalg.eigh(probes.T @ probes)
     top = np.flatnonzero(squares > 1e-12 * squares[-1])[::-1][:rank]
-    return basis @ rotation[:, top], np.sqrt(squares[top])
+    vectors = basis @ rotation[:, top]
+    return vectors * np.copysign(1, np.sum(vectors**3, axis=0)), np.sqrt(squares[top])  # signs that no order changes

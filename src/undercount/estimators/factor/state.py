@@ -7,10 +7,9 @@ A sample's first scores are known: 1, and then its covariates. The table shows a
 `Detection` gives it, and otherwise 0.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,9 +17,9 @@ from scipy import sparse
 from undercount.estimators.factor.constants import Constants
 from undercount.estimators.factor.curve import Grid, grid_of
 from undercount.estimators.factor.kernels import packed
-from undercount.estimators.factor.kernels.cells import Cells
 from undercount.estimators.factor.kernels.posterior import Posterior
-from undercount.estimators.factor.rectangles import blocks
+from undercount.estimators.factor.kernels.rectangle import Cells
+from undercount.estimators.factor.rectangles import Layout, Selection, blocks
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.stats.detection import Detection
 
@@ -31,36 +30,46 @@ class Taxa:
 
     baseline: Floats
     log_shape: Floats
-    loadings: Posterior
+    loadings: tuple[Posterior, ...]  # of each tier in turn. The first uses every factor, the others the leading ones
     detection: Detection
     constants: Constants
-    first: int = 0  # where this tile starts among all the taxa
-    sizes: Integers | None = None  # how many of its loadings each taxon uses, if not all. The rest are 0
+    first: int = 0  # where these start among all the taxa
 
     def __len__(self) -> int:
         return len(self.baseline)
 
-    def tile(self, columns: slice) -> "Taxa":
-        """Without the loadings that none of these taxa uses."""
-        loadings = self.loadings.take(columns)
-        if self.sizes is not None:
-            loadings = loadings.leading(self.sizes[columns].max(initial=1))
-        parts = self.baseline[columns], self.log_shape[columns], loadings
-        return Taxa(*parts, self.detection, self.constants, columns.start)
+    @property
+    def columns(self) -> slice:
+        return slice(self.first, self.first + len(self))
 
-    def by_size(self, columns: slice) -> list[slice]:
-        """The columns, cut wherever the number of loadings changes."""
-        changes = [] if self.sizes is None else columns.start + 1 + np.flatnonzero(np.diff(self.sizes[columns]))
-        return [slice(int(start), int(stop)) for start, stop in pairwise([columns.start, *changes, columns.stop])]
+    @property
+    def size(self) -> int:
+        return self.loadings[0].size
+
+    @property
+    def scale(self) -> Floats:
+        """The mean square of each coordinate of the loadings."""
+        sums = [np.pad(tier.squares.sum(axis=0), (0, self.size - tier.size)) for tier in self.loadings]
+        return np.asarray(np.sum(sums, axis=0) / len(self))
+
+    def tiers(self) -> Iterator[tuple[slice, Posterior]]:
+        stop = 0
+        for tier in self.loadings:
+            yield slice(stop, stop := stop + len(tier.mean)), tier
+
+    def tiles(self, width: int) -> list["Taxa"]:
+        """Each lies within one tier."""
+        tiles = []
+        for columns, tier in self.tiers():
+            for start in range(columns.start, columns.stop, width):
+                part = slice(start, min(start + width, columns.stop))
+                loadings = tier.take(slice(part.start - columns.start, part.stop - columns.start))
+                own = self.baseline[part], self.log_shape[part], (loadings,)
+                tiles.append(Taxa(*own, self.detection, self.constants, self.first + start))
+        return tiles
 
     def keep(self, coordinates: Flags) -> "Taxa":
-        sizes = None if self.sizes is None else np.cumsum(coordinates, dtype=np.int64)[self.sizes - 1]
-        return replace(self, loadings=self.loadings.keep(coordinates), sizes=sizes)
-
-    def grid(self, samples: "Samples") -> Grid:
-        if (key := (self.detection, self.constants)) not in samples.grids:  # every tile asks for the same one
-            samples.grids[key] = grid_of(samples.counts, *key)
-        return samples.grids[key]
+        return replace(self, loadings=tuple(tier.keep(coordinates) for tier in self.loadings))
 
 
 @dataclass(frozen=True)
@@ -71,38 +80,43 @@ class Samples:
     scores: Posterior
     log_shape: Floats
     gain: Floats  # what each sample's last step promised
-    exposure: Floats  # on its grid, as `hidden.add_exposure` left it in that step
+    exposure: Floats  # on its grid, as `hidden.derivatives` left it in that step
+    turn: Integers  # in standing in for others: see `Layout`
+    made: dict[Any, Any] = field(default_factory=dict)  # from the counts, for sweep after sweep to use
 
     @classmethod
-    def start(cls, counts: SparseCounts, design: Floats, factors: Floats) -> "Samples":
+    def start(cls, counts: SparseCounts, design: Floats, factors: Floats, turn: Integers) -> "Samples":
         """Scores of the same precision as `factors`, held with certainty."""
         scores = Posterior.certain(np.hstack([design, factors], dtype=factors.dtype).copy("C"))
         # A new sample may have all its reads in taxa that the model lacks.
         log_depth = np.log(np.maximum(counts.sum(axis=1), 1e-9))
         n, known = design.shape
-        return cls(counts, log_depth, known, scores, np.zeros(n), np.zeros(n), np.zeros((n, 1)))
+        return cls(counts, log_depth, known, scores, np.zeros(n), np.zeros(n), np.zeros((n, 1)), turn)
 
     @classmethod
     def joined(cls, blocks: Sequence["Samples"]) -> "Samples":
-        columns = zip(*((b.log_depth, *b.scores, b.log_shape, b.gain, b.exposure) for b in blocks), strict=True)
-        log_depth, mean, moment, *rest = map(np.concatenate, columns)
+        columns = zip(*((b.log_depth, *b.scores, b.log_shape, b.gain, b.exposure, b.turn) for b in blocks), strict=True)
+        log_depth, mean, moment, log_shape, gain, exposure, turn = map(np.concatenate, columns)
         counts = sparse.vstack([block.counts for block in blocks], format="csr")
-        return cls(counts, log_depth, blocks[0].known, Posterior(mean, moment), *rest)
+        return cls(counts, log_depth, blocks[0].known, Posterior(mean, moment), log_shape, gain, exposure, turn)
 
     def __len__(self) -> int:
         return len(self.log_depth)
 
-    @cached_property
-    def grids(self) -> dict[tuple[Detection, Constants], Grid]:
-        return {}
+    def grid(self, detection: Detection, constants: Constants) -> Grid:
+        if self.made.get("grid", (None,))[0] != (detection, constants):
+            self.made["grid"] = (detection, constants), grid_of(self.counts, detection, constants)
+        grid: Grid = self.made["grid"][1]
+        return grid
 
-    @cached_property
-    def weighted_moments(self) -> Floats:
-        """The scores' moments, each as often as it stands in the full matrix."""
-        return self.scores.moment * packed.multiplicity(self.scores.size)
+    def selection(self, tile: Taxa, layout: Layout) -> Selection:
+        if (key := (tile.first, len(tile), layout)) not in self.made:
+            self.made[key] = layout.selection(self.counts, tile.columns, self.turn)
+        selection: Selection = self.made[key]
+        return selection
 
     def take(self, rows: slice | Flags | Integers) -> "Samples":
-        rest = self.log_shape[rows], self.gain[rows], self.exposure[rows]
+        rest = self.log_shape[rows], self.gain[rows], self.exposure[rows], self.turn[rows]
         return Samples(self.counts[rows], self.log_depth[rows], self.known, self.scores.take(rows), *rest)
 
     def in_blocks(self, threads: int) -> list["Samples"]:
@@ -112,23 +126,25 @@ class Samples:
         return replace(self, scores=self.scores.keep(coordinates))
 
 
-def cells(samples: Samples, taxa: Taxa) -> Cells:
-    counts, dtype = samples.counts, np.result_type(samples.scores.mean, taxa.loadings.mean)
-    mean, square = np.empty((2, len(samples), len(taxa)), dtype)
-    for columns in taxa.by_size(slice(0, len(taxa))):
-        loadings = taxa.tile(columns).loadings
-        np.matmul(samples.scores.mean[:, : loadings.size], loadings.mean.T, out=mean[:, columns])
-        np.matmul(samples.weighted_moments[:, : loadings.moment.shape[1]], loadings.moment.T, out=square[:, columns])
-    return Cells(
+def cells(samples: Samples, taxa: Taxa, rows: slice | Integers) -> tuple[Cells, Posterior]:
+    """Also the scores that they were made from."""
+    scores = samples.scores.leading(taxa.size).take(rows)
+    grid, log_shape = samples.grid(taxa.detection, taxa.constants), samples.log_shape[rows]
+    mean, square = np.empty((2, len(log_shape), len(taxa)), np.result_type(scores.mean, taxa.loadings[0].mean))
+    for columns, tier in taxa.tiers():
+        (of_rows, left), (of_columns, right) = scores.leading(tier.size), tier
+        np.matmul(of_rows, of_columns.T, out=mean[:, columns])
+        times = packed.multiplicity(tier.size)
+        left, right = (left * times, right) if len(left) < len(right) else (left, right * times)
+        np.matmul(left, right.T, out=square[:, columns])
+    rectangle = Cells(
         mean,
         square,
-        (samples.log_depth - samples.log_shape).astype(np.float32),
+        (samples.log_depth[rows] - log_shape).astype(np.float32),
         (taxa.baseline - taxa.log_shape).astype(np.float32),
-        np.exp(samples.log_shape).astype(np.float32),
+        np.exp(log_shape).astype(np.float32),
         np.exp(taxa.log_shape).astype(np.float32),
-        counts.indptr.astype(np.int64),
-        counts.indices.astype(np.int32, copy=False),
-        counts.data,
-        taxa.first,
-        *taxa.grid(samples),
+        np.log(grid.stride[rows]),
+        grid.missed[rows],
     )
+    return rectangle, scores

@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.estimators.factor import curve
-from undercount.estimators.factor.kernels import posterior
+from undercount.estimators.factor.constants import Constants
+from undercount.estimators.factor.kernels import hidden, posterior
 from undercount.estimators.factor.kernels.cells import linearise
-from undercount.estimators.factor.kernels.posterior import Evidence
-from undercount.estimators.factor.rectangles import TILE
+from undercount.estimators.factor.kernels.posterior import Evidence, Posterior
+from undercount.estimators.factor.rectangles import Layout
 from undercount.estimators.factor.state import Samples, Taxa, cells
-from undercount.runtime.arrays import Floats, spans
+from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.threads import helped_map
+from undercount.stats.detection import Detection
 
 KNOWN = 1e12  # a prior precision that holds a score in place
 LONGEST_STEP = 0.5  # of a log shape, whose curvature changes fast
@@ -43,15 +45,31 @@ class ScoreSums(NamedTuple):
     gain: Floats
 
 
-def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.0) -> Samples:
-    """One step of each sample's scores, shape and true depth. `scale` is the loadings' mean square."""
-    scores = samples.scores
-    tiles = [taxa.tile(part) for columns in spans(len(taxa), TILE) for part in taxa.by_size(columns)]
-    parts = helped_map(partial(_sample_sums, samples), tiles)
-    gram, gradient, shape_sums, exposure = next(parts)  # the first tile uses every factor
-    for part in parts:
-        for total, more in zip((gram, gradient, shape_sums, exposure), part, strict=True):
-            total[:, : more.shape[1]] += more
+class Gaussians(NamedTuple):
+    """What stands in for the likelihood of each cell of a rectangle, in the rows that its tile looks at."""
+
+    rows: slice | Integers
+    scores: Posterior
+    precision: Floats
+    gradient: Floats
+    by_row: Floats  # as `linearise` sums them
+    by_column: Floats
+    exposure: Floats
+
+
+def update_samples(samples: Samples, taxa: Taxa, scale: Floats, layout: Layout, rate: float = 1.0) -> Samples:
+    """One step of each sample's scores, shape and true depth. `scale` is that of the taxa."""
+    scores, grid = samples.scores, samples.grid(taxa.detection, taxa.constants)
+    totals = SampleSums(
+        np.zeros_like(scores.moment),
+        np.zeros_like(scores.mean),
+        np.zeros((len(samples), 3)),
+        np.zeros(grid.missed.shape),
+    )
+    for rows, sums in helped_map(partial(_sample_sums, samples, layout), taxa.tiles(layout.width)):
+        for total, more in zip(totals, sums, strict=True):
+            total[rows, : more.shape[1]] += more
+    gram, gradient, shape_sums, exposure = totals._replace(shape=totals.shape.T)
 
     prior_mean, prior_precision = np.zeros(scores.mean.shape), np.ones(scores.mean.shape)
     prior_mean[:, : samples.known] = scores.mean[:, : samples.known]
@@ -68,28 +86,35 @@ def update_samples(samples: Samples, taxa: Taxa, scale: Floats, rate: float = 1.
 
 
 def with_true_depth(samples: Samples, taxa: Taxa) -> Samples:
-    grid = taxa.grid(samples)
+    grid = samples.grid(taxa.detection, taxa.constants)
     erased = (samples.exposure * grid.missed * grid.counts).sum(axis=1)
     return replace(samples, log_depth=np.log(np.maximum(samples.counts.sum(axis=1) + erased, 1e-9)))
 
 
-def curve_sums(samples: Samples, taxa: Taxa) -> curve.CurveSums:
-    return curve.curve_sums(samples.counts, samples.exposure, taxa.grid(samples), taxa.detection)
+def curve_sums(samples: Samples, detection: Detection, constants: Constants) -> curve.CurveSums:
+    return curve.curve_sums(samples.counts, samples.exposure, samples.grid(detection, constants), detection)
 
 
-def _sample_sums(samples: Samples, tile: Taxa) -> SampleSums:
-    rectangle, shape_sums = cells(samples, tile), np.zeros((3, len(samples)))
-    exposure = np.zeros(rectangle.missed.shape)
-    weights, gradients = linearise(rectangle, shape_sums, np.zeros((3, len(tile))), exposure)
-    return SampleSums(weights @ tile.loadings.moment, gradients @ tile.loadings.mean, shape_sums, exposure)
+def _sample_sums(samples: Samples, layout: Layout, tile: Taxa) -> tuple[slice | Integers, SampleSums]:
+    fitted, (loadings,) = _gaussians(samples, tile, layout, with_exposure=True), tile.loadings
+    gram, gradient = fitted.precision @ loadings.moment, fitted.gradient @ loadings.mean
+    return fitted.rows, SampleSums(gram, gradient, fitted.by_row.T, fitted.exposure)
 
 
-def taxon_sums(samples: Samples, tile: Taxa) -> TaxonSums:
-    rectangle, shape_sums = cells(samples, tile), np.zeros((3, len(tile)))
-    weights, gradients = linearise(rectangle, np.zeros((3, len(samples))), shape_sums, np.zeros((0, 0)))
-    own_weight = (1 / rectangle.row_shape) @ weights / rectangle.column_shape
-    scores = samples.scores.leading(tile.loadings.size)
-    return TaxonSums(weights.T @ scores.moment, gradients.T @ scores.mean, shape_sums, own_weight)
+def taxon_sums(samples: Samples, tile: Taxa, layout: Layout) -> TaxonSums:
+    fitted = _gaussians(samples, tile, layout, with_exposure=False)
+    scores = fitted.scores
+    own_weight = np.exp(-samples.log_shape[fitted.rows], dtype=np.float32) @ fitted.precision / np.exp(tile.log_shape)
+    return TaxonSums(fitted.precision.T @ scores.moment, fitted.gradient.T @ scores.mean, fitted.by_column, own_weight)
+
+
+def _gaussians(samples: Samples, tile: Taxa, layout: Layout, with_exposure: bool) -> Gaussians:
+    rows, weights, entries = samples.selection(tile, layout)
+    rectangle, scores = cells(samples, tile, rows)
+    exposure = np.zeros((len(weights), rectangle.missed.shape[1] * with_exposure))
+    added = hidden.derivatives(rectangle, entries, exposure) if tile.detection.erases else None
+    by_row, by_column = linearise(rectangle, entries, weights, added)
+    return Gaussians(rows, scores, rectangle.square, rectangle.mean, by_row, by_column, exposure * weights[:, None])
 
 
 def score_sums(samples: Samples) -> ScoreSums:

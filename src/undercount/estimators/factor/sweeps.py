@@ -1,5 +1,7 @@
 """The fit: variational Bayes, alternating between the taxa and the samples."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -7,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.estimators.base import Convergence
+from undercount.estimators.factor import tiers
 from undercount.estimators.factor.constants import Constants
 from undercount.estimators.factor.curve import update_curve
 from undercount.estimators.factor.kernels import posterior
 from undercount.estimators.factor.kernels.posterior import Evidence, Posterior
 from undercount.estimators.factor.priors import LoadingPrior, update_shapes
+from undercount.estimators.factor.rectangles import Layout
 from undercount.estimators.factor.start import Start
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.steps import curve_sums, score_sums, taxon_sums, update_samples
@@ -21,14 +25,15 @@ from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.progress import Progress
 from undercount.stats.detection import Detection
 
+PATIENCE = 4  # a fit whose criterion has risen so many times is oscillating, and is slowed
 LEAST_SIGNAL = 0.2  # a factor goes when the counts determine less of its scores' variance than this
 # Erased cells look like dispersion. A fit that starts with low shapes keeps them, and finds too little soft loss.
 ERASED_ZEROS = 1.0  # added to the starting log shape
 
 
 class TaxonStep(NamedTuple):
-    loadings: Posterior
-    variances: Floats
+    loadings: tuple[Posterior, ...]
+    variances: Sequence[Floats]  # by tier, too
     shape_sums: Floats
     gain: float
     freedom: float  # the effective number of parameters: one for each taxon, and the cells that follow their own count
@@ -39,6 +44,7 @@ def sweep_until_settled(
     start: Start,
     known: int,
     ranks: Integers,
+    layout: Layout,
     detection: Detection,
     learn_curve: bool,
     settings: Factor,
@@ -47,28 +53,30 @@ def sweep_until_settled(
     """The fitted taxa, how the fit ended, and its criterion at each sweep. The workers keep the scores."""
     n, p = len(start.scores), len(start.baseline)
     prior = LoadingPrior.start(start.traits, known, start.factor_variance)
-    loadings = Posterior.certain(prior.mean.astype(np.float32))
+    loadings = tiers.zeros(known + np.minimum(ranks, start.scores.shape[1]))
     log_shape = np.full(p, start.log_shape + ERASED_ZEROS * (detection.half > 0))
-    sizes = np.minimum(known + ranks, loadings.size)
-    sizes[0] = loadings.size  # some taxon must use each factor
-    taxa = Taxa(start.baseline, log_shape, loadings, detection, Constants(), sizes=sizes)
+    taxa = Taxa(start.baseline, log_shape, loadings, detection, Constants())
     trend = np.array([log_shape[0], 0, 0])
     scores = workers.total(score_sums)
     # The loadings settle on the starting scores first.
-    taxa = replace(taxa, loadings=_step_taxa(workers, taxa, prior, scores.squares / n).loadings)
+    taxa = replace(taxa, loadings=_step_taxa(workers, taxa, prior, scores.squares / n, layout).loadings)
 
     history: list[float] = []
     while len(history) < settings.max_iterations:
-        step = _step_taxa(workers, taxa, prior, scores.squares / n)
+        rate = 0.5 ** min(int(np.sum(np.diff(history) > 0)) // PATIENCE, 2)
+        step = _step_taxa(workers, taxa, prior, scores.squares / n, layout, rate)
         log_shape, trend, shape_gain = update_shapes(taxa.log_shape, trend, start.traits, step.shape_sums)
         taxa = replace(taxa, log_shape=log_shape, loadings=step.loadings)
-        prior = prior.learned(taxa.baseline, taxa.loadings.mean, step.variances, taxa.sizes)
+        by_tier = zip(taxa.tiers(), step.variances, strict=True)
+        prior = prior.learned(
+            taxa.baseline, [(columns, tier.mean, variances) for (columns, tier), variances in by_tier]
+        )
 
-        workers.update(partial(update_samples, taxa=taxa, scale=taxa.loadings.squares.mean(axis=0)))
+        workers.update(partial(update_samples, taxa=taxa, scale=taxa.scale, layout=layout, rate=rate))
         scores = workers.total(score_sums)
         curve_gain = 0.0
         if learn_curve and taxa.detection.half:
-            sums = workers.total(partial(curve_sums, taxa=taxa.tile(slice(0, 0))))
+            sums = workers.total(partial(curve_sums, detection=taxa.detection, constants=taxa.constants))
             detection, curve_gain = update_curve(taxa.detection, sums)
             taxa = replace(taxa, detection=detection)
         history.append(float(curve_gain + step.gain + shape_gain + scores.gain) / step.freedom)
@@ -82,6 +90,10 @@ def sweep_until_settled(
             break
         progress("Fitting", np.log(min(history[-1], 1)) / np.log(np.clip(settings.tolerance, 1e-9, 0.5)))
 
+    if layout.every > 1:  # one step on every sample takes out most of the chance in who stood in
+        taxa = replace(
+            taxa, loadings=_step_taxa(workers, taxa, prior, scores.squares / n, layout._replace(every=1)).loadings
+        )
     return (
         taxa,
         Convergence("gain in nats a parameter", history[-1], settings.tolerance, len(history)),
@@ -89,22 +101,23 @@ def sweep_until_settled(
     )
 
 
-def _step_taxa(workers: Workers, taxa: Taxa, prior: LoadingPrior, scale: Floats) -> TaxonStep:
-    loadings = Posterior(np.zeros_like(taxa.loadings.mean), np.zeros_like(taxa.loadings.moment))
-    variances, shape_sums = np.zeros(loadings.mean.shape), np.empty((3, len(taxa)))
+def _step_taxa(
+    workers: Workers, taxa: Taxa, prior: LoadingPrior, scale: Floats, layout: Layout, rate: float = 1.0
+) -> TaxonStep:
+    loadings = tuple(Posterior(*map(np.empty_like, tier)) for tier in taxa.loadings)
+    variances, shape_sums = [np.empty(tier.mean.shape) for tier in loadings], np.empty((3, len(taxa)))
+    starts = [columns.start for columns, _ in taxa.tiers()]
 
-    def step_tile(columns: slice) -> tuple[float, float]:
-        tile = taxa.tile(columns)
-        sums = workers.total(partial(taxon_sums, tile=tile))
-        used = np.s_[:, : tile.loadings.size]
-        before = Posterior(*map(np.ascontiguousarray, tile.loadings))
-        centre, precision = prior.mean[columns][used].copy(), prior.precision(columns)[used].copy()
+    def step_tile(tile: Taxa) -> tuple[float, float]:
+        sums = workers.total(partial(taxon_sums, tile=tile, layout=layout))
+        centre, precision = prior.mean(tile.columns, tile.size), prior.precision(tile.columns, tile.size)
         evidence = Evidence(sums.gram, sums.gradient, scale)
-        moved, variances[columns][used], gain = posterior.update(before, evidence, centre, precision, 1.0)
-        loadings.mean[columns][used], loadings.moment[columns, : before.moment.shape[1]] = moved
-        shape_sums[:, columns] = sums.shape
+        moved, variance, gain = posterior.update(tile.loadings[0], evidence, centre, precision, rate)
+        tier = bisect_right(starts, tile.first) - 1
+        for whole, part in zip((*loadings[tier], variances[tier]), (*moved, variance), strict=True):
+            whole[tile.first - starts[tier] :][: len(tile)] = part
+        shape_sums[:, tile.columns] = sums.shape
         return gain.sum(), len(tile) + float(sums.own_weight.sum())
 
-    by_tile = workers.map_tiles(lambda columns: np.sum(list(map(step_tile, taxa.by_size(columns))), axis=0))
-    gain, freedom = np.sum(list(by_tile), axis=0)
+    gain, freedom = np.sum(list(workers.pool.map(step_tile, taxa.tiles(layout.width))), axis=0)
     return TaxonStep(loadings, variances, shape_sums, gain, freedom)

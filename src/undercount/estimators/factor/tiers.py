@@ -1,20 +1,84 @@
 """Rare taxa use fewer factors. They are most of a large table, and a cell costs the square of its factors."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from undercount.runtime.arrays import Integers, SparseCounts
+from undercount.estimators.factor.kernels.posterior import Posterior
+from undercount.estimators.factor.rectangles import Layout
+from undercount.runtime.arrays import Floats, Integers, SparseCounts
 
 LARGE = 2**20  # cells. A smaller table is fitted in a second anyway
 # The factors of the taxa that are seen in under so many samples, and in under such a share of them.
-TIERS = [(3, 0.05, 4), (20, 0.006, 8), (100, 0.02, 16)]
+TIERS = [(3, 0.05, 4), (10, 0.006, 8), (100, 0.02, 16), (300, 0.05, 22)]
+# With so many taxa to a sample, solving for each taxon costs more than its cells do, and more of them use fewer.
+WIDE, TIERS_IF_WIDE = 200, [(10, 0.15, 8), (20, 0.3, 16)]
+KINDS = 4  # the leading scores whose signs tell kinds of samples apart
+TIE_BREAK = 1e-6  # the taxa of one sample go by their reads, so that the table's order does not matter
 
 
-def arranged(counts: SparseCounts, most: int) -> tuple[Integers, Integers]:
-    """The columns that have reads, those with the most factors first, and the factors that each may use."""
-    prevalence = np.bincount(counts.indices[counts.data > 0], minlength=counts.shape[1])
-    columns, ranks = np.flatnonzero(prevalence), np.full(counts.shape[1], most)
-    if counts.shape[0] * len(columns) >= LARGE:
-        for samples, share, rank in reversed(TIERS):
-            ranks[prevalence < min(samples, share * counts.shape[0])] = min(rank, most)
-    columns = columns[np.argsort(-ranks[columns], kind="stable")]
-    return columns, ranks[columns]
+def is_large(counts: SparseCounts) -> bool:
+    return bool(counts.shape[0] * counts.shape[1] >= LARGE)
+
+
+def arranged(counts: SparseCounts, scores: Floats, layout: Layout) -> tuple[Integers, Integers]:
+    """An order of the taxa, and the factors that each may use.
+
+    Those with the most come first. Within a tier, those of a tile live in like samples, so that many other
+    samples have none of them.
+    """
+    (n, p), most = counts.shape, scores.shape[1]
+    ranks, prevalence = np.full(p, most), np.bincount(counts.indices, minlength=p)
+    if not is_large(counts):
+        return np.arange(p), ranks
+    for samples, share, rank in TIERS + TIERS_IF_WIDE * (p > WIDE * n):
+        np.minimum(ranks, rank, out=ranks, where=prevalence < min(samples, share * n))
+    ranks[counts.sum(axis=0).argmax()] = most  # some taxon must use each factor
+    tiers = [np.flatnonzero(ranks == rank) for rank in np.unique(ranks)[::-1]]
+    if layout.every > 1:
+        weights = counts.log1p()
+        sums = weights.sum(axis=0)
+        habitat = np.c_[weights.T @ scores / sums[:, None], TIE_BREAK * sums].astype(np.float32)
+        tiers = [tier[_among_neighbours(habitat[tier], layout.width)] for tier in tiers]
+    order = np.concatenate(tiers)
+    return order, ranks[order]
+
+
+def turns(counts: SparseCounts, scores: Floats) -> Integers:
+    """Each sample's place in an order of kind and depth, so that every so many of them are a fair share of all."""
+    kind = (scores[:, :KINDS] > 0).T
+    return np.lexsort((scores.sum(axis=1), counts.sum(axis=1), *kind)).argsort()
+
+
+def _among_neighbours(points: Floats, run: int) -> Integers:
+    """An order in which each `run` of the points lie close together, by halving them along their widest axis."""
+    if len(points) <= run:
+        return np.arange(len(points))
+    order = np.lexsort((points[:, -1], points[:, points.var(axis=0, dtype=float).argmax()]))
+    halves = np.split(order, [-(-len(points) // (2 * run)) * run])
+    return np.concatenate([half[_among_neighbours(points[half], run)] for half in halves])
+
+
+def zeros(sizes: Integers) -> tuple[Posterior, ...]:
+    """Loadings that are certain to be 0, for taxa that use so many each."""
+    return tuple(
+        Posterior.certain(np.zeros((run.stop - run.start, sizes[run.start]), np.float32)) for run in _runs(sizes)
+    )
+
+
+def joined(tiers: tuple[Posterior, ...]) -> Posterior:
+    """As one table, in which the loadings that a taxon does not use are 0."""
+    return Posterior(*map(np.concatenate, zip(*(tier.padded(tiers[0].size) for tier in tiers), strict=True)))
+
+
+def parted(loadings: Posterior) -> tuple[Posterior, ...]:
+    """Undo `joined`."""
+    used = loadings.size - np.argmax(loadings.squares[:, ::-1] != 0, axis=1)
+    used[0] = loadings.size
+    sizes = np.maximum.accumulate(used[::-1])[::-1]
+    tiers = (loadings.take(run).leading(sizes[run.start]) for run in _runs(sizes))
+    return tuple(Posterior(*(part.copy() for part in tier)) for tier in tiers)
+
+
+def _runs(sizes: Integers) -> list[slice]:
+    return [slice(*ends) for ends in pairwise([0, *np.flatnonzero(np.diff(sizes)) + 1, len(sizes)])]

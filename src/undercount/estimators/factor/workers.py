@@ -1,40 +1,35 @@
 """Who holds the blocks of samples and works on them. The fit does not know whether they are threads."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
-from undercount.estimators.factor.rectangles import Sums, add_up, tiles
+from undercount.estimators.factor.rectangles import Sums, add_up
 from undercount.estimators.factor.state import Samples
-from undercount.runtime.threads import Result, helped_map
+from undercount.runtime.threads import helped_map
 
 
 class Workers(Protocol):
+    pool: ThreadPoolExecutor  # in this process
+
     def update(self, step: Callable[[Samples], Samples]) -> None:
         """Replace each block by `step(block)`."""
 
     def total(self, measure: Callable[[Samples], Sums]) -> Sums:
-        """Add up `measure(block)`, field by field. Safe to call from within `map_tiles`."""
-
-    def map_tiles(self, function: Callable[[slice], Result]) -> Iterator[Result]:
-        """Work on several tiles of taxa at once, in this process."""
+        """Add up `measure(block)`, field by field. Safe to call from the pool's tasks."""
 
     def gather(self) -> Samples: ...
 
 
 class Threads:
     def __init__(self, samples: Samples, pool: ThreadPoolExecutor, threads: int) -> None:
-        self.pool, self.tiles = pool, tiles(samples.counts.shape, threads)
-        self.blocks = samples.in_blocks(threads)
+        self.pool, self.blocks = pool, samples.in_blocks(threads)
 
     def update(self, step: Callable[[Samples], Samples]) -> None:
         self.blocks = list(self.pool.map(step, self.blocks))
 
     def total(self, measure: Callable[[Samples], Sums]) -> Sums:
         return add_up(helped_map(measure, self.blocks))
-
-    def map_tiles(self, function: Callable[[slice], Result]) -> Iterator[Result]:
-        return self.pool.map(function, self.tiles)
 
     def gather(self) -> Samples:
         return Samples.joined(self.blocks)

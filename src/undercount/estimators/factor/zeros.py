@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.estimators.factor.rates import Rates, rates_of
+from undercount.estimators.factor.rectangles import Layout
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.workers import Workers
 from undercount.runtime.arrays import Flags, Floats
@@ -34,18 +35,23 @@ class ZeroScale:
     unevenness: float  # the variance of the samples' own factors
 
     def factors(self, samples: Samples, taxa: Taxa, rates: Rates) -> Floats:
-        """What to multiply each cell's expected reads by. It is 1 wherever the count is not 0."""
-        sums = _tally(rates.found, rates.expected * self.by_taxon, self.informative, axis=1)
+        """What to multiply the expected reads of each cell by, if its count is 0."""
+        by_taxon = self.by_taxon.astype(np.float32)
+        sums = _tally(rates._replace(expected=rates.expected * by_taxon), self.informative, axis=1)
         sums[2] *= 1 + taxa.constants.reads_a_two * 2 / 3  # twos that stand in for ones are noisier
-        by_sample = _shrunk_ratio(sums, self.unevenness)
-        # A cell that the model is sure of is left alone.
-        sure = np.outer(np.exp(samples.log_shape), np.exp(taxa.log_shape) / taxa.constants.sure_shape)
-        freedom = rates.zero / (1 + np.square(np.square(np.minimum(sure, 1e3))))
-        return np.asarray(1 + freedom * (np.outer(by_sample, self.by_taxon) - 1))
+        factors = np.outer(_shrunk_ratio(sums, self.unevenness).astype(np.float32), by_taxon)
+        # A cell that the model is sure of is left alone. The limits keep the product within single precision.
+        of_sample = np.exp(4 * np.clip(samples.log_shape, -7, 7), dtype=np.float32)
+        of_taxon = np.exp(4 * np.minimum(taxa.log_shape - np.log(taxa.constants.sure_shape), 14), dtype=np.float32)
+        sure = np.outer(of_sample, of_taxon)
+        factors += sure
+        sure += 1
+        factors /= sure
+        return factors
 
 
-def learn_zero_scale(workers: Workers, taxa: Taxa, informative: Flags) -> ZeroScale:
-    taxon_sums, sample_sums = _zero_sums(workers, taxa, informative)
+def learn_zero_scale(workers: Workers, taxa: Taxa, informative: Flags, layout: Layout) -> ZeroScale:
+    taxon_sums, sample_sums = _zero_sums(workers, taxa, informative, layout)
     table = taxon_sums.sum(axis=1, keepdims=True)
     overall = _shrunk_ratio(table, _unevenness(table))
     rescale = np.r_[1, overall, overall][:, None]
@@ -56,28 +62,32 @@ def learn_zero_scale(workers: Workers, taxa: Taxa, informative: Flags) -> ZeroSc
     return ZeroScale(informative, by_taxon, float(np.clip(_unevenness(sample_sums), *UNEVENNESS_LIMITS)))
 
 
-def _zero_sums(workers: Workers, taxa: Taxa, informative: Flags) -> tuple[Floats, Floats]:
+def _zero_sums(workers: Workers, taxa: Taxa, informative: Flags, layout: Layout) -> tuple[Floats, Floats]:
     """The tallies by taxon and by sample."""
 
-    def of_tile(columns: slice) -> ZeroSums:
-        return workers.total(partial(_block_sums, tile=taxa.tile(columns), informative=informative[columns]))
+    def of_tile(tile: Taxa) -> ZeroSums:
+        return workers.total(partial(_block_sums, tile=tile, informative=informative[tile.columns], layout=layout))
 
     by_taxon, by_sample = [], np.zeros((3, 1))
-    for sums in workers.map_tiles(of_tile):
+    for sums in workers.pool.map(of_tile, taxa.tiles(layout.width)):
         by_taxon.append(sums.by_taxon)
         by_sample = by_sample + np.hstack(sums.by_sample)
     return np.hstack(by_taxon), by_sample
 
 
-def _block_sums(samples: Samples, tile: Taxa, informative: Flags) -> ZeroSums:
-    rates = rates_of(samples, tile)
-    by_taxon, by_sample = (_tally(rates.found, rates.expected, informative, axis) for axis in (0, 1))
-    return ZeroSums(by_taxon, [by_sample])
+def _block_sums(samples: Samples, tile: Taxa, informative: Flags, layout: Layout) -> ZeroSums:
+    selection, by_sample = samples.selection(tile, layout), np.zeros((3, len(samples)))
+    rates = rates_of(samples, tile, selection)
+    rates.expected[:] *= selection.weights[:, None]
+    by_sample[:, selection.rows] = _tally(rates, informative, axis=1)
+    return ZeroSums(_tally(rates, informative, axis=0), [by_sample])
 
 
-def _tally(found: Floats, expected: Floats, informative: Flags, axis: int) -> Floats:
+def _tally(rates: Rates, informative: Flags, axis: int) -> Floats:
     """The cells in the window, how many the zeros call for, and the chance variance of the gap."""
-    return np.array([terms.sum(axis) for terms in (found * informative, expected, expected * (1 + expected))])
+    expected, squares = rates.expected.sum(axis), np.einsum("ij,ij->" + "ji"[axis], rates.expected, rates.expected)
+    found = np.bincount(rates.observed[1 - axis], rates.found * informative[rates.observed[1]], len(expected))
+    return np.array([found, expected, expected + squares], float)
 
 
 def _unevenness(sums: Floats) -> float:

@@ -6,7 +6,6 @@ from undercount.runtime.arrays import Floats
 from undercount.runtime.jit import kernel
 
 
-@kernel
 def likelihood_prox(
     weights: Floats, target: Floats, rho: float, lower: float, upper: float, multipliers: Floats
 ) -> Floats:
@@ -15,6 +14,14 @@ def likelihood_prox(
     Safeguarded Newton on each row's multiplier, which starts from `multipliers` and is stored there.
     """
     solution = np.empty_like(target)
+    _prox_rows(weights, target, rho, lower, upper, multipliers, solution)
+    return solution
+
+
+@kernel
+def _prox_rows(
+    weights: Floats, target: Floats, rho: float, lower: float, upper: float, multipliers: Floats, solution: Floats
+) -> None:
     p = target.shape[1]
     for i in range(len(target)):
         low, high, multiplier = -np.inf, np.inf, multipliers[i]
@@ -32,7 +39,6 @@ def likelihood_prox(
             if not low < multiplier < high:
                 multiplier = (low + high) / 2
         multipliers[i] = multiplier
-    return solution
 
 
 @kernel
@@ -54,16 +60,22 @@ def _prox_row(
     return excess, slope
 
 
-@kernel
 def lowest_tilted_likelihood(weights: Floats, dual: Floats, lower: float, upper: float) -> float:
     """A lower bound on the minimum of -sum weights * log X + <dual, X> over the bounded simplex.
 
     Any multiplier gives a valid bound.
     """
+    return _lowest(weights, dual, lower, upper, np.empty((2, dual.shape[1])))
+
+
+@kernel
+def _lowest(weights: Floats, dual: Floats, lower: float, upper: float, copies: Floats) -> float:
     bound = 0.0
     for i in range(len(dual)):
         row, tilt = weights[i], dual[i]
-        multiplier = _best_multiplier(row.copy(), tilt.copy(), lower, upper)
+        for j in range(len(row)):
+            copies[0, j], copies[1, j] = row[j], tilt[j]
+        multiplier = _best_multiplier(copies[0], copies[1], lower, upper)
         bound -= multiplier
         for j in range(len(row)):
             x = _cheapest(row[j], tilt[j] + multiplier, lower, upper)
@@ -78,7 +90,10 @@ def _best_multiplier(weights: Floats, tilt: Floats, lower: float, upper: float) 
     A cell on the floor at the bracket's low end stays there, so it leaves the sum. In a sparse row most do.
     """
     p = live = len(weights)
-    low, high = -tilt.max() - 1e-300, weights.max() * p - tilt.min() + 1e-300
+    heaviest, steepest, flattest = 0.0, tilt[0], tilt[0]
+    for j in range(p):
+        heaviest, steepest, flattest = max(heaviest, weights[j]), max(steepest, tilt[j]), min(flattest, tilt[j])
+    low, high = -steepest - 1e-300, heaviest * p - flattest + 1e-300
     for _ in range(48):
         middle = (low + high) / 2
         total, lifted = (p - live) * lower, 0

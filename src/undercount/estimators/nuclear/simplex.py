@@ -12,12 +12,13 @@ def project(points: Floats, lower: float, upper: float) -> Floats:
     The answer is clip(x - shift). Its sum is piecewise linear in the shift, with a knot wherever an
     entry leaves the upper bound or meets the lower one. Walk the sorted knots until the sum crosses 1.
     """
-    return _walk_knots(points, np.sort(points), lower, upper)  # NumPy's sort is vectorised, and numba's is not
+    projected = np.empty_like(points)
+    _walk_knots(points, np.sort(points), lower, upper, projected)
+    return projected
 
 
 @kernel
-def _walk_knots(points: Floats, sorted_points: Floats, lower: float, upper: float) -> Floats:
-    projected = np.empty_like(points)
+def _walk_knots(points: Floats, sorted_points: Floats, lower: float, upper: float, projected: Floats) -> None:
     p = points.shape[1]
     for i in range(len(points)):
         ordered = sorted_points[i]
@@ -35,7 +36,6 @@ def _walk_knots(points: Floats, sorted_points: Floats, lower: float, upper: floa
             released += releasing
             floored += not releasing
         _shift_and_clip(points[i], shift, lower, upper, projected[i])
-    return projected
 
 
 @kernel

@@ -8,7 +8,6 @@ from undercount.estimators.factor.kernels import packed
 from undercount.runtime.arrays import Flags, Floats, Integers
 from undercount.runtime.jit import kernel
 
-LANES = 32
 JITTER = 1e-6  # of the diagonal; covers the rounding of single-precision sums
 REACH = 1.5  # the most that one step may move the log means, as a root mean square
 
@@ -33,12 +32,17 @@ class Posterior(NamedTuple):
     def take(self, items: slice | Flags | Integers) -> "Posterior":
         return Posterior(self.mean[items], self.moment[items])
 
+    def padded(self, size: int) -> "Posterior":
+        """With further coordinates that are 0."""
+        widths = size - self.size, size * (size + 1) // 2 - self.moment.shape[1]
+        return Posterior(*(np.pad(part, ((0, 0), (0, more))) for part, more in zip(self, widths, strict=True)))
+
     def leading(self, size: int) -> "Posterior":
         """Of the first coordinates alone, whose entries are the first that are packed."""
         return Posterior(self.mean[:, :size], self.moment[:, : size * (size + 1) // 2])
 
     def keep(self, coordinates: Flags) -> "Posterior":
-        rows, columns = packed.indices(self.size)
+        coordinates, (rows, columns) = coordinates[: self.size], packed.indices(self.size)
         entries = coordinates[rows] & coordinates[columns]
         return Posterior(self.mean.compress(coordinates, axis=1), self.moment.compress(entries, axis=1))
 
@@ -51,7 +55,6 @@ class Evidence(NamedTuple):
     scale: Floats  # the regressors' mean squares
 
 
-@kernel
 def update(
     old: Posterior, evidence: Evidence, prior_mean: Floats, prior_precision: Floats, rate: float
 ) -> tuple[Posterior, Floats, Floats]:
@@ -60,61 +63,44 @@ def update(
 
     Covariances move half as fast as means: a wide posterior about a rare taxon oscillates otherwise.
     """
-    count, size = old.mean.shape
-    mean, moment = np.empty_like(old.mean), np.empty_like(old.moment)
-    variance, gain = np.empty((count, size)), np.zeros(count)
-    covariance, slope, step = (
-        np.empty((moment.shape[1], LANES)),
-        np.empty((size, LANES)),
-        np.empty((size, LANES)),
+    (count, size), diagonal = old.mean.shape, packed.diagonal(old.size)
+    jitter = JITTER * evidence.gram.take(diagonal, axis=1).astype(float)
+    pull = evidence.gradient + prior_precision * prior_mean + jitter * old.mean
+    solved = packed.solved(evidence.gram, prior_precision + jitter, pull)
+    target, variance = (
+        part.transpose(0, 2, 1).reshape(-1, size)[:count] for part in (solved[:, -size - 1 : -1], -solved[:, diagonal])
     )
-    for first in range(0, count, LANES):
-        _newton(old.mean, evidence, prior_mean, prior_precision, first, covariance, slope, step)
-        for item in range(first, min(first + LANES, count)):
-            lane, length = item - first, 1e-300
-            for a in range(size):
-                length += step[a, lane] ** 2 * evidence.scale[a]
-                gain[item] += step[a, lane] * slope[a, lane] / 2
-            fraction = rate * min(1.0, REACH / np.sqrt(length))
-            entry = 0
-            for a in range(size):
-                mean[item, a] = old.mean[item, a] + fraction * step[a, lane]
-                for b in range(a + 1):
-                    before = old.moment[item, entry] - old.mean[item, a] * old.mean[item, b]
-                    after = before + rate / 2 * (covariance[entry, lane] - before)
-                    moment[item, entry] = after + mean[item, a] * mean[item, b]
-                    entry += 1
-                variance[item, a] = covariance[entry - 1, lane]
+    step = target - old.mean
+    squares = step * step
+    length = np.sqrt(squares @ evidence.scale[:size])
+    mean = (old.mean + (rate * REACH / np.maximum(length, REACH))[:, None] * step).astype(old.mean.dtype)
+    # The kernel adds the gram's lower triangle twice, its diagonal too.
+    gain = np.einsum("ia,ia->i", squares, prior_precision + jitter - jitter / JITTER) / 2
+    moment = np.empty_like(old.moment)
+    _moments(*old, solved, evidence.gram, step, mean, rate / 2, moment, gain)
     return Posterior(mean, moment), variance, gain
 
 
 @kernel
-def _newton(
-    mean: Floats,
-    evidence: Evidence,
-    prior_mean: Floats,
-    prior_precision: Floats,
-    first: int,
-    matrix: Floats,
-    slope: Floats,
+def _moments(
+    old_mean: Floats,
+    old_moment: Floats,
+    solved: Floats,
+    gram: Floats,
     step: Floats,
+    mean: Floats,
+    share: float,
+    moment: Floats,
+    gain: Floats,
 ) -> None:
-    """Fill the lanes with the covariance, gradient and Newton step of the items from `first` on."""
-    count, size = mean.shape
-    for lane in range(LANES):
-        item = min(first + lane, count - 1)
-        for entry in range(len(matrix)):
-            matrix[entry, lane] = evidence.gram[item, entry]
-        for a in range(size):
-            step[a, lane] = -mean[item, a]
-            slope[a, lane] = evidence.gradient[item, a] - prior_precision[item, a] * (
-                mean[item, a] - prior_mean[item, a]
-            )
-    packed.add_product(matrix, step, slope)
-    for a in range(size):
-        entry = a * (a + 3) // 2
-        for lane in range(LANES):
-            matrix[entry, lane] += JITTER * matrix[entry, lane] + prior_precision[min(first + lane, count - 1), a]
-            step[a, lane] = 0
-    packed.invert(matrix, size)
-    packed.add_product(matrix, slope, step)
+    """Move each covariance by this share of the way, and add what the gram promises of the step to `gain`."""
+    for item in range(len(mean)):
+        chunk, lane, entry, promised = item // packed.LANES, item % packed.LANES, 0, 0.0
+        for a in range(mean.shape[1]):
+            for b in range(a + 1):
+                before = old_moment[item, entry] - old_mean[item, a] * old_mean[item, b]
+                after = before - share * (solved[chunk, entry, lane] + before)
+                moment[item, entry] = after + mean[item, a] * mean[item, b]
+                promised += gram[item, entry] * step[item, a] * step[item, b]
+                entry += 1
+        gain[item] += promised
