@@ -5,7 +5,6 @@ import shutil
 import signal
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -140,8 +139,7 @@ main.run()
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a limit on file size")
 def test_no_room_for_an_output(tmp_path, counts_file):
-    jobs = [f"-o out.{kind}" for kind in ("biom", "qza", "xlsx", "parquet", "tsv", "csv.gz")]
-    jobs += ["-o out.h5ad"] if find_spec("anndata") else []  # which pandas 3 goes without
+    jobs = [f"-o out.{kind}" for kind in ("biom", "qza", "h5ad", "xlsx", "parquet", "tsv", "csv.gz")]
     jobs += ["-o -", "--save-model m", "--distances d.qza", "--ordination o.xlsx", "--draws 1 --draws-dir new/draws"]
     done = subprocess.run(
         [sys.executable, "-c", EVERY_OUTPUT, *jobs],

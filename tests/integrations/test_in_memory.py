@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from undercount import InputError, estimate, write_table
+from undercount import InputError, estimate, read_table, write_table
 from undercount.integrations.anndata import add_layer
 
 
@@ -46,7 +46,8 @@ def test_a_result_describes_itself(community):
     ("module", "name", "extra"), [("pyarrow", "x.parquet", "parquet"), ("anndata", "x.h5ad", "anndata")]
 )
 def test_a_missing_extra_names_its_install_command(monkeypatch, tmp_path, module, name, extra):
-    result = estimate([[1, 2]], "proportions")
+    result, path = estimate([[1, 2]], "proportions"), tmp_path / name
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf"pip install 'undercount\[{extra}\]'"):
-        write_table(result, tmp_path / name)
+        write_table(result, path)
+        read_table(path)

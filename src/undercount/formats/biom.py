@@ -63,7 +63,8 @@ def read_hdf5(file: h5py.File) -> RawTable:
 
 def taxonomy_of(entries: Iterable[Entry]) -> pd.DataFrame | None:
     """Each taxon's lineage, or its ranks, from its BIOM metadata."""
-    entries = list(entries)
+    if not any(entries := list(entries)):
+        return None
     if any(found := list(map(_lineage, entries))):
         return pd.DataFrame({"taxonomy": found})
     return taxonomy_columns(_cells(entries))
@@ -71,8 +72,8 @@ def taxonomy_of(entries: Iterable[Entry]) -> pd.DataFrame | None:
 
 def metadata_of(entries: Iterable[Entry] | None, sample_ids: Iterable[object]) -> pd.DataFrame | None:
     """What BIOM metadata says of each sample. It is often all text, so it is typed as a metadata file is."""
-    cells = _cells(entries or ())
-    if not cells.shape[1]:
+    entries = list(entries or ())
+    if not any(entries) or not (cells := _cells(entries)).shape[1]:
         return None
     cells.index = list(map(str, sample_ids))
     for name in cells:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, listed, quoted, require_extra
@@ -19,6 +20,7 @@ from undercount.formats.raw import RawTable
 from undercount.formats.taxonomy import taxonomy_columns
 from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
+from undercount.runtime.threads import in_background
 
 RAW = "raw/X"
 EMPTY_PARTS = ("obsm", "varm", "obsp", "varp", "layers", "uns")
@@ -93,21 +95,42 @@ def _origin(name: str) -> str:
 
 
 def write(matrix: Matrix, path: Path) -> None:
-    import anndata
-
+    """By the format's specification. The library would want X whole, and takes longer to load than many a fit."""
     table = matrix.table
-    obs = pd.DataFrame(index=pd.Index(table.sample_ids, dtype=object))
-    var = pd.DataFrame(table.taxonomy, pd.Index(table.taxon_ids, dtype=object), dtype=object)
-    data = anndata.AnnData(obs=obs, var=var)
-    data.strings_to_categoricals()
-    # Part by part, since the library would want X whole.
     with created(path) as (file, check):
-        file.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
-        for name, part in {"obs": data.obs, "var": data.var, **{name: {} for name in EMPTY_PARTS}}.items():
-            anndata.io.write_elem(file, name, part)
-        values = file.create_dataset("X", table.shape, "int64" if matrix.kind == "counts" else "float64")
-        values.attrs.update({"encoding-type": "array", "encoding-version": "0.2.0"})
+        _encoded(file, "anndata", "0.1.0")
+        _write_frame(file, "obs", table.sample_ids, {})
+        _write_frame(file, "var", table.taxon_ids, {} if table.taxonomy is None else table.taxonomy.to_dict("list"))
+        for name in EMPTY_PARTS:
+            _encoded(file.create_group(name), "dict", "0.1.0")
+        values = _encoded(file.create_dataset("X", table.shape, "int64" if matrix.kind == "counts" else "float64"))
         start = 0
-        for block in matrix.blocks():
-            check()
-            values[start : (start := start + len(block))] = block
+        with in_background(values.__setitem__) as write_rows:
+            for block in matrix.blocks():
+                check()
+                write_rows(slice(start, start := start + len(block)), block)
+
+
+def _write_frame(file: h5py.File, name: str, ids: Sequence[str], columns: dict[str, list[Any]]) -> None:
+    frame = _encoded(file.create_group(name), "dataframe")
+    frame.attrs.update({"_index": "_index", "column-order": np.array(list(columns), h5py.string_dtype())})
+    _write_texts(frame, "_index", ids)
+    for column, cells in columns.items():
+        categories = sorted({cell for cell in cells if isinstance(cell, str)})
+        if len(categories) == len(cells):
+            _write_texts(frame, column, cells)
+            continue
+        group = _encoded(frame.create_group(column), "categorical")
+        group.attrs["ordered"] = False
+        _write_texts(group, "categories", categories)
+        code_of = {category: code for code, category in enumerate(categories)}
+        _encoded(group.create_dataset("codes", data=np.array([code_of.get(cell, -1) for cell in cells], np.int32)))
+
+
+def _write_texts(group: h5py.Group, name: str, texts: Sequence[str]) -> None:
+    _encoded(group.create_dataset(name, data=np.array(texts, h5py.string_dtype())), "string-array")
+
+
+def _encoded(element: Any, kind: str = "array", version: str = "0.2.0") -> Any:
+    element.attrs.update({"encoding-type": kind, "encoding-version": version})
+    return element

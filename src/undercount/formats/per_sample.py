@@ -6,7 +6,9 @@ from pathlib import Path
 
 from undercount.errors import InputError, listed
 from undercount.formats import qza
-from undercount.formats.write import write_frame
+from undercount.formats.blocks import BlockTable
+from undercount.formats.output import Sheet
+from undercount.formats.write import write_frame, write_sheet
 from undercount.results.space import Ordination
 from undercount.runtime.lazy import pd
 
@@ -30,7 +32,8 @@ def write_distances(distances: pd.DataFrame, path: Path) -> None:
     # scikit-bio and QIIME 2 want the corner empty.
     if is_artifact(path):
         return _pack(DISTANCES, ["\t".join(["", *distances.columns]), *_lines(distances)], path)
-    return write_frame(distances.rename_axis(""), path)
+    rows = BlockTable(list(distances.index), list(distances.columns), lambda: iter([distances.to_numpy()]))
+    return write_sheet(Sheet("", rows), path)
 
 
 def write_ordination(ordination: Ordination, path: Path, id_header: str = "sample_id") -> None:

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import orjson
 
@@ -19,11 +19,14 @@ from undercount.formats.opening import Binary, decoding, peek
 from undercount.formats.output import Sheet
 from undercount.formats.sheets.grid import Rows
 from undercount.formats.sheets.numbers import NUMBER
+from undercount.formats.sheets.unsplit import UnsplitRow
+from undercount.runtime.threads import in_background
 
 Parsed = TypeVar("Parsed")
 
 MAX_LINE = 2**27  # characters: 300,000 sequences of 400 letters fit
 MAX_BLANK_LINES = 2**21
+PIECE_BYTES = 2**22  # that are written at a time
 SEPARATORS = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "bar", " ": "space"}
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -90,22 +93,33 @@ def _rows(stream: Binary, encoding: str) -> Rows:
     separator = _separator(head)
 
     def numbered() -> Iterator[tuple[int, list[str]]]:
-        source: Iterable[str] = chain(head, lines)
+        source: Iterator[str] = chain(head, lines)
         source = (line.strip() + "\n" for line in source) if separator == " " else source
         # A comment's stray quotation mark must not swallow the lines below it.
         source = (line.replace('"', "") if line[:1] == "#" and line.count('"') % 2 else line for line in source)
-        reader = csv.reader(source, delimiter=separator, skipinitialspace=separator != "\t")
+        held: list[str] = []  # the line that a row starts with. The reader takes more if a quoted cell goes on
+        feed = iter(lambda: held.pop() if held else next(source, None), None)
+        reader, unsplit = csv.reader(feed, delimiter=separator, skipinitialspace=separator != "\t"), 0
         try:
-            yield from ((reader.line_num, row) for row in reader)
+            for line in source:
+                if rows.takes_unsplit and UnsplitRow.suits(line, separator):
+                    unsplit += 1
+                    row: Any = UnsplitRow(line, separator)
+                else:
+                    held.append(line)
+                    row = next(reader)
+                yield reader.line_num + unsplit, row
         except csv.Error as error:
-            raise InputError(f"Line {reader.line_num}: {error}. Check the quotation marks and separators.") from None
+            where = f"Line {reader.line_num + unsplit}"
+            raise InputError(f"{where}: {error}. Check the quotation marks and separators.") from None
 
     notes = (
         ["The text is not Unicode, and was read as Windows-1252; `encoding` names another."]
         if encoding == "cp1252"
         else []
     )
-    return Rows(numbered(), f"{SEPARATORS[separator]}-separated text", notes, separator=separator, clean=unguarded)
+    rows = Rows(numbered(), f"{SEPARATORS[separator]}-separated text", notes, separator=separator, clean=unguarded)
+    return rows
 
 
 def _separator(head: list[str]) -> str:
@@ -155,14 +169,18 @@ def write(sheet: Sheet, path: Path) -> None:
     with path.open("wb") as file:
         # No name or time in the gzip header, so that equal tables give equal bytes.
         out = gzip.GzipFile("", "wb", 3, file, mtime=0) if path.suffix.lower() == ".gz" else file
-        with out:
-            out.write(joined(sheet.header) + b"\n")
+        with out, in_background(out.write) as write_piece:
+            piece = bytearray(joined(sheet.header) + b"\n")
             for before, row, after in sheet.rows():
                 # The shortest digits that read back exactly, many times faster than repr.
-                numbers = orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
-                numbers = numbers.replace(b",", mark).replace(b"null", b"")
-                parts = [joined(before), *[numbers][: len(row)], *[joined(after)][: len(after)]]
-                out.write(mark.join(parts) + b"\n")
+                numbers = orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].replace(b",", mark)
+                numbers = numbers.replace(b"null", b"") if b"n" in numbers else numbers
+                piece += mark.join([joined(before), *[numbers][: len(row)], *[joined(after)][: len(after)]])
+                piece += b"\n"
+                if len(piece) > PIECE_BYTES:
+                    write_piece(piece)
+                    piece = bytearray()
+            write_piece(piece)
     if guarded:
         message = f"In {path.name}, an apostrophe keeps spreadsheets from running {listed(guarded, 3)} as a formula."
         warnings.warn(message + " undercount reads the file back without it.", UndercountWarning, stacklevel=2)

@@ -19,7 +19,7 @@ from undercount.study.table import CountTable
 
 SHEET_WRITERS = {".xlsx": excel.write, ".parquet": parquet.write, ".pq": parquet.write}
 MATRIX_FORMATS = (".biom", ".qza", ".h5ad")
-EXTRAS = {".h5ad": ("anndata", "anndata"), ".parquet": ("pyarrow", "parquet"), ".pq": ("pyarrow", "parquet")}
+EXTRAS = {".parquet": ("pyarrow", "parquet"), ".pq": ("pyarrow", "parquet")}
 # Any other extension gets TSV, but under these that would be a trap.
 NOT_WRITTEN = (
     ".xls",

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from undercount.runtime.lazy import pd
@@ -51,6 +52,7 @@ class Clade(NamedTuple):
 Lineage = list[Clade]
 
 
+@lru_cache(2**16)  # a wide table's headers are asked about many times
 def key(header: str) -> str:
     """A header without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", header.lower())

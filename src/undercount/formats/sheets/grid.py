@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, compress, count, islice
@@ -17,6 +17,7 @@ from undercount.errors import InputError, quoted
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.formats.sheets import numbers
+from undercount.formats.sheets.unsplit import UnsplitRow
 from undercount.runtime.arrays import Flags, Integers, SparseCounts
 from undercount.runtime.lazy import pd
 
@@ -34,6 +35,7 @@ class Rows:
     notes: list[str] = field(default_factory=list)
     separator: str | None = None  # None where numbers are stored as numbers
     clean: Callable[[str], str] = str.strip
+    takes_unsplit: bool = field(default=False, init=False)  # whether a row to come may be an `UnsplitRow`
     _has_no_blanks: bool = field(default=False, init=False)
 
     def peek(self, most: int) -> list[Row]:
@@ -61,11 +63,12 @@ class Grid:
         spellings = Counter(cell for row in head for cell in row[1:1000] if cell and not cell.strip("0., "))
         zero = next((cell for cell, _ in spellings.most_common() if numbers.is_number(cell)), "0")
         code_of: dict[str, int] = defaultdict(count(1).__next__, {zero: 0})
-        positions, columns, codes, ends = list(range(len(header))), array("i"), array("i"), [0]
+        columns, codes, ends = array("i"), array("i"), [0]
+        origin.takes_unsplit = True
         for row in chain(head, body):
-            filled = [position for position, cell in zip(positions, row, strict=True) if cell != zero]
-            columns.extend(filled)
-            codes.extend([code_of[row[position]] for position in filled])
+            places, cells = _other_than(zero, row)
+            columns.fromlist(places)
+            codes.fromlist(list(map(code_of.__getitem__, cells)))
             ends.append(len(codes))
         matrix = sparse.csr_array((codes, columns, ends), (len(ends) - 1, len(header)), np.int32)
         return cls(list(map(origin.clean, header)), matrix, list(code_of), origin)
@@ -145,6 +148,13 @@ class Grid:
         values[used] = parsed[1:]
         table.values = sparse.csr_array((values[codes.data], codes.indices, codes.indptr), codes.shape)
         return table
+
+
+def _other_than(zero: str, row: Sequence[str]) -> tuple[list[int], list[str]]:
+    if isinstance(row, UnsplitRow) and zero.isascii() and row.separator not in zero:
+        return row.other_than(zero)
+    places = [place for place, cell in enumerate(row) if cell != zero]
+    return places, [row[place] for place in places]
 
 
 def spelled(value: object) -> str:

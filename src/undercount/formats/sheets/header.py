@@ -92,7 +92,7 @@ def _find_header(head: list[Row], body: list[list[str]], width: int) -> Row:
 
     margin = min(sum(1 for _ in takewhile(lambda cell: not cell.strip(), cells)) for cells in body)
     least = max(min(2, width - 1), (width - margin) // 2)
-    full = [row for row in head if sum(bool(cell.strip()) for cell in row[1]) >= least] or head
+    full = [row for row in head if sum(map(bool, map(str.strip, row[1]))) >= least] or head
     # Ids may be numbers, so the first full row is a candidate whatever it holds.
     rest = takewhile(lambda row: not is_data(row[1]) or is_corner(row[1][0]) or not row[1][0].strip(), full[1:-1])
     candidates = [full[0], *rest]
