@@ -64,7 +64,7 @@ def test_permutations_respect_subjects(result, metadata):
     assert [among_cages.arrangements((0,)), among_mice.arrangements((1,))] == [6, 16]
 
     def shuffled(shuffling, column):
-        return pd.DataFrame([matrix[:, column] for matrix in shuffling.matrices(50, 0)]).T.round(9)
+        return pd.DataFrame(np.concatenate(list(shuffling.matrices(50, 0)))[1:, column]).T.round(9)
 
     assert (shuffled(among_cages, 1).groupby(mouse // 2).nunique() == 1).all(axis=None)
     drugs = shuffled(among_mice, 2)

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from undercount.analyses import axes, community, diversity
+from undercount.analyses.depth_check import Matches, matched_counts
 from undercount.analyses.differential import Asked, taxon_tests
 from undercount.analyses.methods_text import methods_of
 from undercount.analyses.plan import Plan
@@ -142,7 +143,7 @@ def analyze(
         result = estimate(table, settings, seed=asked.seed, threads=threads, progress=progress)
         progress("Diversity", 0)
         depth = diversity.common_depth(result, plan)
-        moments = diversity.indices_of(result, depth)
+        moments, matches = diversity.indices_of(result, depth), matched_counts(result, plan)
         return Analysis(
             estimate=result,
             formula=formula or " + ".join([*request.covariates, *[f"(1|{subject})"] * bool(subject)]),
@@ -150,8 +151,8 @@ def analyze(
             permutations=permutations,
             common_depth=depth,
             diversity=result.diversity().assign(richness=moments[:, -1, 0]),
-            diversity_tests=diversity.tests_of(result, plan, moments, pairwise),
-            **_between_samples(result, plan, everyone, permutations, progress),
+            diversity_tests=diversity.tests_of(result, plan, matches, moments, pairwise),
+            **_between_samples(result, plan, everyone, matches, permutations, progress),
             taxon_tests=taxa,
             genera=genera,
             genus_tests=by_genus,
@@ -167,7 +168,9 @@ def _genera(table: CountTable) -> CountTable | None:
     return None
 
 
-def _between_samples(result: Estimate, plan: Plan, everyone: Plan, permutations: int, progress: Progress) -> Any:
+def _between_samples(
+    result: Estimate, plan: Plan, everyone: Plan, matches: Matches, permutations: int, progress: Progress
+) -> Any:
     found: dict[str, Any] = {"distances": {}, "ordinations": {}}
     metrics, tests = community.default_metrics(result.table), []
     floor = common_floor(result.table.depth, result.restoration)  # the plan has named the samples that cannot set it
@@ -180,7 +183,7 @@ def _between_samples(result: Estimate, plan: Plan, everyone: Plan, permutations:
             found["adjusted"], found["adjusted_for"] = axes.adjusted(space, plan)
         del space  # its points are as large as the whole estimate
         between = found["distances"][metric].to_numpy()
-        tests.append(community.tests_of(result, plan, everyone, metric, between, permutations))
+        tests.append(community.tests_of(result, plan, everyone, matches, metric, between, permutations))
     return found | {"community_tests": pd.concat(tests, ignore_index=True)}
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.depth_check import Matched, matched_counts
+from undercount.analyses.depth_check import Matched, Matches, matched_counts
 from undercount.analyses.plan import Plan
 from undercount.analyses.shuffling import Shuffling
 from undercount.errors import as_whole, counted
@@ -20,7 +20,7 @@ from undercount.results.space import points_of
 from undercount.runtime.arrays import Flags, Floats, close, dense_blocks
 from undercount.stats.multiplicity import holm
 from undercount.stats.ordination import EUCLIDEAN, distances, gower
-from undercount.stats.permanova import Outcome, permanova, spreads
+from undercount.stats.permanova import permanova, spreads
 from undercount.study.design import Request, Term
 from undercount.study.table import CountTable
 
@@ -69,7 +69,8 @@ def community_tests(
     plan = Plan.of(table := as_study(fitted_of(result).table, metadata, {}), Request(formula))
     everyone, permutations = Plan.of_all(table, Request(formula)), as_whole("permutations", permutations, 1)
     chosen: list[Any] = as_names("metrics", metrics) or default_metrics(table)
-    tests = [tests_of(result, plan, everyone, m, result.distances(m).to_numpy(), permutations) for m in chosen]
+    matches = matched_counts(result, plan)
+    tests = [tests_of(result, plan, everyone, matches, m, result.distances(m).to_numpy(), permutations) for m in chosen]
     return pd.concat(tests, ignore_index=True)
 
 
@@ -78,14 +79,14 @@ def default_metrics(table: CountTable) -> list[Metric]:
 
 
 def tests_of(
-    result: Estimate, plan: Plan, everyone: Plan, metric: Metric, between: Floats, permutations: int
+    result: Estimate, plan: Plan, everyone: Plan, matches: Matches, metric: Metric, between: Floats, permutations: int
 ) -> pd.DataFrame:
     """`between` has the distances of all the table's samples. All with reads are tested, as vegan would."""
     whole = Between(everyone, np.ones(len(everyone.metadata), bool), _among(between, everyone.tested))
     rows = []
     for term in plan.design.terms:
         found = list(_rows(whole, term, metric, permutations, result.seed))
-        if matched := matched_counts(result, plan, term, result.seed):
+        if matched := matches.get(term):
             check = _matched_space(matched, plan, result.table, metric, result.seed)
             again = {(row["test"], row["pair"]): row for row in _rows(check, term, metric, permutations, result.seed)}
             for row in found:
@@ -124,8 +125,8 @@ def _rows(space: Between, term: Term, metric: Metric, permutations: int, seed: i
     def row(test: str, samples: Flags, inner: Floats, pair: tuple[str, ...] = ()) -> dict[str, Any]:
         shuffling = Shuffling.of(plan, term, samples)
         used = others | True if test == "permanova" else own | (np.arange(len(own)) == 0)
-        shuffled = (matrix[:, used] for matrix in shuffling.matrices(permutations, seed))
-        outcome: Outcome = permanova(inner, shuffling.matrix()[:, used], others[used], own[used], shuffled)
+        used &= shuffling.needed(term)
+        outcome = permanova(inner, shuffling.matrices(permutations, seed, used), others[used], own[used])
         ways = shuffling.arrangements(term)
         note = f"The labels can be arranged in only {ways:.0f} ways, too few for a small p-value." * (
             ways < FEW_ARRANGEMENTS

@@ -25,18 +25,24 @@ class Matched(NamedTuple):
     note: str
 
 
-def matched_counts(result: Estimate, plan: Plan, term: Term, seed: int) -> Matched | None:
-    """None if depth does not follow the term."""
-    table, unit = result.table, common_factor(result.table.as_sequenced)
-    depth = table.depth[plan.tested] / unit
-    kept = plan.kept_shares(depth, plan.related(term))
-    if kept.min() == 1:
-        return None
-    setting = result.method.detection if isinstance(result.method, Factor) else "auto"
-    pipeline = Pipeline.of(divided(table.as_sequenced[plan.tested], unit), setting, unit)
-    counts = thinned(divided(table.counts[plan.tested], unit), kept, pipeline, np.random.default_rng(seed))
-    note = (
-        f"Depth follows this term, by up to {1 / kept.min():.1f} times. The test was repeated on counts thinned to "
-        "match, and this is the more cautious result."
+Matches = dict[Term, Matched]
+
+
+def matched_counts(result: Estimate, plan: Plan) -> Matches:
+    """For each term that depth follows."""
+    table, unit, matches = result.table, common_factor(result.table.as_sequenced), {}
+    depth, setting = (
+        table.depth[plan.tested] / unit,
+        result.method.detection if isinstance(result.method, Factor) else "auto",
     )
-    return Matched(counts, depth * kept, note)
+    for term in plan.design.terms:
+        kept = plan.kept_shares(depth, plan.related(term))
+        if kept.min() < 1:
+            pipeline = Pipeline.of(divided(table.as_sequenced[plan.tested], unit), setting, unit)
+            plain, rng = divided(table.counts[plan.tested], unit), np.random.default_rng(result.seed)
+            note = (
+                f"Depth follows this term, by up to {1 / kept.min():.1f} times. The test was repeated on counts "
+                "thinned to match, and this is the more cautious result."
+            )
+            matches[term] = Matched(thinned(plain, kept, pipeline, rng), depth * kept, note)
+    return matches

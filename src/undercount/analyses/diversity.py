@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from undercount.analyses.depth_check import Matched, matched_counts
+from undercount.analyses.depth_check import Matched, Matches, matched_counts
 from undercount.analyses.plan import Plan, Question
 from undercount.formats.inputs import as_study
 from undercount.results.estimate import Estimate, fitted_of
@@ -51,7 +51,9 @@ def diversity_tests(
     ['shannon', 'simpson', 'richness']
     """
     plan = Plan.of(as_study(fitted_of(result).table, metadata, {}), Request(formula, reference=reference))
-    return tests_of(result, plan, indices_of(result, common_depth(result, plan)), pairwise)
+    return tests_of(
+        result, plan, matched_counts(result, plan), indices_of(result, common_depth(result, plan)), pairwise
+    )
 
 
 def common_depth(result: Estimate, plan: Plan) -> int:
@@ -67,10 +69,10 @@ def indices_of(result: Estimate, depth: int) -> Floats:
     return moments
 
 
-def tests_of(result: Estimate, plan: Plan, moments: Floats, pairwise: bool) -> pd.DataFrame:
+def tests_of(result: Estimate, plan: Plan, matches: Matches, moments: Floats, pairwise: bool) -> pd.DataFrame:
     rows, erased = [], bool(result.restoration and result.restoration.detection.erases)
     for term in plan.design.terms:
-        matched = matched_counts(result, plan, term, result.seed)
+        matched = matches.get(term)
         versions = [moments[plan.tested], *([_plain_indices(matched)] if matched else [])]
         for place, index in enumerate(INDICES):
             note = matched.note + UNSAFE_RICHNESS * (erased and index == "richness") if matched else ""

@@ -19,6 +19,7 @@ from undercount.study.names import short_names
 from undercount.study.table import CountTable
 
 WELL_MEASURED = 100  # reads
+COMMON = 0.1  # of the samples
 MOST_DOTS = 20_000
 MOST_SINGULAR_VALUES = 50
 
@@ -106,9 +107,12 @@ def unlike_the_rest(table: CountTable, considered: Flags) -> Flags:
     unlike = np.zeros_like(considered)
     if roots.shape[0] < 10:
         return unlike
-    nearest = np.empty(roots.shape[0])
+    # A sparse product costs the square of a taxon's prevalence.
+    is_common = np.bincount(roots.indices, minlength=roots.shape[1]) > COMMON * roots.shape[0]
+    common, rare = roots[:, is_common].toarray(), roots[:, ~is_common]
+    nearest, rare_by_taxon = np.empty(roots.shape[0]), rare.T.tocsr()
     for rows in row_spans(len(nearest), len(nearest)):
-        overlap = (roots[rows] @ roots.T).toarray()
+        overlap = common[rows] @ common.T + (rare[rows] @ rare_by_taxon).toarray()
         np.fill_diagonal(overlap[:, rows], 0)
         nearest[rows] = np.sqrt(np.maximum(1 - overlap.max(axis=1), 0))
     low, high = np.quantile(nearest, [0.25, 0.75])

@@ -7,21 +7,26 @@ from undercount.runtime.jit import kernel
 from undercount.runtime.threads import allowed_threads, thread_pool
 
 ROWS, COLUMNS = 64, 512  # two such pieces stay in a core's cache
+ROUNDING = 1e-14  # what is left of the distance between two copies of a row
 
 
 def cityblock(points: Floats) -> Floats:
+    """As |a - b| = a + b - 2 min(a, b), which leaves the pairs one operation less."""
     squares, points = np.zeros((len(points), len(points))), np.ascontiguousarray(points)
     with thread_pool(allowed_threads()) as pool:
         list(pool.map(lambda rows: _add_lower(points, rows.start, rows.stop, squares), spans(len(points), ROWS)))
+    totals = points.sum(axis=1)
     for row in range(len(points)):
+        both = totals[row] + totals[:row]
+        apart = both - 2 * squares[row, :row]
+        squares[row, :row] = squares[:row, row] = np.where(apart > ROUNDING * np.abs(both), apart, 0)
         squares[row, row] = 0
-        squares[row, row + 1 :] = squares[row + 1 :, row]
     return squares
 
 
 @kernel
 def _add_lower(points: Floats, start: int, stop: int, squares: Floats) -> None:
-    """These rows against all those before them, two by two, so that each value that is loaded serves twice."""
+    """Sum the minima of these rows and all before them, two by two, so that each loaded value serves twice."""
     for first in range(0, points.shape[1], COLUMNS):
         last = min(first + COLUMNS, points.shape[1])
         for j in range(0, stop, 2):
@@ -32,10 +37,11 @@ def _add_lower(points: Floats, start: int, stop: int, squares: Floats) -> None:
                 a, b = points[h, first:last], points[i, first:last]
                 ac = ad = bc = bd = 0.0
                 for column in range(last - first):
-                    ac += abs(a[column] - c[column])
-                    ad += abs(a[column] - d[column])
-                    bc += abs(b[column] - c[column])
-                    bd += abs(b[column] - d[column])
+                    u, v, x, y = a[column], b[column], c[column], d[column]
+                    ac += u if u < x else x
+                    ad += u if u < y else y
+                    bc += v if v < x else x
+                    bd += v if v < y else y
                 squares[h, j] += ac
                 squares[h, k] += ad * (k > j)
                 squares[i, j] += bc * (i > h)

@@ -1,17 +1,16 @@
 """PERMANOVA (McArdle and Anderson 2001) and the distances of Anderson's (2006) test of dispersion."""
 
-from collections.abc import Callable, Iterable
-from itertools import islice
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from undercount.runtime.arrays import Flags, Floats, Integers
+from undercount.runtime.arrays import Flags, Floats, Integers, spans
 
-BATCH_COLUMNS = 512  # of permuted designs, in one matrix product
 TIE = 1e-5  # F values as close as this are equal: the products are in single precision
 MOST_DECOMPOSED = 2000  # samples, for a distance that is not Euclidean
 MEDIAN_STEPS = 200
+STRIP = 512  # samples
 
 
 class Outcome(NamedTuple):
@@ -20,43 +19,54 @@ class Outcome(NamedTuple):
     p_value: float
 
 
-def permanova(inner: Floats, design: Floats, others: Flags, own: Flags, shuffled: Iterable[Floats]) -> Outcome:
+def permanova(inner: Floats, designs: Iterator[Floats], others: Flags, own: Flags) -> Outcome:
     """Test the columns `own` of a design given the columns `others`, against the residual of the whole.
 
-    `inner` holds the centred points' inner products, or is one column of values. What `others` leave of it is
-    fitted to each `shuffled` design, as Freedman and Lane do.
+    `inner` holds the centred points' inner products, or is one column of values. `designs` gives batches of designs x
+    columns x samples: the real one, whose first column is the intercept, and then shuffled ones. What `others` leave
+    of `inner` is fitted to each of those, as Freedman and Lane do.
     """
-    inner = inner - inner.mean() if inner.shape[1] == 1 else inner
+    inner, real = inner - inner.mean() if inner.shape[1] == 1 else inner, next(designs)
     total = float(np.sum(inner**2) if inner.shape[1] == 1 else np.trace(inner))
-    left, values, _ = np.linalg.svd(design[:, others], full_matrices=False)
-    basis = left[:, values > 1e-9 * values[0]]
-    remaining = total - float(np.sum(basis * _times(inner)(basis)))
+    _, values, right = np.linalg.svd(real[0, others], full_matrices=False)
+    basis = right[values > 1e-9 * values[0]]
+    remaining = total - float(np.trace(_squares(inner)(basis[None])[0]))
 
-    def fitted(designs: Floats, times: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-        """F and the term's sum of squares, for samples x designs x columns."""
-        flat = designs.reshape(len(designs), -1)
-        apart = (flat - basis @ (basis.T @ flat)).reshape(designs.shape)
-        moved = times(apart[:, :, 1:].reshape(len(designs), -1)).reshape(len(designs), designs.shape[1], -1)
-        squares = np.zeros((designs.shape[1], designs.shape[2], designs.shape[2]))
-        squares[:, 1:, 1:] = apart[:, :, 1:].transpose(1, 2, 0) @ moved.transpose(1, 0, 2)
-        gram = designs.transpose(1, 2, 0) @ designs.transpose(1, 0, 2)
+    def fitted(batch: Floats, squares_of: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """F and the term's sum of squares."""
+        apart = batch[:, 1:].copy()
+        flat = apart.reshape(-1, len(inner))
+        flat -= np.dot(flat @ basis.T, basis)
+        squares, gram = np.pad(squares_of(apart), ((0, 0), (1, 0), (1, 0))), batch @ batch.transpose(0, 2, 1)
         (before, few), (after, more), (whole, most) = (
             _explained(squares, gram, columns) for columns in (others, others | own, others | True)
         )
-        noise = np.maximum(remaining - whole, 1e-300) / np.maximum(len(designs) - most, 1)
+        noise = np.maximum(remaining - whole, 1e-300) / np.maximum(len(inner) - most, 1)
         return (after - before) / np.maximum(more - few, 1) / noise, after - before
 
-    (statistic,), (explained,) = fitted(design[:, None], _times(inner))
-    quickly, designs, reached = _times(inner.astype(np.float32)), iter(shuffled), [True]
-    while batch := list(islice(designs, max(BATCH_COLUMNS // design.shape[1], 1))):
-        reached.extend(fitted(np.stack(batch, axis=1), quickly)[0] >= statistic - TIE * max(abs(statistic), 1))
+    (statistic,), (explained,) = fitted(real, _squares(inner))
+    quickly, reached = _squares(inner.astype(np.float32)), [True]
+    for batch in designs:
+        reached.extend(fitted(batch, quickly)[0] >= statistic - TIE * max(abs(statistic), 1))
     return Outcome(float(statistic), float(explained) / (total or 1), float(np.mean(reached)))
 
 
-def _times(inner: Floats) -> Callable[[Floats], Floats]:
-    if inner.shape[1] == 1:
-        return lambda columns: inner @ (inner.T @ columns)
-    return lambda columns: inner @ columns.astype(inner.dtype, copy=False)
+def _squares(inner: Floats) -> Callable[[Floats], Floats]:
+    """From a batch of designs to each one's X G X', for the inner products G."""
+
+    def of_batch(batch: Floats) -> Floats:
+        if inner.shape[1] == 1:
+            along = batch @ inner
+            return np.asarray(along * along.transpose(0, 2, 1))
+        flat, halves = batch.reshape(-1, len(inner)).astype(inner.dtype), np.empty(batch.shape)
+        # G is symmetric, so a strip needs only what lies below its corner, and half of that corner.
+        for strip in spans(len(inner), STRIP):
+            below = flat[:, strip] @ inner[strip, strip] / 2 + flat[:, strip.stop :] @ inner[strip.stop :, strip]
+            halves.reshape(flat.shape)[:, strip] = below
+        half = batch @ halves.transpose(0, 2, 1)
+        return np.asarray(half + half.transpose(0, 2, 1))
+
+    return of_batch
 
 
 def _explained(squares: Floats, gram: Floats, columns: Flags) -> tuple[Floats, Integers]:
