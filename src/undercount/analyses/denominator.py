@@ -11,7 +11,7 @@ import numpy as np
 from undercount.analyses.phrases import fold
 from undercount.analyses.plan import Plan, Question
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
-from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, seen_in
 from undercount.stats.contrast import Contrast
 from undercount.stats.depth_matching import Pipeline, thinned
 from undercount.stats.shift import Shift, floored_logs, refined
@@ -40,7 +40,7 @@ class Denominator(NamedTuple):
 
 
 def guides_of(counts: SparseCounts) -> Integers:
-    prevalence = np.bincount(counts.indices, minlength=counts.shape[1])
+    prevalence = seen_in(counts)
     commonest = np.argsort(-prevalence, kind="stable")[:MOST_GUIDES]
     return np.sort(commonest[prevalence[commonest] > min(RARE, prevalence.max() - 1)])
 

@@ -15,7 +15,7 @@ from undercount.methods import Factor
 from undercount.results.estimate import Estimate
 from undercount.runtime.arrays import Floats, SparseCounts
 from undercount.stats.depth_matching import Pipeline, thinned
-from undercount.stats.spectrum import common_factor, divided
+from undercount.stats.spectrum import divided
 from undercount.study.design import Term
 
 
@@ -30,16 +30,14 @@ Matches = dict[Term, Matched]
 
 def matched_counts(result: Estimate, plan: Plan) -> Matches:
     """For each term that depth follows."""
-    table, unit, matches = result.table, common_factor(result.table.as_sequenced), {}
-    depth, setting = (
-        table.depth[plan.tested] / unit,
-        result.method.detection if isinstance(result.method, Factor) else "auto",
-    )
+    table, matches = result.table, {}
+    setting = result.method.detection if isinstance(result.method, Factor) else "auto"
+    pipeline = Pipeline.of(table.as_sequenced, plan.tested, setting)
+    depth = table.depth[plan.tested] / pipeline.unit
     for term in plan.design.terms:
         kept = plan.kept_shares(depth, plan.related(term))
         if kept.min() < 1:
-            pipeline = Pipeline.of(divided(table.as_sequenced[plan.tested], unit), setting, unit)
-            plain, rng = divided(table.counts[plan.tested], unit), np.random.default_rng(result.seed)
+            plain, rng = divided(table.counts[plan.tested], pipeline.unit), np.random.default_rng(result.seed)
             note = (
                 f"Depth follows this term, by up to {1 / kept.min():.1f} times. The test was repeated on counts "
                 "thinned to match, and this is the more cautious result."

@@ -17,14 +17,14 @@ from undercount.analyses.taxon_evidence import TaxonEvidence
 from undercount.errors import UndercountWarning, as_whole
 from undercount.formats.inputs import as_names, as_study
 from undercount.methods import DetectionSetting, Factor, Method, as_method, require_posterior
-from undercount.runtime.arrays import Flags, Floats, SparseCounts
+from undercount.runtime.arrays import Flags, Floats, SparseCounts, mean_share, seen_in
 from undercount.runtime.machine import require_memory, thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.depth_matching import Pipeline, thinned
 from undercount.stats.multiplicity import cauchy, weighted_q_values
-from undercount.stats.spectrum import common_factor, divided, signs_of_rescaling
+from undercount.stats.spectrum import divided, signs_of_rescaling
 from undercount.study.design import Reference, Request, Term
 from undercount.study.names import full_lineages, short_names
 from undercount.study.table import CountTable
@@ -112,14 +112,14 @@ def differential_abundance(
 def taxon_tests(
     table: CountTable, plan: Plan, asked: Asked, progress: Progress = silent, summed_from: CountTable | None = None
 ) -> pd.DataFrame:
-    """If the table is of genera, `summed_from` another, `relative_to` names taxa of that one."""
+    """If the table is of genera, `summed_from` another, that one shows the loss and has the `relative_to` taxa."""
     require_memory(8 * table.shape[0] * table.shape[1], "The test", "Use `rank` or `min_prevalence`.")
-    rng, unit = np.random.default_rng(asked.seed), common_factor(table.as_sequenced)
-    counts = divided(table.counts[plan.tested], unit)
-    pipeline = Pipeline.of(divided(table.as_sequenced[plan.tested], unit), asked.detection, unit)
-    references = denominator.reference_taxa(summed_from or table, asked.relative_to)
+    rng, finest = np.random.default_rng(asked.seed), summed_from or table
+    pipeline = Pipeline.of(finest.as_sequenced, plan.tested, asked.detection)
+    counts = divided(table.counts[plan.tested], pipeline.unit)
+    references = denominator.reference_taxa(finest, asked.relative_to)
     if references.any():
-        named = divided((summed_from or table).counts[plan.tested], unit)
+        named = divided(finest.counts[plan.tested], pipeline.unit)
         relative = denominator.of_named_taxa(named, references, plan, ", ".join(asked.relative_to))
     elif denominator.SAMPLE in asked.relative_to:
         relative = denominator.of_whole_sample(counts, plan)
@@ -206,8 +206,8 @@ def _tabulated(question: Question, columns: dict[str, Any], counts: SparseCounts
     columns = columns | {"term": question.name, "baseline": question.baseline}
     for prefix, level in groups.items():
         own = counts[plan.members(question.term, level)] if level else counts
-        columns[f"{prefix}prevalence"] = np.bincount(own.indices, minlength=own.shape[1]) / own.shape[0]
-        columns[f"{prefix}mean_share"] = (1 / own.sum(axis=1)) @ own / own.shape[0]
+        columns[f"{prefix}prevalence"] = seen_in(own) / own.shape[0]
+        columns[f"{prefix}mean_share"] = mean_share(own)
     levels = [question.level, question.baseline] if question.level else plan.levels(question.term)
     lacking = np.array([counts[plan.members(question.term, level)].sum(axis=0) == 0 for level in levels], bool)
     absent = [", ".join(level for level, lacks in zip(levels, row, strict=True) if lacks) for row in lacking.T]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from undercount.analyses.plan import Plan
-from undercount.runtime.arrays import Floats, Integers
+from undercount.runtime.arrays import Floats, Integers, mean_share, seen_in
 from undercount.study.design import Term
 from undercount.study.names import short_names
 from undercount.study.table import CountTable
@@ -74,8 +74,7 @@ def shares(table: CountTable, plan: Plan, columns: Integers) -> pd.DataFrame:
 def taxon_facts(table: CountTable, plan: Plan) -> tuple[Floats, Floats]:
     """Each taxon's prevalence and mean share, among the tested samples."""
     counts = table.counts[plan.tested]
-    prevalence = np.bincount(counts.indices, minlength=counts.shape[1]) / counts.shape[0]
-    return prevalence, (1 / table.depth[plan.tested]) @ counts / counts.shape[0]
+    return seen_in(counts) / counts.shape[0], mean_share(counts)
 
 
 def commonest_by_group(table: CountTable, plan: Plan, groups: pd.Series, most: int) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from undercount.estimators.baselines import replace_zeros
 from undercount.results.estimate import Estimate, fitted_of
-from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, dense_blocks, row_spans
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, dense_blocks, row_spans, seen_in
 from undercount.stats.diversity import shannon
 from undercount.stats.logratio import clr
 from undercount.stats.ordination import principal_axes
@@ -108,7 +108,7 @@ def unlike_the_rest(table: CountTable, considered: Flags) -> Flags:
     if roots.shape[0] < 10:
         return unlike
     # A sparse product costs the square of a taxon's prevalence.
-    is_common = np.bincount(roots.indices, minlength=roots.shape[1]) > COMMON * roots.shape[0]
+    is_common = seen_in(roots) > COMMON * roots.shape[0]
     common, rare = roots[:, is_common].toarray(), roots[:, ~is_common]
     nearest, rare_by_taxon = np.empty(roots.shape[0]), rare.T.tocsr()
     for rows in row_spans(len(nearest), len(nearest)):
@@ -123,7 +123,7 @@ def unlike_the_rest(table: CountTable, considered: Flags) -> Flags:
 
 def _taxa_to_show(table: CountTable, most: int) -> Integers:
     """Taxa with both kinds of cell, from the commonest down, evenly spaced on a log scale of rank."""
-    prevalence = np.bincount(table.counts.indices, minlength=table.shape[1])
+    prevalence = seen_in(table.counts)
     order = np.argsort(-prevalence, kind="stable")
     order = order[(prevalence[order] > 0) & (prevalence[order] < np.count_nonzero(table.depth))]
     if len(order) <= most:

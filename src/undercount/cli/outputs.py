@@ -178,11 +178,10 @@ class Outputs:
 
 
 def _about_small_counts(result: "Estimate") -> list[str]:
-    from undercount.stats.spectrum import apparent_detection, common_factor, divided
+    from undercount.stats.spectrum import shows_loss
 
     if result.restoration:
         return result.restoration.sentences()
-    counts = result.table.as_sequenced
-    if apparent_detection(divided(counts, common_factor(counts))).erases:
+    if shows_loss(result.table.as_sequenced):
         return [f"Small counts were erased here. --method factor allows for that, and {result.method.name} does not."]
     return []

@@ -42,3 +42,13 @@ def close(values: Floats | Integers) -> Floats:
     """Scale each row to sum to 1."""
     closed: Floats = values / values.sum(axis=-1, keepdims=True)
     return closed
+
+
+def seen_in(counts: SparseCounts) -> Integers:
+    """How many samples have each taxon."""
+    return np.bincount(counts.indices, minlength=counts.shape[1])
+
+
+def mean_share(counts: SparseCounts) -> Floats:
+    """Of each taxon, over samples that all have reads."""
+    return np.asarray((1 / counts.sum(axis=1)) @ counts / counts.shape[0])

@@ -8,7 +8,7 @@ from scipy import optimize
 from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.stats.detection import Detection
-from undercount.stats.spectrum import apparent_detection
+from undercount.stats.spectrum import common_factor, detection_by, divided
 
 SMALL = 40  # counts up to this show what was erased
 TRIALS = 5
@@ -21,19 +21,22 @@ LOG_HALF, LOG_SLOPE = (-2, 3.5), (0, 1.6)  # the ranges that are searched
 class Pipeline(NamedTuple):
     """What is known of the loss before any thinning."""
 
+    unit: int  # the factor that the counts share
     floors: Detection
     may_be_soft: bool
     loss: str = ""  # in words, if the table shows one
 
     @classmethod
-    def of(cls, plain: SparseCounts, setting: DetectionSetting, unit: int) -> "Pipeline":
+    def of(cls, sequenced: SparseCounts, rows: Flags, setting: DetectionSetting) -> "Pipeline":
+        unit = common_factor(sequenced)
+        plain = divided(sequenced[rows], unit)
+        found = detection_by(setting, plain, unit)
         if setting != "auto":
-            return cls(Detection(1 if setting == "none" else -(-setting // unit)), False)
-        found = apparent_detection(plain)
+            return cls(unit, found, False)
         floors = Detection(found.minimum, found.share)
         loss = str(floors) if floors.erases else "some of the smallest are missing" * found.erases
         # A table without ones must not get any.
-        return cls(Detection(max(found.minimum, min(int(plain.data.min()), 2)), found.share), True, loss)
+        return cls(unit, Detection(max(found.minimum, min(int(plain.data.min()), 2)), found.share), True, loss)
 
 
 def thinned(counts: SparseCounts, kept: Floats, pipeline: Pipeline, rng: np.random.Generator) -> SparseCounts:

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from undercount.runtime.arrays import Floats, Integers, SparseCounts
+from undercount.methods import DetectionSetting
+from undercount.runtime.arrays import Floats, Integers, SparseCounts, seen_in
 from undercount.stats.detection import Detection
 
 MULTIPLES = 0.9  # of the counts: where both mates were counted, a few reads have lost theirs
@@ -67,12 +68,23 @@ def smallest_counts(counts: SparseCounts) -> Floats:
     return smallest
 
 
+def shows_loss(counts: SparseCounts) -> bool:
+    return apparent_detection(divided(counts, common_factor(counts))).erases
+
+
+def detection_by(setting: DetectionSetting, plain: SparseCounts, unit: int) -> Detection:
+    """A floor that the user gives is of the counts as they were before they were divided by `unit`."""
+    if setting == "auto":
+        return apparent_detection(plain)
+    return Detection(1 if setting == "none" else -(-setting // unit))
+
+
 def apparent_detection(counts: SparseCounts) -> Detection:
     """The loss that the plain counts show. Its floors are final; its soft part is where a fit starts."""
     counts = counts[np.diff(counts.indptr) > 0]
     depth, smallest, cells = counts.sum(axis=1), smallest_counts(counts), np.diff(counts.indptr)
     sequenced = depth >= BLANK * depth.mean()
-    zeros = (np.count_nonzero(np.bincount(counts.indices)) - cells) * sequenced
+    zeros = (np.count_nonzero(seen_in(counts)) - cells) * sequenced
     if zeros.sum() < LEAST_CELLS or not _whole(counts.data):
         return Detection()
     least = int(smallest.min())
@@ -103,7 +115,7 @@ def apparent_detection(counts: SparseCounts) -> Detection:
 
 def _scarce_taxa_are_missed(counts: SparseCounts) -> bool:
     """Whether taxa with small proportions have the more zeros, as after a loss. True absence may fall on any."""
-    prevalence = np.bincount(counts.indices)[counts.indices] / counts.shape[0]
+    prevalence = seen_in(counts)[counts.indices] / counts.shape[0]
     proportions = counts.data / np.repeat(counts.sum(axis=1), np.diff(counts.indptr))
     low, high = np.quantile(proportions, [0.25, 0.75])
     scarce, plentiful = prevalence[proportions <= low].mean(), prevalence[proportions >= high].mean()

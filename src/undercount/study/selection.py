@@ -10,7 +10,7 @@ from itertools import compress
 import numpy as np
 
 from undercount.errors import InputError, UndercountWarning, as_number, as_whole, listed
-from undercount.runtime.arrays import Flags
+from undercount.runtime.arrays import Flags, seen_in
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import lineages_of, plain
 from undercount.study.metadata import column, matched
@@ -86,7 +86,7 @@ def with_prevalence(table: CountTable, least: float | None) -> CountTable:
     if not (0 <= as_number("min_prevalence", least) < 1 or (least >= 1 and float(least).is_integer())):
         raise InputError(f"`min_prevalence` is a share below 1, or a whole number of samples, not {least:g}.")
     needed = int(least if least >= 1 else np.ceil(least * table.has_reads.sum() - 1e-9))
-    keep = np.bincount(table.counts.indices, minlength=table.shape[1]) >= needed
+    keep = seen_in(table.counts) >= needed
     kept = _kept(table, "min_prevalence", f"seen in under {needed:,} of the samples", taxa=keep)
     return replace(kept, with_rare_taxa=table.as_sequenced)
 

@@ -22,7 +22,7 @@ from undercount.methods import Factor
 from undercount.runtime.progress import Progress, silent
 from undercount.runtime.threads import thread_pool
 from undercount.stats.detection import Detection
-from undercount.stats.spectrum import apparent_detection, common_factor, divided, mostly_multiples
+from undercount.stats.spectrum import common_factor, detection_by, divided, mostly_multiples
 
 # Nats. Settling then starts with a step that promises about half as much, and leaves a hundredth of it.
 AFTER_STAND_INS = 1.0
@@ -40,13 +40,7 @@ def fit_factor(
     sequenced = observed.counts if observed.sequenced is None else observed.sequenced
     unit = common_factor(sequenced)
     plain = Observations(divided(observed.counts, unit), observed.design)
-    match settings.detection:
-        case "auto":
-            detection = apparent_detection(divided(sequenced, unit))
-        case "none":
-            detection = Detection()
-        case minimum:
-            detection = Detection(-(-minimum // unit))
+    detection = detection_by(settings.detection, divided(sequenced, unit), unit)
     return _fit_plain(plain, None, detection, unit, settings, seed, threads, progress, client)
 
 

@@ -12,7 +12,7 @@ from undercount.estimators.factor.rates import Rates, rates_of
 from undercount.estimators.factor.rectangles import EXACT
 from undercount.estimators.factor.state import Samples, Taxa
 from undercount.estimators.factor.zeros import ZeroScale
-from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, spans
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, seen_in, spans
 from undercount.stats.detection import Detection
 
 STRIP_CELLS = 2**15
@@ -127,7 +127,7 @@ def unseen_share(counts: SparseCounts, detection: Detection) -> float:
 
     Without a loss that is Good and Turing's rule, and each gets at most half a read. A loss hides more.
     """
-    totals, prevalence = counts.sum(axis=0, dtype=float), np.bincount(counts.indices, minlength=counts.shape[1])
+    totals, prevalence = counts.sum(axis=0, dtype=float), seen_in(counts)
     least = float(np.median(detection.least_usual(counts.sum(axis=1))))
     reads = totals[(prevalence == 1) & (totals < 2 * least)].sum() + 0.5
     return float(min(reads / max(np.sum(totals == 0), 1), least - 0.5) / totals.sum())

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from undercount.estimators.factor.priors import LOG_SHAPE_LIMITS
-from undercount.runtime.arrays import Floats, Integers, SparseCounts
+from undercount.runtime.arrays import Floats, Integers, SparseCounts, seen_in
 
 OVERSAMPLING, POWER_STEPS = 10, 3
 NEARLY_POISSON = 2  # Pearson's statistic over its degrees of freedom
@@ -32,7 +32,7 @@ def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -
     depth, totals = counts.sum(axis=1), counts.sum(axis=0)
     proportions = _scaled(counts, 1 / depth, np.ones(p))
     baseline = np.log(proportions.sum(axis=0) / n)
-    traits = np.c_[baseline, np.log(np.bincount(counts.indices, minlength=p))]
+    traits = np.c_[baseline, np.log(seen_in(counts))]
     traits = np.c_[np.ones(p), traits - traits.mean(axis=0)]
 
     pearson = _scaled(counts, depth**-0.5, (totals / totals.sum()) ** -0.5)

@@ -6,7 +6,7 @@ import numpy as np
 
 from undercount.estimators.factor.kernels.posterior import Posterior
 from undercount.estimators.factor.rectangles import Layout
-from undercount.runtime.arrays import Floats, Integers, SparseCounts
+from undercount.runtime.arrays import Floats, Integers, SparseCounts, seen_in
 
 LARGE = 2**20  # cells. A smaller table is fitted in a second anyway
 # The factors of the taxa that are seen in under so many samples, and in under such a share of them.
@@ -28,7 +28,7 @@ def arranged(counts: SparseCounts, scores: Floats, layout: Layout) -> tuple[Inte
     samples have none of them.
     """
     (n, p), most = counts.shape, scores.shape[1]
-    ranks, prevalence = np.full(p, most), np.bincount(counts.indices, minlength=p)
+    ranks, prevalence = np.full(p, most), seen_in(counts)
     if not is_large(counts):
         return np.arange(p), ranks
     for samples, share, rank in TIERS + TIERS_IF_WIDE * (p > WIDE * n):
