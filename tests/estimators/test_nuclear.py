@@ -10,6 +10,7 @@ from undercount import ConvergenceWarning, InputError, Nuclear, estimate, read_t
 from undercount.estimators.nuclear import tuning
 from undercount.estimators.nuclear.rows import lowest_tilted_likelihood
 from undercount.estimators.nuclear.search import search
+from undercount.estimators.nuclear.shrinkage import nuclear_norm
 from undercount.estimators.nuclear.tuning import cell_splits, theorem_lambda
 from undercount.losses import kl
 from undercount.runtime.arrays import close
@@ -144,3 +145,11 @@ def test_theorem_lambda():
 def test_a_table_that_is_too_large_is_refused_at_once():
     with pytest.raises(InputError, match="method='factor'"):
         estimate(sparse.eye_array(5000), "nuclear")
+
+
+@pytest.mark.parametrize("shape", [(30, 80), (80, 30)])
+@pytest.mark.parametrize("smallest", [1, 1e-6, 1e-20])
+def test_the_nuclear_norm_is_never_under_that_of_an_svd(shape, smallest):
+    left, _, right = np.linalg.svd(np.random.default_rng(0).normal(size=shape), full_matrices=False)
+    values = np.geomspace(1, smallest, 30)
+    assert -1e-13 < nuclear_norm(left * values @ right) / values.sum() - 1 < 1e-7

@@ -9,9 +9,10 @@ class Anderson:
     """Proposes the next point from the last few steps, and takes back a proposal that did harm."""
 
     def __init__(self, size: int, memory: int = 8) -> None:
-        self.image_steps = np.empty((memory, size))
+        self.image_steps = np.empty((memory, size), np.float32)  # rounding a step only nudges the proposal
         self.residual_steps = np.empty((memory, size))
         self.gram = np.empty((memory, memory))
+        self.overlap = np.zeros(memory)  # of each residual step with the residual
         self.reset()
 
     def reset(self) -> None:
@@ -34,7 +35,9 @@ class Anderson:
         np.subtract(image, last[0], out=self.image_steps[slot])
         np.subtract(residual, last[1], out=self.residual_steps[slot])
         self.gram[slot, :used] = self.gram[:used, slot] = self.residual_steps[:used] @ self.residual_steps[slot]
+        self.overlap[:used] += self.gram[slot, :used]
+        self.overlap[slot] = self.residual_steps[slot] @ residual
         gram = self.gram[:used, :used]
         ridge = (1e-8 * np.trace(gram) + 1e-300) * np.eye(used)
-        mix = np.linalg.solve(gram + ridge, self.residual_steps[:used] @ residual)
+        mix = np.linalg.solve(gram + ridge, self.overlap[:used]).astype(np.float32)
         return np.asarray(image - mix @ self.image_steps[:used]).reshape(point.shape)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import xlogy
 
 from undercount.estimators.base import Convergence
 from undercount.estimators.nuclear.rows import lowest_tilted_likelihood
+from undercount.estimators.nuclear.shrinkage import nuclear_norm
 from undercount.estimators.nuclear.simplex import project
 from undercount.runtime.arrays import Floats, Integers, close
 
@@ -35,13 +35,12 @@ class Problem:
         return self.project(close(self.weights + empty))
 
     def likelihood(self, composition: Floats) -> float:
-        return -float(xlogy(self.weights, composition).sum())
+        observed = self.weights > 0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return -float(self.weights[observed] @ np.log(composition[observed]))
 
     def objective(self, composition: Floats) -> float:
-        # The triangle has the same singular values. NumPy's SVD of the whole would hold the GIL, and so Ctrl-C.
-        triangle = np.linalg.qr(composition.T if composition.shape[0] < composition.shape[1] else composition, "r")
-        nuclear_norm = np.linalg.svd(triangle, compute_uv=False).sum()
-        return self.likelihood(composition) + self.lambda_ * float(nuclear_norm)
+        return self.likelihood(composition) + self.lambda_ * nuclear_norm(composition)
 
     def gap(self, objective: float, dual: Floats) -> float:
         """How far `objective` can be above the optimum, relatively. Needs spectral_norm(dual) <= lambda."""

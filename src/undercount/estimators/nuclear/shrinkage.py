@@ -1,9 +1,19 @@
-"""Singular value thresholding, the proximal map of the nuclear norm."""
+"""The nuclear norm, and its proximal map: singular value thresholding."""
 
 import numpy as np
 from scipy import linalg
 
 from undercount.runtime.arrays import Floats
+
+
+def nuclear_norm(matrix: Floats) -> float:
+    """The summed lengths of the rows, once they are turned to be orthogonal.
+
+    Any other turn gives more, so error in the Gram matrix's eigenvectors cannot make a duality gap look smaller.
+    """
+    wide = matrix.T if matrix.shape[0] > matrix.shape[1] else matrix
+    turned = np.linalg.eigh(wide @ wide.T)[1].T @ wide
+    return float(np.sqrt(np.einsum("ij,ij->i", turned, turned)).sum())
 
 
 class Shrinkage:
