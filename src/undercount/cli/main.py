@@ -124,7 +124,7 @@ def run() -> None:
     sys.unraisablehook = _unless_no_room
     interrupts.watch()
     # Loading the libraries makes many objects and little garbage. Looking for it would be a quarter of a short run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     code = main()
     if code == interrupts.INTERRUPTED:  # the outputs are cleaned up by now
         interrupts.leave()

@@ -28,6 +28,7 @@ def weighted_q_values(p: Floats, weights: Floats) -> Floats:
 
 def cauchy(parts: Floats, weights: Floats | None = None) -> Floats:
     """One p-value from each column of them, which may be dependent (Liu and Xie 2020)."""
+    weights = None if weights is None else weights / weights.sum(axis=0)  # or the tangents would overflow
     mean = np.average(1 / np.tan(np.pi * np.clip(parts, 1e-300, LARGEST_JOINED)), axis=0, weights=weights)
     return np.asarray(np.arctan2(1, mean) / np.pi)
 

@@ -24,9 +24,6 @@ from undercount.runtime.threads import thread_pool
 from undercount.stats.detection import Detection
 from undercount.stats.spectrum import common_factor, detection_by, divided, mostly_multiples
 
-# Nats. Settling then starts with a step that promises about half as much, and leaves a hundredth of it.
-AFTER_STAND_INS = 1.0
-
 
 def fit_factor(
     observed: Observations,
@@ -79,8 +76,7 @@ def _fit_plain(
             settings,
             progress,
         )
-        tolerance = AFTER_STAND_INS if layout.every > 1 else taxa.constants.tolerance
-        workers.update(partial(place.settled, taxa=taxa, tolerance=tolerance))
+        workers.update(partial(place.settled, taxa=taxa, layout=layout))
         zero_scale = learn_zero_scale(workers, taxa, seen.sum(axis=0) > 1, layout)
         samples = workers.gather()
 

@@ -42,9 +42,13 @@ class Layout(NamedTuple):
         width = min(max(TILE_CELLS // n_samples // NARROWEST, 1) * NARROWEST, WIDEST)
         return cls(width, min(max(n_samples // LEAST_STAND_INS, 1), MOST_STOOD_FOR) if is_large else 1)
 
-    def selection(self, counts: SparseCounts, columns: slice, turn: Integers) -> Selection:
-        tile = counts if columns == slice(0, counts.shape[1]) else counts[:, columns]
-        stands_in = (turn + columns.start // self.width) % self.every == 0
+    @property
+    def exact(self) -> "Layout":
+        return self._replace(every=1)
+
+    def selection(self, tile: SparseCounts, first: int, turn: Integers) -> Selection:
+        """From the counts of a tile, and where it starts among the taxa."""
+        stands_in = (turn + first // self.width) % self.every == 0
         weights = np.where(np.diff(tile.indptr) > 0, 1, self.every * stands_in).astype(np.float32)
         if weights.all():
             return Selection(slice(None), weights, Entries.of(tile))

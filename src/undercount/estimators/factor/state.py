@@ -111,9 +111,16 @@ class Samples:
 
     def selection(self, tile: Taxa, layout: Layout) -> Selection:
         if (key := (tile.first, len(tile), layout)) not in self.made:
-            self.made[key] = layout.selection(self.counts, tile.columns, self.turn)
+            self.made[key] = layout.selection(self._counts_of(tile), tile.first, self.turn)
         selection: Selection = self.made[key]
         return selection
+
+    def _counts_of(self, tile: Taxa) -> SparseCounts:
+        if len(tile) == self.counts.shape[1]:
+            return self.counts
+        if "by taxon" not in self.made:  # cutting a tile out of the rows would take a pass over all the counts
+            self.made["by taxon"] = self.counts.tocsc()
+        return self.made["by taxon"][:, tile.columns].tocsr()
 
     def take(self, rows: slice | Flags | Integers) -> "Samples":
         rest = self.log_shape[rows], self.gain[rows], self.exposure[rows], self.turn[rows]

@@ -91,9 +91,7 @@ def sweep_until_settled(
         progress("Fitting", np.log(min(history[-1], 1)) / np.log(np.clip(settings.tolerance, 1e-9, 0.5)))
 
     if layout.every > 1:  # one step on every sample takes out most of the chance in who stood in
-        taxa = replace(
-            taxa, loadings=_step_taxa(workers, taxa, prior, scores.squares / n, layout._replace(every=1)).loadings
-        )
+        taxa = replace(taxa, loadings=_step_taxa(workers, taxa, prior, scores.squares / n, layout.exact).loadings)
     return (
         taxa,
         Convergence("gain in nats a parameter", history[-1], settings.tolerance, len(history)),

@@ -95,12 +95,14 @@ def _moments(
 ) -> None:
     """Move each covariance by this share of the way, and add what the gram promises of the step to `gain`."""
     for item in range(len(mean)):
-        chunk, lane, entry, promised = item // packed.LANES, item % packed.LANES, 0, 0.0
-        for a in range(mean.shape[1]):
+        inverse, promised = solved[item // packed.LANES, :, item % packed.LANES], 0.0
+        was, now, moved = old_mean[item], mean[item], step[item]
+        old_row, gram_row, row = old_moment[item], gram[item], moment[item]
+        for a in range(len(now)):
+            first, was_a, now_a, moved_a = a * (a + 1) >> 1, was[a], now[a], moved[a]
             for b in range(a + 1):
-                before = old_moment[item, entry] - old_mean[item, a] * old_mean[item, b]
-                after = before - share * (solved[chunk, entry, lane] + before)
-                moment[item, entry] = after + mean[item, a] * mean[item, b]
-                promised += gram[item, entry] * step[item, a] * step[item, b]
-                entry += 1
+                entry = np.uint64(first + b)  # an index that cannot be negative needs no check
+                before = old_row[entry] - was_a * was[b]
+                row[entry] = before - share * (inverse[entry] + before) + now_a * now[b]
+                promised += gram_row[entry] * moved_a * moved[b]
         gain[item] += promised
