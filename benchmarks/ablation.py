@@ -55,7 +55,7 @@ SWITCHES = {
     "start for nearly Poisson tables": set_to(start, "NEARLY_POISSON", 0),
     "pruning of factors": set_to(sweeps, "LEAST_SIGNAL", 0),
     "common factor": set_to(factor, "common_factor", lambda counts: 1),
-    "minimum": altered(factor, "apparent_detection", lambda found: replace(found, minimum=1)),
+    "minimum": altered(spectrum, "apparent_detection", lambda found: replace(found, minimum=1)),
     "share of the sample": set_to(spectrum, "LARGEST_SHARE", 0),
     "soft loss": set_to(spectrum, "SOFT_FLOOR_LIMIT", 0),
     "learning the soft loss": set_to(curve, "LONGEST_STEP", 1e-9),

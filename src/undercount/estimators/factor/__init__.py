@@ -1,14 +1,14 @@
 """The factor estimator: a low-rank model of the log composition, and each cell's posterior mean."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from undercount.estimators.base import Convergence, Observations
-from undercount.estimators.factor import place, tiers
+from undercount.estimators.factor import intervals, place, tiers
 from undercount.estimators.factor.fit import FactorFit
 from undercount.estimators.factor.kernels.posterior import Posterior
 from undercount.estimators.factor.parameters import Parameters, common_scale, known_scores, unseen_share
@@ -38,53 +38,49 @@ def fit_factor(
     unit = common_factor(sequenced)
     plain = Observations(divided(observed.counts, unit), observed.design)
     detection = detection_by(settings.detection, divided(sequenced, unit), unit)
-    return _fit_plain(plain, None, detection, unit, settings, seed, threads, progress, client)
+    return _Learning(settings, detection, unit, seed, threads).fit(plain, None, progress, client)
 
 
-def _fit_plain(
-    observed: Observations,
-    known_curve: Detection | None,
-    first_curve: Detection,
-    unit: int,
-    settings: Factor,
-    seed: int,
-    threads: int,
-    progress: Progress = silent,
-    client: Any = None,
-) -> FactorFit:
-    centre, spread = common_scale(observed.design)
-    known = known_scores(observed.design, centre, spread)
-    columns = np.flatnonzero(observed.counts.sum(axis=0))
-    seen = observed.counts[:, columns].astype(float)
-    layout = Layout.of(len(known), tiers.is_large(seen))
+@dataclass(frozen=True)
+class _Learning:
+    """What a fit shares with those that repeat it."""
 
-    with thread_pool(threads) as pool:
-        start = find_start(seen, known, settings.max_rank, seed)
-        order, ranks = tiers.arranged(seen, start.scores, layout)
-        columns, seen, start = columns[order], seen[:, order].sorted_indices(), start.of_taxa(order)
-        samples = Samples.start(seen, known, start.scores, tiers.turns(seen, start.scores))
-        workers = _workers(samples, pool, threads, client)
-        del samples
-        taxa, convergence, history = sweep_until_settled(
-            workers,
-            start,
-            known.shape[1],
-            ranks,
-            layout,
-            known_curve or first_curve,
-            known_curve is None,
-            settings,
-            progress,
-        )
-        workers.update(partial(place.settled, taxa=taxa, layout=layout))
-        zero_scale = learn_zero_scale(workers, taxa, seen.sum(axis=0) > 1, layout)
-        samples = workers.gather()
+    settings: Factor
+    first_curve: Detection
+    unit: int
+    seed: int
+    threads: int
 
-    parameters = Parameters(
-        taxa, columns, zero_scale, unseen_share(observed.counts, taxa.detection), centre, spread, unit
-    )
-    refit = partial(_fit_plain, first_curve=first_curve, unit=unit, settings=settings, seed=seed, threads=threads)
-    return FactorFit(parameters, observed, samples, history, refit, seed, threads, convergence)
+    def fit(
+        self, plain: Observations, known_curve: Detection | None, progress: Progress = silent, client: Any = None
+    ) -> FactorFit:
+        """A fit with a known curve only calibrates the intervals, so it may stop sooner."""
+        settings, curve = self.settings, known_curve or self.first_curve
+        if known_curve:
+            settings = replace(settings, tolerance=max(settings.tolerance, intervals.TOLERANCE))
+        centre, spread = common_scale(plain.design)
+        known = known_scores(plain.design, centre, spread)
+        columns = np.flatnonzero(plain.counts.sum(axis=0))
+        seen = plain.counts[:, columns].astype(float)
+        layout = Layout.of(len(known), tiers.is_large(seen))
+
+        with thread_pool(self.threads) as pool:
+            start = find_start(seen, known, settings.max_rank, self.seed)
+            order, ranks = tiers.arranged(seen, start.scores, layout)
+            columns, seen, start = columns[order], seen[:, order].sorted_indices(), start.of_taxa(order)
+            samples = Samples.start(seen, known, start.scores, tiers.turns(seen, start.scores))
+            workers = _workers(samples, pool, self.threads, client)
+            del samples
+            taxa, convergence, history = sweep_until_settled(
+                workers, start, ranks, layout, curve, not known_curve, settings, progress
+            )
+            workers.update(partial(place.settled, taxa=taxa, layout=layout))
+            zero_scale = learn_zero_scale(workers, taxa, seen.sum(axis=0) > 1, layout)
+            samples = workers.gather()
+
+        unseen = unseen_share(plain.counts, taxa.detection)
+        parameters = Parameters(taxa, columns, zero_scale, unseen, centre, spread, self.unit)
+        return FactorFit(parameters, plain, samples, history, self.fit, self.seed, self.threads, convergence)
 
 
 def _workers(samples: Samples, pool: ThreadPoolExecutor, threads: int, client: Any) -> Workers:

@@ -11,6 +11,7 @@ import numpy as np
 from undercount.runtime.arrays import Floats
 
 KEPT_READS = 0.25  # few enough that the indices move
+TOLERANCE = 0.01  # of the second fit. More sweeps change the widths less than another seed does
 LEAST_SAMPLES, MOST_SAMPLES = 5, 2000  # for a quantile to mean anything, and beyond which it no longer changes
 # How much of the excess variance is left at full depth. Part of Shannon's is bias from taxa not yet seen,
 # which fades faster than the noise does. Simpson's index hardly feels those taxa.

@@ -20,6 +20,7 @@ class Start(NamedTuple):
     baseline: Floats
     traits: Floats
     log_shape: float
+    known: int  # the scores that come before these
     scores: Floats
     factor_variance: Floats
 
@@ -58,6 +59,7 @@ def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -
         baseline,
         traits,
         float(np.clip(-np.log(dispersion), np.log(LEAST_SHAPE), LOG_SHAPE_LIMITS[1])),
+        design.shape[1],
         (vectors / np.sqrt(np.mean(vectors**2, axis=0))).astype(np.float32),
         (FACTOR_VARIANCE * values**2 / (values @ values + 1e-300) + LEAST_VARIANCE) * min(1, 2 * dispersion),
     )

@@ -42,7 +42,6 @@ class TaxonStep(NamedTuple):
 def sweep_until_settled(
     workers: Workers,
     start: Start,
-    known: int,
     ranks: Integers,
     layout: Layout,
     detection: Detection,
@@ -51,7 +50,7 @@ def sweep_until_settled(
     progress: Progress,
 ) -> tuple[Taxa, Convergence, list[float]]:
     """The fitted taxa, how the fit ended, and its criterion at each sweep. The workers keep the scores."""
-    n, p = len(start.scores), len(start.baseline)
+    n, p, known = len(start.scores), len(start.baseline), start.known
     prior = LoadingPrior.start(start.traits, known, start.factor_variance)
     loadings = tiers.zeros(known + np.minimum(ranks, start.scores.shape[1]))
     log_shape = np.full(p, start.log_shape + ERASED_ZEROS * (detection.half > 0))
