@@ -1,10 +1,12 @@
 """Time and memory, on a machine that others may be using."""
 
+import compileall
 import os
 import statistics
 import subprocess
 import time
 import timeit
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -14,6 +16,11 @@ class Cost(NamedTuple):
 
     def __str__(self):
         return f"{self.seconds:.2f} s, {self.gigabytes:.2f} GB"
+
+
+def compile_checkout():
+    """Write the bytecode, as an install does. Without it every command would parse the source first."""
+    compileall.compile_dir(Path(__file__).parents[1] / "src", quiet=1)
 
 
 def measured(*command):

@@ -14,7 +14,7 @@ from unittest.mock import patch
 import h5py
 import numpy as np
 from cases import arguments
-from measuring import measured
+from measuring import compile_checkout, measured
 from simulated import sparse_community
 
 import undercount
@@ -27,11 +27,22 @@ def command(python, *words):
     return measured(python, "-m", "undercount", *words, "--quiet")
 
 
+def in_turns(commands, rounds):
+    """Each one's median cost."""
+    laps = [[command(*words) for words in commands] for _ in range(rounds)]
+    return [sorted(costs)[rounds // 2] for costs in zip(*laps, strict=True)]
+
+
 def both(title, *words, rounds=1):
-    laps = [[command(python, "estimate", *words) for python in (RELEASE, sys.executable)] for _ in range(rounds)]
-    old, new = (sorted(costs)[rounds // 2] for costs in zip(*laps, strict=True))
+    old, new = in_turns([(python, "estimate", *words) for python in (RELEASE, sys.executable)], rounds)
     print(f"{title}: {old.seconds / new.seconds:.2f} times as fast ({new}, against {old})", flush=True)
-    return old, new
+    return old
+
+
+def with_diversity(title, *words, rounds):
+    plain = sys.executable, "estimate", *words
+    without, more = in_turns([plain, (*plain, "--diversity", SCRATCH / "x.tsv")], rounds)
+    print(f"{title} with --diversity: {more.seconds / without.seconds:.2f} times the time", flush=True)
 
 
 def small():
@@ -43,19 +54,19 @@ def small():
 
 def wide():
     undercount.write_table(undercount.CountTable.from_values(sparse_community(70, 70_000)), SCRATCH / "wide.biom")
-    both("70 x 70,000", SCRATCH / "wide.biom", "-o", SCRATCH / "x.h5ad")
+    both("70 x 70,000", SCRATCH / "wide.biom", "-o", SCRATCH / "x.h5ad", rounds=5)
 
 
 def gut():
     words = DATA / "tables/gut_ibd.tsv.gz", "-o", SCRATCH / "x.h5ad"
-    _, plain = both("gut_ibd", *words, rounds=3)
-    more = command(sys.executable, "estimate", *words, "--diversity", SCRATCH / "x.tsv")
-    print(f"gut_ibd with --diversity: {more.seconds / plain.seconds:.2f} times the time", flush=True)
+    both("gut_ibd", *words, rounds=9)
+    with_diversity("gut_ibd", *words, rounds=9)
 
 
 def hmp():
     table, metadata = DATA / "tables/hmp_16s.tsv.gz", DATA / "studies/hmp_16s_metadata.tsv"
-    old, _ = both("hmp_16s", table, "-o", SCRATCH / "x.h5ad")
+    old = both("hmp_16s", table, "-o", SCRATCH / "x.h5ad", rounds=3)
+    with_diversity("hmp_16s", table, "-o", SCRATCH / "x.h5ad", rounds=3)
     design = "--metadata", metadata, "--formula", "body_site", "--drop-missing"
     whole = command(sys.executable, "analyze", table, *design, "-o", SCRATCH / "results")
     print(f"analyze on hmp_16s: {whole}, {whole.seconds / old.seconds:.2f} times the release's estimate", flush=True)
@@ -90,6 +101,7 @@ if __name__ == "__main__":
     parser.add_argument("release")
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
     options = parser.parse_args()
+    compile_checkout()
     with tempfile.TemporaryDirectory() as folder:
         DATA, RELEASE, SCRATCH = options.data, options.release, Path(folder)
         for python in (RELEASE, sys.executable):  # so that both have compiled

@@ -1,6 +1,5 @@
 """The default command beside the accurate peers: python benchmarks/speed.py DATA [--peers PYTHON]"""
 
-import compileall
 import subprocess
 import sys
 import tempfile
@@ -8,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cases import arguments, split
-from measuring import median_seconds
+from measuring import compile_checkout, median_seconds
 
 import undercount
 
@@ -51,7 +50,7 @@ if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument("--peers", help="a Python that has pyPLNmodels; Rscript must have DirichletMultinomial")
     options = parser.parse_args()
-    compileall.compile_dir(Path(undercount.__file__).parent, quiet=1)  # as an install does
+    compile_checkout()
     helps = {words: command(*UNDERCOUNT, *words.split()) for words in ("--help", "estimate --help")}
     race("help", {"import typer": command(sys.executable, "-c", "import typer")} | helps, rounds=15)
     with tempfile.TemporaryDirectory() as scratch:

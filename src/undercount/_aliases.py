@@ -19,6 +19,7 @@ MODULES = {name: [f"{folder}.{name}"] for folder, names in _MOVED.items() for na
 MODULES["result"] = ["results.estimate", "results.summary"]
 MODULES["covariates"] += ["study.design", "_retired"]
 MODULES["differential"] += ["_retired"]
+MODULES["inputs"] += ["_retired"]
 MODULES["regression"] = ["_retired"]
 
 _FITTED_MEMBERS = {"fit", "placed_in", "clr_blocks", "draw_blocks", "space", "typical", "filler"}

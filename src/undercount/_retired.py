@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from undercount.formats.metadata import read_metadata
 from undercount.runtime.arrays import Floats, Integers
 from undercount.study.covariates import Covariate
 from undercount.study.design import Design, Reference, Request, designed
@@ -22,6 +24,12 @@ class Study(NamedTuple):
     covariates: tuple[Covariate, ...]
     design: Floats
     doubts: tuple[str, ...]
+
+
+def as_metadata(metadata: Any) -> pd.DataFrame | None:
+    if isinstance(metadata, str | os.PathLike):
+        return read_metadata(metadata)
+    return None if metadata is None else pd.DataFrame(metadata)
 
 
 def study_of(table: CountTable, metadata: pd.DataFrame | None, names: Sequence[str], reference: Reference) -> Study:

@@ -164,3 +164,12 @@ def test_bad_trees(tmp_path, text, message):
     (tmp_path / "tree").write_text(text)
     with pytest.raises(InputError, match=message):
         undercount.select(pd.DataFrame([[1, 2]], columns=["a", "b"]), tree=tmp_path / "tree")
+
+
+def test_genera_are_tested_under_the_loss_that_their_taxa_show():
+    made = undercount.simulate(n_samples=30, n_taxa=100, loss=5)
+    genera = pd.Series([f"g__G{j % 4}" for j in range(100)], made.counts.columns)
+    done = undercount.analyze(
+        made.counts, made.metadata, "group", taxonomy=genera, permutations=9, relative_to="sample"
+    )
+    assert "counts under 5 reads" in done.genus_tests.attrs["restoration"][0]

@@ -11,7 +11,7 @@ from typing import Any
 
 from undercount.errors import InputError, UndercountWarning, described, quoted, require_type
 from undercount.formats import frames
-from undercount.formats.metadata import read_metadata, read_unjoined
+from undercount.formats.metadata import read_unjoined
 from undercount.formats.options import ReadOptions
 from undercount.formats.read import read_counts
 from undercount.formats.staging import PathLike, lasting_names
@@ -204,13 +204,6 @@ def as_names(argument: str, names: Any) -> list[str]:
         return [] if names is None else [names]
     require_type(argument, names, Iterable, "a name or a list of names")
     return list(names)
-
-
-def as_metadata(metadata: Any) -> pd.DataFrame | None:
-    """A path, or a DataFrame or Series, as a DataFrame indexed by sample id."""
-    if _is_path(metadata):
-        return read_metadata(metadata)
-    return None if metadata is None else _frame("metadata", metadata)
 
 
 def _frame(argument: str, value: Any) -> pd.DataFrame:
