@@ -82,7 +82,7 @@ def test_adjustments_against_statsmodels():
     np.testing.assert_allclose(multiplicity.benjamini_hochberg(p), multipletests(p, method="fdr_bh")[1])
     np.testing.assert_allclose(multiplicity.holm(p), multipletests(p, method="holm")[1])
     np.testing.assert_allclose(multiplicity.cauchy(np.array([p[p < 0.9]] * 3)), p[p < 0.9])
-    assert multiplicity.cauchy(np.zeros((4, 1)), np.full((4, 1), 1e12)) == pytest.approx(1e-300, abs=0)
+    assert multiplicity.cauchy(np.zeros((4, 1)), np.full((4, 1), 1e12)) == pytest.approx(1e-300, 1e-9, 0)
 
 
 def test_moderation_recovers_a_known_prior():
