@@ -26,7 +26,7 @@ Parsed = TypeVar("Parsed")
 
 MAX_LINE = 2**27  # characters: 300,000 sequences of 400 letters fit
 MAX_BLANK_LINES = 2**21
-PIECE_BYTES = 2**22  # that are written at a time
+READ_BYTES, PIECE_BYTES = 2**17, 2**22  # that are read, and written, at a time
 SEPARATORS = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "bar", " ": "space"}
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -63,6 +63,7 @@ def _unicode_encoding(start: bytes) -> str:
 def _lines(stream: Binary, encoding: str) -> Iterator[str]:
     stream.seek(0)
     text, blanks = io.TextIOWrapper(stream, encoding, newline=""), 0
+    text._CHUNK_SIZE = READ_BYTES  # type: ignore[attr-defined]  # in steps of 8 kB, unpacking is slow
     try:
         with decoding("file"):
             while line := _next_line(text):

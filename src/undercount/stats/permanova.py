@@ -38,9 +38,9 @@ def permanova(inner: Floats, designs: Iterator[Floats], others: Flags, own: Flag
         flat = apart.reshape(-1, len(inner))
         flat -= np.dot(flat @ basis.T, basis)
         squares, gram = np.pad(squares_of(apart), ((0, 0), (1, 0), (1, 0))), batch @ batch.transpose(0, 2, 1)
-        (before, few), (after, more), (whole, most) = (
-            _explained(squares, gram, columns) for columns in (others, others | own, others | True)
-        )
+        before, few = _explained(squares, gram, others)
+        after, more = _explained(squares, gram, others | own)
+        whole, most = (after, more) if np.all(others | own) else _explained(squares, gram, others | True)
         noise = np.maximum(remaining - whole, 1e-300) / np.maximum(len(inner) - most, 1)
         return (after - before) / np.maximum(more - few, 1) / noise, after - before
 
@@ -71,10 +71,12 @@ def _squares(inner: Floats) -> Callable[[Floats], Floats]:
 
 def _explained(squares: Floats, gram: Floats, columns: Flags) -> tuple[Floats, Integers]:
     """The sum of squares that these columns explain in each design, and their rank."""
-    values, vectors = np.linalg.eigh(gram[:, columns][:, :, columns])
+    squares, gram = (part[:, columns][:, :, columns] for part in (squares, gram))
+    # Columns that are shuffled together keep their products.
+    values, vectors = np.linalg.eigh(gram[:1] if np.allclose(gram, gram[:1], 0, 1e-12 * gram.max()) else gram)
     real = values > 1e-10 * values[:, -1:]
-    along = np.einsum("dak,dak->dk", vectors, squares[:, columns][:, :, columns] @ vectors)
-    return np.sum(along / np.where(real, values, np.inf), axis=1), real.sum(axis=1)
+    inverse = vectors / np.where(real, values, np.inf)[:, None] @ vectors.transpose(0, 2, 1)
+    return np.sum(squares * inverse, axis=(1, 2)), real.sum(axis=1)
 
 
 def spreads(inner: Floats, groups: Integers, euclidean: bool) -> Floats:

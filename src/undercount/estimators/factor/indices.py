@@ -12,27 +12,26 @@ def index_moments(reads: Floats, shape: Floats) -> Floats:
     """Samples x (Shannon, Simpson) x (mean, variance), from each cell's mean and shape."""
     share = close(reads)
     scale = share / shape
-    spread = (share * scale).sum(axis=1)  # the relative variance of a sample's total
-    square = share * (share + scale)
+    excess = share * scale  # of a cell's mean square, over its squared mean
+    square, spread = share * share + excess, excess.sum(axis=1)  # the relative variance of a sample's total
 
     # E[x^m f(x)] is E[x^m] times the mean of f under the gamma whose shape is m larger.
-    log_once = np.log(_geometric_mean(shape) * scale)
-    entropy = -(share * log_once).sum(axis=1, keepdims=True)
-    once = log_once + entropy - 1
-    twice = once + 1 / (shape + 1)
-    trigamma = 1 / (shape + 1.55)  # of shape + 2, to within 1%
-    shannon_variance = (square * (twice**2 + trigamma) - (share * once) ** 2).sum(axis=1)
+    rough = shape.astype(np.float32)  # for functions that are approximate anyway
+    log_once = np.log(_geometric_mean(rough) * scale)
+    entropy = -np.vecdot(share, log_once)
+    once, rise = log_once + (entropy[:, None] - 1), 1 / (rough + 1)
+    trigamma = 1 / (rough + 1.55)  # of shape + 2, to within 1%
+    shannon_variance = np.vecdot(excess, once * once) + np.vecdot(square, 2 * rise * once + (rise * rise + trigamma))
 
-    simpson = square.sum(axis=1, keepdims=True) / (1 + spread[:, None])
-    cube = square * (share + 2 * scale)
-    slope = 2 * simpson
-    simpson_variance = (cube * (share + 3 * scale - 2 * slope) + slope**2 * square - (square - slope * share) ** 2).sum(
-        axis=1
-    )
+    simpson = square.sum(axis=1) / (1 + spread)
+    # The variance of x^2 - 2 simpson x, from the gamma's first four moments.
+    both = square * scale
+    of_square = 4 * np.vecdot(both, share) + 6 * np.vecdot(both, scale)
+    simpson_variance = of_square - 8 * simpson * both.sum(axis=1) + 4 * simpson**2 * spread
 
-    shannon = entropy[:, 0] + np.log(_geometric_mean(1 / spread) * spread)
+    shannon = entropy + np.log(_geometric_mean(1 / spread) * spread)
     damping = (1 + spread) * (1 + 2 * spread) * (1 + 3 * spread)
-    moments = [[shannon, shannon_variance / (1 + spread)], [simpson[:, 0], simpson_variance / damping]]
+    moments = [[shannon, shannon_variance / (1 + spread)], [simpson, simpson_variance / damping]]
     return np.asarray(moments).transpose(2, 0, 1).clip(0)
 
 

@@ -15,7 +15,7 @@ from undercount.estimators.factor.zeros import ZeroScale
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, seen_in, spans
 from undercount.stats.detection import Detection
 
-STRIP_CELLS = 2**15
+STRIP_CELLS = 2**17
 LEAST_READS = 1e-36  # single precision could otherwise round a cell to 0
 
 
