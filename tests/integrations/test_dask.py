@@ -116,3 +116,11 @@ def test_an_address_that_does_not_answer(run, counts_file, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as mute:
         outcome = run(f"estimate counts.tsv -o out.tsv --scheduler tcp://127.0.0.1:{mute.getsockname()[1]}")
     assert outcome.code == 2 and "No Dask scheduler answers" in outcome.err
+
+
+def test_a_local_cluster_leaves_this_process_its_threads(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    before = dict(os.environ)
+    with dask.connected("local", 1) as client:
+        assert os.environ == before
+        assert set(client.run(os.getenv, "OMP_NUM_THREADS").values()) == {"1"}

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -30,27 +31,37 @@ IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)
 def connected(address: str, threads: int | None = None) -> Iterator[Any]:
     """A client of the scheduler at `address`. "local" starts one on loopback, with a worker for each thread."""
     require_extra("distributed", "dask")
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
     with ExitStack() as stack:
         target = address
         if address == "local":
-            target = stack.enter_context(
-                LocalCluster(
-                    n_workers=thread_count(threads),
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address="127.0.0.1:0",
-                    scheduler_kwargs={"dashboard": False},
-                    silence_logs=logging.CRITICAL,
-                    preload=[IGNORE_INTERRUPTS],
-                )
-            )
+            target = stack.enter_context(_local_cluster(thread_count(threads)))
         else:
             _require_answer(address)
         client = stack.enter_context(Client(target))
         _require_same_version(client)
         yield client
+
+
+def _local_cluster(workers: int) -> Any:
+    from distributed import LocalCluster
+
+    before = dict(os.environ)
+    try:
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+            preload=[IGNORE_INTERRUPTS],
+        )
+    finally:  # Dask sets OMP_NUM_THREADS=1 here for its workers to inherit, which would leave us one thread too
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
 
 
 def _require_same_version(client: Any) -> None:
