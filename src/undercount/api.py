@@ -25,7 +25,7 @@ from undercount.study.table import CountTable
 
 # What a factor fit holds, taken low so that none is refused that would run.
 FIT_BYTES = 10**8  # the kernels, their compilation and their rectangles
-COUNT_BYTES = 36  # three copies of a non-zero count and its index
+COUNT_BYTES = 84  # seven copies of a non-zero count and its index, while the samples are settled
 PAIR_BYTES = 6  # for each pair of scores of a sample or a taxon: half a matrix in single precision, three times
 
 

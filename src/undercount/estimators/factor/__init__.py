@@ -69,13 +69,13 @@ class _Learning:
             order, ranks = tiers.arranged(seen, start.scores, layout)
             columns, seen, start = columns[order], seen[:, order].sorted_indices(), start.of_taxa(order)
             samples = Samples.start(seen, known, start.scores, tiers.turns(seen, start.scores))
-            workers = _workers(samples, pool, self.threads, client)
-            del samples
+            workers, informative = _workers(samples, pool, self.threads, client), seen.sum(axis=0) > 1
+            del samples, seen  # the workers have their own
             taxa, convergence, history = sweep_until_settled(
                 workers, start, ranks, layout, curve, not known_curve, settings, progress
             )
             workers.update(partial(place.settled, taxa=taxa, layout=layout))
-            zero_scale = learn_zero_scale(workers, taxa, seen.sum(axis=0) > 1, layout)
+            zero_scale = learn_zero_scale(workers, taxa, informative, layout)
             samples = workers.gather()
 
         unseen = unseen_share(plain.counts, taxa.detection)

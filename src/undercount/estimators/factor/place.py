@@ -23,6 +23,7 @@ def place_samples(
         samples = update_samples(samples, taxa, scale, layout, rate=0.5 ** min(step // PATIENCE, 3))
         finished = ((samples.gain <= tolerance) & (step >= least_steps)) | (step == MAX_STEPS)
         if finished.any():
+            samples.made.clear()  # to make room for the copies
             done.append(samples.take(finished))
             order.append(moving[finished])
             samples, moving = samples.take(~finished), moving[~finished]
