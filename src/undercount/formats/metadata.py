@@ -11,7 +11,7 @@ from undercount.formats import excel, text
 from undercount.formats.column_types import Declared, typed_columns
 from undercount.formats.opening import OLD_EXCEL, ZIP, opened, peek, random_access
 from undercount.formats.sheets.grid import Row, Rows
-from undercount.formats.sheets.header import filled_width, is_comment
+from undercount.formats.sheets.header import filled_width, is_comment, trimmed
 from undercount.formats.staging import PathLike
 from undercount.formats.vocabulary import SAMPLE_HEADERS, TOTAL_HEADERS, key, names_sample_ids
 from undercount.runtime.lazy import pd
@@ -95,7 +95,7 @@ def _split_header(lines: list[Row]) -> tuple[list[str], list[Row]]:
     (_, header), *body = lines[start:]
     if names_sample_ids(body[0][1][0]) and not any(map(names_sample_ids, header)):  # that row only groups the columns
         return _split_header(body)
-    header = header[: filled_width(header)]
+    header = trimmed(header)
     return ["", *header] if width == len(header) + 1 else header, body
 
 

@@ -13,7 +13,7 @@ from undercount.errors import InputError, UndercountWarning, counted, listed
 from undercount.formats import excel, text
 from undercount.formats.opening import OLD_EXCEL, ZIP, decoding, opened, peek, random_access
 from undercount.formats.sheets.grid import Rows
-from undercount.formats.sheets.header import filled_width, is_comment
+from undercount.formats.sheets.header import filled_width, is_comment, trimmed
 from undercount.formats.staging import PathLike
 from undercount.formats.vocabulary import TAXONOMY_HEADERS
 from undercount.runtime.lazy import pd
@@ -30,7 +30,7 @@ def taxonomy_columns(annotations: pd.DataFrame) -> pd.DataFrame | None:
     """Those of the taxa's annotations that are taxonomy, as text."""
     chosen = annotations.loc[:, [key(str(name)) in TAXONOMY_HEADERS for name in annotations.columns]]
     chosen = chosen.loc[:, ~chosen.columns.duplicated()]
-    return _as_text(chosen) if chosen.shape[1] else None
+    return as_text(chosen) if chosen.shape[1] else None
 
 
 def lineages(taxonomy: pd.DataFrame) -> list[list[str]]:
@@ -62,7 +62,7 @@ def read_taxonomy(path: PathLike) -> pd.DataFrame:
 
 def with_taxonomy(table: CountTable, given: pd.DataFrame) -> CountTable:
     """The table with this taxonomy, joined on whichever column holds its ids."""
-    given = _as_text(given.loc[:, ~given.columns.duplicated()].rename(columns=str))
+    given = as_text(given.loc[:, ~given.columns.duplicated()].rename(columns=str))
     keys = {name: list(cells) for name, cells in given.items()}
     if not isinstance(given.index, pd.RangeIndex):
         keys = {"": list(map(str, given.index))} | keys
@@ -114,7 +114,7 @@ def _lineage_columns(given: pd.DataFrame, id_name: str) -> pd.DataFrame:
     return (words.agg(";".join, axis=1) if lineage is None else lineage).to_frame("taxonomy")
 
 
-def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.astype(object).where(frame.notna(), "").astype(str)
 
 
@@ -127,7 +127,7 @@ def _parse(rows: Rows) -> pd.DataFrame:
         raise InputError("The taxonomy is empty. Check the step that wrote it.")
     width = max(map(filled_width, lines))
     start = next((i for i, cells in enumerate(lines[:TITLE_ROWS]) if _is_header(cells)), None)
-    header = [] if start is None else lines[start][: filled_width(lines[start])]
+    header = [] if start is None else trimmed(lines[start])
     body = lines if start is None else lines[start + 1 :]
     if header and width > len(header):
         if width > len(header) + 1 or key(header[0]) not in TAXONOMY_HEADERS:

@@ -20,6 +20,7 @@ from undercount.formats.rds import studies
 from undercount.formats.rds.frames import Frame, dimnames, is_frame, is_matrix, numbered
 from undercount.formats.rds.values import Value
 from undercount.formats.sheets.grid import Grid
+from undercount.formats.taxonomy import as_text
 from undercount.formats.vocabulary import is_corner
 from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
@@ -72,7 +73,7 @@ def read_frame(stream: Binary, part: Literal["taxonomy", "metadata"]) -> pd.Data
         raise InputError(f"This R file holds {held}. In R, save the {part} alone with saveRDS().")
     for note in notes:
         warnings.warn(note, UndercountWarning, stacklevel=2)
-    return studies.as_text(found[0][1]) if part == "taxonomy" else found[0][1]
+    return as_text(found[0][1]) if part == "taxonomy" else found[0][1]
 
 
 def _can_describe(value: Value) -> bool:

@@ -9,7 +9,7 @@ from undercount.errors import InputError, listed
 from undercount.formats.raw import RawTable
 from undercount.formats.rds.frames import Frame, dimnames, numbered, numbers
 from undercount.formats.rds.values import Value
-from undercount.formats.taxonomy import taxonomy_columns
+from undercount.formats.taxonomy import as_text, taxonomy_columns
 from undercount.runtime.lazy import pd
 
 
@@ -80,10 +80,6 @@ def metadata(study: Value, notes: list[str]) -> pd.DataFrame | None:
 
 def left_out(frame: Frame) -> list[str]:
     return [f"Left out columns that are not plain vectors: {listed(frame.left_out)}."] if frame.left_out else []
-
-
-def as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.astype(object).where(frame.notna(), "").astype(str)
 
 
 def _taxon_ids(experiment: Value) -> Value:

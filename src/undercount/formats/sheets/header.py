@@ -25,7 +25,7 @@ def split_header(rows: Rows) -> tuple[list[str], Iterator[list[str]]]:
     if not below:
         raise InputError("The table is empty: it has no rows below its header.")
 
-    header = header[: filled_width(header)]
+    header = trimmed(header)
     widths = Counter(map(filled_width, below))
     if widths[len(header) + 1] > len(below) / 2:
         # R leaves out the corner cell. If the corner is there, it is the last column that has no name.
@@ -57,6 +57,10 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 def filled_width(cells: list[str]) -> int:
     return len(cells) - sum(1 for _ in takewhile(lambda cell: not cell.strip(), reversed(cells)))
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    return cells[: filled_width(cells)]
 
 
 def is_comment(cells: list[str]) -> bool:

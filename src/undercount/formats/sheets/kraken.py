@@ -15,7 +15,7 @@ from scipy import sparse
 from undercount.errors import InputError, quoted
 from undercount.formats.raw import UNNAMED_SAMPLE, RawTable
 from undercount.formats.sheets.grid import Row, Rows
-from undercount.formats.sheets.header import filled_width
+from undercount.formats.sheets.header import filled_width, trimmed
 from undercount.formats.sheets.numbers import is_number, whole_numbers
 from undercount.formats.vocabulary import NO_RANK, RANK_CODE, RANK_PREFIXES, key, rank_named
 from undercount.runtime.lazy import pd
@@ -43,9 +43,9 @@ def read(rows: Rows) -> RawTable | None:
     if head and head[0][1][0].startswith("#Number of Samples"):
         head = rows.peek(LOOK_AHEAD)
     start = next((i for i, (_, cells) in enumerate(head) if is_number(cells[0])), None)
-    if start is None or not _is_report(first := _trimmed(head[start][1]), head[start - 1][1] if start else []):
+    if start is None or not _is_report(first := trimmed(head[start][1]), head[start - 1][1] if start else []):
         return None
-    samples = _sample_columns(len(first), _trimmed(head[start - 1][1]) if start else [])
+    samples = _sample_columns(len(first), trimmed(head[start - 1][1]) if start else [])
     for _ in range(start):
         next(rows.lines)
 
@@ -114,10 +114,6 @@ def _columns(
         for found, name in zip(map(named.__getitem__, columns[rank]), names, strict=True)
     ]
     return ids, ranks, names, numbers
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: filled_width(cells)]
 
 
 class _Tree:

@@ -10,7 +10,7 @@ from undercount.errors import InputError, listed, quoted
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.formats.sheets.grid import Grid, Rows
-from undercount.formats.sheets.header import filled_width
+from undercount.formats.sheets.header import trimmed
 from undercount.formats.vocabulary import key
 
 
@@ -24,8 +24,8 @@ def read(rows: Rows, options: ReadOptions) -> RawTable | None:
             for _ in range(position + 1):
                 next(rows.lines)
             if is_shared:
-                return _shared(_trimmed(cells), rows, options)
-            header, above = _trimmed(cells), [cells for _, cells in head[:position]]
+                return _shared(trimmed(cells), rows, options)
+            header, above = trimmed(cells), [cells for _, cells in head[:position]]
             return _count_table(header, rows, _group_numbers(header[2:], above), options)
     return None
 
@@ -35,7 +35,7 @@ def _shared(header: list[str], rows: Rows, options: ReadOptions) -> RawTable:
     blocks: dict[str, tuple[list[str], list[list[str]]]] = {}
     heights = Counter[str]()
     for line, cells in rows.lines:
-        cells = _trimmed(cells)
+        cells = trimmed(cells)
         if key(cells[0]) == "label":
             header = cells
             continue
@@ -80,7 +80,7 @@ def _group_numbers(groups: list[str], above: list[list[str]]) -> list[str]:
 def _count_table(header: list[str], rows: Rows, numbers: list[str], options: ReadOptions) -> RawTable:
     def body() -> Iterator[list[str]]:
         for line, cells in rows.lines:
-            cells = _trimmed(cells)
+            cells = trimmed(cells)
             try:
                 if numbers:
                     pairs = dict(cell.split(",") for cell in cells[2:])
@@ -108,7 +108,3 @@ def _table(grid: Grid, id_column: int, first_count: int, options: ReadOptions) -
     table.corner = grid.header[id_column]
     table.set_aside += [name for name in grid.header[:first_count] if name != table.corner]
     return table
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: filled_width(cells)]
