@@ -17,7 +17,7 @@ from undercount.results.estimate import Estimate
 from undercount.runtime.arrays import Floats, SparseCounts, close, dense_blocks
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
-from undercount.stats.spectrum import common_factor, divided, shows_loss, signs_of_rescaling
+from undercount.stats.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
 from undercount.stats.thinning import split_reads
 from undercount.study.table import CountTable
 
@@ -127,7 +127,7 @@ def compare(
     if not errors:
         raise InputError("No method was scored. Add factor to `methods`.")
     scores = _ranked(pd.DataFrame(errors)).assign(zero_mass=pd.Series(zero_mass))
-    return Comparison(scores, shows_loss(study.as_sequenced))
+    return Comparison(scores, apparent_detection(divided(study.as_sequenced, unit)).erases)
 
 
 def _labelled(methods: Any) -> dict[str, Method]:

@@ -67,14 +67,15 @@ def _small_counts(table: "CountTable", run: RunFlags) -> dict[str, Any]:
     from undercount.methods import Factor
     from undercount.runtime.machine import thread_count
     from undercount.stats.detection import Restoration
-    from undercount.stats.spectrum import common_factor, divided, shows_loss, signs_of_rescaling
+    from undercount.stats.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
 
     counts = table.as_sequenced[table.has_reads]
     for sign in signs_of_rescaling(counts):
         warnings.warn(sign, UndercountWarning, stacklevel=1)
     unit = common_factor(counts)
-    found = Restoration.of_complete(divided(counts, unit), unit)
-    if shows_loss(counts):
+    plain = divided(counts, unit)
+    found = Restoration.of_complete(plain, unit)
+    if apparent_detection(plain).erases:
         from undercount.estimators.base import Observations
         from undercount.estimators.factor import fit_factor
 

@@ -178,10 +178,11 @@ class Outputs:
 
 
 def _about_small_counts(result: "Estimate") -> list[str]:
-    from undercount.stats.spectrum import shows_loss
+    from undercount.stats.spectrum import apparent_detection, common_factor, divided
 
     if result.restoration:
         return result.restoration.sentences()
-    if shows_loss(result.table.as_sequenced):
+    counts = result.table.as_sequenced
+    if apparent_detection(divided(counts, common_factor(counts))).erases:
         return [f"Small counts were erased here. --method factor allows for that, and {result.method.name} does not."]
     return []

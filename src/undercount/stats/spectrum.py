@@ -68,10 +68,6 @@ def smallest_counts(counts: SparseCounts) -> Floats:
     return smallest
 
 
-def shows_loss(counts: SparseCounts) -> bool:
-    return apparent_detection(divided(counts, common_factor(counts))).erases
-
-
 def detection_by(setting: DetectionSetting, plain: SparseCounts, unit: int) -> Detection:
     """A floor that the user gives is of the counts as they were before they were divided by `unit`."""
     if setting == "auto":
