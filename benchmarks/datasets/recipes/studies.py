@@ -1,4 +1,4 @@
-"""Whole studies: each recipe returns counts, metadata and taxonomy."""
+"""Whole studies: each recipe returns counts, metadata and, if the source has one, taxonomy."""
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,37 @@ def taxonomy_of_matrix(taxa, cells):
 def select(samples, **columns):
     """Take some columns, each given as new_name="old name"."""
     return pd.DataFrame({new: samples[old] for new, old in columns.items()})
+
+
+def desert_soil(folder):
+    counts = read_counts(folder / "abundancias.tsv").T
+    metadata = select(
+        read_text(folder / "metadata.tsv").loc[counts.index],
+        site="site-name",
+        transect="transect-name",
+        elevation="elevation",
+        soil_depth="depth",
+        ph="ph",
+        humidity="average-soil-relative-humidity",
+        vegetation="vegetation",
+    )
+    return counts, metadata.replace("", np.nan).astype({"ph": float, "humidity": float})
+
+
+def ibd_metaphlan(folder):
+    """Shares in place of counts, to five significant digits. R wrote these files, so the ids have no heading."""
+    shares = pd.read_csv(folder / "HMP2_taxonomy.tsv", sep="\t")
+    metadata = select(
+        pd.read_csv(folder / "HMP2_metadata.tsv", sep="\t", dtype=str).loc[shares.index],
+        subject="participant_id",
+        site="site_name",
+        week="week_num",
+        reads="reads",
+        diagnosis="diagnosis",
+        dysbiosis="dysbiosis_state",
+        antibiotics="antibiotics",
+    )
+    return shares.map("{:.5g}".format), metadata
 
 
 def gastrectomy_bracken(folder):

@@ -2,6 +2,8 @@
 
 from .reading import read_biom, read_counts, read_r, read_text, unzip
 
+MISSING = ["Missing: Not provided", "Not applicable"]  # as Qiita spells a blank
+
 
 def labelled(counts, labels, name):
     """The counts and their metadata, which is blank for a sample that has no label."""
@@ -35,8 +37,21 @@ def cirrhosis_shotgun(folder):
 
 
 def mouse_apnea(folder):
+    """A third table has the design of the study: each sample's mouse, cage and date."""
     counts = read_biom(folder / "qiita_10422_table.biom")
-    return labelled(counts, read_text(folder / "qiita_10422_metadata.tsv")["exposure_type"], "exposure_type")
+    samples = read_text(folder / "qiita_10422_metadata.tsv")
+    samples = samples.mask(samples.isin(MISSING))
+    design = samples.assign(
+        subject=samples["mouse_number"],
+        cage=samples["cage_number"],
+        age_weeks=samples["age"],
+        collection=samples["description"].str.extract(r"collection (\d+)", expand=False),
+        date=samples["collection_timestamp"].str.split().str[0],
+        weight_g=samples["weight"],
+    )
+    columns = ["exposure_type", "subject", "cage", "age_weeks", "collection", "date", "weight_g"]
+    columns += ["sex", "diet", "genotype", "cage_location"]
+    return *labelled(counts, samples["exposure_type"], "exposure_type"), design.loc[counts.index, columns]
 
 
 def moving_pictures(folder):
@@ -48,7 +63,7 @@ def gut_ibd(folder):
     """A third table has the design of the study: who gave each sample, and when."""
     counts = read_biom(folder / "table.biom")
     samples = read_text(folder / "metadata.tsv")
-    samples = samples.mask(samples.isin(["Missing: Not provided", "Not applicable"]))
+    samples = samples.mask(samples.isin(MISSING))
     date = samples["days_since_epoch"].astype(float).astype("Int64")
     design = samples.assign(
         subject=samples["host_subject_id"],
