@@ -18,7 +18,8 @@ Scores are means over the trials, in percent, at a level of 5%:
     found       with the table's real groups, taxa found in one half of the samples; of all taxa, those that are
                 then `replicated` or `reversed` in the other half
 
-`implanted` pools the scenarios that have changes. The peers were scored on seeds 0 to 3.
+`implanted` pools the scenarios that have changes. The peers were scored on seeds 0 to 3, but MaAsLin 3 on seeds
+0 and 1 only, and not on `real`.
 """
 
 import pkgutil
