@@ -9,20 +9,20 @@ from measuring import median_seconds
 from scipy.spatial.distance import pdist, squareform
 
 import undercount
-from undercount.analyses.plan import Plan
-from undercount.analyses.shuffling import Shuffling
 from undercount.stats.ordination import gower
-from undercount.stats.permanova import permanova
-from undercount.study.design import Request
+from undercount.stats.permanova import pseudo_f
+from undercount.stats.permutations import Permutations
+from undercount.stats.units import units_of
 
 PERMUTATIONS = 999
 
 
-def ours(table, distances):
-    plan = Plan.of_all(table, Request("group"))
-    own = np.arange(1 + len(plan.design.columns)) > 0
-    shuffling = Shuffling.of(plan, plan.design.terms[0], plan.tested)
-    return permanova(gower(distances), shuffling.matrices(PERMUTATIONS, 0, own | True), ~own, own).statistic
+def ours(labels, distances):
+    whole = pd.get_dummies(labels).to_numpy(float)
+    inner, tested, nuisance = gower(distances), whole[:, 1:], np.ones((len(labels), 1))
+    permutations = Permutations(tested, nuisance, units_of(tested, nuisance, []), PERMUTATIONS, seed=0)
+    permutations.p_value(permutations.traces(inner))
+    return pseudo_f(inner, tested, nuisance, whole).statistic
 
 
 def theirs(labels, distances):
@@ -35,9 +35,8 @@ if __name__ == "__main__":
         distances = squareform(pdist(counts, "braycurtis"))
         for n_groups in (2, 5, 20):
             labels = [f"g{i % n_groups}" for i in range(n_samples)]
-            table = undercount.select(counts, pd.DataFrame({"group": labels}, counts.index))
             jobs = {
-                "ours": partial(ours, table, distances),
+                "ours": partial(ours, labels, distances),
                 "scikit-bio": partial(theirs, labels, skbio.DistanceMatrix(distances)),
             }
             np.testing.assert_allclose(*(job() for job in jobs.values()), rtol=1e-5)

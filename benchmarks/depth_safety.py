@@ -97,7 +97,7 @@ def richness_ratio(data, name):
     depth = int(np.quantile(np.minimum(kept.sum(axis=1), held.sum(axis=1)), 0.1))
     rows = (held.sum(axis=1) >= depth) & (kept.sum(axis=1) > 0)
     theirs = np.sum(1 - (1 - depth / held[rows].sum(axis=1, keepdims=True)) ** held[rows], axis=1)
-    return stats.gmean(indices_of(undercount.estimate(kept), depth)[rows, -1, 0] / theirs)
+    return stats.gmean(indices_of(undercount.estimate(kept), depth)["richness"].mean[rows] / theirs)
 
 
 if __name__ == "__main__":

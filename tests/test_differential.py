@@ -105,7 +105,7 @@ def test_overall_and_pairwise(null):
     assert finds["site[y]"] <= 1 and min(finds["site[z]"], finds["site[z vs y]"], finds["site"]) >= 12
     own = tests[tests.taxon_id == "only_z"]
     assert list(own.absent_from) == ["y, x", "x", "y", "x, y"] and list(own.p_value.isna()) == [True] + [False] * 3
-    assert "pairs" in tests.attrs["notes"][0]
+    assert "all the comparisons" in tests.attrs["notes"][0]
 
 
 def test_a_spline_sees_what_a_slope_misses(null):

@@ -17,8 +17,9 @@ _MOVED = {
 # Where the names of each old module now are.
 MODULES = {name: [f"{folder}.{name}"] for folder, names in _MOVED.items() for name in names.split()}
 MODULES["result"] = ["results.estimate", "results.summary"]
-MODULES["covariates"] += ["study.design", "_retired"]
+MODULES["covariates"] += ["study.terms", "_retired"]
 MODULES["differential"] += ["_retired"]
+MODULES["ordination"] += ["_retired"]
 MODULES["inputs"] += ["_retired"]
 MODULES["regression"] = ["_retired"]
 

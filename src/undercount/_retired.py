@@ -12,10 +12,12 @@ import pandas as pd
 from scipy import sparse, special
 
 from undercount.formats.metadata import read_metadata
+from undercount.results.metrics import METRICS
 from undercount.runtime.arrays import Floats, Integers
+from undercount.stats.logratio import clr
 from undercount.study.covariates import Covariate
-from undercount.study.design import Design, Reference, Request, designed
 from undercount.study.table import CountTable
+from undercount.study.terms import Reference, Request, Terms, designed
 
 FEW_SUBJECTS, CLEARLY_CHANGED = 10, 0.01
 
@@ -38,7 +40,7 @@ def study_of(table: CountTable, metadata: pd.DataFrame | None, names: Sequence[s
 
 
 def design(covariates: Sequence[Covariate], metadata: pd.DataFrame) -> Floats:
-    return Design.of_terms(covariates).matrix(metadata)
+    return Terms.of_terms(covariates).matrix(metadata)
 
 
 class Estimates(NamedTuple):
@@ -98,3 +100,15 @@ def compositional_shift(composition: Floats, design: Floats, floor: float) -> Fl
 def _log_ratios(composition: Floats, design: Floats, shift: Floats, floor: float) -> Floats:
     """The shift comes out before the floor goes in, or rare and common taxa would be shifted differently."""
     return np.asarray(np.log(composition * np.exp(-(design - design.mean(axis=0)) @ shift)[:, None] + floor))
+
+
+def coordinates(composition: Floats, metric: str, floor: float) -> Floats:
+    """Rows whose Euclidean distances are the metric's. For the others, the rows as they are."""
+    if metric == "aitchison":
+        return clr(composition, floor)
+    return np.sqrt(composition) if metric == "hellinger" else composition
+
+
+def distances(points: Floats, metric: str) -> Floats:
+    """Between the rows that `coordinates` gives."""
+    return METRICS[metric].distances(points)

@@ -19,9 +19,9 @@ from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.spectrum import signs_of_rescaling
-from undercount.study.design import Reference, Request, designed
 from undercount.study.metadata import rows_for_covariates
 from undercount.study.table import CountTable
+from undercount.study.terms import Reference, Request, designed
 
 # What a factor fit holds, taken low so that none is refused that would run.
 FIT_BYTES = 10**8  # the kernels, their compilation and their rectangles

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, get_args
 from undercount.errors import InputError, as_number, as_whole, described, require_choice
 
 Solver = Literal["admm", "apg"]
-Metric = Literal["aitchison", "hellinger", "braycurtis", "unifrac"]
+Metric = Literal["aitchison", "hellinger", "braycurtis", "unifrac", "jaccard", "unweighted_unifrac"]
 Index = Literal["shannon", "simpson", "gini_simpson", "inverse_simpson"]
 Tuning = Literal["reads", "cells", "theory"]
 DetectionSetting = Literal["auto", "none"] | int

@@ -5,17 +5,15 @@ import pandas as pd
 import pytest
 import skbio
 from scipy.spatial.distance import pdist, squareform
-from skbio.diversity.beta import weighted_unifrac
+from skbio.diversity.alpha import faith_pd
+from skbio.diversity.beta import unweighted_unifrac, weighted_unifrac
 
 import undercount
 from undercount import InputError, UndercountWarning, community_tests, diversity_tests, estimate
 from undercount.analyses.diversity import indices_of
-from undercount.analyses.plan import Plan
-from undercount.analyses.shuffling import Shuffling
 from undercount.formats import qza
 from undercount.runtime.arrays import close
 from undercount.stats.cityblock import cityblock
-from undercount.study.design import Request
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +28,7 @@ def metadata(community):
     return community.metadata.assign(site=site, age=rng.normal(size=30))
 
 
-@pytest.mark.parametrize("metric", ["aitchison", "braycurtis"])
+@pytest.mark.parametrize("metric", ["aitchison", "braycurtis", "jaccard"])
 def test_against_vegan(result, metadata, rscript, metric):
     result.distances(metric).to_csv("d.csv"), metadata.to_csv("m.csv")
     printed = rscript(
@@ -42,7 +40,7 @@ def test_against_vegan(result, metadata, rscript, metric):
         say(vegan::adonis2(d ~ age + group * site, m, by = "terms", permutations = 4999), 3)
         two <- m$site != "y"
         say(vegan::adonis2(as.dist(as.matrix(d)[two, two]) ~ age + group * site, m[two, ], by = "terms"), 3)
-        spread <- vegan::permutest(vegan::betadisper(d, m$site), permutations = 4999)$tab
+        spread <- vegan::permutest(vegan::betadisper(d, m$site, bias.adjust = TRUE), permutations = 4999)$tab
         cat(spread$F[1], spread$`Sum Sq`[1] / sum(spread$`Sum Sq`), spread$`Pr(>F)`[1], "\\n")
         """,
         "vegan",
@@ -54,27 +52,6 @@ def test_against_vegan(result, metadata, rscript, metric):
     np.testing.assert_allclose(ours[:4, :2], theirs[:4, :2], rtol=1e-5)
     np.testing.assert_allclose(ours[4, :2], theirs[4, :2], rtol=2e-3)  # vegan's median is less exact
     np.testing.assert_allclose(ours[:, 2], theirs[:, 2], atol=0.06)
-
-
-def test_permutations_respect_subjects(result, metadata):
-    mouse = np.repeat(np.arange(8), [2, 5, 3, 4, 6, 2, 4, 4])
-    frame = metadata.assign(mouse=mouse, cage=mouse // 2, diet=np.where(mouse < 4, "a", "b"), drug=mouse % 2 == 1)
-    plan = Plan.of(undercount.select(result.table, frame), Request("diet + drug + age + (1|cage/mouse)"))
-    among_cages, among_mice, within = (Shuffling.of(plan, (term,), np.ones(30, bool)) for term in range(3))
-    assert [among_cages.arrangements((0,)), among_mice.arrangements((1,))] == [6, 16]
-
-    def shuffled(shuffling, column):
-        return pd.DataFrame(np.concatenate(list(shuffling.matrices(50, 0)))[1:, column]).T.round(9)
-
-    assert (shuffled(among_cages, 1).groupby(mouse // 2).nunique() == 1).all(axis=None)
-    drugs = shuffled(among_mice, 2)
-    assert (drugs.groupby(mouse).nunique() == 1).all(axis=None) and (drugs.groupby(mouse // 2).nunique() == 2).all(
-        axis=None
-    )
-    ages = shuffled(within, 3)
-    assert ages.iloc[0].nunique() == 2 and ages.groupby(mouse).sum().std(axis=1).max() < 1e-6
-    row = community_tests(result, frame, "diet + (1|cage/mouse)", metrics="aitchison").iloc[0]
-    assert "only 6 ways" in row.note and row.p_value > 0.25
 
 
 def test_labels_never_enter_the_distances(community, result, metadata):
@@ -111,7 +88,7 @@ def test_a_real_difference_in_diversity_is_found_at_its_size():
 
 def test_richness_against_draws(result):
     drawn = np.array([np.sum(1 - np.exp(-200 * draw.to_numpy()), axis=1) for draw in result.draws(100)])
-    np.testing.assert_allclose(indices_of(result, 200)[:, -1, 0], drawn.mean(axis=0), rtol=0.03)
+    np.testing.assert_allclose(indices_of(result, 200)["richness"].mean, drawn.mean(axis=0), rtol=0.03)
 
 
 def test_cityblock_against_scipy():
@@ -138,6 +115,34 @@ def test_unifrac_against_scikit_bio(community, tmp_path, packed):
         ours = estimate(counts, "proportions", tree=path).distances("unifrac")
     theirs = [weighted_unifrac(counts[known].iloc[0], row, known, tree) for row in counts[known].to_numpy()]
     np.testing.assert_allclose(ours.iloc[0], theirs, atol=1e-12)
+
+
+def test_presence_at_even_depth_against_scikit_bio(community, tmp_path):
+    rng, names = np.random.default_rng(0), list(community.counts)
+    counts = pd.DataFrame(rng.multinomial(60, close(community.counts.to_numpy())), columns=names)
+    tree = random_tree([*names, "other"], rng)
+    tree = skbio.TreeNode(children=[skbio.TreeNode("far", 1.0), skbio.TreeNode("stem", 0.7, children=tree.children)])
+    tree.write(str(tmp_path / "tree"))
+    result, rows = estimate(counts, "proportions", tree=tmp_path / "tree"), counts.to_numpy()
+    np.testing.assert_allclose(result.distances("jaccard"), squareform(pdist(rows > 0, "jaccard")), atol=1e-9)
+    theirs = [unweighted_unifrac(rows[0], row, names, tree) for row in rows]
+    np.testing.assert_allclose(result.distances("unweighted_unifrac").iloc[0], theirs, atol=1e-9)
+    np.testing.assert_allclose(result.diversity().faith_pd, [faith_pd(row, names, tree) for row in rows], rtol=1e-6)
+
+
+def test_presence_is_the_mean_of_rarefactions_and_a_poor_sample_does_not_set_the_depth(tmp_path):
+    rng, names = np.random.default_rng(0), [f"t{j}" for j in range(300)]
+    counts = pd.DataFrame(alike_samples(rng, np.r_[300, [1000] * 9, rng.integers(1000, 6000, 30)]), columns=names)
+    tree = random_tree(names, rng)
+    tree.write(str(tmp_path / "tree"))
+    result = estimate(counts, "proportions", tree=tmp_path / "tree")
+    rarefied = [[rng.multivariate_hypergeometric(row, 1000) for row in counts.to_numpy()[-3:]] for _ in range(60)]
+    theirs = np.mean([pdist(np.array(rows) > 0, "jaccard") for rows in rarefied], axis=0)
+    np.testing.assert_allclose(squareform(result.distances("jaccard").iloc[-3:, -3:]), theirs, rtol=0.02)
+    lengths = result.diversity().faith_pd
+    assert lengths.iloc[-1] == pytest.approx(np.mean([faith_pd(rows[-1], names, tree) for rows in rarefied]), rel=0.02)
+    assert lengths.iloc[0] == pytest.approx(lengths.median(), rel=0.25)
+    assert faith_pd(counts.iloc[0], names, tree) < 0.7 * lengths.median()
 
 
 def test_a_deep_tree_and_a_genus_on_it(tmp_path):

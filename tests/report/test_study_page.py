@@ -9,7 +9,6 @@ import pytest
 
 from undercount import UndercountWarning, analyze, simulate
 from undercount.analyses.phrases import share
-from undercount.analyses.plan import Plan
 from undercount.analyses.portrait import Layout, commonest_by_group
 from undercount.formats.inputs import as_study
 from undercount.report import sample_figures, sheets, style
@@ -17,7 +16,8 @@ from undercount.report.comparisons import comparisons_of
 from undercount.report.findings import Findings, chance
 from undercount.report.picture import Picture
 from undercount.report.study_page import render
-from undercount.study.design import Request
+from undercount.study.design import Design
+from undercount.study.terms import Request
 
 SCRIPT = "</script><script>alert(1)</script>"
 LEVEL, COLUMN = "_<b>$\\x$", "<i>$arm$"
@@ -63,7 +63,7 @@ def test_findings_come_first_and_the_estimator_last(page, analysis):
     headings = page.locator("h2").all_inner_texts()
     assert headings[:2] == ["Findings", "Warnings"] and headings[-1] == "Diagnostics of the estimator"
     communities, diversity, taxa = page.locator(".findings").first.locator("li").all_inner_texts()
-    assert f"{share(analysis.community_tests.r_squared[0])} of the variation by Aitchison" in communities
+    assert f"{share(analysis.community_tests.r_squared[0])} by Aitchison" in communities
     assert f"Shannon's index ({analysis.diversity_tests.effect[0]:+.2g}, interval" in diversity
     assert f"{LEVEL} vs Air" in diversity and diversity.endswith("Mind --depth.")
     assert re.search(r"onerror=alert\(1\)> \(<!--t0\), \d\dx higher", taxa)
@@ -145,14 +145,14 @@ def test_finding_nothing_gives_sizes_and_claims_no_absence(analysis):
     names = ("diversity_tests", "community_tests", "taxon_tests", "genus_tests")
     quiet = replace(analysis, **{name: getattr(analysis, name).assign(p_value=0.5, q_value=0.9) for name in names})
     communities, diversity, taxa = map(str, next(Findings(quiet, str).by_term())[2])
-    assert communities.startswith("No clear difference") and "% of the variation" in communities
+    assert communities.startswith("No clear difference") and "% by Aitchison" in communities
     assert "no clear difference" in diversity and diversity.count("interval") == 3
     assert taxa.startswith("None of 40 tested taxa") and "The nearest" in taxa
 
 
 def test_a_clear_difference_has_its_size_and_direction(analysis):
     clear = analysis.diversity_tests.assign(effect=-0.5, low=-0.8, high=-0.2, p_value=0.002)
-    found = Findings(replace(analysis, diversity_tests=clear), str).diversity(analysis.plan.design.terms[0])
+    found = Findings(replace(analysis, diversity_tests=clear), str).diversity(analysis.design.terms[0])
     assert found.text.startswith(f"Shannon's index is 0.5 lower in {LEVEL} than in Air (interval -0.8 to -0.2, p")
 
 
@@ -173,9 +173,9 @@ def test_rounding_does_not_cross_the_line():
 def test_designs_are_worded_and_laid_out(formula, name, title, arranged):
     made = simulate(n_samples=60, n_taxa=10, gamma=100)
     table = as_study(made.counts, made.metadata.assign(site=list("abc") * 20, dose=np.arange(60) / 7), {})
-    plan = Plan.of(table, Request(formula))
-    comparison, layout = comparisons_of(plan)[name], Layout.of(plan, plan.design.terms[0])
+    design = Design.of(table, Request(formula))
+    comparison, layout = comparisons_of(design)[name], Layout.of(design, design.terms[0])
     assert comparison.title + comparison.held == title
     assert [getattr(values, "name", None) for values in layout[:2]] == arranged
-    means = commonest_by_group(table, plan, layout.categories(), 10)
+    means = commonest_by_group(table, design, layout.categories(), 10)
     assert len(means) in (3, 6) and np.allclose(means.sum(axis=1), 1)

@@ -11,14 +11,19 @@ from statsmodels.stats.multitest import multipletests
 
 from undercount.stats import multiplicity
 from undercount.stats.borrowing import RIDGES, Patterns, moderated
-from undercount.stats.contrast import contrast_of
+from undercount.stats.contrast import contrasts_of
+from undercount.stats.depth_matching import Thinning
+from undercount.stats.detection import Detection
 from undercount.stats.fold_change import fold_changes
-from undercount.stats.mixture import signals
+from undercount.stats.joint import joint
+from undercount.stats.mixture import log_abundances
 from undercount.stats.tails import Tails
+from undercount.stats.units import split_by, units_of
 
 
-def t_test(design, column, groupings, response, guides=None):
-    contrast = contrast_of(design, np.eye(design.shape[1])[column], groupings, response if guides is None else guides)
+def t_test(design, column, groupings, response):
+    weights = np.eye(design.shape[1])[[column]]
+    (contrast,) = contrasts_of(design, weights, units_of(*split_by(design, weights), groupings), response)
     fit = contrast.reduce(response)
     return np.array([fit.z * contrast.scale, np.sqrt(fit.variance) * contrast.scale, fit.z * 0 + contrast.freedom]).T
 
@@ -98,7 +103,7 @@ def test_moderation_recovers_a_known_prior():
 def test_a_taxon_given_the_others_against_direct_algebra():
     rng = np.random.default_rng(0)
     design, values = np.c_[np.ones(20), np.arange(20) < 8], rng.normal(size=(20, 3)) @ rng.normal(size=(3, 30))
-    contrast = contrast_of(design, np.array([0, 1.0]), [], values)
+    (contrast,) = contrasts_of(design, np.array([[0, 1.0]]), units_of(design, design, []), values)
     units = contrast.reduce(values + rng.normal(size=values.shape)).units
     patterns, ones = Patterns._of(units / 9, contrast), np.linalg.qr(design[:, :1], "complete")[0][:, 1:]
     others, x, y = ones.T @ units[:, 1:] / 9, ones.T @ contrast.weights, ones.T @ units[:, 0]
@@ -107,8 +112,9 @@ def test_a_taxon_given_the_others_against_direct_algebra():
         -(18 * np.log(fit.scale) + np.linalg.slogdet(fit.model.sigma)[1] - np.log(fit.normalized_cov_params[0, 0])) / 2
         for fit in fits
     ]
-    expected = special.softmax(restricted) @ [fit.tvalues[0] for fit in fits]
-    assert patterns.t_given(units, patterns.parts, contrast, np.zeros(30))[0] == pytest.approx(expected)
+    expected = special.softmax(restricted) @ [[fit.params[0], fit.bse[0] ** 2] for fit in fits]
+    z, variance, _ = patterns.adjusted(units, units, patterns.parts, contrast)
+    np.testing.assert_allclose([z[0], variance[0]], expected)
 
 
 @pytest.mark.parametrize("n", [40, 300])
@@ -135,11 +141,45 @@ def test_fold_changes_against_poisson_regression():
     assert variance[0] == pytest.approx(np.sum((without - effect[0]) ** 2), rel=0.03)
 
 
-def test_the_response_of_the_scores_is_their_slope():
+def test_the_slopes_of_the_log_abundances_give_back_a_change():
     rng = np.random.default_rng(0)
-    size, risen = rng.lognormal(0, 0.5, 6000), np.arange(6000) % 2 == 1
-    rates = rng.lognormal([-1, 1, 4], 1, (6000, 3)) * (size * np.exp(0.3 * risen))[:, None]
-    score, logs = signals(sparse.csr_array(rng.poisson(rates)), size)
-    slope = (score.values[risen].mean(axis=0) - score.values[~risen].mean(axis=0)) / 0.3
-    np.testing.assert_allclose(slope, score.response, rtol=0.25)
+    size, risen = rng.lognormal(0, 0.5, 20_000), np.arange(20_000) % 2 == 1
+    rates = rng.lognormal([-1, 1, 4], 1, (20_000, 3)) * (size * np.exp(0.5 * risen))[:, None]
+    cells = Thinning(np.ones(len(size)), size, Detection()).outcomes(sparse.csr_array(rng.poisson(rates)))
+    logs = log_abundances(cells, size, Detection())
+    change = logs.values[risen].mean(axis=0) - logs.values[~risen].mean(axis=0)
+    np.testing.assert_allclose(change / logs.slopes.mean(axis=0), 0.5, rtol=0.15)
     assert np.corrcoef(logs.values[:, 2], np.log(rates[:, 2] / size))[0, 1] > 0.98
+
+
+@pytest.mark.parametrize("loss", [Detection(), Detection(10), Detection(2, half=3.8, slope=2.5)])
+def test_averaged_thinning_against_the_binomial_distribution(loss):
+    counts, kept = np.array([10, 13, 40, 250, 9000]), np.array([0.03, 0.3, 0.9])
+    cells = Thinning(kept, kept * counts.sum(), loss).outcomes(sparse.csr_array(np.tile(counts, (3, 1))))
+    after = np.arange(1, 9001)[:, None, None]
+    chances = (
+        stats.binom.pmf(after, counts, kept[:, None]) * (after >= loss.minimum) * loss.soft(after) / loss.soft(counts)
+    )
+    for function in (np.ones_like, np.asarray, np.log1p):
+        exact = np.sum(chances * function(after), axis=0)
+        np.testing.assert_allclose(cells.mean(function(cells.reads)).toarray(), exact, rtol=0.01, atol=1e-5)
+
+
+def test_a_joint_test_within_subjects_against_r(rscript):
+    rng = np.random.default_rng(0)
+    values = np.cumsum(rng.normal(size=(9, 5)), axis=1) + 0.3 * np.arange(5)  # each subject drifts
+    np.savetxt("values.txt", values)
+    printed = rscript(
+        """
+        fit <- anova(lm(as.matrix(read.table("values.txt")) ~ 1), X = ~1, test = "Spherical")
+        cat(fit$F[1], fit$`H-F Pr`[1])
+        """,
+        "stats",
+    )
+    design = np.c_[np.ones(45), np.tile(np.linalg.qr(np.ones((5, 1)), "complete")[0][:, 1:], (9, 1))]
+    weights, response = np.eye(5)[1:], values.reshape(-1, 1)
+    units = units_of(*split_by(design, weights), [np.arange(45) // 5])
+    contrasts = contrasts_of(design, weights, units, response)
+    test = joint(contrasts, [contrast.reduce(response) for contrast in contrasts], units.is_within)
+    ours = [test.mean_square[0] / test.variance[0], test.p_value[0]]
+    np.testing.assert_allclose(ours, np.array(printed.split(), float), rtol=1e-4)

@@ -5,7 +5,7 @@ from formulaic import model_matrix
 
 import undercount
 from undercount import InputError
-from undercount.study.design import Design, Request
+from undercount.study.terms import Request, Terms
 
 RNG = np.random.default_rng(0)
 METADATA = pd.DataFrame(
@@ -23,7 +23,7 @@ METADATA = pd.DataFrame(
 
 
 def design_of(formula, metadata=METADATA):
-    return Design.of(Request(formula).parsed(metadata), metadata)
+    return Terms.of(Request(formula).parsed(metadata), metadata)
 
 
 @pytest.mark.parametrize(

@@ -11,14 +11,12 @@ from typing import Any
 import pandas as pd
 
 from undercount.analyses import axes, community, diversity
-from undercount.analyses.depth_check import Matches, matched_counts
 from undercount.analyses.differential import Asked, taxon_tests
 from undercount.analyses.methods_text import methods_of
-from undercount.analyses.plan import Plan
 from undercount.api import estimate
 from undercount.errors import InputError, UndercountWarning, as_whole, counted
 from undercount.formats.inputs import as_names, as_study
-from undercount.methods import Factor
+from undercount.methods import Factor, Metric
 from undercount.results.estimate import Estimate, fitted_of
 from undercount.results.space import Ordination, require_room_for_distances, require_room_for_points
 from undercount.runtime.machine import thread_count
@@ -26,9 +24,10 @@ from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.ordination import common_floor
-from undercount.study.design import Reference, Request
+from undercount.study.design import Design
 from undercount.study.ranks import at_rank
 from undercount.study.table import CountTable
+from undercount.study.terms import Reference, Request
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,11 +40,11 @@ class Analysis:
         Fitted without the design.
     formula : str
     diversity : DataFrame
-        As `Estimate.diversity` gives it, with `richness` at `common_depth` reads.
+        As `Estimate.diversity` gives it, with `richness`, and `faith_pd` if there is a tree, at `common_depth` reads.
     distances, ordinations : dict
         A DataFrame and an `Ordination` for each metric.
-    drivers : DataFrame
-        Each taxon's loading on Aitchison's axes.
+    drivers : DataFrame or None
+        Each taxon's loading on Aitchison's axes, if that is among the metrics.
     adjusted : Ordination or None
         Aitchison's, without the terms in `adjusted_for`.
     diversity_tests, community_tests, taxon_tests : DataFrame
@@ -59,19 +58,19 @@ class Analysis:
     Examples
     --------
     >>> list(undercount.analyze(counts, metadata, "group", permutations=9).distances)
-    ['aitchison', 'braycurtis']
+    ['aitchison', 'braycurtis', 'jaccard']
     """
 
     estimate: Estimate
     formula: str
-    plan: Plan
+    design: Design
     permutations: int
     common_depth: int
     diversity: pd.DataFrame
     diversity_tests: pd.DataFrame
     distances: dict[str, pd.DataFrame]
     ordinations: dict[str, Ordination]
-    drivers: pd.DataFrame
+    drivers: pd.DataFrame | None
     adjusted: Ordination | None
     adjusted_for: list[str]
     community_tests: pd.DataFrame
@@ -79,6 +78,11 @@ class Analysis:
     genera: CountTable | None
     genus_tests: pd.DataFrame | None
     warnings: tuple[str, ...]
+
+    @property
+    def plan(self) -> Design:
+        """The released name of `design`."""
+        return self.design
 
     @property
     def methods(self) -> list[str]:
@@ -100,6 +104,7 @@ def analyze(
     overall: bool = False,
     pairwise: bool = False,
     permutations: int = 999,
+    metrics: Sequence[Metric] | None = None,
     detection: int | str | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -116,6 +121,8 @@ def analyze(
         As in `differential_abundance`. The first term is the one that the figures lead with.
     permutations : int
         Of each test of the communities.
+    metrics : list of str, optional
+        As in `community_tests`.
 
     Returns
     -------
@@ -129,30 +136,32 @@ def analyze(
     """
     settings = Factor() if detection is None else Factor(detection=detection)  # type: ignore[arg-type]
     request = Request(formula, as_names("covariates", covariates), subject, reference)
-    asked = Asked(as_names("relative_to", relative_to), overall, pairwise, settings.detection, as_seed(seed))
-    permutations, progress = as_whole("permutations", permutations, 1), as_progress(progress)
+    asked = Asked(as_names("relative_to", relative_to), overall, pairwise)
+    permutations, progress, seed = as_whole("permutations", permutations, 1), as_progress(progress), as_seed(seed)
     with blas_threads(thread_count(threads)), _heard() as heard:
         table = as_study(counts, metadata, selection, request.columns)
-        plan, everyone = Plan.of(table, request), Plan.of_all(table, request)
+        design, chosen = Design.of(table, request, settings.detection), community.metrics_of(table, metrics)
         require_room_for_distances(table.shape[0])
         require_room_for_points(*table.shape)
-        taxa = taxon_tests(table, plan, asked, progress)  # first, since it can still refuse what was asked
+        taxa = taxon_tests(table, design, asked, progress)  # first, since it can still refuse what was asked
         genera = _genera(table)
-        by_genus = None if genera is None else taxon_tests(genera, plan, asked, summed_from=table)
+        by_genus = None if genera is None else taxon_tests(genera, design, asked, summed_from=table)
 
-        result = estimate(table, settings, seed=asked.seed, threads=threads, progress=progress)
+        result = estimate(table, settings, seed=seed, threads=threads, progress=progress)
         progress("Diversity", 0)
-        depth = diversity.common_depth(result, plan)
-        moments, matches = diversity.indices_of(result, depth), matched_counts(result, plan)
+        depth = diversity.richness_depth(design)
+        indices = diversity.indices_of(result, depth)
         return Analysis(
             estimate=result,
             formula=formula or " + ".join([*request.covariates, *[f"(1|{subject})"] * bool(subject)]),
-            plan=plan,
+            design=design,
             permutations=permutations,
             common_depth=depth,
-            diversity=result.diversity().assign(richness=moments[:, -1, 0]),
-            diversity_tests=diversity.tests_of(result, plan, matches, moments, pairwise),
-            **_between_samples(result, plan, everyone, matches, permutations, progress),
+            diversity=result.diversity()
+            .drop(columns="faith_pd", errors="ignore")
+            .assign(**{name: indices[name].mean for name in diversity.OF_PRESENCE if name in indices}),
+            diversity_tests=diversity.tests_of(result, design, indices, pairwise),
+            **_between_samples(result, design, chosen, permutations, progress),
             taxon_tests=taxa,
             genera=genera,
             genus_tests=by_genus,
@@ -169,22 +178,21 @@ def _genera(table: CountTable) -> CountTable | None:
 
 
 def _between_samples(
-    result: Estimate, plan: Plan, everyone: Plan, matches: Matches, permutations: int, progress: Progress
+    result: Estimate, design: Design, metrics: list[Metric], permutations: int, progress: Progress
 ) -> Any:
-    found: dict[str, Any] = {"distances": {}, "ordinations": {}}
-    metrics, tests = community.default_metrics(result.table), []
-    floor = common_floor(result.table.depth, result.restoration)  # the plan has named the samples that cannot set it
+    found: dict[str, Any] = {"distances": {}, "ordinations": {}, "drivers": None, "adjusted": None, "adjusted_for": []}
+    tests = community.CommunityTests(result, design, permutations)
+    floor = common_floor(result.table.depth, result.restoration)  # the design has named the samples that cannot set it
     for done, metric in enumerate(metrics):
         progress("Comparing communities", done / len(metrics))
         space = fitted_of(result).space(metric, floor if metric == "aitchison" else None)
         found["distances"][metric], found["ordinations"][metric] = space.distances, space.ordination()
         if metric == "aitchison":
             found["drivers"] = axes.drivers(space, found["ordinations"][metric], result.table.taxon_ids)
-            found["adjusted"], found["adjusted_for"] = axes.adjusted(space, plan)
+            found["adjusted"], found["adjusted_for"] = axes.adjusted(space, design)
         del space  # its points are as large as the whole estimate
-        between = found["distances"][metric].to_numpy()
-        tests.append(community.tests_of(result, plan, everyone, matches, metric, between, permutations))
-    return found | {"community_tests": pd.concat(tests, ignore_index=True)}
+        tests.add(metric, found["distances"][metric].to_numpy())
+    return found | {"community_tests": tests.table()}
 
 
 @contextmanager

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from undercount.analyses.plan import Plan
 from undercount.results.space import Ordination, Space
 from undercount.runtime.arrays import Floats, row_spans
+from undercount.study.design import Design
 
 
 def drivers(space: Space, ordination: Ordination, taxon_ids: tuple[str, ...]) -> pd.DataFrame:
@@ -18,25 +18,25 @@ def drivers(space: Space, ordination: Ordination, taxon_ids: tuple[str, ...]) ->
     return pd.DataFrame(loadings, pd.Index(taxon_ids, name="taxon_id"), ordination.scores.columns)
 
 
-def adjusted(space: Space, plan: Plan) -> tuple[Ordination | None, list[str]]:
+def adjusted(space: Space, design: Design) -> tuple[Ordination | None, list[str]]:
     """Without the terms that have no part in the first, and without the subjects if the first varies within them.
 
     The first term itself is not fitted, so it cannot pull its own groups apart.
     """
-    design, first = plan.design, set(plan.design.terms[0])
-    terms = [term for term in design.terms if first.isdisjoint(term)]
-    names, columns = list(map(design.name, terms)), plan.matrix[:, [True, *(c.term in terms for c in design.columns)]]
-    if plan.groups and _varies_within(plan, plan.matrix[:, 1]):
-        names.append(":".join(design.groupings[0]))
-        columns = np.c_[columns, np.equal.outer(plan.groups[0], np.unique(plan.groups[0]))]
+    model, first = design.model, set(design.terms[0])
+    terms = [term for term in model.terms if first.isdisjoint(term)]
+    names, columns = list(map(model.name, terms)), design.matrix[:, [True, *(c.term in terms for c in model.columns)]]
+    if design.groups and _varies_within(design, design.matrix[:, 1]):
+        names.append(":".join(model.groupings[0]))
+        columns = np.c_[columns, np.equal.outer(design.groups[0], np.unique(design.groups[0]))]
     if not names:
         return None, []
-    basis, points = linalg.orth(columns), space.points[plan.tested].astype(np.float32)
+    basis, points = linalg.orth(columns), space.points[design.tested].astype(np.float32)
     for tile in row_spans(points.shape[1], len(points)):
         points[:, tile] -= basis @ (basis.T @ points[:, tile])
-    return Space(points, space.metric, plan.metadata.index).ordination(), names
+    return Space(points, space.metric, design.metadata.index).ordination(), names
 
 
-def _varies_within(plan: Plan, values: Floats) -> bool:
+def _varies_within(design: Design, values: Floats) -> bool:
     """In most of the subjects."""
-    return bool((pd.Series(values).groupby(plan.groups[0]).nunique() > 1).mean() > 0.5)
+    return bool((pd.Series(values).groupby(design.groups[0]).nunique() > 1).mean() > 0.5)

@@ -3,45 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.depth_check import Matched, Matches, matched_counts
-from undercount.analyses.plan import Plan
-from undercount.analyses.shuffling import Shuffling
-from undercount.errors import as_whole, counted
+from undercount.analyses.overall import overall_p_value
+from undercount.errors import as_whole, listed, require_choice
 from undercount.formats.inputs import as_names, as_study
 from undercount.methods import Metric
 from undercount.results.estimate import Estimate, fitted_of
-from undercount.results.space import points_of
-from undercount.runtime.arrays import Flags, Floats, close, dense_blocks
+from undercount.results.metrics import METRICS
+from undercount.results.space import points_of, require_tree
+from undercount.runtime.arrays import Flags, Floats, SparseCounts, close, dense_blocks
 from undercount.stats.multiplicity import holm
-from undercount.stats.ordination import EUCLIDEAN, distances, gower
-from undercount.stats.permanova import permanova, spreads
-from undercount.study.design import Request, Term
+from undercount.stats.ordination import common_floor, gower
+from undercount.stats.permanova import pseudo_f, spreads
+from undercount.stats.permutations import Permutations
+from undercount.stats.presence import at_common_depth, chance_blocks
+from undercount.stats.units import residual_basis
+from undercount.study.design import Design
 from undercount.study.table import CountTable
+from undercount.study.terms import Request, Term
 
 COLUMNS = ["test", "metric", "term", "statistic", "r_squared", "p_value", "adjusted_p_value", "note"]
 MOST_PAIRED = 10  # levels. More would give over 45 pairs
-FEW_ARRANGEMENTS = 200
-MOST_CHECKED = 1500  # samples, in the check against matched counts
+LEAST_FOR_SPREAD = 3  # units of a level. Two are equally far from their centre
+LEAST_OVERALL = 999  # permutations: the overall test ranks four statistics, which takes more than one does
+# Where depth follows a term, its tests are averaged over this many thinnings, or as many as take this many operations.
+MOST_THINNINGS, THINNING_WORK = 12, 2 * 10**9
+MOST_CHECKED = 1500  # samples, in a distance's check on thinned counts
 
-
-class Between(NamedTuple):
-    """Distances, and which of a plan's samples they are between."""
-
-    plan: Plan
-    samples: Flags
-    distances: Floats
+Row = dict[str, Any]
 
 
 def community_tests(
     result: Estimate, metadata: Any, formula: str, *, metrics: Sequence[Metric] | None = None, permutations: int = 999
 ) -> pd.DataFrame:
-    """PERMANOVA of each term given the others, of a factor's pairs, and a test of each factor's dispersion.
+    """Test whether the community differs with each term: overall, and by PERMANOVA and dispersion for each distance.
 
     Parameters
     ----------
@@ -52,97 +53,148 @@ def community_tests(
     formula : str
         As in `differential_abundance`. Permutations respect its subjects.
     metrics : list of str, optional
-        By default Aitchison and Bray-Curtis, and UniFrac if the table has a tree.
+        By default Aitchison, Bray-Curtis and Jaccard, and both UniFracs if the table has a tree.
     permutations : int
 
     Returns
     -------
     DataFrame
         One row for each `test`, `metric` and `term`: the pseudo-F `statistic`, `r_squared`, `p_value`, Holm's
-        `adjusted_p_value` for pairs, and a `note` on what limits the result.
+        `adjusted_p_value` for pairs, and a `note` on what limits the result. Last come the rows whose `test` is
+        `overall`: one p-value a term, with no metric.
 
     Examples
     --------
     >>> undercount.community_tests(result, metadata, "group", metrics="aitchison").test.tolist()
-    ['permanova', 'dispersion']
+    ['permanova', 'dispersion', 'overall']
     """
-    plan = Plan.of(table := as_study(fitted_of(result).table, metadata, {}), Request(formula))
-    everyone, permutations = Plan.of_all(table, Request(formula)), as_whole("permutations", permutations, 1)
-    chosen: list[Any] = as_names("metrics", metrics) or default_metrics(table)
-    matches = matched_counts(result, plan)
-    tests = [tests_of(result, plan, everyone, matches, m, result.distances(m).to_numpy(), permutations) for m in chosen]
-    return pd.concat(tests, ignore_index=True)
+    fitted = fitted_of(result)
+    design = Design.of(as_study(fitted.table, metadata, {}), Request(formula), fitted.detection)
+    tests, floor = CommunityTests(result, design, permutations), common_floor(result.table.depth, result.restoration)
+    for metric in metrics_of(result.table, metrics):
+        tests.add(metric, result.distances(metric, floor if metric == "aitchison" else None).to_numpy())
+    return tests.table()
 
 
-def default_metrics(table: CountTable) -> list[Metric]:
-    return ["aitchison", "braycurtis", "unifrac"] if table.tree else ["aitchison", "braycurtis"]
+def metrics_of(table: CountTable, metrics: Sequence[str] | str | None) -> list[Any]:
+    """Those that were asked for, checked, or else the default ones that the table allows."""
+    chosen = list(dict.fromkeys(as_names("metrics", metrics)))
+    for metric in chosen:
+        require_choice("metrics", metric, METRICS)
+        if METRICS[metric].needs_tree:
+            require_tree(table)
+    return chosen or [
+        name for name, found in METRICS.items() if found.is_default and (table.tree or not found.needs_tree)
+    ]
 
 
-def tests_of(
-    result: Estimate, plan: Plan, everyone: Plan, matches: Matches, metric: Metric, between: Floats, permutations: int
-) -> pd.DataFrame:
-    """`between` has the distances of all the table's samples. All with reads are tested, as vegan would."""
-    whole = Between(everyone, np.ones(len(everyone.metadata), bool), _among(between, everyone.tested))
-    rows = []
-    for term in plan.design.terms:
-        found = list(_rows(whole, term, metric, permutations, result.seed))
-        if matched := matches.get(term):
-            check = _matched_space(matched, plan, result.table, metric, result.seed)
-            again = {(row["test"], row["pair"]): row for row in _rows(check, term, metric, permutations, result.seed)}
-            for row in found:
-                other = again.get((row["test"], row["pair"]))
-                row["p_value"] = max(row["p_value"], other["p_value"] if other else 0)
-                row["note"] = f"{row['note']} {matched.note if other else 'Depth may be the cause.'}".strip()
-        pairs = [row for row in found if row["pair"]]
-        for row, adjusted in zip(pairs, holm(np.array([row["p_value"] for row in pairs])), strict=True):
-            row["adjusted_p_value"] = adjusted
-        rows += found
-    tests = pd.DataFrame(rows).assign(metric=metric).reindex(columns=COLUMNS)
-    if shallow := len(everyone.metadata) - len(plan.metadata):
-        tests["note"] = (tests.note + f" It includes {counted(shallow, 'nearly empty sample')}.").str.strip()
-    return tests
+class CommunityTests:
+    """The tests of one design, to which the distances are added one at a time, since each is large."""
+
+    def __init__(self, result: Estimate, design: Design, permutations: int) -> None:
+        self.result, self.design, self.permutations = result, design, as_whole("permutations", permutations, 1)
+        self._rows: list[Row] = []
+        self._made: dict[tuple[Any, ...], Permutations] = {}
+
+    def add(self, metric: Metric, distances: Floats) -> None:
+        """`distances` are between all the table's samples."""
+        design, everyone = self.design, np.ones(len(self.design.metadata), bool)
+        distances = _among(distances, design.tested)
+        for term in design.terms:
+            rows = list(self._tests(term, metric, distances, everyone))
+            checks = [self._on_thinned(term, metric, counts) for counts in self._thinned[term]]
+            for row in rows if checks else ():
+                again = np.mean([check.get((row["test"], row["term"]), 0) for check in checks])
+                row["p_value"] = np.maximum(row["p_value"], np.nan_to_num(again))
+                row["note"] = f"{row['note']} {design.depth_note(term)}".strip()
+            pairs = [row for row in rows if row["term"] != design.model.name(term)]
+            for row, adjusted in zip(pairs, holm(np.array([row["p_value"] for row in pairs])), strict=True):
+                row["adjusted_p_value"] = adjusted
+            self._rows += [row | {"metric": metric} for row in rows]
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame([*self._rows, *map(self._overall, self.design.terms)]).reindex(columns=COLUMNS)
+
+    def _overall(self, term: Term) -> Row:
+        design, (tested, nuisance) = self.design, self.design.columns(term)
+        units = design.units_among(tested, nuisance)
+        permutations = Permutations(tested, nuisance, units, max(self.permutations, LEAST_OVERALL), self.result.seed)
+        p = np.mean([overall_p_value(counts, permutations) for counts in self._thinned[term] or [design.counts]])
+        notes = [design.few_units(tested, nuisance, units), design.depth_note(term, is_check=False)]
+        return {"test": "overall", "term": design.model.name(term), "p_value": p, "note": " ".join(notes).strip()}
+
+    @cached_property
+    def _thinned(self) -> dict[Term, list[SparseCounts]]:
+        """For each term that depth follows, counts of which it does not.
+
+        They are drawn and not averaged, since a permutation test needs samples that are equally noisy.
+        """
+        design, (n, p), found = self.design, self.design.counts.shape, {}
+        for term in design.terms:
+            rng = np.random.default_rng(self.result.seed)
+            work = n * n * (p + self.permutations * len(design.hypotheses.effects(term)))
+            number = int(np.clip(THINNING_WORK // work, 1, MOST_THINNINGS)) if design.depth_ratio(term) > 1 else 0
+            found[term] = [design.evened(term).drawn(design.counts, rng) for _ in range(number)]
+        return found
+
+    def _on_thinned(self, term: Term, metric: Metric, counts: SparseCounts) -> dict[tuple[str, str], float]:
+        """The p-values of the counts themselves, since a model can only mostly undo depth."""
+        design, geometry, evened = self.design, METRICS[metric], self.design.evened(term)
+        samples = np.random.default_rng(self.result.seed).permutation(counts.shape[0]) < MOST_CHECKED
+        counts = counts[samples := samples & (counts.sum(axis=1) > 0)]
+        if geometry.reads_presence:
+            blocks = chance_blocks(counts, at_common_depth(counts, design.pipeline, known=evened.detection))
+        else:
+            blocks = map(close, dense_blocks(counts))
+        points = points_of(blocks, self.result.table, metric, float(1 / np.quantile(evened.depth, 0.1)), samples.sum())
+        rows = self._tests(term, metric, geometry.distances(points), samples)
+        return {(row["test"], row["term"]): row["p_value"] for row in rows}
+
+    def _tests(self, term: Term, metric: Metric, distances: Floats, samples: Flags) -> Iterator[Row]:
+        """`distances` are between these of the design's samples."""
+        name, levels = self.design.model.name(term), self.design.model.levels(term)
+        inner = gower(distances)
+        yield self._row("permanova", name, term, samples, inner)
+        if not levels:
+            return
+        members = {level: self.design.members(term, level) & samples for level in levels}
+        yield self._dispersion(term, members, samples, inner, METRICS[metric].is_euclidean)
+        del inner
+        for first, second in combinations(levels, 2) if 2 < len(levels) <= MOST_PAIRED else ():
+            if members[first].any() and members[second].any():
+                both = members[first] | members[second]
+                inner = gower(_among(distances, both[samples]))
+                yield self._row("permanova", f"{name}[{second} vs {first}]", term, both, inner)
+
+    def _dispersion(self, term: Term, members: dict[str, Flags], samples: Flags, inner: Floats, euclidean: bool) -> Row:
+        name, units = self.design.model.name(term), self.design.units_among(*self.design.columns(term)).codes
+        enough = {level: own for level, own in members.items() if len(np.unique(units[own])) >= LEAST_FOR_SPREAD}
+        note = ""
+        if lacking := [level for level in members if level not in enough]:
+            note = f"Levels with under {LEAST_FOR_SPREAD} independent units have no test of spread: {listed(lacking)}."
+        if len(enough) < 2:
+            return {"test": "dispersion", "term": name, "p_value": np.nan, "note": note}
+        kept = np.logical_or.reduce(list(enough.values()))
+        groups = np.argmax(list(enough.values()), axis=0)[kept]
+        values = spreads(_among(inner, kept[samples]), groups, units[kept], euclidean)
+        row = self._row("dispersion", name, term, kept, values[:, None])
+        return row | {"note": f"{row['note']} {note}".strip()}
+
+    def _row(self, test: str, name: str, term: Term, samples: Flags, inner: Floats) -> Row:
+        design, (tested, nuisance) = self.design, self.design.columns(term, samples)
+        whole = design.matrix[samples]
+        if test == "dispersion":  # which, as in vegan, knows only the groups
+            nuisance, whole = whole[:, :1], np.c_[whole[:, :1], tested]
+        units = design.units_among(tested, nuisance, samples)
+        if (key := (test, term, samples.tobytes())) not in self._made:
+            # What the interactions add is no noise either, as in the F itself.
+            explained = np.c_[nuisance, residual_basis(whole, np.c_[nuisance, tested])]
+            self._made[key] = Permutations(tested, explained, units, self.permutations, self.result.seed)
+        made = self._made[key]
+        p = made.p_value(made.squares(made.rows(inner))[:, 0] if test == "dispersion" else made.traces(inner))
+        row = {"test": test, "term": name, "p_value": p, "note": design.few_units(tested, nuisance, units)}
+        return row | pseudo_f(inner, tested, nuisance, whole)._asdict()
 
 
-def _among(between: Floats, samples: Flags) -> Floats:
-    return between if samples.all() else between[np.ix_(samples, samples)]
-
-
-def _matched_space(matched: Matched, plan: Plan, table: CountTable, metric: Metric, seed: int) -> Between:
-    samples = (np.random.default_rng(seed).permutation(len(matched.size)) < MOST_CHECKED) & (
-        matched.counts.sum(axis=1) > 0
-    )
-    shares, floor = map(close, dense_blocks(matched.counts[samples])), float(1 / np.quantile(matched.size, 0.1))
-    return Between(plan, samples, distances(points_of(shares, table, metric, floor, samples.sum()), metric))
-
-
-def _rows(space: Between, term: Term, metric: Metric, permutations: int, seed: int) -> Iterator[dict[str, Any]]:
-    plan, name, levels = space.plan, space.plan.design.name(term), space.plan.levels(term)
-    owners = [(), *(column.term for column in plan.design.columns)]
-    own = np.array([owner == term for owner in owners])
-    # A term is not given the interactions that hold it.
-    others = np.array([not set(term) <= set(owner) for owner in owners])
-
-    def row(test: str, samples: Flags, inner: Floats, pair: tuple[str, ...] = ()) -> dict[str, Any]:
-        shuffling = Shuffling.of(plan, term, samples)
-        used = others | True if test == "permanova" else own | (np.arange(len(own)) == 0)
-        used &= shuffling.needed(term)
-        outcome = permanova(inner, shuffling.matrices(permutations, seed, used), others[used], own[used])
-        ways = shuffling.arrangements(term)
-        note = f"The labels can be arranged in only {ways:.0f} ways, too few for a small p-value." * (
-            ways < FEW_ARRANGEMENTS
-        )
-        label = f"{name}[{pair[1]} vs {pair[0]}]" if pair else name
-        return {"test": test, "term": label, "pair": frozenset(pair), "note": note} | outcome._asdict()
-
-    inner = gower(space.distances)
-    yield row("permanova", space.samples, inner)
-    if not levels:
-        return
-    members = {level: plan.members(term, level) & space.samples for level in levels}
-    groups = np.argmax(list(members.values()), axis=0)[space.samples]
-    yield row("dispersion", space.samples, spreads(inner, groups, metric in EUCLIDEAN)[:, None])
-    del inner
-    for pair in combinations(levels, 2) if 2 < len(levels) <= MOST_PAIRED else ():
-        both = members[pair[0]] | members[pair[1]]
-        if members[pair[0]].any() and members[pair[1]].any():
-            yield row("permanova", both, gower(_among(space.distances, both[space.samples])), pair)
+def _among(square: Floats, samples: Flags) -> Floats:
+    return square if samples.all() else square[np.ix_(samples, samples)]

@@ -9,40 +9,40 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.analyses.phrases import fold
-from undercount.analyses.plan import Plan, Question
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, seen_in
-from undercount.stats.contrast import Contrast
-from undercount.stats.depth_matching import Pipeline, thinned
+from undercount.stats.depth_matching import Outcomes
 from undercount.stats.shift import Shift, floored_logs, refined
-from undercount.study.design import Term
+from undercount.study.design import Design
+from undercount.study.hypotheses import Hypothesis
 from undercount.study.selection import taxa_named
 from undercount.study.table import CountTable
+from undercount.study.terms import Term
 
 TYPICAL, SAMPLE = "typical", "sample"
-MOST_GUIDES = 1000  # the commonest taxa, which show what all share
-LEAST_GUIDES = 5
-RARE = 2  # samples: a taxon in no more than these is no guide
+MOST_COMMON, LEAST_COMMON = 1000, 5  # taxa that show what all share
+RARE = 2  # samples: a taxon in no more than these shows nothing of it
 ROUNDS = 3  # a floor damps effects unevenly, so the shift is removed and found again
 LARGE_SHIFT = np.log(2)
-# There is no typical taxon if most clearly differ from it, or if some do and its shift is huge.
-MOST, SOME, HUGE_SHIFT = 0.5, 0.15, 2.0
+# There is no typical taxon if most clearly differ from it, or if it moves this far: then taxa come and go wholesale.
+MOST, LARGEST_SHIFT = 0.5, np.log(3)
 
 
 class Denominator(NamedTuple):
     size: Floats  # what each sample's counts are relative to
-    shifts: Floats  # for each column of the plan's matrix: how far that moves against the whole sample
-    variances: Floats
+    shifts: Floats  # for each column of the design's matrix: how far that moves against the whole sample
+    errors: Floats  # independent parts x those columns: the standard errors of the shifts
     names: dict[Term, str]
 
-    def shift(self, question: Question) -> tuple[float, float]:
-        return float(question.weights @ self.shifts), float(question.weights**2 @ self.variances)
+    def shift(self, effect: Hypothesis) -> tuple[float, float]:
+        return float(effect.weights[0] @ self.shifts), float(np.sum((self.errors @ effect.weights[0]) ** 2))
 
 
-def guides_of(counts: SparseCounts) -> Integers:
+def commonest(counts: SparseCounts, most: int = MOST_COMMON) -> Integers:
+    """The columns of the most prevalent taxa, in order."""
     prevalence = seen_in(counts)
-    commonest = np.argsort(-prevalence, kind="stable")[:MOST_GUIDES]
-    return np.sort(commonest[prevalence[commonest] > min(RARE, prevalence.max() - 1)])
+    first = np.argsort(-prevalence, kind="stable")[:most]
+    return np.sort(first[prevalence[first] > min(RARE, prevalence.max() - 1)])
 
 
 def reference_taxa(table: CountTable, relative_to: Sequence[str]) -> Flags:
@@ -56,73 +56,89 @@ def reference_taxa(table: CountTable, relative_to: Sequence[str]) -> Flags:
     return chosen
 
 
-def of_named_taxa(counts: SparseCounts, chosen: Flags, plan: Plan, label: str) -> Denominator:
+def of_named_taxa(counts: SparseCounts, chosen: Flags, design: Design, label: str) -> Denominator:
     reads = counts[:, chosen].sum(axis=1).astype(float)
-    if lacking := list(plan.metadata.index[reads == 0]):
+    if lacking := list(design.metadata.index[reads == 0]):
         raise InputError(
             f"The taxa of `relative_to` have no reads in {counted(len(lacking), 'sample')}: {listed(lacking)}. "
             "Name more taxa, or leave those samples out."
         )
     # Their noise is in every sample's values already, so it is not added again.
-    shifts = np.linalg.lstsq(plan.matrix, np.log(reads / counts.sum(axis=1)))[0]
-    return Denominator(reads, shifts, np.zeros(len(shifts)), dict.fromkeys(plan.design.terms, label))
+    shifts = np.linalg.lstsq(design.matrix, np.log(reads / counts.sum(axis=1)))[0]
+    return Denominator(reads, shifts, np.zeros((0, len(shifts))), dict.fromkeys(design.terms, label))
 
 
-def of_whole_sample(counts: SparseCounts, plan: Plan) -> Denominator:
-    nothing = np.zeros(plan.matrix.shape[1])
-    names = dict.fromkeys(plan.design.terms, "whole sample")
-    return Denominator(counts.sum(axis=1).astype(float), nothing, nothing.copy(), names)
+def of_whole_sample(design: Design) -> Denominator:
+    nothing = np.zeros(design.matrix.shape[1])
+    return Denominator(design.depth, nothing, np.zeros((0, len(nothing))), dict.fromkeys(design.terms, "whole sample"))
 
 
-def of_typical_taxon(
-    counts: SparseCounts, plan: Plan, insist: bool, pipeline: Pipeline, rng: np.random.Generator, kind: str
-) -> Denominator:
+def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: str) -> Denominator:
     """Unless the user insists, a term for which there is no typical taxon gets the whole sample."""
-    depth, shifts, variances, names = of_whole_sample(counts, plan)
-    guides = counts[:, guides_of(counts)]
-    if guides.shape[1] < LEAST_GUIDES and not insist:
-        return Denominator(depth, shifts, variances, names)
-    kept = plan.kept_shares(depth, list(plan.design.terms))
-    dense = (guides if kept.min() == 1 else thinned(guides, kept, pipeline, rng)).toarray()
-    dense = dense[:, dense.any(axis=0)]
-    questions = [question for term in plan.design.terms for question in plan.questions(term)]
-    found = _shifts(dense, depth * kept, plan, questions)
-    for term in plan.design.terms:
-        own = [(question, shift) for question, shift in zip(questions, found, strict=True) if question.term == term]
-        question, largest = max(own, key=lambda pair: abs(pair[1].mean))
-        untenable = not insist and any(s.dissent > (SOME if abs(s.mean) > HUGE_SHIFT else MOST) for _, s in own)
+    depth, shifts, errors, names = of_whole_sample(design)
+    common = counts[:, commonest(counts)]
+    if common.shape[1] < LEAST_COMMON and not insist:
+        return Denominator(depth, shifts, errors, names)
+    thinning = design.thinning(design.even_shares(depth, list(design.terms)))
+    steps = [step for term in design.terms for step in _steps(design, term)]
+    found = list(zip(steps, _shifts(thinning.outcomes(common), thinning.depth, design, steps), strict=True))
+    for term in design.terms:
+        own = [(step, shift) for step, shift in found if step.effect.term == term]
+        step, largest = max(own, key=lambda pair: abs(pair[1].mean))
+        # The terms of an interaction add up in its simple effects, so they are judged together.
+        related = [
+            [shift for step, shift in found if step.effect.term == other] for other in design.model.related(term)
+        ]
+        reach = sum(np.ptp([0, *(shift.mean for shift in each)]) for each in related)
+        untenable = not insist and (reach > LARGEST_SHIFT or any(s.dissent > MOST for each in related for s in each))
         if untenable or abs(largest.mean) > LARGE_SHIFT:
-            warnings.warn(_about(question, largest, untenable, kind), UndercountWarning, stacklevel=4)
-        for question, shift in () if untenable else own:
-            column = int(np.argmax(question.weights))
-            per_unit = 1 / (plan.span(question) * question.weights[column])
-            shifts[column], variances[column] = shift.mean * per_unit, shift.variance * per_unit**2
+            warnings.warn(_about(step.effect, largest, untenable, kind), UndercountWarning, stacklevel=4)
+        for step, shift in () if untenable else own:
+            shifts += shift.mean * step.coefficients
+            errors = np.vstack([errors, np.sqrt(shift.variance) * step.coefficients])
             names[term] = "typical taxon"
-    return Denominator(depth * np.exp(plan.matrix @ shifts), shifts, variances, names)
+    return Denominator(depth * np.exp(design.matrix @ shifts), shifts, errors, names)
 
 
-def _shifts(counts: Floats, size: Floats, plan: Plan, questions: list[Question]) -> list[Shift]:
-    """Over each question's span, so that one prior serves numbers of any unit."""
-    first_logs = floored_logs(counts, size)[0]
-    contrasts: list[Contrast] = [plan.contrast(question, first_logs) for question in questions]
-    trends = np.array([plan.trend(question) / plan.span(question) for question in questions])
-    shifts = [Shift(0, 0, 0)] * len(questions)
+class Step(NamedTuple):
+    """A change that stands for the whole study, so that one prior of the shift serves numbers of any unit."""
+
+    effect: Hypothesis  # whose weights give 1 for this change
+    coefficients: Floats  # that make it
+
+
+def _steps(design: Design, term: Term) -> list[Step]:
+    """From the baseline to each level, or two deviations of a number, or of each orthogonal part of a curve."""
+    effects = design.hypotheses.effects(term)
+    weights = np.vstack([effect.weights * design.span(effect) for effect in effects])
+    if design.model.is_curve(term):
+        effects = [design.hypotheses.joint(term)._replace(is_joint=False)] * len(effects)
+        weights = design.hypotheses.orthonormal(effects[0]) * 2 / np.sqrt(len(design.matrix))
+    parts = zip(effects, weights, np.linalg.pinv(weights).T, strict=True)
+    return [Step(effect._replace(weights=row[None]), coefficients) for effect, row, coefficients in parts]
+
+
+def _shifts(cells: Outcomes, size: Floats, design: Design, steps: list[Step]) -> list[Shift]:
+    first_logs, seen = floored_logs(cells, size)[0], cells.mean(1)
+    contrasts = [design.contrasts(step.effect, first_logs)[0] for step in steps]
+    trends = np.array([design.matrix @ step.coefficients for step in steps])
+    shifts = [Shift(0, 0, 0)] * len(steps)
     for _ in range(ROUNDS):
-        logs, responses = floored_logs(counts, size * np.exp([shift.mean for shift in shifts] @ trends))
-        for place, (question, contrast) in enumerate(zip(questions, contrasts, strict=True)):
-            prevalence = np.count_nonzero(counts[contrast.samples], axis=0)
-            seen = prevalence > min(RARE, prevalence.max() - 1)
-            fit, response = contrast.reduce(logs[:, seen]), responses[contrast.samples][:, seen].mean(axis=0)
-            scale = contrast.scale * plan.span(question) / response
-            shifts[place] = refined(shifts[place].mean, fit.z * scale, fit.variance * scale**2)
+        logs, responses = floored_logs(cells, size * np.exp([shift.mean for shift in shifts] @ trends))
+        for place, contrast in enumerate(contrasts):
+            prevalence = contrast.samples @ seen
+            common = prevalence > min(RARE + 0.5, prevalence.max() / 2)
+            fit, response = contrast.reduce(logs), contrast.samples @ responses / contrast.samples.sum()
+            scale = contrast.scale / response[common]
+            shifts[place] = refined(shifts[place].mean, fit.z[common] * scale, fit.variance[common] * scale**2)
     return shifts
 
 
-def _about(question: Question, shift: Shift, untenable: bool, kind: str) -> str:
-    fact = f"With {quoted(question.name)}, the typical {kind}'s share of the reads is {fold(shift.mean)}"
+def _about(effect: Hypothesis, shift: Shift, untenable: bool, kind: str) -> str:
+    fact = f"With {quoted(effect.name)}, the typical {kind}'s share of the reads is {fold(shift.mean)}"
     if untenable:
         return (
-            f"{fact}, and many taxa differ from it. Where most taxa change no taxon is typical, so this term's "
-            "effects are relative to the whole sample. `relative_to` chooses otherwise."
+            f"{fact}. Where most taxa change no taxon is typical, so this term's effects are relative to the whole "
+            "sample. `relative_to` chooses otherwise."
         )
     return f"{fact}. That shift was removed. If it is real, give `relative_to='sample'`, or name stable taxa."

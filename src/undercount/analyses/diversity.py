@@ -2,33 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from undercount.analyses.depth_check import Matched, Matches, matched_counts
-from undercount.analyses.plan import Plan, Question
 from undercount.formats.inputs import as_study
 from undercount.results.estimate import Estimate, fitted_of
+from undercount.results.presence import Presence
+from undercount.results.space import branches_of
 from undercount.runtime.arrays import Floats
-from undercount.stats.multiplicity import cauchy
-from undercount.study.design import Reference, Request, Term
+from undercount.stats.joint import joint
+from undercount.stats.presence import at_common_depth, common_depth
+from undercount.study.design import Design
+from undercount.study.hypotheses import Hypothesis
+from undercount.study.terms import Reference, Request, Term
 
-INDICES = ("shannon", "simpson", "richness")
+INDICES = {
+    "shannon": "Shannon's index",
+    "simpson": "Simpson's dominance",
+    "richness": "richness",
+    "faith_pd": "Faith's PD",
+}
+OF_PRESENCE = ("richness", "faith_pd")
 COLUMNS = ["index", "term", "effect", "std_error", "p_value", "low", "high", "baseline", "note"]
-UNSAFE_RICHNESS = (
-    " Small counts were also erased, and richness hangs on them: it cannot be made wholly safe here, so trust only a "
+UNSAFE_PRESENCE = (
+    "Small counts were also erased, and this index hangs on them: it cannot be made wholly safe here, so trust only a "
     "large difference."
 )
+
+
+class Values(NamedTuple):
+    """An index in each sample."""
+
+    mean: Floats
+    posterior: Floats  # its variance, by which posterior means vary less than the true indices
+    thinning: Floats  # the variance that averaging over a thinning took out
 
 
 def diversity_tests(
     result: Estimate, metadata: Any, formula: str, *, reference: Reference = None, pairwise: bool = False
 ) -> pd.DataFrame:
-    """Test Shannon's index, Simpson's index and richness against each term of a design.
+    """Test Shannon's index, Simpson's index, richness and, with a tree, Faith's PD against each term of a design.
 
     Parameters
     ----------
@@ -43,78 +59,101 @@ def diversity_tests(
     -------
     DataFrame
         One row for each `index` and `term`: `effect`, `std_error`, `p_value`, the 95% interval `low` to `high`,
-        `baseline`, and a `note` on what limits the result. A term of several columns also has an overall row.
+        `baseline`, and a `note` on what limits the result. A term of several columns also has a joint test.
 
     Examples
     --------
     >>> undercount.diversity_tests(result, metadata, "group")["index"].tolist()
     ['shannon', 'simpson', 'richness']
     """
-    plan = Plan.of(as_study(fitted_of(result).table, metadata, {}), Request(formula, reference=reference))
-    return tests_of(
-        result, plan, matched_counts(result, plan), indices_of(result, common_depth(result, plan)), pairwise
-    )
+    fitted = fitted_of(result)
+    design = Design.of(as_study(fitted.table, metadata, {}), Request(formula, reference=reference), fitted.detection)
+    return tests_of(result, design, indices_of(result, richness_depth(design)), pairwise)
 
 
-def common_depth(result: Estimate, plan: Plan) -> int:
-    """The reads of the shallowest sample that is tested, so that richness is nowhere extrapolated."""
-    return int(result.table.depth[plan.tested].min() // (result.restoration.unit if result.restoration else 1))
+def richness_depth(design: Design) -> int:
+    return int(common_depth(design.depth))
 
 
-def indices_of(result: Estimate, depth: int) -> Floats:
-    """All samples x INDICES x (posterior mean, variance). NaN for an empty sample."""
-    inference = fitted_of(result).blind.inference("A test of diversity")
-    moments = np.full((result.table.shape[0], len(INDICES), 2), np.nan)
-    moments[result.table.has_reads] = inference.diversity_moments(depth)
-    return moments
+def indices_of(result: Estimate, depth: int) -> dict[str, Values]:
+    """In all the table's samples. NaN for an empty one."""
+    fitted, nothing = fitted_of(result), np.zeros(result.table.shape[0])
+    moments = np.full((result.table.shape[0], 3, 2), np.nan)
+    moments[result.table.has_reads] = fitted.blind.inference("A test of diversity").diversity_moments(depth)
+    found = {
+        name: Values(own[:, 0], own[:, 1], nothing) for name, own in zip(INDICES, moments.swapaxes(0, 1), strict=False)
+    }
+    if result.table.tree:
+        found["faith_pd"] = Values(fitted.presence.faith_pd(branches_of(result.table)), nothing, nothing)
+    return found
 
 
-def tests_of(result: Estimate, plan: Plan, matches: Matches, moments: Floats, pairwise: bool) -> pd.DataFrame:
+def tests_of(result: Estimate, design: Design, indices: dict[str, Values], pairwise: bool) -> pd.DataFrame:
     rows, erased = [], bool(result.restoration and result.restoration.detection.erases)
-    for term in plan.design.terms:
-        matched = matches.get(term)
-        versions = [moments[plan.tested], *([_plain_indices(matched)] if matched else [])]
-        for place, index in enumerate(INDICES):
-            note = matched.note + UNSAFE_RICHNESS * (erased and index == "richness") if matched else ""
-            for answers in zip(*(_answers(plan, term, values[:, place], pairwise) for values in versions), strict=True):
-                rows.append(_more_cautious(answers, note) | {"index": index})
-    tests = pd.DataFrame(rows).reindex(columns=COLUMNS)
-    return tests.sort_values("index", key=lambda names: names.map(INDICES.index), kind="stable", ignore_index=True)
+    for term in design.terms:
+        thinned = _of_thinned_counts(result, design, term) if design.depth_ratio(term) > 1 else {}
+        for hypothesis in (h for family in design.hypotheses.families(term, True, pairwise) for h in family):
+            caveat = design.caveat(hypothesis)
+            for index, values in indices.items():
+                notes = [caveat, design.depth_note(term)]
+                answer = _answer(design, hypothesis, Values(*(part[design.tested] for part in values)))
+                if thinned:
+                    notes.append(UNSAFE_PRESENCE if erased and index in OF_PRESENCE else "")
+                    check = _answer(design, hypothesis, thinned[index])
+                    answer = _more_cautious(answer, check)
+                row = {"index": index, "term": hypothesis.name, "baseline": hypothesis.baseline}
+                order = bool(hypothesis.at), list(INDICES).index(index)
+                rows.append((order, row | answer | {"note": " ".join(filter(None, [*notes, answer.get("note")]))}))
+    return pd.DataFrame([row for _, row in sorted(rows, key=lambda pair: pair[0])]).reindex(columns=COLUMNS)
 
 
-def _more_cautious(answers: tuple[dict[str, Any], ...], note: str) -> dict[str, Any]:
-    """Two answers that point opposite ways bear each other out in nothing."""
-    chosen = max(answers, key=lambda answer: answer["p_value"])
-    opposed = answers[0].get("effect", 0) * answers[-1].get("effect", 0) < 0
-    return chosen | ({"p_value": 1.0, "note": f"{note} The two point opposite ways."} if opposed else {"note": note})
+def _more_cautious(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    """Two answers that point opposite ways bear each other out in nothing, so the interval then spans both."""
+    chosen = max(first, second, key=lambda answer: answer["p_value"])
+    if first.get("effect", 0) * second.get("effect", 0) >= 0 or chosen["p_value"] >= 0.05:
+        return chosen
+    span = {"low": min(first["low"], second["low"]), "high": max(first["high"], second["high"])}
+    return chosen | span | {"p_value": 1.0, "note": "The two point opposite ways."}
 
 
-def _plain_indices(matched: Matched) -> Floats:
-    """Of the counts as they are, whose noise is in them already."""
-    counts, depth = matched.counts, np.maximum(matched.counts.sum(axis=1), 1)
-    rows = np.repeat(np.arange(len(depth)), np.diff(counts.indptr))
-    shares, kept = counts.data / depth[rows], (matched.size.min() / matched.size)[rows]
-    terms = special.entr(shares), shares**2, 1 - (1 - kept) ** counts.data
-    means = np.column_stack([np.bincount(rows, term, len(depth)) for term in terms])
-    return np.dstack([means, np.zeros(means.shape)])
+def _of_thinned_counts(result: Estimate, design: Design, term: Term) -> dict[str, Values]:
+    """The indices' expectations in counts whose depth does not follow the term. A model can only mostly undo depth."""
+    evened = design.evened(term)
+    cells = evened.outcomes(design.counts)
+    common = at_common_depth(design.counts, design.pipeline, evened.depth, evened.detection)
+    shares, nothing = cells.reads / cells.mean(cells.reads).sum(axis=1)[cells.samples], np.zeros(cells.shape[0])
+    found, seen = {}, common.outcomes(design.counts)
+    entropies, squares = special.entr(shares), shares**2
+    shannon, simpson = cells.mean(entropies).sum(axis=1), cells.mean(squares).sum(axis=1)
+    # A cell that gains reads also dilutes the others, which the second terms allow for.
+    of_shannon, of_simpson = (
+        entropies - shares * (shannon - 1)[cells.samples],
+        squares - 2 * shares * simpson[cells.samples],
+    )
+    found["shannon"] = Values(shannon, nothing, cells.variance(of_shannon).sum(axis=1))
+    found["simpson"] = Values(simpson, nothing, cells.variance(of_simpson).sum(axis=1))
+    found["richness"] = Values(seen.mean(1).sum(axis=1), nothing, seen.variance(1).sum(axis=1))
+    if result.table.tree:
+        lengths = Presence(design.counts, design.pipeline, common).faith_pd(branches_of(result.table))
+        per_taxon = lengths / np.maximum(found["richness"].mean, 1)
+        found["faith_pd"] = Values(lengths, nothing, per_taxon**2 * found["richness"].thinning)
+    return found
 
 
-def _answers(plan: Plan, term: Term, moments: Floats, pairwise: bool) -> Iterator[dict[str, Any]]:
-    questions = plan.questions(term)
-    for question in [] if plan.is_curve(term) else questions + (plan.pairs(term) if pairwise else []):
-        yield _answer(plan, question, moments)
-    if len(questions) > 1 or plan.is_curve(term):
-        p = np.array([[_answer(plan, facet, moments)["p_value"]] for facet in plan.facets(term)])
-        yield {"term": plan.design.name(term), "p_value": float(cauchy(p)[0]), "baseline": ""}
-
-
-def _answer(plan: Plan, question: Question, moments: Floats) -> dict[str, Any]:
-    """Posterior means vary less than the true indices, by their posterior variance, which is added back."""
-    contrast = plan.contrast(question, moments[:, :1])
-    fit = contrast.reduce(moments[:, :1])
-    effect = float(fit.z[0]) * contrast.scale
-    error = float(np.sqrt(fit.variance[0] + contrast.direction**2 @ moments[:, 1])) * contrast.scale
+def _answer(design: Design, hypothesis: Hypothesis, values: Values) -> dict[str, Any]:
+    contrasts = design.contrasts(hypothesis, response := values.mean[:, None])
+    test = joint(contrasts, [c.reduce(response) for c in contrasts], design.units(hypothesis).is_within)
+    added = [c.direction**2 @ values.posterior + c.unseen_noise(values.thinning) for c in contrasts]
+    test = test._replace(variance=test.variance + np.mean(added))
+    if hypothesis.is_joint:
+        return {"p_value": float(test.p_value[0])}
+    (contrast,) = contrasts
+    effect, error = float(contrast.reduce(response).z[0]) * contrast.scale, np.sqrt(test.variance[0]) * contrast.scale
     margin = error * special.stdtrit(contrast.freedom, 0.975)
-    p = 2 * special.stdtr(contrast.freedom, -abs(effect) / error)
-    numbers = {"effect": effect, "std_error": error, "p_value": p, "low": effect - margin, "high": effect + margin}
-    return {"term": question.name, "baseline": question.baseline} | numbers
+    return {
+        "effect": effect,
+        "std_error": error,
+        "p_value": test.p_value[0],
+        "low": effect - margin,
+        "high": effect + margin,
+    }

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.plan import Plan
 from undercount.runtime.arrays import Floats, Integers, mean_share, seen_in
-from undercount.study.design import Term
+from undercount.study.design import Design
 from undercount.study.names import short_names
 from undercount.study.table import CountTable
+from undercount.study.terms import Term
 
 MOST_GROUPS = 20  # that a legend can tell apart
 MOST_CROSSED = 12  # combinations of two factors that are still easier to read than one factor's levels
@@ -27,13 +27,13 @@ class Layout(NamedTuple):
     subjects: Integers | None
 
     @classmethod
-    def of(cls, plan: Plan, term: Term) -> Layout:
-        design, subjects = plan.design, plan.groups[0] if plan.groups else None
-        crossed = design.cells(max(plan.related(term), key=len), plan.metadata)
+    def of(cls, design: Design, term: Term) -> Layout:
+        model, subjects = design.model, design.groups[0] if design.groups else None
+        crossed = model.cells(max(design.model.related(term), key=len), design.metadata)
         is_simple = crossed is not None and crossed.nunique() <= MOST_CROSSED
-        groups = crossed if is_simple else design.cells(term, plan.metadata)
-        related = [place for other in (term, *plan.related(term)) for place in other]
-        numbers = {i: plan.metadata[c.name].astype(float) for i, c in enumerate(design.covariates) if not c.levels}
+        groups = crossed if is_simple else model.cells(term, design.metadata)
+        related = [place for other in (term, *design.model.related(term)) for place in other]
+        numbers = {i: design.metadata[c.name].astype(float) for i, c in enumerate(model.covariates) if not c.levels}
         # A number that changes within most subjects is their time, whichever term is shown.
         times = [i for i in numbers if subjects is not None and numbers[i].groupby(subjects).nunique().median() > 1]
         number = next((numbers[place] for place in (*related, *times) if place in numbers), None)
@@ -65,23 +65,23 @@ def courses(number: pd.Series, values: pd.Series, subjects: Integers) -> list[Fl
     return [rows[["x", "y"]].to_numpy() for _, rows in means.groupby("subject")]
 
 
-def shares(table: CountTable, plan: Plan, columns: Integers) -> pd.DataFrame:
+def shares(table: CountTable, design: Design, columns: Integers) -> pd.DataFrame:
     """Tested samples x these taxa, by name: their share of the reads as counted, so that a zero shows as one."""
-    counts, names = table.counts[:, columns][plan.tested].toarray(), np.array(short_names(table), object)
-    return pd.DataFrame(counts / table.depth[plan.tested, None], plan.metadata.index, names[columns])
+    counts, names = table.counts[:, columns][design.tested].toarray(), np.array(short_names(table), object)
+    return pd.DataFrame(counts / table.depth[design.tested, None], design.metadata.index, names[columns])
 
 
-def taxon_facts(table: CountTable, plan: Plan) -> tuple[Floats, Floats]:
+def taxon_facts(table: CountTable, design: Design) -> tuple[Floats, Floats]:
     """Each taxon's prevalence and mean share, among the tested samples."""
-    counts = table.counts[plan.tested]
+    counts = table.counts[design.tested]
     return seen_in(counts) / counts.shape[0], mean_share(counts)
 
 
-def commonest_by_group(table: CountTable, plan: Plan, groups: pd.Series, most: int) -> pd.DataFrame:
+def commonest_by_group(table: CountTable, design: Design, groups: pd.Series, most: int) -> pd.DataFrame:
     """Groups x taxa: mean shares. Each group has an equal say in which taxa are shown."""
-    weights = 1 / (groups.groupby(groups, observed=True).transform("size").to_numpy(float) * table.depth[plan.tested])
-    commonest = np.argsort(-(weights @ table.counts[plan.tested]), kind="stable")[:most]
-    return shares(table, plan, commonest).groupby(groups, observed=True).mean()
+    weights = 1 / (groups.groupby(groups, observed=True).transform("size").to_numpy(float) * table.depth[design.tested])
+    commonest = np.argsort(-(weights @ table.counts[design.tested]), kind="stable")[:most]
+    return shares(table, design, commonest).groupby(groups, observed=True).mean()
 
 
 def strongest_drivers(loadings: pd.DataFrame, table: CountTable, most: int) -> list[pd.Series]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 from undercount.cli.differential import TestFlags
-from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday
+from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday, names
 from undercount.cli.terminal import harmless
 from undercount.cli.wording import reworded
 
@@ -17,6 +17,10 @@ def analyze(
     groups: CovariateFlags,
     flags: TestFlags,
     permutations: Annotated[int, everyday("Of each PERMANOVA.", min=1, metavar="N")] = 999,
+    metrics: Annotated[
+        str | None,
+        everyday("Of aitchison, braycurtis, jaccard, unifrac, unweighted_unifrac. Default: all.", metavar="A,B"),
+    ] = None,
     id_header: Annotated[str, everyday("Of the tables by sample.", metavar="NAME")] = "sample_id",
     reading: ReadingFlags,
     run: RunFlags,
@@ -38,6 +42,7 @@ def analyze(
         folder = Folder(output, staging)
         counts = reading.read(table, terminal, groups.request(flags.subject).columns)
         keywords = flags.keywords(groups, run)
+        keywords["metrics"] = names(metrics)
         done = analysis.analyze(counts, **keywords, permutations=permutations, progress=terminal.progress)
         for sentence in done.estimate.restoration.sentences() if done.estimate.restoration else ():
             terminal.notice(sentence)

@@ -1,6 +1,5 @@
 """undercount test"""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,8 +25,10 @@ TOP = 10  # taxa shown for each term
 @dataclass(frozen=True)
 class TestFlags:
     subject: Annotated[str | None, everyday("The column that groups repeated samples.", metavar="COLUMN")] = None
-    overall: Annotated[bool, everyday("Add one test for each term of several levels.", "--overall")] = False
-    pairwise: Annotated[bool, everyday("Test all pairs of levels.", "--pairwise")] = False
+    overall: Annotated[bool, everyday("Add a joint test for each term of several levels.", "--overall")] = False
+    pairwise: Annotated[
+        bool, everyday("Add all pairs of levels, and an interaction's simple effects.", "--pairwise")
+    ] = False
     relative_to: Annotated[
         str | None, everyday("typical, sample or named taxa. Default: typical, if there is one.", metavar="WHAT")
     ] = None
@@ -51,17 +52,17 @@ def test(
 ) -> None:
     """Find the taxa that differ with each term of a design.
 
-    Prints the top taxa and writes all. An effect is a natural log of the ratio of mean abundances.
+    Prints the top taxa and writes all. Abundance and prevalence are tested apart.
 
     \b
     Examples:
       undercount test counts.tsv --metadata samples.tsv --covariates diet,age -o tests.tsv
       undercount test counts.tsv --metadata samples.tsv --formula 'arm * time + (1|mouse)' -o tests.tsv
     """
-    from undercount.analyses.differential import differential_abundance, tests_per_taxon
-    from undercount.analyses.plan import Plan
+    from undercount.analyses.differential import differential_abundance
     from undercount.formats.staging import Staging
     from undercount.formats.write import require_format, require_sheet_room, write_frame
+    from undercount.study.design import Design
 
     require_posterior(as_method(method, flags.detection), "A test")
     require_format(output or "")
@@ -69,7 +70,8 @@ def test(
         file = None if output is None else staging.reserve(output)
         counts = reading.read(table, terminal, groups.request(flags.subject).columns)
         if file and file.suffix.lower() == ".xlsx":
-            each = tests_per_taxon(Plan.of(counts, groups.request(flags.subject)), flags.overall, flags.pairwise)
+            hypotheses = Design.of(counts, groups.request(flags.subject)).hypotheses
+            each = len(hypotheses.in_order(flags.overall, flags.pairwise))
             require_sheet_room(file, 1 + each * counts.shape[1], 1)
         tests = differential_abundance(counts, **flags.keywords(groups, run), progress=terminal.progress)
         for note in (*tests.attrs["restoration"], *tests.attrs["notes"]):
@@ -82,25 +84,23 @@ def test(
 def _top(tests: "pd.DataFrame") -> str:
     import pandas as pd
 
-    from undercount.analyses.phrases import fold, share
+    from undercount.analyses.phrases import change, interval, share
 
     first, top = tests.iloc[0], tests.dropna(subset="p_value").nsmallest(TOP, "p_value")
     is_overall = tests.effect.isna().all()
     against = "overall" if is_overall else f"against {first.baseline}" if first.baseline else "for each unit"
     title = f"{first.term}, {against}: {(tests.q_value < 0.05).sum():,} of {tests.q_value.count():,} taxa at q < 0.05"
     columns = {"taxon": [name if len(name) <= 45 else name[:42] + "..." for name in map(harmless, top["name"])]}
+    columns["change"] = list(map(change, top.itertuples()))
     if not is_overall:
         title += f", relative to the {first.relative_to}" * (first.relative_to in ("typical taxon", "whole sample"))
         title += f" (shift {first['shift']:.2g} +- {first.shift_error:.2g})" * bool(first["shift"])
-        columns["change"] = list(map(fold, top.effect))
-        columns["fold, 95%"] = [f"{_times(low)} to {_times(high)}" for low, high in zip(top.low, top.high, strict=True)]
+        columns["95% interval"] = list(map(interval, top.itertuples()))
     shares = {"share": top.mean_share} | ({"baseline": top.baseline_mean_share} if first.baseline else {})
     columns |= {name: list(map(share, values)) for name, values in shares.items()}
     columns["q_value"] = [f"{q:.2g}" for q in top.q_value]
     if top.absent_from.any():
         columns["absent from"] = list(map(harmless, top.absent_from))
-    return f"{title}\n{pd.DataFrame(columns).to_string(index=False)}"
-
-
-def _times(log: float) -> str:
-    return f"{math.exp(min(log, 700)):.3g}"
+    return "\n".join(
+        filter(None, [harmless(title), harmless(first.note), pd.DataFrame(columns).to_string(index=False)])
+    )

@@ -15,8 +15,8 @@ from undercount.runtime.machine import thread_count
 
 if TYPE_CHECKING:
     from undercount.formats.inputs import Needed
-    from undercount.study.design import Request
     from undercount.study.table import CountTable
+    from undercount.study.terms import Request
 
 
 def option(section: str | None, help: str, *names: str, **settings: Any) -> Any:
@@ -133,7 +133,7 @@ class CovariateFlags:
         return "".join(pairs[0])
 
     def request(self, subject: str | None = None) -> "Request":
-        from undercount.study.design import Request
+        from undercount.study.terms import Request
 
         return Request(self.formula, names(self.covariates), subject or None, self.baselines())
 

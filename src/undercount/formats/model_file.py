@@ -20,7 +20,7 @@ from undercount.results.estimate import Estimate
 from undercount.results.model import Model
 from undercount.stats.detection import Detection
 from undercount.study.covariates import Covariate
-from undercount.study.design import Design
+from undercount.study.terms import Terms
 
 VERSION = 2
 
@@ -143,7 +143,7 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     ids = tuple(map(str, header["taxon_ids"]))
     lists = ("levels", "knots")
     entries = [entry | {name: tuple(entry.get(name, ())) for name in lists} for entry in header["covariates"]]
-    design = Design.of_terms([Covariate(**entry) for entry in entries], tuple(map(tuple, header.get("terms", ()))))
+    design = Terms.of_terms([Covariate(**entry) for entry in entries], tuple(map(tuple, header.get("terms", ()))))
     terms, (fitted, size) = len(design.columns), arrays["loadings_mean"].shape
 
     def checked(name: str, *shape: int, dtype: type = float) -> Any:

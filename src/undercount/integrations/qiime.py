@@ -182,7 +182,7 @@ plugin.methods.register_function(
         beta,
         "Distances between the estimates",
         "Aitchison distances get a floor that differences in depth cannot cross.",
-        metric=(Str % Choices([name for name in get_args(Metric) if name != "unifrac"]), "The distance."),
+        metric=(Str % Choices([name for name in get_args(Metric) if "unifrac" not in name]), "The distance."),
     ),
 )
 plugin.visualizers.register_function(

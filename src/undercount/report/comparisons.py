@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from undercount.analyses.plan import Plan
 from undercount.study.covariates import Covariate
-from undercount.study.design import Term
+from undercount.study.design import Design
+from undercount.study.hypotheses import Hypothesis, spelled
+from undercount.study.terms import Term
 
 # Where a curve's columns are all zero.
 ZEROS = {"bs": "at its lowest", "ns": "at its lowest", "poly": "averaged over its range"}
@@ -13,24 +14,38 @@ ZEROS = {"bs": "at its lowest", "ns": "at its lowest", "poly": "averaged over it
 
 class Comparison(NamedTuple):
     name: str  # as the tables of tests have it
-    term: Term
+    term: Term  # none for a simple effect, which no headline counts
     words: str  # that can follow "higher"
     title: str
     held: str = ""  # such as ", where sex is female"
 
 
-def comparisons_of(plan: Plan) -> dict[str, Comparison]:
+def comparisons_of(design: Design) -> dict[str, Comparison]:
     """By name, in the order of the formula."""
     found: dict[str, Comparison] = {}
-    for term in plan.design.terms:
-        where = held(plan, term)
-        for comparison in _of_term(plan, term):
+    for term in design.terms:
+        where = held(design, term)
+        for comparison in _of_term(design, term):
             found.setdefault(comparison.name, comparison._replace(held=where and f", {where}"))
+    for hypothesis in design.hypotheses.in_order(overall=True, pairwise=True):
+        if hypothesis.at:
+            found[hypothesis.name] = _simple_effect(design, hypothesis)
     return found
 
 
-def heading(plan: Plan, term: Term) -> str:
-    names = joined([plan.design.covariates[place].label for place in term])
+def _simple_effect(design: Design, hypothesis: Hypothesis) -> Comparison:
+    covariates = design.model.covariates
+    own = covariates[hypothesis.term[0]]
+    if hypothesis.is_joint:
+        words, title = f"with {own.label}", f"{own.label} overall"
+    else:
+        words, title = _between(own, hypothesis.level, hypothesis.baseline) if own.levels else _part(own, 0, False)
+    where = joined([f"{covariates[place].name} is {spelled(value)}" for place, value in hypothesis.at])
+    return Comparison(hypothesis.name, (), words, title, f", where {where}")
+
+
+def heading(design: Design, term: Term) -> str:
+    names = joined([design.model.covariates[place].label for place in term])
     return names if len(term) == 1 else f"the interaction of {names}"
 
 
@@ -38,20 +53,20 @@ def joined(parts: Sequence[str], word: str = "and") -> str:
     return f" {word} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def _of_term(plan: Plan, term: Term) -> Iterator[Comparison]:
-    design, name = plan.design, plan.design.name(term)
-    for column in (column for column in design.columns if column.term == term and not plan.is_curve(term)):
+def _of_term(design: Design, term: Term) -> Iterator[Comparison]:
+    model, name = design.model, design.model.name(term)
+    for column in (column for column in model.columns if column.term == term and not design.model.is_curve(term)):
         parts = []
         for place, part in zip(term, column.parts, strict=True):
             # Without the term that leaves this factor out, each of its levels has an effect of its own.
-            is_nested = len(term) > 1 and set(term) - {place} not in map(set, design.terms)
-            parts.append(_part(design.covariates[place], part, is_nested))
+            is_nested = len(term) > 1 and set(term) - {place} not in map(set, model.terms)
+            parts.append(_part(model.covariates[place], part, is_nested))
         words, titles = zip(*parts, strict=True)
         title = " \N{MULTIPLICATION SIGN} ".join(titles)
         yield Comparison(column.name, term, words[0] if len(term) == 1 else f"for {title}", title)
-    for pair in plan.pairs(term):
-        yield Comparison(pair.name, term, *_between(design.covariates[term[0]], pair.level, pair.baseline))
-    yield Comparison(name, term, f"with {heading(plan, term)}", f"{name} overall")
+    for pair in design.hypotheses.pairs(term):
+        yield Comparison(pair.name, term, *_between(model.covariates[term[0]], pair.level, pair.baseline))
+    yield Comparison(name, term, f"with {heading(design, term)}", f"{name} overall")
 
 
 def _part(covariate: Covariate, part: int, is_nested: bool) -> tuple[str, str]:
@@ -71,9 +86,9 @@ def _between(factor: Covariate, level: str, baseline: str) -> tuple[str, str]:
     return words, f"{level} vs {baseline} ({factor.name})"
 
 
-def held(plan: Plan, term: Term) -> str:
+def held(design: Design, term: Term) -> str:
     """An effect that is part of an interaction holds at one value of the others."""
-    wider = [other for other in plan.design.terms if set(term) < set(other)]
-    others = [plan.design.covariates[place] for place in sorted({p for other in wider for p in other} - set(term))]
+    wider = [other for other in design.terms if set(term) < set(other)]
+    others = [design.model.covariates[place] for place in sorted({p for other in wider for p in other} - set(term))]
     values = [f"{c.name} is {c.levels[0] if c.levels else ZEROS.get(c.function, 'at its mean')}" for c in others]
     return f"where {joined(values)}" if values else ""

@@ -1,5 +1,6 @@
 """What the tests found, in plain sentences. None of them claims that there is no difference."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,16 +10,19 @@ import numpy as np
 import pandas as pd
 
 from undercount.analyses.analysis import Analysis
-from undercount.analyses.methods_text import METRICS
-from undercount.analyses.phrases import fold, share
+from undercount.analyses.diversity import INDICES
+from undercount.analyses.phrases import change, share
 from undercount.errors import counted
 from undercount.report.comparisons import Comparison, comparisons_of, heading, held, joined
-from undercount.study.design import Term
+from undercount.results.metrics import METRICS
+from undercount.study.terms import Term
 
 CLEAR = 0.05  # the customary level, of p and of q
 NAMED = 3  # taxa in one sentence
-INDICES = {"shannon": "Shannon's index", "simpson": "Simpson's dominance", "richness": "richness"}
-INTERACTION = "Does the effect of one depend on the other? Each size here is a difference between effects."
+INTERACTION = (
+    "Does the effect of one depend on the other? Each size here is a difference between effects; `pairwise` adds the "
+    "effect of each at each value of the other to the tables."
+)
 
 
 class Finding(NamedTuple):
@@ -36,38 +40,44 @@ class Findings:
 
     @cached_property
     def comparisons(self) -> dict[str, Comparison]:
-        return comparisons_of(self.analysis.plan)
+        return comparisons_of(self.analysis.design)
 
     def by_term(self) -> Iterator[tuple[str, str, list[Finding]]]:
         """A heading, how to read the sizes under it, and what was found."""
-        plan = self.analysis.plan
-        for term in plan.design.terms:
-            name, where = heading(plan, term), held(plan, term)
-            key = [INTERACTION] * (len(term) > 1) + [f"Effects on diversity and taxa are taken {where}."] * bool(where)
-            found = [self.communities(term), self.diversity(term), self.taxa(term)]
+        design = self.analysis.design
+        for term in design.terms:
+            name, where = heading(design, term), held(design, term)
+            key = [self.reword(INTERACTION)] * (len(term) > 1) + [
+                f"Effects on diversity and taxa are taken {where}."
+            ] * bool(where)
+            found = _each_note_once([self.communities(term), self.diversity(term), self.taxa(term)])
             yield _capitalised(name) if len(term) > 1 else name, " ".join(key), found
 
     def rows(self, tests: pd.DataFrame, term: Term) -> pd.DataFrame:
         return tests[tests.term.isin([name for name, found in self.comparisons.items() if found.term == term])]
 
     def communities(self, term: Term, metric: str | None = None) -> Finding:
-        plan, tests = self.analysis.plan, self.analysis.community_tests
-        rows = tests[(tests.term == plan.design.name(term)) & (tests.metric == (metric or tests.metric))]
+        design, tests = self.analysis.design, self.analysis.community_tests
+        rows, name = tests[tests.term == design.model.name(term)], heading(design, term)
+        overall, rows = rows[rows.test == "overall"], rows[rows.metric == (metric or rows.metric)]
         centres, spreads = rows[rows.test == "permanova"], rows[(rows.test == "dispersion") & (rows.p_value < CLEAR)]
-        clear, name = centres.p_value < CLEAR, heading(plan, term)
-        if clear.all():
-            text = f"Communities differ with {name}, which explains"
-        elif clear.any():
-            text = f"Communities differ clearly by only some of the distances: {name} explains"
+        clear = centres.p_value < CLEAR
+        if metric:
+            first = centres.iloc[0]
+            text = (
+                f"By this distance, {name} explains {share(first.r_squared)} of the variation ({p_is(first.p_value)})."
+            )
         else:
-            text = f"No clear difference between communities was found: {name} explains"
-        sizes = [
-            f"{share(row.r_squared)}{' of the variation' * (place == 0)} by {METRICS[row.metric]} ({p_is(row.p_value)})"
-            for place, row in enumerate(_each(centres))
-        ]
-        text += f" {joined(sizes)}."
+            p = overall.p_value.iloc[0]
+            text = (
+                f"Communities differ with {name}" if p < CLEAR else "No clear difference between communities was found"
+            )
+            parts = [
+                f"{share(row.r_squared)} by {METRICS[row.metric].title} ({p_is(row.p_value)})" for row in _each(centres)
+            ]
+            text += f" (overall test, {p_is(p)}). Of the variation, {name} explains {joined(parts)}."
         if len(spreads):
-            where = joined([f"{METRICS[row.metric]} ({p_is(row.p_value)})" for row in _each(spreads)])
+            where = joined([f"{METRICS[row.metric].title} ({p_is(row.p_value)})" for row in _each(spreads)])
             text += f" The groups differ in spread by {where}"
             text += ", which may account for part of the difference." if clear.any() else "."
         return self._noted(text, pd.concat([centres, spreads]))
@@ -90,19 +100,20 @@ class Findings:
             is_one = rows.term.nunique() == 1 and not clear and rows.effect.notna().any()
             lead = f"For {self.comparisons[rows.term.iloc[0]].title}, no" if is_one else "No"
             clear.append(f"{lead} clear difference was found in {joined(unclear, 'or')}.")
-        return self._noted(" ".join(clear), rows)
+        return self._noted(" ".join(clear), rows[rows.effect.isna()] if rows.effect.isna().any() else rows)
 
     def _difference(self, name: str, term: Term, p: float, row: Any, is_overall: bool) -> str:
         text = _capitalised(name)
+        row = row if row and row.p_value < CLEAR else None
         if is_overall:
-            text += f" differs with {heading(self.analysis.plan, term)} ({p_is(p)}){': most clearly, it' * bool(row)}"
+            text += f" differs with {heading(self.analysis.design, term)} ({p_is(p)}){': most clearly, it' * bool(row)}"
         if row:
             way = "higher" if row.effect > 0 else "lower"
             text += f" is {amount(abs(row.effect))} {way} {self.comparisons[row.term].words} ({_interval(row)})"
         return f"{text}."
 
     def taxa(self, term: Term) -> Finding:
-        rows, genera = self.rows(self.analysis.taxon_tests, term).dropna(subset="q_value"), self.analysis.genus_tests
+        rows, genera = self._counted(self.analysis.taxon_tests, term), self.analysis.genus_tests
         if rows.empty:
             return Finding("No taxon could be tested.")
         number, tested = (
@@ -111,22 +122,39 @@ class Findings:
         )
         text = f"{number:,} of {tested}" if number else f"None of {tested}"
         if genera is not None:
-            genera = self.rows(genera, term).dropna(subset="q_value")
+            genera = self._counted(genera, term)
             found, total = genera[genera.q_value < CLEAR].taxon_id.nunique(), genera.taxon_id.nunique()
             text += f", and {f'{found:,}' if found else 'none'} of {counted(total, 'genus', 'genera')},"
         several = rows.term.nunique()
         text += f" clearly differed{f' in at least one of {several} comparisons' * (several > 1)}."
-        best = clearest(rows.dropna(subset="effect") if rows.effect.notna().any() else rows)
+        best = clearest(rows)
         best = best[best.term == best.term.iloc[0]]
         best = best[best.q_value < CLEAR].head(NAMED) if best.q_value.min() < CLEAR else best.head(1)
         lead = "The clearest" if best.q_value.min() < CLEAR else "The nearest"
         named = "; ".join(f"{row.name}, {_change(row)}" for row in _each(best))
-        return Finding(f"{text} {lead} for {self.comparisons[best.term.iloc[0]].title}: {named}.")
+        return self._noted(f"{text} {lead} for {self.comparisons[best.term.iloc[0]].title}: {named}.", best)
+
+    def _counted(self, tests: pd.DataFrame, term: Term) -> pd.DataFrame:
+        """The rows that were adjusted together: the term's comparisons, or else its joint test."""
+        rows = self.rows(tests, term).dropna(subset="q_value")
+        return rows.dropna(subset="effect") if rows.effect.notna().any() else rows
 
     def _noted(self, text: str, rows: pd.DataFrame) -> Finding:
         notes = list(dict.fromkeys(filter(None, rows.note)))
         longest = [note for note in notes if not any(note != other and note in other for other in notes)]
         return Finding(text, tuple(map(self.reword, longest)))
+
+
+def _each_note_once(findings: list[Finding]) -> list[Finding]:
+    said: set[str] = set()
+    for place, finding in enumerate(findings):
+        sentences = dict.fromkeys(
+            part for note in finding.notes for part in re.split(r"(?<=[a-z0-9]\.) (?=[A-Z])", note)
+        )
+        fresh = " ".join(sentence for sentence in sentences if sentence not in said)
+        findings[place] = finding._replace(notes=(fresh,) if fresh else ())
+        said.update(sentences)
+    return findings
 
 
 def clearest(tests: pd.DataFrame) -> pd.DataFrame:
@@ -154,14 +182,15 @@ def _interval(row: Any) -> str:
 
 def _change(row: Any) -> str:
     q = p_is(row.q_value, "q")
-    if np.isnan(row.effect):
-        return q
-    return f"no reads in {row.absent_from} ({q})" if is_one_sided(row) else f"{fold(row.effect)} ({q})"
+    if row.reading == "prevalence" and row.baseline:
+        return f"seen in {share(row.prevalence)} of the samples against {share(row.baseline_prevalence)} ({q})"
+    return f"{change(row)} ({q})".strip()
 
 
-def is_one_sided(row: Any) -> bool:
-    """With no reads in one of two groups, the size of a ratio says little."""
-    return bool(row.absent_from and row.baseline)
+def sizes(tests: pd.DataFrame, part: str = "effect") -> pd.Series:
+    """Each row's effect, low or high, by the reading that shows its change."""
+    of_level = tests[f"abundance_{part}"].mask(tests.reading == "mean", tests[part])
+    return of_level.mask(tests.reading == "prevalence", tests[f"prevalence_{part}"])
 
 
 def _each(rows: pd.DataFrame) -> list[Any]:

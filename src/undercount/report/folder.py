@@ -57,7 +57,8 @@ class Folder:
             write_ordination(analysis.ordinations[metric], self._file(f"ordination{suffix}.tsv"), id_header)
         if analysis.adjusted:
             write_ordination(analysis.adjusted, self._file("ordination_adjusted.tsv"), id_header)
-        write_frame(analysis.drivers, self._file("ordination_taxa.tsv"))
+        if analysis.drivers is not None:
+            write_frame(analysis.drivers, self._file("ordination_taxa.tsv"))
         for kind in ("diversity", "community", "taxon", "genus"):
             if (tests := getattr(analysis, f"{kind}_tests")) is not None:
                 write_frame(tests.set_index(tests.columns[0]), self._file(f"{kind}_tests.tsv"))
@@ -84,7 +85,7 @@ class Folder:
             "metrics": list(analysis.distances),
             "permutations": analysis.permutations,
             "common_depth": analysis.common_depth,
-            "untested_samples": list(analysis.estimate.table.sample_index[~analysis.plan.tested]),
+            "untested_samples": list(analysis.estimate.table.sample_index[~analysis.design.tested]),
             "methods": " ".join(analysis.methods),
             "files": self.names,
         }

@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from undercount.analyses.methods_text import METRICS
+from undercount.analyses.diversity import INDICES
 from undercount.analyses.phrases import share
 from undercount.analyses.portrait import taxon_facts
-from undercount.report.findings import CLEAR, INDICES, Findings, amount, chance
+from undercount.report.findings import CLEAR, Findings, amount, chance, sizes
+from undercount.results.metrics import METRICS
 
 MOST_TESTS = 80_000  # of taxa, at about 40 bytes each
+TESTS = {"permanova": "PERMANOVA", "dispersion": "Dispersion", "overall": "Overall"}
+READINGS = {"abundance": 0, "prevalence": 1, "mean": 2}
 LONGEST_ID = 80  # characters. Whole sequences would outweigh all else
 
 
@@ -35,10 +38,11 @@ def community_sheet(findings: Findings) -> Sheet:
     rows = []
     for row in findings.analysis.community_tests.to_dict("records"):
         is_permanova, holm = row["test"] == "permanova", chance(row["adjusted_p_value"])
-        names = [METRICS[row["metric"]], "PERMANOVA" if is_permanova else "Dispersion", row["term"]]
-        sizes = [amount(row["statistic"]), share(row["r_squared"]) if is_permanova else ""]
+        names = [METRICS[row["metric"]].title if row["test"] != "overall" else "", TESTS[row["test"]], row["term"]]
+        statistic = "" if math.isnan(row["statistic"]) else amount(row["statistic"])
+        numbers = [statistic, share(row["r_squared"]) if is_permanova else ""]
         p = chance(row["p_value"]) + f" (Holm: {holm})" * bool(holm)
-        rows.append(([*names, *sizes, p], findings.reword(row["note"])))
+        rows.append(([*names, *numbers, p], findings.reword(row["note"])))
     return Sheet("All tests of the communities", ["Distance", "Test", "Term", "F", "R²", "p"], rows)
 
 
@@ -54,7 +58,9 @@ def taxon_data(findings: Findings) -> dict[str, Any]:
         if table is None or tests is None:
             continue
         blocks = [tests[tests.term == name].reset_index(drop=True) for name in names]
-        facts = zip(blocks[0].name, table.taxon_ids, blocks[0].lineage, *taxon_facts(table, analysis.plan), strict=True)
+        facts = zip(
+            blocks[0].name, table.taxon_ids, blocks[0].lineage, *taxon_facts(table, analysis.design), strict=True
+        )
         taxa = [
             [name, taxon[:LONGEST_ID], lineages.setdefault(lineage, len(lineages)), *map(_short, numbers)]
             for name, taxon, lineage, *numbers in facts
@@ -71,8 +77,10 @@ def taxon_data(findings: Findings) -> dict[str, Any]:
 
 
 def _numbers(tests: pd.DataFrame) -> list[list[float | None]]:
-    rows = tests[["effect", "low", "high", "p_value", "q_value"]].itertuples()
-    return [[taxon, *map(_short, numbers)] for taxon, *numbers in rows]
+    """Each taxon's place, its change and interval, p and q, and the code of its reading."""
+    parts = (sizes(tests, part) for part in ("effect", "low", "high"))
+    rows = zip(tests.index, tests.reading, *parts, tests.p_value, tests.q_value, strict=True)
+    return [[taxon, *map(_short, numbers), READINGS.get(reading, 0)] for taxon, reading, *numbers in rows]
 
 
 def _short(number: float) -> float | None:

@@ -39,8 +39,8 @@ def render(analysis: Analysis, name: str = "", reword: Callable[[str], str] = st
         formula=analysis.formula,
         findings=findings.by_term(),
         warnings=list(map(reword, _warnings(analysis))),
-        sample_warnings=list(prose.sample_warnings(result, ~analysis.plan.tested)),
-        all_tested=analysis.plan.tested.all(),
+        sample_warnings=list(prose.sample_warnings(result, ~analysis.design.tested)),
+        all_tested=analysis.design.tested.all(),
         reading=reword(" ".join(prose.reading(result.table))),
         diversity_tests=sheets.diversity_sheet(findings),
         community_tests=sheets.community_sheet(findings),
@@ -54,12 +54,11 @@ def render(analysis: Analysis, name: str = "", reword: Callable[[str], str] = st
 
 
 def _size(analysis: Analysis) -> str:
-    plan, text = analysis.plan, prose.size(analysis.estimate.table)
-    if plan.groups:
-        name = ":".join(plan.design.groupings[0])
-        text += (
-            f" Samples that share a {name} are not taken as independent ({counted(plan.groups[0].max() + 1, 'group')})."
-        )
+    design, text = analysis.design, prose.size(analysis.estimate.table)
+    if design.groups:
+        name = ":".join(design.model.groupings[0])
+        number = counted(design.groups[0].max() + 1, "group")
+        text += f" Samples that share a {name} are not taken as independent ({number})."
     return text
 
 

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 import pandas as pd
 
 from undercount.analyses import portrait
-from undercount.analyses.methods_text import METRICS
+from undercount.analyses.diversity import INDICES
 from undercount.analyses.phrases import share
 from undercount.analyses.portrait import Layout
 from undercount.errors import counted
 from undercount.report import sample_figures, taxon_figures
 from undercount.report.comparisons import heading, held, joined
-from undercount.report.findings import CLEAR, INDICES, Findings, clearest, is_one_sided
+from undercount.report.findings import CLEAR, Findings, clearest, sizes
 from undercount.report.picture import Picture
-from undercount.study.design import Term
+from undercount.results.metrics import METRICS
+from undercount.study.terms import Term
 
 # More than these would not be legible, or would bury the first term.
 TAXA_IN_BARS = 12
@@ -26,14 +27,14 @@ MANY_SAMPLES = 1000  # beyond which the other terms' taxa, drawn sample by sampl
 
 class Pictures:
     def __init__(self, findings: Findings) -> None:
-        self.findings, self.analysis, self.plan = findings, findings.analysis, findings.analysis.plan
-        self.table, self.first = self.analysis.estimate.table, self.plan.design.terms[0]
-        self.layout = Layout.of(self.plan, self.first)
+        self.findings, self.analysis, self.design = findings, findings.analysis, findings.analysis.design
+        self.table, self.first = self.analysis.estimate.table, self.design.terms[0]
+        self.layout = Layout.of(self.design, self.first)
 
     def composition(self) -> Iterator[Picture]:
         genera, groups = self.analysis.genera, self.layout.categories()
         table, kind = (self.table, "taxa") if genera is None else (genera, "genera")
-        means = portrait.commonest_by_group(table, self.plan, groups, TAXA_IN_BARS)
+        means = portrait.commonest_by_group(table, self.design, groups, TAXA_IN_BARS)
         top = means.iloc[:, 0]
         caption = (
             f"Bars are means over the samples. The commonest is {top.name}, with {share(top.min())} of the reads "
@@ -44,10 +45,10 @@ class Pictures:
 
     def diversity(self) -> Iterator[Picture]:
         depth = counted(self.analysis.common_depth, "read")
-        values = self.analysis.diversity.loc[self.plan.metadata.index, list(INDICES)]
+        values = self.analysis.diversity.loc[self.design.metadata.index].filter(list(INDICES))
         values = values.rename(columns=INDICES | {"richness": f"Richness in {depth}"})
         lines = " Thin lines join a subject's samples." * sample_figures.has_courses(self.layout)
-        where = held(self.plan, self.first)
+        where = held(self.design, self.first)
         key = f"These effects are taken {where}. " * bool(where) + _key(self.layout) + lines
         caption = (
             f"{self.findings.diversity(self.first)} {key} Simpson's dominance is the sum of "
@@ -57,7 +58,7 @@ class Pictures:
         yield Picture.of("diversity", f"Diversity {_by(self.layout)}", caption, figure, self.table.sample_ids)
 
     def communities(self) -> Iterator[Picture]:
-        analysis, tested, samples = self.analysis, self.plan.metadata.index, self.table.sample_ids
+        analysis, tested, samples = self.analysis, self.design.metadata.index, self.table.sample_ids
         hidden = len(samples) - len(tested)
         key = "Close dots are samples that are alike; point at one for its name."
         key += f" Not shown: {counted(hidden, 'nearly empty sample')}." * bool(hidden)
@@ -65,13 +66,14 @@ class Pictures:
             caption = f"{self.findings.communities(self.first, metric)} {key}"
             figure = sample_figures.ordination(found, tested, self.layout)
             yield Picture.of(
-                f"ordination_{metric}", f"Ordination by {METRICS[metric]} distance", caption, figure, samples
+                f"ordination_{metric}", f"Ordination by {METRICS[metric].title} distance", caption, figure, samples
             )
             if metric == "aitchison":
                 yield from self._drivers()
                 yield from self._adjusted()
 
     def _drivers(self) -> Iterator[Picture]:
+        assert self.analysis.drivers is not None
         if loadings := portrait.strongest_drivers(self.analysis.drivers, self.table, DRIVERS):
             leaders = [f"axis {i} follows {axis.abs().idxmax()}" for i, axis in enumerate(loadings, 1)]
             caption = f"Most of all, {joined(leaders)}. A taxon with a positive loading rises along the axis."
@@ -83,26 +85,24 @@ class Pictures:
             others = joined(self.analysis.adjusted_for)
             caption = (
                 f"The Aitchison ordination again, of what {others} cannot explain. It does not use "
-                f"{heading(self.plan, self.first)}, so any pattern in the colours comes from the samples."
+                f"{heading(self.design, self.first)}, so any pattern in the colours comes from the samples."
             )
-            figure = sample_figures.ordination(found, self.plan.metadata.index, self.layout)
+            figure = sample_figures.ordination(found, self.design.metadata.index, self.layout)
             yield Picture.of("ordination_adjusted", f"With {others} taken out", caption, figure, self.table.sample_ids)
 
     def effects(self) -> Iterator[Picture]:
         """Of the first term, and of the next ones for which anything was found."""
         tests, genera = self.analysis.taxon_tests, self.analysis.genus_tests
-        terms = [
-            t for t in self.plan.design.terms if t == self.first or self.findings.rows(tests, t).q_value.min() < CLEAR
-        ]
+        terms = [t for t in self.design.terms if t == self.first or self.findings.rows(tests, t).q_value.min() < CLEAR]
         for term in terms[:MOST_TERMS]:
-            rows, number = clearest(self.findings.rows(tests, term)), self.plan.design.terms.index(term) + 1
+            rows, number = clearest(self.findings.rows(tests, term)), self.design.terms.index(term) + 1
             sized = rows.dropna(subset="effect")
             found = (sized.q_value < CLEAR).groupby(sized.term, sort=False).sum()
             found = found.nlargest(MOST_COMPARISONS if term == self.first else 1)
             names = list(found.index[found > 0]) or list(found.index[:1])
             for place, name in enumerate(names, 1):
                 yield self._effects(f"effects_{number}_{place}", "Taxa", sized[sized.term == name])
-            if len(rows) and (term == self.first or len(self.plan.metadata) <= MANY_SAMPLES):
+            if len(rows) and (term == self.first or len(self.design.metadata) <= MANY_SAMPLES):
                 yield self._values(f"top_taxa_{number}", term, sized[sized.term == names[0]] if names else rows)
             if genera is not None and names and term == self.first:
                 rows = clearest(genera[genera.term == names[0]]).dropna(subset="effect")
@@ -110,7 +110,7 @@ class Pictures:
 
     def _effects(self, file: str, kind: str, rows: pd.DataFrame) -> Picture:
         comparison, top = self.findings.comparisons[rows.term.iloc[0]], rows.head(TOP_TAXA)
-        clear, relative = rows.effect[rows.q_value < CLEAR], rows.relative_to.iloc[0]
+        clear, relative = sizes(rows)[rows.q_value < CLEAR], rows.relative_to.iloc[0]
         if len(clear):
             higher, lower = (f"{side.sum():,}" if side.any() else "none" for side in (clear > 0, clear < 0))
             caption = f"Of {len(rows):,} tested, {higher} came out clearly higher and {lower} lower"
@@ -119,18 +119,16 @@ class Pictures:
         article = "the " * (relative in ("typical taxon", "whole sample"))
         caption += f" {comparison.words}{comparison.held}, relative to {article}{relative}."
         caption += f" These are the {len(top)} with the smallest q."
-        caption += " Open dots are not clear, and may be chance." * bool((top.q_value >= CLEAR).any())
-        if ((top.q_value < CLEAR) & (top.low * top.high < 0)).any():
-            caption += " An interval is of the ratio of means, so it can include 1 where the test is clear."
-        if any(map(is_one_sided, top.itertuples())):
-            caption += " † has no reads in one of the groups, so the size of its change is uncertain."
+        caption += " A filled dot is the reading that shows a clear change."
+        if top.abundance_effect.isna().any():
+            caption += " A taxon that one group lacks has no fold change."
         return Picture.of(
             file, f"{kind}: {comparison.title}", caption, taxon_figures.effects(top, comparison.title + comparison.held)
         )
 
     def _values(self, file: str, term: Term, rows: pd.DataFrame) -> Picture:
-        layout, top = Layout.of(self.plan, term), rows.head(TOP_TAXA)
-        shares = portrait.shares(self.table, self.plan, pd.Index(self.table.taxon_ids).get_indexer(top.taxon_id))
+        layout, top = Layout.of(self.design, term), rows.head(TOP_TAXA)
+        shares = portrait.shares(self.table, self.design, pd.Index(self.table.taxon_ids).get_indexer(top.taxon_id))
         caption = (
             f"The {counted(len(top), 'taxon', 'taxa')} with the smallest q for "
             f"{self.findings.comparisons[top.term.iloc[0]].title}, of which {(top.q_value < CLEAR).sum() or 'none'} "
@@ -139,7 +137,7 @@ class Pictures:
         figure = sample_figures.by_design(shares, layout, are_shares=True)
         return Picture.of(
             file,
-            f"The top taxa for {self.plan.design.name(term)}, sample by sample",
+            f"The top taxa for {self.design.model.name(term)}, sample by sample",
             caption,
             figure,
             self.table.sample_ids,

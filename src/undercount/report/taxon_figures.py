@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, PercentFormatter
 
 from undercount.report import style
-from undercount.report.findings import CLEAR, is_one_sided, p_is
+from undercount.report.findings import CLEAR, p_is, sizes
 
 NAME = 44  # characters of a taxon's name
 LOWER, HIGHER = style.COLOURS[0], style.COLOURS[5]
@@ -45,36 +45,44 @@ def drivers(loadings: list[pd.Series]) -> Figure:
 
 
 def effects(tests: pd.DataFrame, title: str) -> Figure:
-    tests = tests.sort_values("effect", ascending=False, kind="stable")
-    figure, (ax,) = style.panels(height=1.2 + 0.26 * len(tests))
-    names = []
-    for place, row in enumerate(list(tests.itertuples())):
-        colour = HIGHER if tests.effect.iloc[place] > 0 else LOWER
-        face = colour if tests.q_value.iloc[place] < CLEAR else "white"
-        ax.plot(tests[["low", "high"]].iloc[place], [place, place], color=colour, linewidth=1.3)
-        ax.plot(tests.effect.iloc[place], place, "o", color=colour, markerfacecolor=face)
-        names.append(style.label(row.name, NAME) + " †" * is_one_sided(row))
-    ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
-    ax.set_yticks(range(len(tests)), names, fontsize=9)
-    right = ax.secondary_yaxis("right")
+    """Abundance and prevalence side by side."""
+    is_mean = tests.reading == "mean"
+    of_mean = {f"abundance_{x}": tests[f"abundance_{x}"].mask(is_mean, tests[x]) for x in ("effect", "low", "high")}
+    tests = tests.assign(way=sizes(tests), reading=tests.reading.mask(is_mean, "abundance"), **of_mean)
+    tests = tests.sort_values("way", ascending=False, kind="stable")
+    figure, axes = style.panels(1, 2, height=1.3 + 0.26 * len(tests), sharey=True)
+    for ax, reading in zip(axes, ("abundance", "prevalence"), strict=True):
+        for place, row in enumerate(tests.to_dict("records")):
+            effect, low, high = (row[f"{reading}_{part}"] for part in ("effect", "low", "high"))
+            colour = HIGHER if effect > 0 else LOWER
+            face = colour if row["q_value"] < CLEAR and row["reading"] == reading else "white"
+            ax.plot([low, high], [place, place], color=colour, linewidth=1.3)
+            ax.plot(effect, place, "o", color=colour, markerfacecolor=face)
+        ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
+    abundance, prevalence = axes
+    abundance.set_yticks(range(len(tests)), [style.label(name, NAME) for name in tests.name], fontsize=9)
+    right = prevalence.secondary_yaxis("right")
     right.set_ticks(range(len(tests)), [p_is(q, "q") for q in tests.q_value], fontsize=8)
     right.tick_params(length=0)
     right.spines["right"].set_visible(False)
-    reach = WIDEST * tests.effect.abs().max() or 1
-    low, high = np.clip(ax.get_xlim(), -reach, reach)
-    ax.set(xlim=(low, high), ylim=(len(tests) - 0.4, -0.6), xlabel="Fold change, with its 95% interval")
-    ax.set_title(style.label(title, 70), fontsize=10)
-    ax.xaxis.set_major_locator(FixedLocator(_round_ratios(low, high)))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda log, _: _ratio(log)))
+    reach = WIDEST * tests.abundance_effect.abs().fillna(0).max() or 1
+    low, high = np.clip(abundance.get_xlim(), -reach, reach)
+    abundance.set(xlim=(low, high), ylim=(len(tests) - 0.4, -0.6), xlabel="Abundance, fold")
+    abundance.xaxis.set_major_locator(FixedLocator(_round_ratios(low, high)))
+    abundance.xaxis.set_major_formatter(FuncFormatter(lambda log, _: _ratio(log)))
+    prevalence.set_xlabel("Prevalence, points")
+    prevalence.xaxis.set_major_locator(MaxNLocator(4))
+    prevalence.xaxis.set_major_formatter(FuncFormatter(lambda difference, _: f"{100 * difference:+.3g}"))
+    figure.suptitle(style.label(title, 70), fontsize=10)
     return figure
 
 
 def _round_ratios(low: float, high: float) -> list[float]:
     """Their logs: powers of 10 or 2, or small steps from 1."""
     if high - low < np.log(6):
-        return list(np.log([r for r in MaxNLocator(5).tick_values(np.exp(low), np.exp(high)) if r > 0]))
+        return list(np.log([r for r in MaxNLocator(3).tick_values(np.exp(low), np.exp(high)) if r > 0]))
     base = np.log(10 if high - low > np.log(200) else 2)
-    return list(base * np.asarray(MaxNLocator(7, integer=True).tick_values(low / base, high / base)))
+    return list(base * np.asarray(MaxNLocator(3, integer=True).tick_values(low / base, high / base)))
 
 
 def _ratio(log: float) -> str:

@@ -13,14 +13,14 @@ from undercount.estimators.base import Convergence, Fit
 from undercount.methods import Factor, Method, Metric, require_level
 from undercount.results.fitted import Fitted
 from undercount.results.model import Model
-from undercount.results.space import AXES, Ordination, require_room_for_distances
+from undercount.results.space import AXES, Ordination, branches_of, require_room_for_distances
 from undercount.results.summary import summary_of
 from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
 from undercount.stats.detection import Restoration
 from undercount.study.covariates import Covariate
-from undercount.study.design import Term
 from undercount.study.table import CountTable
+from undercount.study.terms import Term
 
 
 class Estimate:
@@ -141,7 +141,8 @@ class Estimate:
         -------
         DataFrame
             One row a sample: `reads`, `shannon`, `simpson`, `gini_simpson`, `inverse_simpson`, and the `_low` and
-            `_high` of the first two indices. An empty sample has no indices.
+            `_high` of the first two indices. With a `tree`, also `faith_pd` at a common depth.
+            An empty sample has no indices.
 
         Examples
         --------
@@ -157,6 +158,8 @@ class Estimate:
             for column, index in enumerate(("shannon", "simpson")):
                 columns |= {f"{index}_low": low[:, column], f"{index}_high": high[:, column]}
         ids = self.table.sample_index
+        if self.table.tree:
+            columns["faith_pd"] = self._fitted.presence.faith_pd(branches_of(self.table))[self.table.has_reads]
         return pd.DataFrame({"reads": self.table.depth}, ids).join(pd.DataFrame(columns, ids[self.table.has_reads]))
 
     def distances(self, metric: Metric = "aitchison", floor: float | None = None) -> pd.DataFrame:
@@ -164,8 +167,8 @@ class Estimate:
 
         Parameters
         ----------
-        metric : "aitchison", "hellinger", "braycurtis" or "unifrac"
-            The last is weighted UniFrac, for a table that was given a `tree`.
+        metric : "aitchison", "hellinger", "braycurtis", "unifrac", "jaccard" or "unweighted_unifrac"
+            The last two are expectations at a common depth, from the counts. UniFrac needs a `tree`.
         floor : float, optional
             The proportion that is added before Aitchison's logs. By default, one that depth cannot cross.
 

@@ -7,14 +7,15 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
 from undercount.errors import UndercountWarning, counted, listed, require_choice
 from undercount.estimators.base import Fit, Inference
-from undercount.methods import Method, Metric, require_logs, require_posterior
+from undercount.methods import DetectionSetting, Factor, Method, Metric, require_logs, require_posterior
 from undercount.results.empty_samples import drawn_blocks, filled_blocks, mean_composition
+from undercount.results.metrics import METRICS
 from undercount.results.model import Model
 from undercount.results.space import Space, points_of
 from undercount.runtime.arrays import Floats, stacked
@@ -23,8 +24,11 @@ from undercount.stats.diversity import shannon, simpson
 from undercount.stats.logratio import clr
 from undercount.stats.ordination import common_floor, nearly_empty
 from undercount.study.covariates import Covariate
-from undercount.study.design import Term
 from undercount.study.table import CountTable
+from undercount.study.terms import Term
+
+if TYPE_CHECKING:
+    from undercount.results.presence import Presence
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +84,19 @@ class Fitted:
                 warnings.warn(message, UndercountWarning, stacklevel=3)
         elif metric == "aitchison":
             require_logs(self.method, floor or 0)
-        points = points_of(self.blind.blocks(), self.table, metric, floor or 0, self.table.shape[0])
+        blocks = self.presence.blocks() if METRICS[metric].reads_presence else self.blind.blocks()
+        points = points_of(blocks, self.table, metric, floor or 0, self.table.shape[0])
         return Space(points, metric, self.table.sample_index)
+
+    @property
+    def detection(self) -> DetectionSetting:
+        return self.method.detection if isinstance(self.method, Factor) else "auto"
+
+    @cached_property
+    def presence(self) -> Presence:
+        from undercount.results.presence import Presence  # which needs more of SciPy than a plain estimate
+
+        return Presence.of(self.table, self.detection)
 
     @cached_property
     def blind(self) -> Fitted:

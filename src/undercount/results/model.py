@@ -11,8 +11,8 @@ from undercount.methods import Factor
 from undercount.runtime.arrays import Floats, close
 from undercount.runtime.lazy import pd
 from undercount.study.covariates import Covariate
-from undercount.study.design import Design, Term
 from undercount.study.table import CountTable
+from undercount.study.terms import Term, Terms
 
 if TYPE_CHECKING:
     from undercount.estimators.factor.parameters import Parameters
@@ -46,8 +46,8 @@ class Model:
     inputs: tuple[str, ...] = ()  # the files that it was just fitted to, which it may not replace; never saved
 
     @property
-    def design(self) -> Design:
-        return Design.of_terms(self.covariates, self.terms)
+    def design(self) -> Terms:
+        return Terms.of_terms(self.covariates, self.terms)
 
     def matched_to(self, table: CountTable) -> tuple["Model", list[str]]:
         """This model laid out for another table's taxa, and what did not match."""

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from undercount.errors import InputError
 from undercount.methods import Metric
+from undercount.results.metrics import METRICS, Context
 from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
-from undercount.stats.ordination import EUCLIDEAN, coordinates, distances, principal_axes, principal_coordinates
+from undercount.stats.ordination import principal_axes, principal_coordinates
 from undercount.study.table import CountTable
+from undercount.study.tree import NO_BRANCHES, Branches
 
 AXES = 10  # more than anyone plots
 
@@ -29,19 +31,21 @@ def require_room_for_points(height: int, width: int) -> None:
 
 
 def points_of(blocks: Iterable[Floats], table: CountTable, metric: Metric, floor: float, height: int) -> Floats:
-    """From blocks of compositions, with `height` rows in all, to points whose plain distances are the metric's."""
-    place: Callable[[Floats], Floats] = partial(coordinates, metric=metric, floor=floor)
-    width = table.shape[1]
-    if metric == "unifrac":
-        require_tree(table)
-        assert table.tree
-        branches = table.tree.for_taxa(table.taxon_ids)
-        place, width = branches.loads, len(branches.lengths)
+    """From blocks of samples, with `height` rows in all, to the metric's points."""
+    geometry = METRICS[metric]
+    context = Context(floor, branches_of(table) if geometry.needs_tree else NO_BRANCHES)
+    width = geometry.points(np.ones((1, table.shape[1])), context).shape[1]
     require_room_for_points(height, width)
     points, done = np.empty((height, width)), 0
     for block in blocks:
-        points[done : (done := done + len(block))] = place(block)
+        points[done : (done := done + len(block))] = geometry.points(block, context)
     return points
+
+
+def branches_of(table: CountTable) -> Branches:
+    require_tree(table)
+    assert table.tree
+    return table.tree.for_taxa(table.taxon_ids)
 
 
 def require_tree(table: CountTable) -> None:
@@ -79,11 +83,11 @@ class Space:
     @cached_property
     def distances(self) -> pd.DataFrame:
         require_room_for_distances(len(self.ids))
-        return pd.DataFrame(distances(self.points, self.metric), self.ids, self.ids, copy=False)
+        return pd.DataFrame(METRICS[self.metric].distances(self.points), self.ids, self.ids, copy=False)
 
     def ordination(self, axes: int = AXES) -> Ordination:
         axes = max(1, min(axes, len(self.ids) - 1))
-        if self.metric not in EUCLIDEAN:
+        if not METRICS[self.metric].is_euclidean:
             scores, explained = principal_coordinates(self.distances.to_numpy(), axes)
         else:
             scores, explained = principal_axes(self.points, axes)

@@ -9,14 +9,14 @@ from typing import Any
 
 from undercount import __version__
 from undercount.results.fitted import Fitted
-from undercount.study.design import Design
+from undercount.study.terms import Terms
 
 SUMMARY_VERSION = 1
 
 
 def summary_of(fitted: Fitted, warnings: Iterable[str]) -> dict[str, Any]:
     table, convergence = fitted.table, fitted.fit.convergence
-    design = Design.of_terms(fitted.covariates, fitted.terms)
+    design = Terms.of_terms(fitted.covariates, fitted.terms)
     settings = asdict(fitted.method).items()
     return {
         "format_version": SUMMARY_VERSION,

@@ -6,12 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from undercount.runtime.arrays import Floats, Integers, SparseCounts
+from undercount.stats.depth_matching import Outcomes, Thinning
+from undercount.stats.detection import Detection
 
 ROUNDS, UNCAPPED_ROUNDS = 15, 4  # of Newton's method
 # One bloom would set a group's mean, so a cell counts for at most this many times its mean, plus so many reads.
 CAP, CAP_READS = 6, 10
 PSEUDO_READS = 0.5  # spread over the whole table, so that a taxon that one group lacks has a finite effect
 SHALLOW = 0.1  # a sample with this share of the median size gets half the weight
+LARGEST_FALL = 4.2  # a log-ratio, up to which a pipeline's part in an effect is worked out
+LEAST_OWN = 0.55  # of an effect: below a floor, any fall looks the same
 
 
 class FoldChanges(NamedTuple):
@@ -46,7 +50,6 @@ def fold_changes(counts: SparseCounts, size: Floats, design: Floats, weights: Fl
     mean = (1 / size) @ counts / len(size) + PSEUDO_READS / size.sum()
     per_read, least = 1 / (size[rows] * mean[taxa]), (PSEUDO_READS / size.sum() / mean)[:, None]
     seen, heft, places = counts.data * per_read, np.bincount(row_of, weights), taxa * len(distinct) + row_of[rows]
-    products = (distinct[:, :, None] * distinct[:, None]).reshape(len(distinct), -1)
 
     coefficients, rates = np.zeros((p, columns)), seen
     for done in range(ROUNDS):
@@ -54,17 +57,59 @@ def fold_changes(counts: SparseCounts, size: Floats, design: Floats, weights: Fl
         if done >= UNCAPPED_ROUNDS:
             rates = np.minimum(seen, CAP * fitted.ravel()[places] + CAP_READS * per_read)
         totals = np.bincount(places, weights[rows] * rates, fitted.size).reshape(fitted.shape) + least * heft
-        information = ((fitted * heft) @ products).reshape(p, columns, columns)
-        inverse = np.linalg.inv(information + (1e-9 + 1e-12 * information[:, :1, :1]) * np.eye(columns))
-        step = np.einsum("jab,jb->ja", inverse, (totals - fitted * heft) @ distinct)
-        coefficients += step / np.maximum(np.abs(step @ distinct.T).max(axis=1, keepdims=True) / 2, 1)
+        step, inverse = _newton_step(totals, fitted * heft, distinct)
+        coefficients += step
 
     ratios = (least / fitted)[:, row_of]
     ratios[taxa, rows] += rates / fitted.ravel()[places]
-    leverage = np.clip((inverse.reshape(p, -1) @ products.T * fitted)[:, row_of] * weights, 1e-12, 0.99)
+    leverage = np.clip((inverse.reshape(p, -1) @ _products(distinct).T * fitted)[:, row_of] * weights, 1e-12, 0.99)
     # Without a sample its fit falls by this share. The log of that is exact for a group's mean.
     fall = np.minimum(leverage / (1 - leverage) * (ratios - 1), 0.95)
     # A capped cell rises and falls with its mean, so it magnifies the others' influence.
     following = np.bincount(taxa, weights[rows] * CAP * fitted.ravel()[places] * (rates < seen), p) / (fitted @ heft)
     jackknife = weights * fitted[:, row_of] / leverage * np.log1p(-fall) / np.maximum(1 - following, 0.5)[:, None]
     return FoldChanges(coefficients, inverse, distinct, row_of, weights, fitted, jackknife, counts.sum(axis=0))
+
+
+def without_erasure(effects: Floats, cells: Outcomes, size: Floats, detection: Detection) -> Floats:
+    """The share of each taxon's observed log-ratio that is its own change, and not the pipeline's doing.
+
+    A lowered taxon also loses its small counts. Its true fall is the thinning that would leave the observed ratio.
+    """
+    falls, counts = np.linspace(0, LARGEST_FALL, 8), np.unique(np.geomspace(1, 10**5, 60).astype(int))
+    table = sparse.csr_array(np.tile(counts, (len(falls), 1)))
+    trial = Thinning(np.exp(-falls), np.full(len(falls), np.median(cells.depth)), detection).outcomes(table)
+    left = trial.mean(trial.reads).toarray() / counts
+    shares = cells.chances * cells.reads / size[cells.samples]
+    totals = [np.bincount(cells.taxa, shares * np.interp(cells.reads, counts, row), cells.shape[1]) for row in left]
+    observed = np.log(totals[0] + 1e-300) - np.log(np.array(totals) + 1e-300)
+    # Each step of the thinning counts in so far as the observed ratio reaches through it.
+    reached = np.clip((np.abs(effects) + 1e-9 - observed[:-1]) / np.maximum(np.diff(observed, axis=0), 1e-9), 0, 1)
+    true = np.diff(falls) @ reached + np.maximum(np.abs(effects) - observed[-1], 0)
+    return np.asarray(np.clip(true / (np.abs(effects) + 1e-9), LEAST_OWN, 1))
+
+
+def plain_coefficients(counts: SparseCounts, depth: Floats, design: Floats) -> Floats:
+    """Taxa x columns, for the taxa's own shares, with no cap or weights. Of two groups, the ratio of mean shares."""
+    distinct, row_of = np.unique(design, axis=0, return_inverse=True)
+    by_row = sparse.csr_array((1 / depth, (row_of.ravel(), np.arange(len(depth)))))
+    totals, heft = (by_row @ counts).toarray().T, np.bincount(row_of.ravel())
+    totals += PSEUDO_READS / depth.sum() * heft
+    totals *= len(depth) / totals.sum(axis=1, keepdims=True)
+    coefficients = np.zeros((counts.shape[1], design.shape[1]))
+    for _ in range(ROUNDS):
+        coefficients += _newton_step(totals, np.exp(np.clip(coefficients @ distinct.T, -50, 50)) * heft, distinct)[0]
+    return coefficients
+
+
+def _newton_step(totals: Floats, expected: Floats, distinct: Floats) -> tuple[Floats, Floats]:
+    """A step that moves no fitted log by more than 2, and the inverse of each taxon's information."""
+    columns = distinct.shape[1]
+    information = (expected @ _products(distinct)).reshape(-1, columns, columns)
+    inverse = np.linalg.inv(information + (1e-9 + 1e-12 * information[:, :1, :1]) * np.eye(columns))
+    step = np.einsum("jab,jb->ja", inverse, (totals - expected) @ distinct)
+    return step / np.maximum(np.abs(step @ distinct.T).max(axis=1, keepdims=True) / 2, 1), inverse
+
+
+def _products(rows: Floats) -> Floats:
+    return (rows[:, :, None] * rows[:, None]).reshape(len(rows), -1)

@@ -5,6 +5,8 @@ import numpy as np
 from undercount.runtime.arrays import Floats
 
 LARGEST_JOINED = 0.99  # a p-value nearer 1 would outweigh any small one
+PROMISING = 0.1  # a q-value
+FEW_FINDS, SHARPNESS = 4, 5  # a test's weight is (FEW_FINDS + its finds) ** SHARPNESS
 
 
 def benjamini_hochberg(p: Floats) -> Floats:
@@ -20,10 +22,32 @@ def weighted_q_values(p: Floats, weights: Floats) -> Floats:
     NaN is no test.
     """
     q, tested = p.copy(), ~np.isnan(p)
+    if not tested.any():
+        return q
     p, weights = p[tested], weights[tested] / weights[tested].mean()
     nulls = min(2 * (weights.max() + weights[p > 0.5].sum()) / len(p), 1)
     q[tested] = np.maximum(nulls * benjamini_hochberg(np.minimum(p / weights, 1)), p)
     return q
+
+
+def family_q_values(p: Floats, weights: Floats) -> Floats:
+    """For comparisons x taxa. A taxon must pass within its comparison, and as one of all taxa by its best comparison.
+
+    So the false discovery rate holds both for one comparison's finds, and for a count of the taxa found in any.
+    """
+    best = np.minimum(np.fmin.reduce(p) * np.sum(~np.isnan(p), axis=0), 1)
+    return np.asarray(np.maximum([weighted_q_values(row, weights) for row in p], weighted_q_values(best, weights)))
+
+
+def joined(parts: Floats) -> Floats:
+    """One p-value a taxon from its tests, which are rows. NaN is no test.
+
+    A test weighs by what it finds among the other taxa, so that the one that suits the study costs little.
+    """
+    found = np.array([weighted_q_values(part, np.ones(len(part))) < PROMISING for part in parts])
+    weights = (FEW_FINDS + found.sum(axis=1, keepdims=True) - found) ** float(SHARPNESS)
+    is_test = ~np.isnan(parts)
+    return np.where(is_test.any(axis=0), cauchy(np.nan_to_num(parts, nan=0.5), weights * is_test + 1e-300), np.nan)
 
 
 def cauchy(parts: Floats, weights: Floats | None = None) -> Floats:

@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from undercount.methods import Metric
 from undercount.runtime.arrays import Flags, Floats, Integers
 from undercount.stats.detection import Detection, Restoration
-from undercount.stats.logratio import clr
 from undercount.stats.svd import leading_eigh, leading_svd
 
-EUCLIDEAN = ("aitchison", "hellinger")
 WORTH_A_KERNEL = 5e9  # differences, which take SciPy as long as loading the compiler does
 FEW_READS = 1000  # a sample with more is no blank, however deep the others are
 
 
-def nearly_empty(depth: Integers) -> Flags:
+def nearly_empty(depth: Integers | Floats) -> Flags:
     """Samples with under a tenth of the lower quartile's reads, or few reads and a hundredth of the upper one's.
 
     A whole group of shallow samples is then not among them, but many blanks are.
@@ -45,32 +42,45 @@ def signed(scores: Floats) -> Floats:
     return np.asarray(scores * np.sign(scores[np.abs(scores).argmax(axis=0), np.arange(scores.shape[1])]))
 
 
-def coordinates(composition: Floats, metric: Metric, floor: float) -> Floats:
-    """Rows whose Euclidean distances are the metric's. For the others, the rows as they are."""
-    if metric == "aitchison":
-        return clr(composition, floor)
-    return np.sqrt(composition) if metric == "hellinger" else composition
+def manhattan(points: Floats) -> Floats:
+    """The square matrix: exactly symmetric, with zeros on the diagonal."""
+    if len(points) * points.size >= WORTH_A_KERNEL:
+        from undercount.stats.cityblock import cityblock
 
-
-def distances(points: Floats, metric: Metric) -> Floats:
-    """The square matrix: exactly symmetric, with zeros on the diagonal. May centre `points` in place."""
+        return cityblock(points)
     from scipy.spatial.distance import pdist, squareform  # slow to import, and seldom needed
 
-    if metric not in EUCLIDEAN:
-        if len(points) * points.size < WORTH_A_KERNEL:
-            sums = np.asarray(squareform(pdist(points, "cityblock")))
-        else:
-            from undercount.stats.cityblock import cityblock
+    return np.asarray(squareform(pdist(points, "cityblock")))
 
-            sums = cityblock(points)
-        sums /= 2 if metric == "braycurtis" else 1
-        return sums
+
+def euclidean(points: Floats) -> Floats:
+    """Likewise. Centres `points` in place."""
+    from scipy.spatial.distance import squareform
+
     points -= points.mean(axis=0)
     squares = -2 * (points @ points.T)
     lengths = -squares.diagonal() / 2
     squares += lengths
     squares += lengths[:, None]
     return np.asarray(squareform(np.sqrt(np.maximum(squareform(squares, checks=False), 0))))
+
+
+def with_totals(chances: Floats, weights: Floats | float) -> Floats:
+    """The points of `jaccard`: each feature's chance times the root of its weight, and last their weighted sum."""
+    return np.column_stack([chances * np.sqrt(weights), np.sum(chances * weights, axis=1)])
+
+
+def jaccard(points: Floats) -> Floats:
+    """1 - E[shared] / E[in either], for every pair of samples.
+
+    With branches as the features and their lengths as the weights, this is unweighted UniFrac.
+    """
+    features, totals = points[:, :-1], points[:, -1]
+    shared = features @ features.T
+    for row, total in zip(shared, totals, strict=True):
+        row[:] = np.clip((total + totals - 2 * row) / np.maximum(total + totals - row, 1e-300), 0, 1)
+    np.fill_diagonal(shared, 0)
+    return np.asarray(shared)
 
 
 def gower(distances: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from undercount.runtime.arrays import Floats
+from undercount.stats.depth_matching import Outcomes
 
 STEPS = np.linspace(-2.5, 2.5, 101)  # that one round can take
 CHANGE, CHANGE_VARIANCE = 1.4, 0.6  # of a log fold change, where there is one
@@ -21,11 +22,10 @@ class Shift(NamedTuple):
     dissent: float  # the share of the taxa that clearly differ from it
 
 
-def floored_logs(counts: Floats, size: Floats) -> tuple[Floats, Floats]:
+def floored_logs(cells: Outcomes, size: Floats) -> tuple[Floats, Floats]:
     """Log proportions above one read of a shallow sample, and how much of a fold change each of them shows."""
-    shares = counts / size[:, None]
-    lifted = shares + 1 / np.quantile(size, 0.1)
-    return np.log(lifted), shares / lifted
+    reads = cells.reads * np.quantile(size, 0.1) / size[cells.samples]
+    return cells.mean(np.log1p(reads)).toarray(), cells.mean(reads / (reads + 1)).toarray()
 
 
 def refined(shift: float, effects: Floats, variances: Floats) -> Shift:

@@ -4,6 +4,7 @@ t assumes normal noise, and one rare taxon in one such unit would make it huge. 
 what it would be if the units drew their weights at random, by a saddlepoint approximation (Barndorff-Nielsen's r*).
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,13 +36,19 @@ class Tails(NamedTuple):
         shuffled[far] = _saddlepoint(drawn, *_binned(units[:, far] * np.sign(z[far])), shuffled[far])
         return cls(np.abs(z), shuffled)
 
-    def p_values(self, t: Floats, freedom: float) -> Floats:
-        """Two-sided. Where shuffling gives the longer tail, t is drawn toward what shuffling says."""
-        ratio = np.minimum(self.shuffled / (self.naive + 1e-12), 1)
-        z = -special.ndtri(special.stdtr(freedom, -np.abs(t)) + 1e-300) * ratio
-        return np.asarray(
-            2 * special.ndtr(-np.minimum(z, self.shuffled + np.maximum(z - self.shuffled, 0) * ratio**FADE))
-        )
+    @classmethod
+    def pooled(cls, naive: Floats, facets: Sequence["Tails"]) -> "Tails":
+        """For a joint test, from single contrasts within it. It shrinks as the strongest of them does."""
+        each, shuffled = np.array(facets).transpose(1, 0, 2)
+        strongest = np.argmax(each, axis=0), np.arange(len(naive))
+        return cls(naive, naive * np.minimum((shuffled[strongest] + 1e-12) / (each[strongest] + 1e-12), 1))
+
+    def guarded(self, p: Floats, effects: int = 1) -> Floats:
+        """Where shuffling gives the longer tail, p is drawn toward what shuffling says."""
+        ratio = np.minimum((self.shuffled + 1e-12) / (self.naive + 1e-12), 1)
+        z = np.sqrt(special.chdtri(effects, np.clip(p, 1e-300, 1))) * ratio
+        z = np.minimum(z, self.shuffled + np.maximum(z - self.shuffled, 0) * ratio**FADE)
+        return np.asarray(special.chdtrc(effects, z**2))
 
 
 def _binned(units: Floats) -> tuple[Floats, Floats]:

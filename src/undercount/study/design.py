@@ -1,232 +1,193 @@
-"""Design: the one thing that turns metadata and a formula into a matrix, its terms, and groups of samples."""
+"""Design: a formula on a study. It decides, for every test alike, the samples, the units and how depth is evened."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise, product
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
-from undercount.errors import InputError, listed, quoted
-from undercount.runtime.arrays import Floats, Integers
-from undercount.runtime.lazy import pd
-from undercount.study.covariates import Covariate, covariate_of, filled_column, likely_slips, transformed
-from undercount.study.formula import Formula, Variable
+from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
+from undercount.methods import DetectionSetting
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
+from undercount.stats.contrast import Contrast, contrasts_of
+from undercount.stats.depth_matching import Pipeline, Thinning
+from undercount.stats.ordination import nearly_empty
+from undercount.stats.permutations import arrangements
+from undercount.stats.spectrum import divided
+from undercount.stats.units import Units, basis_of, split_by, units_of
+from undercount.study.hypotheses import Hypotheses, Hypothesis
 from undercount.study.metadata import labels, rows_for_covariates
 from undercount.study.table import CountTable
+from undercount.study.terms import Request, Term, Terms
 
-Reference = Mapping[str, str] | str | None  # baseline levels, by column or as one bare level
-Term = tuple[int, ...]  # the covariates that it multiplies, by their places
-
-UNEVEN_DEPTH = 2  # a ratio of the groups' median depths
-LEAST_SUBJECTS = 3
-
-
-class Request(NamedTuple):
-    """A design as the user gave it. `covariates` and `subject` are short ways to write a formula."""
-
-    formula: str | None = None
-    covariates: Sequence[str] = ()
-    subject: str | None = None
-    reference: Reference = None
-
-    def parsed(self, metadata: pd.DataFrame | None) -> Formula:
-        short = Formula.of_columns(self.covariates, self.subject)
-        if self.formula is None:
-            return short
-        if self.covariates:
-            raise InputError("Give either `formula` or `covariates`, which is a short way to write one.")
-        if metadata is None:
-            raise InputError("A `formula` names columns of the metadata: give `metadata` too.")
-        parsed = Formula.parse(self.formula, list(metadata.columns))
-        return parsed._replace(groupings=list(dict.fromkeys([*parsed.groupings, *short.groupings])))
-
-    def columns(self, metadata: pd.DataFrame | None) -> list[str]:
-        return self.parsed(metadata).columns
+FOLLOWS = 3  # standard errors, beyond which depth is taken to follow a term
+SLIGHT = np.log(1.1)  # a gap in depth that is left alone, however clear
+LEAST_ARRANGEMENTS = 21  # for a permutation test to reach p < 0.05
 
 
-class Column(NamedTuple):
-    name: str
-    term: Term
-    parts: tuple[int, ...]  # which column of each of the term's covariates; -1 for a baseline's own
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
-    covariates: tuple[Covariate, ...] = ()
-    terms: tuple[Term, ...] = ()
-    groupings: tuple[tuple[str, ...], ...] = ()  # nested, the finest first
+    model: Terms
+    tested: Flags  # of the study's samples
+    metadata: pd.DataFrame  # of those
+    counts: SparseCounts  # of those, without any common factor
+    pipeline: Pipeline
+    _thinnings: dict[bytes, Thinning] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of_terms(cls, covariates: Sequence[Covariate], terms: tuple[Term, ...] | None = None) -> Design:
-        """By default, each covariate is a term."""
-        return cls(tuple(covariates), terms or tuple((place,) for place in range(len(covariates))))
-
-    @classmethod
-    def of(cls, formula: Formula, metadata: pd.DataFrame, reference: Reference = None) -> Design:
-        variables = list(dict.fromkeys(variable for term in formula.terms for variable in term))
-        baselines = _baselines(reference, {v.name: filled_column(metadata, v.name) for v in variables})
-        terms = tuple(tuple(map(variables.index, term)) for term in formula.terms)
-        interacting = {place for term in terms if len(term) > 1 for place in term}
-        covariates = [_covariate(variable, metadata, baselines.get(variable.name)) for variable in variables]
-        covariates = [c.centred(metadata) if place in interacting else c for place, c in enumerate(covariates)]
-        design = cls(tuple(covariates), terms, _nested(formula.groupings, metadata))
-        design._require_separable(metadata)
+    def of(cls, table: CountTable, request: Request, detection: DetectionSetting = "auto") -> Design:
+        formula = request.parsed(table.metadata)
+        if not formula.terms:
+            raise InputError("A test needs `metadata`, and a `formula` or `covariates` to name its columns.")
+        tested = ~nearly_empty(table.depth)
+        if shallow := list(table.sample_index[~tested]):
+            message = (
+                f"Too few reads to be tested in {counted(len(shallow), 'sample')}: {listed(shallow, 50)}. Blanks and "
+                "failed samples would blur the others' effects, so they take no part in any test."
+            )
+            warnings.warn(message, UndercountWarning, stacklevel=3)
+        metadata = rows_for_covariates(table.metadata, table, formula.columns, tested)
+        model = Terms.of(formula, metadata, request.reference)
+        model.require_replicates(metadata)
+        pipeline = Pipeline.of(table.as_sequenced, tested, detection)
+        design = cls(model, tested, metadata, divided(table.counts[tested], pipeline.unit), pipeline)
+        for term in model.terms:
+            design.contrasts(design.hypotheses.joint(term), np.zeros((len(metadata), 1)))  # refuses one with no error
+        for warning in model.warnings(metadata, table.depth[tested]):
+            warnings.warn(warning, UndercountWarning, stacklevel=3)
         return design
 
-    def name(self, term: Term) -> str:
-        return ":".join(self.covariates[place].label for place in term)
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.model.terms
 
     @cached_property
-    def columns(self) -> list[Column]:
-        """As in R, a baseline gets a column of its own where the term without its covariate is not in the model."""
-        present, columns = [set(), *map(set, self.terms)], []
-        for term in self.terms:
-            choices = []
-            for place in term:
-                covariate = self.covariates[place]
-                whole = covariate.levels and set(term) - {place} not in present
-                own = [(-1, f"{covariate.label}[{covariate.levels[0]}]")] if whole else []
-                choices.append([*own, *enumerate(covariate.terms)])
-            for chosen in product(*choices):
-                parts, names = zip(*chosen, strict=True)
-                columns.append(Column(":".join(names), term, parts))
-        return columns
+    def hypotheses(self) -> Hypotheses:
+        return Hypotheses(self.model, self.metadata)
 
-    def matrix(self, metadata: pd.DataFrame) -> Floats:
-        """Samples x columns, without an intercept."""
-        return self.multiplied(self.encoded(metadata), len(metadata))
+    @property
+    def matrix(self) -> Floats:
+        return self.hypotheses.matrix
 
-    def encoded(self, metadata: pd.DataFrame) -> list[Floats]:
-        """Each covariate's columns, and last that of its baseline."""
-        encoded = [covariate.encode(metadata) for covariate in self.covariates]
-        return [np.c_[values, 1 - values.sum(axis=1)] for values in encoded]
+    @cached_property
+    def groups(self) -> list[Integers]:
+        return self.model.groups(self.metadata)
 
-    def multiplied(self, encoded: Sequence[Floats], n_samples: int) -> Floats:
-        matrix = np.ones((n_samples, len(self.columns)))
-        for values, column in zip(matrix.T, self.columns, strict=True):
-            for place, part in zip(column.term, column.parts, strict=True):
-                values *= encoded[place][:, part]
-        return matrix
+    @cached_property
+    def depth(self) -> Floats:
+        return np.asarray(self.counts.sum(axis=1), float)
 
-    def groups(self, metadata: pd.DataFrame) -> list[Integers]:
-        """Each sample's subject, then its cage or the like, numbered from 0."""
-        return [_codes(metadata, names) for names in self.groupings]
+    def members(self, term: Term, level: str) -> Flags:
+        return np.isin(labels(self.metadata[self.model.covariates[term[0]].name]), level)
 
-    def cells(self, term: Term, metadata: pd.DataFrame) -> pd.Series | None:
-        """Each sample's combination of the term's levels, in their order. None if it has only numbers."""
-        factors = [self.covariates[place] for place in term if self.covariates[place].levels]
-        if not factors:
-            return None
-        found = list(map(", ".join, zip(*(labels(metadata[factor.name]) for factor in factors), strict=True)))
-        order = [", ".join(levels) for levels in product(*(factor.levels for factor in factors))]
-        name = ", ".join(factor.name for factor in factors)
-        return pd.Series(pd.Categorical(found, list(dict.fromkeys(order))), metadata.index, name=name)
+    def samples_at(self, hypothesis: Hypothesis) -> Flags:
+        """Those in the levels at which a simple effect holds other factors."""
+        within = [self.members((place,), level) for place, level in hypothesis.at if isinstance(level, str)]
+        return np.asarray(np.logical_and.reduce([np.ones(len(self.metadata), bool), *within]))
 
-    def warnings(self, metadata: pd.DataFrame, depth: Integers) -> Iterator[str]:
-        for covariate in self.covariates:
-            yield from likely_slips(covariate, metadata)
-            if not covariate.levels:
-                continue
-            median = pd.Series(depth).groupby(np.array(labels(metadata[covariate.name]))).median()
-            if median.max() > UNEVEN_DEPTH * median.min():
-                yield (
-                    f"Depth differs much between the groups of {quoted(covariate.name)}: a median of "
-                    f"{median.max():,.0f} reads in {quoted(median.idxmax())} and {median.min():,.0f} in "
-                    f"{quoted(median.idxmin())}. undercount's tests and default distances allow for that; tests on "
-                    "the composition itself do not."
-                )
+    # The independent units
 
-    def require_replicates(self, metadata: pd.DataFrame) -> None:
-        """A level that rests on one sample or one subject cannot be told from it."""
-        units: list[tuple[str, Integers]] = [("sample", np.arange(len(metadata)))]
-        units += [(quoted(":".join(names)), _codes(metadata, names)) for names in self.groupings]
-        for term, (unit, codes) in product(self.terms, units):
-            if (cells := self.cells(term, metadata)) is None:
-                continue
-            sizes = pd.Series(codes, metadata.index).groupby(cells, observed=True).nunique()
-            if lone := list(sizes.index[sizes == 1]):
-                hint = "".join(f" {slip}" for place in term for slip in likely_slips(self.covariates[place], metadata))
-                raise InputError(
-                    f"The level {listed(lone)} of {quoted(cells.name)} rests on one {unit}, so their effects cannot "
-                    f"be told apart. Merge it with another level, or leave it out with `where`.{hint}"
-                )
+    def units(self, hypothesis: Hypothesis) -> Units:
+        if not self.groups:
+            return Units(0, np.arange(len(self.metadata)))
+        return units_of(*split_by(self.matrix, hypothesis.weights), self.groups)
 
-    def _require_separable(self, metadata: pd.DataFrame) -> None:
-        matrix, columns = self.matrix(metadata), self.columns
-        for count, term in enumerate(self.terms, 1):
-            part, name = matrix[:, [column.term in self.terms[:count] for column in columns]], quoted(self.name(term))
-            if part.shape[1] + 1 >= len(part):
-                raise InputError(
-                    f"With {name} there are {part.shape[1]} terms for only {len(part)} samples. "
-                    "Leave it out, or merge its levels."
-                )
-            if np.linalg.matrix_rank(standardised(part), rtol=1e-8) == part.shape[1]:
-                continue
-            if len(term) > 1:
-                raise InputError(
-                    f"The interaction {name} cannot be estimated: some combination has no samples, or its main "
-                    "effects are not in the formula. Write * for :, merge levels, or leave it out."
-                )
-            earlier = listed(map(self.name, self.terms[: count - 1])) or "the intercept"
-            raise InputError(f"{name} is collinear with {earlier}, so their effects are one. Leave one out.")
+    def contrasts(self, hypothesis: Hypothesis, responses: Floats) -> list[Contrast]:
+        """An effect's contrast, or orthogonal ones that span a joint hypothesis."""
+        weights = self.hypotheses.orthonormal(hypothesis) if hypothesis.is_joint else hypothesis.weights
+        return contrasts_of(self.matrix, weights, self.units(hypothesis), responses)
 
+    def columns(self, term: Term, samples: Flags | slice = slice(None)) -> tuple[Floats, Floats]:
+        """The term's columns, and those that it is tested given: all but the interactions that hold it."""
+        owners = [(), *(column.term for column in self.model.columns)]
+        matrix = self.matrix[samples]
+        return matrix[:, [o == term for o in owners]], matrix[:, [not set(term) <= set(o) for o in owners]]
 
-def designed(table: CountTable, request: Request) -> tuple[Design, Floats, list[str]]:
-    """For a fit: the design, its matrix for the samples that have reads, and warnings."""
-    formula = request.parsed(table.metadata)
-    if not formula.terms and request.reference is None:  # which spares a plain run the import of pandas
-        return Design(), np.empty((table.has_reads.sum(), 0)), []
-    rows = rows_for_covariates(table.metadata, table, formula.columns)
-    design = Design.of(formula._replace(groupings=[]), rows, request.reference)
-    return design, design.matrix(rows), list(design.warnings(rows, table.depth[table.has_reads]))
+    def units_among(self, tested: Floats, nuisance: Floats, samples: Flags | slice = slice(None)) -> Units:
+        """For columns that have only these samples' rows."""
+        return units_of(tested, nuisance, [np.unique(codes[samples], return_inverse=True)[1] for codes in self.groups])
 
-
-def standardised(matrix: Floats) -> Floats:
-    """So that a covariate's offset and units change nothing."""
-    spread = matrix.std(axis=0)
-    return np.asarray((matrix - matrix.mean(axis=0)) / np.where(spread > 0, spread, 1))
-
-
-def _baselines(reference: Reference, columns: dict[str, pd.Series]) -> Mapping[str, str]:
-    if isinstance(reference, str):
-        owners = [name for name, values in columns.items() if reference in labels(values)]
-        if len(owners) != 1:
-            found = f"is a level of {listed(owners)}" if owners else f"is not a level of {listed(columns)}"
-            raise InputError(f"The `reference` {quoted(reference)} {found}. Give it with its column.")
-        return {owners[0]: reference}
-    if stray := set(reference or ()) - set(columns):
-        raise InputError(f"`reference` names {listed(sorted(stray))}, which is not among the covariates.")
-    return reference or {}
-
-
-def _covariate(variable: Variable, metadata: pd.DataFrame, baseline: str | None) -> Covariate:
-    name, function, argument = variable
-    if function in ("", "C"):
-        return covariate_of(name, metadata[name], baseline if argument is None else str(argument), function == "C")
-    return transformed(name, metadata[name], function, float(argument or 0))
-
-
-def _codes(metadata: pd.DataFrame, names: Sequence[str]) -> Integers:
-    keys = pd.Series(list(zip(*(labels(filled_column(metadata, name)) for name in names), strict=True)))
-    return np.asarray(pd.factorize(keys)[0])
-
-
-def _nested(groupings: Sequence[tuple[str, ...]], metadata: pd.DataFrame) -> tuple[tuple[str, ...], ...]:
-    codes = {names: _codes(metadata, names) for names in groupings}
-    ordered = sorted(codes, key=lambda names: -codes[names].max())
-    for fine, coarse in pairwise(ordered):
-        if len(set(zip(codes[fine], codes[coarse], strict=True))) > codes[fine].max() + 1:
-            raise InputError(
-                f"The groupings {listed(map(':'.join, (fine, coarse)))} are not nested. If ids repeat between groups, "
-                "write (1|cage/mouse). If they cross, as batches do, make one a plain term."
-            )
-    if ordered and (number := codes[ordered[0]].max() + 1) < LEAST_SUBJECTS:
-        raise InputError(
-            f"A grouping needs at least {LEAST_SUBJECTS} subjects, but {quoted(':'.join(ordered[0]))} has {number}. "
-            "Make it a plain term."
+    def few_units(self, tested: Floats, nuisance: Floats, units: Units) -> str:
+        """A caveat, if no rearrangement of the units could show that these columns matter."""
+        ways = arrangements(tested, nuisance, units)
+        if ways >= LEAST_ARRANGEMENTS:
+            return ""
+        kind = f"units ({quoted(':'.join(self.model.groupings[units.level - 1]))})" if units.level else "samples"
+        return (
+            f"There are too few independent {kind} for a permutation test to reach p < 0.05: they can be arranged in "
+            f"only {counted(int(ways), 'way')}. A smaller p-value rests on the assumption of normal errors."
         )
-    return tuple(ordered)
+
+    def caveat(self, hypothesis: Hypothesis) -> str:
+        """`few_units`, among the samples that the hypothesis is about."""
+        samples = self.samples_at(hypothesis)
+        if hypothesis.level:
+            samples &= self.members(hypothesis.term, hypothesis.level) | self.members(
+                hypothesis.term, hypothesis.baseline
+            )
+        if samples.sum() > 100 and not self.groups:
+            return ""
+        tested, nuisance = (part[samples] for part in split_by(self.matrix, hypothesis.weights))
+        return self.few_units(tested, basis_of(nuisance), self.units_among(tested, nuisance, samples))
+
+    # Depth
+
+    def span(self, effect: Hypothesis) -> float:
+        """The change in a column that stands for the whole study: from one level to another, or two deviations."""
+        is_levels = all(self.model.covariates[place].levels for place in effect.term)
+        return 1.0 if is_levels else float(2 / np.abs(effect.weights).max())
+
+    def trend(self, effect: Hypothesis) -> Floats:
+        """How each sample's fitted value moves with a unit of the effect of one column."""
+        return np.asarray(self.matrix @ effect.weights[0] / np.sum(effect.weights**2))
+
+    def even_shares(self, size: Floats, terms: list[Term]) -> Floats:
+        """The share of each sample's reads that leaves `size` unrelated to these terms. 1 if it is already."""
+        logs, trend = np.log(size)[:, None], np.zeros(len(size))
+        for term in terms:
+            effects = self.hypotheses.effects(term)
+            slopes, follow = zip(*(self._slope(effect, logs) for effect in effects), strict=True)
+            if any(follow) or any(self._slope(level, logs)[1] for level in self.hypotheses.against_the_rest(term)):
+                trend += sum(self.trend(effect) * slope for effect, slope in zip(effects, slopes, strict=True))
+        trend = np.clip(trend, logs.min() - logs.mean(), None)
+        return np.asarray(np.exp(trend.min() - trend)) if np.ptp(trend) > SLIGHT else np.ones(len(size))
+
+    def evened(self, term: Term) -> Thinning:
+        """The thinning after which depth does not follow the term. It keeps every read if depth does not."""
+        return self.thinning(self._depth_shares[term])
+
+    def thinning(self, shares: Floats) -> Thinning:
+        """That leaves these shares of the samples' reads."""
+        if (key := shares.tobytes()) not in self._thinnings:
+            self._thinnings[key] = Thinning.of(self.counts, shares, self.pipeline)
+        return self._thinnings[key]
+
+    def depth_ratio(self, term: Term) -> float:
+        """How many times deeper the term makes some samples than others."""
+        return float(1 / self._depth_shares[term].min())
+
+    def depth_note(self, term: Term, is_check: bool = True) -> str:
+        if (ratio := self.depth_ratio(term)) == 1:
+            return ""
+        done = "repeated on counts thinned to match, and this is the more cautious result"
+        return (
+            f"Depth follows this term, by up to {ratio:.1f} times. The test was "
+            f"{done if is_check else 'made on counts thinned to match'}."
+        )
+
+    @cached_property
+    def _depth_shares(self) -> dict[Term, Floats]:
+        return {term: self.even_shares(self.depth, self.model.related(term)) for term in self.terms}
+
+    def _slope(self, effect: Hypothesis, logs: Floats) -> tuple[float, bool]:
+        """The effect on the log sizes, and whether they are taken to follow it."""
+        (contrast,) = self.contrasts(effect, logs)
+        fit = contrast.reduce(logs)
+        slope, t = contrast.scale * fit.z[0], abs(fit.z[0]) / np.sqrt(fit.variance[0])
+        # Few subjects cannot prove a gap, but a twofold one does its harm all the same.
+        is_wide = abs(slope) * self.span(effect) > np.log(2) and special.stdtr(contrast.freedom, -t) < 0.05
+        return slope, bool(t > FOLLOWS or is_wide)

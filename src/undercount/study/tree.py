@@ -7,6 +7,8 @@ import numpy as np
 
 from undercount.runtime.arrays import Floats, Integers
 
+CERTAIN = 1 - 1e-12  # a chance whose complement still has a log
+
 
 class Tree(NamedTuple):
     tips: Mapping[str, int]  # each taxon's place in that order
@@ -22,7 +24,8 @@ class Tree(NamedTuple):
         telling = (starts < stops) & (stops - starts < len(columns))
         runs, which = np.unique(np.c_[starts, stops][telling], axis=0, return_inverse=True)
         lengths = np.bincount(which.ravel(), self.lengths[telling], len(runs)).astype(float)
-        return Branches(columns, runs[:, 0], runs[:, 1], lengths)
+        stem = self.lengths[(starts < stops) & ~telling].sum()
+        return Branches(columns, runs[:, 0], runs[:, 1], lengths, float(stem))
 
     def relabelled(self, taxon_ids: Sequence[str], labels: Sequence[str], reads: Floats) -> "Tree":
         """For taxa that were summed: each label takes the tip of its most abundant member."""
@@ -35,8 +38,21 @@ class Branches(NamedTuple):
     starts: Integers
     stops: Integers
     lengths: Floats
+    stem: float  # the length from the root to where those taxa part
+
+    @property
+    def lengths_with_stem(self) -> Floats:
+        return np.append(self.lengths, self.stem)
+
+    def chances(self, seen: Floats) -> Floats:
+        """From each taxon's chance to be seen, that of each branch and of the stem to lead to one that is."""
+        missed = np.pad(np.cumsum(np.log1p(-np.minimum(seen[:, self.columns], CERTAIN)), axis=1), ((0, 0), (1, 0)))
+        return np.asarray(-np.expm1(np.c_[missed[:, self.stops] - missed[:, self.starts], missed[:, -1]]))
 
     def loads(self, composition: Floats) -> Floats:
         """Each branch's length times the share below it. Weighted UniFrac is the city-block distance of these."""
         below = np.pad(np.cumsum(composition[:, self.columns], axis=1), ((0, 0), (1, 0)))
         return np.asarray((below[:, self.stops] - below[:, self.starts]) * self.lengths / (below[:, -1:] + 1e-300))
+
+
+NO_BRANCHES = Branches(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0), 0.0)

@@ -3,6 +3,7 @@ const { ranks, comparisons, lineages, clear } = JSON.parse(document.getElementBy
 const [table, search, comparison, rank, count, more] = ["taxa", "search", "comparison", "rank", "count", "more"].map(
   (id) => document.getElementById(id),
 );
+const READINGS = ["", "prevalence", "mean"];
 const FIRST_ROWS = 25;
 const MORE_ROWS = 200;
 const LARGEST_FIRST = ["effect", "low", "prevalence", "share"];
@@ -14,9 +15,9 @@ function rows() {
   const { taxa, tests } = ranks[rank.selectedIndex];
   const words = search.value.toLowerCase().split(/\s+/);
   return tests[comparison.selectedIndex]
-    .map(([taxon, effect, low, high, p, q]) => {
+    .map(([taxon, effect, low, high, p, q, code]) => {
       const [name, id, lineage, prevalence, share] = taxa[taxon];
-      return { name, id, lineage: lineages[lineage], prevalence, share, effect, low, high, p, q };
+      return { name, id, lineage: lineages[lineage], prevalence, share, effect, low, high, p, q, reading: READINGS[code] };
     })
     .filter((row) => {
       const text = `${row.name} ${row.id} ${row.lineage}`.toLowerCase();
@@ -44,6 +45,10 @@ function fold(log) {
   return `${amount}x ${log > 0 ? "higher" : "lower"}`;
 }
 
+function points(difference) {
+  return difference === null ? "" : `${difference < 0 ? "" : "+"}${rounded(100 * difference)} points`;
+}
+
 function chance(p) {
   if (p === null) return "";
   return p < 0.001 ? p.toExponential(0) : rounded(p);
@@ -51,9 +56,11 @@ function chance(p) {
 
 function drawn(row) {
   const line = document.createElement("tr");
-  const interval = row.low === null || row.high === null ? "" : `${fold(row.low)} to ${fold(row.high)}`;
+  const size = row.reading === "prevalence" ? points : fold;
+  const change = `${row.reading} ${size(row.effect)}`.trim();
+  const interval = row.low === null || row.high === null ? "" : `${size(row.low)} to ${size(row.high)}`;
   const shares = [row.prevalence, row.share].map((share) => `${rounded(100 * share)}%`);
-  for (const text of [row.name, fold(row.effect), interval, chance(row.p), chance(row.q), ...shares]) {
+  for (const text of [row.name, change, interval, chance(row.p), chance(row.q), ...shares]) {
     line.insertCell().textContent = text;
   }
   line.cells[0].appendChild(document.createElement("small")).textContent = row.lineage;

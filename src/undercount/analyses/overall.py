@@ -1,0 +1,55 @@
+"""One test of whether the community differs at all, with no distance to pick.
+
+The taxa's log abundances are read twice: with the largest axes capped, and with absence counted in full. Each reading
+has a sum of squares, for many faint changes, and a soft maximum, for a few strong ones. The four permutation p-values
+are joined by their harmonic mean, which the same permutations then judge.
+"""
+
+import numpy as np
+from scipy import special, stats
+
+from undercount.analyses.denominator import commonest
+from undercount.runtime.arrays import Floats, SparseCounts
+from undercount.stats.depth_matching import Thinning
+from undercount.stats.detection import Detection
+from undercount.stats.mixture import log_abundances
+from undercount.stats.permutations import Permutations
+
+CAP = 0.75  # the quantile of the singular values at which the larger ones are cut
+DAMPING = 0.1  # of the median taxon's sum of squares, added to each, so that one that hardly varies is not magnified
+
+
+def overall_p_value(counts: SparseCounts, permutations: Permutations) -> float:
+    """The samples' depths must not follow the term."""
+    depth = np.maximum(counts.sum(axis=1), 1.0)
+    cells = Thinning(np.ones(len(depth)), depth, Detection()).outcomes(counts[:, commonest(counts)])
+    logs = log_abundances(cells, depth, Detection())
+    abundance, presence = (
+        _equal_columns(np.vstack(permutations.rows(values))) for values in (logs.values, logs.values + logs.absence)
+    )
+    abundance, presence = (_squared_z(rows, permutations) for rows in (_capped(abundance), presence))
+    statistics = [abundance.sum(axis=1), special.logsumexp(abundance / 2, axis=1)]
+    statistics += [presence.sum(axis=1), special.logsumexp(presence, axis=1)]
+    # Equal arrangements must tie, whatever the rounding.
+    ranks = [stats.rankdata(-np.round(values / (np.abs(values).mean() + 1e-12), 5), "max") for values in statistics]
+    return permutations.p_value(np.sum(1 / np.array(ranks), axis=0))
+
+
+def _equal_columns(rows: Floats) -> Floats:
+    squares = np.sum(rows**2, axis=0)
+    return np.asarray(rows / np.sqrt(squares + DAMPING * np.median(squares) + 1e-12))
+
+
+def _capped(rows: Floats) -> Floats:
+    """The largest axes are mostly what else the samples differ in, and would drown a change in a few taxa."""
+    is_tall = len(rows) > rows.shape[1]
+    values, vectors = np.linalg.eigh((rows.T @ rows if is_tall else rows @ rows.T).astype(float))
+    values = np.maximum(values, 1e-6 * values[-1] + 1e-30)
+    shrinkage = (vectors * np.sqrt(np.minimum(np.quantile(values, CAP) / values, 1)) @ vectors.T).astype(rows.dtype)
+    return _equal_columns(rows @ shrinkage if is_tall else shrinkage @ rows)
+
+
+def _squared_z(rows: Floats, permutations: Permutations) -> Floats:
+    """Arrangements x taxa: chi-squares, scaled to the variance of one with a single degree of freedom."""
+    squares = permutations.squares(np.split(rows, len(permutations.scores)))
+    return np.asarray(squares * (np.sqrt(permutations.freedom) / (squares.mean() + 1e-30)), float)

@@ -1,0 +1,50 @@
+"""Presence: which taxa a study's samples would show at a common depth, from their counts alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from undercount.methods import DetectionSetting
+from undercount.runtime.arrays import Floats, SparseCounts
+from undercount.stats.depth_matching import Pipeline, Thinning
+from undercount.stats.ordination import nearly_empty
+from undercount.stats.presence import at_common_depth, chance_blocks
+from undercount.stats.spectrum import divided
+from undercount.study.table import CountTable
+from undercount.study.tree import Branches
+
+
+class Presence(NamedTuple):
+    counts: SparseCounts
+    pipeline: Pipeline
+    thinning: Thinning
+
+    @classmethod
+    def of(cls, table: CountTable, detection: DetectionSetting) -> Presence:
+        pipeline = Pipeline.of(table.as_sequenced, ~nearly_empty(table.depth), detection)
+        counts = divided(table.counts, pipeline.unit)
+        return cls(counts, pipeline, at_common_depth(counts, pipeline))
+
+    def blocks(self) -> Iterator[Floats]:
+        return chance_blocks(self.counts, self.thinning)
+
+    def faith_pd(self, branches: Branches) -> Floats:
+        """The expected length of the branches that each sample shows, from the root (Faith 1992).
+
+        A sample that is short of the common depth gains as much as it would lose if it were as much shallower again.
+        That takes the index to be linear in the log of depth. An empty sample has NaN.
+        """
+
+        def lengths(counts: SparseCounts, thinning: Thinning) -> Floats:
+            blocks = chance_blocks(counts, thinning)
+            return np.concatenate([branches.chances(block) @ branches.lengths_with_stem for block in blocks])
+
+        found, reach = lengths(self.counts, self.thinning), self.thinning.depth / self.thinning.depth.max()
+        if (short := (reach > 0) & (reach < 1 - 1e-9)).any():
+            shares = (reach * self.thinning.depth)[short] / self.counts[short].sum(axis=1)
+            shallower = Thinning.of(self.counts[short], shares, self.pipeline, self.thinning.detection)
+            found[short] += found[short] - lengths(self.counts[short], shallower)
+        return np.where(reach > 0, found, np.nan)

@@ -1,0 +1,30 @@
+"""Presence as an expectation: the chance that each taxon would be seen if all samples had the same depth."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from undercount.runtime.arrays import Floats, Integers, SparseCounts, dense_blocks
+from undercount.stats.depth_matching import Pipeline, Thinning
+from undercount.stats.detection import Detection
+from undercount.stats.ordination import nearly_empty
+
+
+def common_depth(depth: Floats | Integers) -> float:
+    """The lowest decile of the depths, so that a poor sample does not set it."""
+    return float(np.quantile(depth[~nearly_empty(depth)], 0.1, method="higher"))
+
+
+def at_common_depth(
+    counts: SparseCounts, pipeline: Pipeline, left: Floats | None = None, known: Detection | None = None
+) -> Thinning:
+    """A sample that does not reach that depth is left as it is. `left` are the depths after an earlier thinning."""
+    depth = np.asarray(counts.sum(axis=1), float)
+    left = depth if left is None else left
+    shares = np.divide(np.minimum(left, common_depth(left)), depth, out=np.ones(len(depth)), where=depth > 0)
+    return Thinning.of(counts, shares, pipeline, known)
+
+
+def chance_blocks(counts: SparseCounts, thinning: Thinning) -> Iterator[Floats]:
+    """Each taxon's chance to be seen, a few samples at a time."""
+    return (np.minimum(block, 1.0) for block in dense_blocks(thinning.outcomes(counts).mean(1)))

@@ -1,0 +1,243 @@
+"""Terms: a formula's covariates, products and groupings. It turns any metadata into a model matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from undercount.errors import InputError, listed, quoted
+from undercount.runtime.arrays import Floats, Integers
+from undercount.runtime.lazy import pd
+from undercount.study.covariates import Covariate, covariate_of, filled_column, likely_slips, transformed
+from undercount.study.formula import Formula, Variable
+from undercount.study.metadata import labels, rows_for_covariates
+from undercount.study.table import CountTable
+
+Reference = Mapping[str, str] | str | None  # baseline levels, by column or as one bare level
+Term = tuple[int, ...]  # the covariates that it multiplies, by their places
+
+UNEVEN_DEPTH = 2  # a ratio of the groups' median depths
+LEAST_SUBJECTS = 3
+
+
+class Request(NamedTuple):
+    """A design as the user gave it. `covariates` and `subject` are short ways to write a formula."""
+
+    formula: str | None = None
+    covariates: Sequence[str] = ()
+    subject: str | None = None
+    reference: Reference = None
+
+    def parsed(self, metadata: pd.DataFrame | None) -> Formula:
+        short = Formula.of_columns(self.covariates, self.subject)
+        if self.formula is None:
+            return short
+        if self.covariates:
+            raise InputError("Give either `formula` or `covariates`, which is a short way to write one.")
+        if metadata is None:
+            raise InputError("A `formula` names columns of the metadata: give `metadata` too.")
+        parsed = Formula.parse(self.formula, list(metadata.columns))
+        return parsed._replace(groupings=list(dict.fromkeys([*parsed.groupings, *short.groupings])))
+
+    def columns(self, metadata: pd.DataFrame | None) -> list[str]:
+        return self.parsed(metadata).columns
+
+
+class Column(NamedTuple):
+    name: str
+    term: Term
+    parts: tuple[int, ...]  # which column of each of the term's covariates; -1 for a baseline's own
+
+
+@dataclass(frozen=True)
+class Terms:
+    covariates: tuple[Covariate, ...] = ()
+    terms: tuple[Term, ...] = ()
+    groupings: tuple[tuple[str, ...], ...] = ()  # nested, the finest first
+
+    @classmethod
+    def of_terms(cls, covariates: Sequence[Covariate], terms: tuple[Term, ...] | None = None) -> Terms:
+        """By default, each covariate is a term."""
+        return cls(tuple(covariates), terms or tuple((place,) for place in range(len(covariates))))
+
+    @classmethod
+    def of(cls, formula: Formula, metadata: pd.DataFrame, reference: Reference = None) -> Terms:
+        variables = list(dict.fromkeys(variable for term in formula.terms for variable in term))
+        baselines = _baselines(reference, {v.name: filled_column(metadata, v.name) for v in variables})
+        terms = tuple(tuple(map(variables.index, term)) for term in formula.terms)
+        interacting = {place for term in terms if len(term) > 1 for place in term}
+        covariates = [_covariate(variable, metadata, baselines.get(variable.name)) for variable in variables]
+        covariates = [c.centred(metadata) if place in interacting else c for place, c in enumerate(covariates)]
+        design = cls(tuple(covariates), terms, _nested(formula.groupings, metadata))
+        design._require_separable(metadata)
+        return design
+
+    def name(self, term: Term) -> str:
+        return ":".join(self.covariates[place].label for place in term)
+
+    def levels(self, term: Term) -> tuple[str, ...]:
+        """Those of a term that is one factor."""
+        return self.covariates[term[0]].levels if len(term) == 1 else ()
+
+    def is_curve(self, term: Term) -> bool:
+        return any(len(self.covariates[place].knots) > 1 for place in term)
+
+    def related(self, term: Term) -> list[Term]:
+        """The terms that share a covariate with this one, itself among them."""
+        return [other for other in self.terms if set(other) & set(term)]
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        """As in R, a baseline gets a column of its own where the term without its covariate is not in the model."""
+        present, columns = [set(), *map(set, self.terms)], []
+        for term in self.terms:
+            choices = []
+            for place in term:
+                covariate = self.covariates[place]
+                whole = covariate.levels and set(term) - {place} not in present
+                own = [(-1, f"{covariate.label}[{covariate.levels[0]}]")] if whole else []
+                choices.append([*own, *enumerate(covariate.terms)])
+            for chosen in product(*choices):
+                parts, names = zip(*chosen, strict=True)
+                columns.append(Column(":".join(names), term, parts))
+        return columns
+
+    def matrix(self, metadata: pd.DataFrame) -> Floats:
+        """Samples x columns, without an intercept."""
+        return self.multiplied(self.encoded(metadata), len(metadata))
+
+    def encoded(self, metadata: pd.DataFrame) -> list[Floats]:
+        """Each covariate's columns, and last that of its baseline."""
+        encoded = [covariate.encode(metadata) for covariate in self.covariates]
+        return [np.c_[values, 1 - values.sum(axis=1)] for values in encoded]
+
+    def multiplied(self, encoded: Sequence[Floats], n_samples: int) -> Floats:
+        matrix = np.ones((n_samples, len(self.columns)))
+        for values, column in zip(matrix.T, self.columns, strict=True):
+            for place, part in zip(column.term, column.parts, strict=True):
+                values *= encoded[place][:, part]
+        return matrix
+
+    def groups(self, metadata: pd.DataFrame) -> list[Integers]:
+        """Each sample's subject, then its cage or the like, numbered from 0."""
+        return [_codes(metadata, names) for names in self.groupings]
+
+    def cells(self, term: Term, metadata: pd.DataFrame) -> pd.Series | None:
+        """Each sample's combination of the term's levels, in their order. None if it has only numbers."""
+        factors = [self.covariates[place] for place in term if self.covariates[place].levels]
+        if not factors:
+            return None
+        found = list(map(", ".join, zip(*(labels(metadata[factor.name]) for factor in factors), strict=True)))
+        order = [", ".join(levels) for levels in product(*(factor.levels for factor in factors))]
+        name = ", ".join(factor.name for factor in factors)
+        return pd.Series(pd.Categorical(found, list(dict.fromkeys(order))), metadata.index, name=name)
+
+    def warnings(self, metadata: pd.DataFrame, depth: Integers) -> Iterator[str]:
+        for covariate in self.covariates:
+            yield from likely_slips(covariate, metadata)
+            if not covariate.levels:
+                continue
+            median = pd.Series(depth).groupby(np.array(labels(metadata[covariate.name]))).median()
+            if median.max() > UNEVEN_DEPTH * median.min():
+                yield (
+                    f"Depth differs much between the groups of {quoted(covariate.name)}: a median of "
+                    f"{median.max():,.0f} reads in {quoted(median.idxmax())} and {median.min():,.0f} in "
+                    f"{quoted(median.idxmin())}. undercount's tests and default distances allow for that; tests on "
+                    "the composition itself do not."
+                )
+
+    def require_replicates(self, metadata: pd.DataFrame) -> None:
+        """A level that rests on one sample or one subject cannot be told from it."""
+        units: list[tuple[str, Integers]] = [("sample", np.arange(len(metadata)))]
+        units += [(quoted(":".join(names)), _codes(metadata, names)) for names in self.groupings]
+        for term, (unit, codes) in product(self.terms, units):
+            if (cells := self.cells(term, metadata)) is None:
+                continue
+            sizes = pd.Series(codes, metadata.index).groupby(cells, observed=True).nunique()
+            if lone := list(sizes.index[sizes == 1]):
+                hint = "".join(f" {slip}" for place in term for slip in likely_slips(self.covariates[place], metadata))
+                raise InputError(
+                    f"The level {listed(lone)} of {quoted(cells.name)} rests on one {unit}, so their effects cannot "
+                    f"be told apart. Merge it with another level, or leave it out with `where`.{hint}"
+                )
+
+    def _require_separable(self, metadata: pd.DataFrame) -> None:
+        matrix, columns = self.matrix(metadata), self.columns
+        for count, term in enumerate(self.terms, 1):
+            part, name = matrix[:, [column.term in self.terms[:count] for column in columns]], quoted(self.name(term))
+            if part.shape[1] + 1 >= len(part):
+                raise InputError(
+                    f"With {name} there are {part.shape[1]} terms for only {len(part)} samples. "
+                    "Leave it out, or merge its levels."
+                )
+            if np.linalg.matrix_rank(standardised(part), rtol=1e-8) == part.shape[1]:
+                continue
+            if len(term) > 1:
+                raise InputError(
+                    f"The interaction {name} cannot be estimated: some combination has no samples, or its main "
+                    "effects are not in the formula. Write * for :, merge levels, or leave it out."
+                )
+            earlier = listed(map(self.name, self.terms[: count - 1])) or "the intercept"
+            raise InputError(f"{name} is collinear with {earlier}, so their effects are one. Leave one out.")
+
+
+def designed(table: CountTable, request: Request) -> tuple[Terms, Floats, list[str]]:
+    """For a fit: the design, its matrix for the samples that have reads, and warnings."""
+    formula = request.parsed(table.metadata)
+    if not formula.terms and request.reference is None:  # which spares a plain run the import of pandas
+        return Terms(), np.empty((table.has_reads.sum(), 0)), []
+    rows = rows_for_covariates(table.metadata, table, formula.columns)
+    design = Terms.of(formula._replace(groupings=[]), rows, request.reference)
+    return design, design.matrix(rows), list(design.warnings(rows, table.depth[table.has_reads]))
+
+
+def standardised(matrix: Floats) -> Floats:
+    """So that a covariate's offset and units change nothing."""
+    spread = matrix.std(axis=0)
+    return np.asarray((matrix - matrix.mean(axis=0)) / np.where(spread > 0, spread, 1))
+
+
+def _baselines(reference: Reference, columns: dict[str, pd.Series]) -> Mapping[str, str]:
+    if isinstance(reference, str):
+        owners = [name for name, values in columns.items() if reference in labels(values)]
+        if len(owners) != 1:
+            found = f"is a level of {listed(owners)}" if owners else f"is not a level of {listed(columns)}"
+            raise InputError(f"The `reference` {quoted(reference)} {found}. Give it with its column.")
+        return {owners[0]: reference}
+    if stray := set(reference or ()) - set(columns):
+        raise InputError(f"`reference` names {listed(sorted(stray))}, which is not among the covariates.")
+    return reference or {}
+
+
+def _covariate(variable: Variable, metadata: pd.DataFrame, baseline: str | None) -> Covariate:
+    name, function, argument = variable
+    if function in ("", "C"):
+        return covariate_of(name, metadata[name], baseline if argument is None else str(argument), function == "C")
+    return transformed(name, metadata[name], function, float(argument or 0))
+
+
+def _codes(metadata: pd.DataFrame, names: Sequence[str]) -> Integers:
+    keys = pd.Series(list(zip(*(labels(filled_column(metadata, name)) for name in names), strict=True)))
+    return np.asarray(pd.factorize(keys)[0])
+
+
+def _nested(groupings: Sequence[tuple[str, ...]], metadata: pd.DataFrame) -> tuple[tuple[str, ...], ...]:
+    codes = {names: _codes(metadata, names) for names in groupings}
+    ordered = sorted(codes, key=lambda names: -codes[names].max())
+    for fine, coarse in pairwise(ordered):
+        if len(set(zip(codes[fine], codes[coarse], strict=True))) > codes[fine].max() + 1:
+            raise InputError(
+                f"The groupings {listed(map(':'.join, (fine, coarse)))} are not nested. If ids repeat between groups, "
+                "write (1|cage/mouse). If they cross, as batches do, make one a plain term."
+            )
+    if ordered and (number := codes[ordered[0]].max() + 1) < LEAST_SUBJECTS:
+        raise InputError(
+            f"A grouping needs at least {LEAST_SUBJECTS} subjects, but {quoted(':'.join(ordered[0]))} has {number}. "
+            "Make it a plain term."
+        )
+    return tuple(ordered)
