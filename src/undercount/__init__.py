@@ -26,14 +26,15 @@ if TYPE_CHECKING:
     from undercount.results.space import Ordination
     from undercount.stats.detection import Detection, Restoration
     from undercount.study.covariates import Covariate
-    from undercount.study.table import CountTable, Removal, Source
+    from undercount.study.steps import Removal, Step
+    from undercount.study.table import CountTable, Source, Study
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Analysis", "Comparison", "Convergence", "ConvergenceWarning", "CountTable", "Covariate", "Detection", "Estimate",
     "Factor", "InputError", "Model", "Nuclear", "Ordination", "Proportions", "Pseudocount", "Removal", "Restoration",
-    "Simulation", "Source", "Svt", "UndercountWarning", "analyze", "apply", "community_tests", "compare",
+    "Simulation", "Source", "Step", "Study", "Svt", "UndercountWarning", "analyze", "apply", "community_tests", "compare",
     "differential_abundance", "diversity_tests", "estimate", "load_model", "merge", "read_metadata", "read_table",
     "save_model", "select", "simulate", "write_analysis", "write_report", "write_table",
 ]  # fmt: skip
@@ -58,7 +59,8 @@ _HOMES = {
     "results.space": "Ordination",
     "stats.detection": "Detection Restoration",
     "study.covariates": "Covariate",
-    "study.table": "CountTable Removal Source",
+    "study.table": "CountTable Source Study",
+    "study.steps": "Removal Step",
 }
 
 

@@ -16,7 +16,7 @@ from undercount.results.metrics import METRICS
 from undercount.runtime.arrays import Floats, Integers
 from undercount.stats.logratio import clr
 from undercount.study.covariates import Covariate
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Reference, Request, Terms, designed
 
 FEW_SUBJECTS, CLEARLY_CHANGED = 10, 0.01
@@ -34,7 +34,7 @@ def as_metadata(metadata: Any) -> pd.DataFrame | None:
     return None if metadata is None else pd.DataFrame(metadata)
 
 
-def study_of(table: CountTable, metadata: pd.DataFrame | None, names: Sequence[str], reference: Reference) -> Study:
+def study_of(table: Study, metadata: pd.DataFrame | None, names: Sequence[str], reference: Reference) -> Study:
     found, matrix, doubts = designed(replace(table, metadata=metadata), Request(None, names, None, reference))
     return Study(found.covariates, matrix, tuple(doubts))
 

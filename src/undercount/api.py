@@ -20,7 +20,7 @@ from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.spectrum import signs_of_rescaling
 from undercount.study.metadata import rows_for_covariates
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Reference, Request, designed
 
 # What a factor fit holds, taken low so that none is refused that would run.
@@ -48,7 +48,7 @@ def estimate(
 
     Parameters
     ----------
-    counts : path, CountTable, DataFrame, array, sparse matrix, biom.Table or AnnData
+    counts : path, Study, DataFrame, array, sparse matrix, biom.Table or AnnData
         Raw read counts. A DataFrame, array or matrix has samples in rows. It is never changed.
     method : str or settings
         A method's name, or settings such as `Nuclear(lambda_=0.01)`.
@@ -155,7 +155,7 @@ def apply(
     return Estimate(table, model.settings, seed, fit, model.covariates, warned, about_study, model, model.design.terms)
 
 
-def _require_room_to_fit(table: CountTable, most_factors: int, covariates: int, threads: int) -> None:
+def _require_room_to_fit(table: Study, most_factors: int, covariates: int, threads: int) -> None:
     """The result is made in blocks, so its size does not count."""
     import undercount.estimators.factor  # noqa: F401  (so that the compiler is among what is in use)
 
@@ -167,13 +167,13 @@ def _require_room_to_fit(table: CountTable, most_factors: int, covariates: int, 
     require_memory(needed, what, way_out, reserved=THREAD_BYTES * threads)
 
 
-def observations_of(table: CountTable, design: Floats) -> Observations:
+def observations_of(table: Study, design: Floats) -> Observations:
     """Of the samples that have reads."""
     sequenced = None if table.with_rare_taxa is None else table.with_rare_taxa[table.has_reads]
     return Observations(table.counts[table.has_reads], design, sequenced)
 
 
-def _about_counts(table: CountTable, fit: Fit) -> Iterator[str]:
+def _about_counts(table: Study, fit: Fit) -> Iterator[str]:
     """Where the counts are not what the fit took them for."""
     yield from signs_of_rescaling(table.as_sequenced)
     if found := fit.restoration:
@@ -185,7 +185,7 @@ def _about_counts(table: CountTable, fit: Fit) -> Iterator[str]:
             )
 
 
-def _warned(table: CountTable, fit: Fit, about_study: Iterable[str], if_not_converged: str) -> tuple[str, ...]:
+def _warned(table: Study, fit: Fit, about_study: Iterable[str], if_not_converged: str) -> tuple[str, ...]:
     """Warn of all that deserves a look, and return the same sentences for the summary."""
     due = list(map(UndercountWarning, about_study))
     if empty := table.empty_samples:

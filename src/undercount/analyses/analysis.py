@@ -26,7 +26,7 @@ from undercount.runtime.threads import blas_threads
 from undercount.stats.ordination import common_floor
 from undercount.study.design import Design
 from undercount.study.ranks import at_rank
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Reference, Request
 
 
@@ -49,7 +49,7 @@ class Analysis:
         Aitchison's, without the terms in `adjusted_for`.
     diversity_tests, community_tests, taxon_tests : DataFrame
         As `diversity_tests`, `community_tests` and `differential_abundance` give them.
-    genera, genus_tests : CountTable and DataFrame, or None
+    genera, genus_tests : Study and DataFrame, or None
         The same for genera, if there is taxonomy.
     warnings : tuple of str
     methods : list of str
@@ -75,7 +75,7 @@ class Analysis:
     adjusted_for: list[str]
     community_tests: pd.DataFrame
     taxon_tests: pd.DataFrame
-    genera: CountTable | None
+    genera: Study | None
     genus_tests: pd.DataFrame | None
     warnings: tuple[str, ...]
 
@@ -169,7 +169,7 @@ def analyze(
         )
 
 
-def _genera(table: CountTable) -> CountTable | None:
+def _genera(table: Study) -> Study | None:
     """None if the genera cannot be told, or are the table's own taxa."""
     with suppress(InputError):
         genera = at_rank(table, "genus")

@@ -25,7 +25,7 @@ from undercount.stats.permutations import Permutations
 from undercount.stats.presence import at_common_depth, chance_blocks
 from undercount.stats.units import residual_basis
 from undercount.study.design import Design
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Request, Term
 
 COLUMNS = ["test", "metric", "term", "statistic", "r_squared", "p_value", "adjusted_p_value", "note"]
@@ -76,7 +76,7 @@ def community_tests(
     return tests.table()
 
 
-def metrics_of(table: CountTable, metrics: Sequence[str] | str | None) -> list[Any]:
+def metrics_of(table: Study, metrics: Sequence[str] | str | None) -> list[Any]:
     """Those that were asked for, checked, or else the default ones that the table allows."""
     chosen = list(dict.fromkeys(as_names("metrics", metrics)))
     for metric in chosen:

@@ -19,7 +19,7 @@ from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.stats.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
 from undercount.stats.thinning import split_reads
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def compare(
     usable = (training.sum(axis=1) > 0) & (held.sum(axis=1) > 0)
     if usable.sum() < 2:
         raise InputError("Too few reads to compare methods: two samples need reads on both sides of the split.")
-    table, held = CountTable.from_values(training[usable]), held[usable]
+    table, held = Study.from_values(training[usable]), held[usable]
 
     errors, zero_mass = {}, {}
     for done, (label, method) in enumerate(settings.items()):

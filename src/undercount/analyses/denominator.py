@@ -16,7 +16,7 @@ from undercount.stats.shift import Shift, floored_logs, refined
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
 from undercount.study.selection import taxa_named
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Term
 
 TYPICAL, SAMPLE = "typical", "sample"
@@ -45,7 +45,7 @@ def commonest(counts: SparseCounts, most: int = MOST_COMMON) -> Integers:
     return np.sort(first[prevalence[first] > min(RARE, prevalence.max() - 1)])
 
 
-def reference_taxa(table: CountTable, relative_to: Sequence[str]) -> Flags:
+def reference_taxa(table: Study, relative_to: Sequence[str]) -> Flags:
     if list(relative_to) in ([], [TYPICAL], [SAMPLE]):
         return np.zeros(table.shape[1], bool)
     chosen, absent = taxa_named(table, relative_to)

@@ -25,7 +25,7 @@ from undercount.stats.spectrum import divided, signs_of_rescaling
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
 from undercount.study.names import full_lineages, short_names
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Reference, Request
 
 READINGS = ("abundance", "prevalence")
@@ -113,7 +113,7 @@ def differential_abundance(
 
 
 def taxon_tests(
-    table: CountTable, design: Design, asked: Asked, progress: Progress = silent, summed_from: CountTable | None = None
+    table: Study, design: Design, asked: Asked, progress: Progress = silent, summed_from: Study | None = None
 ) -> pd.DataFrame:
     """If the table is of genera, `summed_from` another, that one has the `relative_to` taxa."""
     require_memory(8 * table.shape[0] * table.shape[1], "The test", "Use `rank` or `min_prevalence`.")

@@ -10,7 +10,7 @@ import pandas as pd
 from undercount.runtime.arrays import Floats, Integers, mean_share, seen_in
 from undercount.study.design import Design
 from undercount.study.names import short_names
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Term
 
 MOST_GROUPS = 20  # that a legend can tell apart
@@ -65,26 +65,26 @@ def courses(number: pd.Series, values: pd.Series, subjects: Integers) -> list[Fl
     return [rows[["x", "y"]].to_numpy() for _, rows in means.groupby("subject")]
 
 
-def shares(table: CountTable, design: Design, columns: Integers) -> pd.DataFrame:
+def shares(table: Study, design: Design, columns: Integers) -> pd.DataFrame:
     """Tested samples x these taxa, by name: their share of the reads as counted, so that a zero shows as one."""
     counts, names = table.counts[:, columns][design.tested].toarray(), np.array(short_names(table), object)
     return pd.DataFrame(counts / table.depth[design.tested, None], design.metadata.index, names[columns])
 
 
-def taxon_facts(table: CountTable, design: Design) -> tuple[Floats, Floats]:
+def taxon_facts(table: Study, design: Design) -> tuple[Floats, Floats]:
     """Each taxon's prevalence and mean share, among the tested samples."""
     counts = table.counts[design.tested]
     return seen_in(counts) / counts.shape[0], mean_share(counts)
 
 
-def commonest_by_group(table: CountTable, design: Design, groups: pd.Series, most: int) -> pd.DataFrame:
+def commonest_by_group(table: Study, design: Design, groups: pd.Series, most: int) -> pd.DataFrame:
     """Groups x taxa: mean shares. Each group has an equal say in which taxa are shown."""
     weights = 1 / (groups.groupby(groups, observed=True).transform("size").to_numpy(float) * table.depth[design.tested])
     commonest = np.argsort(-(weights @ table.counts[design.tested]), kind="stable")[:most]
     return shares(table, design, commonest).groupby(groups, observed=True).mean()
 
 
-def strongest_drivers(loadings: pd.DataFrame, table: CountTable, most: int) -> list[pd.Series]:
+def strongest_drivers(loadings: pd.DataFrame, table: Study, most: int) -> list[pd.Series]:
     """For each of the first two axes, the largest loadings either way, by name and in order."""
     named = loadings.iloc[:, :2].set_axis(short_names(table))
     return [axis[axis.abs().nlargest(most).index].sort_values(ascending=False) for _, axis in named.items()]

@@ -13,7 +13,7 @@ from undercount.errors import InputError, as_number, as_whole, quoted, require_c
 from undercount.runtime.arrays import Flags, Floats, Integers, close
 from undercount.runtime.seeds import as_seed
 from undercount.stats.detection import Detection
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 Design = Literal["community", "low-rank", "full-rank"]
 
@@ -100,7 +100,7 @@ def simulate(
         counts = paper_counts(truth, gamma or 1, rng)
 
     left = detection.erase(sparse.csr_array(counts), rng)
-    table = CountTable.from_values(left, _numbered("sample", n_samples), _numbered("taxon", n_taxa))
+    table = Study.from_values(left, _numbered("sample", n_samples), _numbered("taxon", n_taxa))
     return Simulation(table.to_frame(), table.labelled(truth), pd.DataFrame(metadata, table.sample_index))
 
 

@@ -16,7 +16,7 @@ from undercount.stats.logratio import clr
 from undercount.stats.ordination import principal_axes
 from undercount.stats.svd import leading_svd
 from undercount.study.names import short_names
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 WELL_MEASURED = 100  # reads
 COMMON = 0.1  # of the samples
@@ -101,7 +101,7 @@ def maps_of(result: Estimate, shown: Flags, floor: float) -> list[Map]:
     return [ours, theirs._replace(scores=theirs.scores * agreement)]
 
 
-def unlike_the_rest(table: CountTable, considered: Flags) -> Flags:
+def unlike_the_rest(table: Study, considered: Flags) -> Flags:
     """Samples whose nearest neighbour, by Hellinger distance, is far beyond what the others' are."""
     roots = _proportions(table)[considered[table.has_reads]].sqrt()
     unlike = np.zeros_like(considered)
@@ -121,7 +121,7 @@ def unlike_the_rest(table: CountTable, considered: Flags) -> Flags:
     return unlike
 
 
-def _taxa_to_show(table: CountTable, most: int) -> Integers:
+def _taxa_to_show(table: Study, most: int) -> Integers:
     """Taxa with both kinds of cell, from the commonest down, evenly spaced on a log scale of rank."""
     prevalence = seen_in(table.counts)
     order = np.argsort(-prevalence, kind="stable")
@@ -131,6 +131,6 @@ def _taxa_to_show(table: CountTable, most: int) -> Integers:
     return np.asarray(order[np.arange(most) + np.geomspace(1, len(order) - most + 1, most).astype(int) - 1])
 
 
-def _proportions(table: CountTable) -> SparseCounts:
+def _proportions(table: Study) -> SparseCounts:
     has_reads = table.has_reads
     return (sparse.diags_array(1 / table.depth[has_reads]) @ table.counts[has_reads]).tocsr()

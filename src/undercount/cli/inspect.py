@@ -11,7 +11,7 @@ from undercount.cli.wording import reworded
 from undercount.errors import UndercountWarning, listed
 
 if TYPE_CHECKING:
-    from undercount.study.table import CountTable
+    from undercount.study.table import Study
 
 FITTED_CELLS = 2**23  # a larger table's loss is learned from some of its samples
 
@@ -35,7 +35,7 @@ def inspect(
     say(json.dumps(facts, indent=2) if as_json else _described(facts))
 
 
-def _facts(table: "CountTable") -> dict[str, Any]:
+def _facts(table: "Study") -> dict[str, Any]:
     import numpy as np
 
     from undercount.study.names import short_names
@@ -62,7 +62,7 @@ def _facts(table: "CountTable") -> dict[str, Any]:
     }
 
 
-def _small_counts(table: "CountTable", run: RunFlags) -> dict[str, Any]:
+def _small_counts(table: "Study", run: RunFlags) -> dict[str, Any]:
     """Only a table that shows a loss is fitted, to learn how much it lost."""
     from undercount.methods import Factor
     from undercount.runtime.machine import thread_count

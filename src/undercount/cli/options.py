@@ -15,7 +15,7 @@ from undercount.runtime.machine import thread_count
 
 if TYPE_CHECKING:
     from undercount.formats.inputs import Needed
-    from undercount.study.table import CountTable
+    from undercount.study.table import Study
     from undercount.study.terms import Request
 
 
@@ -92,7 +92,7 @@ class ReadingFlags:
         listings = {flag: vars(self)[flag] or () for flag in ("ignore", "keep", "exclude_taxa")}
         return vars(self) | {flag: [name for one in given for name in names(one)] for flag, given in listings.items()}
 
-    def read(self, path: str, terminal: Terminal, needed: "Needed | None" = None) -> "CountTable":
+    def read(self, path: str, terminal: Terminal, needed: "Needed | None" = None) -> "Study":
         """Read the study, and say how it was understood."""
         from undercount.formats.inputs import as_study
         from undercount.formats.options import ReadOptions
@@ -104,7 +104,7 @@ class ReadingFlags:
         self.announce(table, terminal)
         return table
 
-    def announce(self, table: "CountTable", terminal: Terminal) -> None:
+    def announce(self, table: "Study", terminal: Terminal) -> None:
         (n, p), source = table.shape, table.source
         size = f"{counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}"
         what = "the table" if source.removed else size

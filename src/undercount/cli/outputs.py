@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from undercount.formats.staging import Staging
     from undercount.results.estimate import Estimate
     from undercount.results.space import Space
-    from undercount.study.table import CountTable
+    from undercount.study.table import Study
 
 more = partial(option, "More outputs")
 
@@ -100,7 +100,7 @@ class Outputs:
         if not self.files and not elsewhere:
             raise InputError("Nothing would be written. Give --output, or another output such as --diversity.")
 
-    def prepare(self, table: "CountTable", covariates: Sequence[str], client: Any = None) -> None:
+    def prepare(self, table: "Study", covariates: Sequence[str], client: Any = None) -> None:
         """Check what does."""
         from undercount.formats.write import require_room, require_sheet_room
         from undercount.results.space import require_room_for_distances, require_room_for_points, require_tree

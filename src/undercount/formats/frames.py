@@ -14,12 +14,12 @@ from undercount.formats.orientation import samples_axis
 from undercount.formats.raw import RawTable
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import labels
-from undercount.study.table import CountTable, Source
+from undercount.study.table import Source, Study
 
 LEAST_LINES = 4  # for one of them to be taken for the sum of the others
 
 
-def table_of(frame: pd.DataFrame) -> CountTable:
+def table_of(frame: pd.DataFrame) -> Study:
     names, samples = ([words.key(str(name)) for name in axis] for axis in (frame.columns, frame.index))
     id_columns = [name in (*words.SAMPLE_HEADERS, "id", "unnamed0") for name in names]
     columns = ~np.isin(names, words.TOTAL_HEADERS) & ~np.array(id_columns, bool)
@@ -29,13 +29,13 @@ def table_of(frame: pd.DataFrame) -> CountTable:
         ids = pd.Index(labels(frame.iloc[:, id_columns.index(True)]))
     set_aside = tuple(map(str, [*frame.columns[~columns], *frame.index[~rows]]))
     counts = frame.loc[rows, columns] if set_aside else frame
-    table = CountTable.from_values(counts.to_numpy(), ids[rows], counts.columns, Source(set_aside=set_aside))
+    table = Study.from_values(counts.to_numpy(), ids[rows], counts.columns, Source(set_aside=set_aside))
     for warning in _about(table):
         warnings.warn(warning, UndercountWarning, stacklevel=2)
     return table
 
 
-def _about(table: CountTable) -> Iterator[str]:
+def _about(table: Study) -> Iterator[str]:
     if table.source.set_aside:
         yield f"Set aside as ids or totals, and not counted: {listed(table.source.set_aside)}."
     with suppress(InputError):  # the signs are weak, and the convention stands

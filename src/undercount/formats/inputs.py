@@ -21,7 +21,7 @@ from undercount.runtime.lazy import pd
 from undercount.study import selection
 from undercount.study.metadata import Metadata, joined
 from undercount.study.ranks import at_rank, listed_levels
-from undercount.study.table import CountTable, Source
+from undercount.study.table import Source, Study
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ Needed = Callable[[Any], Sequence[str]]  # from the metadata to those of its col
 STUDY_OPTIONS = [field.name for field in fields(StudyOptions)]
 
 
-def read_table(path: PathLike, **options: Any) -> CountTable:
+def read_table(path: PathLike, **options: Any) -> Study:
     """Read a count table, whose format is told from its content.
 
     Parameters
@@ -67,21 +67,21 @@ def read_table(path: PathLike, **options: Any) -> CountTable:
 
     Returns
     -------
-    CountTable
+    Study
         Its `source` says what was understood.
 
     Examples
     --------
     >>> counts.T.to_csv("counts.csv")
     >>> undercount.read_table("counts.csv")
-    <CountTable: 30 samples x 40 taxa>
+    <Study: 30 samples x 40 taxa>
     """
     metadata = options.pop("metadata", None)
     about_study = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
     return as_study(read_counts(path, ReadOptions.of(options)), metadata, about_study, from_file=True)
 
 
-def select(counts: Any, metadata: Any = None, **options: Any) -> CountTable:
+def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
     """Join counts to their taxonomy and metadata, and keep the samples and taxa that you mean.
 
     The steps run in the order below. Every function that takes counts takes these keywords too.
@@ -112,20 +112,20 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> CountTable:
 
     Returns
     -------
-    CountTable
+    Study
         Its `source.removed` says what each step took out.
 
     Examples
     --------
     >>> undercount.select(counts, metadata, where="group=treated", min_reads=100)
-    <CountTable: 15 samples x 40 taxa>
+    <Study: 15 samples x 40 taxa>
     """
     return as_study(counts, metadata, options)
 
 
 def as_study(
     counts: Any, metadata: Any, options: dict[str, Any], needed: Needed | None = None, from_file: bool = False
-) -> CountTable:
+) -> Study:
     """`select`, for a caller that will use the `needed` columns of the metadata."""
     for name in options.keys() - STUDY_OPTIONS:
         raise InputError(f"There is no argument {quoted(name)}. A selection takes {', '.join(STUDY_OPTIONS)}.")
@@ -151,7 +151,7 @@ def as_study(
     return selection.with_prevalence(selection.with_reads(table, asked.min_reads), asked.min_prevalence)
 
 
-def _at_one_rank(table: CountTable, asked: StudyOptions, from_file: bool) -> CountTable:
+def _at_one_rank(table: Study, asked: StudyOptions, from_file: bool) -> Study:
     unwanted = as_names("exclude_taxa", asked.exclude_taxa)
     if listed_levels(table) is None:
         return at_rank(selection.without_taxa(table, unwanted), asked.rank) if unwanted or asked.rank else table
@@ -162,7 +162,7 @@ def _at_one_rank(table: CountTable, asked: StudyOptions, from_file: bool) -> Cou
     return selection.without_taxa(table, unwanted)
 
 
-def _with_metadata(table: CountTable, metadata: Any, id_column: str | None) -> CountTable:
+def _with_metadata(table: Study, metadata: Any, id_column: str | None) -> Study:
     if metadata is None:
         if id_column is not None:
             raise InputError("`id_column` names a column of the metadata: give `metadata` too.")
@@ -172,9 +172,9 @@ def _with_metadata(table: CountTable, metadata: Any, id_column: str | None) -> C
     return replace(table, metadata=rows, source=replace(table.source, notes=(*table.source.notes, note)))
 
 
-def as_table(counts: Any) -> CountTable:
-    """Any of the kinds that `estimate` takes, as a CountTable. The argument is never changed."""
-    if isinstance(counts, CountTable):
+def as_table(counts: Any) -> Study:
+    """Any of the kinds that `estimate` takes, as a Study. The argument is never changed."""
+    if isinstance(counts, Study):
         return counts
     if _is_path(counts):
         return read_table(counts)
@@ -186,16 +186,16 @@ def as_table(counts: Any) -> CountTable:
         taxonomy = taxonomy_of(counts.metadata(axis="observation") or ())
         metadata = metadata_of(counts.metadata() or (), list(counts.ids()))
         source, ids = Source(samples="columns", corner="#OTU ID"), (counts.ids(), counts.ids("observation"))
-        return CountTable.from_values(counts.matrix_data.T, *ids, source, taxonomy, metadata)
+        return Study.from_values(counts.matrix_data.T, *ids, source, taxonomy, metadata)
     if _is_a(counts, "anndata", "AnnData"):
         from undercount.formats.h5ad import counts_of
 
         values, var = counts_of(counts)
         metadata = Metadata.of_frame(counts.obs).values if counts.obs.shape[1] else None
-        return CountTable.from_values(values, counts.obs_names, var.index, None, taxonomy_columns(var), metadata)
+        return Study.from_values(values, counts.obs_names, var.index, None, taxonomy_columns(var), metadata)
     if isinstance(counts, Estimate):
         raise InputError("An Estimate holds proportions, not counts. Give the counts, which are its `.table`.")
-    return CountTable.from_values(counts)
+    return Study.from_values(counts)
 
 
 def as_names(argument: str, names: Any) -> list[str]:

@@ -21,7 +21,7 @@ from undercount.formats.taxon_union import TaxonUnion
 from undercount.runtime.arrays import Integers, SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.study.ranks import group_columns
-from undercount.study.table import CountTable, Source
+from undercount.study.table import Source, Study
 
 LEAST_SHARED = 0.1  # of a table's reads, in taxa that another table has too
 # What is left of a file's name where it is the folder that names the sample.
@@ -43,7 +43,7 @@ class Part(NamedTuple):
         return sparse.csr_array(cells, (len(self.sample_ids), n_taxa))
 
 
-def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> CountTable:
+def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
     """Join tables of different samples into one. A taxon that a table lacks has no reads there.
 
     Parameters
@@ -59,13 +59,13 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> CountT
 
     Returns
     -------
-    CountTable
+    Study
         With the samples and taxa in the order in which they first appear.
 
     Examples
     --------
     >>> undercount.merge([counts[:10], counts[10:]])
-    <CountTable: 30 samples x 40 taxa>
+    <Study: 30 samples x 40 taxa>
     """
     study = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
     choices, taxa = ReadOptions.of(options), TaxonUnion()
@@ -89,7 +89,7 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> CountT
     return replace(table, source=layout)
 
 
-def _read(tables: Iterable[Any], choices: ReadOptions) -> Iterator[tuple[str, CountTable]]:
+def _read(tables: Iterable[Any], choices: ReadOptions) -> Iterator[tuple[str, Study]]:
     if isinstance(tables, str | pd.DataFrame | np.ndarray | Mapping) or sparse.issparse(tables):
         raise InputError("Give a list of tables: put them in brackets.")
     require_type("tables", tables, Iterable, "a list of tables")
@@ -108,7 +108,7 @@ def _read(tables: Iterable[Any], choices: ReadOptions) -> Iterator[tuple[str, Co
         yield str(given), table
 
 
-def _stacked(parts: list[Part], taxa: list[str], taxonomy: pd.DataFrame | None, choices: ReadOptions) -> CountTable:
+def _stacked(parts: list[Part], taxa: list[str], taxonomy: pd.DataFrame | None, choices: ReadOptions) -> Study:
     counts = sparse.vstack([part.widened(len(taxa)) for part in parts], format="csr")
     ids = [name for part in parts for name in part.sample_ids]
     source, metadata = _source(parts), _metadata(parts)
@@ -132,7 +132,7 @@ def _stacked(parts: list[Part], taxa: list[str], taxonomy: pd.DataFrame | None, 
                 f"Numbered {counted(len(repeated), 'repeated sample id')}, in the tables' order.",
             )
         source = replace(source, notes=(*source.notes, note))
-    return CountTable.from_values(counts, ids, taxa, source, taxonomy, metadata)
+    return Study.from_values(counts, ids, taxa, source, taxonomy, metadata)
 
 
 def _source(parts: list[Part]) -> Source:

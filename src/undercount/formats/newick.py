@@ -16,13 +16,13 @@ from undercount.formats import qza
 from undercount.formats.opening import ZIP, decoding, opened, peek, random_access
 from undercount.formats.staging import PathLike
 from undercount.study.matching import match
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.tree import Tree
 
 TOKEN = re.compile(r"\[[^\]]*\]|'(?:[^']|'')*'|[(),;]|:[^(),;\[]*|[^(),:;\['\s][^(),:;\[]*")
 
 
-def with_tree(table: CountTable, path: PathLike) -> CountTable:
+def with_tree(table: Study, path: PathLike) -> Study:
     with opened(path) as packed, decoding("tree"), random_access(packed) as stream:
         if peek(stream).startswith(ZIP) and (root := qza.root_of(archive := zipfile.ZipFile(stream))):
             with qza.member(archive, root, "Phylogeny[Rooted]", "tree.nwk") as inner:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from undercount.formats.blocks import Blocks, BlockTable
 from undercount.runtime.lazy import pd
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 Kind = Literal["composition", "counts", "log-ratios"]
 TextColumns = dict[str, list[str]]
@@ -60,7 +60,7 @@ class Sheet:
 class Matrix:
     """Values for every sample and taxon of `table`, in blocks of samples."""
 
-    table: CountTable
+    table: Study
     blocks: Blocks
     kind: Kind = "composition"
 

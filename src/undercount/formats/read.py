@@ -1,4 +1,4 @@
-"""From a file of any known kind to a CountTable."""
+"""From a file of any known kind to a Study."""
 
 import re
 import warnings
@@ -19,7 +19,7 @@ from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.raw import RawTable
 from undercount.formats.staging import PathLike, lasting_names
 from undercount.study.ranks import group_columns
-from undercount.study.table import CountTable, Source
+from undercount.study.table import Source, Study
 from undercount.study.validation import require_counts
 
 ANALYSIS_FORMATS = r"AnnData|\bR "  # they hold several tables, and often results in the place of the counts
@@ -34,7 +34,7 @@ SUFFIXES = re.compile(
 )
 
 
-def read_counts(path: PathLike, choices: ReadOptions) -> CountTable:
+def read_counts(path: PathLike, choices: ReadOptions) -> Study:
     """All the counts of a file, at whatever ranks it lists."""
     with opened(path) as stream:
         raw = _recognise(stream, choices)
@@ -108,7 +108,7 @@ def _make_counts(raw: RawTable, options: ReadOptions) -> None:
     if options.empty_as_zero and (empty := np.isnan(data)).any():
         data[empty] = 0
         raw.notes.append(f"Read {counted(int(empty.sum()), 'empty cell')} as zero.")
-    # CountTable checks too, but cannot name a cell in the file's own terms.
+    # Study checks too, but cannot name a cell in the file's own terms.
     if not scaled.are_whole(raw.values):
         require_counts(raw.values, raw.place, fractions=True)
         scaled.require_unscaled(raw.values, by_totals=bool(re.search(ANALYSIS_FORMATS, raw.format)))
@@ -118,7 +118,7 @@ def _make_counts(raw: RawTable, options: ReadOptions) -> None:
     np.rint(data, out=data)
 
 
-def _oriented(raw: RawTable, options: ReadOptions) -> CountTable:
+def _oriented(raw: RawTable, options: ReadOptions) -> Study:
     samples, reason = (options.samples, "as given") if options.samples else samples_axis(raw)
     # Taxonomy belongs to the axis that the reader took for the taxa.
     taxonomy = raw.taxonomy if samples == (raw.samples or "columns") else None
@@ -132,7 +132,7 @@ def _oriented(raw: RawTable, options: ReadOptions) -> CountTable:
     metadata = None
     if raw.metadata is not None and samples == (raw.samples or samples):
         metadata = raw.metadata[~raw.metadata.index.duplicated()].reindex(sample_ids)
-    return CountTable.from_values(by_taxon.T, sample_ids, taxon_ids, source, taxonomy, metadata)
+    return Study.from_values(by_taxon.T, sample_ids, taxon_ids, source, taxonomy, metadata)
 
 
 def _unique(counts: Any, ids: list[str], kind: str, raw: RawTable, options: ReadOptions) -> tuple[Any, list[str]]:

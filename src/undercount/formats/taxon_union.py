@@ -13,7 +13,7 @@ from undercount.runtime.arrays import Integers
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, Lineage, key, lineages_of
 from undercount.study.names import UNREADABLE
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 NUMBERED = re.compile(r"(?i)(z?otu|asv|esv|sv|denovo|cluster)[\W_]*\d+")  # by each run of a pipeline, from 1
 WAY_OUT = "Use the sequences as ids, process the runs together, or first sum each table to a rank on its own."
@@ -37,7 +37,7 @@ class TaxonUnion:
     def ids(self) -> list[str]:
         return list(self._columns)
 
-    def add(self, table: CountTable, name: str) -> Integers:
+    def add(self, table: Study, name: str) -> Integers:
         """Returns where the table's taxa stand among all."""
         columns, taxonomy = self._columns, table.taxonomy
         if taxonomy is not None:

@@ -19,7 +19,7 @@ from undercount.formats.vocabulary import TAXONOMY_HEADERS
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, PREFIX, fields, key
 from undercount.study.matching import match
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 SINTAX_CUTOFF = 0.8  # of a name's confidence, where the file has not applied one: the value that its manual advises
 SINTAX_NAME = re.compile(r"([a-z]:[^,]*)\(([\d.]+)\)")
@@ -60,7 +60,7 @@ def read_taxonomy(path: PathLike) -> pd.DataFrame:
             return excel.read(packed, None, _parse)
 
 
-def with_taxonomy(table: CountTable, given: pd.DataFrame) -> CountTable:
+def with_taxonomy(table: Study, given: pd.DataFrame) -> Study:
     """The table with this taxonomy, joined on whichever column holds its ids."""
     given = as_text(given.loc[:, ~given.columns.duplicated()].rename(columns=str))
     keys = {name: list(cells) for name, cells in given.items()}

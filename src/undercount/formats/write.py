@@ -15,7 +15,7 @@ from undercount.formats.staging import PathLike, require_path, staged
 from undercount.results.estimate import Estimate
 from undercount.runtime.arrays import dense_blocks
 from undercount.runtime.lazy import pd
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 SHEET_WRITERS = {".xlsx": excel.write, ".parquet": parquet.write, ".pq": parquet.write}
 MATRIX_FORMATS = (".biom", ".qza", ".h5ad")
@@ -40,12 +40,12 @@ NOT_WRITTEN = (
 )
 
 
-def write_table(result: Estimate | CountTable, path: PathLike) -> None:
+def write_table(result: Estimate | Study, path: PathLike) -> None:
     """Write an estimate's composition, or a table's counts, the way the counts came in.
 
     Parameters
     ----------
-    result : Estimate or CountTable
+    result : Estimate or Study
     path : path
         Its extension picks the format. An older file stays whole if this fails.
 
@@ -53,9 +53,9 @@ def write_table(result: Estimate | CountTable, path: PathLike) -> None:
     --------
     >>> undercount.write_table(result, "composition.biom")
     """
-    require_type("result", result, Estimate | CountTable, "an Estimate or a CountTable")
+    require_type("result", result, Estimate | Study, "an Estimate or a Study")
     require_path(path)
-    if isinstance(result, CountTable):
+    if isinstance(result, Study):
         matrix = Matrix(result, partial(dense_blocks, result.counts), "counts")
     else:
         matrix = Matrix(result.table, result.blocks)
@@ -77,7 +77,7 @@ def require_format(path: PathLike, kind: Kind | Literal["per sample"] | None = N
         require_extra(*EXTRAS[suffix])
 
 
-def require_room(path: PathLike, table: CountTable) -> None:
+def require_room(path: PathLike, table: Study) -> None:
     """Check, before the fit, that a value for every cell of the table can be written to `path`."""
     require_sheet_room(path, *Matrix(table, lambda: iter(())).sheet().shape)
     suffix = Path(path).suffix.lower()

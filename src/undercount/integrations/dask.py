@@ -19,7 +19,7 @@ from undercount.results.empty_samples import filled_blocks
 from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import spans, stacked
 from undercount.runtime.machine import thread_count
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 CONNECT_SECONDS = 5
 PART_CELLS = 2**24
@@ -137,7 +137,7 @@ def write_parts(result: Estimate, folder: Path, client: Any) -> None:
 
 def _write_part(piece: tuple[Any, ...], path: Path, common: tuple[Any, ...]) -> None:
     (sample_ids, counts, samples, plain), (composition, taxon_ids, filler) = piece, common
-    table = CountTable(counts, sample_ids, taxon_ids)
+    table = Study(counts, sample_ids, taxon_ids)
     blocks = filled_blocks(
         lambda rows: composition(samples.take(rows), plain[rows]), table.has_reads, len(taxon_ids), filler
     )

@@ -15,13 +15,13 @@ from undercount.paper.journal import run_jobs
 from undercount.report import figures, style
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, silent
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 
 def reproduce(
     folder: Path,
     replications: int = 100,
-    table: CountTable | None = None,
+    table: Study | None = None,
     *,
     seed: int = 0,
     threads: int | None = None,

@@ -12,7 +12,7 @@ from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
 from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import Flags
 from undercount.stats.ordination import nearly_empty
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 CITATION = (
     "Cao Y, Zhang A, Li H (2020). Multisample estimation of bacterial composition matrices in metagenomics data. "
@@ -58,7 +58,7 @@ def opening(result: Estimate) -> list[str]:
     return [read, fit(result), *restored, *fitted_of(result).study_warnings]
 
 
-def size(table: CountTable) -> str:
+def size(table: Study) -> str:
     (n, p), depth, source = table.shape, table.depth, table.source
     origin = "" if source.format == "in memory" else f" ({source.format}, samples in {source.samples})"
     return (
@@ -68,7 +68,7 @@ def size(table: CountTable) -> str:
     )
 
 
-def reading(table: CountTable) -> list[str]:
+def reading(table: Study) -> list[str]:
     """What was done to the table, and what was left out."""
     source, sentences = table.source, []
     if source.set_aside:

@@ -19,7 +19,7 @@ from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
 from undercount.stats.detection import Restoration
 from undercount.study.covariates import Covariate
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Term
 
 
@@ -28,7 +28,7 @@ class Estimate:
 
     Attributes
     ----------
-    table : CountTable
+    table : Study
         The counts that were estimated.
     method : Factor, Nuclear, Pseudocount, Svt or Proportions
         The settings.
@@ -45,7 +45,7 @@ class Estimate:
 
     def __init__(
         self,
-        table: CountTable,
+        table: Study,
         method: Method,
         seed: int,
         fit: Fit,

@@ -24,7 +24,7 @@ from undercount.stats.diversity import shannon, simpson
 from undercount.stats.logratio import clr
 from undercount.stats.ordination import common_floor, nearly_empty
 from undercount.study.covariates import Covariate
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Term
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    table: CountTable
+    table: Study
     method: Method
     seed: int
     fit: Fit  # of the samples that have reads

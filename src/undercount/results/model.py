@@ -11,7 +11,7 @@ from undercount.methods import Factor
 from undercount.runtime.arrays import Floats, close
 from undercount.runtime.lazy import pd
 from undercount.study.covariates import Covariate
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Term, Terms
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class Model:
     def design(self) -> Terms:
         return Terms.of_terms(self.covariates, self.terms)
 
-    def matched_to(self, table: CountTable) -> tuple["Model", list[str]]:
+    def matched_to(self, table: Study) -> tuple["Model", list[str]]:
         """This model laid out for another table's taxa, and what did not match."""
         positions = pd.Index(table.taxon_ids).get_indexer(self.taxon_ids)
         known = np.zeros(table.shape[1], bool)

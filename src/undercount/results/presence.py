@@ -13,7 +13,7 @@ from undercount.stats.depth_matching import Pipeline, Thinning
 from undercount.stats.ordination import nearly_empty
 from undercount.stats.presence import at_common_depth, chance_blocks
 from undercount.stats.spectrum import divided
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.tree import Branches
 
 
@@ -23,7 +23,7 @@ class Presence(NamedTuple):
     thinning: Thinning
 
     @classmethod
-    def of(cls, table: CountTable, detection: DetectionSetting) -> Presence:
+    def of(cls, table: Study, detection: DetectionSetting) -> Presence:
         pipeline = Pipeline.of(table.as_sequenced, ~nearly_empty(table.depth), detection)
         counts = divided(table.counts, pipeline.unit)
         return cls(counts, pipeline, at_common_depth(counts, pipeline))

@@ -16,7 +16,7 @@ from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
 from undercount.stats.ordination import principal_axes, principal_coordinates
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.tree import NO_BRANCHES, Branches
 
 AXES = 10  # more than anyone plots
@@ -30,7 +30,7 @@ def require_room_for_points(height: int, width: int) -> None:
     require_memory(8 * height * width, "The work on distances", "Use `rank` or `min_prevalence`.")
 
 
-def points_of(blocks: Iterable[Floats], table: CountTable, metric: Metric, floor: float, height: int) -> Floats:
+def points_of(blocks: Iterable[Floats], table: Study, metric: Metric, floor: float, height: int) -> Floats:
     """From blocks of samples, with `height` rows in all, to the metric's points."""
     geometry = METRICS[metric]
     context = Context(floor, branches_of(table) if geometry.needs_tree else NO_BRANCHES)
@@ -42,13 +42,13 @@ def points_of(blocks: Iterable[Floats], table: CountTable, metric: Metric, floor
     return points
 
 
-def branches_of(table: CountTable) -> Branches:
+def branches_of(table: Study) -> Branches:
     require_tree(table)
     assert table.tree
     return table.tree.for_taxa(table.taxon_ids)
 
 
-def require_tree(table: CountTable) -> None:
+def require_tree(table: Study) -> None:
     if table.tree is None:
         raise InputError("UniFrac needs the taxa's phylogeny: give `tree`.")
 

@@ -21,7 +21,7 @@ from undercount.stats.spectrum import divided
 from undercount.stats.units import Units, basis_of, split_by, units_of
 from undercount.study.hypotheses import Hypotheses, Hypothesis
 from undercount.study.metadata import labels, rows_for_covariates
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 from undercount.study.terms import Request, Term, Terms
 
 FOLLOWS = 3  # standard errors, beyond which depth is taken to follow a term
@@ -39,7 +39,7 @@ class Design:
     _thinnings: dict[bytes, Thinning] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, table: CountTable, request: Request, detection: DetectionSetting = "auto") -> Design:
+    def of(cls, table: Study, request: Request, detection: DetectionSetting = "auto") -> Design:
         formula = request.parsed(table.metadata)
         if not formula.terms:
             raise InputError("A test needs `metadata`, and a `formula` or `covariates` to name its columns.")

@@ -81,7 +81,7 @@ class Hypotheses:
             return levels
         weights = self.orthonormal(joint)
         influence = self.matrix @ np.linalg.solve(self.matrix.T @ self.matrix, weights.T)
-        chosen, gaps = [], np.sum(influence**2, axis=1)
+        chosen, gaps = list[Floats](), np.sum(influence**2, axis=1)
         while len(chosen) < 2 * len(weights) and gaps.max() > 1e-9:  # each time the sample least like those chosen
             chosen.append(influence[np.argmax(gaps)])
             gaps = np.minimum(gaps, np.sum((influence - chosen[-1]) ** 2, axis=1))

@@ -11,7 +11,7 @@ from undercount.errors import InputError, counted, listed, quoted
 from undercount.runtime.arrays import Flags
 from undercount.runtime.lazy import pd
 from undercount.study.matching import Match, match
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 # The INSDC's terms, with Qiita's and NCBI's additions such as "Missing: Not provided".
 MISSING_TERM = re.compile(r"(?i)missing(\s*:.*)?|not[ _](applicable|collected|provided|available)|restricted access")
@@ -84,7 +84,7 @@ def matched(metadata: pd.DataFrame, sample_ids: Sequence[str], *, partly: bool =
 
 
 def rows_for_covariates(
-    metadata: pd.DataFrame | None, table: CountTable, names: Sequence[str], samples: Flags | None = None
+    metadata: pd.DataFrame | None, table: Study, names: Sequence[str], samples: Flags | None = None
 ) -> pd.DataFrame:
     """The rows of these samples, or of those that have reads. Without covariates no metadata is needed."""
     sample_ids = table.sample_index[table.has_reads if samples is None else samples]

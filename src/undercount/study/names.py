@@ -5,14 +5,14 @@ import re
 from collections import Counter
 
 from undercount.study.lineage import GENUS, SPECIES, Lineage, fields, lineages_of
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 WHOLE_ID, START_OF_ID = 14, 8  # characters: the longest id that is shown whole, and how much of a longer one
 SEQUENCE = re.compile(r"[ACGTUNacgtun]{30,}")
 UNREADABLE = re.compile(rf"{SEQUENCE.pattern}|[0-9a-f]{{32,}}")  # or a hash
 
 
-def short_names(table: CountTable) -> list[str]:
+def short_names(table: Study) -> list[str]:
     """Each taxon's lowest named rank, and the start of its id if that adds anything. No two are the same."""
     lineages = lineages_of(table.taxon_ids, table.taxonomy)
     deepest = min(max((clade.level for lineage in lineages for clade in lineage), default=0), GENUS)
@@ -24,7 +24,7 @@ def short_names(table: CountTable) -> list[str]:
     return names
 
 
-def full_lineages(table: CountTable) -> list[str]:
+def full_lineages(table: Study) -> list[str]:
     """Each taxon's names from the top down. Empty where the table gives none."""
     lineages = lineages_of(table.taxon_ids, table.taxonomy)
     texts = ["; ".join(clade.text for clade in lineage if clade.name) for lineage in lineages]

@@ -13,13 +13,13 @@ from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.study import lineage as ranks
 from undercount.study.lineage import LEVELS, RANKS, Clade, Lineage, fields, key, lineages_of, plain
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 MOSTLY = 0.9  # of the rows: tools skip a rank now and then, and round their estimates
 UNCLASSIFIED, ROOT = "0", "1"  # NCBI's taxids, as Kraken uses them
 
 
-def at_rank(table: CountTable, rank: str | None) -> CountTable:
+def at_rank(table: Study, rank: str | None) -> Study:
     """A table of several ranks at one of them, species by default. Any other is summed, but only on request."""
     if rank is not None:
         require_choice("rank", rank.lower() if isinstance(rank, str) else rank, LEVELS)
@@ -36,7 +36,7 @@ def group_columns(counts: SparseCounts, labels: Sequence[str]) -> tuple[SparseCo
     return counts @ members, list(names)
 
 
-def listed_levels(table: CountTable) -> list[float] | None:
+def listed_levels(table: Study) -> list[float] | None:
     """Each row's own level, if the table lists several ranks: by a column of ranks, or as lineages that nest."""
     declared = [LEVELS.get(name.lower(), -1.0) for name in _column(table, "rank") or ()]
     has_root = any(name == ROOT and level < 0 for name, level in zip(table.taxon_ids, declared, strict=False))
@@ -53,7 +53,7 @@ def listed_levels(table: CountTable) -> list[float] | None:
     return [lineage[-1].level if lineage else -1 for lineage in lineages_of(table.taxon_ids, None)]
 
 
-def _column(table: CountTable, name: str) -> list[str] | None:
+def _column(table: Study, name: str) -> list[str] | None:
     columns = () if table.taxonomy is None else table.taxonomy.items()
     return next((list(cells) for header, cells in columns if key(header) == name), None)
 
@@ -65,7 +65,7 @@ def _hold_their_children(counts: SparseCounts, parents: dict[int, int]) -> bool:
     return bool(np.mean(excess <= 0) >= MOSTLY and excess.clip(0).sum() <= (1 - MOSTLY) * sums.max(axis=0).sum())
 
 
-def _picked(table: CountTable, levels: list[float], level: int | None) -> CountTable:
+def _picked(table: Study, levels: list[float], level: int | None) -> Study:
     present = [found for found in range(len(RANKS)) if found in levels]
     if level is None:
         level = max((found for found in present if found <= ranks.SPECIES), default=ranks.SPECIES)
@@ -91,7 +91,7 @@ def _picked(table: CountTable, levels: list[float], level: int | None) -> CountT
     return _rebuilt(table, counts, [table.taxon_ids[column] for column in chosen], taxonomy, note)
 
 
-def _parents(table: CountTable, levels: list[float]) -> dict[int, int]:
+def _parents(table: Study, levels: list[float]) -> dict[int, int]:
     """Each row's nearest ancestor among the rows, by their lineages, or else by their names."""
     names = _column(table, "name")
     lineages = lineages_of(table.taxon_ids, table.taxonomy)
@@ -123,7 +123,7 @@ def _are_clade_totals(counts: SparseCounts, levels: list[float], parents: dict[i
     return all((totals[0] >= MOSTLY * lower).all() for lower in totals[1:])
 
 
-def _with_descendants(table: CountTable, levels: list[float], parents: dict[int, int], level: int) -> SparseCounts:
+def _with_descendants(table: Study, levels: list[float], parents: dict[int, int], level: int) -> SparseCounts:
     def ancestor(row: int) -> int | None:
         while levels[row] != level and row in parents:
             row = parents[row]
@@ -149,7 +149,7 @@ def _either_top(level: int, present: Sequence[float]) -> int:
     return ranks.KINGDOM - level if level <= ranks.KINGDOM and level not in present else level
 
 
-def _summed(table: CountTable, level: int) -> CountTable:
+def _summed(table: Study, level: int) -> Study:
     lineages = lineages_of(table.taxon_ids, table.taxonomy)
     present = sorted({clade.level for lineage in lineages for clade in lineage} & set(range(len(RANKS))))
     if (level := _either_top(level, present)) not in present:
@@ -172,7 +172,7 @@ def _cut(lineage: Lineage, level: int) -> list[Clade]:
     return [clade for clade in lineage if clade.level <= level and (not clade.text or plain(clade.text).strip("_"))]
 
 
-def _rebuilt(table: CountTable, counts: SparseCounts, ids: list[str], taxonomy: pd.DataFrame, note: str) -> CountTable:
+def _rebuilt(table: Study, counts: SparseCounts, ids: list[str], taxonomy: pd.DataFrame, note: str) -> Study:
     source = replace(table.source, notes=(*table.source.notes, note))
-    rebuilt = CountTable.from_values(counts, table.sample_ids, ids, source, taxonomy, table.metadata)
+    rebuilt = Study.from_values(counts, table.sample_ids, ids, source, taxonomy, table.metadata)
     return replace(rebuilt, tree=table.tree)

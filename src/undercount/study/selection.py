@@ -14,11 +14,11 @@ from undercount.runtime.arrays import Flags, seen_in
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import lineages_of, plain
 from undercount.study.metadata import column, matched
-from undercount.study.table import CountTable, Removal
+from undercount.study.table import Removal, Study
 from undercount.study.where import Condition
 
 
-def without_taxa(table: CountTable, names: Sequence[str]) -> CountTable:
+def without_taxa(table: Study, names: Sequence[str]) -> Study:
     if not names:
         return table
     unwanted, absent = taxa_named(table, names)
@@ -29,7 +29,7 @@ def without_taxa(table: CountTable, names: Sequence[str]) -> CountTable:
     return _kept(table, "exclude_taxa", f"named {listed(names)}", taxa=~unwanted)
 
 
-def taxa_named(table: CountTable, names: Sequence[str]) -> tuple[Flags, list[str]]:
+def taxa_named(table: Study, names: Sequence[str]) -> tuple[Flags, list[str]]:
     """The taxa that have such an id, or such a name at any rank, in any case; and the names that none has."""
     lineages = zip(table.taxon_ids, lineages_of(table.taxon_ids, table.taxonomy), strict=True)
     known = [{_folded(name) for name in (taxon, *(clade.text for clade in lineage))} for taxon, lineage in lineages]
@@ -42,7 +42,7 @@ def _folded(name: str) -> str:
     return plain(name).strip("[] ").casefold().removesuffix("_unclassified").replace("_", " ")
 
 
-def where(table: CountTable, conditions: Sequence[str]) -> CountTable:
+def where(table: Study, conditions: Sequence[str]) -> Study:
     if not conditions:
         return table
     metadata = _with_ids(_metadata(table, "where"))
@@ -50,18 +50,18 @@ def where(table: CountTable, conditions: Sequence[str]) -> CountTable:
     return _kept(table, "where", f"that fail {listed(conditions)}", samples=np.logical_and.reduce(holds))
 
 
-def columns_in(conditions: Sequence[str], table: CountTable) -> list[str]:
+def columns_in(conditions: Sequence[str], table: Study) -> list[str]:
     if not conditions:
         return []
     metadata = _with_ids(_metadata(table, "where"))
     return [name for text in conditions if (name := Condition.parse(text, metadata).name) != "sample_id"]
 
 
-def require_described(table: CountTable) -> None:
+def require_described(table: Study) -> None:
     matched(_metadata(table, "where"), table.sample_index[table.has_reads])
 
 
-def without_missing(table: CountTable, needed: Sequence[str]) -> CountTable:
+def without_missing(table: Study, needed: Sequence[str]) -> Study:
     """Remove the samples that the metadata lacks, or that have no value in a needed column."""
     metadata = _metadata(table, "drop_missing")
     complete = metadata.notna().any(axis=1).to_numpy()
@@ -72,14 +72,14 @@ def without_missing(table: CountTable, needed: Sequence[str]) -> CountTable:
     return _kept(table, "drop_missing", f"with {lacking}", samples=complete)
 
 
-def with_reads(table: CountTable, least: int | None) -> CountTable:
+def with_reads(table: Study, least: int | None) -> Study:
     if least is None:
         return table
     least = as_whole("min_reads", least, 0)
     return _kept(table, "min_reads", f"with under {least:,} reads", samples=table.depth >= least)
 
 
-def with_prevalence(table: CountTable, least: float | None) -> CountTable:
+def with_prevalence(table: Study, least: float | None) -> Study:
     """`least` is a share of the samples that have reads, or from 1 on a number of them."""
     if least is None:
         return table
@@ -91,7 +91,7 @@ def with_prevalence(table: CountTable, least: float | None) -> CountTable:
     return replace(kept, with_rare_taxa=table.as_sequenced)
 
 
-def _metadata(table: CountTable, argument: str) -> pd.DataFrame:
+def _metadata(table: Study, argument: str) -> pd.DataFrame:
     if table.metadata is None:
         raise InputError(f"`{argument}` looks at the samples' metadata: give `metadata` too.")
     return table.metadata
@@ -101,9 +101,7 @@ def _with_ids(metadata: pd.DataFrame) -> pd.DataFrame:
     return metadata if "sample_id" in metadata else metadata.assign(sample_id=metadata.index)
 
 
-def _kept(
-    table: CountTable, step: str, reason: str, samples: Flags | None = None, taxa: Flags | None = None
-) -> CountTable:
+def _kept(table: Study, step: str, reason: str, samples: Flags | None = None, taxa: Flags | None = None) -> Study:
     rows = np.ones(table.shape[0], bool) if samples is None else samples
     columns = np.ones(table.shape[1], bool) if taxa is None else taxa
     counts = table.counts[rows][:, columns]
@@ -112,11 +110,11 @@ def _kept(
         raise InputError(f"No reads are left without the {kind} {reason}. Loosen `{step}`.")
     lost_reads = sum(table.depth.tolist()) - sum(counts.sum(axis=1).tolist())
     removal = Removal(step, reason, tuple(compress(table.sample_ids, ~rows)), int((~columns).sum()), lost_reads)
-    return CountTable(
+    return Study(
         counts,
         tuple(compress(table.sample_ids, rows)),
         tuple(compress(table.taxon_ids, columns)),
-        replace(table.source, removed=(*table.source.removed, removal)),
+        table.source.after(removal),
         None if table.taxonomy is None else table.taxonomy[columns],
         None if table.metadata is None else table.metadata[rows],
         None if table.with_rare_taxa is None else table.with_rare_taxa[rows],

@@ -1,4 +1,4 @@
-"""CountTable: read counts with their ids, validated once."""
+"""Study: read counts with their ids, validated once."""
 
 from __future__ import annotations
 
@@ -15,44 +15,12 @@ from scipy import sparse
 from undercount.errors import InputError, counted, listed, quoted
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.runtime.lazy import pd
+from undercount.study.steps import Removal as Removal
+from undercount.study.steps import Step
 from undercount.study.tree import Tree
 from undercount.study.validation import require_counts
 
 Axis = Literal["rows", "columns"]
-
-
-@dataclass(frozen=True)
-class Removal:
-    """What one step of a selection took out of a table.
-
-    Attributes
-    ----------
-    step : str
-        The argument that asked for it.
-    reason : str
-    sample_ids : tuple of str
-    n_taxa, reads : int
-
-    Examples
-    --------
-    >>> print(*undercount.select(counts, metadata, where="group=treated").source.removed)
-    `where` removed 15 samples, 0 taxa and ... reads: those that fail 'group=treated'.
-    """
-
-    step: str
-    reason: str
-    sample_ids: tuple[str, ...]
-    n_taxa: int
-    reads: int
-
-    def __str__(self) -> str:
-        lost = f"{counted(len(self.sample_ids), 'sample')}, {counted(self.n_taxa, 'taxon', 'taxa')}"
-        named = f" ({listed(self.sample_ids, 20)})" if self.sample_ids and self.step != "where" else ""
-        return f"`{self.step}` removed {lost} and {counted(self.reads, 'read')}: those {self.reason}{named}."
-
-    def details(self) -> dict[str, Any]:
-        sizes = {"n_samples": len(self.sample_ids), "n_taxa": self.n_taxa, "reads": self.reads}
-        return {"step": self.step, "reason": self.reason, **sizes, "sample_ids": list(self.sample_ids)}
 
 
 @dataclass(frozen=True)
@@ -77,6 +45,8 @@ class Source:
         Whether the taxonomy came from another file. It is then not written into a table of text.
     files : tuple of str
         All that the study was read from. No output may replace one of them.
+    steps : tuple of Step and Removal
+        All that changed the counts, in order.
 
     Examples
     --------
@@ -93,13 +63,21 @@ class Source:
     removed: tuple[Removal, ...] = ()
     taxonomy_added: bool = False
     files: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    steps: tuple[Step | Removal, ...] = ()
+
+    def after(self, step: Step | Removal, note: str = "") -> Source:
+        """With this step on its record, and a note that tells the user of it."""
+        removed = (*self.removed, step) if isinstance(step, Removal) else self.removed
+        return replace(
+            self, steps=(*self.steps, step), removed=removed, notes=(*self.notes, note) if note else self.notes
+        )
 
     def sentences(self) -> list[str]:
         return [*self.notes, *map(str, self.removed)]
 
 
 @dataclass(frozen=True, eq=False)
-class CountTable:
+class Study:
     """Whole, non-negative counts under their ids. Make one with `from_values` or `read_table`.
 
     Attributes
@@ -115,7 +93,7 @@ class CountTable:
 
     Examples
     --------
-    >>> undercount.CountTable.from_values([[3, 0], [1, 4]]).depth
+    >>> undercount.Study.from_values([[3, 0], [1, 4]]).depth
     array([3, 5])
     """
 
@@ -128,7 +106,7 @@ class CountTable:
     with_rare_taxa: SparseCounts | None = None  # the counts before `min_prevalence`
     tree: Tree | None = None
 
-    def also_from(self, files: Iterable[str]) -> CountTable:
+    def also_from(self, files: Iterable[str]) -> Study:
         """The same table, with these among its source's files."""
         known = tuple(dict.fromkeys([*self.source.files, *files]))
         return self if known == self.source.files else replace(self, source=replace(self.source, files=known))
@@ -142,7 +120,7 @@ class CountTable:
         source: Source | None = None,
         taxonomy: pd.DataFrame | None = None,
         metadata: pd.DataFrame | None = None,
-    ) -> CountTable:
+    ) -> Study:
         """Check and copy counts.
 
         Parameters
@@ -156,11 +134,11 @@ class CountTable:
 
         Returns
         -------
-        CountTable
+        Study
 
         Examples
         --------
-        >>> undercount.CountTable.from_values([[3, 0]], ["gut"], ["Blautia", "Rothia"]).to_frame().loc["gut", "Rothia"]
+        >>> undercount.Study.from_values([[3, 0]], ["gut"], ["Blautia", "Rothia"]).to_frame().loc["gut", "Rothia"]
         np.int64(0)
         """
         if not sparse.issparse(values):
@@ -185,6 +163,11 @@ class CountTable:
             None if taxonomy is None else taxonomy.set_axis(list(taxa)),
             None if metadata is None else metadata.set_axis(pd.Index(samples, name="sample_id")),
         )
+
+    @property
+    def steps(self) -> tuple[Step | Removal, ...]:
+        """All that was done to the counts, in order."""
+        return self.source.steps
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -221,7 +204,10 @@ class CountTable:
 
     def __repr__(self) -> str:
         n, p = self.shape
-        return f"<CountTable: {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}>"
+        return f"<Study: {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}>"
+
+
+CountTable = Study  # its first name
 
 
 def _two_dimensional(values: Any) -> Any:

@@ -16,7 +16,7 @@ from undercount.runtime.lazy import pd
 from undercount.study.covariates import Covariate, covariate_of, filled_column, likely_slips, transformed
 from undercount.study.formula import Formula, Variable
 from undercount.study.metadata import labels, rows_for_covariates
-from undercount.study.table import CountTable
+from undercount.study.table import Study
 
 Reference = Mapping[str, str] | str | None  # baseline levels, by column or as one bare level
 Term = tuple[int, ...]  # the covariates that it multiplies, by their places
@@ -186,7 +186,7 @@ class Terms:
             raise InputError(f"{name} is collinear with {earlier}, so their effects are one. Leave one out.")
 
 
-def designed(table: CountTable, request: Request) -> tuple[Terms, Floats, list[str]]:
+def designed(table: Study, request: Request) -> tuple[Terms, Floats, list[str]]:
     """For a fit: the design, its matrix for the samples that have reads, and warnings."""
     formula = request.parsed(table.metadata)
     if not formula.terms and request.reference is None:  # which spares a plain run the import of pandas

@@ -1,0 +1,79 @@
+"""The record of what was done to a study. The methods paragraph is written from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from undercount.errors import counted, listed
+
+
+@dataclass(frozen=True)
+class Step:
+    """Something that changed a study's counts, or that limits what they can show.
+
+    Attributes
+    ----------
+    step : str
+        The argument or function that asked for it.
+    methods : str
+        A sentence for a manuscript.
+    facts : dict
+        Its settings and sizes, as plain values.
+
+    Examples
+    --------
+    >>> (merging,) = undercount.merge([counts[:10], counts[10:]]).steps
+    >>> merging.step, merging.facts
+    ('merge', {'n_tables': 2})
+    """
+
+    step: str
+    methods: str
+    facts: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def details(self) -> dict[str, Any]:
+        return {"step": self.step, **self.facts}
+
+
+@dataclass(frozen=True)
+class Removal:
+    """What one step of a selection took out of a table.
+
+    Attributes
+    ----------
+    step : str
+        The argument that asked for it.
+    reason : str
+    sample_ids : tuple of str
+    n_taxa, reads : int
+
+    Examples
+    --------
+    >>> print(*undercount.select(counts, metadata, where="group=treated").source.removed)
+    `where` removed 15 samples, 0 taxa and ... reads: those that fail 'group=treated'.
+    """
+
+    step: str
+    reason: str
+    sample_ids: tuple[str, ...]
+    n_taxa: int
+    reads: int
+
+    def __str__(self) -> str:
+        lost = f"{counted(len(self.sample_ids), 'sample')}, {counted(self.n_taxa, 'taxon', 'taxa')}"
+        named = f" ({listed(self.sample_ids, 20)})" if self.sample_ids and self.step != "where" else ""
+        return f"`{self.step}` removed {lost} and {counted(self.reads, 'read')}: those {self.reason}{named}."
+
+    @property
+    def methods(self) -> str:
+        """A sentence for a manuscript. Empty if nothing was removed."""
+        if not (self.sample_ids or self.n_taxa):
+            return ""
+        lost = counted(self.n_taxa, "taxon", "taxa") if self.n_taxa else counted(len(self.sample_ids), "sample")
+        return f"We removed {lost} {self.reason} ({counted(self.reads, 'read')})."
+
+    def details(self) -> dict[str, Any]:
+        sizes = {"n_samples": len(self.sample_ids), "n_taxa": self.n_taxa, "reads": self.reads}
+        return {"step": self.step, "reason": self.reason, **sizes, "sample_ids": list(self.sample_ids)}
