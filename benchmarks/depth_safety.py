@@ -21,7 +21,7 @@ from skbio import DistanceMatrix
 from skbio.stats.distance import permanova
 
 import undercount
-from undercount.analyses.diversity import indices_of
+from undercount.analyses.diversity.indices import indices_of
 from undercount.runtime.arrays import close
 
 # Each study's folder, and the column and levels of its real groups.

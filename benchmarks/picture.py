@@ -3,7 +3,7 @@
 import sys
 
 import undercount
-from undercount.report import style
+from undercount.plots import style
 
 if __name__ == "__main__":
     made = undercount.simulate()

@@ -13,7 +13,7 @@ import typer
 
 import undercount
 from undercount import Factor, InputError, Nuclear, UndercountWarning
-from undercount.analyses.survey import survey
+from undercount.analyses.diagnostics import Diagnostics
 from undercount.cli.main import app
 from undercount.cli.wording import reworded
 from undercount.integrations.sklearn import CompositionEstimator
@@ -112,7 +112,7 @@ def test_a_floor_without_logs_is_not_ignored_in_silence(result):
 
 
 def test_the_report_shows_the_same_shannon_index_as_the_table(result):
-    assert survey(result).samples.shannon.equals(result.diversity().shannon)
+    assert Diagnostics(result).cells.samples.shannon.equals(result.diversity().shannon)
 
 
 def test_an_empty_sample_is_the_least_certain(community):

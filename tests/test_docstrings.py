@@ -6,8 +6,10 @@ import re
 from importlib import import_module
 
 import pytest
+from matplotlib import pyplot
 
 import undercount
+from undercount import plots
 
 INTEGRATIONS = {
     "add_layer": ("anndata", "anndata"),
@@ -15,7 +17,8 @@ INTEGRATIONS = {
     "CompositionEstimator": ("sklearn", "sklearn"),
 }
 METHODS = [f"Estimate.{name}" for name, member in vars(undercount.Estimate).items() if inspect.isfunction(member)]
-NAMES = [*undercount.__all__, *INTEGRATIONS, "CountTable.from_values", *(m for m in METHODS if "._" not in m)]
+PLOTS = [f"plots.{name}" for name in plots.__all__]
+NAMES = [*undercount.__all__, *PLOTS, *INTEGRATIONS, "CountTable.from_values", *(m for m in METHODS if "._" not in m)]
 
 
 def public(name):
@@ -35,6 +38,7 @@ def namespace(community):
         "counts": counts,
         "metadata": community.metadata,
         "result": undercount.estimate(counts),
+        "analysis": undercount.analyze(counts, community.metadata, "group", permutations=9),
     }
 
 
@@ -51,4 +55,5 @@ def test_documented_with_an_example_that_runs(name, namespace, tmp_path, monkeyp
         assert "Returns\n" in text or signature.return_annotation in (None, "None")
     example = doctest.DocTestParser().get_doctest(text, dict(namespace), name, None, 0)
     outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(example)
+    pyplot.close("all")
     assert outcome.attempted and not outcome.failed

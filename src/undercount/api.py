@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from undercount.errors import ConvergenceWarning, UndercountWarning, counted, listed
+from undercount.errors import ConvergenceWarning, InputError, UndercountWarning, counted, listed
 from undercount.estimators import fit_method
 from undercount.estimators.base import Fit, Observations
-from undercount.formats.inputs import as_names, as_study
+from undercount.formats.inputs import Needed, as_names, as_study, with_metadata
 from undercount.formats.model_file import as_model
 from undercount.formats.staging import PathLike, lasting_names
 from undercount.methods import Factor, Method, as_method, require_cluster_method, require_posterior
@@ -19,9 +19,10 @@ from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.spectrum import signs_of_rescaling
+from undercount.study.formula import Formula
 from undercount.study.metadata import rows_for_covariates
 from undercount.study.table import Study
-from undercount.study.terms import Reference, Request, designed
+from undercount.study.terms import Reference, designed
 
 # What a factor fit holds, taken low so that none is refused that would run.
 FIT_BYTES = 10**8  # the kernels, their compilation and their rectangles
@@ -85,15 +86,17 @@ def estimate(
     True
     """
     method = as_method(method, detection)
-    request = Request(formula, as_names("covariates", covariates), None, reference)
-    has_design = bool(request.covariates) or formula is not None
+    covariates = as_names("covariates", covariates)
+    has_design = bool(covariates) or formula is not None
     seed, threads, progress = as_seed(seed), thread_count(threads), as_progress(progress)
     if has_design:
         require_posterior(method, "`formula`" if formula else "`covariates`")
     if client is not None:
         require_cluster_method(method)
-    table = as_study(counts, metadata if has_design or selection else None, selection, request.columns)
-    design, matrix, about_design = designed(table, request)
+    table = _study(
+        counts, metadata, selection, lambda found: Formula.of(found, formula, covariates).columns, has_design
+    )
+    design, matrix, about_design = designed(table, Formula.of(table.metadata, formula, covariates), reference)
     if isinstance(method, Factor):
         _require_room_to_fit(table, method.max_rank, matrix.shape[1], threads)
 
@@ -143,7 +146,7 @@ def apply(
 
     model_files, model, seed = lasting_names(model), as_model(model), as_seed(seed)
     names = [covariate.name for covariate in model.covariates]
-    table = as_study(counts, metadata if names or selection else None, selection, lambda _: names)
+    table = _study(counts, metadata, selection, lambda _: names, bool(names))
     table = table.also_from([*model_files, *model.inputs])
     rows = rows_for_covariates(table.metadata, table, names)
     model, unmatched = model.matched_to(table)
@@ -153,6 +156,18 @@ def apply(
     about_study = (*unmatched, *_about_counts(table, fit))
     warned = _warned(table, fit, about_study, "Some sample is very unlike those that the model was fitted to.")
     return Estimate(table, model.settings, seed, fit, model.covariates, warned, about_study, model, model.design.terms)
+
+
+def _study(counts: Any, metadata: Any, selection: dict[str, Any], needed: Needed, is_used: bool) -> Study:
+    """Metadata stays with the estimate. If nothing uses it yet, a fault in it does not stop the fit."""
+    if is_used or selection or metadata is None:
+        return as_study(counts, metadata, selection, needed)
+    study = as_study(counts, None, {})
+    try:
+        return with_metadata(study, metadata)
+    except InputError as error:
+        warnings.warn(f"The estimate does not keep the metadata. {error}", UndercountWarning, stacklevel=3)
+        return study
 
 
 def _require_room_to_fit(table: Study, most_factors: int, covariates: int, threads: int) -> None:

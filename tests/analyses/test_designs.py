@@ -10,14 +10,13 @@ from statsmodels.stats.anova import anova_lm
 
 import undercount
 from undercount import UndercountWarning, community_tests, differential_abundance, diversity_tests, estimate
-from undercount.analyses.phrases import size
+from undercount.analyses.differential.readings import size
+from undercount.analyses.inputs import design_of
 from undercount.runtime.arrays import close
 from undercount.stats.ordination import euclidean, gower
 from undercount.stats.permanova import spreads
 from undercount.stats.permutations import Permutations
 from undercount.stats.units import units_of
-from undercount.study.design import Design
-from undercount.study.terms import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::undercount.UndercountWarning")
 
@@ -69,7 +68,7 @@ def test_the_units_of_each_term_and_too_few_of_them():
         undercount.select(counts_of(drifting(rng, 40) / 4, rng), frame),
         "diet + drug + day + (1|cage/mouse)",
     )
-    design = Design.of(table, Request(formula))
+    design = design_of(table, None, formula)
     units = [design.units(design.hypotheses.joint(term)) for term in design.terms]
     assert [(own.codes.max() + 1, own.is_within) for own in units] == [(4, False), (12, False), (12, True)]
     done = undercount.analyze(table, formula=formula, permutations=99)

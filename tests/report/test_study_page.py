@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from undercount import UndercountWarning, analyze, simulate
-from undercount.analyses.phrases import share
-from undercount.analyses.portrait import Layout, commonest_by_group
-from undercount.formats.inputs import as_study
-from undercount.report import sample_figures, sheets, style
-from undercount.report.comparisons import comparisons_of
-from undercount.report.findings import Findings, chance
+from undercount import UndercountWarning, analyze, estimate, simulate
+from undercount.analyses.composition import composition_result
+from undercount.analyses.diagnostics import OF_THE_PAPER, Diagnostics
+from undercount.analyses.inputs import design_of
+from undercount.analyses.labels import labels_of
+from undercount.analyses.layout import Layout
+from undercount.analyses.phrases import p_text, share
+from undercount.plots import style
+from undercount.report import taxon_table
 from undercount.report.picture import Picture
 from undercount.report.study_page import render
-from undercount.study.design import Design
-from undercount.study.terms import Request
 
 SCRIPT = "</script><script>alert(1)</script>"
 LEVEL, COLUMN = "_<b>$\\x$", "<i>$arm$"
@@ -62,10 +62,10 @@ def column(page, place):
 def test_findings_come_first_and_the_estimator_last(page, analysis):
     headings = page.locator("h2").all_inner_texts()
     assert headings[:2] == ["Findings", "Warnings"] and headings[-1] == "Diagnostics of the estimator"
-    communities, diversity, taxa = page.locator(".findings").first.locator("li").all_inner_texts()
+    communities, diversity, taxa, genera = page.locator(".findings").first.locator("li").all_inner_texts()
     assert f"{share(analysis.community_tests.r_squared[0])} by Aitchison" in communities
     assert f"Shannon's index ({analysis.diversity_tests.effect[0]:+.2g}, interval" in diversity
-    assert f"{LEVEL} vs Air" in diversity and diversity.endswith("Mind --depth.")
+    assert f"{LEVEL} vs Air" in diversity and diversity.endswith("Mind --depth.") and "tested genera" in genera
     assert re.search(r"onerror=alert\(1\)> \(<!--t0\), \d\dx higher", taxa)
     warned = page.locator(".warnings").inner_text()
     assert f"{SCRIPT}0" in warned and "`" not in warned
@@ -124,18 +124,15 @@ def test_figures_are_vector_files(written):
 
 
 def test_thousands_of_dots_stay_small_and_repeat_exactly():
-    rng, ids = np.random.default_rng(0), [f"s{i}" for i in range(6000)]
-    values, groups = pd.DataFrame(rng.random((6000, 3)), ids), pd.Series(["a", "b"] * 3000, ids, "category")
+    result = estimate(simulate(n_samples=18_000, n_taxa=20, gamma=5).counts + np.eye(1, 20, dtype=int), "pseudocount")
     with style.applied():
-        first, second = (
-            Picture.of("x", "", "", sample_figures.by_design(values, Layout(groups, None, None)), ids) for _ in "12"
-        )
+        first, second = (Picture.of(Diagnostics(result), OF_THE_PAPER[0], result.table.sample_ids) for _ in "12")
     assert first == second and len(first.dots) == 18_000 and len(first.svg) < 500_000
 
 
 def test_a_table_of_very_many_tests_keeps_every_taxon_and_the_smallest_p_values(analysis, monkeypatch):
-    monkeypatch.setattr(sheets, "MOST_TESTS", 30)
-    data = json.loads(json.dumps(sheets.taxon_data(Findings(analysis, str)), allow_nan=False))
+    monkeypatch.setattr(taxon_table, "MOST_TESTS", 30)
+    data = json.loads(json.dumps(taxon_table.taxon_data(analysis), allow_nan=False))
     tests = data["ranks"][0]["tests"]
     assert list(map(len, tests)) == [40, 10, 10] and data["cut"] == 10
     assert tests[1][0][4] == pytest.approx(analysis.taxon_tests.query("term == 'week'").p_value.min(), rel=0.01)
@@ -144,7 +141,7 @@ def test_a_table_of_very_many_tests_keeps_every_taxon_and_the_smallest_p_values(
 def test_finding_nothing_gives_sizes_and_claims_no_absence(analysis):
     names = ("diversity_tests", "community_tests", "taxon_tests", "genus_tests")
     quiet = replace(analysis, **{name: getattr(analysis, name).assign(p_value=0.5, q_value=0.9) for name in names})
-    communities, diversity, taxa = map(str, next(Findings(quiet, str).by_term())[2])
+    communities, diversity, taxa, _ = map(str, quiet.findings[COLUMN])
     assert communities.startswith("No clear difference") and "% by Aitchison" in communities
     assert "no clear difference" in diversity and diversity.count("interval") == 3
     assert taxa.startswith("None of 40 tested taxa") and "The nearest" in taxa
@@ -152,12 +149,12 @@ def test_finding_nothing_gives_sizes_and_claims_no_absence(analysis):
 
 def test_a_clear_difference_has_its_size_and_direction(analysis):
     clear = analysis.diversity_tests.assign(effect=-0.5, low=-0.8, high=-0.2, p_value=0.002)
-    found = Findings(replace(analysis, diversity_tests=clear), str).diversity(analysis.design.terms[0])
+    found = replace(analysis, diversity_tests=clear).results["diversity"].findings[COLUMN]
     assert found.text.startswith(f"Shannon's index is 0.5 lower in {LEVEL} than in Air (interval -0.8 to -0.2, p")
 
 
 def test_rounding_does_not_cross_the_line():
-    assert [chance(p) for p in (0.0499, 0.0503, 0.123, 1e-9)] == ["0.0499", "0.0503", "0.12", "< 0.001"]
+    assert [p_text(p) for p in (0.0499, 0.0503, 0.123, 1e-9)] == ["0.0499", "0.0503", "0.12", "< 0.001"]
 
 
 @pytest.mark.parametrize(
@@ -172,10 +169,9 @@ def test_rounding_does_not_cross_the_line():
 )
 def test_designs_are_worded_and_laid_out(formula, name, title, arranged):
     made = simulate(n_samples=60, n_taxa=10, gamma=100)
-    table = as_study(made.counts, made.metadata.assign(site=list("abc") * 20, dose=np.arange(60) / 7), {})
-    design = Design.of(table, Request(formula))
-    comparison, layout = comparisons_of(design)[name], Layout.of(design, design.terms[0])
+    design = design_of(made.counts, made.metadata.assign(site=list("abc") * 20, dose=np.arange(60) / 7), formula)
+    comparison, layout = labels_of(design)[name], Layout.of(design, design.terms[0])
     assert comparison.title + comparison.held == title
     assert [getattr(values, "name", None) for values in layout[:2]] == arranged
-    means = commonest_by_group(table, design, layout.categories(), 10)
+    means = composition_result(design.study, design, "taxa").table
     assert len(means) in (3, 6) and np.allclose(means.sum(axis=1), 1)

@@ -5,7 +5,8 @@ from formulaic import model_matrix
 
 import undercount
 from undercount import InputError
-from undercount.study.terms import Request, Terms
+from undercount.study.formula import Formula
+from undercount.study.terms import Terms
 
 RNG = np.random.default_rng(0)
 METADATA = pd.DataFrame(
@@ -23,7 +24,7 @@ METADATA = pd.DataFrame(
 
 
 def design_of(formula, metadata=METADATA):
-    return Terms.of(Request(formula).parsed(metadata), metadata)
+    return Terms.of(Formula.of(metadata, formula), metadata)
 
 
 @pytest.mark.parametrize(

@@ -5,91 +5,35 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import pandas as pd
 
-from undercount.analyses import axes, community, diversity
-from undercount.analyses.differential import Asked, taxon_tests
-from undercount.analyses.methods_text import methods_of
+from undercount.analyses.community import community_result, metrics_of
+from undercount.analyses.community.result import CommunityResult
+from undercount.analyses.composition import composition_result
+from undercount.analyses.differential import taxon_result
+from undercount.analyses.differential.result import TaxonResult
+from undercount.analyses.diversity import diversity_result
+from undercount.analyses.diversity.result import DiversityResult
+from undercount.analyses.inputs import design_of
+from undercount.analyses.result import Finding, Result
 from undercount.api import estimate
 from undercount.errors import InputError, UndercountWarning, as_whole, counted
-from undercount.formats.inputs import as_names, as_study
+from undercount.formats.inputs import as_names
 from undercount.methods import Factor, Metric
-from undercount.results.estimate import Estimate, fitted_of
+from undercount.results.estimate import Estimate
 from undercount.results.space import Ordination, require_room_for_distances, require_room_for_points
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
-from undercount.stats.ordination import common_floor
 from undercount.study.design import Design
+from undercount.study.display import Line, Summarised
 from undercount.study.ranks import at_rank
 from undercount.study.table import Study
-from undercount.study.terms import Reference, Request
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
-    """The results of `analyze`. `write_analysis` writes them, with their page and figures.
-
-    Attributes
-    ----------
-    estimate : Estimate
-        Fitted without the design.
-    formula : str
-    diversity : DataFrame
-        As `Estimate.diversity` gives it, with `richness`, and `faith_pd` if there is a tree, at `common_depth` reads.
-    distances, ordinations : dict
-        A DataFrame and an `Ordination` for each metric.
-    drivers : DataFrame or None
-        Each taxon's loading on Aitchison's axes, if that is among the metrics.
-    adjusted : Ordination or None
-        Aitchison's, without the terms in `adjusted_for`.
-    diversity_tests, community_tests, taxon_tests : DataFrame
-        As `diversity_tests`, `community_tests` and `differential_abundance` give them.
-    genera, genus_tests : Study and DataFrame, or None
-        The same for genera, if there is taxonomy.
-    warnings : tuple of str
-    methods : list of str
-        A paragraph for a manuscript.
-
-    Examples
-    --------
-    >>> list(undercount.analyze(counts, metadata, "group", permutations=9).distances)
-    ['aitchison', 'braycurtis', 'jaccard']
-    """
-
-    estimate: Estimate
-    formula: str
-    design: Design
-    permutations: int
-    common_depth: int
-    diversity: pd.DataFrame
-    diversity_tests: pd.DataFrame
-    distances: dict[str, pd.DataFrame]
-    ordinations: dict[str, Ordination]
-    drivers: pd.DataFrame | None
-    adjusted: Ordination | None
-    adjusted_for: list[str]
-    community_tests: pd.DataFrame
-    taxon_tests: pd.DataFrame
-    genera: Study | None
-    genus_tests: pd.DataFrame | None
-    warnings: tuple[str, ...]
-
-    @property
-    def plan(self) -> Design:
-        """The released name of `design`."""
-        return self.design
-
-    @property
-    def methods(self) -> list[str]:
-        return list(methods_of(self))
-
-    def __repr__(self) -> str:
-        return f"<Analysis of {counted(self.estimate.table.shape[0], 'sample')} by {self.formula}>"
+from undercount.study.terms import Reference
 
 
 def analyze(
@@ -116,7 +60,7 @@ def analyze(
     Parameters
     ----------
     counts, metadata, detection, seed, threads, progress, **selection
-        As in `estimate`. With `taxonomy` genera are tested too, and with `tree` UniFrac is used too.
+        As in `estimate`. With `taxonomy` genera are tested too, and with `tree` UniFrac and Faith's PD.
     formula, covariates, subject, reference, relative_to, overall, pairwise
         As in `differential_abundance`. The first term is the one that the figures lead with.
     permutations : int
@@ -135,82 +79,202 @@ def analyze(
     ['group']
     """
     settings = Factor() if detection is None else Factor(detection=detection)  # type: ignore[arg-type]
-    request = Request(formula, as_names("covariates", covariates), subject, reference)
-    asked = Asked(as_names("relative_to", relative_to), overall, pairwise)
     permutations, progress, seed = as_whole("permutations", permutations, 1), as_progress(progress), as_seed(seed)
-    with blas_threads(thread_count(threads)), _heard() as heard:
-        table = as_study(counts, metadata, selection, request.columns)
-        design, chosen = Design.of(table, request, settings.detection), community.metrics_of(table, metrics)
-        require_room_for_distances(table.shape[0])
-        require_room_for_points(*table.shape)
-        taxa = taxon_tests(table, design, asked, progress)  # first, since it can still refuse what was asked
-        genera = _genera(table)
-        by_genus = None if genera is None else taxon_tests(genera, design, asked, summed_from=table)
-
-        result = estimate(table, settings, seed=seed, threads=threads, progress=progress)
+    with blas_threads(thread_count(threads)), _recorded_warnings() as warned:
+        design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)
+        study, chosen = design.study, metrics_of(design.study, metrics)
+        require_room_for_distances(study.shape[0])
+        require_room_for_points(*study.shape)
+        genera = _genera(study)
+        # The taxa come first, since their test can still refuse what was asked.
+        taxa = [
+            taxon_result(table, design, as_names("relative_to", relative_to), overall, pairwise, progress)
+            for table in filter(None, (study, genera))
+        ]
+        fitted = estimate(study, settings, seed=seed, threads=threads, progress=progress)
         progress("Diversity", 0)
-        depth = diversity.richness_depth(design)
-        indices = diversity.indices_of(result, depth)
-        return Analysis(
-            estimate=result,
-            formula=formula or " + ".join([*request.covariates, *[f"(1|{subject})"] * bool(subject)]),
-            design=design,
-            permutations=permutations,
-            common_depth=depth,
-            diversity=result.diversity()
-            .drop(columns="faith_pd", errors="ignore")
-            .assign(**{name: indices[name].mean for name in diversity.OF_PRESENCE if name in indices}),
-            diversity_tests=diversity.tests_of(result, design, indices, pairwise),
-            **_between_samples(result, design, chosen, permutations, progress),
-            taxon_tests=taxa,
-            genera=genera,
-            genus_tests=by_genus,
-            warnings=tuple(heard),
-        )
+        results = [
+            composition_result(genera or study, design, "genera" if genera else "taxa"),
+            community_result(fitted, design, chosen, permutations, progress),
+            diversity_result(fitted, design, pairwise),
+            *taxa,
+        ]
+        return Analysis(fitted, design, {result.name: result for result in results}, tuple(warned))
 
 
-def _genera(table: Study) -> Study | None:
-    """None if the genera cannot be told, or are the table's own taxa."""
+def _genera(study: Study) -> Study | None:
+    """None if the genera cannot be told, or are the study's own taxa."""
     with suppress(InputError):
-        genera = at_rank(table, "genus")
-        return genera if 1 < genera.shape[1] < table.shape[1] else None
+        genera = at_rank(study, "genus")
+        return genera if 1 < genera.shape[1] < study.shape[1] else None
     return None
 
 
-def _between_samples(
-    result: Estimate, design: Design, metrics: list[Metric], permutations: int, progress: Progress
-) -> Any:
-    found: dict[str, Any] = {"distances": {}, "ordinations": {}, "drivers": None, "adjusted": None, "adjusted_for": []}
-    tests = community.CommunityTests(result, design, permutations)
-    floor = common_floor(result.table.depth, result.restoration)  # the design has named the samples that cannot set it
-    for done, metric in enumerate(metrics):
-        progress("Comparing communities", done / len(metrics))
-        space = fitted_of(result).space(metric, floor if metric == "aitchison" else None)
-        found["distances"][metric], found["ordinations"][metric] = space.distances, space.ordination()
-        if metric == "aitchison":
-            found["drivers"] = axes.drivers(space, found["ordinations"][metric], result.table.taxon_ids)
-            found["adjusted"], found["adjusted_for"] = axes.adjusted(space, design)
-        del space  # its points are as large as the whole estimate
-        tests.add(metric, found["distances"][metric].to_numpy())
-    return found | {"community_tests": tests.table()}
-
-
 @contextmanager
-def _heard() -> Iterator[list[str]]:
+def _recorded_warnings() -> Iterator[list[str]]:
     """Our warnings so far, each once. They are given again at the end, to the caller's own filters."""
-    sentences: list[str] = []
+    ours: list[str] = []
     caught: list[Warning] = []
 
-    def hear(message: Any, *details: Any, **more: Any) -> None:
+    def record(message: Any, *details: Any, **more: Any) -> None:
         if str(message) not in map(str, caught):
             caught.append(message)
-            sentences.extend([str(message)] * isinstance(message, UndercountWarning))
+            if isinstance(message, UndercountWarning):
+                ours.append(str(message))
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UndercountWarning)
-            warnings.showwarning = hear
-            yield sentences
+            warnings.showwarning = record
+            yield ours
     finally:
         for warning in caught:
             warnings.warn(warning, stacklevel=4)
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Analysis(Summarised):
+    """The results of `analyze`. `write_analysis` writes them, with their page, and `undercount.plots` draws them.
+
+    Attributes
+    ----------
+    estimate : Estimate
+        Fitted without the design.
+    design : Design
+    results : dict
+        A `Result` for composition, community, diversity, taxon and, if there is taxonomy, genus.
+    findings : dict
+        For each term's name, a list with a `Finding` from each result.
+    warnings : tuple of str
+    methods : list of str
+        A paragraph for a manuscript.
+    formula : str
+    diversity : DataFrame
+        As `Estimate.diversity` gives it, with `richness`, and `faith_pd` if there is a tree, at `common_depth` reads.
+    distances, ordinations : dict
+        A DataFrame and an `Ordination` for each metric.
+    drivers : DataFrame or None
+        Each taxon's loading on Aitchison's axes, if that is among the metrics.
+    adjusted : Ordination or None
+        Aitchison's, without the terms in `adjusted_for`.
+    diversity_tests, community_tests, taxon_tests : DataFrame
+        As `diversity_tests`, `community_tests` and `differential_abundance` give them.
+    genera, genus_tests : Study and DataFrame, or None
+        The same for genera.
+
+    Examples
+    --------
+    >>> undercount.analyze(counts, metadata, "group", permutations=9)
+    <Analysis of 30 samples by group>
+      group: Communities differ with group ...
+    """
+
+    estimate: Estimate
+    design: Design
+    results: dict[str, Result]
+    warnings: tuple[str, ...]
+
+    def __init__(
+        self, estimate: Estimate, design: Design, results: dict[str, Result], warnings: tuple[str, ...], **tests: Any
+    ) -> None:
+        """`tests`, such as `taxon_tests`, take the place of the results' tables, as in `dataclasses.replace`."""
+        tables = {name.removesuffix("_tests"): table for name, table in tests.items()}
+        results = results | {name: replace(results[name], table=table) for name, table in tables.items()}
+        vars(self).update(estimate=estimate, design=design, results=results, warnings=warnings)
+
+    @property
+    def methods(self) -> list[str]:
+        parts: list[Any] = [self.estimate, self.design, *self.results.values()]
+        return [sentence for part in parts for sentence in part.methods]
+
+    @property
+    def findings(self) -> dict[str, list[Finding]]:
+        """A caveat stands once for each term, beside the first finding that it limits."""
+        by_term: dict[str, list[Finding]] = {}
+        for result in self.results.values():
+            for name, finding in result.findings.items():
+                said = {caveat for earlier in by_term.setdefault(name, []) for caveat in earlier.caveats}
+                by_term[name].append(finding._replace(caveats=tuple(c for c in finding.caveats if c not in said)))
+        return by_term
+
+    def summary(self) -> dict[str, Any]:
+        """What was done, as `Estimate.summary` has it, and under `analysis` the design and the methods."""
+        untested = list(self.design.study.sample_index[~self.design.tested])
+        facts = {name: value for result in self.results.values() for name, value in result.facts().items()}
+        done = {"formula": self.formula, **facts, "untested_samples": untested, "methods": " ".join(self.methods)}
+        return self.estimate.summary() | {"warnings": list(self.warnings), "analysis": done}
+
+    def _title(self) -> str:
+        return f"Analysis of {counted(self.estimate.table.shape[0], 'sample')} by {self.formula}"
+
+    def _lines(self) -> Iterator[Line]:
+        for name, findings in self.findings.items():
+            yield from ((name, str(finding)) for finding in findings)
+        yield from (("Warning", warning) for warning in self.warnings)
+        yield "See", f".results ({', '.join(self.results)}), .methods, undercount.plots and write_analysis()"
+
+    # Short ways into the results
+
+    @property
+    def formula(self) -> str:
+        return self.design.formula
+
+    @property
+    def plan(self) -> Design:
+        return self.design
+
+    @property
+    def diversity(self) -> pd.DataFrame:
+        return cast(DiversityResult, self.results["diversity"]).by_sample
+
+    @property
+    def common_depth(self) -> int:
+        return cast(DiversityResult, self.results["diversity"]).common_depth
+
+    @property
+    def diversity_tests(self) -> pd.DataFrame:
+        return self.results["diversity"].table
+
+    @property
+    def community_tests(self) -> pd.DataFrame:
+        return self._community.table
+
+    @property
+    def permutations(self) -> int:
+        return self._community.permutations
+
+    @property
+    def distances(self) -> dict[Metric, pd.DataFrame]:
+        return self._community.distances
+
+    @property
+    def ordinations(self) -> dict[Metric, Ordination]:
+        return self._community.ordinations
+
+    @property
+    def drivers(self) -> pd.DataFrame | None:
+        return self._community.log_ratios.loadings if self._community.log_ratios else None
+
+    @property
+    def adjusted(self) -> Ordination | None:
+        return self._community.log_ratios.adjusted if self._community.log_ratios else None
+
+    @property
+    def adjusted_for(self) -> list[str]:
+        return self._community.log_ratios.adjusted_for if self._community.log_ratios else []
+
+    @property
+    def taxon_tests(self) -> pd.DataFrame:
+        return self.results["taxon"].table
+
+    @property
+    def genera(self) -> Study | None:
+        return cast(TaxonResult, self.results["genus"]).study if "genus" in self.results else None
+
+    @property
+    def genus_tests(self) -> pd.DataFrame | None:
+        return self.results["genus"].table if "genus" in self.results else None
+
+    @property
+    def _community(self) -> CommunityResult:
+        return cast(CommunityResult, self.results["community"])

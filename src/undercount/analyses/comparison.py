@@ -17,7 +17,7 @@ from undercount.results.estimate import Estimate
 from undercount.runtime.arrays import Floats, SparseCounts, close, dense_blocks
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
-from undercount.stats.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
+from undercount.stats.spectrum import apparent_detection, divided, signs_of_rescaling
 from undercount.stats.thinning import split_reads
 from undercount.study.table import Study
 
@@ -104,7 +104,7 @@ def compare(
     study = as_study(counts, metadata, selection)
     for sign in signs_of_rescaling(study.as_sequenced):
         warnings.warn(sign, UndercountWarning, stacklevel=2)
-    unit = common_factor(study.as_sequenced)
+    unit = study.common_factor
     plain = divided(study.counts, unit)  # or copies of one read would fall on both sides
     training, held = split_reads(plain, kept, np.random.default_rng(seed))
     usable = (training.sum(axis=1) > 0) & (held.sum(axis=1) > 0)

@@ -1,7 +1,7 @@
 """Numbers as a biologist reads them."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 
 def fold(log_ratio: float) -> str:
@@ -21,19 +21,26 @@ def points(difference: float) -> str:
     return f"{100 * difference:+.0f} points" if abs(difference) >= 0.1 else f"{100 * difference:+.2g} points"
 
 
-def size(row: Any, part: str = "effect") -> float:
-    """The effect, low or high of a row of the tests of taxa, by the reading that shows its change."""
-    return float(getattr(row, part if row.reading == "mean" else f"{row.reading}_{part}", math.nan))
+def p_text(p: float) -> str:
+    if math.isnan(p):
+        return ""
+    if p < 0.001:
+        return "< 0.001"
+    return f"{p:.4g}" if f"{p:.2g}" == "0.05" else f"{p:.2g}"  # rounding must not carry a value across that line
 
 
-def change(row: Any) -> str:
-    if math.isnan(effect := size(row)):
-        return f"in {row.reading}" if row.reading else ""
-    if row.reading == "prevalence":
-        return f"prevalence {points(effect)}"
-    return f"mean {fold(effect)}" if row.reading == "mean" else fold(effect)
+def p_is(p: float, letter: str = "p") -> str:
+    text = f"{letter} = {p_text(p)}" if p >= 0.001 else f"{letter} {p_text(p) or 'unknown'}"
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
-def interval(row: Any) -> str:
-    spelled = points if row.reading == "prevalence" else fold
-    return "" if math.isnan(size(row)) else f"{spelled(size(row, 'low'))} to {spelled(size(row, 'high'))}"
+def amount(value: float, sign: str = "") -> str:
+    return f"{value:{sign},.0f}" if abs(value) >= 10 else f"{value:{sign}.2g}"
+
+
+def joined(parts: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]

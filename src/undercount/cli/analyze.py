@@ -1,6 +1,7 @@
 """undercount analyze"""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -40,7 +41,7 @@ def analyze(
 
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         folder = Folder(output, staging)
-        counts = reading.read(table, terminal, groups.request(flags.subject).columns)
+        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject))
         keywords = flags.keywords(groups, run)
         keywords["metrics"] = names(metrics)
         done = analysis.analyze(counts, **keywords, permutations=permutations, progress=terminal.progress)

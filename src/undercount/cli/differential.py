@@ -1,6 +1,7 @@
 """undercount test"""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from undercount.cli.options import (
@@ -35,7 +36,7 @@ class TestFlags:
     detection: DetectionFlag = None
 
     def keywords(self, groups: CovariateFlags, run: RunFlags) -> dict[str, Any]:
-        design = groups.request(self.subject)._asdict()
+        design = groups.keywords() | {"subject": self.subject or None}
         return vars(self) | design | {"relative_to": names(self.relative_to), "seed": run.seed, "threads": run.threads}
 
 
@@ -60,17 +61,17 @@ def test(
       undercount test counts.tsv --metadata samples.tsv --formula 'arm * time + (1|mouse)' -o tests.tsv
     """
     from undercount.analyses.differential import differential_abundance
+    from undercount.analyses.inputs import design_of
     from undercount.formats.staging import Staging
     from undercount.formats.write import require_format, require_sheet_room, write_frame
-    from undercount.study.design import Design
 
     require_posterior(as_method(method, flags.detection), "A test")
     require_format(output or "")
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         file = None if output is None else staging.reserve(output)
-        counts = reading.read(table, terminal, groups.request(flags.subject).columns)
+        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject))
         if file and file.suffix.lower() == ".xlsx":
-            hypotheses = Design.of(counts, groups.request(flags.subject)).hypotheses
+            hypotheses = design_of(counts, None, subject=flags.subject, **groups.keywords()).hypotheses
             each = len(hypotheses.in_order(flags.overall, flags.pairwise))
             require_sheet_room(file, 1 + each * counts.shape[1], 1)
         tests = differential_abundance(counts, **flags.keywords(groups, run), progress=terminal.progress)
@@ -84,7 +85,9 @@ def test(
 def _top(tests: "pd.DataFrame") -> str:
     import pandas as pd
 
-    from undercount.analyses.phrases import change, interval, share
+    from undercount.analyses.differential.denominator import OF_ALL_TAXA
+    from undercount.analyses.differential.readings import change, interval
+    from undercount.analyses.phrases import share
 
     first, top = tests.iloc[0], tests.dropna(subset="p_value").nsmallest(TOP, "p_value")
     is_overall = tests.effect.isna().all()
@@ -93,8 +96,10 @@ def _top(tests: "pd.DataFrame") -> str:
     columns = {"taxon": [name if len(name) <= 45 else name[:42] + "..." for name in map(harmless, top["name"])]}
     columns["change"] = list(map(change, top.itertuples()))
     if not is_overall:
-        title += f", relative to the {first.relative_to}" * (first.relative_to in ("typical taxon", "whole sample"))
-        title += f" (shift {first['shift']:.2g} +- {first.shift_error:.2g})" * bool(first["shift"])
+        if first.relative_to in OF_ALL_TAXA:
+            title += f", relative to the {first.relative_to}"
+        if first["shift"]:
+            title += f" (shift {first['shift']:.2g} +- {first.shift_error:.2g})"
         columns["95% interval"] = list(map(interval, top.itertuples()))
     shares = {"share": top.mean_share} | ({"baseline": top.baseline_mean_share} if first.baseline else {})
     columns |= {name: list(map(share, values)) for name, values in shares.items()}

@@ -11,7 +11,6 @@ from undercount.cli.options import (
     RunFlags,
     Table,
     everyday,
-    names,
     running,
 )
 from undercount.cli.outputs import OutputFlags, Outputs, more
@@ -57,14 +56,12 @@ def estimate(
             from undercount.integrations.dask import connected
 
             client = stack.enter_context(connected(scheduler, run.threads))
-        counts = reading.read(table, terminal, groups.request().columns)
-        outputs.prepare(counts, groups.request().columns(counts.metadata), client)
+        counts = reading.read(table, terminal, groups.columns)
+        outputs.prepare(counts, groups.columns(counts.metadata), client)
         result = api.estimate(
             counts,
             settings,
-            covariates=names(groups.covariates),
-            formula=groups.formula,
-            reference=groups.baselines(),
+            **groups.keywords(),
             seed=run.seed,
             threads=run.threads,
             client=client,

@@ -67,12 +67,12 @@ def _small_counts(table: "Study", run: RunFlags) -> dict[str, Any]:
     from undercount.methods import Factor
     from undercount.runtime.machine import thread_count
     from undercount.stats.detection import Restoration
-    from undercount.stats.spectrum import apparent_detection, common_factor, divided, signs_of_rescaling
+    from undercount.stats.spectrum import apparent_detection, divided, signs_of_rescaling
 
     counts = table.as_sequenced[table.has_reads]
     for sign in signs_of_rescaling(counts):
         warnings.warn(sign, UndercountWarning, stacklevel=1)
-    unit = common_factor(counts)
+    unit = table.common_factor
     plain = divided(counts, unit)
     found = Restoration.of_complete(plain, unit)
     if apparent_detection(plain).erases:

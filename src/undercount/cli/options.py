@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from undercount.cli.terminal import Terminal
-from undercount.errors import InputError, counted, listed
+from undercount.errors import counted, listed
 from undercount.runtime.machine import thread_count
 
 if TYPE_CHECKING:
     from undercount.formats.inputs import Needed
     from undercount.study.table import Study
-    from undercount.study.terms import Request
 
 
 def option(section: str | None, help: str, *names: str, **settings: Any) -> Any:
@@ -111,8 +110,10 @@ class ReadingFlags:
         terminal.notice(f"Read {what} from {source.format}. Samples are in {source.samples}: {source.reason}.")
         if source.set_aside:
             terminal.notice(f"Set aside, not counted: {listed(source.set_aside)}.")
-        for sentence in [*source.sentences(), *[f"That leaves {size}."] * bool(source.removed)]:
+        for sentence in source.sentences():
             terminal.notice(sentence)
+        if source.removed:
+            terminal.notice(f"That leaves {size}.")
 
 
 @dataclass(frozen=True)
@@ -121,21 +122,14 @@ class CovariateFlags:
     covariates: Annotated[str | None, everyday("Or just columns of the metadata to add up.", metavar="A,B")] = None
     reference: Annotated[list[str] | None, everyday("A baseline level, or COLUMN=LEVEL.", metavar="LEVEL")] = None
 
-    def baselines(self) -> dict[str, str] | str | None:
-        pairs = [given.partition("=") for given in self.reference or ()]
-        if all(
-            (column in names(self.covariates) or column in (self.formula or "")) and equals
-            for column, equals, _ in pairs
-        ):
-            return {column: level for column, _, level in pairs} or None
-        if len(pairs) > 1:
-            raise InputError("Give each --reference as COLUMN=LEVEL, with a column of the design.")
-        return "".join(pairs[0])
+    def keywords(self) -> dict[str, Any]:
+        return {"formula": self.formula, "covariates": names(self.covariates), "reference": self.reference}
 
-    def request(self, subject: str | None = None) -> "Request":
-        from undercount.study.terms import Request
+    def columns(self, metadata: Any, subject: str | None = None) -> list[str]:
+        """Those of the metadata that the design uses."""
+        from undercount.study.formula import Formula
 
-        return Request(self.formula, names(self.covariates), subject or None, self.baselines())
+        return Formula.of(metadata, self.formula, names(self.covariates), subject).columns
 
 
 @dataclass(frozen=True)

@@ -103,6 +103,7 @@ class Outputs:
     def prepare(self, table: "Study", covariates: Sequence[str], client: Any = None) -> None:
         """Check what does."""
         from undercount.formats.write import require_room, require_sheet_room
+        from undercount.results.metrics import METRICS
         from undercount.results.space import require_room_for_distances, require_room_for_points, require_tree
         from undercount.study.metadata import colour_column
 
@@ -114,9 +115,10 @@ class Outputs:
             require_sheet_room(path or "", lines, columns)
         if self.flags.distances or self.flags.ordination:
             require_room_for_points(*table.shape)
-        if self.flags.metric == "unifrac":
+        geometry = METRICS[self.flags.metric or "aitchison"]
+        if geometry.needs_tree:
             require_tree(table)
-        if self.flags.distances or (self.flags.ordination and self.flags.metric in ("braycurtis", "unifrac")):
+        if self.flags.distances or (self.flags.ordination and not geometry.is_euclidean):
             require_room_for_distances(table.shape[0])
         if self.flags.report:
             self.colours = colour_column(table.metadata, table.sample_ids, self.flags.color_by, covariates)
@@ -178,11 +180,8 @@ class Outputs:
 
 
 def _about_small_counts(result: "Estimate") -> list[str]:
-    from undercount.stats.spectrum import apparent_detection, common_factor, divided
-
     if result.restoration:
         return result.restoration.sentences()
-    counts = result.table.as_sequenced
-    if apparent_detection(divided(counts, common_factor(counts))).erases:
+    if result.table.pipeline().apparent.erases:
         return [f"Small counts were erased here. --method factor allows for that, and {result.method.name} does not."]
     return []

@@ -29,7 +29,7 @@ class StudyOptions:
     """The keywords of `select`, which every function that takes counts also takes."""
 
     taxonomy: Any = None
-    tree: PathLike | None = None
+    tree: Any = None
     id_column: str | None = None
     rank: str | None = None
     where: Sequence[str] | str = ()
@@ -41,6 +41,7 @@ class StudyOptions:
 
 Needed = Callable[[Any], Sequence[str]]  # from the metadata to those of its columns that will be used
 STUDY_OPTIONS = [field.name for field in fields(StudyOptions)]
+READ_OPTIONS = [field.name for field in fields(ReadOptions)]
 
 
 def read_table(path: PathLike, **options: Any) -> Study:
@@ -73,8 +74,8 @@ def read_table(path: PathLike, **options: Any) -> Study:
     Examples
     --------
     >>> counts.T.to_csv("counts.csv")
-    >>> undercount.read_table("counts.csv")
-    <Study: 30 samples x 40 taxa>
+    >>> undercount.read_table("counts.csv").shape
+    (30, 40)
     """
     metadata = options.pop("metadata", None)
     about_study = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
@@ -84,7 +85,8 @@ def read_table(path: PathLike, **options: Any) -> Study:
 def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
     """Join counts to their taxonomy and metadata, and keep the samples and taxa that you mean.
 
-    The steps run in the order below. Every function that takes counts takes these keywords too.
+    The steps run in the order below. Every function that takes counts takes these keywords too, and with a
+    path also those of `read_table`.
 
     Parameters
     ----------
@@ -96,8 +98,8 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
         The column of `metadata` that holds the samples' ids. By default, the one that matches them.
     taxonomy : path, DataFrame or Series, optional
         Lineages, or a column for each rank.
-    tree : path, optional
-        A rooted tree, in Newick or a .qza, for UniFrac.
+    tree : path or skbio.TreeNode, optional
+        A rooted tree, in Newick or a .qza, for UniFrac and Faith's PD.
     exclude_taxa : str or list of str
         Ids, or names at any rank, such as "chloroplast".
     rank : str, optional
@@ -117,8 +119,8 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
 
     Examples
     --------
-    >>> undercount.select(counts, metadata, where="group=treated", min_reads=100)
-    <Study: 15 samples x 40 taxa>
+    >>> undercount.select(counts, metadata, where="group=treated", min_reads=100).shape
+    (15, 40)
     """
     return as_study(counts, metadata, options)
 
@@ -127,12 +129,17 @@ def as_study(
     counts: Any, metadata: Any, options: dict[str, Any], needed: Needed | None = None, from_file: bool = False
 ) -> Study:
     """`select`, for a caller that will use the `needed` columns of the metadata."""
-    for name in options.keys() - STUDY_OPTIONS:
-        raise InputError(f"There is no argument {quoted(name)}. A selection takes {', '.join(STUDY_OPTIONS)}.")
-    asked, from_file = StudyOptions(**options), from_file or _is_path(counts)
-    table = read_counts(counts, ReadOptions()) if _is_path(counts) else as_table(counts)
-    table = table.also_from(lasting_names(metadata, asked.taxonomy, asked.tree))
-    table = _with_metadata(table, metadata, asked.id_column)
+    reading = {name: value for name, value in options.items() if name not in STUDY_OPTIONS}
+    for name in reading:
+        if name not in READ_OPTIONS:
+            raise InputError(f"There is no argument {quoted(name)}. A selection takes {', '.join(STUDY_OPTIONS)}.")
+        if not _is_path(counts):
+            raise InputError(f"{quoted(name)} says how to read a file, but the counts are not a path. Leave it out.")
+    asked = StudyOptions(**{name: value for name, value in options.items() if name in STUDY_OPTIONS})
+    from_file = from_file or _is_path(counts)
+    table = read_counts(counts, ReadOptions.of(reading)) if _is_path(counts) else as_table(counts)
+    table = table.also_from(lasting_names(asked.taxonomy, asked.tree))
+    table = with_metadata(table, metadata, asked.id_column)
     if asked.taxonomy is not None:
         given = read_taxonomy(asked.taxonomy) if _is_path(asked.taxonomy) else _frame("taxonomy", asked.taxonomy)
         table = with_taxonomy(table, given)
@@ -162,14 +169,15 @@ def _at_one_rank(table: Study, asked: StudyOptions, from_file: bool) -> Study:
     return selection.without_taxa(table, unwanted)
 
 
-def _with_metadata(table: Study, metadata: Any, id_column: str | None) -> Study:
+def with_metadata(table: Study, metadata: Any, id_column: str | None = None) -> Study:
     if metadata is None:
         if id_column is not None:
             raise InputError("`id_column` names a column of the metadata: give `metadata` too.")
         return table
     unjoined = read_unjoined(metadata) if _is_path(metadata) else Metadata.of_frame(_frame("metadata", metadata))
     rows, note = joined(unjoined, table.sample_ids, id_column)
-    return replace(table, metadata=rows, source=replace(table.source, notes=(*table.source.notes, note)))
+    source = replace(table.source, notes=(*table.source.notes, note))
+    return replace(table, metadata=rows, source=source).also_from(lasting_names(metadata))
 
 
 def as_table(counts: Any) -> Study:

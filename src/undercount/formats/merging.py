@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -21,8 +21,11 @@ from undercount.formats.taxon_union import TaxonUnion
 from undercount.runtime.arrays import Integers, SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.study.ranks import group_columns
+from undercount.study.steps import Step
 from undercount.study.table import Source, Study
+from undercount.study.tree import Tree, shared_tree
 
+MOST_TOLD = 3  # tables, whose own figures the methods give
 LEAST_SHARED = 0.1  # of a table's reads, in taxa that another table has too
 # What is left of a file's name where it is the folder that names the sample.
 NO_SAMPLE = ("sample", "report", "kreport", "kraken", "kraken2", "bracken", "metaphlan", "profile", "output", "out")
@@ -37,6 +40,7 @@ class Part(NamedTuple):
     sample_ids: tuple[str, ...]
     metadata: pd.DataFrame | None
     source: Source
+    tree: Tree | None
 
     def widened(self, n_taxa: int) -> SparseCounts:
         cells = self.counts.data, self.columns[self.counts.indices], self.counts.indptr
@@ -64,19 +68,23 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
 
     Examples
     --------
-    >>> undercount.merge([counts[:10], counts[10:]])
-    <Study: 30 samples x 40 taxa>
+    >>> undercount.merge([counts[:10], counts[10:]]).shape
+    (30, 40)
     """
     study = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
     choices, taxa = ReadOptions.of(options), TaxonUnion()
     parts = [
-        Part(name, table.counts, taxa.add(table, name), table.sample_ids, table.metadata, table.source)
+        Part(name, table.counts, taxa.add(table, name), table.sample_ids, table.metadata, table.source, table.tree)
         for name, table in _read(tables, choices)
     ]
     if not parts:
         raise InputError("There is nothing to merge. Give at least one table.")
     taxonomy, due = taxa.finish()
-    merged = _stacked(parts, taxa.ids, taxonomy, choices)
+    merged = replace(_stacked(parts, taxa.ids, taxonomy, choices), tree=shared_tree([part.tree for part in parts]))
+    if any(part.tree for part in parts) and not merged.tree and study.get("tree") is None:
+        due.append(
+            "The tables do not all have the same tree, so the merged one has none. Give `tree` for all the taxa."
+        )
     table = as_study(merged, metadata, study, from_file=True)
     if not set(table.taxon_ids).isdisjoint(taxa.ids):  # or they were summed to a rank, where the tables meet
         due += _little_shared(parts, taxa.tables_with())
@@ -131,7 +139,7 @@ def _stacked(parts: list[Part], taxa: list[str], taxonomy: pd.DataFrame | None, 
                 numbered(ids),
                 f"Numbered {counted(len(repeated), 'repeated sample id')}, in the tables' order.",
             )
-        source = replace(source, notes=(*source.notes, note))
+        source = source.after(Step("duplicates", f"We {note[0].lower()}{note[1:]}", {"n_samples": len(repeated)}), note)
     return Study.from_values(counts, ids, taxa, source, taxonomy, metadata)
 
 
@@ -149,7 +157,25 @@ def _source(parts: list[Part]) -> Source:
             f"In {counted(n, 'table') if n > 1 else quoted(said_by[note], 200)}: {note}" for note, n in notes.items()
         ),
         removed=(),
+        steps=(
+            *_steps_before(parts),
+            Step("merge", f"We merged {counted(len(parts), 'table')}.", {"n_tables": len(parts)}),
+        ),
     )
+
+
+def _steps_before(parts: list[Part]) -> Iterator[Step]:
+    """What was done to the tables one by one. A step that differs only in its figures is told once."""
+    by_kind = defaultdict(list)
+    for part in parts:
+        for step in part.source.steps:
+            if step.methods:
+                by_kind[step.step].append(step)
+    for kind, steps in by_kind.items():
+        sentences = list(dict.fromkeys(step.methods for step in steps))
+        more = f" The same was done to {len(sentences) - MOST_TOLD:,} more." if len(sentences) > MOST_TOLD else ""
+        methods = f"Before merging, in {counted(len(steps), 'table')}: {' '.join(sentences[:MOST_TOLD])}{more}"
+        yield Step(kind, methods, {"tables": [step.details() for step in steps]})
 
 
 def _with_taxa_in_rows(source: Source, columns: list[str]) -> Source:

@@ -4,14 +4,16 @@ The libraries that read them are heavy, recursive or under the GPL, and UniFrac 
 The tests compare this with scikit-bio.
 """
 
+import os
 import re
 import warnings
 import zipfile
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
+from undercount.errors import InputError, UndercountWarning, counted, described, listed, quoted
 from undercount.formats import qza
 from undercount.formats.opening import ZIP, decoding, opened, peek, random_access
 from undercount.formats.staging import PathLike
@@ -22,13 +24,9 @@ from undercount.study.tree import Tree
 TOKEN = re.compile(r"\[[^\]]*\]|'(?:[^']|'')*'|[(),;]|:[^(),;\[]*|[^(),:;\['\s][^(),:;\[]*")
 
 
-def with_tree(table: Study, path: PathLike) -> Study:
-    with opened(path) as packed, decoding("tree"), random_access(packed) as stream:
-        if peek(stream).startswith(ZIP) and (root := qza.root_of(archive := zipfile.ZipFile(stream))):
-            with qza.member(archive, root, "Phylogeny[Rooted]", "tree.nwk") as inner:
-                names, *branches = _parse(inner.read().decode("utf-8-sig"))
-        else:
-            names, *branches = _parse(stream.read().decode("utf-8-sig"))
+def with_tree(table: Study, tree: Any) -> Study:
+    """`tree` is a path, or an object that prints as Newick, as the trees of scikit-bio and DendroPy do."""
+    names, *branches = _parse(_read(tree) if isinstance(tree, str | os.PathLike) else _printed(tree))
     # Newick writes a space as an underscore.
     ids = [name.replace(" ", "_") for name in table.taxon_ids]
     found = match(ids, [name.replace(" ", "_") for name in names]).rows
@@ -44,10 +42,24 @@ def with_tree(table: Study, path: PathLike) -> Study:
         share = table.counts[:, np.isin(table.taxon_ids, lacking)].sum(dtype=float) / table.counts.sum(dtype=float)
         message = (
             f"The tree lacks {counted(len(lacking), 'taxon', 'taxa')}, with {100 * share:.2g}% of the reads: "
-            f"{listed(lacking, 3)}. UniFrac leaves them out."
+            f"{listed(lacking, 3)}. UniFrac and Faith's PD leave them out."
         )
         warnings.warn(message, UndercountWarning, stacklevel=2)
     return replace(table, tree=Tree(tips, *map(np.array, branches)))
+
+
+def _read(path: PathLike) -> str:
+    with opened(path) as packed, decoding("tree"), random_access(packed) as stream:
+        if peek(stream).startswith(ZIP) and (root := qza.root_of(archive := zipfile.ZipFile(stream))):
+            with qza.member(archive, root, "Phylogeny[Rooted]", "tree.nwk") as inner:
+                return inner.read().decode("utf-8-sig")
+        return stream.read().decode("utf-8-sig")
+
+
+def _printed(tree: Any) -> str:
+    if not (text := str(tree).strip()).startswith(("(", "[&")) or isinstance(tree, tuple):
+        raise InputError(f"`tree` must be a path, or a tree such as scikit-bio's TreeNode, not {described(tree)}.")
+    return text.removesuffix(";") + ";"
 
 
 def _parse(text: str) -> tuple[list[str], list[int], list[int], list[float]]:

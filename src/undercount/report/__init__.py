@@ -5,13 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from undercount.analyses.diagnostics import Diagnostics
 from undercount.formats.inputs import as_study
 from undercount.formats.staging import PathLike, staged
-from undercount.report import prose, style
-from undercount.report.diagnostics import diagnostics
+from undercount.plots import style
+from undercount.report import prose
 from undercount.report.html import filled
+from undercount.report.picture import Picture
 from undercount.results.estimate import Estimate, fitted_of
-from undercount.stats.ordination import common_floor
 from undercount.study.metadata import colour_column
 
 
@@ -23,6 +24,7 @@ def write_report(result: Estimate, path: PathLike, metadata: Any = None, color_b
     result : Estimate
     path : path
     metadata : path or DataFrame, optional
+        By default the estimate's own.
     color_by : str, optional
         The column of `metadata` that colours the ordination. By default the first covariate, if there is one.
 
@@ -44,14 +46,14 @@ def render(
     name: str = "",
     reword: Callable[[str], str] = str,
 ) -> str:
-    floor = floor or common_floor(result.table.depth, result.restoration)
+    checks = Diagnostics(result, colours, floor)
     with style.applied():
-        sections = diagnostics(result, floor, colours)
+        sections = {title: [Picture.of(checks, chart) for chart in own] for title, own in checks.sections().items()}
     return filled(
         "estimate.html",
         title=f"Estimated composition of {name}" if name else "Estimated composition",
         opening=list(map(reword, prose.opening(result))),
-        warnings=list(prose.sample_warnings(result)),
+        warnings=list(checks.odd_samples()),
         sections=sections,
-        methods=prose.methods(result, floor),
+        methods=" ".join([*result.methods, *checks.methods]),
     )

@@ -13,6 +13,13 @@ from undercount.formats.staging import PathLike, Staging, require_path
 from undercount.formats.write import write_frame, write_matrix
 
 SUMMARY = "summary.json"
+# For each kind of file, from its content, its path and the header of the samples' ids.
+WRITERS: dict[str, Callable[[Any, Path, str], None]] = {
+    "table": lambda table, path, _: write_frame(table, path),
+    "by sample": write_diversity,
+    "distances": lambda distances, path, _: write_distances(distances, path),
+    "ordination": write_ordination,
+}
 
 
 def write_analysis(analysis: Analysis, folder: PathLike) -> None:
@@ -50,27 +57,16 @@ class Folder:
 
         result = analysis.estimate
         write_matrix(Matrix(result.table, result.blocks), self._file("composition.tsv"))
-        write_diversity(analysis.diversity, self._file("diversity.tsv"), id_header)
-        for metric, distances in analysis.distances.items():
-            suffix = "" if metric == "aitchison" else f"_{metric}"
-            write_distances(distances, self._file(f"distances{suffix}.tsv"))
-            write_ordination(analysis.ordinations[metric], self._file(f"ordination{suffix}.tsv"), id_header)
-        if analysis.adjusted:
-            write_ordination(analysis.adjusted, self._file("ordination_adjusted.tsv"), id_header)
-        if analysis.drivers is not None:
-            write_frame(analysis.drivers, self._file("ordination_taxa.tsv"))
-        for kind in ("diversity", "community", "taxon", "genus"):
-            if (tests := getattr(analysis, f"{kind}_tests")) is not None:
-                write_frame(tests.set_index(tests.columns[0]), self._file(f"{kind}_tests.tsv"))
+        for file in (file for own in analysis.results.values() for file in own.files()):
+            WRITERS[file.kind](file.content, self._file(file.name), id_header)
 
         page = render(analysis, name, reword)
         self._file("report.html").write_text(page.html, encoding="utf-8")
         for figure, content in page.figures.items():
             self._file(f"figures/{figure}").write_bytes(content)
-        summary = result.summary() | {
-            "warnings": list(map(reword, analysis.warnings)),
-            "analysis": self._done(analysis),
-        }
+        summary = analysis.summary()
+        summary["warnings"] = list(map(reword, analysis.warnings))
+        summary["analysis"]["files"] = self.names
         self.summary.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
         for stale in set(self.earlier) - set(self.names):
             self.staging.retire(self.path / stale)
@@ -78,17 +74,6 @@ class Folder:
     def _file(self, name: str) -> Path:
         self.names.append(name)
         return self.staging.reserve(self.path / name)
-
-    def _done(self, analysis: Analysis) -> dict[str, Any]:
-        return {
-            "formula": analysis.formula,
-            "metrics": list(analysis.distances),
-            "permutations": analysis.permutations,
-            "common_depth": analysis.common_depth,
-            "untested_samples": list(analysis.estimate.table.sample_index[~analysis.design.tested]),
-            "methods": " ".join(analysis.methods),
-            "files": self.names,
-        }
 
 
 def _earlier_files(folder: Path) -> Sequence[str]:

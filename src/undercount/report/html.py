@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from undercount.report.prose import CITATION
+from undercount.results.methods_text import CITATION
 
 
 def filled(template: str, **values: Any) -> str:

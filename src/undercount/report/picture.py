@@ -10,7 +10,9 @@ import pandas as pd
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
-from undercount.report import style
+from undercount.analyses.result import Chart
+from undercount.plots import style
+from undercount.plots.figure import figure_of
 
 MOST_VECTOR_DOTS = 3000  # in one figure, at about 150 bytes each
 DPI = 150  # of dots beyond that
@@ -25,8 +27,9 @@ class Picture(NamedTuple):
     dots: list[list[int]]  # across, down, and the sample's number
 
     @classmethod
-    def of(cls, name: str, title: str, caption: str, figure: Figure, samples: Sequence[str] = ()) -> "Picture":
+    def of(cls, result: Any, chart: Chart, samples: Sequence[str] = ()) -> "Picture":
         """The dots of these `samples` can be pointed at."""
+        figure = figure_of(result, chart)
         clouds = [found for ax in figure.axes for found in ax.collections if isinstance(found, PathCollection)]
         is_crowded = sum(np.shape(cloud.get_offsets())[0] for cloud in clouds) > MOST_VECTOR_DOTS
         for cloud in clouds:
@@ -35,7 +38,7 @@ class Picture(NamedTuple):
         figure.savefig(content, format="svg", dpi=DPI, metadata={"Date": None, "Creator": None})
         named = [cloud for cloud in clouds if cloud in style.SAMPLES_OF and len(samples)]
         dots = [dot for cloud in named for dot in _places(cloud, figure, pd.Index(samples))]
-        return cls(f"{name}.svg", title, caption, content.getvalue(), dots)
+        return cls(f"{chart.name}.svg", chart.title, chart.caption, content.getvalue(), dots)
 
     @property
     def address(self) -> str:

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from undercount.analyses.analysis import Analysis
+from undercount.analyses.diagnostics import Diagnostics
+from undercount.analyses.labels import heading, reading_key
+from undercount.analyses.phrases import capitalised
 from undercount.errors import counted
-from undercount.report import prose, sheets, style
-from undercount.report.diagnostics import diagnostics
-from undercount.report.findings import Findings
+from undercount.plots import style
+from undercount.report import prose
 from undercount.report.html import filled
-from undercount.report.picture import GRID
-from undercount.report.study_pictures import Pictures
-from undercount.stats.ordination import common_floor
+from undercount.report.picture import GRID, Picture
+from undercount.report.taxon_table import taxon_data
 
 
 class Page(NamedTuple):
@@ -21,34 +22,35 @@ class Page(NamedTuple):
 
 def render(analysis: Analysis, name: str = "", reword: Callable[[str], str] = str) -> Page:
     """`reword` is applied to every warning and note."""
-    result, findings = analysis.estimate, Findings(analysis, reword)
-    pictures, floor = Pictures(findings), common_floor(result.table.depth, result.restoration)
+    estimate, design, checks = analysis.estimate, analysis.design, Diagnostics(analysis.estimate)
+    samples = estimate.table.sample_ids
     with style.applied():
-        sections = {
-            "composition": list(pictures.composition()),
-            "diversity": list(pictures.diversity()),
-            "communities": list(pictures.communities()),
-            "effects": list(pictures.effects()),
-            "diagnostics": [picture for part in diagnostics(result, floor).values() for picture in part],
-        }
-    drawn = [picture for section in sections.values() for picture in section]
+        sections = [
+            (result, [Picture.of(result, chart, samples) for chart in result.charts()])
+            for result in analysis.results.values()
+        ]
+        diagnostics = [Picture.of(checks, chart, samples) for own in checks.sections().values() for chart in own]
+    drawn = [*(picture for _, pictures in sections for picture in pictures), *diagnostics]
+    headings = [capitalised(heading(design, term)) if len(term) > 1 else heading(design, term) for term in design.terms]
+    keys = [reading_key(design, term) for term in design.terms]
+    restored = " ".join(estimate.restoration.sentences() if estimate.restoration else ())
     html = filled(
         "study.html",
         title=f"Analysis of {name}" if name else "Analysis",
+        reword=reword,
         size=_size(analysis),
         formula=analysis.formula,
-        findings=findings.by_term(),
-        warnings=list(map(reword, _warnings(analysis))),
-        sample_warnings=list(prose.sample_warnings(result, ~analysis.design.tested)),
-        all_tested=analysis.design.tested.all(),
-        reading=reword(" ".join(prose.reading(result.table))),
-        diversity_tests=sheets.diversity_sheet(findings),
-        community_tests=sheets.community_sheet(findings),
-        data=sheets.taxon_data(findings),
-        dots={"samples": result.table.sample_ids, "grid": GRID, "figures": {p.name: p.dots for p in drawn if p.dots}},
+        findings=zip(headings, keys, analysis.findings.values(), strict=True),
+        warnings=list(filter(None, [*analysis.warnings, restored])),
+        sample_warnings=list(checks.odd_samples(named=~design.tested)),
+        all_tested=design.tested.all(),
+        reading=" ".join(prose.reading(estimate.table)),
+        sections=sections,
+        data=taxon_data(analysis),
+        dots={"samples": samples, "grid": GRID, "figures": {p.name: p.dots for p in drawn if p.dots}},
         methods=" ".join(analysis.methods),
-        fit=reword(prose.fit(result)),
-        **sections,
+        fit=prose.fit(estimate),
+        diagnostics=diagnostics,
     )
     return Page(html, {picture.name: picture.svg for picture in drawn})
 
@@ -60,11 +62,3 @@ def _size(analysis: Analysis) -> str:
         number = counted(design.groups[0].max() + 1, "group")
         text += f" Samples that share a {name} are not taken as independent ({number})."
     return text
-
-
-def _warnings(analysis: Analysis) -> list[str]:
-    result = analysis.estimate
-    restored = result.restoration.sentences() if result.restoration else []
-    thinned = " ".join(note for note in analysis.taxon_tests.attrs["notes"] if "thinned" in note)
-    paragraphs = [*analysis.warnings, thinned and f"Depth follows the design in the tests of taxa. {thinned}"]
-    return list(dict.fromkeys(filter(None, [*paragraphs, " ".join(restored)])))

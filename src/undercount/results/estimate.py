@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from undercount import _aliases
-from undercount.errors import InputError, as_whole, counted, require_type
+from undercount.errors import InputError, as_whole, counted, listed, require_type
 from undercount.estimators.base import Convergence, Fit
 from undercount.methods import Factor, Method, Metric, require_level
 from undercount.results.fitted import Fitted
+from undercount.results.methods_text import methods_of
 from undercount.results.model import Model
 from undercount.results.space import AXES, Ordination, branches_of, require_room_for_distances
 from undercount.results.summary import summary_of
@@ -19,28 +19,32 @@ from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
 from undercount.stats.detection import Restoration
 from undercount.study.covariates import Covariate
+from undercount.study.display import Line, Summarised
 from undercount.study.table import Study
 from undercount.study.terms import Term
 
 
-class Estimate:
+class Estimate(Summarised):
     """The estimated composition of every sample, from `estimate` or `apply`. Tables have samples in rows.
 
     Attributes
     ----------
     table : Study
-        The counts that were estimated.
+        The counts that were estimated, with their metadata, taxonomy and tree.
     method : Factor, Nuclear, Pseudocount, Svt or Proportions
         The settings.
     seed : int
     covariates : tuple of Covariate
     warnings : tuple of str
         All that was warned of during the fit.
+    methods : list of str
+        Sentences for a manuscript, from the study's first step on.
 
     Examples
     --------
     >>> undercount.estimate(counts)
     <Estimate by factor of 30 samples x 40 taxa, converged after ...>
+      Reads: ...
     """
 
     def __init__(
@@ -67,6 +71,10 @@ class Estimate:
     def restoration(self) -> Restoration | None:
         """Which small counts `factor` found to be erased, and how much it restored. None for other methods."""
         return self._fitted.fit.restoration
+
+    @property
+    def methods(self) -> list[str]:
+        return list(methods_of(self._fitted))
 
     @cached_property
     def composition(self) -> pd.DataFrame:
@@ -235,21 +243,21 @@ class Estimate:
     def _labelled(self, blocks: Iterator[Floats]) -> pd.DataFrame:
         return self.table.labelled(self._fitted.whole(blocks))
 
-    def __repr__(self) -> str:
+    def _title(self) -> str:
         (n, p), ending = self.table.shape, f", {self.convergence}" if self.convergence else ""
-        return f"<Estimate by {self.method.name} of {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}{ending}>"
+        return f"Estimate by {self.method.name} of {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}{ending}"
+
+    def _lines(self) -> Iterator[Line]:
+        yield from self.table._lines()
+        yield "Covariates", listed(covariate.name for covariate in self.covariates)
+        yield "Restored", " ".join(self.restoration.sentences() if self.restoration else ())
+        yield from (("Warning", warning) for warning in self.warnings)
+        yield "See", ".composition, .clr(), .diversity(), .distances(), .ordination() and .methods"
 
     def _repr_html_(self) -> str:
         corner = next(self.blocks())[:5, :6]
         preview = pd.DataFrame(corner, self.table.sample_ids[: len(corner)], self.table.taxon_ids[:6])
-        lines = [
-            repr(self)[1:-1],
-            *self.table.source.sentences(),
-            *(self.restoration.sentences() if self.restoration else ()),
-            *self.warnings,
-            "See .composition, .clr(), .diversity(), .distances() and .summary().",
-        ]
-        return "".join(f"<p>{html.escape(line)}</p>" for line in lines) + str(preview.to_html())
+        return super()._repr_html_() + str(preview.to_html())
 
     if not TYPE_CHECKING:
         __getattr__ = _aliases.estimate_member

@@ -22,7 +22,7 @@ from undercount.runtime.arrays import Floats, stacked
 from undercount.runtime.machine import require_memory
 from undercount.stats.diversity import shannon, simpson
 from undercount.stats.logratio import clr
-from undercount.stats.ordination import common_floor, nearly_empty
+from undercount.stats.ordination import common_floor
 from undercount.study.covariates import Covariate
 from undercount.study.table import Study
 from undercount.study.terms import Term
@@ -75,11 +75,11 @@ class Fitted:
             message = f"`floor` has no effect on {metric} distances, which take no logs."
             warnings.warn(message, UndercountWarning, stacklevel=3)
         elif metric == "aitchison" and floor is None:
-            floor = common_floor(self.table.depth, self.fit.restoration)
-            if shallow := list(self.table.sample_index[nearly_empty(self.table.depth)]):
+            floor = self.floor
+            if shallow := list(self.table.sample_index[self.table.is_nearly_empty]):
                 message = (
                     f"Too few reads to set the floor of the distances in {counted(len(shallow), 'sample')}: "
-                    f"{listed(shallow, 50)}. Their distances are unreliable; consider `min_reads`."
+                    f"{listed(shallow, 50)}. Their distances are unreliable: estimate with `min_reads`."
                 )
                 warnings.warn(message, UndercountWarning, stacklevel=3)
         elif metric == "aitchison":
@@ -87,6 +87,11 @@ class Fitted:
         blocks = self.presence.blocks() if METRICS[metric].reads_presence else self.blind.blocks()
         points = points_of(blocks, self.table, metric, floor or 0, self.table.shape[0])
         return Space(points, metric, self.table.sample_index)
+
+    @cached_property
+    def floor(self) -> float:
+        """The proportion that is added before logs, so that depth does not show in them."""
+        return common_floor(self.table.depth, self.fit.restoration)
 
     @property
     def detection(self) -> DetectionSetting:

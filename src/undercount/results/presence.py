@@ -9,8 +9,8 @@ import numpy as np
 
 from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Floats, SparseCounts
-from undercount.stats.depth_matching import Pipeline, Thinning
-from undercount.stats.ordination import nearly_empty
+from undercount.stats.depth_matching import Thinning
+from undercount.stats.pipeline import Pipeline
 from undercount.stats.presence import at_common_depth, chance_blocks
 from undercount.stats.spectrum import divided
 from undercount.study.table import Study
@@ -24,8 +24,7 @@ class Presence(NamedTuple):
 
     @classmethod
     def of(cls, table: Study, detection: DetectionSetting) -> Presence:
-        pipeline = Pipeline.of(table.as_sequenced, ~nearly_empty(table.depth), detection)
-        counts = divided(table.counts, pipeline.unit)
+        counts, pipeline = divided(table.counts, table.common_factor), table.pipeline(detection)
         return cls(counts, pipeline, at_common_depth(counts, pipeline))
 
     def blocks(self) -> Iterator[Floats]:

@@ -50,7 +50,7 @@ def branches_of(table: Study) -> Branches:
 
 def require_tree(table: Study) -> None:
     if table.tree is None:
-        raise InputError("UniFrac needs the taxa's phylogeny: give `tree`.")
+        raise InputError("UniFrac needs the taxa's phylogeny: give `tree` with the counts.")
 
 
 class Ordination(NamedTuple):

@@ -27,6 +27,7 @@ def summary_of(fitted: Fitted, warnings: Iterable[str]) -> dict[str, Any]:
         "seed": fitted.seed,
         "table": {"n_samples": table.shape[0], "n_taxa": table.shape[1], "total_reads": sum(table.depth.tolist())},
         "selection": [removal.details() for removal in table.source.removed],
+        "steps": [step.details() for step in table.steps],
         "fit": fitted.fit.details(),
         "convergence": convergence and {"converged": convergence.converged, **asdict(convergence)},
         "warnings": list(warnings),

@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse, special
 
-from undercount.methods import DetectionSetting
-from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, close, spans
+from undercount.runtime.arrays import Floats, Integers, SparseCounts, close, spans
 from undercount.stats.detection import Detection
-from undercount.stats.spectrum import common_factor, detection_by, divided
+from undercount.stats.pipeline import Pipeline
 
 SMALL = 40  # counts up to this show what was erased
 POINTS = 32  # at which a thinned count's distribution is evaluated: 4.5 deviations each way
@@ -23,28 +22,6 @@ LEAST_CELLS = 20  # on each side, to compare their histograms
 EVIDENCE, EVIDENCE_WITH_ONES = 4, 15
 LOG_HALF, LOG_SLOPE = (-2, 3.5), (0, 1.6)  # the ranges that are searched
 NEGLIGIBLE = 1e-6  # a chance
-
-
-class Pipeline(NamedTuple):
-    """What is known of the loss before any thinning."""
-
-    unit: int  # the factor that the counts share
-    floors: Detection
-    apparent: Detection  # with a rough soft part, if the spectrum of the counts shows one
-    may_be_soft: bool
-    loss: str = ""  # in words, if the table shows one
-
-    @classmethod
-    def of(cls, sequenced: SparseCounts, rows: Flags, setting: DetectionSetting) -> "Pipeline":
-        unit = common_factor(sequenced)
-        plain = divided(sequenced[rows], unit)
-        found = detection_by(setting, plain, unit)
-        if setting != "auto":
-            return cls(unit, found, found, False)
-        floors = Detection(found.minimum, found.share)
-        loss = str(floors) if floors.erases else "some of the smallest are missing" if found.erases else ""
-        # A table without ones must not get any.
-        return cls(unit, Detection(max(found.minimum, min(int(plain.data.min()), 2)), found.share), found, True, loss)
 
 
 @dataclass(frozen=True, eq=False)

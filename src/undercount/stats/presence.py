@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, dense_blocks
-from undercount.stats.depth_matching import Pipeline, Thinning
+from undercount.stats.depth_matching import Thinning
 from undercount.stats.detection import Detection
 from undercount.stats.ordination import nearly_empty
+from undercount.stats.pipeline import Pipeline
 
 
 def common_depth(depth: Floats | Integers) -> float:

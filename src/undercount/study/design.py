@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,52 +15,106 @@ from undercount.errors import InputError, UndercountWarning, counted, listed, qu
 from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.stats.contrast import Contrast, contrasts_of
-from undercount.stats.depth_matching import Pipeline, Thinning
-from undercount.stats.ordination import nearly_empty
+from undercount.stats.depth_matching import Thinning
 from undercount.stats.permutations import arrangements
+from undercount.stats.pipeline import Pipeline
 from undercount.stats.spectrum import divided
 from undercount.stats.units import Units, basis_of, split_by, units_of
+from undercount.study.display import Line, Summarised
+from undercount.study.formula import Formula
 from undercount.study.hypotheses import Hypotheses, Hypothesis
 from undercount.study.metadata import labels, rows_for_covariates
 from undercount.study.table import Study
-from undercount.study.terms import Request, Term, Terms
+from undercount.study.terms import Reference, Term, Terms
 
 FOLLOWS = 3  # standard errors, beyond which depth is taken to follow a term
 SLIGHT = np.log(1.1)  # a gap in depth that is left alone, however clear
 LEAST_ARRANGEMENTS = 21  # for a permutation test to reach p < 0.05
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Summarised):
+    """A formula on a study. Every test takes from it its samples, its independent units and how depth is evened.
+
+    Attributes
+    ----------
+    study : Study
+    formula : str
+    metadata : DataFrame
+        Of the samples that are tested: all but the nearly empty ones.
+    methods : list of str
+        Sentences for a manuscript.
+
+    Examples
+    --------
+    >>> undercount.analyze(counts, metadata, "group", permutations=9).design
+    <Design: group>
+      Tested: 30 of 30 samples
+      group: between 30 samples...
+    """
+
+    study: Study
+    formula: str
     model: Terms
-    tested: Flags  # of the study's samples
-    metadata: pd.DataFrame  # of those
-    counts: SparseCounts  # of those, without any common factor
+    metadata: pd.DataFrame
     pipeline: Pipeline
-    _thinnings: dict[bytes, Thinning] = field(default_factory=dict, repr=False)
+    _thinnings: dict[bytes, Thinning] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, table: Study, request: Request, detection: DetectionSetting = "auto") -> Design:
-        formula = request.parsed(table.metadata)
+    def of(
+        cls, study: Study, formula: Formula, reference: Reference = None, detection: DetectionSetting = "auto"
+    ) -> Design:
         if not formula.terms:
             raise InputError("A test needs `metadata`, and a `formula` or `covariates` to name its columns.")
-        tested = ~nearly_empty(table.depth)
-        if shallow := list(table.sample_index[~tested]):
+        if shallow := list(study.sample_index[study.is_nearly_empty]):
             message = (
                 f"Too few reads to be tested in {counted(len(shallow), 'sample')}: {listed(shallow, 50)}. Blanks and "
                 "failed samples would blur the others' effects, so they take no part in any test."
             )
-            warnings.warn(message, UndercountWarning, stacklevel=3)
-        metadata = rows_for_covariates(table.metadata, table, formula.columns, tested)
-        model = Terms.of(formula, metadata, request.reference)
+            warnings.warn(message, UndercountWarning, stacklevel=4)
+        metadata = rows_for_covariates(study.metadata, study, formula.columns, ~study.is_nearly_empty)
+        model = Terms.of(formula, metadata, reference)
         model.require_replicates(metadata)
-        pipeline = Pipeline.of(table.as_sequenced, tested, detection)
-        design = cls(model, tested, metadata, divided(table.counts[tested], pipeline.unit), pipeline)
+        design = cls(study, formula.text, model, metadata, study.pipeline(detection))
         for term in model.terms:
             design.contrasts(design.hypotheses.joint(term), np.zeros((len(metadata), 1)))  # refuses one with no error
-        for warning in model.warnings(metadata, table.depth[tested]):
-            warnings.warn(warning, UndercountWarning, stacklevel=3)
+        for warning in model.warnings(metadata, study.depth[design.tested]):
+            warnings.warn(warning, UndercountWarning, stacklevel=4)
         return design
+
+    @property
+    def methods(self) -> list[str]:
+        sentences = [f"The tests used the model {self.formula}."]
+        if left_out := int(self.study.is_nearly_empty.sum()):
+            sentences.append(f"They left out {counted(left_out, 'nearly empty sample')}.")
+        if subjects := " within ".join(":".join(names) for names in self.model.groupings):
+            sentences.append(
+                f"Repeated samples were grouped by {subjects}. In every test whole groups were the independent units: "
+                "by their own responses where a term varied within them, and otherwise by their means."
+            )
+        return sentences
+
+    def _title(self) -> str:
+        return f"Design: {self.formula}"
+
+    def _lines(self) -> Iterator[Line]:
+        yield "Tested", f"{len(self.metadata):,} of {counted(self.study.shape[0], 'sample')}"
+        for term in self.terms:
+            units = self.units(self.hypotheses.joint(term))
+            text = f"{'within' if units.is_within else 'between'} {units.codes.max() + 1:,} {self._kind_of(units)}"
+            if (ratio := self.depth_ratio(term)) > 1:
+                text += f"; depth follows it, by up to {ratio:.1f} times"
+            yield self.model.name(term), text
+
+    @property
+    def tested(self) -> Flags:
+        """Of the study's samples."""
+        return ~self.study.is_nearly_empty
+
+    @cached_property
+    def counts(self) -> SparseCounts:
+        """Of the tested samples, without any common factor."""
+        return divided(self.study.counts[self.tested], self.study.common_factor)
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -116,11 +171,13 @@ class Design:
         ways = arrangements(tested, nuisance, units)
         if ways >= LEAST_ARRANGEMENTS:
             return ""
-        kind = f"units ({quoted(':'.join(self.model.groupings[units.level - 1]))})" if units.level else "samples"
         return (
-            f"There are too few independent {kind} for a permutation test to reach p < 0.05: they can be arranged in "
-            f"only {counted(int(ways), 'way')}. A smaller p-value rests on the assumption of normal errors."
+            f"There are too few independent {self._kind_of(units)} for a permutation test to reach p < 0.05: they "
+            f"can be arranged in only {counted(int(ways), 'way')}. A smaller p-value assumes normal errors."
         )
+
+    def _kind_of(self, units: Units) -> str:
+        return f"units ({quoted(':'.join(self.model.groupings[units.level - 1]))})" if units.level else "samples"
 
     def caveat(self, hypothesis: Hypothesis) -> str:
         """`few_units`, among the samples that the hypothesis is about."""

@@ -7,7 +7,7 @@ import ast
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from undercount.errors import InputError, listed, quoted, require_type
 from undercount.study.covariates import CURVES, FUNCTIONS
@@ -15,6 +15,7 @@ from undercount.study.metadata import require_column
 
 AS_LEVELS = ("C", "factor", "relevel")
 RANDOM = re.compile(r"\(\s*([^()|]*?)\s*\|\s*([^()|]*?)\s*\)")
+OPERATOR = re.compile(r"[+*:/(~]")
 QUOTED = r"""'[^']*'|"[^"]*\""""
 HIGH_POWER = re.compile(r"(\^|\*\*)\s*0*([5-9]|\d\d)")
 
@@ -28,10 +29,27 @@ class Variable(NamedTuple):
 class Formula(NamedTuple):
     terms: list[tuple[Variable, ...]]
     groupings: list[tuple[str, ...]]  # each names a group by one column or several
+    text: str = ""
 
     @classmethod
-    def of_columns(cls, covariates: Sequence[str], subject: str | None = None) -> "Formula":
-        return cls([(Variable(name),) for name in covariates], [(subject,)] if subject else [])
+    def of(
+        cls, metadata: Any, formula: str | None, covariates: Sequence[str] = (), subject: str | None = None
+    ) -> "Formula":
+        """A design as the user gave it. `covariates` and `subject` are short ways to write a formula."""
+        columns = [] if metadata is None else list(metadata.columns)
+        if formula is not None and covariates:
+            raise InputError("Give either `formula` or `covariates`, which is a short way to write one.")
+        if len(covariates) == 1 and covariates[0] not in columns and OPERATOR.search(str(covariates[0])):
+            formula = covariates[0]
+        if formula is None:
+            found = cls([(Variable(name),) for name in covariates], [], " + ".join(map(str, covariates)))
+        elif metadata is None:
+            raise InputError("A `formula` names columns of the metadata: give `metadata` too.")
+        else:
+            found = cls.parse(formula, columns)
+        if not subject or (subject,) in found.groupings:
+            return found
+        return cls(found.terms, [*found.groupings, (subject,)], f"{found.text} + (1|{subject})")
 
     @classmethod
     def parse(cls, text: str, columns: Sequence[str]) -> "Formula":
@@ -50,7 +68,7 @@ class Formula(NamedTuple):
                 f"Cannot understand the formula {quoted(text, 200)}. Write columns of the metadata, joined by + : * or "
                 "/, as in arm * time + age + (1|mouse). It has no left side, and keeps its intercept."
             )
-        return cls([tuple(_variable(expr, names, columns) for expr in term) for term in terms[1:]], groupings)
+        return cls([tuple(_variable(expr, names, columns) for expr in term) for term in terms[1:]], groupings, text)
 
     @property
     def columns(self) -> list[str]:

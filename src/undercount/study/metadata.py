@@ -62,7 +62,8 @@ def joined(metadata: Metadata, sample_ids: Sequence[str], id_column: str | None)
         )
     values = metadata.values.iloc[[found[0] for found in rows.values()]].set_axis(list(rows))
     note = f"Joined the metadata on {quoted(name)}, which has {len(rows):,} of {counted(len(sample_ids), 'sample')}."
-    note += " R has renamed some ids, as it turns 1-gut into X1.gut; they were matched all the same." * renamed
+    if renamed:
+        note += " R has renamed some ids, as it turns 1-gut into X1.gut; they were matched all the same."
     return values.reindex(pd.Index(sample_ids, name="sample_id")), note
 
 

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from undercount.errors import InputError, counted, require_choice
+from undercount.errors import InputError, UndercountWarning, counted, require_choice
 from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.study import lineage as ranks
 from undercount.study.lineage import LEVELS, RANKS, Clade, Lineage, fields, key, lineages_of, plain
-from undercount.study.table import Study
+from undercount.study.steps import Step
+from undercount.study.table import Source, Study
 
 MOSTLY = 0.9  # of the rows: tools skip a rank now and then, and round their estimates
 UNCLASSIFIED, ROOT = "0", "1"  # NCBI's taxids, as Kraken uses them
@@ -83,12 +85,20 @@ def _picked(table: Study, levels: list[float], level: int | None) -> Study:
     else:
         counts, whole = _with_descendants(table, levels, parents, level), reads.sum()
         how = " Its rows hold only the reads assigned to them directly, so those of their descendants were added."
+    left_out = 1 - counts.sum(dtype=float) / whole
     note = (
         f"The table lists several ranks. Only the {RANKS[level]} level was read, which leaves out "
-        f"{1 - counts.sum(dtype=float) / whole:.1%} of the reads; `rank` picks another.{how}"
+        f"{left_out:.1%} of the reads; `rank` picks another.{how}"
     )
     taxonomy = None if table.taxonomy is None else table.taxonomy.iloc[chosen]
-    return _rebuilt(table, counts, [table.taxon_ids[column] for column in chosen], taxonomy, note)
+    methods = (
+        f"Of the ranks that the table listed, only the {RANKS[level]} rows were read, which left out {left_out:.1%} of "
+        "the reads."
+    )
+    step = Step("rank", methods, {"rank": RANKS[level], "share_left_out": float(left_out)})
+    return _rebuilt(
+        table, counts, [table.taxon_ids[column] for column in chosen], taxonomy, table.source.after(step, note)
+    )
 
 
 def _parents(table: Study, levels: list[float]) -> dict[int, int]:
@@ -164,7 +174,13 @@ def _summed(table: Study, level: int) -> Study:
     if unnamed:
         note += f" {unnamed:.1%} of the reads have no {RANKS[level]}, and stay under the lowest name that they have."
     tree = table.tree and table.tree.relabelled(table.taxon_ids, labels, reads)
-    return _rebuilt(replace(table, tree=tree), counts, ids, None, note)
+    methods = f"The {counted(table.shape[1], 'taxon', 'taxa')} were summed to {len(ids):,} at the {RANKS[level]} level."
+    if lost := table.reads_of_rare_taxa:
+        lacking = f"The sums lack the {counted(lost, 'read')} of the rare taxa that were removed before."
+        warnings.warn(f"{lacking} To keep them, give `rank` together with `min_prevalence`.", UndercountWarning, 2)
+        methods += f" {lacking}"
+    step = Step("rank", methods, {"rank": RANKS[level], "n_taxa": len(ids), "share_unnamed": float(unnamed)})
+    return _rebuilt(replace(table, tree=tree), counts, ids, None, table.source.after(step, note))
 
 
 def _cut(lineage: Lineage, level: int) -> list[Clade]:
@@ -172,7 +188,6 @@ def _cut(lineage: Lineage, level: int) -> list[Clade]:
     return [clade for clade in lineage if clade.level <= level and (not clade.text or plain(clade.text).strip("_"))]
 
 
-def _rebuilt(table: Study, counts: SparseCounts, ids: list[str], taxonomy: pd.DataFrame, note: str) -> Study:
-    source = replace(table.source, notes=(*table.source.notes, note))
+def _rebuilt(table: Study, counts: SparseCounts, ids: list[str], taxonomy: pd.DataFrame, source: Source) -> Study:
     rebuilt = Study.from_values(counts, table.sample_ids, ids, source, taxonomy, table.metadata)
     return replace(rebuilt, tree=table.tree)

@@ -1,9 +1,9 @@
-"""Study: read counts with their ids, validated once."""
+"""Study: read counts with their metadata, taxonomy and tree, and the record of what was done to them."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -13,8 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, counted, listed, quoted
+from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.runtime.lazy import pd
+from undercount.stats import spectrum
+from undercount.stats.ordination import nearly_empty
+from undercount.stats.pipeline import Pipeline
+from undercount.study.display import Line, Summarised
 from undercount.study.steps import Removal as Removal
 from undercount.study.steps import Step
 from undercount.study.tree import Tree
@@ -68,17 +73,18 @@ class Source:
     def after(self, step: Step | Removal, note: str = "") -> Source:
         """With this step on its record, and a note that tells the user of it."""
         removed = (*self.removed, step) if isinstance(step, Removal) else self.removed
-        return replace(
-            self, steps=(*self.steps, step), removed=removed, notes=(*self.notes, note) if note else self.notes
-        )
+        notes = (*self.notes, note) if note else self.notes
+        return replace(self, steps=(*self.steps, step), removed=removed, notes=notes)
 
     def sentences(self) -> list[str]:
         return [*self.notes, *map(str, self.removed)]
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
-    """Whole, non-negative counts under their ids. Make one with `from_values` or `read_table`.
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Summarised):
+    """Counts, metadata, taxonomy and tree, kept in step. Make one with `read_table`, `select` or `from_values`.
+
+    `CountTable` is another name for it.
 
     Attributes
     ----------
@@ -90,11 +96,18 @@ class Study:
         Columns of text, one row a taxon.
     metadata : DataFrame or None
         One row a sample, in their order.
+    tree : Tree or None
+    steps : tuple of Step and Removal
+        All that was done to the counts, in order.
+    methods : list of str
+        The same, as sentences for a manuscript.
 
     Examples
     --------
-    >>> undercount.Study.from_values([[3, 0], [1, 4]]).depth
-    array([3, 5])
+    >>> undercount.Study.from_values([[3, 0], [1, 4]])
+    <Study: 2 samples x 2 taxa>
+      Reads: 3 to 5 a sample, median 4
+      Zeros: 25% of the cells
     """
 
     counts: SparseCounts
@@ -170,6 +183,39 @@ class Study:
         return self.source.steps
 
     @property
+    def methods(self) -> list[str]:
+        sentences = [step.methods for step in self.steps if step.methods]
+        # Later steps change what the tree lacks, so that is counted last.
+        if self.tree and (lacks := np.array([name not in self.tree.tips for name in self.taxon_ids])).any():
+            share = self.counts[:, lacks].sum(dtype=float) / self.counts.sum(dtype=float)
+            sentences.append(
+                f"UniFrac and Faith's PD left out {counted(int(lacks.sum()), 'taxon', 'taxa')} that the tree lacked, "
+                f"with {100 * share:.2g}% of the reads."
+            )
+        return sentences
+
+    @cached_property
+    def common_factor(self) -> int:
+        """The number that nearly all counts are multiples of, as when both mates of a pair were counted."""
+        return spectrum.common_factor(self.as_sequenced)
+
+    @cached_property
+    def is_nearly_empty(self) -> Flags:
+        """Blanks and failed samples, which no test uses."""
+        return nearly_empty(self.depth)
+
+    def pipeline(self, detection: DetectionSetting = "auto") -> Pipeline:
+        """What the counts show of the loss of small counts, before any fit."""
+        if detection not in self._pipelines:
+            plain = spectrum.divided(self.as_sequenced[~self.is_nearly_empty], self.common_factor)
+            self._pipelines[detection] = Pipeline.of(plain, self.common_factor, detection)
+        return self._pipelines[detection]
+
+    @cached_property
+    def _pipelines(self) -> dict[DetectionSetting, Pipeline]:
+        return {}
+
+    @property
     def shape(self) -> tuple[int, int]:
         return len(self.sample_ids), len(self.taxon_ids)
 
@@ -182,6 +228,12 @@ class Study:
     def as_sequenced(self) -> SparseCounts:
         """The counts that show what a pipeline erased. Dropping rare taxa takes small counts too, and is no loss."""
         return self.counts if self.with_rare_taxa is None else self.with_rare_taxa
+
+    @property
+    def reads_of_rare_taxa(self) -> int:
+        """Those that `min_prevalence` took from these samples."""
+        removed = sum(step.reads for step in self.source.removed if step.step == "min_prevalence")
+        return min(int(self.as_sequenced.sum() - self.depth.sum()), removed)
 
     @property
     def has_reads(self) -> Flags:
@@ -202,9 +254,17 @@ class Study:
     def sample_index(self) -> pd.Index:
         return pd.Index(self.sample_ids, name="sample_id")
 
-    def __repr__(self) -> str:
-        n, p = self.shape
-        return f"<Study: {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}>"
+    def _title(self) -> str:
+        return f"Study: {counted(self.shape[0], 'sample')} x {counted(self.shape[1], 'taxon', 'taxa')}"
+
+    def _lines(self) -> Iterator[Line]:
+        yield "Reads", f"{self.depth.min():,} to {self.depth.max():,} a sample, median {np.median(self.depth):,.0f}"
+        yield "Zeros", f"{1 - self.counts.nnz / self.shape[0] / self.shape[1]:.0%} of the cells"
+        yield "Metadata", "" if self.metadata is None else listed(self.metadata.columns)
+        yield "Taxonomy", "" if self.taxonomy is None else listed(self.taxonomy.columns)
+        if self.tree:
+            yield "Tree", f"has {sum(name in self.tree.tips for name in self.taxon_ids):,} of the taxa"
+        yield from (("Done", sentence) for sentence in self.methods)
 
 
 CountTable = Study  # its first name

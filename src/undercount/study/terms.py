@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, product
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from undercount.errors import InputError, listed, quoted
+from undercount.errors import InputError, listed, quoted, require_type
 from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.lazy import pd
 from undercount.study.covariates import Covariate, covariate_of, filled_column, likely_slips, transformed
@@ -18,34 +18,11 @@ from undercount.study.formula import Formula, Variable
 from undercount.study.metadata import labels, rows_for_covariates
 from undercount.study.table import Study
 
-Reference = Mapping[str, str] | str | None  # baseline levels, by column or as one bare level
+Reference = Mapping[str, str] | Sequence[str] | str | None  # baselines: by column, as "column=level", or one level
 Term = tuple[int, ...]  # the covariates that it multiplies, by their places
 
 UNEVEN_DEPTH = 2  # a ratio of the groups' median depths
 LEAST_SUBJECTS = 3
-
-
-class Request(NamedTuple):
-    """A design as the user gave it. `covariates` and `subject` are short ways to write a formula."""
-
-    formula: str | None = None
-    covariates: Sequence[str] = ()
-    subject: str | None = None
-    reference: Reference = None
-
-    def parsed(self, metadata: pd.DataFrame | None) -> Formula:
-        short = Formula.of_columns(self.covariates, self.subject)
-        if self.formula is None:
-            return short
-        if self.covariates:
-            raise InputError("Give either `formula` or `covariates`, which is a short way to write one.")
-        if metadata is None:
-            raise InputError("A `formula` names columns of the metadata: give `metadata` too.")
-        parsed = Formula.parse(self.formula, list(metadata.columns))
-        return parsed._replace(groupings=list(dict.fromkeys([*parsed.groupings, *short.groupings])))
-
-    def columns(self, metadata: pd.DataFrame | None) -> list[str]:
-        return self.parsed(metadata).columns
 
 
 class Column(NamedTuple):
@@ -186,13 +163,12 @@ class Terms:
             raise InputError(f"{name} is collinear with {earlier}, so their effects are one. Leave one out.")
 
 
-def designed(table: Study, request: Request) -> tuple[Terms, Floats, list[str]]:
+def designed(table: Study, formula: Formula, reference: Reference) -> tuple[Terms, Floats, list[str]]:
     """For a fit: the design, its matrix for the samples that have reads, and warnings."""
-    formula = request.parsed(table.metadata)
-    if not formula.terms and request.reference is None:  # which spares a plain run the import of pandas
+    if not formula.terms and reference is None:  # which spares a plain run the import of pandas
         return Terms(), np.empty((table.has_reads.sum(), 0)), []
     rows = rows_for_covariates(table.metadata, table, formula.columns)
-    design = Terms.of(formula._replace(groupings=[]), rows, request.reference)
+    design = Terms.of(formula._replace(groupings=[]), rows, reference)
     return design, design.matrix(rows), list(design.warnings(rows, table.depth[table.has_reads]))
 
 
@@ -203,15 +179,25 @@ def standardised(matrix: Floats) -> Floats:
 
 
 def _baselines(reference: Reference, columns: dict[str, pd.Series]) -> Mapping[str, str]:
-    if isinstance(reference, str):
-        owners = [name for name, values in columns.items() if reference in labels(values)]
-        if len(owners) != 1:
-            found = f"is a level of {listed(owners)}" if owners else f"is not a level of {listed(columns)}"
-            raise InputError(f"The `reference` {quoted(reference)} {found}. Give it with its column.")
-        return {owners[0]: reference}
-    if stray := set(reference or ()) - set(columns):
+    if reference is None:
+        return {}
+    if not isinstance(reference, Mapping):
+        require_type("reference", reference, Iterable, "a level, a list of them or a dict")
+        given = [reference] if isinstance(reference, str) else reference
+        reference = dict(_column_and_level(str(text), columns) for text in given)
+    if stray := set(reference) - set(columns):
         raise InputError(f"`reference` names {listed(sorted(stray))}, which is not among the covariates.")
-    return reference or {}
+    return reference
+
+
+def _column_and_level(text: str, columns: dict[str, pd.Series]) -> tuple[str, str]:
+    owners = [name for name, values in columns.items() if text in labels(values)]
+    if not owners and (name := next((name for name in columns if text.startswith(f"{name}=")), None)):
+        return name, text.removeprefix(f"{name}=")
+    if len(owners) != 1:
+        found = f"is a level of {listed(owners)}" if owners else f"is not a level of {listed(columns)}"
+        raise InputError(f"The `reference` {quoted(text)} {found}. Give it with its column, as column=level.")
+    return owners[0], text
 
 
 def _covariate(variable: Variable, metadata: pd.DataFrame, baseline: str | None) -> Covariate:

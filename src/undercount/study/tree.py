@@ -56,3 +56,13 @@ class Branches(NamedTuple):
 
 
 NO_BRANCHES = Branches(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0), 0.0)
+
+
+def shared_tree(trees: Sequence[Tree | None]) -> Tree | None:
+    """The tree that all have, with every tip that any of them has matched. None if they differ."""
+    first = trees[0]
+    if first is None or not all(tree and all(map(np.array_equal, tree[1:], first[1:])) for tree in trees):
+        return None
+    tips = {name: place for tree in trees if tree for name, place in tree.tips.items()}
+    agree = all(tips[name] == place for tree in trees if tree for name, place in tree.tips.items())
+    return first._replace(tips=tips) if agree and len(set(tips.values())) == len(tips) else None

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -14,6 +14,9 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from undercount.errors import InputError, described
+from undercount.study.metadata import labels
+
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 MARKERS = "os^Dv<P"
@@ -23,10 +26,9 @@ MANY_COLOURS = tuple(
     matplotlib.colormaps["tab20"](place) for place in (*range(0, 14, 2), 16, 18, *range(1, 14, 2), 17, 19, 14, 15)
 )
 SAMPLES_OF: WeakKeyDictionary[Any, pd.Index] = WeakKeyDictionary()  # the ids behind each cloud of dots
-LEGEND_WIDTH = 105  # characters that fit across a figure
+ROW = 0.26  # inches, for each row of a plot that lists groups or taxa
 
 SETTINGS = {
-    "text.parse_math": False,  # an id with a $ in it stays as typed
     "svg.fonttype": "none",  # the browser has the glyphs of every script
     "svg.hashsalt": "undercount",
     "font.size": 10,
@@ -53,6 +55,26 @@ def panels(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
 
 
+def axes(ax: Axes | None, height: float = 4) -> Axes:
+    """These axes, or those of a new figure that a notebook will show."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7, height), layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+    if not isinstance(ax, Axes):
+        raise InputError(f"A plot draws on matplotlib's Axes, not on {described(ax)}. Give other arguments by name.")
+    return ax
+
+
+def rows(ax: Axes | None, names: list[str], **font: Any) -> Axes:
+    """Axes with a row for each name, from the top down."""
+    ax = axes(ax, max(1.3 + ROW * len(names), 3))
+    ax.set_yticks(range(len(names)), names, **font)
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    return ax
+
+
 def dots(ax: Axes, x: Any, y: Any, *, crowd: int | None = None, **look: Any) -> Any:
     """Points that shrink and fade as they crowd. Where `x` is a Series, its index names them."""
     crowd = len(x) if crowd is None else crowd
@@ -64,6 +86,17 @@ def dots(ax: Axes, x: Any, y: Any, *, crowd: int | None = None, **look: Any) -> 
     return cloud
 
 
+def as_groups(values: pd.Series) -> pd.Series:
+    """Categories as they are. Of any other values, the commonest few."""
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.notna().all() and len(values.cat.categories) <= 20:
+        return values
+    names = pd.Series(labels(values), values.index, name=values.name).mask(values.isna())
+    levels = sorted(names.value_counts().index[: len(COLOURS)])
+    if not names.isin(levels).all():
+        levels.append("other or unknown" if names.nunique() > len(levels) else "unknown")
+    return names.where(names.isin(levels), levels[-1]).astype(pd.CategoricalDtype(list(dict.fromkeys(levels))))
+
+
 def group_looks(groups: pd.Series) -> Iterator[tuple[str, Any, dict[str, Any]]]:
     """Each group's name, its members, and the colour and marker that it has in every figure."""
     levels = groups.cat.categories
@@ -72,14 +105,11 @@ def group_looks(groups: pd.Series) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         yield level, (groups == level).to_numpy(), {"color": colours[place], "marker": MARKERS[place % len(MARKERS)]}
 
 
-def legend(figure: Figure, handles: list[Any], names: list[str], title: str = "") -> None:
-    """Below the panels, which keep their height."""
-    columns = min(len(names), max(LEGEND_WIDTH // (max(map(len, names)) + 7), 1))
-    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(names) // columns))
+def legend(ax: Axes, handles: list[Any], names: list[str], title: str = "") -> None:
+    """To the right of the axes."""
     # A leading underscore would hide a label, so each starts with a space.
-    made = figure.legend(
-        handles, [f" {name}" for name in names], title=title, loc="outside lower center", ncols=columns
-    )
+    names = [f" {name}" for name in names]
+    made = ax.legend(handles, names, title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     for handle in made.legend_handles:
         if isinstance(handle, PathCollection):
             handle.set(alpha=1, sizes=[30])
@@ -90,7 +120,7 @@ def diagonal(ax: Axes) -> None:
     ax.axline((start, start), slope=1, color="black", linewidth=0.8, linestyle="--")
 
 
-def log_axes(ax: Axes, which: str) -> None:
+def log_axes(ax: Axes, which: Iterable[str]) -> None:
     """Log scales with plain numbers as labels. Call it after drawing."""
     for name in which:
         ax.set(**{f"{name}scale": "log"})
@@ -113,13 +143,15 @@ def _tick(value: float) -> str:
     return power if mantissa == "1" else f"{mantissa}·{power}"
 
 
-def note(ax: Axes, message: str) -> None:
+def note(ax: Axes, message: str) -> Axes:
     """Say why a panel is empty."""
     ax.text(0.5, 0.5, message, ha="center", va="center", transform=ax.transAxes, color="#555555")
     ax.set(xticks=[], yticks=[])
+    return ax
 
 
 def label(name: object, width: int = 30) -> str:
     """A user's text, cut in the middle if it is long: lineages and sequences differ at their ends."""
     text = re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(name))
-    return text if len(text) <= width else f"{text[: width // 4]}…{text[width // 4 - width + 1 :]}"
+    text = text if len(text) <= width else f"{text[: width // 4]}…{text[width // 4 - width + 1 :]}"
+    return text.replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else text

@@ -1,4 +1,4 @@
-"""One pass over an estimate gathers all that the figures show, in bounded memory."""
+"""What an estimate did to its counts. One pass gathers all that its figures show, in bounded memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,8 +25,8 @@ MOST_SINGULAR_VALUES = 50
 
 
 @dataclass(frozen=True)
-class Survey:
-    """Of the samples that have reads."""
+class Cells:
+    """The estimate beside the counts, in the samples that have reads."""
 
     samples: pd.DataFrame  # depth, zeros, shannon, pseudocount_shannon
     zero_cells: pd.DataFrame  # a random selection: depth, estimate, pseudocount
@@ -36,7 +36,7 @@ class Survey:
     sum_of_squares: float
 
 
-def survey(result: Estimate, most_taxa: int = 20) -> Survey:
+def cells_of(result: Estimate, most_taxa: int = 20) -> Cells:
     table, rng = result.table, np.random.default_rng(0)
     shown = _taxa_to_show(table, most_taxa)
     chance = MOST_DOTS / max(table.shape[0] * table.shape[1] - table.counts.nnz, 1)
@@ -67,7 +67,7 @@ def survey(result: Estimate, most_taxa: int = 20) -> Survey:
     )
     by_taxon["taxon"] = np.array(short_names(table), dtype=object)[by_taxon.taxon]
     proportions = _proportions(table)
-    return Survey(
+    return Cells(
         by_sample.assign(shannon=fitted_of(result).indices()[:, 0]).set_axis(table.sample_index[table.has_reads]),
         by_zero,
         by_taxon,
@@ -78,7 +78,6 @@ def survey(result: Estimate, most_taxa: int = 20) -> Survey:
 
 
 class Map(NamedTuple):
-    title: str
     scores: Floats
     explained: Floats
 
@@ -86,16 +85,16 @@ class Map(NamedTuple):
 def maps_of(result: Estimate, shown: Flags, floor: float) -> list[Map]:
     """The first two principal axes of each method's log-ratios, for the samples that are shown."""
 
-    def mapped(title: str, blocks: Iterator[Floats]) -> Map:
+    def mapped(blocks: Iterator[Floats]) -> Map:
         points, done = np.empty((int(shown.sum()), result.table.shape[1]), np.float32), 0
         for rows, block in zip(row_spans(*result.table.shape), blocks, strict=True):
             points[done : (done := done + int(shown[rows].sum()))] = block[shown[rows]]
         scores, explained = principal_axes(points, 2)
         missing = 2 - len(explained)
-        return Map(title, np.pad(scores, ((0, 0), (0, missing))), np.pad(explained, (0, missing)))
+        return Map(np.pad(scores, ((0, 0), (0, missing))), np.pad(explained, (0, missing)))
 
     pseudocount = (clr(replace_zeros(counts)) for counts in dense_blocks(result.table.counts))
-    ours, theirs = mapped("Estimate", fitted_of(result).blind.clr_blocks(floor)), mapped("Pseudocount 0.5", pseudocount)
+    ours, theirs = mapped(fitted_of(result).blind.clr_blocks(floor)), mapped(pseudocount)
     # Mirror the second map where that makes the two easier to compare.
     agreement = np.where((ours.scores * theirs.scores).sum(axis=0) < 0, -1, 1)
     return [ours, theirs._replace(scores=theirs.scores * agreement)]

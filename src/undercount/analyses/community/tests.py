@@ -1,8 +1,8 @@
-"""community_tests(): whether whole communities differ, in their centres or their spread."""
+"""The tests of the communities: overall, and PERMANOVA and dispersion for each distance."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -10,23 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.overall import overall_p_value
-from undercount.errors import as_whole, listed, require_choice
-from undercount.formats.inputs import as_names, as_study
+from undercount.analyses.community.overall import overall_p_value
+from undercount.analyses.inputs import tested_rows
+from undercount.errors import as_whole, listed
 from undercount.methods import Metric
-from undercount.results.estimate import Estimate, fitted_of
+from undercount.results.estimate import Estimate
 from undercount.results.metrics import METRICS
-from undercount.results.space import points_of, require_tree
+from undercount.results.space import points_of
 from undercount.runtime.arrays import Flags, Floats, SparseCounts, close, dense_blocks
 from undercount.stats.multiplicity import holm
-from undercount.stats.ordination import common_floor, gower
+from undercount.stats.ordination import gower
 from undercount.stats.permanova import pseudo_f, spreads
 from undercount.stats.permutations import Permutations
 from undercount.stats.presence import at_common_depth, chance_blocks
 from undercount.stats.units import residual_basis
 from undercount.study.design import Design
-from undercount.study.table import Study
-from undercount.study.terms import Request, Term
+from undercount.study.terms import Term
 
 COLUMNS = ["test", "metric", "term", "statistic", "r_squared", "p_value", "adjusted_p_value", "note"]
 MOST_PAIRED = 10  # levels. More would give over 45 pairs
@@ -39,55 +38,6 @@ MOST_CHECKED = 1500  # samples, in a distance's check on thinned counts
 Row = dict[str, Any]
 
 
-def community_tests(
-    result: Estimate, metadata: Any, formula: str, *, metrics: Sequence[Metric] | None = None, permutations: int = 999
-) -> pd.DataFrame:
-    """Test whether the community differs with each term: overall, and by PERMANOVA and dispersion for each distance.
-
-    Parameters
-    ----------
-    result : Estimate
-        Its covariates, if it has any, play no part.
-    metadata : path, DataFrame or None
-        None takes the table's own.
-    formula : str
-        As in `differential_abundance`. Permutations respect its subjects.
-    metrics : list of str, optional
-        By default Aitchison, Bray-Curtis and Jaccard, and both UniFracs if the table has a tree.
-    permutations : int
-
-    Returns
-    -------
-    DataFrame
-        One row for each `test`, `metric` and `term`: the pseudo-F `statistic`, `r_squared`, `p_value`, Holm's
-        `adjusted_p_value` for pairs, and a `note` on what limits the result. Last come the rows whose `test` is
-        `overall`: one p-value a term, with no metric.
-
-    Examples
-    --------
-    >>> undercount.community_tests(result, metadata, "group", metrics="aitchison").test.tolist()
-    ['permanova', 'dispersion', 'overall']
-    """
-    fitted = fitted_of(result)
-    design = Design.of(as_study(fitted.table, metadata, {}), Request(formula), fitted.detection)
-    tests, floor = CommunityTests(result, design, permutations), common_floor(result.table.depth, result.restoration)
-    for metric in metrics_of(result.table, metrics):
-        tests.add(metric, result.distances(metric, floor if metric == "aitchison" else None).to_numpy())
-    return tests.table()
-
-
-def metrics_of(table: Study, metrics: Sequence[str] | str | None) -> list[Any]:
-    """Those that were asked for, checked, or else the default ones that the table allows."""
-    chosen = list(dict.fromkeys(as_names("metrics", metrics)))
-    for metric in chosen:
-        require_choice("metrics", metric, METRICS)
-        if METRICS[metric].needs_tree:
-            require_tree(table)
-    return chosen or [
-        name for name, found in METRICS.items() if found.is_default and (table.tree or not found.needs_tree)
-    ]
-
-
 class CommunityTests:
     """The tests of one design, to which the distances are added one at a time, since each is large."""
 
@@ -97,9 +47,9 @@ class CommunityTests:
         self._made: dict[tuple[Any, ...], Permutations] = {}
 
     def add(self, metric: Metric, distances: Floats) -> None:
-        """`distances` are between all the table's samples."""
+        """`distances` are between all the estimate's samples."""
         design, everyone = self.design, np.ones(len(self.design.metadata), bool)
-        distances = _among(distances, design.tested)
+        distances = _among(distances, np.isin(np.arange(len(distances)), tested_rows(self.result, design)))
         for term in design.terms:
             rows = list(self._tests(term, metric, distances, everyone))
             checks = [self._on_thinned(term, metric, counts) for counts in self._thinned[term]]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from undercount.analyses.denominator import LARGEST_SHIFT, Denominator, commonest
+from undercount.analyses.differential.denominator import LARGEST_SHIFT, Denominator, commonest
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, row_spans
 from undercount.stats.borrowing import Patterns, moderated
 from undercount.stats.contrast import Contrast, Reduced

@@ -8,7 +8,7 @@ are joined by their harmonic mean, which the same permutations then judge.
 import numpy as np
 from scipy import special, stats
 
-from undercount.analyses.denominator import commonest
+from undercount.analyses.differential.denominator import commonest
 from undercount.runtime.arrays import Floats, SparseCounts
 from undercount.stats.depth_matching import Thinning
 from undercount.stats.detection import Detection

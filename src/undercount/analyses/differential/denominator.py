@@ -20,6 +20,7 @@ from undercount.study.table import Study
 from undercount.study.terms import Term
 
 TYPICAL, SAMPLE = "typical", "sample"
+OF_ALL_TAXA = "typical taxon", "whole sample"  # as the results name those two
 MOST_COMMON, LEAST_COMMON = 1000, 5  # taxa that show what all share
 RARE = 2  # samples: a taxon in no more than these shows nothing of it
 ROUNDS = 3  # a floor damps effects unevenly, so the shift is removed and found again
@@ -80,34 +81,34 @@ def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: s
     if common.shape[1] < LEAST_COMMON and not insist:
         return Denominator(depth, shifts, errors, names)
     thinning = design.thinning(design.even_shares(depth, list(design.terms)))
-    steps = [step for term in design.terms for step in _steps(design, term)]
-    found = list(zip(steps, _shifts(thinning.outcomes(common), thinning.depth, design, steps), strict=True))
+    changes = [change for term in design.terms for change in _changes(design, term)]
+    found = list(zip(changes, _shifts(thinning.outcomes(common), thinning.depth, design, changes), strict=True))
     for term in design.terms:
-        own = [(step, shift) for step, shift in found if step.effect.term == term]
-        step, largest = max(own, key=lambda pair: abs(pair[1].mean))
+        own = [(change, shift) for change, shift in found if change.effect.term == term]
+        change, largest = max(own, key=lambda pair: abs(pair[1].mean))
         # The terms of an interaction add up in its simple effects, so they are judged together.
         related = [
-            [shift for step, shift in found if step.effect.term == other] for other in design.model.related(term)
+            [shift for change, shift in found if change.effect.term == other] for other in design.model.related(term)
         ]
         reach = sum(np.ptp([0, *(shift.mean for shift in each)]) for each in related)
         untenable = not insist and (reach > LARGEST_SHIFT or any(s.dissent > MOST for each in related for s in each))
         if untenable or abs(largest.mean) > LARGE_SHIFT:
-            warnings.warn(_about(step.effect, largest, untenable, kind), UndercountWarning, stacklevel=4)
-        for step, shift in () if untenable else own:
-            shifts += shift.mean * step.coefficients
-            errors = np.vstack([errors, np.sqrt(shift.variance) * step.coefficients])
+            warnings.warn(_about(change.effect, largest, untenable, kind), UndercountWarning, stacklevel=4)
+        for change, shift in () if untenable else own:
+            shifts += shift.mean * change.coefficients
+            errors = np.vstack([errors, np.sqrt(shift.variance) * change.coefficients])
             names[term] = "typical taxon"
     return Denominator(depth * np.exp(design.matrix @ shifts), shifts, errors, names)
 
 
-class Step(NamedTuple):
+class Change(NamedTuple):
     """A change that stands for the whole study, so that one prior of the shift serves numbers of any unit."""
 
     effect: Hypothesis  # whose weights give 1 for this change
     coefficients: Floats  # that make it
 
 
-def _steps(design: Design, term: Term) -> list[Step]:
+def _changes(design: Design, term: Term) -> list[Change]:
     """From the baseline to each level, or two deviations of a number, or of each orthogonal part of a curve."""
     effects = design.hypotheses.effects(term)
     weights = np.vstack([effect.weights * design.span(effect) for effect in effects])
@@ -115,14 +116,14 @@ def _steps(design: Design, term: Term) -> list[Step]:
         effects = [design.hypotheses.joint(term)._replace(is_joint=False)] * len(effects)
         weights = design.hypotheses.orthonormal(effects[0]) * 2 / np.sqrt(len(design.matrix))
     parts = zip(effects, weights, np.linalg.pinv(weights).T, strict=True)
-    return [Step(effect._replace(weights=row[None]), coefficients) for effect, row, coefficients in parts]
+    return [Change(effect._replace(weights=row[None]), coefficients) for effect, row, coefficients in parts]
 
 
-def _shifts(cells: Outcomes, size: Floats, design: Design, steps: list[Step]) -> list[Shift]:
+def _shifts(cells: Outcomes, size: Floats, design: Design, changes: list[Change]) -> list[Shift]:
     first_logs, seen = floored_logs(cells, size)[0], cells.mean(1)
-    contrasts = [design.contrasts(step.effect, first_logs)[0] for step in steps]
-    trends = np.array([design.matrix @ step.coefficients for step in steps])
-    shifts = [Shift(0, 0, 0)] * len(steps)
+    contrasts = [design.contrasts(change.effect, first_logs)[0] for change in changes]
+    trends = np.array([design.matrix @ change.coefficients for change in changes])
+    shifts = [Shift(0, 0, 0)] * len(changes)
     for _ in range(ROUNDS):
         logs, responses = floored_logs(cells, size * np.exp([shift.mean for shift in shifts] @ trends))
         for place, contrast in enumerate(contrasts):

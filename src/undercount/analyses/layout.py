@@ -1,4 +1,4 @@
-"""What the figures of a study show: its samples laid out by the design, and its taxa by group."""
+"""How a term's figures arrange the samples: by groups, along a number, or both."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from undercount.runtime.arrays import Floats, Integers, mean_share, seen_in
+from undercount.analyses.phrases import joined
+from undercount.runtime.arrays import Floats, Integers
 from undercount.study.design import Design
 from undercount.study.names import short_names
 from undercount.study.table import Study
@@ -16,12 +17,11 @@ from undercount.study.terms import Term
 MOST_GROUPS = 20  # that a legend can tell apart
 MOST_CROSSED = 12  # combinations of two factors that are still easier to read than one factor's levels
 MOST_TIMES = 16  # distinct values that each get a mean of their own
-SPANS = 6  # of equal numbers of samples, into which a number with more values is cut
+MOST_COURSES = 150  # subjects' lines, beyond which they hide the dots
+BINS = 6  # of equal numbers of samples, into which a number with more values is cut
 
 
 class Layout(NamedTuple):
-    """How a term's figures arrange the tested samples. It has groups, a number, or both."""
-
     groups: pd.Series | None  # categorical
     number: pd.Series | None
     subjects: Integers | None
@@ -39,22 +39,37 @@ class Layout(NamedTuple):
         number = next((numbers[place] for place in (*related, *times) if place in numbers), None)
         return cls(None if groups is None else _largest(groups), number, subjects)
 
+    @property
+    def title(self) -> str:
+        return joined([str(values.name) for values in (self.groups, self.number) if values is not None])
+
+    @property
+    def key(self) -> str:
+        return f"Each dot is a sample, and {'black bars are' if self.number is None else 'thick lines join'} the means."
+
+    @property
+    def has_courses(self) -> bool:
+        """Whether each subject gets a line."""
+        if self.number is None or self.subjects is None or self.subjects.max() >= MOST_COURSES:
+            return False
+        return bool(self.number.groupby(self.subjects).nunique().max() > 1)
+
     def categories(self) -> pd.Series:
-        """The groups, or else spans of the number."""
+        """The groups, or else bins of the number."""
         if self.groups is not None:
             return self.groups
         assert self.number is not None
-        spans = self.number.groupby(_spans(self.number))
-        ends = zip(spans.min(), spans.max(), strict=True)
+        bins = self.number.groupby(_bins(self.number))
+        ends = zip(bins.min(), bins.max(), strict=True)
         names = [f"{low:.10g}" if low == high else f"{low:.10g} to {high:.10g}" for low, high in ends]
-        categories = pd.Categorical(np.array(names)[spans.ngroup()], list(dict.fromkeys(names)))
+        categories = pd.Categorical(np.array(names)[bins.ngroup()], list(dict.fromkeys(names)))
         return pd.Series(categories, self.number.index, name=self.number.name)
 
 
 def trend(number: pd.Series, values: pd.Series) -> tuple[Floats, Floats]:
-    """The mean of the values at each of the number's values, or in each span of it."""
-    spans = _spans(number)
-    return number.groupby(spans).mean().to_numpy(), values.groupby(spans).mean().to_numpy()
+    """The mean of the values at each of the number's values, or in each bin of it."""
+    bins = _bins(number)
+    return number.groupby(bins).mean().to_numpy(), values.groupby(bins).mean().to_numpy()
 
 
 def courses(number: pd.Series, values: pd.Series, subjects: Integers) -> list[Floats]:
@@ -71,29 +86,10 @@ def shares(table: Study, design: Design, columns: Integers) -> pd.DataFrame:
     return pd.DataFrame(counts / table.depth[design.tested, None], design.metadata.index, names[columns])
 
 
-def taxon_facts(table: Study, design: Design) -> tuple[Floats, Floats]:
-    """Each taxon's prevalence and mean share, among the tested samples."""
-    counts = table.counts[design.tested]
-    return seen_in(counts) / counts.shape[0], mean_share(counts)
-
-
-def commonest_by_group(table: Study, design: Design, groups: pd.Series, most: int) -> pd.DataFrame:
-    """Groups x taxa: mean shares. Each group has an equal say in which taxa are shown."""
-    weights = 1 / (groups.groupby(groups, observed=True).transform("size").to_numpy(float) * table.depth[design.tested])
-    commonest = np.argsort(-(weights @ table.counts[design.tested]), kind="stable")[:most]
-    return shares(table, design, commonest).groupby(groups, observed=True).mean()
-
-
-def strongest_drivers(loadings: pd.DataFrame, table: Study, most: int) -> list[pd.Series]:
-    """For each of the first two axes, the largest loadings either way, by name and in order."""
-    named = loadings.iloc[:, :2].set_axis(short_names(table))
-    return [axis[axis.abs().nlargest(most).index].sort_values(ascending=False) for _, axis in named.items()]
-
-
-def _spans(number: pd.Series) -> Floats:
+def _bins(number: pd.Series) -> Floats:
     if number.nunique() <= MOST_TIMES:
         return np.asarray(number)
-    return np.asarray(number.rank(method="min").sub(1) * SPANS // len(number))
+    return np.asarray(number.rank(method="min").sub(1) * BINS // len(number))
 
 
 def _largest(groups: pd.Series) -> pd.Series:

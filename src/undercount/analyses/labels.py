@@ -1,18 +1,23 @@
 """The rows of the tests, such as `arm[b]:age`, in words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from undercount.analyses.phrases import joined
 from undercount.study.covariates import Covariate
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis, spelled
 from undercount.study.terms import Term
 
+INTERACTION = (
+    "Does the effect of one depend on the other? Each size here is a difference between effects; `pairwise` adds the "
+    "effect of each at each value of the other to the tables."
+)
 # Where a curve's columns are all zero.
 ZEROS = {"bs": "at its lowest", "ns": "at its lowest", "poly": "averaged over its range"}
 
 
-class Comparison(NamedTuple):
+class Label(NamedTuple):
     name: str  # as the tables of tests have it
     term: Term  # none for a simple effect, which no headline counts
     words: str  # that can follow "higher"
@@ -20,20 +25,20 @@ class Comparison(NamedTuple):
     held: str = ""  # such as ", where sex is female"
 
 
-def comparisons_of(design: Design) -> dict[str, Comparison]:
+def labels_of(design: Design) -> dict[str, Label]:
     """By name, in the order of the formula."""
-    found: dict[str, Comparison] = {}
+    found: dict[str, Label] = {}
     for term in design.terms:
         where = held(design, term)
-        for comparison in _of_term(design, term):
-            found.setdefault(comparison.name, comparison._replace(held=where and f", {where}"))
+        for label in _of_term(design, term):
+            found.setdefault(label.name, label._replace(held=where and f", {where}"))
     for hypothesis in design.hypotheses.in_order(overall=True, pairwise=True):
         if hypothesis.at:
             found[hypothesis.name] = _simple_effect(design, hypothesis)
     return found
 
 
-def _simple_effect(design: Design, hypothesis: Hypothesis) -> Comparison:
+def _simple_effect(design: Design, hypothesis: Hypothesis) -> Label:
     covariates = design.model.covariates
     own = covariates[hypothesis.term[0]]
     if hypothesis.is_joint:
@@ -41,7 +46,7 @@ def _simple_effect(design: Design, hypothesis: Hypothesis) -> Comparison:
     else:
         words, title = _between(own, hypothesis.level, hypothesis.baseline) if own.levels else _part(own, 0, False)
     where = joined([f"{covariates[place].name} is {spelled(value)}" for place, value in hypothesis.at])
-    return Comparison(hypothesis.name, (), words, title, f", where {where}")
+    return Label(hypothesis.name, (), words, title, f", where {where}")
 
 
 def heading(design: Design, term: Term) -> str:
@@ -49,11 +54,7 @@ def heading(design: Design, term: Term) -> str:
     return names if len(term) == 1 else f"the interaction of {names}"
 
 
-def joined(parts: Sequence[str], word: str = "and") -> str:
-    return f" {word} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def _of_term(design: Design, term: Term) -> Iterator[Comparison]:
+def _of_term(design: Design, term: Term) -> Iterator[Label]:
     model, name = design.model, design.model.name(term)
     for column in (column for column in model.columns if column.term == term and not design.model.is_curve(term)):
         parts = []
@@ -63,10 +64,10 @@ def _of_term(design: Design, term: Term) -> Iterator[Comparison]:
             parts.append(_part(model.covariates[place], part, is_nested))
         words, titles = zip(*parts, strict=True)
         title = " \N{MULTIPLICATION SIGN} ".join(titles)
-        yield Comparison(column.name, term, words[0] if len(term) == 1 else f"for {title}", title)
+        yield Label(column.name, term, words[0] if len(term) == 1 else f"for {title}", title)
     for pair in design.hypotheses.pairs(term):
-        yield Comparison(pair.name, term, *_between(model.covariates[term[0]], pair.level, pair.baseline))
-    yield Comparison(name, term, f"with {heading(design, term)}", f"{name} overall")
+        yield Label(pair.name, term, *_between(model.covariates[term[0]], pair.level, pair.baseline))
+    yield Label(name, term, f"with {heading(design, term)}", f"{name} overall")
 
 
 def _part(covariate: Covariate, part: int, is_nested: bool) -> tuple[str, str]:
@@ -92,3 +93,11 @@ def held(design: Design, term: Term) -> str:
     others = [design.model.covariates[place] for place in sorted({p for other in wider for p in other} - set(term))]
     values = [f"{c.name} is {c.levels[0] if c.levels else ZEROS.get(c.function, 'at its mean')}" for c in others]
     return f"where {joined(values)}" if values else ""
+
+
+def reading_key(design: Design, term: Term) -> str:
+    """How to read the sizes of a term's effects, where that is not plain."""
+    sentences = [INTERACTION] if len(term) > 1 else []
+    if where := held(design, term):
+        sentences.append(f"Effects on diversity and taxa are taken {where}.")
+    return " ".join(sentences)

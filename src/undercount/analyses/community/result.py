@@ -1,0 +1,153 @@
+"""What is said and shown of the communities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from undercount.analyses.community.axes import LogRatioAxes
+from undercount.analyses.labels import heading
+from undercount.analyses.layout import Layout
+from undercount.analyses.phrases import amount, joined, p_is, p_text, share
+from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, each_row, sentences_of
+from undercount.errors import counted
+from undercount.methods import Metric
+from undercount.results.metrics import METRICS
+from undercount.results.space import Ordination
+from undercount.stats.presence import common_depth
+from undercount.study.names import short_names
+from undercount.study.terms import Term
+
+TESTS = {"permanova": "PERMANOVA", "dispersion": "Dispersion", "overall": "Overall"}
+MOST_LOADINGS = 10  # on each axis
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CommunityResult(Result):
+    distances: dict[Metric, pd.DataFrame]
+    ordinations: dict[Metric, Ordination]
+    log_ratios: LogRatioAxes | None  # if Aitchison's is among the distances
+    permutations: int
+
+    @property
+    def methods(self) -> list[str]:
+        return list(self._methods())
+
+    def finding(self, term: Term) -> Finding:
+        rows, name = self._of_whole(term), heading(self.design, term)
+        centres, p = rows[rows.test == "permanova"], rows[rows.test == "overall"].p_value.iloc[0]
+        verdict = (
+            f"Communities differ with {name}" if p < ALPHA else "No clear difference between communities was found"
+        )
+        sizes = joined([f"{share(row.r_squared)} by {_by(row)}" for row in each_row(centres)])
+        return _with_spread(f"{verdict} (overall test, {p_is(p)}). Of the variation, {name} explains {sizes}.", rows)
+
+    def strongest_loadings(self, axis: int) -> pd.Series:
+        """The largest either way on one of Aitchison's axes, by the taxa's names and in order."""
+        assert self.log_ratios
+        loadings = self.log_ratios.loadings.iloc[:, axis - 1].set_axis(short_names(self.design.study))
+        return loadings[loadings.abs().nlargest(MOST_LOADINGS).index].sort_values(ascending=False)
+
+    def charts(self) -> Iterator[Chart]:
+        first, key = self.design.terms[0], "Close dots are samples that are alike; point at one for its name."
+        if hidden := int(self.design.study.is_nearly_empty.sum()):
+            key += f" Not shown: {counted(hidden, 'nearly empty sample')}."
+        layout, name = Layout.of(self.design, first), heading(self.design, first)
+        colours = [values for values in (layout.groups, layout.number) if values is not None]
+        for metric in self.ordinations:
+            rows = self._of_whole(first).query("metric == @metric")
+            text = f"By this distance, {name} explains {share(rows.r_squared.iloc[0])} of the variation"
+            caption = f"{_with_spread(f'{text} ({p_is(rows.p_value.iloc[0])}).', rows)} {key}"
+            panels = [{"metric": metric, "color_by": values} for values in colours]
+            title = f"Ordination by {METRICS[metric].title} distance"
+            yield Chart(f"ordination_{metric}", title, caption, "ordination", panels)
+            if metric == "aitchison" and self.log_ratios:
+                yield from self._of_log_ratios(self.log_ratios, name, panels)
+
+    def listing(self) -> Listing:
+        rows = []
+        for row in each_row(self.table):
+            names = ["" if row.test == "overall" else METRICS[row.metric].title, TESTS[row.test], row.term]
+            statistic = "" if np.isnan(row.statistic) else amount(row.statistic)
+            explained = share(row.r_squared) if row.test == "permanova" else ""
+            holm = "" if np.isnan(row.adjusted_p_value) else f" (Holm: {p_text(row.adjusted_p_value)})"
+            rows.append(([*names, statistic, explained, p_text(row.p_value) + holm], row.note))
+        return Listing("All tests of the communities", ["Distance", "Test", "Term", "F", "R²", "p"], rows)
+
+    def files(self) -> Iterator[File]:
+        for metric, distances in self.distances.items():
+            suffix = "" if metric == "aitchison" else f"_{metric}"
+            yield File(f"distances{suffix}.tsv", "distances", distances)
+            yield File(f"ordination{suffix}.tsv", "ordination", self.ordinations[metric])
+        if self.log_ratios:
+            yield File("ordination_taxa.tsv", "table", self.log_ratios.loadings)
+            if self.log_ratios.adjusted:
+                yield File("ordination_adjusted.tsv", "ordination", self.log_ratios.adjusted)
+        yield from super().files()
+
+    def facts(self) -> dict[str, Any]:
+        return {"metrics": list(self.distances), "permutations": self.permutations}
+
+    def _of_whole(self, term: Term) -> pd.DataFrame:
+        """Without the pairs of its levels."""
+        return self.table[self.table.term == self.design.model.name(term)]
+
+    def _of_log_ratios(self, found: LogRatioAxes, first: str, panels: list[dict[str, Any]]) -> Iterator[Chart]:
+        axes = range(1, 1 + min(found.loadings.shape[1], 2))
+        leaders = joined([f"axis {axis} follows {self.strongest_loadings(axis).abs().idxmax()}" for axis in axes])
+        caption = f"Most of all, {leaders}. A taxon with a positive loading rises along the axis."
+        title = "The taxa that drive those axes"
+        yield Chart("ordination_taxa", title, caption, "loadings", [{"axis": axis} for axis in axes])
+        if found.adjusted:
+            others = joined(found.adjusted_for)
+            caption = (
+                f"The Aitchison ordination again, of what {others} cannot explain. It does not use {first}, so any "
+                "pattern in the colours comes from the samples."
+            )
+            panels = [panel | {"adjusted": True} for panel in panels]
+            yield Chart("ordination_adjusted", f"With {others} taken out", caption, "ordination", panels)
+
+    def _methods(self) -> Iterator[str]:
+        design, tests = self.design, self.table
+        yield (
+            "Whether the community differed at all was tested on the taxa's empirical Bayes log abundances, by a "
+            "permutation test that joins sums of squares with statistics led by the strongest taxa."
+        )
+        flipped = ", or sign flips of the groups' responses" if design.groups else ""
+        yield (
+            f"{joined([METRICS[metric].title for metric in self.distances])} distances were ordinated by principal "
+            "coordinates, and tested by PERMANOVA, each term given all others that do not contain it, with up to "
+            f"{self.permutations:,} permutations{flipped}."
+        )
+        if of_presence := [METRICS[metric].title for metric in self.distances if METRICS[metric].reads_presence]:
+            yield f"{joined(of_presence)} distances were expectations at {common_depth(design.depth):,.0f} reads."
+        if self.log_ratios:
+            yield f"Aitchison distances were taken after adding {self.log_ratios.floor:.2g} to every proportion."
+            if others := self.log_ratios.adjusted_for:
+                yield f"A second ordination used the log-ratios' residuals on {joined(others)}."
+        if tests.adjusted_p_value.notna().any():
+            yield "Pairs of levels were adjusted by Holm's method."
+        if (tests.test == "dispersion").any():
+            yield "Dispersion was tested by permutation, on the bias-adjusted distances to each group's spatial median."
+        if any(design.depth_ratio(term) > 1 for term in design.terms):
+            yield (
+                "Where sequencing depth followed a term, the overall test was made on counts thinned to remove that "
+                "trend. The other tests were repeated on them, and the larger p-value is reported."
+            )
+
+
+def _by(row: Any) -> str:
+    return f"{METRICS[row.metric].title} ({p_is(row.p_value)})"
+
+
+def _with_spread(text: str, rows: pd.DataFrame) -> Finding:
+    is_clear, is_spread = rows.p_value < ALPHA, rows.test == "dispersion"
+    if (is_clear & is_spread).any():
+        text += f" The groups differ in spread by {joined(list(map(_by, each_row(rows[is_clear & is_spread]))))}"
+        text += ", which may account for part of the difference." if (is_clear & ~is_spread).any() else "."
+    is_told = (rows.test == "permanova") | is_spread & (is_clear | rows.p_value.isna())
+    return Finding(text, sentences_of(rows.note[is_told]))

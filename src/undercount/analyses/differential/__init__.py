@@ -1,0 +1,143 @@
+"""differential_abundance(): which taxa change with each term of a design, and by how much."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from undercount.analyses.differential import denominator
+from undercount.analyses.differential.fits import TaxonFits
+from undercount.analyses.differential.result import TaxonResult
+from undercount.analyses.differential.table import COLUMNS, family_rows
+from undercount.analyses.inputs import design_of
+from undercount.errors import UndercountWarning, as_whole
+from undercount.formats.inputs import as_names
+from undercount.methods import Factor, Method, as_method, require_posterior
+from undercount.runtime.arrays import seen_in
+from undercount.runtime.machine import require_memory, thread_count
+from undercount.runtime.progress import Progress, as_progress, silent
+from undercount.runtime.seeds import as_seed
+from undercount.runtime.threads import blas_threads
+from undercount.stats.spectrum import divided, signs_of_rescaling
+from undercount.study.design import Design
+from undercount.study.names import full_lineages, short_names
+from undercount.study.table import Study
+from undercount.study.terms import Reference
+
+ADJUSTMENT = "q-values are by Benjamini-Hochberg, weighted by prevalence and with Storey's correction, over the taxa"
+OVER_COMPARISONS = ", and also over all the comparisons of a term together"
+
+
+def differential_abundance(
+    counts: Any,
+    metadata: Any = None,
+    covariates: Sequence[str] | str = (),
+    *,
+    formula: str | None = None,
+    subject: str | None = None,
+    reference: Reference = None,
+    relative_to: Sequence[str] | str | None = None,
+    overall: bool = False,
+    pairwise: bool = False,
+    draws: int = 30,
+    detection: int | str | None = None,
+    method: Method | str = "factor",
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = silent,
+    **selection: Any,
+) -> pd.DataFrame:
+    """Test each taxon against each term of a design.
+
+    Parameters
+    ----------
+    counts, metadata, reference, detection, threads, progress, **selection
+        As in `estimate`.
+    formula : str, optional
+        Such as "arm * time + log(age) + (1|mouse)".
+    covariates, subject : str
+        A short way to write one: columns to add up, and the one that groups repeated samples. `covariates` may also
+        be the formula itself.
+    relative_to : "typical", "sample" or names of taxa, optional
+        By default the typical taxon, or the whole sample where most taxa change.
+    overall, pairwise : bool
+        Add one joint test for each term of several columns; add the pairs of levels that leave out the baseline, and
+        an interaction's simple effects, such as the arms at each time and each arm over time.
+    draws, method, seed
+        Accepted, and without effect: the test has no random step.
+
+    Returns
+    -------
+    DataFrame
+        One row for each taxon and term, with its `p_value` and `q_value`. `reading` names what shows the change:
+        abundance or prevalence, each with an `_effect`, a 95% interval `_low` to `_high` and a `_p`; or the mean,
+        whose natural log-ratio is `effect`, from `low` to `high`. Its `attrs["notes"]` say what was done.
+
+    Examples
+    --------
+    >>> tests = undercount.differential_abundance(counts, metadata, formula="C(group, 'treated')", relative_to="sample")
+    >>> tests.term.unique().tolist()
+    ['group[control]']
+    """
+    settings = as_method(method, detection)
+    require_posterior(settings, "A test")
+    assert isinstance(settings, Factor)
+    as_whole("draws", draws, 2)
+    as_seed(seed)
+    with blas_threads(thread_count(threads)):
+        design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)
+        for sign in signs_of_rescaling(design.study.as_sequenced):
+            warnings.warn(sign, UndercountWarning, stacklevel=2)
+        named = as_names("relative_to", relative_to)
+        return taxon_result(design.study, design, named, overall, pairwise, as_progress(progress)).table
+
+
+def taxon_result(
+    table: Study, design: Design, relative_to: Sequence[str], overall: bool, pairwise: bool, progress: Progress
+) -> TaxonResult:
+    """`table` is the design's study, or its genera."""
+    kind, plural = ("taxon", "Taxa") if table is design.study else ("genus", "Genera")
+    require_memory(8 * table.shape[0] * table.shape[1], "The test", "Use `rank` or `min_prevalence`.")
+    counts = divided(table.counts[design.tested], design.study.common_factor)
+    references = denominator.reference_taxa(design.study, relative_to)
+    if references.any():
+        relative = denominator.of_named_taxa(design.counts, references, design, ", ".join(relative_to))
+    elif denominator.SAMPLE in relative_to:
+        relative = denominator.of_whole_sample(design)
+    else:
+        relative = denominator.of_typical_taxon(counts, design, bool(relative_to), kind)
+    fitted = (seen_in(counts) > 0) & (~references if kind == "taxon" else True)
+
+    rows, depth_notes, fits = {}, {}, None
+    for done, term in enumerate(design.terms):
+        progress("Testing", done / len(design.terms))
+        shares = design.even_shares(relative.size, design.model.related(term))
+        if fits is None or not np.array_equal(shares, fits.shares):
+            fits = TaxonFits(counts[:, fitted], design, relative, shares)
+        if shares.min() < 1:
+            depth_notes[term] = (
+                f"For {design.model.name(term)!r}, deeper samples were thinned by up to {1 / shares.min():.1f} times, "
+                "in expectation, so that depth does not follow it."
+            )
+        families = design.hypotheses.families(term, overall, pairwise)
+        found = fits.of([hypothesis for family in families for hypothesis in family])
+        for family in families:
+            for row in family_rows(family, [next(found) for _ in family], fitted, counts, design, relative):
+                rows[row["term"]] = row | {"relative_to": relative.names[term]}
+
+    taxa = {"taxon_id": table.taxon_ids, "name": short_names(table), "lineage": full_lineages(table)}
+    hypotheses = design.hypotheses.in_order(overall, pairwise)
+    tests = pd.concat([pd.DataFrame(taxa | rows[h.name]) for h in hypotheses], ignore_index=True)
+    tests = tests.reindex(columns=COLUMNS)
+    loss, is_plain = design.pipeline.loss, len(hypotheses) == len(design.terms)
+    adjustment = f"{ADJUSTMENT}{'' if is_plain else OVER_COMPARISONS}."
+    tests.attrs = {
+        "baselines": {h.name: h.baseline for h in hypotheses if h.baseline},
+        "notes": [adjustment, *depth_notes.values()],
+        "restoration": [f"Small counts were erased: {loss}. The test allows for that."] if loss else [],
+    }
+    return TaxonResult(kind, plural, design, tests, table, adjustment, depth_notes)

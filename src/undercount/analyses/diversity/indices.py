@@ -1,0 +1,133 @@
+"""The indices of diversity. Each is one entry of `INDICES`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from undercount.results.estimate import Estimate, fitted_of
+from undercount.results.presence import Presence
+from undercount.results.space import branches_of
+from undercount.runtime.arrays import Floats
+from undercount.stats.depth_matching import Outcomes, Thinning
+from undercount.stats.presence import at_common_depth
+from undercount.study.design import Design
+
+
+class Values(NamedTuple):
+    """An index in each sample."""
+
+    mean: Floats
+    posterior: Floats  # its variance, by which posterior means vary less than the true indices
+    thinning: Floats  # the variance that averaging over a thinning took out
+
+
+@dataclass(frozen=True)
+class FromEstimate:
+    """In all the estimate's samples. An empty one has NaN."""
+
+    result: Estimate
+    depth: int  # at which richness is read
+
+    def moments(self, place: int) -> Values:
+        mean, variance = self._moments[:, place].T
+        return Values(mean, variance, np.zeros(len(mean)))
+
+    def faith_pd(self) -> Values:
+        lengths = fitted_of(self.result).presence.faith_pd(branches_of(self.result.table))
+        return Values(lengths, np.zeros(len(lengths)), np.zeros(len(lengths)))
+
+    @cached_property
+    def _moments(self) -> Floats:
+        table, inference = self.result.table, fitted_of(self.result).blind.inference("A test of diversity")
+        moments = np.full((table.shape[0], 3, 2), np.nan)
+        moments[table.has_reads] = inference.diversity_moments(self.depth)
+        return moments
+
+
+@dataclass(frozen=True)
+class FromThinnedCounts:
+    """Expectations in the design's samples, after a thinning that evens their depth."""
+
+    design: Design
+    evened: Thinning
+
+    def shannon(self) -> Values:
+        return self._sum_over_taxa(special.entr, lambda index: index - 1)
+
+    def simpson(self) -> Values:
+        return self._sum_over_taxa(np.square, lambda index: 2 * index)
+
+    def richness(self) -> Values:
+        seen = self._common.outcomes(self.design.counts)
+        return Values(seen.mean(1).sum(axis=1), np.zeros(seen.shape[0]), seen.variance(1).sum(axis=1))
+
+    def faith_pd(self) -> Values:
+        design, richness = self.design, self.richness()
+        lengths = Presence(design.counts, design.pipeline, self._common).faith_pd(branches_of(design.study))
+        per_taxon = lengths / np.maximum(richness.mean, 1)
+        return Values(lengths, richness.posterior, per_taxon**2 * richness.thinning)
+
+    def _sum_over_taxa(self, term: Callable[[Floats], Floats], dilution: Callable[[Floats], Floats]) -> Values:
+        """A cell that gains reads also dilutes the others. `dilution` is how fast the index falls by that."""
+        cells = self._cells
+        shares = cells.reads / cells.mean(cells.reads).sum(axis=1)[cells.samples]
+        index = cells.mean(term(shares)).sum(axis=1)
+        variance = cells.variance(term(shares) - shares * dilution(index)[cells.samples]).sum(axis=1)
+        return Values(index, np.zeros(len(index)), variance)
+
+    @cached_property
+    def _cells(self) -> Outcomes:
+        return self.evened.outcomes(self.design.counts)
+
+    @cached_property
+    def _common(self) -> Thinning:
+        return at_common_depth(self.design.counts, self.design.pipeline, self.evened.depth, self.evened.detection)
+
+
+class Index(NamedTuple):
+    title: str
+    meaning: str  # which may name the common {depth}
+    of_estimate: Callable[[FromEstimate], Values]
+    of_counts: Callable[[FromThinnedCounts], Values]
+    reads_presence: bool = False
+    needs_tree: bool = False
+
+
+INDICES = {
+    "shannon": Index(
+        "Shannon's index", "the entropy in natural logs", lambda fit: fit.moments(0), FromThinnedCounts.shannon
+    ),
+    "simpson": Index(
+        "Simpson's dominance",
+        "the sum of squared shares, so that higher is less diverse",
+        lambda fit: fit.moments(1),
+        FromThinnedCounts.simpson,
+    ),
+    "richness": Index(
+        "richness",
+        "the number of taxa expected in {depth}",
+        lambda fit: fit.moments(2),
+        FromThinnedCounts.richness,
+        reads_presence=True,
+    ),
+    "faith_pd": Index(
+        "Faith's PD",
+        "the length of the tree expected to be seen in {depth}",
+        FromEstimate.faith_pd,
+        FromThinnedCounts.faith_pd,
+        reads_presence=True,
+        needs_tree=True,
+    ),
+}
+
+
+def indices_of(result: Estimate, depth: int) -> dict[str, Values]:
+    """All that the study allows."""
+    source, has_tree = FromEstimate(result, depth), result.table.tree is not None
+    return {name: index.of_estimate(source) for name, index in INDICES.items() if has_tree or not index.needs_tree}

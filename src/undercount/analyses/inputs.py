@@ -1,0 +1,59 @@
+"""From the arguments that every analysis takes to its design."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from undercount.errors import InputError
+from undercount.formats.inputs import as_names, as_study
+from undercount.methods import DetectionSetting
+from undercount.results.estimate import Estimate, fitted_of
+from undercount.runtime.arrays import Integers
+from undercount.study.design import Design
+from undercount.study.formula import Formula
+from undercount.study.terms import Reference
+
+OF_SAMPLES = ("id_column", "where", "drop_missing", "min_reads")
+
+
+def design_of(
+    counts: Any,
+    metadata: Any,
+    formula: str | None,
+    covariates: Sequence[str] | str = (),
+    subject: str | None = None,
+    reference: Reference = None,
+    detection: DetectionSetting = "auto",
+    **selection: Any,
+) -> Design:
+    def parsed(found: Any) -> Formula:
+        return Formula.of(found, formula, as_names("covariates", covariates), subject)
+
+    study = as_study(counts, metadata, selection, lambda found: parsed(found).columns)
+    return Design.of(study, parsed(study.metadata), reference, detection)
+
+
+def design_on(
+    result: Estimate,
+    metadata: Any,
+    formula: str | None,
+    covariates: Sequence[str] | str,
+    subject: str | None,
+    reference: Reference,
+    **selection: Any,
+) -> Design:
+    """On an estimate's study, of which a selection can still leave out samples."""
+    fitted = fitted_of(result)
+    for name in selection.keys() - OF_SAMPLES:
+        raise InputError(
+            f"An estimate's taxa are settled, so {name!r} cannot be given here. Give it to estimate(). "
+            f"Samples can still be chosen, by {', '.join(OF_SAMPLES)}."
+        )
+    return design_of(fitted.table, metadata, formula, covariates, subject, reference, fitted.detection, **selection)
+
+
+def tested_rows(result: Estimate, design: Design) -> Integers:
+    """The places of the design's samples in the estimate."""
+    rows: Integers = result.table.sample_index.get_indexer(design.metadata.index)
+    return rows

@@ -1,0 +1,166 @@
+"""Result: what every analysis returns. The page and the folder only lay results out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from undercount.analyses.labels import Label, labels_of
+from undercount.study.design import Design
+from undercount.study.display import Line, Summarised
+from undercount.study.terms import Term
+
+ALPHA = 0.05  # below which a p-value or a q-value is called clear
+
+
+class Finding(NamedTuple):
+    """What one analysis found of one term. It never claims that there is no difference.
+
+    Attributes
+    ----------
+    text : str
+    caveats : tuple of str
+        Sentences on what limits it.
+
+    Examples
+    --------
+    >>> done = undercount.analyze(counts, metadata, "group", permutations=9)
+    >>> print(done.results["community"].findings["group"])
+    Communities differ with group (overall test, ...
+    """
+
+    text: str
+    caveats: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return " ".join([self.text, *self.caveats])
+
+
+class Chart(NamedTuple):
+    """A figure, as the calls of one of `undercount.plots` that draw its panels."""
+
+    name: str  # of its file
+    title: str
+    caption: str
+    plot: str
+    panels: Sequence[dict[str, Any]] = ({},)  # the keywords of each call
+    shares_scales: bool = False
+
+
+class Listing(NamedTuple):
+    """A table of tests, as a reader is shown it."""
+
+    title: str
+    headings: list[str]
+    rows: list[tuple[list[str], str]]  # the cells, and the note on them
+
+
+class File(NamedTuple):
+    name: str
+    kind: Literal["table", "by sample", "distances", "ordination"]
+    content: Any
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Summarised):
+    """One analysis of a study, with all that can be said of it. `Analysis.results` holds them by name.
+
+    Attributes
+    ----------
+    name, title : str
+    design : Design
+    table : DataFrame
+        Its tests, or whatever else it works out.
+    findings : dict
+        A `Finding` for each term, by the term's name.
+    caveats : tuple of str
+    methods : list of str
+        Sentences for a manuscript.
+
+    Examples
+    --------
+    >>> diversity = undercount.analyze(counts, metadata, "group", permutations=9).results["diversity"]
+    >>> diversity.table["index"].tolist(), list(diversity.findings), diversity.plot().get_title()
+    (['shannon', 'simpson', 'richness'], ['group'], "Shannon's index")
+    """
+
+    name: str
+    title: str
+    design: Design
+    table: pd.DataFrame
+
+    @property
+    def methods(self) -> list[str]:
+        return []
+
+    @cached_property
+    def findings(self) -> dict[str, Finding]:
+        found = {self.design.model.name(term): self.finding(term) for term in self.design.terms}
+        return {name: finding for name, finding in found.items() if finding}
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return sentences_of(self.table.get("note", ()))
+
+    def finding(self, term: Term) -> Finding | None:
+        return None
+
+    def charts(self) -> Iterator[Chart]:
+        return iter(())
+
+    def listing(self) -> Listing | None:
+        return None
+
+    def files(self) -> Iterator[File]:
+        yield File(f"{self.name}_tests.tsv", "table", self.table.set_index(self.table.columns[0]))
+
+    def facts(self) -> dict[str, Any]:
+        """Plain values for the summary."""
+        return {}
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw its main figure. `undercount.plots` has the others.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            By default a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from undercount import plots
+
+        chart = next(self.charts())
+        return getattr(plots, chart.plot)(self, ax, **chart.panels[0])
+
+    @cached_property
+    def labels(self) -> dict[str, Label]:
+        return labels_of(self.design)
+
+    def rows(self, term: Term) -> pd.DataFrame:
+        """The table's tests of this term, without its simple effects."""
+        return self.table[self.table.term.isin([name for name, label in self.labels.items() if label.term == term])]
+
+    def _title(self) -> str:
+        return f"Result: {self.title}, by {self.design.formula}"
+
+    def _lines(self) -> Iterator[Line]:
+        yield from ((name, str(finding)) for name, finding in self.findings.items())
+        yield "See", ".table, .findings, .caveats, .methods and .plot()"
+
+
+def sentences_of(notes: Iterable[str]) -> tuple[str, ...]:
+    """Each sentence of these notes once."""
+    parts = (part for note in dict.fromkeys(notes) for part in re.split(r"(?<=[\w']\.) (?=[A-Z])", note))
+    return tuple(filter(None, dict.fromkeys(parts)))
+
+
+def each_row(rows: pd.DataFrame) -> list[Any]:
+    return list(rows.itertuples())

@@ -1,0 +1,57 @@
+"""A chart as a whole figure: its panels side by side, with what they have in common said once."""
+
+import math
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from undercount import plots
+from undercount.analyses.result import Chart
+from undercount.plots import style
+
+ACROSS = 3  # the most panels in a row
+LEGEND_WIDTH = 105  # characters that fit across a figure
+
+
+def figure_of(result: Any, chart: Chart) -> Figure:
+    """It must be made and saved within `style.applied`."""
+    number = len(chart.panels)
+    across = 2 if number == 4 else min(ACROSS, number)
+    down = math.ceil(number / across)
+    figure, axes = style.panels(down, across, sharex=chart.shares_scales, sharey=chart.shares_scales)
+    for spare in axes[number:]:
+        spare.remove()
+    axes = [getattr(plots, chart.plot)(result, ax, **panel) for ax, panel in zip(axes, chart.panels, strict=False)]
+
+    is_list = axes[0].yaxis_inverted()
+    height = 1.9 if down > 1 else 3.3
+    if is_list:
+        height = 0.55 + style.ROW * max(len(axes[0].get_yticks()), 4)
+    figure.set_figheight(down * height + 0.5)
+    for place, ax in enumerate(axes):
+        if place % across:
+            ax.set_ylabel("")
+            if is_list and _names(ax) == _names(axes[place - place % across]):
+                ax.tick_params(labelleft=False)
+        if place + across < number:
+            ax.set_xlabel("")
+    _gather_legends(figure, axes)
+    return figure
+
+
+def _names(ax: Axes) -> list[str]:
+    return [label.get_text() for label in ax.get_yticklabels()]
+
+
+def _gather_legends(figure: Figure, axes: list[Axes]) -> None:
+    """One legend below the panels, which keep their height."""
+    legends = [legend for ax in axes if (legend := ax.get_legend())]
+    for legend in legends:
+        legend.remove()
+    for legend in legends[:1]:
+        names, title = [text.get_text() for text in legend.get_texts()], legend.get_title().get_text()
+        columns = min(len(names), max(LEGEND_WIDTH // (max(map(len, names)) + 7), 1))
+        figure.set_figheight(figure.get_figheight() + 0.2 * math.ceil(len(names) / columns))
+        handles = [handle for handle in legend.legend_handles if handle]
+        figure.legend(handles, names, title=title, loc="outside lower center", ncols=columns)
