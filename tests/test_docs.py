@@ -1,5 +1,6 @@
 """The manual's examples run, and its references are complete."""
 
+import json
 import os
 import re
 import shlex
@@ -8,14 +9,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import typer
+from datasets.command import main as build_datasets
 
 import undercount
 from undercount.cli.main import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = "docs/tutorial.md"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page, languages):
@@ -26,7 +31,7 @@ def examples(page, languages):
     "page",
     [
         "README.md",
-        "docs/tutorial.md",
+        "docs/reference/undercount.md",
         "docs/api.md",
         "docs/integrations.md",
         "docs/detection.md",
@@ -36,6 +41,12 @@ def examples(page, languages):
     ],
 )
 def test_examples_run(run, page):
+    run_examples(page, run)
+
+
+def run_examples(page, run):
+    """Return what the commands print."""
+    printed = ""
     assert examples(page, "sh|python")
     for language, code in examples(page, "sh|python"):
         if language == "python":
@@ -43,7 +54,89 @@ def test_examples_run(run, page):
             continue
         for line in code.replace("\\\n", "").splitlines():
             program, *arguments = shlex.split(line, comments=True)
-            assert program == "undercount" and run("", *arguments).code == 0, line
+            if program == "cd":
+                os.chdir(*arguments)
+            elif [program, *arguments[:1]] == ["python", "benchmarks/datasets"]:
+                # It checks the files that are there. Given a folder of clones, it never downloads.
+                assert build_datasets([*arguments[1:], "--repositories", "."]) == 0, line
+            else:
+                assert program == "undercount", line
+                outcome = run("", *arguments)
+                assert outcome.code == 0, f"{line}\n{outcome.err}"
+                printed += outcome.out + outcome.err
+    return printed
+
+
+def assert_quoted(sentence, *values):
+    """The tutorial has this sentence, and each # in it is the value to within its last digit, or 3%."""
+    page = " ".join((ROOT / TUTORIAL).read_text().replace("*", "").split())
+    found = re.search(r"(-?\d+(?:,\d{3})*(?:\.\d+)?)".join(map(re.escape, sentence.split("#"))), page)
+    assert found, sentence
+    for text, value in zip(found.groups(), values, strict=True):
+        last_digit = 10.0 ** -len(text.partition(".")[2])
+        assert float(text.replace(",", "")) == pytest.approx(value, rel=0.03, abs=0.6 * last_digit), found[0]
+
+
+def test_the_tutorial_runs_and_finds_what_it_says(run, shared):
+    Path("data/studies").mkdir(parents=True)
+    for ending in (".tsv.gz", "_metadata.tsv", "_taxonomy.tsv"):
+        shutil.copy(shared / f"studies/mouse_weaning{ending}", "data/studies")
+    printed = run_examples(TUTORIAL, run)
+
+    ((_, excerpt),) = examples(TUTORIAL, "text")
+    assert set(excerpt.splitlines()) <= set(printed.splitlines())
+    for picture in re.findall(r"\]\(images/(.+?)\)", (ROOT / TUTORIAL).read_text()):
+        assert Path("results/figures", picture).exists()
+    summary = json.loads(Path("results/summary.json").read_text())
+    metadata = pd.read_csv("mouse_weaning_metadata.tsv", sep="\t", index_col=0)
+    assert_quoted("# OTUs in # samples", summary["table"]["n_taxa"], len(metadata))
+    assert_quoted("units are # mice", metadata.subject.nunique())
+    assert_quoted("keeps # samples", summary["table"]["n_samples"])
+    assert_quoted("a warning names # with", len(summary["analysis"]["untested_samples"]))
+    assert_quoted("expected in # reads", summary["analysis"]["common_depth"])
+    check_communities(metadata.drop(summary["analysis"]["untested_samples"]))
+    check_diversity()
+    check_taxa()
+
+
+def results(name, *index):
+    return pd.read_csv(f"results/{name}.tsv", sep="\t", index_col=list(index) or 0).sort_index()
+
+
+def check_communities(metadata):
+    tests = results("community_tests", "test", "term", "metric")
+    assert tests.p_value["overall", "period"].item() < 0.01 and tests.p_value["overall", "sex"].item() < 0.05
+    assert (tests.p_value["permanova", "period"] < 0.01).all()
+    spread, explained = tests.p_value["dispersion", "period"], 100 * tests.r_squared["permanova"]
+    assert spread.aitchison < 0.01 and spread.braycurtis < 0.01 and spread.jaccard > 0.05
+    assert_quoted("| Fold changes | #% |", explained["period", "aitchison"])
+    assert_quoted("| The abundant taxa | #% |", explained["period", "braycurtis"])
+    assert_quoted("| Which taxa are present | #% |", explained["period", "jaccard"])
+    assert_quoted("`sex` explains only #%", explained["sex", "aitchison"])
+    distances = results("distances")
+    early, late = (metadata.index[metadata.period == period] for period in ("early", "late"))
+    assert distances.loc[late, late].mean(axis=None) < distances.loc[early, early].mean(axis=None)
+
+
+def check_diversity():
+    tests = results("diversity_tests", "term", "index").loc["period[late]"]
+    for index, row in tests.iterrows():
+        assert_quoted(f"| `{index}` | # | # | # |", row.effect, row.low, row.high)
+    assert tests.effect.richness / results("diversity").richness.median() == pytest.approx(0.1, abs=0.02)
+
+
+def check_taxa():
+    tests = results("taxon_tests", "term", "taxon_id").loc["period[late]"]
+    assert_quoted("about # of the # OTUs", (tests.q_value < 0.05).sum(), tests.q_value.count())
+    for _, row in tests.loc[["Otu00003", "Otu00099", "Otu00040"]].iterrows():
+        assert row.q_value < 0.05 and row.relative_to == "typical taxon"
+        effects = row.abundance_effect, row.prevalence_effect, row.effect
+        seen = 100 * row.baseline_prevalence, 100 * row.prevalence
+        assert_quoted(f"| {row['name']} | `{row.reading}` | # | # | # | #% | #% |", *effects, *seen)
+    assert_quoted("Its mean rises about # times", np.exp(tests.effect["Otu00040"]))
+    genera = results("genus_tests", "term", "name").loc["period[late]"]
+    changes = genera.effect[genera.q_value < 0.05]
+    assert (changes[["Turicibacter", "Bifidobacterium", "Barnesiella"]] > 0).all() and changes["Pseudomonas"] < 0
 
 
 def test_the_phyloseq_recipe(tmp_path):
@@ -76,7 +169,7 @@ def test_every_option_and_public_name_is_in_the_reference():
     assert set(undercount.__all__) - set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text())) == set()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / (path or page.name)

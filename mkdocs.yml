@@ -1,0 +1,76 @@
+site_name: undercount
+site_description: From a table of microbiome read counts to a study's results
+strict: true
+use_directory_urls: false  # so that the site can be read from a folder
+hooks: [docs/hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # it would come from another host
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+extra_css: [style.css]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            extensions: [docs/docstrings.py]
+            filters: ["!^_"]
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+
+nav:
+  - Start:
+      - index.md
+      - Tutorial: tutorial.md
+      - glossary.md
+  - Guide:
+      - Files: formats.md
+      - study.md
+      - Analyze: analyze.md
+      - taxon-tests.md
+      - report.md
+      - inference.md
+      - integrations.md
+  - Methods:
+      - factor.md
+      - detection.md
+      - nuclear.md
+  - Reference:
+      - command.md
+      - api.md
+      - reference/undercount.md
+      - reference/losses.md
+      - reference/integrations.md
+  - Measurements:
+      - accuracy.md
+      - performance.md
+      - reproduction.md
+      - reproduced-tables.md
+      - benchmark-data.md
+  - Project:
+      - architecture.md
