@@ -64,6 +64,7 @@ nav:
       - command.md
       - api.md
       - reference/undercount.md
+      - reference/plots.md
       - reference/losses.md
       - reference/integrations.md
   - Measurements:
@@ -74,3 +75,4 @@ nav:
       - benchmark-data.md
   - Project:
       - architecture.md
+      - changelog.md
