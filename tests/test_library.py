@@ -19,7 +19,7 @@ HOSTILE = "<b>$\\x$\x1b[2J"
 
 @pytest.fixture(scope="module")
 def metadata(community):
-    return community.metadata.assign(batch=["b1", HOSTILE] * 15, mouse=np.arange(30) // 3, dose=np.arange(30.0) % 7)
+    return community.metadata.assign(batch=["b1", "b1", HOSTILE] * 10, mouse=np.arange(30) // 3, dose=np.arange(30.0) % 9)
 
 
 @pytest.fixture(scope="module")

@@ -151,7 +151,7 @@ def effects(
     if reading == "prevalence":
         ax.set_xlabel("Prevalence, points")
         ax.xaxis.set_major_locator(MaxNLocator(3))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda difference, _: f"{100 * difference:+.3g}"))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda difference, _: f"{100 * difference:.3g}"))
         return ax
     reach = WIDEST * effect.abs().fillna(0).max() or 1
     ax.set(xlim=tuple(np.clip(ax.get_xlim(), -reach, reach)), xlabel="Abundance, fold")
