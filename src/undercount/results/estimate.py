@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from undercount import _aliases
+from undercount._compat.estimate_members import old_member
 from undercount.errors import InputError, as_whole, counted, require_type
 from undercount.estimators.base import Convergence, Fit
 from undercount.methods import Factor, Method, Metric, require_level
@@ -252,7 +252,7 @@ class Estimate:
         return "".join(f"<p>{html.escape(line)}</p>" for line in lines) + str(preview.to_html())
 
     if not TYPE_CHECKING:
-        __getattr__ = _aliases.estimate_member
+        __getattr__ = old_member
 
 
 def fitted_of(result: Estimate) -> Fitted:

@@ -1,6 +1,9 @@
 """Libraries that a plain estimate does not need, and whose import would be a quarter of a short run.
 
 A module that takes `pd` from here also postpones its annotations, which would otherwise load it.
+
+`lazy_loader.load` does not serve here. It puts its stand-in into `sys.modules`, where any check for a DataFrame would
+load pandas, and its first use is not safe among threads on Python 3.11.
 """
 
 from importlib import import_module

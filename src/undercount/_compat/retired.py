@@ -1,4 +1,4 @@
-"""Helpers that release 0.1.0 offered and the package no longer uses. `_aliases` keeps them at their old paths."""
+"""Helpers that the first release offered and the package no longer uses. `old_paths` keeps them importable."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from undercount.results.metrics import METRICS
 from undercount.runtime.arrays import Floats, Integers
 from undercount.stats.logratio import clr
 from undercount.study.covariates import Covariate
-from undercount.study.table import Study
+from undercount.study.table import CountTable
 from undercount.study.terms import Reference, Request, Terms, designed
 
 FEW_SUBJECTS, CLEARLY_CHANGED = 10, 0.01
@@ -34,7 +34,7 @@ def as_metadata(metadata: Any) -> pd.DataFrame | None:
     return None if metadata is None else pd.DataFrame(metadata)
 
 
-def study_of(table: Study, metadata: pd.DataFrame | None, names: Sequence[str], reference: Reference) -> Study:
+def study_of(table: CountTable, metadata: pd.DataFrame | None, names: Sequence[str], reference: Reference) -> Study:
     found, matrix, doubts = designed(replace(table, metadata=metadata), Request(None, names, None, reference))
     return Study(found.covariates, matrix, tuple(doubts))
 
@@ -81,10 +81,10 @@ def pooled(fits: list[Estimates]) -> Estimates:
 
 
 def compositional_shift(composition: Floats, design: Floats, floor: float) -> Floats:
-    """The effect of each term that all taxa share only because proportions sum to 1: the median effect.
+    """The compositional bias of each term, estimated as the weighted median of the taxa's effects.
 
-    The floor damps a rare taxon's effect, so each taxon counts by how far it stands above the floor. Once
-    the median has settled, taxa that clearly change are left out, or they would drag it their way.
+    The floor attenuates a rare taxon's effect, so each taxon is weighted by how far it lies above the floor.
+    The last three iterations leave out taxa with significant effects, which would bias the median.
     """
     shift = np.zeros(design.shape[1])
     for clearly in (0, 0, 0, CLEARLY_CHANGED, CLEARLY_CHANGED, CLEARLY_CHANGED):
@@ -98,7 +98,7 @@ def compositional_shift(composition: Floats, design: Floats, floor: float) -> Fl
 
 
 def _log_ratios(composition: Floats, design: Floats, shift: Floats, floor: float) -> Floats:
-    """The shift comes out before the floor goes in, or rare and common taxa would be shifted differently."""
+    """Remove the shift before adding the floor, so that rare and common taxa are shifted equally."""
     return np.asarray(np.log(composition * np.exp(-(design - design.mean(axis=0)) @ shift)[:, None] + floor))
 
 

@@ -1,4 +1,4 @@
-"""The import paths and members of release 0.1.0, which keep working. Nothing in the package uses them."""
+"""The modules of the first release, such as `undercount.table`. Importing this file makes them importable."""
 
 import sys
 from importlib import import_module
@@ -17,31 +17,15 @@ _MOVED = {
 # Where the names of each old module now are.
 MODULES = {name: [f"{folder}.{name}"] for folder, names in _MOVED.items() for name in names.split()}
 MODULES["result"] = ["results.estimate", "results.summary"]
-MODULES["covariates"] += ["study.terms", "_retired"]
-MODULES["differential"] += ["_retired"]
-MODULES["ordination"] += ["_retired"]
-MODULES["inputs"] += ["_retired"]
-MODULES["regression"] = ["_retired"]
-
-_FITTED_MEMBERS = {"fit", "placed_in", "clr_blocks", "draw_blocks", "space", "typical", "filler"}
+MODULES["covariates"] += ["study.terms", "_compat.retired"]
+MODULES["differential"] += ["_compat.retired"]
+MODULES["ordination"] += ["_compat.retired"]
+MODULES["inputs"] += ["_compat.retired"]
+MODULES["regression"] = ["_compat.retired"]
 
 
-def estimate_member(result: Any, name: str) -> Any:
-    if name in _FITTED_MEMBERS:
-        return getattr(result._fitted, name)
-    if name == "doubts":
-        return result._fitted.study_warnings
-    if name == "factor_fit":
-        return result._fitted.inference
-    if name == "blind":
-        blind = result._fitted.blind
-        parts = blind.table, blind.method, blind.seed, blind.fit, (), result.warnings, blind.study_warnings
-        return type(result)(*parts, blind.placed_in) if result.covariates else result
-    raise AttributeError(f"'Estimate' object has no attribute {name!r}", name=name, obj=result)
-
-
-class _OldPaths:
-    """A finder and its loader. Their base classes would take longer to import than the rest of the package."""
+class _OldModuleFinder:
+    """Both finder and loader. It does not inherit from `importlib.abc`, which is slow to import."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         package, _, module = name.partition(".")
@@ -56,4 +40,4 @@ class _OldPaths:
             vars(module).update((name, value) for name, value in names if not name.startswith("__"))
 
 
-sys.meta_path.append(_OldPaths())
+sys.meta_path.append(_OldModuleFinder())
