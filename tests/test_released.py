@@ -1,8 +1,9 @@
-"""What worked in release 0.1.0 keeps working. A later release may add names, arguments, keys and trailing columns."""
+"""What worked in a release keeps working. A later one may add names, arguments, keys, and trailing rows and columns."""
 
 import json
 import pkgutil
 import tomllib
+from contextlib import chdir
 from importlib import import_module
 from inspect import Parameter, signature
 from pathlib import Path
@@ -13,17 +14,32 @@ import pytest
 import typer
 
 import undercount
-from undercount.cli.main import app
+from undercount.cli.main import app, main
+from undercount.methods import METHODS
 from undercount.paper import rates, tables
 
-RELEASED = tomllib.loads((Path(__file__).parent / "data/released.toml").read_text())
+RELEASES = {
+    commit: tomllib.loads((Path(__file__).parent / f"data/released_{commit}.toml").read_text())
+    for commit in ("b77dc08", "e652cdb")
+}
+FIRST, SECOND = RELEASES.values()
 SHAPE = 24, 15
 
 pytestmark = pytest.mark.filterwarnings("ignore::undercount.UndercountWarning")
 
 
 def words(section, entry):
-    return RELEASED[section][entry].split()
+    return FIRST[section][entry].split()
+
+
+def for_each_entry(section):
+    """Parametrize a test by the name and the value of each entry, in every release."""
+    entries = [
+        pytest.param(name, value, id=f"{commit}-{name}")
+        for commit, release in RELEASES.items()
+        for name, value in release[section].items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), entries)
 
 
 def assert_takes(function, released):
@@ -33,13 +49,26 @@ def assert_takes(function, released):
     named = {name: parameter.default for name, parameter in old.items() if parameter.kind is not Parameter.VAR_KEYWORD}
     assert new.bind(*positional).arguments == {name: name for name in positional}
     new.bind(**named)
+    if len(named) < len(old):
+        new.bind(**named, any_other_option=None)
     new.bind(**{name: None for name, default in named.items() if default is Parameter.empty})
     defaults = {name: default for name, default in named.items() if default not in (Parameter.empty, ...)}
     assert {name: new.parameters[name].default for name in defaults} == defaults
 
 
+def assert_members(instance, kind, release):
+    assert isinstance(instance, getattr(undercount, kind))
+    for name in release["members"][kind].split():
+        if callable(member := getattr(instance, name)) or f"{kind}.{name}" in release["methods"]:
+            assert_takes(member, release["methods"][f"{kind}.{name}"])
+
+
+def assert_begins(found, released):
+    assert list(found)[: len(released)] == released
+
+
 def assert_columns(names, entry):
-    assert list(names)[: len(words("columns", entry))] == words("columns", entry)
+    assert_begins(names, words("columns", entry))
 
 
 def assert_keys(facts, *entries):
@@ -84,44 +113,44 @@ def succeed(run, made):
 # Names and signatures
 
 
-@pytest.mark.parametrize("module", RELEASED["names"])
-def test_names(module):
-    assert [name for name in words("names", module) if not hasattr(import_module(module), name)] == []
+@for_each_entry("names")
+def test_names(name, released):
+    assert [word for word in released.split() if not hasattr(import_module(name), word)] == []
 
 
-def test_an_old_path_gives_the_public_object_itself():
-    assert set(words("names", "undercount")) <= set(undercount.__all__)
-    for module in RELEASED["names"]:
-        for name in set(words("names", module)) & set(undercount.__all__):
+@pytest.mark.parametrize("commit", RELEASES)
+def test_an_old_path_gives_the_public_object_itself(commit):
+    names = {module: set(text.split()) for module, text in RELEASES[commit]["names"].items()}
+    assert names["undercount"] <= set(undercount.__all__)
+    # A name that no release made public may mean something else in an old module, as `covariates.Study` does.
+    public = set(SECOND["names"]["undercount"].split())
+    for module in names:
+        for name in names[module] & public:
             assert getattr(import_module(module), name) is getattr(undercount, name)
 
 
-@pytest.mark.parametrize("name", RELEASED["functions"])
-def test_signatures(name):
-    assert_takes(pkgutil.resolve_name(name), RELEASED["functions"][name])
+@for_each_entry("functions")
+def test_signatures(name, released):
+    assert_takes(pkgutil.resolve_name(name), released)
 
 
-@pytest.mark.parametrize("kind", RELEASED["members"])
+@pytest.mark.parametrize("kind", FIRST["members"])
 def test_members(result, kind):
-    instance = {"Estimate": result, "Model": result.model, "CountTable": result.table}[kind]
-    assert isinstance(instance, getattr(undercount, kind))
-    for name in words("members", kind):
-        if callable(member := getattr(instance, name)):
-            assert_takes(member, RELEASED["methods"][f"{kind}.{name}"])
+    assert_members({"Estimate": result, "Model": result.model, "CountTable": result.table}[kind], kind, FIRST)
 
 
-def test_qiime_actions():
+@for_each_entry("qiime")
+def test_qiime_actions(name, released):
     pytest.importorskip("qiime2", reason="QIIME 2 is not installed in this environment")
     module = import_module("undercount.integrations.qiime")
-    assert set(RELEASED["qiime"]) <= set(module.plugin.actions)
-    for name, released in RELEASED["qiime"].items():
-        assert_takes(getattr(module, name), released)
+    assert name in module.plugin.actions
+    assert_takes(getattr(module, name), released)
 
 
-@pytest.mark.parametrize("name", RELEASED["flags"])
-def test_flags(name):
+@for_each_entry("flags")
+def test_flags(name, released):
     options = typer.main.get_command(app).commands[name].params
-    assert set(words("flags", name)) - {flag for option in options for flag in option.opts} == set()
+    assert set(released.split()) - {flag for option in options for flag in option.opts} == set()
 
 
 # Python
@@ -297,3 +326,153 @@ def test_reproduce(succeed, monkeypatch):
     succeed("reproduce -o paper --replications 1 --table counts.tsv", COMMON)
     for name in "tables", "rates", "slopes", "table_claims":
         assert_columns(read(f"paper/{name}.tsv").reset_index(), name)
+
+
+# The second release, on a whole study
+
+ANALYSES = {
+    "simple": "--formula arm --taxonomy taxonomy.tsv --tree tree.nwk",
+    "repeated": "--formula diet*day+age+(1|mouse) --overall --pairwise",
+}
+
+
+def write_study(folder):
+    """36 samples of 18 mice, with clear effects, a taxonomy and a tree."""
+    rng, sample = np.random.default_rng(0), np.arange(36)
+    ids, taxa = pd.Index([f"s{i}" for i in sample], name="sample_id"), [f"t{j}" for j in range(12)]
+    diet, late = sample // 2 % 3, sample % 2
+    metadata = {
+        "arm": np.where(sample < 18, "control", "treated"),
+        "diet": np.array(["chow", "fat", "fibre"])[diet],
+        "day": np.where(late, "late", "early"),
+        "age": 20 + sample // 2 * 7 % 11,
+        "mouse": [f"m{i // 2}" for i in sample],
+    }
+    logs = np.linspace(5, 0, 12) + rng.normal(0, 0.4, (36, 12))
+    logs[:, [1, 4, 6]] += 2 * np.column_stack([sample >= 18, diet == 1, late])
+    counts = rng.multinomial(rng.integers(900, 1100, 36), np.exp(logs) / np.exp(logs).sum(axis=1, keepdims=True))
+    pd.DataFrame(counts, ids, taxa).to_csv(folder / "counts.tsv", sep="\t")
+    pd.DataFrame(metadata, ids).to_csv(folder / "samples.tsv", sep="\t")
+    lineages = [f"{taxon}\td__Bacteria; p__P{j % 2}; g__G{j % 6}\n" for j, taxon in enumerate(taxa)]
+    (folder / "taxonomy.tsv").write_text("Feature ID\tTaxon\n" + "".join(lineages))
+    (folder / "tree.nwk").write_text("(" + ",".join(f"(t{j}:1,t{j + 1}:2):1" for j in range(0, 12, 2)) + ");")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """The study, and what the commands write from it."""
+    folder = tmp_path_factory.mktemp("released")
+    write_study(folder)
+    study = "counts.tsv --metadata samples.tsv --threads 1 --quiet"
+    commands = [f"analyze {study} {flags} --permutations 19 -o {name}" for name, flags in ANALYSES.items()]
+    commands += [
+        f"test {study} {ANALYSES['repeated']} -o test.tsv",
+        f"estimate {study} --where arm=control --diversity diversity.tsv --ordination axes.tsv --summary summary.json",
+        "merge counts.tsv -o merged.tsv --quiet",
+    ]
+    with chdir(folder):
+        for command in commands:
+            assert main(command.split()) == 0, command
+    return folder
+
+
+@pytest.fixture(scope="module")
+def instances(folder):
+    """One object of each public class that has members."""
+    files = {"metadata": folder / "samples.tsv", "taxonomy": folder / "taxonomy.tsv"}
+    table = undercount.read_table(folder / "counts.tsv", **files, where="mouse!=m0")
+    analysis = undercount.analyze(table, formula="arm + day", permutations=9, threads=1)
+    result = undercount.estimate(table, covariates="arm", threads=1)
+    return [
+        *(table, table.source, table.source.removed[0], analysis, analysis.ordinations["aitchison"]),
+        *(result, result.model, result.convergence, result.covariates[0], result.restoration),
+        *(undercount.Detection(), undercount.simulate(n_samples=8, n_taxa=9), undercount.compare(table, ["svt"])),
+        *(method() for method in METHODS.values()),
+    ]
+
+
+def key_paths(value, prefix=""):
+    """The keys of a JSON value. A dot leads into an object, or into the objects of a list."""
+    if isinstance(value, list):
+        return {path for item in value for path in key_paths(item, prefix)}
+    if not isinstance(value, dict):
+        return set()
+    return {path for key, item in value.items() for path in (prefix + key, *key_paths(item, f"{prefix}{key}."))}
+
+
+def header(path):
+    """The column names, without the share of variance that follows the name of an axis, or an empty corner."""
+    return [name.partition(" (")[0] for name in path.read_text().partition("\n")[0].split("\t") if name]
+
+
+def assert_released_tests(tests, file):
+    assert_begins(tests.columns, SECOND["columns"][file].split())
+    assert_released_rows(tests, file)
+
+
+def assert_released_rows(tests, file):
+    columns = SECOND["columns"][file].split()
+    labels = tests[columns[: columns.index("term") + 1]].to_numpy()
+    assert_begins((" | ".join(map(str, row)) for row in labels), SECOND["rows"][file])
+
+
+@pytest.mark.parametrize("kind", SECOND["members"])
+def test_members_of_the_second_release(instances, kind):
+    (instance,) = (found for found in instances if isinstance(found, getattr(undercount, kind)))
+    assert_members(instance, kind, SECOND)
+
+
+def test_the_attributes_of_an_analysis(folder):
+    files = {"taxonomy": folder / "taxonomy.tsv", "tree": folder / "tree.nwk"}
+    done = undercount.analyze(folder / "counts.tsv", folder / "samples.tsv", "arm", permutations=9, threads=1, **files)
+    assert isinstance(done.estimate, undercount.Estimate) and done.formula == "arm"
+    assert isinstance(done.genera, undercount.CountTable) and done.genera.shape == (36, 6)
+    assert list(done.distances)[:3] == list(done.ordinations)[:3] == ["aitchison", "braycurtis", "unifrac"]
+    assert done.distances["unifrac"].shape == (36, 36) and done.ordinations["unifrac"].scores.columns[0] == "PC1"
+    assert done.adjusted is None and done.adjusted_for == [] and isinstance(done.common_depth, int)
+    assert isinstance(done.warnings, tuple) and isinstance(done.methods, list)
+    assert {type(sentence) for sentence in (*done.warnings, *done.methods)} == {str}
+    assert_begins(done.diversity.reset_index(), SECOND["columns"]["simple/diversity.tsv"].split())
+    assert_begins(done.drivers.reset_index(), SECOND["columns"]["simple/ordination_taxa.tsv"].split())
+    for name in "diversity_tests", "community_tests", "taxon_tests", "genus_tests":
+        assert_released_tests(getattr(done, name), f"simple/{name}.tsv")
+
+
+def test_each_table_of_tests_by_its_own_function(folder):
+    counts, metadata, formula = folder / "counts.tsv", folder / "samples.tsv", "diet*day+age+(1|mouse)"
+    result = undercount.estimate(counts, threads=1)
+    found = {
+        "diversity": undercount.diversity_tests(result, metadata, formula, pairwise=True),
+        "community": undercount.community_tests(result, metadata, formula, permutations=9),
+        "taxon": undercount.differential_abundance(counts, metadata, formula=formula, overall=True, pairwise=True),
+    }
+    for kind, tests in found.items():
+        assert_released_tests(tests, f"repeated/{kind}_tests.tsv")
+
+
+def test_every_option_of_a_selection(folder):
+    options = {
+        **{"taxonomy": folder / "taxonomy.tsv", "id_column": "sample_id", "where": "arm=control", "rank": "genus"},
+        **{"drop_missing": True, "min_reads": 10, "min_prevalence": 2, "exclude_taxa": "G0"},
+    }
+    assert undercount.select(folder / "counts.tsv", folder / "samples.tsv", **options).shape == (18, 5)
+
+
+@pytest.mark.parametrize("name", SECOND["files"])
+def test_the_files_of_analyze(folder, name):
+    assert [file for file in SECOND["files"][name].split() if not (folder / name / file).is_file()] == []
+
+
+@pytest.mark.parametrize("file", SECOND["columns"])
+def test_written_columns(folder, file):
+    assert_begins(header(folder / file), SECOND["columns"][file].split())
+
+
+@pytest.mark.parametrize("file", SECOND["rows"])
+def test_released_rows_come_first_and_in_order(folder, file):
+    assert_released_rows(pd.read_csv(folder / file, sep="\t"), file)
+
+
+@pytest.mark.parametrize("file", SECOND["keys"])
+def test_written_keys(folder, file):
+    assert set(SECOND["keys"][file].split()) - key_paths(json.loads((folder / file).read_text())) == set()

@@ -1,4 +1,4 @@
-"""Helpers of release 0.1.0, at their old paths."""
+"""Helpers of the first release, at their old paths."""
 
 import numpy as np
 import pytest
