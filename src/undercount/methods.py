@@ -24,7 +24,7 @@ class Factor:
     max_rank : int
         The most factors. Those that the counts do not support are dropped.
     tolerance : float
-        The fit stops when a sweep promises to gain less than this, in nats a parameter.
+        The fit stops when a sweep's predicted gain is less than this, in nats a parameter.
     max_iterations : int
         The most sweeps.
     detection : "auto", "none" or int
@@ -43,8 +43,8 @@ class Factor:
     detection: DetectionSetting = "auto"
 
     def __post_init__(self) -> None:
-        _settle(self, max_rank=as_whole("max_rank", self.max_rank, 0), detection=_detection_setting(self.detection))
-        _settle_stopping_rule(self)
+        _assign(self, max_rank=as_whole("max_rank", self.max_rank, 0), detection=_detection_setting(self.detection))
+        _check_stopping_rule(self)
         if self.max_rank > MOST_FACTORS:
             raise InputError(f"`max_rank` must be between 0 and {MOST_FACTORS}, not {self.max_rank}.")
 
@@ -87,9 +87,9 @@ class Nuclear:
     def __post_init__(self) -> None:
         require_choice("solver", self.solver, get_args(Solver))
         require_choice("tune", self.tune, get_args(Tuning))
-        _settle_stopping_rule(self)
+        _check_stopping_rule(self)
         given = [name for name in ("lambda_", "alpha", "beta") if getattr(self, name) is not None]
-        _settle(self, **{name: as_number(name, getattr(self, name)) for name in given})
+        _assign(self, **{name: as_number(name, getattr(self, name)) for name in given})
         if self.lambda_ is not None and not 0 <= self.lambda_ < math.inf:
             raise InputError(f"`lambda_` must be a finite number, 0 or more, not {self.lambda_:g}.")
         if self.alpha is not None and not 0 < self.alpha <= 1:
@@ -125,7 +125,7 @@ class Pseudocount:
     value: float = 0.5
 
     def __post_init__(self) -> None:
-        _settle(self, value=as_number("Pseudocount.value", self.value))
+        _assign(self, value=as_number("Pseudocount.value", self.value))
         if not 0 < self.value < math.inf:
             raise InputError(f"`Pseudocount.value` must be a finite number above 0, not {self.value:g}.")
 
@@ -149,7 +149,7 @@ class Svt:
     rank: int = 20
 
     def __post_init__(self) -> None:
-        _settle(self, rank=as_whole("Svt.rank", self.rank, 1))
+        _assign(self, rank=as_whole("Svt.rank", self.rank, 1))
 
 
 @dataclass(frozen=True)
@@ -214,14 +214,14 @@ def require_level(level: float) -> None:
         raise InputError(f"`level` is a probability between 0 and 1, such as 0.9, not {level:g}.")
 
 
-def _settle_stopping_rule(settings: Factor | Nuclear) -> None:
+def _check_stopping_rule(settings: Factor | Nuclear) -> None:
     tolerance = as_number("tolerance", settings.tolerance)
     if not 0 <= tolerance < math.inf:
         raise InputError(f"`tolerance` must be a finite number, 0 or more, not {tolerance:g}.")
-    _settle(settings, tolerance=tolerance, max_iterations=as_whole("max_iterations", settings.max_iterations, 1))
+    _assign(settings, tolerance=tolerance, max_iterations=as_whole("max_iterations", settings.max_iterations, 1))
 
 
-def _settle(settings: Method, **values: object) -> None:
+def _assign(settings: Method, **values: object) -> None:
     """Give frozen settings their checked values."""
     for name, value in values.items():
         object.__setattr__(settings, name, value)

@@ -155,7 +155,7 @@ def test_samples_that_stand_in_for_others_cost_little(monkeypatch, habitats, lea
     counts = counts * (counts >= least)
     monkeypatch.setattr(tiers, "LARGE", 0)
     quick = estimate(counts, Factor(max_rank=8))
-    monkeypatch.setattr(rectangles, "MOST_STOOD_FOR", 1)
+    monkeypatch.setattr(rectangles, "MOST_SAMPLING_INTERVAL", 1)
     whole = estimate(counts, Factor(max_rank=8))
     assert not quick.composition.equals(whole.composition)
     assert kl(truth, quick.composition.to_numpy()) < 1.01 * kl(truth, whole.composition.to_numpy())

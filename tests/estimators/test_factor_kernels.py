@@ -5,11 +5,11 @@ from numpy import float32 as f32
 from scipy import integrate, sparse, special, stats
 
 from undercount.estimators.factor.kernels import elementary, packed, posterior
-from undercount.estimators.factor.kernels.cells import gamma_rises, linearise, share_moments
+from undercount.estimators.factor.kernels.cells import linearise, polygamma_differences, share_moments
 from undercount.estimators.factor.kernels.rectangle import Cells, Entries
 from undercount.estimators.factor.parameters import poisson_limits
 
-compiled_rises = numba.njit(lambda a, y: gamma_rises(a, y))
+compiled_rises = numba.njit(lambda a, y: polygamma_differences(a, y))
 
 
 def test_exp_and_log1p_against_numpy():
@@ -21,7 +21,7 @@ def test_exp_and_log1p_against_numpy():
 
 @pytest.mark.parametrize("a", [1e-3, 0.3, 4.0, 1e4])
 @pytest.mark.parametrize("y", [0.5, 1.0, 2.0, 50.0, 1e9])
-def test_gamma_rises_against_scipy(a, y):
+def test_polygamma_differences_against_scipy(a, y):
     expected = [special.polygamma(order, a + y) - special.polygamma(order, a) for order in (0, 1)]
     np.testing.assert_allclose(compiled_rises(a, y), expected, rtol=3e-4)
 

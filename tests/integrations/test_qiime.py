@@ -60,6 +60,12 @@ def test_a_whole_study(actions, artifact, community, tmp_path):
     assert (tmp_path / "taxa/taxon_tests.tsv").read_bytes() == (tmp_path / "all/taxon_tests.tsv").read_bytes()
 
 
+def test_chosen_metrics(actions, artifact, community, tmp_path):
+    metadata = qiime2.Metadata(community.metadata.rename_axis("id"))
+    actions["analyze"](artifact, metadata, "group", permutations=9, metrics=["jaccard"])[0].export_data(tmp_path)
+    assert [path.name for path in tmp_path.glob("distances*")] == ["distances_jaccard.tsv"]
+
+
 def test_each_reads_what_the_other_writes(actions, artifact, run, community):
     assert read_table(artifact.save("in.qza")).to_frame().equals(community.counts)
     assert run("estimate in.qza -o out.qza --distances d.tsv").code == 0

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from undercount.errors import counted
 from undercount.runtime.arrays import Floats, Integers, SparseCounts
 from undercount.stats.detection import Restoration
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 class Observations(NamedTuple):
     counts: SparseCounts
     design: Floats  # samples x terms, without an intercept
-    sequenced: SparseCounts | None = None  # the counts before any rare taxa were dropped, which show the loss
+    sequenced: SparseCounts | None = None  # before rare taxa were dropped; the detection curve is read from these
 
     @classmethod
     def of(cls, counts: SparseCounts) -> Observations:
@@ -39,7 +40,7 @@ class Convergence:
     Attributes
     ----------
     criterion : str
-        What the solver watches.
+        The name of the stopping criterion.
     value, tolerance : float
         The criterion at the last iteration, and the value at which it stops.
     iterations : int
@@ -63,7 +64,7 @@ class Convergence:
     def __str__(self) -> str:
         verb = "converged" if self.converged else "stopped without converging"
         return (
-            f"{verb} after {self.iterations:,} iteration{'s' * (self.iterations != 1)} "
+            f"{verb} after {counted(self.iterations, 'iteration')} "
             f"({self.criterion} {self.value:.2g}, tolerance {self.tolerance:.2g})"
         )
 
@@ -78,7 +79,7 @@ class Inference(Protocol):
         """Posterior means: samples x (Shannon, Simpson)."""
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
-        """The low and high ends of their intervals."""
+        """The lower and upper limits of the credible intervals of `indices`."""
 
     def diversity_moments(self, depth: float) -> Floats:
         """Samples x (Shannon, Simpson, the number of taxa that `depth` reads would show) x (mean, variance)."""
@@ -86,10 +87,10 @@ class Inference(Protocol):
     def without_covariates(self) -> Fit: ...
 
     def calibrated_parameters(self) -> Parameters:
-        """All that is needed to place new samples."""
+        """The parameters needed to estimate new samples, with the calibration of the intervals."""
 
     def portable(self) -> tuple[Callable[..., Floats], Callable[[slice], tuple[Any, ...]]]:
-        """A function that gives the composition on another machine, and one that gives its arguments for some rows."""
+        """For Dask: a picklable function that computes the composition, and one that gives its arguments by rows."""
 
 
 class Fit(ABC):

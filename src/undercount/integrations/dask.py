@@ -65,7 +65,7 @@ def _local_cluster(workers: int) -> Any:
 
 
 def _require_same_version(client: Any) -> None:
-    # A lambda travels as code, so even a worker without undercount can try it.
+    # A lambda is pickled by value, so even a worker without undercount can run it.
     answers = client.run(lambda: __import__("undercount").__version__, on_error="return").values()
     if others := {answer if isinstance(answer, str) else "none" for answer in answers} - {__version__}:
         raise InputError(f"The workers need undercount {__version__}, but have {', '.join(others)}. Install it there.")

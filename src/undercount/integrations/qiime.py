@@ -14,7 +14,7 @@ from q2_types.feature_data import FeatureData, Taxonomy
 from q2_types.feature_table import FeatureTable, Frequency, RelativeFrequency
 from q2_types.sample_data import AlphaDiversity, SampleData
 from q2_types.tree import NewickFormat, Phylogeny, Rooted
-from qiime2.plugin import Bool, Choices, Citations, Int, Metadata, Plugin, Range, Str
+from qiime2.plugin import Bool, Choices, Citations, Int, List, Metadata, Plugin, Range, Str
 
 import undercount
 from undercount.formats.write import write_frame
@@ -114,11 +114,13 @@ def analyze(
     seed: int = 0,
     threads: int = 1,
     detection: str = "auto",
+    metrics: list[Metric] | None = None,
 ) -> None:
     tree = None if phylogeny is None else str(phylogeny)
     study = undercount.select(table, metadata.to_dataframe(), taxonomy=taxonomy, tree=tree, rank=rank or None)
     asked: dict[str, Any] = {"relative_to": relative_to or None, "permutations": permutations, "detection": detection}
-    undercount.write_analysis(undercount.analyze(study, None, formula, seed=seed, threads=threads, **asked), output_dir)
+    analysis = undercount.analyze(study, None, formula, metrics=metrics, seed=seed, threads=threads, **asked)
+    undercount.write_analysis(analysis, output_dir)
     Path(output_dir, "report.html").rename(Path(output_dir, "index.html"))
 
 
@@ -145,7 +147,7 @@ def _action(function: Any, name: str, description: str, **own: tuple[Any, str]) 
     inputs = {
         "table": (FeatureTable[Frequency], "Raw read counts, not rarefied."),
         "taxonomy": (FeatureData[Taxonomy], "The features' lineages."),
-        "phylogeny": (Phylogeny[Rooted], "Their tree, for weighted UniFrac."),
+        "phylogeny": (Phylogeny[Rooted], "Their tree, for UniFrac."),
     }
     taken = inspect.signature(function).parameters
     inputs, parameters = ({key: both for key, both in kind.items() if key in taken} for kind in (inputs, parameters))
@@ -201,7 +203,8 @@ DESIGN = {
     "relative_to": (Str, "typical, sample or a taxon's name. By default the typical taxon, if there is one."),
     "overall": (Bool, "Add one test for each term of several levels."),
     "pairwise": (Bool, "Test all pairs of levels."),
-    "permutations": (Int % Range(1, None), "Of each PERMANOVA."),
+    "permutations": (Int % Range(1, None), "The number of permutations in each PERMANOVA."),
+    "metrics": (List[Str % Choices(list(get_args(Metric)))], "The distances to use, in place of the default ones."),
 }
 plugin.visualizers.register_function(
     **_action(test, "Test each taxon", "Fold changes with intervals, safe against depth.", **DESIGN)

@@ -1,4 +1,4 @@
-"""The paper's theory by experiment: how the tuned estimator's error scales."""
+"""Check the paper's convergence rates by simulation: how the tuned estimator's error scales."""
 
 from itertools import product
 from typing import NamedTuple
@@ -55,9 +55,16 @@ def bounded_truth(size: int, rank: int, q: float, rng: np.random.Generator) -> F
 def measure(size: int, rank: int, reads: int, q: float, seed: int) -> Records:
     rng = np.random.default_rng(seed)
     truth = bounded_truth(size, rank, q, rng)
-    guess = estimate(paper_counts(truth, reads / size**2, rng), "nuclear", seed=seed, threads=1).composition.to_numpy()
+    estimated = estimate(
+        paper_counts(truth, reads / size**2, rng), "nuclear", seed=seed, threads=1
+    ).composition.to_numpy()
     # The theorems scale the squared norm by p / n, which is 1 here.
-    errors = frobenius(truth, guess) ** 2, kl(truth, guess), shannon_mse(truth, guess), simpson_mse(truth, guess)
+    errors = (
+        frobenius(truth, estimated) ** 2,
+        kl(truth, estimated),
+        shannon_mse(truth, estimated),
+        simpson_mse(truth, estimated),
+    )
     return [dict(zip(METRICS, errors, strict=True))]
 
 

@@ -15,8 +15,8 @@ def figure(design: Design, seed: int) -> Figure:
     drawing, axes = style.panels(2, len(METHODS), width=10, height=6.5)
     for ax, (gamma, method) in zip(axes, product((1, 5), METHODS), strict=True):
         made = simulate(design, 100, 200, gamma=gamma, seed=seed)
-        guess = estimate(made.counts, method, seed=seed, threads=1).composition
-        style.dots(ax, made.truth.to_numpy().ravel(), guess.to_numpy().ravel())
+        estimated = estimate(made.counts, method, seed=seed, threads=1).composition
+        style.dots(ax, made.truth.to_numpy().ravel(), estimated.to_numpy().ravel())
         style.diagonal(ax)
         limits = (0, 4 * made.truth.to_numpy().mean())
         ax.set(

@@ -28,19 +28,20 @@ def jobs(replications: int, seed: int) -> list[Job]:
 def replicate(model: Design, p: int, gamma: int, seed: int) -> Records:
     made = simulate(model, 100, p, gamma=gamma, seed=seed)
     truth, counts = made.truth.to_numpy(), made.counts.to_numpy()
-    # The paper leaves SVT out of the full-rank table, where it has no rank to be given.
-    methods = ["nuclear", "pseudocount", *["svt"] * (model == "low-rank"), "factor"]
+    methods = ["nuclear", "pseudocount", "svt", "factor"]
+    if model != "low-rank":
+        methods.remove("svt")  # as in the paper, since there is no true rank to give it
     results = {method: estimate(counts, method, seed=seed, threads=1) for method in methods}
-    guesses = {method: result.composition.to_numpy() for method, result in results.items()}
-    guesses["pooled_mean"] = np.broadcast_to(close(np.maximum(counts.sum(axis=0), 0.5)), truth.shape)
+    estimates = {method: result.composition.to_numpy() for method, result in results.items()}
+    estimates["pooled_mean"] = np.broadcast_to(close(np.maximum(counts.sum(axis=0), 0.5)), truth.shape)
     return [
         {
             "metric": metric,
             "estimator": name,
-            "loss": loss(truth, guess),
+            "loss": loss(truth, estimated),
             "warned": name in results and bool(results[name].warnings),
         }
-        for (metric, loss), (name, guess) in product(LOSSES.items(), guesses.items())
+        for (metric, loss), (name, estimated) in product(LOSSES.items(), estimates.items())
     ]
 
 

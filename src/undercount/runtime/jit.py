@@ -1,5 +1,7 @@
 """One way to compile per-cell loops."""
 
+# mypy: allow-untyped-calls
+
 import hashlib
 import inspect
 import logging
@@ -11,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.compiler import Compiler
-from numba.extending import is_jitted, register_jitable
+from numba.extending import register_jitable
 
 from undercount.runtime.kernel_cache import cached_compile
 
@@ -45,7 +47,7 @@ def kernel(function: Function) -> Function:
     """
     # Reordering sums lets loops vectorise. Infinities and NaN keep their meaning.
     compiled: Any = numba.njit(**OPTIONS, nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"})(function)
-    if is_jitted(compiled):  # not under NUMBA_DISABLE_JIT
+    if compiled is not function:  # NUMBA_DISABLE_JIT leaves the function as it is
         compiled.compile = cached_compile(compiled, _source_hash(Path(inspect.getfile(function)).parent))
     return cast(Function, compiled)
 

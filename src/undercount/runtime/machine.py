@@ -1,4 +1,4 @@
-"""What this job was given: cores and memory. The tightest limit holds."""
+"""The cores and memory available to this job: the tightest limit of the machine, Slurm, cgroups and ulimit."""
 
 import errno
 import math
@@ -12,7 +12,7 @@ from undercount.runtime import cgroups
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # a full disk, a quota, and `ulimit -f`
 M_ARENA_MAX = -8  # an option of glibc's malloc
-SLIGHT = 2**20  # bytes that are not worth a look at the limits; readers ask for every vector
+UNCHECKED_BYTES = 2**20  # smaller requests, in bytes, skip the check, since readers make one for every vector
 THREAD_BYTES = 2**26  # a thread's stack and buffers of BLAS. They are mostly never touched, but `ulimit` counts them.
 THREADS_SHARE = 0.1  # of what `ulimit` leaves, for those; the rest is for the work
 
@@ -32,7 +32,7 @@ def require_memory(needed: int, what: str, way_out: str, reserved: int = 0) -> N
 
     `reserved` are further bytes that it maps but does not fill.
     """
-    if needed < SLIGHT:
+    if needed < UNCHECKED_BYTES:
         return
     held = _in_use("RssAnon")
     demands = [(needed, limit - held, name) for name, limit in _memory_limits().items()]
@@ -46,7 +46,7 @@ def require_memory(needed: int, what: str, way_out: str, reserved: int = 0) -> N
 
 
 def keep_within_limits() -> None:
-    """For a process that is ours alone, before it loads a numerical library or starts a thread."""
+    """Adapt the command's own process to its limits. Call it before loading NumPy or starting a thread."""
     # OpenBLAS starts a thread for each of the machine's cores as it loads, long before it can be told otherwise.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", str(thread_count(None)))
     # Python would keep a .pyc that the limit cut short, and then fail on it in every run.

@@ -1,4 +1,4 @@
-"""How long work tells its caller where it stands. The library itself prints nothing."""
+"""The callback through which long work reports its progress. The library itself prints nothing."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ Progress = Callable[[str, float], None]
 
 
 def silent(stage: str, fraction: float) -> None:
-    """Report to no one."""
+    """Ignore progress."""
 
 
 def as_progress(progress: Progress | None) -> Progress:

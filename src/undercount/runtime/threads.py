@@ -1,4 +1,4 @@
-"""A pool of threads that finish together. The work must release the GIL, as BLAS and the kernels do."""
+"""Thread pools with work stealing, and BLAS's thread limit. The work must release the GIL, as the kernels do."""
 
 import sys
 import threading
@@ -21,12 +21,12 @@ _this_thread = threading.local()
 
 
 @cache
-def _found(with_scipy: bool) -> ThreadpoolController:
+def _controller(with_scipy: bool) -> ThreadpoolController:
     return ThreadpoolController()  # it takes milliseconds, and finds only the libraries that are loaded
 
 
 def _libraries() -> ThreadpoolController:
-    return _found("scipy.linalg" in sys.modules)
+    return _controller("scipy.linalg" in sys.modules)
 
 
 @contextmanager
@@ -36,7 +36,7 @@ def blas_threads(threads: int) -> Iterator[None]:
 
 
 def scipy_blas() -> AbstractContextManager[None]:
-    """SciPy has a BLAS of its own, which a plain estimate never loads. Within this it keeps to NumPy's threads."""
+    """SciPy has a BLAS of its own, which a plain estimate never loads. Load it, with NumPy's limit on threads."""
     threads = allowed_threads()
     import scipy.linalg  # noqa: F401
 
@@ -44,7 +44,7 @@ def scipy_blas() -> AbstractContextManager[None]:
 
 
 def allowed_threads() -> int:
-    """As many as BLAS may use just now, for work that stands in for it."""
+    """The current limit on BLAS's threads, which our own parallel loops also observe."""
     return int(min((library["num_threads"] for library in _libraries().info()), default=1))
 
 
@@ -61,7 +61,7 @@ def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
 
 @contextmanager
 def in_background(write: Callable[..., object]) -> Iterator[Callable[..., None]]:
-    """`write`, made to return at once, so that the disk takes one piece while the next is computed."""
+    """Run `write` in a background thread, so that one piece is written while the next is computed."""
     pending: list[Future[object]] = []
 
     def hand_over(*piece: object) -> None:
@@ -76,9 +76,9 @@ def in_background(write: Callable[..., object]) -> Iterator[Callable[..., None]]
 
 
 def helped_map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """`map`, for a task in a pool: threads that have no task of their own take items from the far end.
+    """`map`, for a task in a pool: idle threads steal items from the end of the list.
 
-    The results keep their order, so their sum does not depend on who helped.
+    The results keep their order, so their sum does not depend on which thread computed each.
     """
     if not hasattr(_this_thread, "pool"):
         yield from map(function, items)

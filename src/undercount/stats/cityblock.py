@@ -7,25 +7,25 @@ from undercount.runtime.jit import kernel
 from undercount.runtime.threads import allowed_threads, thread_pool
 
 ROWS, COLUMNS = 64, 512  # two such pieces stay in a core's cache
-ROUNDING = 1e-14  # what is left of the distance between two copies of a row
+ROUNDING = 1e-14  # a smaller relative distance is rounding error, as between two copies of a row
 
 
 def cityblock(points: Floats) -> Floats:
-    """As |a - b| = a + b - 2 min(a, b), which leaves the pairs one operation less."""
-    squares, points = np.zeros((len(points), len(points))), np.ascontiguousarray(points)
+    """The matrix of distances, by |a - b| = a + b - 2 min(a, b), which saves an operation in the inner loop."""
+    matrix, points = np.zeros((len(points), len(points))), np.ascontiguousarray(points)
     with thread_pool(allowed_threads()) as pool:
-        list(pool.map(lambda rows: _add_lower(points, rows.start, rows.stop, squares), spans(len(points), ROWS)))
+        list(pool.map(lambda rows: _add_lower(points, rows.start, rows.stop, matrix), spans(len(points), ROWS)))
     totals = points.sum(axis=1)
     for row in range(len(points)):
         both = totals[row] + totals[:row]
-        apart = both - 2 * squares[row, :row]
-        squares[row, :row] = squares[:row, row] = np.where(apart > ROUNDING * np.abs(both), apart, 0)
-        squares[row, row] = 0
-    return squares
+        apart = both - 2 * matrix[row, :row]
+        matrix[row, :row] = matrix[:row, row] = np.where(apart > ROUNDING * np.abs(both), apart, 0)
+        matrix[row, row] = 0
+    return matrix
 
 
 @kernel
-def _add_lower(points: Floats, start: int, stop: int, squares: Floats) -> None:
+def _add_lower(points: Floats, start: int, stop: int, matrix: Floats) -> None:
     """Sum the minima of these rows and all before them, two by two, so that each loaded value serves twice."""
     for first in range(0, points.shape[1], COLUMNS):
         last = min(first + COLUMNS, points.shape[1])
@@ -42,7 +42,11 @@ def _add_lower(points: Floats, start: int, stop: int, squares: Floats) -> None:
                     ad += u if u < y else y
                     bc += v if v < x else x
                     bd += v if v < y else y
-                squares[h, j] += ac
-                squares[h, k] += ad * (k > j)
-                squares[i, j] += bc * (i > h)
-                squares[i, k] += bd * (i > h and k > j)
+                matrix[h, j] += ac
+                # An odd row at the end is paired with itself, and must count once.
+                if k > j:
+                    matrix[h, k] += ad
+                if i > h:
+                    matrix[i, j] += bc
+                if i > h and k > j:
+                    matrix[i, k] += bd

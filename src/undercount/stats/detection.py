@@ -59,8 +59,8 @@ class Detection:
     def erase(self, counts: SparseCounts, rng: np.random.Generator, before: Integers | None = None) -> SparseCounts:
         """The counts as this pipeline would leave them.
 
-        If they are a part of cells that have come through it once, `before` has those cells' counts, in the
-        same order. The chance that they took then is not taken twice.
+        If they were thinned from counts that already passed it, `before` has those counts, in the same order.
+        The probability of detection is then conditional on that first detection.
         """
         floor = np.repeat(self.floor(counts.sum(axis=1)), np.diff(counts.indptr))
         chance = (counts.data >= floor) * self.soft(np.maximum(counts.data, 1))
@@ -70,9 +70,13 @@ class Detection:
         return left
 
     def __str__(self) -> str:
-        limits = [f"{self.minimum:,} reads"] * (self.minimum > 1)
-        limits += [f"about {100 * self.share:.2g}% of their sample"] * (self.share > 0)
-        clauses = [f"counts under {' or '.join(limits)} are missing"] * bool(limits)
+        limits, clauses = [], []
+        if self.minimum > 1:
+            limits.append(f"{self.minimum:,} reads")
+        if self.share > 0:
+            limits.append(f"about {100 * self.share:.2g}% of their sample")
+        if limits:
+            clauses.append(f"counts under {' or '.join(limits)} are missing")
         if self.half:
             chance = 1 - float(self.soft(np.array(count := max(self.minimum, round(self.half)))))
             reads = "1 read" if count == 1 else f"{count} reads"
@@ -117,7 +121,7 @@ class Restoration:
         erased, floor = float(np.sum(hidden * cells)), np.median(detection.floor(counts.sum(axis=1)))
         width = np.ceil(np.median(hidden[:, 1])) if detection.erases else 1
         edges = 0.5 + width * np.arange(BINS + 1)
-        # Each hidden count stands for those within half a step of it.
+        # Each hidden count represents those within half a step of it.
         steps = hidden[:, 1:2] if detection.erases else hidden
         reached = [np.sum(cells * np.clip((edge - hidden) / np.maximum(steps, 1) + 0.5, 0, 1)) for edge in edges]
         return cls(
@@ -135,7 +139,7 @@ class Restoration:
         return cls.of(counts, Detection(), unit, *np.zeros((2, counts.shape[0], 1)))
 
     def sentences(self) -> list[str]:
-        """For the user. There are none if the counts were plain and complete."""
+        """Notices for the user. There are none if the counts had no common factor and none were erased."""
         said = []
         if self.unit > 1:
             said.append(

@@ -1,7 +1,7 @@
-"""What the spectrum of small counts says of a table's past.
+"""Detect denoising, filtering and rescaling from the frequency spectrum of a table's small counts.
 
-Where most taxa are rare, about as many cells have a count in one octave as in the next: the number of cells
-with y reads falls as 1 / y, or faster. Denoisers, filters and rescaling each leave a mark on that.
+Where most taxa are rare, about as many cells have a count in one octave, [y, 2y), as in the next: the number of cells
+with y reads falls as 1 / y, or faster. Denoisers, filters and rescaling each distort that shape.
 """
 
 from collections.abc import Iterator
@@ -12,18 +12,18 @@ from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, seen_in
 from undercount.stats.detection import Detection
 
-MULTIPLES = 0.9  # of the counts: where both mates were counted, a few reads have lost theirs
+MULTIPLES = 0.9  # the share of counts that must be multiples; where both mates were counted, a few are unpaired
 BEYOND_CHANCE = 1e-9
-SOFT_LIMIT = 32  # reads. Denoisers decide on small counts, so a dearth of larger ones is the community's own
+SOFT_LIMIT = 32  # reads. Denoisers decide on small counts, so a lack of larger ones is taken as biological
 SOFT_FLOOR_LIMIT = 8  # a filter this high leaves little of a denoiser's loss to see
-LARGEST_SHARE = 0.05  # that anyone would filter by
+LARGEST_SHARE = 0.05  # the highest plausible threshold of a relative-abundance filter
 LEAST_FILTERED = 0.25  # of the samples, that such a filter must have reached
-SHRINKAGE = 0.3  # how much more of one sample than of another such a filter may take
+SHRINKAGE = 0.3  # how much the share of reads that such a filter removes may differ between samples
 BLANK = 0.05  # of the mean depth. Such a sample is all zeros, whatever the pipeline did
 ZERO_ODDS = 1.6  # real tables with a loss have a ratio of 2.3 or more, and zeros at random have 1
-PLAIN_EDGE = 100  # cells in the octave above a minimum, which then needs no other sign
+PLAIN_EDGE = 100  # so many cells in the octave above a minimum are evidence enough of a threshold
 CLEAR_Z = 3
-LEAST_CELLS = 12  # that make a pattern
+LEAST_CELLS = 12  # fewer cells are not evidence of anything
 
 
 def common_factor(counts: SparseCounts) -> int:
@@ -35,7 +35,7 @@ def common_factor(counts: SparseCounts) -> int:
     commonest = values[np.argsort(-times, kind="stable")[:5]]
     for factor in np.unique(np.r_[np.gcd.reduce(values), np.gcd.outer(commonest, commonest).ravel()])[::-1]:
         if factor > 1 and mostly_multiples(counts, factor):
-            # Copies of one sample, or one spike-in in all of them, are not separate coincidences.
+            # Copies of one sample, or one spike-in in all of them, are not independent evidence.
             distinct = np.unique(counts.indices + 1j * counts.data).imag
             if _chance_of_multiples(np.sum(distinct % factor == 0), len(distinct), factor) < BEYOND_CHANCE:
                 return int(factor)
@@ -53,7 +53,7 @@ def _chance_of_multiples(multiples: int, cells: int, factor: int) -> float:
 
 
 def divided(counts: SparseCounts, factor: int) -> SparseCounts:
-    """The plain counts. A remainder is a read too."""
+    """The counts divided by their common factor, rounded up."""
     if factor == 1:
         return counts
     plain = counts.copy()
@@ -76,7 +76,7 @@ def detection_by(setting: DetectionSetting, plain: SparseCounts, unit: int) -> D
 
 
 def apparent_detection(counts: SparseCounts) -> Detection:
-    """The loss that the plain counts show. Its floors are final; its soft part is where a fit starts."""
+    """Estimate the detection curve. Its thresholds are final; its logistic part is a starting value for the fit."""
     counts = counts[np.diff(counts.indptr) > 0]
     depth, smallest, cells = counts.sum(axis=1), smallest_counts(counts), np.diff(counts.indptr)
     sequenced = depth >= BLANK * depth.mean()
@@ -84,7 +84,7 @@ def apparent_detection(counts: SparseCounts) -> Detection:
     if zeros.sum() < LEAST_CELLS or not _whole(counts.data):
         return Detection()
     least = int(smallest.min())
-    cut = least > 1 and _ends_at(counts.data, np.full(counts.nnz, least), zeros.sum())
+    cut = least > 1 and _is_truncated(counts.data, np.full(counts.nnz, least), zeros.sum())
     minimum = least if cut else 1
 
     ratios = smallest / depth
@@ -94,17 +94,17 @@ def apparent_detection(counts: SparseCounts) -> Detection:
     by_share = (
         ratios.min() <= LARGEST_SHARE
         and higher.mean() >= LEAST_FILTERED
-        and _ends_at(counts[higher].data, np.repeat(floors, cells * higher), zeros[higher].sum(), SHRINKAGE)
+        and _is_truncated(counts[higher].data, np.repeat(floors, cells * higher), zeros[higher].sum(), SHRINKAGE)
     )
-    fades = minimum < SOFT_FLOOR_LIMIT and _fades(counts.data, minimum, zeros.sum())
+    depleted = minimum < SOFT_FLOOR_LIMIT and _small_counts_are_depleted(counts.data, minimum, zeros.sum())
     plainly_cut = cut and np.sum(counts.data < 2 * least) >= PLAIN_EDGE
-    if not (cut or by_share or fades) or not _scarce_taxa_are_missed(counts[sequenced]):
+    if not (cut or by_share or depleted) or not _scarce_taxa_are_missed(counts[sequenced]):
         return Detection(minimum if plainly_cut else 1)
     if by_share:
-        # The filter took its share of totals that have since shrunk, each by its own amount.
+        # The threshold was a share of the totals before filtering, which has reduced each by a different amount.
         share = float(np.quantile(ratios[smallest > 1.5 * least], 0.25))
         return Detection(minimum if least > (1 + SHRINKAGE) * np.ceil(share * depth.min()) else 1, share)
-    if fades:
+    if depleted:
         return Detection(max(minimum, min(least, 2)), half=min(1.5 * float(np.median(smallest)), SOFT_LIMIT / 2))
     return Detection(minimum)
 
@@ -118,12 +118,12 @@ def _scarce_taxa_are_missed(counts: SparseCounts) -> bool:
     return bool((1 - scarce) * plentiful > ZERO_ODDS * (1 - plentiful) * scarce)
 
 
-def _ends_at(values: Integers, floors: Floats, zeros: int, play: float = 0) -> bool:
-    """Whether the spectrum is cut off at the floors. Counting noise would blur an end over their square root.
+def _is_truncated(values: Integers, floors: Floats, zeros: int, slack: float = 0) -> bool:
+    """Whether the spectrum is cut off at the floors. Poisson noise would blur a natural end by their square root.
 
-    The floors may be too low by the share `play`.
+    The floors may be too low by the share `slack`.
     """
-    octave, blur = values < 2 * floors, np.ceil(np.maximum(np.sqrt(floors), play * floors))
+    octave, blur = values < 2 * floors, np.ceil(np.maximum(np.sqrt(floors), slack * floors))
     nearest = values < floors + blur
     if octave.sum() < LEAST_CELLS or 4 * zeros < nearest.sum():
         return False
@@ -131,7 +131,7 @@ def _ends_at(values: Integers, floors: Floats, zeros: int, play: float = 0) -> b
     return bool(nearest.sum() >= if_level / 2 and np.mean((values >= 1.5 * floors)[octave]) >= 0.1)
 
 
-def _fades(values: Integers, minimum: int, zeros: int) -> bool:
+def _small_counts_are_depleted(values: Integers, minimum: int, zeros: int) -> bool:
     """Whether small counts are clearly rarer than larger ones, with zeros enough to hide the rest.
 
     A table without a floor may well be complete, so its spectrum must rise. Above a floor it need only fall

@@ -1,4 +1,4 @@
-"""The leading part of a decomposition. The same matrix always gives the same bytes."""
+"""Truncated singular value and eigenvalue decompositions. The same matrix always gives the same bytes."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ def leading_svd(matrix: Floats | SparseCounts, most: int) -> Svd:
         from scipy.sparse.linalg import svds
 
         found = svds(matrix, most, v0=_start(matrix)) if _worth_iterating(matrix, most) else None
-    if found is None or _ran_out(found[1]):
+    if found is None or _exceeds_rank(found[1]):
         found = np.linalg.svd(matrix.toarray() if isinstance(matrix, sparse.sparray) else matrix, full_matrices=False)
     left, values, right = found
     top = np.argsort(-values, kind="stable")[:most]
@@ -33,7 +33,7 @@ def leading_eigh(matrix: Floats, most: int) -> tuple[Floats, Floats]:
         from scipy.sparse.linalg import eigsh
 
         found = eigsh(matrix, most, which="LA", v0=_start(matrix)) if _worth_iterating(matrix, most) else None
-    if found is None or _ran_out(found[0]):
+    if found is None or _exceeds_rank(found[0]):
         found = np.linalg.eigh(matrix)
     values, vectors = found
     top = np.argsort(-values, kind="stable")[:most]
@@ -49,6 +49,6 @@ def _start(matrix: Floats | SparseCounts) -> Floats:
     return np.asarray(np.random.default_rng(0).standard_normal(min(matrix.shape)), matrix.dtype)
 
 
-def _ran_out(values: Floats) -> bool:
-    """Past the matrix's rank, the iteration goes on from random numbers that we cannot seed."""
+def _exceeds_rank(values: Floats) -> bool:
+    """Past the matrix's rank, ARPACK restarts from random vectors that cannot be seeded."""
     return bool(values.min() <= 1000 * np.finfo(values.dtype).eps * values.max())

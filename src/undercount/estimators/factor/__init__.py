@@ -33,17 +33,17 @@ def fit_factor(
     progress: Progress = silent,
     client: Any = None,
 ) -> FactorFit:
-    """Learn the taxa from these samples. With a Dask `client`, its workers hold the samples."""
+    """Fit the model to these samples. With a Dask `client`, its workers hold the samples."""
     sequenced = observed.counts if observed.sequenced is None else observed.sequenced
     unit = common_factor(sequenced)
     plain = Observations(divided(observed.counts, unit), observed.design)
     detection = detection_by(settings.detection, divided(sequenced, unit), unit)
-    return _Learning(settings, detection, unit, seed, threads).fit(plain, None, progress, client)
+    return _Fitter(settings, detection, unit, seed, threads).fit(plain, None, progress, client)
 
 
 @dataclass(frozen=True)
-class _Learning:
-    """What a fit shares with those that repeat it."""
+class _Fitter:
+    """The settings that a fit shares with its refits, which drop the covariates or use thinned counts."""
 
     settings: Factor
     first_curve: Detection
@@ -54,7 +54,7 @@ class _Learning:
     def fit(
         self, plain: Observations, known_curve: Detection | None, progress: Progress = silent, client: Any = None
     ) -> FactorFit:
-        """A fit with a known curve only calibrates the intervals, so it may stop sooner."""
+        """A fit with a known detection curve only calibrates the intervals, so it gets a looser tolerance."""
         settings, curve = self.settings, known_curve or self.first_curve
         if known_curve:
             settings = replace(settings, tolerance=max(settings.tolerance, intervals.TOLERANCE))
@@ -66,15 +66,15 @@ class _Learning:
 
         with thread_pool(self.threads) as pool:
             start = find_start(seen, known, settings.max_rank, self.seed)
-            order, ranks = tiers.arranged(seen, start.scores, layout)
+            order, ranks = tiers.order_and_ranks(seen, start.scores, layout)
             columns, seen, start = columns[order], seen[:, order].sorted_indices(), start.of_taxa(order)
-            samples = Samples.start(seen, known, start.scores, tiers.turns(seen, start.scores))
+            samples = Samples.start(seen, known, start.scores, tiers.sampling_order(seen, start.scores))
             workers, informative = _workers(samples, pool, self.threads, client), seen.sum(axis=0) > 1
-            del samples, seen  # the workers have their own
+            del samples, seen  # the workers hold copies
             taxa, convergence, history = sweep_until_settled(
                 workers, start, ranks, layout, curve, not known_curve, settings, progress
             )
-            workers.update(partial(place.settled, taxa=taxa, layout=layout))
+            workers.update(partial(place.final_scores, taxa=taxa, layout=layout))
             zero_scale = learn_zero_scale(workers, taxa, informative, layout)
             samples = workers.gather()
 
@@ -92,10 +92,10 @@ def _workers(samples: Samples, pool: ThreadPoolExecutor, threads: int, client: A
 
 
 def place_in(parameters: Parameters, observed: Observations, seed: int, threads: int) -> FactorFit:
-    """Place new samples, each by itself, among taxa that stay as they are. Covariates left out count as average."""
+    """Estimate each new sample independently, with the taxa's parameters fixed. Omitted covariates take their means."""
     counts = observed.counts
     if parameters.unit is not None:
-        # A few samples cannot prove a factor of their own, but can bear out the model's.
+        # A few samples are too little evidence for a common factor of the counts, but can confirm the model's.
         inherited = parameters.unit if mostly_multiples(counts, parameters.unit) else 1
         parameters = replace(parameters, unit=max(common_factor(counts), inherited))
     return _place_plain(

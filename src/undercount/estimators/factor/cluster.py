@@ -1,4 +1,4 @@
-"""The fit's blocks of samples on Dask workers. Their counts go out once, and never come back."""
+"""The fit's blocks of samples on Dask workers. The counts are sent once, and only results are returned."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ LOST = (CancelledError, KilledWorker, CommClosedError)
 
 
 def surviving_losses(client: Client, work: Callable[[], Result]) -> Result:
-    """Run `work` again if a worker dies under it."""
+    """Run `work` again if a worker dies while it runs."""
     for _ in range(ATTEMPTS):
         try:
             client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS)
@@ -39,7 +39,7 @@ class Cluster:
     """One shard of blocks on each worker.
 
     A checkpoint of the samples is kept here, with a short log of the updates since. When a worker is lost, the
-    checkpoint is dealt out again and the log is replayed, so the answer is the one that an undisturbed run would give.
+    checkpoint is sent out again and the log is replayed, so the answer is the one that an undisturbed run would give.
     """
 
     def __init__(self, samples: Samples, pool: ThreadPoolExecutor, client: Client) -> None:
@@ -52,7 +52,7 @@ class Cluster:
     def update(self, step: Callable[[Samples], Samples]) -> None:
         self.log.append(step)
         n, p = self.checkpoint.counts.shape
-        # A taxon in the log weighs about as much as a sample in a checkpoint.
+        # A taxon in the log takes about as many bytes as a sample in a checkpoint.
         if len(self.log) >= min(n / p, MOST_LOGGED):
             self.checkpoint = self.gather()
             self.log, self.replayed = [], 0
@@ -74,7 +74,7 @@ class Cluster:
                 return [future.result() for future in self._on_each(shards, task, argument).values()]
             except LOST:
                 with self.lock:
-                    if not shards or self.shards is shards:  # or another thread has seen to it
+                    if not shards or self.shards is shards:  # otherwise another thread has reset them
                         self.shards = {}
                 raise
 

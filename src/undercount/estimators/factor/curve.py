@@ -1,4 +1,4 @@
-"""The detection curve within the fit: the counts that it hides, and its own Newton step."""
+"""The detection curve within the fit: the true counts that a zero may hide, and a Newton step on the curve."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,14 +15,14 @@ from undercount.stats.spectrum import smallest_counts
 PRIOR_MEAN, PRIOR_PRECISION = np.log([1, 2]), np.array([0.1, 200])
 LIMITS = np.log([[0.1, 1.0], [20.0, 30.0]])  # a flatter or later curve would stand in for taxa that are truly absent
 LONGEST_STEP = 0.5
-NEGLIGIBLE = 0.25  # of the smallest counts. A soft part that loses less is dropped
+NEGLIGIBLE = 0.25  # the logistic part is dropped if it loses less than this share of the smallest counts
 
 
 class Grid(NamedTuple):
     """The counts that may hide behind each sample's zeros: 0, stride, 2 stride and so on.
 
-    Where a loss reaches further than the terms do, a sample's zeros are taken to be a `stride` times
-    shallower. That blurs a floor a little, and keeps the cost the same at any height.
+    If the erased counts outnumber the terms of the sum, the sample's zeros are modelled at 1 / `stride` of its depth.
+    That smooths a threshold a little, and keeps the cost the same however high the threshold is.
     """
 
     stride: Floats
@@ -41,11 +41,11 @@ def grid_of(counts: SparseCounts, detection: Detection, constants: Constants) ->
     n = counts.shape[0]
     if not detection.erases:
         return Grid(np.ones(n, np.float32), np.ones((n, 1), np.float32))
-    # The share is an estimate, and a sample's own smallest count overrules it.
+    # The relative threshold is only estimated, so it is capped at the sample's smallest observed count.
     floor = np.maximum(np.minimum(detection.floor(counts.sum(axis=1)), smallest_counts(counts)), detection.minimum)
     beyond_half = constants.tail ** (-1 / detection.slope)
     reach = np.maximum(floor - 1, detection.half * beyond_half)
-    # The same for any block of samples. A short curve is followed as far again.
+    # The number of terms must not depend on the block. If they suffice, the sum goes on to odds of tail squared.
     needed = np.inf if detection.share else max(detection.minimum - 1, detection.half * beyond_half**2)
     terms = int(min(constants.terms, np.ceil(needed / AT_ONCE) * AT_ONCE))
     stride = np.maximum(reach / terms, 1)[:, None]
@@ -56,14 +56,14 @@ def grid_of(counts: SparseCounts, detection: Detection, constants: Constants) ->
 
 
 class CurveSums(NamedTuple):
-    """For log(half) and log(slope). Blocks of samples add up."""
+    """The score and the information of log(half) and log(slope), additive over blocks of samples."""
 
     gradient: Floats
     information: Floats
 
 
 def curve_sums(counts: SparseCounts, exposure: Floats, grid: Grid, detection: Detection) -> CurveSums:
-    """Each count should be seen as often as its `exposure` times its chance."""
+    """Compare how often each small count is seen with its expectation: `exposure` times its detection probability."""
     n, width = grid.missed.shape
     rows = np.repeat(np.arange(n), np.diff(counts.indptr))
     places = rows * (width + 1) + np.minimum(grid.nearest(counts.data, rows), width)
@@ -72,13 +72,13 @@ def curve_sums(counts: SparseCounts, exposure: Floats, grid: Grid, detection: De
     hidden, kept = grid.counts[:, 1:].ravel().astype(float), 1 - grid.missed[:, 1:].ravel()
     expected, lost = exposure[:, 1:].ravel() * kept, 1 - detection.soft(hidden)
     log_odds_by = detection.slope * np.array([-np.ones(len(hidden)), np.log(hidden / detection.half)])
-    # Midway between the information if no zero were sure to hide a count, and if all were.
+    # Midway between the information when it is unknown which zeros hide a count, and when it is known.
     weights = expected * lost * (lost + kept / 2)
     return CurveSums(log_odds_by @ ((seen - expected) * lost), (log_odds_by * weights) @ log_odds_by.T)
 
 
 def update_curve(detection: Detection, sums: CurveSums) -> tuple[Detection, float]:
-    """One Newton step on the soft part. Also returns its gain."""
+    """One Newton step on the logistic part of the curve. Also returns the predicted gain in log posterior."""
     logs = np.log([detection.half, detection.slope])
     information = sums.information + np.diag(PRIOR_PRECISION)
     step = np.linalg.solve(information, sums.gradient - PRIOR_PRECISION * (logs - PRIOR_MEAN))

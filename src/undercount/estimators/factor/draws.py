@@ -14,14 +14,14 @@ LEAST_READS = 1e-12  # a gamma draw of tiny shape can underflow to 0
 
 
 class Draw:
-    """One draw. Its loadings and its zeros' factor serve all samples. Each sample has a random stream of its own."""
+    """One draw. All samples share its loadings and its multiplier of the zeros. Each has its own random stream."""
 
     def __init__(self, parameters: Parameters, seed: int, index: int) -> None:
         self.parameters, self.key = parameters, [seed, index]
         taxa = parameters.taxa
         rng = np.random.default_rng([*self.key, 0])
         noise = rng.standard_normal((len(taxa), taxa.size))
-        spread = taxa.constants.restored_spread * taxa.detection.erases
+        spread = taxa.constants.restored_spread if taxa.detection.erases else 0.0
         self.zero_factor = rng.lognormal(-(spread**2) / 2, spread)
         self.loadings = np.zeros(noise.shape)
         for tile in taxa.tiles(EXACT.width):

@@ -1,4 +1,4 @@
-"""FactorFit: samples placed in a factor model, and what can be said of them."""
+"""FactorFit: a fitted factor model, with its samples' compositions, posterior draws and diversity."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from undercount.runtime.threads import thread_pool
 from undercount.stats.detection import Detection, Restoration
 from undercount.stats.thinning import shallower
 
-LEAST_CELLS = 2**14  # that are worth a thread
+LEAST_CELLS = 2**14  # fewer cells are not worth a thread
 
 
 @dataclass
@@ -63,7 +63,7 @@ class FactorFit(Fit):
 
     @cached_property
     def calibration(self) -> Floats:
-        """The model's own, or else what a second fit to fewer reads shows."""
+        """The factors that widen the intervals: those stored in the model, or else from a refit to thinned counts."""
         if self.parameters.calibration is not None:
             return self.parameters.calibration
         rng = np.random.default_rng(self.seed)

@@ -15,7 +15,7 @@ def index_moments(reads: Floats, shape: Floats) -> Floats:
     excess = share * scale  # of a cell's mean square, over its squared mean
     square, spread = share * share + excess, excess.sum(axis=1)  # the relative variance of a sample's total
 
-    # E[x^m f(x)] is E[x^m] times the mean of f under the gamma whose shape is m larger.
+    # Size-biasing: E[x^m f(x)] is E[x^m] times the mean of f under the gamma whose shape is m larger.
     rough = shape.astype(np.float32)  # for functions that are approximate anyway
     log_once = np.log(_geometric_mean(rough) * scale)
     entropy = -np.vecdot(share, log_once)

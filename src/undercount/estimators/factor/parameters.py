@@ -21,7 +21,7 @@ LEAST_READS = 1e-36  # single precision could otherwise round a cell to 0
 
 @dataclass(frozen=True)
 class Parameters:
-    """Its methods take placed samples, and their plain `counts` over all taxa."""
+    """The methods take samples with fitted scores, and their `counts` over all taxa, divided by `unit`."""
 
     taxa: Taxa  # those that were seen
     columns: Integers  # where each stands in the table, or -1
@@ -53,7 +53,7 @@ class Parameters:
         return _in_strips(partial(richness_moments, depth=depth), *self._gammas(self.rates(samples), counts))
 
     def _gammas(self, rates: Rates, counts: SparseCounts) -> tuple[Floats, Floats]:
-        """For every taxon, the gamma with the same mean and variance as a cell's product."""
+        """For every taxon, the gamma that matches the mean and variance of each cell's posterior."""
         shape = rates.shape / (1 + rates.share_dispersion * (rates.shape + 1))
         return self.widened_reads(rates.reads, counts), self.widened_shape(shape, counts)
 
@@ -61,7 +61,7 @@ class Parameters:
         rates = rates_of(samples, self.taxa, samples.selection(self.taxa, EXACT))
         reads, z = rates.reads, self.taxa.constants.limit_z
         grid = samples.grid(self.taxa.detection, self.taxa.constants)
-        # However sure the model is, a cell stays within what its own count allows.
+        # Whatever the model predicts, a cell stays within the Poisson confidence limits of its own count.
         within = np.clip(reads[rates.observed], *poisson_limits(rates.counts, z))
         most_hidden = np.max(grid.counts * (grid.missed > 0), axis=1, keepdims=True)
         reads *= self.zero_scale.factors(samples, self.taxa, rates)
@@ -78,7 +78,7 @@ class Parameters:
         ).sorted_indices()
 
     def widened_reads(self, reads: Floats, counts: SparseCounts) -> Floats:
-        """Lay out as the table is. A new sample keeps any reads that it has in taxa that the fit never saw."""
+        """Expand to all the table's taxa, in its order. A new sample keeps its reads in taxa that the fit never saw."""
         least = self.unseen_share * counts.sum(axis=1)[:, None]
         return self._widened(reads, counts, lambda unseen: np.maximum(unseen, least))
 
@@ -96,7 +96,7 @@ class Parameters:
 
 
 def _in_strips(of_rows: Callable[..., Floats], *tables: Floats | Flags) -> Floats:
-    """A formula with many steps runs faster on as few rows as stay in a core's cache."""
+    """Apply `of_rows` to a few rows at a time, so that its intermediate arrays stay in the processor's cache."""
     n, p = tables[0].shape
     return np.concatenate([of_rows(*(table[rows] for table in tables)) for rows in spans(n, STRIP_CELLS // p)])
 
@@ -123,9 +123,10 @@ def poisson_limits(counts: Floats, z: float) -> tuple[Floats, Floats]:
 
 
 def unseen_share(counts: SparseCounts, detection: Detection) -> float:
-    """Taxa that were never seen share as many reads as those seen once, and barely, would lose by going missing.
+    """The proportion of each taxon that was never seen, by the Good-Turing estimate.
 
-    Without a loss that is Good and Turing's rule, and each gets at most half a read. A loss hides more.
+    Together they get the reads of the taxa seen in one sample only, at under twice the detection limit. Each gets at
+    most that limit less half a read, which is half a read if no counts were erased.
     """
     totals, prevalence = counts.sum(axis=0, dtype=float), seen_in(counts)
     least = float(np.median(detection.least_usual(counts.sum(axis=1))))

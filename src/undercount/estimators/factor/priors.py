@@ -1,4 +1,4 @@
-"""What the taxa have in common, learned from the table. This is how a rare taxon borrows from its kind."""
+"""Empirical Bayes priors on the taxa's loadings and shapes, which shrink a rare taxon toward similar taxa."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,9 +8,9 @@ import numpy as np
 from undercount.estimators.factor.steps import shape_information
 from undercount.runtime.arrays import Flags, Floats
 
-TAIL = 5  # degrees of freedom: some taxa follow the factors far more strongly than others
+TAIL = 5  # degrees of freedom of the loadings' t prior: some taxa follow the factors far more strongly than others
 LOG_SHAPE_LIMITS = (-7, 20)  # from all or nothing, to Poisson
-# The shapes' trend leans gently toward Poisson, so that chance overdispersion is not fitted.
+# The regression of the shapes has a weak prior toward Poisson, so that chance overdispersion is not fitted.
 TREND_MEAN, TREND_PRECISION = np.array([LOG_SHAPE_LIMITS[1], 0, 0]), np.diag([0.15, 1, 1])
 INTERCEPT_VARIANCE = 25.0  # vague, until the first sweep learns it
 COVARIATE_VARIANCE = 1.0  # of the log change for a standard deviation of a term
@@ -19,7 +19,7 @@ MOST_WIDENING = 1  # long-tailed abundances are far from Gaussian, so a wide pri
 
 @dataclass(frozen=True)
 class LoadingPrior:
-    """loadings[j] ~ N(traits[j] @ trends, variance * width[j]), each by itself. The first has its own mean."""
+    """loadings[j] ~ N(traits[j] @ trends, variance * width[j]), independently. The intercept has its own mean."""
 
     traits: Floats  # taxa x 3: 1, log abundance, log prevalence
     known: int
@@ -57,15 +57,15 @@ class LoadingPrior:
             products[known : means.shape[1]] += means[:, known:].T @ weighted
         trends = np.linalg.solve(normal, products[:, :, None])[:, :, 0].T
 
-        found, called_for, distance, factors = 0.0, 0.0, np.empty(len(baseline)), np.empty(len(baseline))
+        found, expected, distance, factors = 0.0, 0.0, np.empty(len(baseline)), np.empty(len(baseline))
         for columns, means, variances in tiers:
             used = slice(known, means.shape[1])
             squares = (means[:, used] - self.traits[columns] @ trends[:, used]) ** 2 + variances[:, used]
             found += np.sum((1 / self.width[columns]) @ squares)
-            called_for += len(means) * variance[used].sum()
+            expected += len(means) * variance[used].sum()
             distance[columns], factors[columns] = squares @ (1 / variance[used]), squares.shape[1]
-        # Only the overall size is learned. Learning each factor's own starves the weak ones.
-        growth = found / called_for if called_for else 1
+        # Only a common scale is estimated. A variance for each factor would shrink the weak factors to zero.
+        growth = found / expected if expected else 1
         variance[known:] *= growth
         width = (TAIL + distance / growth) / (TAIL + factors)
         return LoadingPrior(self.traits, known, abundance.mean() - baseline, trends, variance, width)

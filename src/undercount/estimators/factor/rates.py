@@ -1,4 +1,4 @@
-"""Each cell's posterior, as the likelihood alone gives it."""
+"""Each cell's posterior rate under the model, before `zeros` rescales the zero cells."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from undercount.estimators.factor.rectangles import Selection
 from undercount.estimators.factor.state import Samples, Taxa, cells
 from undercount.runtime.arrays import Flags, Floats, Integers
 
-MOST_SHAPE = 1e6  # of a zero whose share holds all of its uncertainty
+MOST_SHAPE = 1e6  # for a zero whose variance comes wholly from its share
 
 
 class Rates(NamedTuple):
@@ -22,10 +22,10 @@ class Rates(NamedTuple):
     shape: Floats
     share: Floats
     share_dispersion: Floats
-    expected: Floats  # a zero's odds of a count in the window that speaks for the zeros
+    expected: Floats  # a zero's odds of a count in the calibration window (see `zeros`)
     observed: tuple[Integers, Integers]  # the cells that are not 0
     counts: Floats  # of those
-    found: Floats  # how far each of those lies in the window
+    found: Floats  # the weight of each of those in the window
 
     @property
     def zero(self) -> Flags:
@@ -59,7 +59,10 @@ def rates_of(samples: Samples, taxa: Taxa, selection: Selection) -> Rates:
 
 
 def _behind_zeros(rectangle: Cells, width: float) -> tuple[Floats, Floats]:
-    """The window on each sample's grid, and `rate_moments`. A count is in it if `width` times fewer go missing."""
+    """The calibration window on each sample's grid, and `rate_moments`.
+
+    The weight of a count y in the window is the probability that a count of y / `width` is erased.
+    """
     terms = rectangle.missed.shape[1] - 1
     reach = -(-int(width * (terms + 1) - 1) // AT_ONCE) * AT_ONCE
     missed = np.pad(rectangle.missed, ((0, 0), (0, reach - terms)))

@@ -12,14 +12,14 @@ from undercount.runtime.arrays import Floats, Integers, SparseCounts, spans
 Sums = TypeVar("Sums", bound=tuple[Any, ...])
 
 BLOCK = 4096  # the most samples in one rectangle
-LEAST = 16  # a thinner block costs more in calls than a thread gains
+THINNEST = 16  # a thinner block costs more in calls than a thread gains
 WORTH_A_THREAD = 1024  # taxa
-NARROWEST, WIDEST, TILE_CELLS = 256, 1024, 2**16  # a tile is as narrow as it can be, and still be worth the calls
-LEAST_STAND_INS, MOST_STOOD_FOR = 64, 16
+NARROWEST, WIDEST, TILE_CELLS = 256, 1024, 2**16  # the narrowest tile that repays the overhead of its calls
+LEAST_SUBSAMPLE, MOST_SAMPLING_INTERVAL = 64, 16  # see `Layout`
 
 
 class Selection(NamedTuple):
-    """The rows of a block that a tile looks at."""
+    """The rows of a block that are used for a tile, with their sampling weights."""
 
     rows: slice | Integers
     weights: Floats
@@ -27,10 +27,10 @@ class Selection(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """How the taxa are cut into tiles, and which samples a tile looks at.
+    """How the taxa are cut into tiles, and which samples are used for each tile.
 
-    In a large table most samples have none of a tile's taxa. Their zeros count only in sum, so one of them stands
-    in for `every` of them. They take turns, from tile to tile.
+    In a large table most samples have none of a tile's taxa. Such rows of zeros matter only through their sum, which
+    is estimated by systematic sampling: one row in `every` is used, with that weight. The offset changes with the tile.
     """
 
     width: int = NARROWEST
@@ -40,16 +40,16 @@ class Layout(NamedTuple):
     def of(cls, n_samples: int, is_large: bool) -> "Layout":
         """It depends on the table alone, so that threads and workers all come to the same result."""
         width = min(max(TILE_CELLS // n_samples // NARROWEST, 1) * NARROWEST, WIDEST)
-        return cls(width, min(max(n_samples // LEAST_STAND_INS, 1), MOST_STOOD_FOR) if is_large else 1)
+        return cls(width, min(max(n_samples // LEAST_SUBSAMPLE, 1), MOST_SAMPLING_INTERVAL) if is_large else 1)
 
     @property
     def exact(self) -> "Layout":
         return self._replace(every=1)
 
-    def selection(self, tile: SparseCounts, first: int, turn: Integers) -> Selection:
-        """From the counts of a tile, and where it starts among the taxa."""
-        stands_in = (turn + first // self.width) % self.every == 0
-        weights = np.where(np.diff(tile.indptr) > 0, 1, self.every * stands_in).astype(np.float32)
+    def selection(self, tile: SparseCounts, first: int, position: Integers) -> Selection:
+        """From a tile's counts, the index of its first taxon, and each sample's position in the sampling order."""
+        is_sampled = (position + first // self.width) % self.every == 0
+        weights = np.where(np.diff(tile.indptr) > 0, 1, self.every * is_sampled).astype(np.float32)
         if weights.all():
             return Selection(slice(None), weights, Entries.of(tile))
         rows = np.flatnonzero(weights)
@@ -64,7 +64,7 @@ def blocks(shape: tuple[int, int], threads: int) -> list[slice]:
     n, p = shape
     at_once = -(-threads // max(p // WORTH_A_THREAD, 1))
     rounds = -(-n // (BLOCK * at_once))
-    return spans(n, max(-(-n // (rounds * at_once)), LEAST))
+    return spans(n, max(-(-n // (rounds * at_once)), THINNEST))
 
 
 def add_up(parts: Iterable[Sums]) -> Sums:

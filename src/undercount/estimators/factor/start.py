@@ -1,4 +1,4 @@
-"""Where the fit starts: a randomised SVD of the sparse counts, and a dispersion by moments."""
+"""Starting values: a randomised SVD of the sparse counts, and a method-of-moments dispersion."""
 
 from typing import NamedTuple
 
@@ -11,16 +11,16 @@ from undercount.runtime.arrays import Floats, Integers, SparseCounts, seen_in
 OVERSAMPLING, POWER_STEPS = 10, 3
 NEARLY_POISSON = 2  # Pearson's statistic over its degrees of freedom
 CLEAR_OF_NOISE = 1.05  # times the largest singular value that noise alone would give
-COMPRESSION = 0.7  # a power of the log counts, so that presence weighs in beside abundance
-LEAST_SHAPE = 0.5  # moments blame on dispersion what the factors will explain
-FACTOR_VARIANCE, LEAST_VARIANCE = 4, 0.01  # of the log abundances: what the factors share out, and each one's floor
+COMPRESSION = 0.7  # a power of the log counts, so that presence counts as well as abundance
+LEAST_SHAPE = 0.5  # the moment estimate takes for dispersion what the factors will explain
+FACTOR_VARIANCE, LEAST_VARIANCE = 4, 0.01  # of the log abundances: the factors' total, and each one's minimum
 
 
 class Start(NamedTuple):
     baseline: Floats
     traits: Floats
     log_shape: float
-    known: int  # the scores that come before these
+    known: int  # how many fixed scores (intercept and covariates) precede the factors
     scores: Floats
     factor_variance: Floats
 
@@ -39,13 +39,13 @@ def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -
     pearson = _scaled(counts, depth**-0.5, (totals / totals.sum()) ** -0.5)
     freedom = max((n - 1) * (p - 1), 1)
     statistic = max(pearson.data @ pearson.data - totals.sum(), 0)
-    # What chance cannot explain, at about two standard deviations. One factor needs sqrt(n p) of it to show.
+    # Pearson's statistic above its null mean plus about two standard deviations. A detectable factor adds sqrt(n p).
     surplus = max(statistic - freedom - 3 * np.sqrt(n * p), 1e-9)
     rank = min(max_rank, (n - design.shape[1] + 1) // 2, p // 2, int(surplus / np.sqrt(n * p)))
-    probes = np.random.default_rng(seed).standard_normal((p, rank + OVERSAMPLING))[_places(counts, baseline)]
+    probes = np.random.default_rng(seed).standard_normal((p, rank + OVERSAMPLING))[_canonical_ranks(counts, baseline)]
 
     if statistic < NEARLY_POISSON * freedom:
-        # The noise is then known, and only what stands clear of it is a factor.
+        # The noise variance is then known, so keep the singular values above the Marchenko-Pastur edge.
         root = np.sqrt(depth)[:, None]
         vectors, values = _leading(pearson, design * root, probes, rank)
         clear = values > CLEAR_OF_NOISE * np.sqrt(statistic / freedom) * (np.sqrt(n) + np.sqrt(p))
@@ -65,12 +65,13 @@ def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -
     )
 
 
-def _places(counts: SparseCounts, baseline: Floats) -> Integers:
-    """Where each taxon stands by abundance, then by its samples. It takes its random numbers by that, so that the
-    order of the table does not matter.
+def _canonical_ranks(counts: SparseCounts, baseline: Floats) -> Integers:
+    """Each taxon's rank by abundance, with ties broken by a hash of the samples that have it.
+
+    Random numbers are assigned by this rank, so that the order of the table's columns does not matter.
     """
-    company = counts.T @ (counts @ counts.sum(axis=0) % 2**20)  # whole numbers, whose sums are exact
-    return np.lexsort((company, baseline.astype(np.float32))).argsort()
+    tie_break = counts.T @ (counts @ counts.sum(axis=0) % 2**20)  # whole numbers, whose sums are exact
+    return np.lexsort((tie_break, baseline.astype(np.float32))).argsort()
 
 
 def _scaled(matrix: SparseCounts, by_row: Floats, by_column: Floats) -> SparseCounts:
@@ -86,7 +87,7 @@ def _leading(features: SparseCounts, design: Floats, probes: Floats, rank: int) 
     def residual(columns: Floats) -> Floats:
         return np.asarray(columns - explained @ (explained.T @ columns))
 
-    # The products then run along the longer axis, and jump about only in the shorter.
+    # The products then access memory in order along the longer axis, and at random only along the shorter.
     features = features.tocsc() if features.shape[1] > features.shape[0] else features
     for _ in range(POWER_STEPS):
         basis = residual(np.linalg.qr(residual(features @ probes))[0])
@@ -94,4 +95,4 @@ def _leading(features: SparseCounts, design: Floats, probes: Floats, rank: int) 
     squares, rotation = np.linalg.eigh(probes.T @ probes)
     top = np.flatnonzero(squares > 1e-12 * squares[-1])[::-1][:rank]
     vectors = basis @ rotation[:, top]
-    return vectors * np.copysign(1, np.sum(vectors**3, axis=0)), np.sqrt(squares[top])  # signs that no order changes
+    return vectors * np.copysign(1, np.sum(vectors**3, axis=0)), np.sqrt(squares[top])  # signs fixed by skewness

@@ -26,7 +26,7 @@ from undercount.stats.detection import Detection
 
 @dataclass(frozen=True)
 class Taxa:
-    """All that the samples share."""
+    """The taxa's parameters, which all samples share."""
 
     baseline: Floats
     log_shape: Floats
@@ -79,51 +79,53 @@ class Samples:
     known: int  # how many of the scores
     scores: Posterior
     log_shape: Floats
-    gain: Floats  # what each sample's last step promised
-    exposure: Floats  # on its grid, as `hidden.derivatives` left it in that step
-    turn: Integers  # in standing in for others: see `Layout`
-    made: dict[Any, Any] = field(default_factory=dict)  # from the counts, for sweep after sweep to use
+    gain: Floats  # the gain in nats that each sample's last step predicted
+    exposure: Floats  # the odds of each hidden count on its grid, from `hidden.derivatives` in that step
+    position: Integers  # in the order of systematic sampling: see `Layout`
+    cache: dict[Any, Any] = field(default_factory=dict)  # values derived from the counts, reused in every sweep
 
     @classmethod
-    def start(cls, counts: SparseCounts, design: Floats, factors: Floats, turn: Integers) -> "Samples":
-        """Scores of the same precision as `factors`, held with certainty."""
+    def start(cls, counts: SparseCounts, design: Floats, factors: Floats, position: Integers) -> "Samples":
+        """Scores of the same precision as `factors`, with zero variance."""
         scores = Posterior.certain(np.hstack([design, factors], dtype=factors.dtype).copy("C"))
         # A new sample may have all its reads in taxa that the model lacks.
         log_depth = np.log(np.maximum(counts.sum(axis=1), 1e-9))
         n, known = design.shape
-        return cls(counts, log_depth, known, scores, np.zeros(n), np.zeros(n), np.zeros((n, 1)), turn)
+        return cls(counts, log_depth, known, scores, np.zeros(n), np.zeros(n), np.zeros((n, 1)), position)
 
     @classmethod
     def joined(cls, blocks: Sequence["Samples"]) -> "Samples":
-        columns = zip(*((b.log_depth, *b.scores, b.log_shape, b.gain, b.exposure, b.turn) for b in blocks), strict=True)
-        log_depth, mean, moment, log_shape, gain, exposure, turn = map(np.concatenate, columns)
+        columns = zip(
+            *((b.log_depth, *b.scores, b.log_shape, b.gain, b.exposure, b.position) for b in blocks), strict=True
+        )
+        log_depth, mean, moment, log_shape, gain, exposure, position = map(np.concatenate, columns)
         counts = sparse.vstack([block.counts for block in blocks], format="csr")
-        return cls(counts, log_depth, blocks[0].known, Posterior(mean, moment), log_shape, gain, exposure, turn)
+        return cls(counts, log_depth, blocks[0].known, Posterior(mean, moment), log_shape, gain, exposure, position)
 
     def __len__(self) -> int:
         return len(self.log_depth)
 
     def grid(self, detection: Detection, constants: Constants) -> Grid:
-        if self.made.get("grid", (None,))[0] != (detection, constants):
-            self.made["grid"] = (detection, constants), grid_of(self.counts, detection, constants)
-        grid: Grid = self.made["grid"][1]
+        if self.cache.get("grid", (None,))[0] != (detection, constants):
+            self.cache["grid"] = (detection, constants), grid_of(self.counts, detection, constants)
+        grid: Grid = self.cache["grid"][1]
         return grid
 
     def selection(self, tile: Taxa, layout: Layout) -> Selection:
-        if (key := (tile.first, len(tile), layout)) not in self.made:
-            self.made[key] = layout.selection(self._counts_of(tile), tile.first, self.turn)
-        selection: Selection = self.made[key]
+        if (key := (tile.first, len(tile), layout)) not in self.cache:
+            self.cache[key] = layout.selection(self._counts_of(tile), tile.first, self.position)
+        selection: Selection = self.cache[key]
         return selection
 
     def _counts_of(self, tile: Taxa) -> SparseCounts:
         if len(tile) == self.counts.shape[1]:
             return self.counts
-        if "by taxon" not in self.made:  # cutting a tile out of the rows would take a pass over all the counts
-            self.made["by taxon"] = self.counts.tocsc()
-        return self.made["by taxon"][:, tile.columns].tocsr()
+        if "by taxon" not in self.cache:  # cutting a tile out of the rows would take a pass over all the counts
+            self.cache["by taxon"] = self.counts.tocsc()
+        return self.cache["by taxon"][:, tile.columns].tocsr()
 
     def take(self, rows: slice | Flags | Integers) -> "Samples":
-        rest = self.log_shape[rows], self.gain[rows], self.exposure[rows], self.turn[rows]
+        rest = self.log_shape[rows], self.gain[rows], self.exposure[rows], self.position[rows]
         return Samples(self.counts[rows], self.log_depth[rows], self.known, self.scores.take(rows), *rest)
 
     def in_blocks(self, threads: int) -> list["Samples"]:
@@ -134,7 +136,7 @@ class Samples:
 
 
 def cells(samples: Samples, taxa: Taxa, rows: slice | Integers) -> tuple[Cells, Posterior]:
-    """Also the scores that they were made from."""
+    """The kernels' input for these rows and taxa, and the rows' scores."""
     scores = samples.scores.leading(taxa.size).take(rows)
     grid, log_shape = samples.grid(taxa.detection, taxa.constants), samples.log_shape[rows]
     mean, square = np.empty((2, len(log_shape), len(taxa)), np.result_type(scores.mean, taxa.loadings[0].mean))

@@ -1,4 +1,4 @@
-"""The two halves of a sweep, each on one block of samples."""
+"""The two halves of a sweep, on one block of samples: update the samples, and sum what the taxa's update needs."""
 
 from dataclasses import replace
 from functools import partial
@@ -22,16 +22,16 @@ LONGEST_STEP = 0.5  # of a log shape, whose curvature changes fast
 
 
 class TaxonSums(NamedTuple):
-    """All that a tile of taxa needs from the samples. Blocks add up."""
+    """The sufficient statistics for a step on a tile of taxa, additive over blocks of samples."""
 
     gram: Floats
     gradient: Floats
     shape: Floats  # as `linearise` sums them
-    own_weight: Floats  # about how many cells follow their own count, not the model
+    own_weight: Floats  # the cells' effective degrees of freedom: the summed weight of their own counts
 
 
 class SampleSums(NamedTuple):
-    """The same for a block of samples. Tiles add up."""
+    """The same for a block of samples, additive over tiles."""
 
     gram: Floats
     gradient: Floats
@@ -46,7 +46,7 @@ class ScoreSums(NamedTuple):
 
 
 class Gaussians(NamedTuple):
-    """What stands in for the likelihood of each cell of a rectangle, in the rows that its tile looks at."""
+    """The Gaussian approximation to the likelihood of each cell of a rectangle, in the rows used for its tile."""
 
     rows: slice | Integers
     scores: Posterior
@@ -76,7 +76,7 @@ def update_samples(samples: Samples, taxa: Taxa, scale: Floats, layout: Layout, 
     prior_precision[:, : samples.known] = KNOWN
     scores, _, gain = posterior.update(scores, Evidence(gram, gradient, scale), prior_mean, prior_precision, rate)
 
-    # Where cells keep close to the model, a sample's own shape is hard to see, and would mostly fit noise.
+    # With little overdispersion a sample's shape is weakly identified, so its prior is tightened.
     precision = taxa.constants.shape_precision + np.exp(np.median(taxa.log_shape)) / taxa.constants.sure_shape
     slope = shape_sums[0] - precision * samples.log_shape
     step = np.clip(slope / (shape_information(shape_sums) + precision), -LONGEST_STEP, LONGEST_STEP)
@@ -111,7 +111,7 @@ def taxon_sums(samples: Samples, tile: Taxa, layout: Layout) -> TaxonSums:
 def _gaussians(samples: Samples, tile: Taxa, layout: Layout, with_exposure: bool) -> Gaussians:
     rows, weights, entries = samples.selection(tile, layout)
     rectangle, scores = cells(samples, tile, rows)
-    exposure = np.zeros((len(weights), rectangle.missed.shape[1] * with_exposure))
+    exposure = np.zeros((len(weights), rectangle.missed.shape[1] if with_exposure else 0))
     added = hidden.derivatives(rectangle, entries, exposure) if tile.detection.erases else None
     by_row, by_column = linearise(rectangle, entries, weights, added)
     return Gaussians(rows, scores, rectangle.square, rectangle.mean, by_row, by_column, exposure * weights[:, None])

@@ -25,9 +25,9 @@ from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.progress import Progress
 from undercount.stats.detection import Detection
 
-PATIENCE = 4  # a fit whose criterion has risen so many times is oscillating, and is slowed
-LEAST_SIGNAL = 0.2  # a factor goes when the counts determine less of its scores' variance than this
-# Erased cells look like dispersion. A fit that starts with low shapes keeps them, and finds too little soft loss.
+PATIENCE = 4  # a fit whose criterion has risen so many times is oscillating, so its step is halved
+LEAST_SIGNAL = 0.2  # a factor is dropped if its posterior means hold less than this share of its scores' mean square
+# Erased cells mimic overdispersion. A fit that starts from low shapes stays there, and underestimates the loss.
 ERASED_ZEROS = 1.0  # added to the starting log shape
 
 
@@ -36,7 +36,7 @@ class TaxonStep(NamedTuple):
     variances: Sequence[Floats]  # by tier, too
     shape_sums: Floats
     gain: float
-    freedom: float  # the effective number of parameters: one for each taxon, and the cells that follow their own count
+    freedom: float  # the effective number of parameters: one for each taxon, plus `TaxonSums.own_weight`
 
 
 def sweep_until_settled(
@@ -53,11 +53,11 @@ def sweep_until_settled(
     n, p, known = len(start.scores), len(start.baseline), start.known
     prior = LoadingPrior.start(start.traits, known, start.factor_variance)
     loadings = tiers.zeros(known + np.minimum(ranks, start.scores.shape[1]))
-    log_shape = np.full(p, start.log_shape + ERASED_ZEROS * (detection.half > 0))
+    log_shape = np.full(p, start.log_shape + ERASED_ZEROS if detection.half > 0 else start.log_shape)
     taxa = Taxa(start.baseline, log_shape, loadings, detection, Constants())
     trend = np.array([log_shape[0], 0, 0])
     scores = workers.total(score_sums)
-    # The loadings settle on the starting scores first.
+    # First regress the loadings on the starting scores.
     taxa = replace(taxa, loadings=_step_taxa(workers, taxa, prior, scores.squares / n, layout).loadings)
 
     history: list[float] = []
@@ -89,7 +89,7 @@ def sweep_until_settled(
             break
         progress("Fitting", np.log(min(history[-1], 1)) / np.log(np.clip(settings.tolerance, 1e-9, 0.5)))
 
-    if layout.every > 1:  # one step on every sample takes out most of the chance in who stood in
+    if layout.every > 1:  # one step on all samples removes most of the error from subsampling
         taxa = replace(taxa, loadings=_step_taxa(workers, taxa, prior, scores.squares / n, layout.exact).loadings)
     return (
         taxa,

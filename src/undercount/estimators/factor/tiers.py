@@ -9,58 +9,59 @@ from undercount.estimators.factor.rectangles import Layout
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, seen_in
 
 LARGE = 2**20  # cells. A smaller table is fitted in a second anyway
-# The factors of the taxa that are seen in under so many samples, and in under such a share of them.
+# (samples, share, rank): a taxon seen in fewer samples than both that number and that share uses at most that rank.
 TIERS = [(3, 0.05, 4), (10, 0.006, 8), (100, 0.02, 16), (300, 0.05, 22)]
-# With so many taxa to a sample, solving for each taxon costs more than its cells do, and more of them use fewer.
+# Above WIDE taxa a sample, each taxon's linear system costs more than its cells, so further tiers apply.
 WIDE, TIERS_IF_WIDE = 200, [(10, 0.15, 8), (20, 0.3, 16)]
-KINDS = 4  # the leading scores whose signs tell kinds of samples apart
-TIE_BREAK = 1e-6  # the taxa of one sample go by their reads, so that the table's order does not matter
+STRATIFYING_SCORES = 4  # the number of leading scores whose signs define strata of samples
+TIE_BREAK = 1e-6  # taxa seen in the same one sample are ordered by reads, so that the table's order does not matter
 
 
 def is_large(counts: SparseCounts) -> bool:
     return bool(counts.shape[0] * counts.shape[1] >= LARGE)
 
 
-def arranged(counts: SparseCounts, scores: Floats, layout: Layout) -> tuple[Integers, Integers]:
+def order_and_ranks(counts: SparseCounts, scores: Floats, layout: Layout) -> tuple[Integers, Integers]:
     """An order of the taxa, and the factors that each may use.
 
-    Those with the most come first. Within a tier, those of a tile live in like samples, so that many other
-    samples have none of them.
+    Taxa with the most factors come first. Within a tier, taxa that occur in similar samples share a tile, so that
+    many of the tile's rows are all zeros and can be subsampled.
     """
     (n, p), most = counts.shape, scores.shape[1]
     ranks, prevalence = np.full(p, most), seen_in(counts)
     if not is_large(counts):
         return np.arange(p), ranks
-    for samples, share, rank in TIERS + TIERS_IF_WIDE * (p > WIDE * n):
+    limits = TIERS + TIERS_IF_WIDE if p > WIDE * n else TIERS
+    for samples, share, rank in limits:
         np.minimum(ranks, rank, out=ranks, where=prevalence < min(samples, share * n))
     ranks[counts.sum(axis=0).argmax()] = most  # some taxon must use each factor
     tiers = [np.flatnonzero(ranks == rank) for rank in np.unique(ranks)[::-1]]
     if layout.every > 1:
         weights = counts.log1p()
         sums = weights.sum(axis=0)
-        habitat = np.c_[weights.T @ scores / sums[:, None], TIE_BREAK * sums].astype(np.float32)
-        tiers = [tier[_among_neighbours(habitat[tier], layout.width)] for tier in tiers]
+        mean_scores = np.c_[weights.T @ scores / sums[:, None], TIE_BREAK * sums].astype(np.float32)
+        tiers = [tier[_kd_tree_order(mean_scores[tier], layout.width)] for tier in tiers]
     order = np.concatenate(tiers)
     return order, ranks[order]
 
 
-def turns(counts: SparseCounts, scores: Floats) -> Integers:
-    """Each sample's place in an order of kind and depth, so that every so many of them are a fair share of all."""
-    kind = (scores[:, :KINDS] > 0).T
-    return np.lexsort((scores.sum(axis=1), counts.sum(axis=1), *kind)).argsort()
+def sampling_order(counts: SparseCounts, scores: Floats) -> Integers:
+    """Each sample's position when sorted by stratum and depth, so that a systematic sample is representative."""
+    strata = (scores[:, :STRATIFYING_SCORES] > 0).T
+    return np.lexsort((scores.sum(axis=1), counts.sum(axis=1), *strata)).argsort()
 
 
-def _among_neighbours(points: Floats, run: int) -> Integers:
-    """An order in which each `run` of the points lie close together, by halving them along their widest axis."""
+def _kd_tree_order(points: Floats, run: int) -> Integers:
+    """An order in which each `run` of the points lie close together, by recursive splits on the widest axis."""
     if len(points) <= run:
         return np.arange(len(points))
     order = np.lexsort((points[:, -1], points[:, points.var(axis=0, dtype=float).argmax()]))
     halves = np.split(order, [-(-len(points) // (2 * run)) * run])
-    return np.concatenate([half[_among_neighbours(points[half], run)] for half in halves])
+    return np.concatenate([half[_kd_tree_order(points[half], run)] for half in halves])
 
 
 def zeros(sizes: Integers) -> tuple[Posterior, ...]:
-    """Loadings that are certain to be 0, for taxa that use so many each."""
+    """Loadings with mean and variance 0, in tiers. `sizes` has each taxon's number of loadings."""
     return tuple(
         Posterior.certain(np.zeros((run.stop - run.start, sizes[run.start]), np.float32)) for run in _runs(sizes)
     )

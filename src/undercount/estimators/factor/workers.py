@@ -1,4 +1,4 @@
-"""Who holds the blocks of samples and works on them. The fit does not know whether they are threads."""
+"""The executor that holds the blocks of samples: a protocol, and its implementation with threads."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor

@@ -41,7 +41,7 @@ class NuclearFit(Fit):
 
 
 def fit_nuclear(counts: SparseCounts, settings: Nuclear, seed: int, progress: Progress) -> NuclearFit:
-    _require_modest(*counts.shape)
+    _require_small_enough(*counts.shape)
     lambda_, alpha, trials = tune(counts, settings, seed, progress)
     problem = Problem.of(counts.toarray(), lambda_, alpha, settings.beta)
     solve = solve_admm if settings.solver == "admm" else solve_apg
@@ -49,7 +49,7 @@ def fit_nuclear(counts: SparseCounts, settings: Nuclear, seed: int, progress: Pr
     return NuclearFit(lambda_, alpha, trials, solution, solution.convergence)
 
 
-def _require_modest(n: int, p: int) -> None:
+def _require_small_enough(n: int, p: int) -> None:
     what, way_out = f"A table of {n:,} samples x {p:,} taxa", "Use `method='factor'`."
     if min(n, p) * n * p > MOST_WORK:
         raise TooLargeError(f"{what} is too large for nuclear, which decomposes it at every step. {way_out}")

@@ -12,7 +12,7 @@ from undercount.runtime.progress import Progress, silent
 
 RELAXATION = 1.7
 CHECK_EVERY = 10  # a check costs about two iterations
-FIRST_CHECK = 3  # at a tiny lambda, that is all it takes
+FIRST_CHECK = 3  # at a tiny lambda, so few iterations suffice
 
 
 def solve_admm(
@@ -42,7 +42,7 @@ def solve_admm(
             dual = rho * (state - low_rank)
             objective = problem.objective(composition)
             gap = problem.gap(objective, dual)
-            # Asking more of the first check keeps a warm start from passing before it has moved.
+            # The first check is stricter, so that a warm start cannot pass before it has adapted.
             if gap <= (tolerance / 100 if iteration == FIRST_CHECK else tolerance):
                 break
             progress("Solving", np.log(min(gap, 1)) / np.log(np.clip(tolerance, 1e-16, 0.5)))
@@ -60,7 +60,7 @@ def solve_admm(
 
 
 def _rebalancing(primal_move: Floats, dual_move: Floats, iteration: int) -> float:
-    """The factor on rho that makes both halves of the state move alike.
+    """The factor on rho that balances the changes in the primal and the dual variable.
 
     It is applied ever more rarely, because ADMM converges only once rho settles.
     """

@@ -6,10 +6,10 @@ from undercount.runtime.arrays import Floats
 
 
 class Anderson:
-    """Proposes the next point from the last few steps, and takes back a proposal that did harm."""
+    """Extrapolates from the last few steps, and falls back to the plain step if the residual grows."""
 
     def __init__(self, size: int, memory: int = 8) -> None:
-        self.image_steps = np.empty((memory, size), np.float32)  # rounding a step only nudges the proposal
+        self.image_steps = np.empty((memory, size), np.float32)  # rounding a step barely changes the result
         self.residual_steps = np.empty((memory, size))
         self.gram = np.empty((memory, memory))
         self.overlap = np.zeros(memory)  # of each residual step with the residual

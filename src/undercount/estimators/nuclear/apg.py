@@ -15,7 +15,7 @@ from undercount.runtime.progress import Progress, silent
 FRICTION = 4.5
 GROWTH = 1.5  # of the curvature in the line search
 FIRST_CURVATURE = 1e-3
-PATIENCE = 5  # momentum makes the objective turn, and a turning point is not convergence
+PATIENCE = 5  # steps of small change: with momentum the objective oscillates, so one is not enough
 
 
 def solve_apg(

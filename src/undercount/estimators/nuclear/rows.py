@@ -1,4 +1,4 @@
-"""The two problems that split by row. In each, one multiplier makes the row sum to 1."""
+"""The two subproblems that separate by row. In each, one Lagrange multiplier makes the row sum to 1."""
 
 import numpy as np
 
@@ -78,16 +78,16 @@ def _lowest(weights: Floats, dual: Floats, lower: float, upper: float, copies: F
         multiplier = _best_multiplier(copies[0], copies[1], lower, upper)
         bound -= multiplier
         for j in range(len(row)):
-            x = _cheapest(row[j], tilt[j] + multiplier, lower, upper)
+            x = _cell_minimiser(row[j], tilt[j] + multiplier, lower, upper)
             bound += (tilt[j] + multiplier) * x - (row[j] * np.log(x) if row[j] > 0 else 0.0)
     return bound
 
 
 @kernel
 def _best_multiplier(weights: Floats, tilt: Floats, lower: float, upper: float) -> float:
-    """Bisect for the multiplier at which the cheapest row sums to 1. Overwrites both arrays.
+    """Bisect for the multiplier at which the minimising row sums to 1. Overwrites both arrays.
 
-    A cell on the floor at the bracket's low end stays there, so it leaves the sum. In a sparse row most do.
+    A cell at its lower bound at the bracket's low end stays there, so it is dropped. In a sparse row most are.
     """
     p = live = len(weights)
     heaviest, steepest, flattest = 0.0, tilt[0], tilt[0]
@@ -98,21 +98,21 @@ def _best_multiplier(weights: Floats, tilt: Floats, lower: float, upper: float) 
         middle = (low + high) / 2
         total, lifted = (p - live) * lower, 0
         for j in range(live):
-            x = _cheapest(weights[j], tilt[j] + middle, lower, upper)
+            x = _cell_minimiser(weights[j], tilt[j] + middle, lower, upper)
             total += x
             lifted += x > lower
         low, high = (middle, high) if total > 1 else (low, middle)
-        if total > 1 and lifted < live / 2:  # packing does not vectorise, so it has to be worth a pass
+        if total > 1 and lifted < live / 2:  # compacting does not vectorise, so wait until half can go
             kept = 0
             for j in range(live):
                 weights[kept], tilt[kept] = weights[j], tilt[j]
-                kept += _cheapest(weights[j], tilt[j] + low, lower, upper) > lower
+                kept += _cell_minimiser(weights[j], tilt[j] + low, lower, upper) > lower
             live = kept
     return float(high)
 
 
 @kernel
-def _cheapest(weight: float, price: float, lower: float, upper: float) -> float:
+def _cell_minimiser(weight: float, price: float, lower: float, upper: float) -> float:
     """The x between the bounds that minimises price * x - weight * log x."""
     x = weight / price if price > 0 else upper
     x = x if x > lower else lower

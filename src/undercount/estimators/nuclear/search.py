@@ -30,9 +30,9 @@ def search(
     progress: Progress,
     frugal: bool = False,
 ) -> list[Trial]:
-    """Scan each free parameter by decades, then walk downhill in ever shorter strides.
+    """Scan each free parameter by decades, then refine by a pattern search with shrinking steps.
 
-    The walk passes the end of a scan if the best value lies there. A value that is given stays fixed.
+    The search passes the end of a scan if the best value lies there. A value that is given stays fixed.
     A `frugal` scan goes up from its smallest value and ends at the first rise in the score.
     """
     trials: dict[tuple[int, int], Trial] = {}

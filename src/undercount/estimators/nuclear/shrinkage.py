@@ -7,13 +7,13 @@ from undercount.runtime.arrays import Floats
 
 
 def nuclear_norm(matrix: Floats) -> float:
-    """The summed lengths of the rows, once they are turned to be orthogonal.
+    """The sum of the rows' norms, after the rotation that makes them orthogonal.
 
-    Any other turn gives more, so error in the Gram matrix's eigenvectors cannot make a duality gap look smaller.
+    Any other rotation gives more, so error in the Gram matrix's eigenvectors cannot understate a duality gap.
     """
     wide = matrix.T if matrix.shape[0] > matrix.shape[1] else matrix
-    turned = np.linalg.eigh(wide @ wide.T)[1].T @ wide
-    return float(np.sqrt(np.einsum("ij,ij->i", turned, turned)).sum())
+    rotated = np.linalg.eigh(wide @ wide.T)[1].T @ wide
+    return float(np.sqrt(np.einsum("ij,ij->i", rotated, rotated)).sum())
 
 
 class Shrinkage:

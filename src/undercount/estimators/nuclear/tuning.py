@@ -19,7 +19,7 @@ KEPT_READS = 0.8
 FOLDS = 5
 ENOUGH_HELD_OUT_READS = 10_000  # smaller tables are split several times, to steady the score
 DELTA = 7  # the smallest that Theorem 1 allows
-# A trial fit only has to rank the settings. It uses ADMM, since APG gets nowhere in so few steps.
+# A trial fit only has to rank the settings. It uses ADMM, since APG makes little progress in so few steps.
 TRIAL_TOLERANCE, TRIAL_ITERATIONS = 1e-4, 60
 FRUGAL_CELLS = 100_000  # up to here, even the trials that are far from the best cost only a second or two
 
@@ -59,7 +59,7 @@ def tune(counts: SparseCounts, settings: Nuclear, seed: int, progress: Progress)
             for problem, start in zip(problems, starts, strict=True)
         ]
         loss = float(np.mean([kl(s.target, fit.composition[s.rows]) for s, fit in zip(splits, fits, strict=True)]))
-        # The search steps out from its best point, so that fit is nearer to the next than a rejected one is.
+        # The search continues from its best point, so that fit is a better warm start than a rejected one.
         if loss < lowest or not frugal:
             starts, lowest = fits, min(loss, lowest)
         return loss

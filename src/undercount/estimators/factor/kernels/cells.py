@@ -15,7 +15,7 @@ from undercount.runtime.jit import inlined, kernel
 
 
 def linearise(cells: Cells, entries: Entries, weights: Floats, hidden: Floats | None) -> tuple[Floats, Floats]:
-    """Stand a Gaussian in for each cell's likelihood, times its row's weight. This overwrites the cells:
+    """Approximate each cell's likelihood by a Gaussian, times its row's weight. This overwrites the cells:
     `square` becomes its precision, and `mean` that times its mean. `hidden` is from `hidden.derivatives`.
 
     Returns the likelihood's slope in log(shape), the slope's square and the curvature, summed by row and by column.
@@ -38,7 +38,7 @@ def share_moments(cells: Cells) -> tuple[Floats, Floats]:
 
 
 @inlined
-def gamma_rises(a: float, y: float) -> tuple[float, float]:
+def polygamma_differences(a: float, y: float) -> tuple[float, float]:
     """How much digamma and trigamma change from a to a + y, without the cancellation of computing each."""
     if y == 1:
         return 1 / a, -1 / a**2
@@ -65,14 +65,16 @@ def _linearise(
     by_row: Floats,
     by_column: Floats,
 ) -> None:
-    mean, square, row_offset, column_offset, row_shape, column_shape, coarser, _ = cells
+    mean, square, row_offset, column_offset, row_shape, column_shape, log_stride, _ = cells
     starts, columns, counts = entries
     for i in range(len(mean)):
         for entry in range(starts[i], starts[i + 1]):
             j = columns[entry]
             observed[0, j] = counts[entry]
-            observed[1, j], observed[2, j] = gamma_rises(np.float64(row_shape[i] * column_shape[j]), counts[entry])
-        offset, shape, shift, weight, h = row_offset[i], row_shape[i], coarser[i], weights[i], i * erases
+            observed[1, j], observed[2, j] = polygamma_differences(
+                np.float64(row_shape[i] * column_shape[j]), counts[entry]
+            )
+        offset, shape, shift, weight, h = row_offset[i], row_shape[i], log_stride[i], weights[i], i * erases
         slopes = squares = bends = f32(0)
         for j in range(len(column_shape)):
             y, rise, trigamma, a, m = (
@@ -94,9 +96,9 @@ def _linearise(
             if hides:
                 slope += more_slope
                 curvature += more_curvature
-                curvature = curvature if curvature > 0 else f32(0)  # a soft curve's likelihood need not be concave
+                curvature = curvature if curvature > 0 else f32(0)  # under a logistic curve it can be negative
                 by_shape += more_by_shape
-                bend = by_shape * by_shape  # the same on average
+                bend = by_shape * by_shape  # equal in expectation, by the information identity
 
             square[i, j], mean[i, j] = weight * curvature, weight * (slope + curvature * m)
             slopes, squares, bends = slopes + by_shape, squares + by_shape * by_shape, bends + bend

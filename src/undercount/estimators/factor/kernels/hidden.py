@@ -1,4 +1,4 @@
-"""The counts that may hide behind a zero. These kernels take every cell as if it were one.
+"""The likelihood of a zero when small counts are erased. These kernels treat every cell as a zero.
 
 With s = sigmoid(x), a negative binomial count is y with probability (1 - s)^a t(y), where t(0) = 1 and
 t(y) = t(y - 1) s (a + y - 1) / y. If y is missed with probability m(y), a zero's likelihood is (1 - s)^a
@@ -15,9 +15,9 @@ from undercount.runtime.arrays import Floats
 from undercount.runtime.jit import inlined, kernel
 
 AT_ONCE = 4  # terms in one pass over the cells; a series has a multiple of this many
-MOST_MEAN = f32(100)  # of a s. It keeps 32 terms within single precision, and the last term rules by then
+MOST_MEAN = f32(100)  # of a s. It keeps 32 terms within single precision, and the last term dominates by then
 TINY = f32(1e-30)  # subnormal numbers are slow on some processors
-# What is kept of one row of cells. The first three are its odds at the quadrature points.
+# The rows of the scratch array for one sample. The first three are its odds at the quadrature points.
 SHAPE, SHARE, REST, GROWTH, TERM, ZERO, ROWS = range(3, 10)
 
 
@@ -46,11 +46,11 @@ def rate_moments(cells: Cells, window: Floats) -> Floats:
 def _derivatives(cells: Cells, entries: Entries, row: Floats, sums: Floats, added: Floats, exposure: Floats) -> None:
     p = row.shape[1]
     for i in range(len(added)):
-        _lay_out(cells, i, row)
+        _load_row(cells, i, row)
         for entry in range(entries.starts[i], entries.starts[i + 1]):
             row[ZERO, entries.columns[entry]] = 0
         for point in range(3):
-            weight = _move_to(point, row)
+            weight = _set_point(point, row)
             _series(row, cells.missed[i], sums)
             for j in range(p):
                 share, rest, inverse = row[SHARE, j], row[REST, j], ONE / sums[0, j]
@@ -72,9 +72,9 @@ def _derivatives(cells: Cells, entries: Entries, row: Floats, sums: Floats, adde
 @kernel
 def _rate_moments(cells: Cells, window: Floats, row: Floats, sums: Floats, within: Floats, moments: Floats) -> None:
     for i in range(len(window)):
-        _lay_out(cells, i, row)
+        _load_row(cells, i, row)
         for point in range(3):
-            weight = _move_to(point, row)
+            weight = _set_point(point, row)
             _series(row, cells.missed[i], sums)
             _series(row, window[i], within)
             for j in range(row.shape[1]):
@@ -87,8 +87,8 @@ def _rate_moments(cells: Cells, window: Floats, row: Floats, sums: Floats, withi
 
 
 @inlined
-def _lay_out(cells: Cells, i: int, row: Floats) -> None:
-    offset, shape = cells.row_offset[i] - cells.coarser[i], cells.row_shape[i]
+def _load_row(cells: Cells, i: int, row: Floats) -> None:
+    offset, shape = cells.row_offset[i] - cells.log_stride[i], cells.row_shape[i]
     for j in range(row.shape[1]):
         m = cells.mean[i, j]
         centre, variance = f32(m + offset + cells.column_offset[j]), f32(cells.square[i, j] - m * m)
@@ -97,8 +97,8 @@ def _lay_out(cells: Cells, i: int, row: Floats) -> None:
 
 
 @inlined
-def _move_to(point: int, row: Floats) -> f32:
-    """Returns the weight of that quadrature point."""
+def _set_point(point: int, row: Floats) -> f32:
+    """Fill `row` for this quadrature point, and return its weight."""
     there = row[point]
     for j in range(len(there)):
         rest, most = ONE / (ONE + there[j]), MOST_MEAN / row[SHAPE, j]

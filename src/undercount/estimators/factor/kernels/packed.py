@@ -1,6 +1,6 @@
 """Small symmetric matrices, stored as their lower triangles row by row.
 
-So packed, one matrix product sums everyone's second moments. Many matrices are inverted at
+In this form one matrix product sums all the second moments. Many matrices are inverted at
 once, laid out as entries x lanes, so that each step of the algorithm is one vector operation.
 """
 

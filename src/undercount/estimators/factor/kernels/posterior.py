@@ -1,4 +1,4 @@
-"""Gaussian posteriors about many small vectors: each sample's scores, or each taxon's loadings."""
+"""Gaussian posteriors of many small vectors: each sample's scores, or each taxon's loadings."""
 
 from typing import NamedTuple
 
@@ -59,9 +59,9 @@ def update(
     old: Posterior, evidence: Evidence, prior_mean: Floats, prior_precision: Floats, rate: float
 ) -> tuple[Posterior, Floats, Floats]:
     """One damped Newton step for each item. Returns the posteriors, their variances, and the gain in nats
-    that a full step promised.
+    that a full step predicted.
 
-    Covariances move half as fast as means: a wide posterior about a rare taxon oscillates otherwise.
+    Covariances move half as fast as means: a wide posterior of a rare taxon oscillates otherwise.
     """
     (count, size), diagonal = old.mean.shape, packed.diagonal(old.size)
     jitter = JITTER * evidence.gram.take(diagonal, axis=1).astype(float)
@@ -93,9 +93,9 @@ def _moments(
     moment: Floats,
     gain: Floats,
 ) -> None:
-    """Move each covariance by this share of the way, and add what the gram promises of the step to `gain`."""
+    """Move each covariance by this share of the way, and add the step's quadratic form in `gram` to `gain`."""
     for item in range(len(mean)):
-        inverse, promised = solved[item // packed.LANES, :, item % packed.LANES], 0.0
+        inverse, quadratic = solved[item // packed.LANES, :, item % packed.LANES], 0.0
         was, now, moved = old_mean[item], mean[item], step[item]
         old_row, gram_row, row = old_moment[item], gram[item], moment[item]
         for a in range(len(now)):
@@ -104,5 +104,5 @@ def _moments(
                 entry = np.uint64(first + b)  # an index that cannot be negative needs no check
                 before = old_row[entry] - was_a * was[b]
                 row[entry] = before - share * (inverse[entry] + before) + now_a * now[b]
-                promised += gram_row[entry] * moved_a * moved[b]
-        gain[item] += promised
+                quadratic += gram_row[entry] * moved_a * moved[b]
+        gain[item] += quadratic

@@ -16,7 +16,7 @@ class Cells(NamedTuple):
     column_offset: Floats
     row_shape: Floats  # a = row_shape * column_shape
     column_shape: Floats
-    coarser: Floats  # the log of the stride of the rows' `curve.Grid`
+    log_stride: Floats  # the log of the stride of the rows' `curve.Grid`
     missed: Floats
 
 
