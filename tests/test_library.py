@@ -19,7 +19,9 @@ HOSTILE = "<b>$\\x$\x1b[2J"
 
 @pytest.fixture(scope="module")
 def metadata(community):
-    return community.metadata.assign(batch=["b1", "b1", HOSTILE] * 10, mouse=np.arange(30) // 3, dose=np.arange(30.0) % 9)
+    return community.metadata.assign(
+        batch=["b1", "b1", HOSTILE] * 10, mouse=np.arange(30) // 3, dose=np.arange(30.0) % 9
+    )
 
 
 @pytest.fixture(scope="module")

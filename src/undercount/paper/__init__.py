@@ -5,14 +5,15 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from undercount.analyses.survey import survey
+from undercount.analyses.diagnostics import OF_THE_PAPER, Diagnostics
 from undercount.api import estimate
 from undercount.errors import InputError
 from undercount.formats.staging import staged
 from undercount.formats.write import write_frame
 from undercount.paper import claims, rates, scatter, tables
 from undercount.paper.journal import run_jobs
-from undercount.report import figures, style
+from undercount.plots import style
+from undercount.plots.figure import figure_of
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, silent
 from undercount.study.table import Study
@@ -56,8 +57,8 @@ def reproduce(
             save(f"scatter_{design}.png", scatter.figure(design, seed))
         if table is not None:
             result_on_table = estimate(table, "nuclear", seed=seed, threads=threads, progress=progress)
-            surveyed = survey(result_on_table, most_taxa=90)
-            save("table_claims.tsv", claims.measured(surveyed))
-            for draw in figures.PAPER_FIGURES:
-                save(f"table_{draw.__name__}.png", draw(surveyed))
+            checks = Diagnostics(result_on_table, most_taxa=90)
+            save("table_claims.tsv", claims.measured(checks.cells))
+            for chart in OF_THE_PAPER:
+                save(f"table_{chart.plot}.png", figure_of(checks, chart))
     return result

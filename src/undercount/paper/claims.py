@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.survey import Survey
+from undercount.analyses.cells import Cells
 
 
-def measured(survey: Survey) -> pd.DataFrame:
-    samples, zeros, shown = survey.samples, survey.zero_cells, survey.shown_cells
-    squares = survey.singular_values**2
+def measured(cells: Cells) -> pd.DataFrame:
+    samples, zeros, shown = cells.samples, cells.zero_cells, cells.shown_cells
+    squares = cells.singular_values**2
     by_taxon = shown.groupby(["taxon", "zero"]).estimate.median().unstack().reindex(columns=[True, False])
     rows = {
         "rank correlation of a sample's share of zeros with its depth": _rank_correlation(samples.zeros, samples.depth),
-        "share of the squared singular values in the first five": squares[:5].sum() / survey.sum_of_squares,
+        "share of the squared singular values in the first five": squares[:5].sum() / cells.sum_of_squares,
         "rank correlation, over taxa, of the estimates in zero and non-zero cells": _rank_correlation(
             by_taxon[True], by_taxon[False]
         ),

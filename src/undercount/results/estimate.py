@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from undercount import _aliases
+from undercount._compat.estimate_members import old_member
 from undercount.errors import InputError, as_whole, counted, listed, require_type
 from undercount.estimators.base import Convergence, Fit
 from undercount.methods import Factor, Method, Metric, require_level
@@ -260,7 +260,7 @@ class Estimate(Summarised):
         return super()._repr_html_() + str(preview.to_html())
 
     if not TYPE_CHECKING:
-        __getattr__ = _aliases.estimate_member
+        __getattr__ = old_member
 
 
 def fitted_of(result: Estimate) -> Fitted:
