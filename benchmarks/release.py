@@ -1,4 +1,4 @@
-"""This checkout against release 0.1.0: python benchmarks/release.py DATA RELEASE [PART ...]
+"""This checkout against an earlier release: python benchmarks/release.py DATA RELEASE [PART ...]
 
 RELEASE is a Python that has it, with anndata:
 

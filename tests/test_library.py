@@ -31,10 +31,8 @@ def genera(community):
 
 @pytest.fixture(scope="module")
 def tree(community):
-    tips = community.counts.columns[:30]
-    return skbio.TreeNode.read(
-        io.StringIO(f"({','.join(f'{name}:{1 + j % 3}' for j, name in enumerate(tips))});"), convert_underscores=False
-    )
+    tips = ",".join(f"{name}:{1 + j % 3}" for j, name in enumerate(community.counts.columns[:30]))
+    return skbio.TreeNode.read(io.StringIO(f"({tips});"), convert_underscores=False)
 
 
 @pytest.fixture(scope="module")
