@@ -11,7 +11,7 @@ from skbio.diversity.beta import unweighted_unifrac, weighted_unifrac
 import undercount
 from undercount import InputError, UndercountWarning, community_tests, diversity_tests, estimate
 from undercount.analyses.diversity import indices_of
-from undercount.formats import qza
+from undercount.formats.containers import qza
 from undercount.runtime.arrays import close
 from undercount.stats.cityblock import cityblock
 

@@ -11,7 +11,7 @@ import pytest
 import undercount
 from undercount import InputError, api
 from undercount.cli.main import main
-from undercount.formats import excel
+from undercount.formats.containers import excel
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/fd")

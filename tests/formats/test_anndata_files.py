@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 from undercount import InputError, UndercountWarning, read_table
-from undercount.formats.h5ad import counts_of
+from undercount.formats.containers.h5ad import counts_of
 
 anndata = pytest.importorskip("anndata")
 

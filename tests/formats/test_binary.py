@@ -17,7 +17,8 @@ import pytest
 from scipy import sparse
 
 from undercount import InputError, UndercountWarning, estimate, read_table, write_table
-from undercount.formats import opening, spans
+from undercount.formats import opening
+from undercount.formats.containers import sheet_size
 
 FRAME = pd.DataFrame([[1, 0, 5], [0, 7, 2]], ["007", "ä"], ["OTU_1", "OTU_2", "OTU_3"])
 LINEAGES = [["k__A", "p__B"], ["k__A", "p__C"], ["k__D", "p__E"]]
@@ -200,7 +201,7 @@ def test_a_sheet_is_sized_before_the_library_allocates_it(tmp_path, monkeypatch)
         assert needed >= 32 * 9_000 * 10_000
         raise InputError(what)
 
-    monkeypatch.setattr(spans, "require_memory", require_memory)
+    monkeypatch.setattr(sheet_size, "require_memory", require_memory)
     book = openpyxl.Workbook()
     book.active["A1"] = book.active.cell(9_000, 10_000).value = 1
     book.save(tmp_path / "book.xlsx")

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from undercount import InputError, read_table
-from undercount.formats.sheets import unsplit
+from undercount.formats.cells import long_line
 
 COUNTS = np.random.default_rng(0).poisson(0.05, (120, 700)) * 10
 CELLS = st.lists(st.sampled_from(["0", "0", "0", "0.0", "", "00", "10", "0 ", "x"]), min_size=1)
@@ -17,7 +17,7 @@ CELLS = st.lists(st.sampled_from(["0", "0", "0", "0.0", "", "00", "10", "0 ", "x
 
 @given(CELLS, st.sampled_from(["0", "0.0"]), st.sampled_from(["", "\n", "\r\n"]))
 def test_the_cells_are_those_of_a_split(cells, zero, ending):
-    row = unsplit.UnsplitRow("\t".join(cells) + ending, "\t")
+    row = long_line.LongLine("\t".join(cells) + ending, "\t")
     places = [place for place, cell in enumerate(cells) if cell != zero]
     assert list(row) == cells and row.other_than(zero) == (places, [cells[place] for place in places])
 
@@ -52,8 +52,8 @@ def test_a_wide_table_reads_right(tmp_path, options, name):
 )
 def test_faults_are_told_alike(tmp_path, monkeypatch, edit, message):
     errors = []
-    for long in (unsplit.LONG, math.inf):
-        monkeypatch.setattr(unsplit, "LONG", long)
+    for long in (long_line.LONG, math.inf):
+        monkeypatch.setattr(long_line, "LONG", long)
         with pytest.raises(InputError, match=message) as error:
             read_table(written(tmp_path / "wide.csv", edit))
         errors.append(str(error.value))

@@ -1,6 +1,7 @@
 """R's files. Three are kept in tests/data; R writes the others, from objects.R."""
 
 import gzip
+import re
 import shutil
 import subprocess
 import warnings
@@ -11,7 +12,8 @@ import pandas as pd
 import pytest
 
 from undercount import InputError, UndercountWarning, read_table
-from undercount.formats import opening, rds
+from undercount.formats import opening
+from undercount.formats.containers import rds
 from undercount.formats.opening import opened
 
 DATA = Path(__file__).parents[1] / "data"
@@ -150,7 +152,7 @@ def test_refusals(file, name, message):
 
 
 def test_text_is_not_taken_for_r(tmp_path):
-    assert not any(map(rds.is_r_data, [b"X\n1\n", b"A\n2\n3\n", b"B\nC", b"RDX3\tS1\n"]))
+    assert not any(re.match(rds.FORMAT.signature, start) for start in [b"X\n1\n", b"A\n2\n3\n", b"B\nC", b"RDX3\tS1\n"])
 
 
 def test_limits(tmp_path, monkeypatch):

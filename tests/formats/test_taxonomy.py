@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from undercount import InputError, UndercountWarning, select
-from undercount.formats import qza
+from undercount.formats.containers import qza
 from undercount.study.names import short_names
 
 COUNTS = pd.DataFrame([[5, 2, 1]], ["x"], ["Otu01", "Otu02", "Otu03"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from undercount import InputError, UndercountWarning, read_table, simulate
-from undercount.formats import text
+from undercount.formats.containers import text
 
 CLASSIC = "#OTU ID\t007\t1.10\tNA\nOTU_ä\t1200\t0\t3\nOTU_2\t0\t150\t7\nOTU_3\t4\t1\t0\n"
 COUNTS = [[1200, 0, 4], [0, 150, 1], [3, 7, 0]]

@@ -15,7 +15,8 @@ from undercount.formats.metadata import read_unjoined
 from undercount.formats.options import ReadOptions
 from undercount.formats.read import read_counts
 from undercount.formats.staging import PathLike, lasting_names
-from undercount.formats.taxonomy import read_taxonomy, taxonomy_columns, with_taxonomy
+from undercount.formats.taxon_columns import taxonomy_columns
+from undercount.formats.taxonomy import read_taxonomy, with_taxonomy
 from undercount.results.estimate import Estimate
 from undercount.runtime.lazy import pd
 from undercount.study import selection
@@ -181,14 +182,14 @@ def as_table(counts: Any) -> Study:
     if isinstance(counts, pd.DataFrame):
         return frames.table_of(counts)
     if _is_a(counts, "biom", "Table"):
-        from undercount.formats.biom import metadata_of, taxonomy_of
+        from undercount.formats.containers.biom import metadata_of, taxonomy_of
 
         taxonomy = taxonomy_of(counts.metadata(axis="observation") or ())
         metadata = metadata_of(counts.metadata() or (), list(counts.ids()))
         source, ids = Source(samples="columns", corner="#OTU ID"), (counts.ids(), counts.ids("observation"))
         return Study.from_values(counts.matrix_data.T, *ids, source, taxonomy, metadata)
     if _is_a(counts, "anndata", "AnnData"):
-        from undercount.formats.h5ad import counts_of
+        from undercount.formats.containers.h5ad import counts_of
 
         values, var = counts_of(counts)
         metadata = Metadata.of_frame(counts.obs).values if counts.obs.shape[1] else None

@@ -7,11 +7,10 @@ from collections import Counter
 from itertools import compress
 
 from undercount.errors import InputError, listed
-from undercount.formats import excel, text
-from undercount.formats.column_types import Declared, typed_columns
-from undercount.formats.opening import OLD_EXCEL, ZIP, opened, peek, random_access
-from undercount.formats.sheets.grid import Row, Rows
-from undercount.formats.sheets.header import filled_width, is_comment, trimmed
+from undercount.formats.cells.column_types import Declared, typed_columns
+from undercount.formats.cells.grid import Row, Rows
+from undercount.formats.cells.header import filled_width, is_comment, trimmed
+from undercount.formats.containers import read_annotations
 from undercount.formats.staging import PathLike
 from undercount.formats.vocabulary import SAMPLE_HEADERS, TOTAL_HEADERS, key, names_sample_ids
 from undercount.runtime.lazy import pd
@@ -45,15 +44,9 @@ def read_metadata(path: PathLike) -> pd.DataFrame:
 
 
 def read_unjoined(path: PathLike) -> Metadata:
-    from undercount.formats import rds
-
-    with opened(path) as stream:
-        if rds.is_r_data(peek(stream)):
-            return Metadata.of_frame(rds.read_frame(stream, "metadata"))
-        if peek(stream).startswith((ZIP, OLD_EXCEL)):
-            with random_access(stream) as workbook:
-                return excel.read(workbook, None, _parse)
-        return text.read(stream, _parse)
+    """The metadata, before it is known which column holds the samples' ids."""
+    found = read_annotations(path, "metadata", _parse)
+    return found if isinstance(found, Metadata) else Metadata.of_frame(found)
 
 
 def _parse(rows: Rows) -> Metadata:

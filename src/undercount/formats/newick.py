@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
-from undercount.formats import qza
+from undercount.formats.containers import qza
 from undercount.formats.opening import ZIP, decoding, opened, peek, random_access
 from undercount.formats.staging import PathLike
 from undercount.study.matching import match

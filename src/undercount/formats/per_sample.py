@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from undercount.errors import InputError, listed
-from undercount.formats import qza
 from undercount.formats.blocks import BlockTable
+from undercount.formats.containers import qza
 from undercount.formats.output import Sheet
 from undercount.formats.write import write_frame, write_sheet
 from undercount.results.space import Ordination

@@ -24,6 +24,7 @@ class RawTable:
     samples: Axis | None = None  # if the format says
     taxonomy: pd.DataFrame | None = None  # one row a taxon
     metadata: pd.DataFrame | None = None  # what the file says of its samples, indexed by their ids
+    label: str | None = None  # the level of clustering that was read, if the file names one
     set_aside: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # guesses that the user should check

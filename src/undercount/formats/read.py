@@ -2,9 +2,7 @@
 
 import re
 import warnings
-import zipfile
 from collections import Counter
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, counted, listed
-from undercount.formats import excel, parquet, rds, scaled, sheets, text
-from undercount.formats.opening import HDF5, OLD_EXCEL, PARQUET, ZIP, Binary, decoding, opened, peek, random_access
+from undercount.formats import scaled
+from undercount.formats.containers import recognised
+from undercount.formats.containers.entry import Format
+from undercount.formats.opening import opened
 from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.raw import RawTable
@@ -22,7 +22,6 @@ from undercount.study.ranks import group_columns
 from undercount.study.table import Source, Study
 from undercount.study.validation import require_counts
 
-ANALYSIS_FORMATS = r"AnnData|\bR "  # they hold several tables, and often results in the place of the counts
 # What compressors, Kraken 2, Bracken, MetaPhlAn and EMU add to a sample's name.
 SUFFIXES = re.compile(
     r"""(?:[._-](?:
@@ -36,11 +35,13 @@ SUFFIXES = re.compile(
 
 def read_counts(path: PathLike, choices: ReadOptions) -> Study:
     """All the counts of a file, at whatever ranks it lists."""
-    with opened(path) as stream:
-        raw = _recognise(stream, choices)
+    with opened(path) as file:
+        with recognised(file) as (format, stream):
+            raw = format.read_counts(stream, choices)
         raw.name_sample(sample_name(path))
-        _apply_names(raw, choices)
-        _make_counts(raw, choices)
+        _require_options_apply(raw, format, choices)
+        _drop_ignored(raw, choices)
+        _make_counts(raw, format, choices)
         table = _oriented(raw, choices)
     for warning in raw.warnings:
         warnings.warn(warning, UndercountWarning, stacklevel=3)
@@ -52,56 +53,28 @@ def sample_name(path: PathLike) -> str:
     return "sample" if path == "-" else SUFFIXES.sub("", Path(path).name) or "sample"
 
 
-def _recognise(stream: Binary, options: ReadOptions) -> RawTable:
-    start, parse = peek(stream), partial(sheets.read_rows, options=options)
-    if rds.is_r_data(start):
-        return rds.read(stream, options)
-    is_json = start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
-    if not is_json and not start.startswith((HDF5, ZIP, OLD_EXCEL, PARQUET)):
-        return text.read(stream, parse, options.encoding)
-
-    from undercount.formats import biom, h5ad, hdf5, qza
-
-    with decoding("file"), random_access(stream) as stream:
-        if is_json:
-            return biom.read_json(stream)
-        if start.startswith(PARQUET):
-            return sheets.read_grid(parquet.read(stream), options)
-        if start.startswith(HDF5):
-            with hdf5.opened(stream) as file:
-                if "observation" not in file and "obs" not in file:
-                    raise InputError("This HDF5 file is neither BIOM nor AnnData. Export the table as one of them.")
-                return biom.read_hdf5(file) if "observation" in file else h5ad.read(file, options.sheet)
-        if start.startswith(ZIP):
-            archive = zipfile.ZipFile(stream)
-            if root := qza.root_of(archive):
-                return qza.read(archive, root)
-            if not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-                raise InputError(
-                    "This zip is neither a QIIME 2 artifact nor a workbook. Unpack it, and give the table."
-                )
-        return excel.read(stream, options.sheet, parse)
-
-
-def _apply_names(raw: RawTable, options: ReadOptions) -> None:
-    """Drop what `ignore` names, and refuse options that this file gives no meaning."""
+def _require_options_apply(raw: RawTable, format: Format, options: ReadOptions) -> None:
+    """Refuse options that mean nothing for this file."""
     known = {*raw.row_ids, *raw.column_ids, *raw.set_aside}
     for flag, names in ("`ignore`", options.ignore), ("`keep`", options.keep):
         if unknown := [name for name in names if name not in known]:
             raise InputError(
                 f"{flag} names {listed(unknown)}, but no row or column is called that. Check the spelling."
             )
-    for flag, value, formats, needs in (
-        ("`sheet`", options.sheet, f"workbook|{ANALYSIS_FORMATS}", "a workbook, an AnnData file or an R file"),
-        ("`label`", options.label, "mothur shared", "a mothur shared file"),
-    ):
-        if value is not None and not re.search(formats, raw.format):
-            raise InputError(f"{flag} is for {needs}, but this is {raw.format}. Leave it out.")
+    if options.sheet is not None and not format.has_sheets:
+        raise InputError(
+            f"`sheet` is for a workbook, an AnnData file or an R file, but this is {raw.format}. Leave it out."
+        )
+    if options.label is not None and raw.label is None:
+        raise InputError(f"`label` is for a mothur shared file, but this is {raw.format}. Leave it out.")
+
+
+def _drop_ignored(raw: RawTable, options: ReadOptions) -> None:
     for axis in OTHER:
         raw.drop(axis, np.array([name in options.ignore for name in raw.ids(axis)], bool))
 
 
-def _make_counts(raw: RawTable, options: ReadOptions) -> None:
+def _make_counts(raw: RawTable, format: Format, options: ReadOptions) -> None:
     if not all(raw.values.shape):
         raise InputError("The table is empty: it has no samples or no taxa. Check the step that wrote it.")
     data = raw.values.data
@@ -111,7 +84,7 @@ def _make_counts(raw: RawTable, options: ReadOptions) -> None:
     # Study checks too, but cannot name a cell in the file's own terms.
     if not scaled.are_whole(raw.values):
         require_counts(raw.values, raw.place, fractions=True)
-        scaled.require_unscaled(raw.values, by_totals=bool(re.search(ANALYSIS_FORMATS, raw.format)))
+        scaled.require_unscaled(raw.values, by_totals=format.is_often_normalised)
     require_counts(raw.values, raw.place, fractions=options.round)
     if options.round and (fractional := int(np.sum(data != np.rint(data)))):
         raw.notes.append(f"Rounded {counted(fractional, 'fractional count')}.")

@@ -1,20 +1,19 @@
-"""Taxonomy in a file of its own, or in columns beside the counts."""
+"""Taxonomy in a file of its own, and how it is joined to the counts."""
 
 from __future__ import annotations
 
 import re
 import warnings
-import zipfile
 from dataclasses import replace
 
 import numpy as np
 
 from undercount.errors import InputError, UndercountWarning, counted, listed
-from undercount.formats import excel, text
-from undercount.formats.opening import OLD_EXCEL, ZIP, decoding, opened, peek, random_access
-from undercount.formats.sheets.grid import Rows
-from undercount.formats.sheets.header import filled_width, is_comment, trimmed
+from undercount.formats.cells.grid import Rows
+from undercount.formats.cells.header import filled_width, is_comment, trimmed
+from undercount.formats.containers import read_annotations
 from undercount.formats.staging import PathLike
+from undercount.formats.taxon_columns import as_text, taxonomy_columns
 from undercount.formats.vocabulary import TAXONOMY_HEADERS
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, PREFIX, fields, key
@@ -26,38 +25,9 @@ SINTAX_NAME = re.compile(r"([a-z]:[^,]*)\(([\d.]+)\)")
 TITLE_ROWS = 20  # the most above a header
 
 
-def taxonomy_columns(annotations: pd.DataFrame) -> pd.DataFrame | None:
-    """Those of the taxa's annotations that are taxonomy, as text."""
-    chosen = annotations.loc[:, [key(str(name)) in TAXONOMY_HEADERS for name in annotations.columns]]
-    chosen = chosen.loc[:, ~chosen.columns.duplicated()]
-    return as_text(chosen) if chosen.shape[1] else None
-
-
-def lineages(taxonomy: pd.DataFrame) -> list[list[str]]:
-    """Each taxon's names from the top rank down, whether they share a column or have one each."""
-    for name in taxonomy.columns:
-        if key(name) in LINEAGE_HEADERS:
-            return [fields(lineage) for lineage in taxonomy[name]]
-    ranks = [name for name in taxonomy.columns if key(name) not in ("name", "rank")]
-    if all(key(name) in LEVELS for name in ranks):
-        ranks.sort(key=lambda name: LEVELS[key(name)])
-    return list(taxonomy[ranks or taxonomy.columns].to_numpy().tolist())
-
-
 def read_taxonomy(path: PathLike) -> pd.DataFrame:
     """All the file's columns as text, the ids among them."""
-    from undercount.formats import qza, rds
-
-    with opened(path) as stream:
-        if rds.is_r_data(peek(stream)):
-            return rds.read_frame(stream, "taxonomy")
-        if not peek(stream).startswith((ZIP, OLD_EXCEL)):
-            return text.read(stream, _parse)
-        with decoding("file"), random_access(stream) as packed:
-            if peek(packed).startswith(ZIP) and (root := qza.root_of(archive := zipfile.ZipFile(packed))):
-                with qza.member(archive, root, "FeatureData[Taxonomy]", "taxonomy.tsv") as inner:
-                    return text.read(inner, _parse)
-            return excel.read(packed, None, _parse)
+    return read_annotations(path, "taxonomy", _parse)
 
 
 def with_taxonomy(table: Study, given: pd.DataFrame) -> Study:
@@ -112,10 +82,6 @@ def _lineage_columns(given: pd.DataFrame, id_name: str) -> pd.DataFrame:
         raise InputError("The taxonomy holds no lineages. Give a file with the taxa's ids and their classification.")
     lineage = next((cells for _, cells in words.items() if cells.str.contains("[;|]").mean() > 0.5), None)
     return (words.agg(";".join, axis=1) if lineage is None else lineage).to_frame("taxonomy")
-
-
-def as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.astype(object).where(frame.notna(), "").astype(str)
 
 
 def _parse(rows: Rows) -> pd.DataFrame:

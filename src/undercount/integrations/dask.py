@@ -12,7 +12,7 @@ import numpy as np
 
 from undercount import __version__
 from undercount.errors import InputError, require_extra
-from undercount.formats import parquet
+from undercount.formats.containers import parquet
 from undercount.formats.output import Matrix
 from undercount.formats.staging import PathLike, staged
 from undercount.results.empty_samples import filled_blocks

@@ -11,29 +11,33 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 from scipy import sparse
 
 from undercount import __version__
 from undercount.errors import InputError
 from undercount.formats.blocks import BlockTable
-from undercount.formats.column_types import typed_columns
-from undercount.formats.hdf5 import as_csr, checked, created
-from undercount.formats.opening import Binary, decoding
+from undercount.formats.cells.column_types import typed_columns
+from undercount.formats.cells.grid import spelled
+from undercount.formats.containers.entry import Format
+from undercount.formats.containers.hdf5 import as_csr, checked, created, has_member, opened
+from undercount.formats.opening import HDF5, Binary, decoding
+from undercount.formats.options import ReadOptions
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
-from undercount.formats.sheets.grid import spelled
-from undercount.formats.taxonomy import lineages, taxonomy_columns
+from undercount.formats.taxon_columns import lineages, taxonomy_columns
 from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
+
+if TYPE_CHECKING:
+    import h5py
 
 Entry = Mapping[str, Any] | list[Any] | str | None  # the metadata of one taxon or sample
 
 
-def read_json(stream: Binary) -> RawTable:
+def read_json(stream: Binary, options: ReadOptions) -> RawTable:
     with decoding("JSON file"):
         content = json.loads(stream.read())
         if not {"rows", "columns", "data"} <= set(content):
@@ -50,7 +54,12 @@ def read_json(stream: Binary) -> RawTable:
         return _table("BIOM (JSON)", values, tuple(ids), tuple(entries))
 
 
-def read_hdf5(file: h5py.File) -> RawTable:
+def read_hdf5(stream: Binary, options: ReadOptions) -> RawTable:
+    with opened(stream) as file:
+        return _hdf5_table(file)
+
+
+def _hdf5_table(file: h5py.File) -> RawTable:
     taxa, samples = checked(file, "observation"), checked(file, "sample")
     taxon_ids, sample_ids = _texts(taxa["ids"]), _texts(samples["ids"])
     arrays = tuple(taxa["matrix"][name][:] for name in ("data", "indices", "indptr"))
@@ -107,6 +116,8 @@ def _text(value: object) -> str:
 
 def _entries(axis: h5py.Group, length: int) -> list[Entry]:
     """The metadata as JSON has it. Version 2.1 stores a dataset for each name, and 2.0 the JSON itself."""
+    import h5py
+
     stored, entries = axis.get("metadata"), list[Entry]()
     if isinstance(stored, h5py.Group):
         columns = {
@@ -124,6 +135,8 @@ def _datasets(group: h5py.Group, length: int) -> list[str]:
 
 
 def _texts(dataset: h5py.Dataset, errors: str = "strict") -> list[Any]:
+    import h5py
+
     return list((dataset.asstr("utf-8", errors) if h5py.check_string_dtype(dataset.dtype) else dataset)[:].tolist())
 
 
@@ -135,6 +148,8 @@ def _table(name: str, values: SparseCounts, ids: Sequence[list[Any]], entries: S
 
 
 def write(matrix: Matrix, path: Path) -> None:
+    import h5py
+
     n, p = matrix.table.shape
     with created(path) as (file, check):
         stored = _write_axis(file.create_group("sample"), matrix.by_sample, check)
@@ -158,6 +173,8 @@ def write(matrix: Matrix, path: Path) -> None:
 
 def _write_axis(group: h5py.Group, values: BlockTable, check: Callable[[], None]) -> int:
     """Write one axis's ids and its compressed rows. Returns the number of cells stored."""
+    import h5py
+
     group.create_dataset("ids", data=list(values.row_ids), dtype=h5py.string_dtype())
     group.create_group("metadata")
     group.create_group("group-metadata")
@@ -174,3 +191,15 @@ def _write_axis(group: h5py.Group, values: BlockTable, check: Callable[[], None]
         lengths.append(np.diff(rows.indptr))
     group["matrix/indptr"] = np.cumsum(np.concatenate(lengths)).astype(np.int32 if len(data) < 2**31 else np.int64)
     return len(data)
+
+
+JSON_FORMAT = Format(signature=rb"[\xef\xbb\xbf \t\r\n]*\{", read_counts=read_json)
+HDF5_FORMAT = Format(
+    signature=HDF5,
+    confirm=lambda stream: has_member(stream, "observation"),
+    read_counts=read_hdf5,
+    extensions=(".biom",),
+    write_matrix=write,
+    holds=("composition", "counts", "log-ratios"),
+    transposes=True,
+)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, quoted
-from undercount.formats.rds.values import Value, require_cells
+from undercount.formats.containers.rds.values import Value, require_cells
 from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
 

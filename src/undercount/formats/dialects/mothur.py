@@ -7,31 +7,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from undercount.errors import InputError, listed, quoted
+from undercount.formats.cells.grid import Grid, Rows
+from undercount.formats.cells.header import trimmed
+from undercount.formats.dialects.entry import RowsDialect
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
-from undercount.formats.sheets.grid import Grid, Rows
-from undercount.formats.sheets.header import trimmed
 from undercount.formats.vocabulary import key
 
 
-def read(rows: Rows, options: ReadOptions) -> RawTable | None:
-    """The table, or None if these rows are not mothur's."""
-    head = rows.peek(10)
-    for position, (_, cells) in enumerate(head):
-        names = list(map(key, cells[:3]))
-        is_shared = names[:2] == ["label", "group"] and names[-1].startswith("num")
-        if is_shared or names[:2] == ["representativesequence", "total"]:
-            for _ in range(position + 1):
-                next(rows.lines)
-            if is_shared:
-                return _shared(trimmed(cells), rows, options)
-            header, above = trimmed(cells), [cells for _, cells in head[:position]]
-            return _count_table(header, rows, _group_numbers(header[2:], above), options)
-    return None
+def _is_shared_header(cells: list[str]) -> bool:
+    names = list(map(key, cells[:3]))
+    return names[:2] == ["label", "group"] and names[-1].startswith("num")
 
 
-def _shared(header: list[str], rows: Rows, options: ReadOptions) -> RawTable:
-    """One block of samples for each label, a level of clustering. Later blocks may have their own header."""
+def _is_count_table_header(cells: list[str]) -> bool:
+    return list(map(key, cells[:2])) == ["representativesequence", "total"]
+
+
+def _read_shared(rows: Rows, options: ReadOptions) -> RawTable:
+    """The file has one block of samples for each label, a level of clustering. Each block may have its own header."""
+    header = trimmed(rows.read_until(_is_shared_header)[-1])
     blocks: dict[str, tuple[list[str], list[list[str]]]] = {}
     heights = Counter[str]()
     for line, cells in rows.lines:
@@ -58,7 +53,7 @@ def _shared(header: list[str], rows: Rows, options: ReadOptions) -> RawTable:
         raise InputError(f"The rows of label {quoted(label)} differ in length. Export the file again.")
 
     table = _table(Grid.of_rows(header, body, rows), 1, 3, options)
-    table.format, table.samples = "mothur shared", "rows"
+    table.format, table.samples, table.label = "mothur shared", "rows", label
     if len(blocks) > 1:
         table.notes.append(f"This is label {quoted(label)} of {listed(blocks, 5)}; `label` picks another.")
     return table
@@ -77,7 +72,11 @@ def _group_numbers(groups: list[str], above: list[list[str]]) -> list[str]:
     return in_order if len(in_order) == len(groups) else [str(i) for i in range(1, len(groups) + 1)]
 
 
-def _count_table(header: list[str], rows: Rows, numbers: list[str], options: ReadOptions) -> RawTable:
+def _read_count_table(rows: Rows, options: ReadOptions) -> RawTable:
+    *above, header = rows.read_until(_is_count_table_header)
+    header = trimmed(header)
+    numbers = _group_numbers(header[2:], above)
+
     def body() -> Iterator[list[str]]:
         for line, cells in rows.lines:
             cells = trimmed(cells)
@@ -108,3 +107,7 @@ def _table(grid: Grid, id_column: int, first_count: int, options: ReadOptions) -
     table.corner = grid.header[id_column]
     table.set_aside += [name for name in grid.header[:first_count] if name != table.corner]
     return table
+
+
+SHARED = RowsDialect(lambda rows: rows.has_row(_is_shared_header), _read_shared)
+COUNT_TABLE = RowsDialect(lambda rows: rows.has_row(_is_count_table_header), _read_count_table)

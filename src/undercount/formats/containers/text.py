@@ -8,6 +8,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,11 +16,13 @@ from typing import Any, TypeVar
 import orjson
 
 from undercount.errors import InputError, TooLargeError, UndercountWarning, listed
+from undercount.formats import dialects
+from undercount.formats.cells.grid import Rows
+from undercount.formats.cells.long_line import LongLine
+from undercount.formats.cells.numbers import NUMBER
+from undercount.formats.containers.entry import Format
 from undercount.formats.opening import Binary, decoding, peek
 from undercount.formats.output import Sheet
-from undercount.formats.sheets.grid import Rows
-from undercount.formats.sheets.numbers import NUMBER
-from undercount.formats.sheets.unsplit import UnsplitRow
 from undercount.runtime.threads import in_background
 
 Parsed = TypeVar("Parsed")
@@ -103,9 +106,9 @@ def _rows(stream: Binary, encoding: str) -> Rows:
         reader, unsplit = csv.reader(feed, delimiter=separator, skipinitialspace=separator != "\t"), 0
         try:
             for line in source:
-                if rows.takes_unsplit and UnsplitRow.suits(line, separator):
+                if rows.allows_long_lines and LongLine.suits(line, separator):
                     unsplit += 1
-                    row: Any = UnsplitRow(line, separator)
+                    row: Any = LongLine(line, separator)
                 else:
                     held.append(line)
                     row = next(reader)
@@ -185,3 +188,12 @@ def write(sheet: Sheet, path: Path) -> None:
     if guarded:
         message = f"In {path.name}, an apostrophe keeps spreadsheets from running {listed(guarded, 3)} as a formula."
         warnings.warn(message + " undercount reads the file back without it.", UndercountWarning, stacklevel=2)
+
+
+FORMAT = Format(
+    signature=None,
+    read_counts=lambda stream, options: read(stream, partial(dialects.read_rows, options=options), options.encoding),
+    read_annotations=lambda stream, kind, parse: read(stream, parse),
+    extensions=(".tsv", ".csv", ".tsv.gz", ".csv.gz"),
+    write_sheet=write,
+)

@@ -6,18 +6,19 @@ import numpy as np
 
 from undercount.errors import InputError, listed, quoted
 from undercount.formats import vocabulary as words
+from undercount.formats.cells import lineages
+from undercount.formats.cells.grid import EMPTY, TEXT, Grid
+from undercount.formats.cells.numbers import is_number
+from undercount.formats.dialects.entry import GridDialect
+from undercount.formats.dialects.wide.columns import column_roles
+from undercount.formats.dialects.wide.ids import row_ids, shape
 from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, has_samples_in_rows
 from undercount.formats.raw import UNNAMED_SAMPLE, RawTable
-from undercount.formats.sheets import lineages
-from undercount.formats.sheets.columns import column_roles
-from undercount.formats.sheets.grid import EMPTY, TEXT, Grid
-from undercount.formats.sheets.ids import row_ids, shape
-from undercount.formats.sheets.numbers import is_number
 from undercount.runtime.arrays import Flags, SparseCounts
 
 
-def read(grid: Grid, options: ReadOptions) -> RawTable:
+def _read(grid: Grid, options: ReadOptions) -> RawTable:
     roles = column_roles(grid, options)
     corner, ids = row_ids(grid, roles.ids)
     rows = _count_rows(grid, ids, roles.counts, options)
@@ -120,3 +121,6 @@ def _require_ids(table: RawTable, options: ReadOptions) -> None:
         table.warnings.append(
             f"The first column, {quoted(table.corner)}, holds numbers. They were read as ids, not counts."
         )
+
+
+TABLE = GridDialect(lambda grid, options: True, _read)

@@ -13,10 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, quoted
+from undercount.formats.cells.grid import FIRST_ROWS, Row, Rows
+from undercount.formats.cells.header import filled_width, trimmed
+from undercount.formats.cells.numbers import is_number, whole_numbers
+from undercount.formats.dialects.entry import RowsDialect
+from undercount.formats.options import ReadOptions
 from undercount.formats.raw import UNNAMED_SAMPLE, RawTable
-from undercount.formats.sheets.grid import Row, Rows
-from undercount.formats.sheets.header import filled_width, trimmed
-from undercount.formats.sheets.numbers import is_number, whole_numbers
 from undercount.formats.vocabulary import NO_RANK, RANK_CODE, RANK_PREFIXES, key, rank_named
 from undercount.runtime.lazy import pd
 
@@ -37,15 +39,28 @@ class Clade:
     children: int = 0
 
 
-def read(rows: Rows) -> RawTable | None:
-    """Every row of the report, or None if these rows are not one."""
-    head = rows.peek(10)
+def _first_clade(rows: Rows) -> tuple[int, list[str], list[str]]:
+    """The position and cells of the first row that starts with a number, and the row above it. Absent rows are []."""
+    head = rows.peek(FIRST_ROWS)
     if head and head[0][1][0].startswith("#Number of Samples"):
         head = rows.peek(LOOK_AHEAD)
-    start = next((i for i, (_, cells) in enumerate(head) if is_number(cells[0])), None)
-    if start is None or not _is_report(first := trimmed(head[start][1]), head[start - 1][1] if start else []):
-        return None
-    samples = _sample_columns(len(first), trimmed(head[start - 1][1]) if start else [])
+    above: list[str] = []
+    for position, (_, cells) in enumerate(head):
+        if is_number(cells[0]):
+            return position, trimmed(cells), trimmed(above)
+        above = cells
+    return 0, [], []
+
+
+def _recognises(rows: Rows) -> bool:
+    _, first, header = _first_clade(rows)
+    return _is_report(first, header)
+
+
+def _read(rows: Rows, options: ReadOptions) -> RawTable:
+    """Every row of the report, at all ranks."""
+    start, first, header = _first_clade(rows)
+    samples = _sample_columns(len(first), header)
     for _ in range(start):
         next(rows.lines)
 
@@ -153,3 +168,6 @@ class _Tree:
         if not self._incomplete:
             raise InputError(f"{lacks} The report is truncated, or rows were removed: give it as it was written.")
         return [f"{lacks} Rows were removed from the report or reordered, so lineages may be wrong."]
+
+
+REPORT = RowsDialect(_recognises, _read)

@@ -14,16 +14,18 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, quoted
+from undercount.formats.cells import numbers
+from undercount.formats.cells.column_types import typed_columns
+from undercount.formats.cells.long_line import LongLine
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
-from undercount.formats.sheets import numbers
-from undercount.formats.sheets.unsplit import UnsplitRow
 from undercount.runtime.arrays import Flags, Integers, SparseCounts
 from undercount.runtime.lazy import pd
 
 Row = tuple[int, list[str]]  # with its line number
 
 NUMBER, EMPTY, TEXT = range(3)
+FIRST_ROWS = 10  # among which a tool's own header is looked for
 
 
 @dataclass
@@ -35,7 +37,7 @@ class Rows:
     notes: list[str] = field(default_factory=list)
     separator: str | None = None  # None where numbers are stored as numbers
     clean: Callable[[str], str] = str.strip
-    takes_unsplit: bool = field(default=False, init=False)  # whether a row to come may be an `UnsplitRow`
+    allows_long_lines: bool = field(default=False, init=False)  # whether a row to come may be an `LongLine`
     _has_no_blanks: bool = field(default=False, init=False)
 
     def peek(self, most: int) -> list[Row]:
@@ -45,6 +47,19 @@ class Rows:
         head = list(islice(self.lines, most))
         self.lines = chain(head, self.lines)
         return head
+
+    def has_row(self, test: Callable[[list[str]], bool]) -> bool:
+        """Whether one of the next few rows passes the test."""
+        return any(test(cells) for _, cells in self.peek(FIRST_ROWS))
+
+    def read_until(self, test: Callable[[list[str]], bool]) -> list[list[str]]:
+        """Use up and return the rows down to the first that passes the test, which is the last of them."""
+        taken = []
+        for _, cells in self.lines:
+            taken.append(cells)
+            if test(cells):
+                break
+        return taken
 
 
 @dataclass
@@ -64,7 +79,7 @@ class Grid:
         zero = next((cell for cell, _ in spellings.most_common() if numbers.is_number(cell)), "0")
         code_of: dict[str, int] = defaultdict(count(1).__next__, {zero: 0})
         columns, codes, ends = array("i"), array("i"), [0]
-        origin.takes_unsplit = True
+        origin.allows_long_lines = True
         for row in chain(head, body):
             places, cells = _other_than(zero, row)
             columns.fromlist(places)
@@ -101,8 +116,6 @@ class Grid:
 
     def metadata(self, positions: Iterable[int], rows: Integers, ids: list[str]) -> pd.DataFrame | None:
         """These columns of one row for each sample, typed as those of a metadata file are."""
-        from undercount.formats.column_types import typed_columns
-
         if not (named := [position for position in positions if self.header[position]]):
             return None
         return typed_columns(self.frame(named).iloc[rows].set_axis(ids), self.origin.separator)
@@ -151,7 +164,7 @@ class Grid:
 
 
 def _other_than(zero: str, row: Sequence[str]) -> tuple[list[int], list[str]]:
-    if isinstance(row, UnsplitRow) and zero.isascii() and row.separator not in zero:
+    if isinstance(row, LongLine) and zero.isascii() and row.separator not in zero:
         return row.other_than(zero)
     places = [place for place, cell in enumerate(row) if cell != zero]
     return places, [row[place] for place in places]

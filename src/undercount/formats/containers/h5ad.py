@@ -6,27 +6,37 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, listed, quoted, require_extra
 from undercount.formats import scaled
-from undercount.formats.hdf5 import as_csr, checked, created, members
+from undercount.formats.containers.entry import Format
+from undercount.formats.containers.hdf5 import as_csr, checked, created, has_member, members, opened
+from undercount.formats.opening import HDF5, Binary
+from undercount.formats.options import ReadOptions
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
-from undercount.formats.taxonomy import taxonomy_columns
+from undercount.formats.taxon_columns import taxonomy_columns
 from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.runtime.threads import in_background
+
+if TYPE_CHECKING:
+    import h5py
 
 RAW = "raw/X"
 EMPTY_PARTS = ("obsm", "varm", "obsp", "varp", "layers", "uns")
 
 
-def read(file: h5py.File, wanted: str | int | None = None) -> RawTable:
+def read(stream: Binary, options: ReadOptions) -> RawTable:
+    with opened(stream) as file:
+        return _table(file, options.sheet)
+
+
+def _table(file: h5py.File, wanted: str | int | None) -> RawTable:
     require_extra("anndata", "anndata")
     from anndata.io import read_elem
 
@@ -49,9 +59,11 @@ def read(file: h5py.File, wanted: str | int | None = None) -> RawTable:
     table = RawTable("AnnData", values, list(map(str, obs.index)), list(map(str, var.index)))
     table.samples, table.taxonomy = "rows", taxonomy_columns(var)
     table.metadata = obs.set_axis(table.row_ids) if obs.shape[1] else None
-    table.notes += [_origin(name)] * (name != "X")
-    if name not in ("X", "counts") and len(paths) > 1:
-        table.notes[-1] += f" `sheet` picks another of {listed(paths, 20)}."
+    if name != "X":
+        note = _origin(name)
+        if name != "counts" and len(paths) > 1:
+            note += f" `sheet` picks another of {listed(paths, 20)}."
+        table.notes.append(note)
     return table
 
 
@@ -112,6 +124,8 @@ def write(matrix: Matrix, path: Path) -> None:
 
 
 def _write_frame(file: h5py.File, name: str, ids: Sequence[str], columns: dict[str, list[Any]]) -> None:
+    import h5py
+
     frame = _encoded(file.create_group(name), "dataframe")
     frame.attrs.update({"_index": "_index", "column-order": np.array(list(columns), h5py.string_dtype())})
     _write_texts(frame, "_index", ids)
@@ -128,9 +142,23 @@ def _write_frame(file: h5py.File, name: str, ids: Sequence[str], columns: dict[s
 
 
 def _write_texts(group: h5py.Group, name: str, texts: Sequence[str]) -> None:
+    import h5py
+
     _encoded(group.create_dataset(name, data=np.array(texts, h5py.string_dtype())), "string-array")
 
 
 def _encoded(element: Any, kind: str = "array", version: str = "0.2.0") -> Any:
     element.attrs.update({"encoding-type": kind, "encoding-version": version})
     return element
+
+
+FORMAT = Format(
+    signature=HDF5,
+    confirm=lambda stream: has_member(stream, "obs"),
+    read_counts=read,
+    has_sheets=True,
+    is_often_normalised=True,
+    extensions=(".h5ad",),
+    write_matrix=write,
+    holds=("composition", "counts", "log-ratios"),
+)

@@ -6,10 +6,10 @@ They are told by their slots, so a subclass that is not known here is read too.
 from __future__ import annotations
 
 from undercount.errors import InputError, listed
+from undercount.formats.containers.rds.frames import Frame, dimnames, numbered, numbers
+from undercount.formats.containers.rds.values import Value
 from undercount.formats.raw import RawTable
-from undercount.formats.rds.frames import Frame, dimnames, numbered, numbers
-from undercount.formats.rds.values import Value
-from undercount.formats.taxonomy import as_text, taxonomy_columns
+from undercount.formats.taxon_columns import as_text, taxonomy_columns
 from undercount.runtime.lazy import pd
 
 

@@ -7,11 +7,12 @@ from scipy import sparse
 
 from undercount.errors import InputError, quoted
 from undercount.formats import vocabulary as words
+from undercount.formats.cells import lineages
+from undercount.formats.cells.grid import TEXT, Grid
+from undercount.formats.cells.numbers import is_empty
+from undercount.formats.dialects.entry import GridDialect
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
-from undercount.formats.sheets import lineages
-from undercount.formats.sheets.grid import TEXT, Grid
-from undercount.formats.sheets.numbers import is_empty
 from undercount.runtime.arrays import Integers
 from undercount.runtime.lazy import pd
 
@@ -20,13 +21,24 @@ SAMPLE_HEADERS = (*words.SAMPLE_HEADERS, "file", "filename")
 TAXON_HEADERS = (*words.TAXON_HEADERS, "name")
 
 
-def read(grid: Grid, options: ReadOptions) -> RawTable | None:
-    """The table made wide, or None if it is not long."""
-    keys = [None if name in options.ignore else words.key(name) for name in grid.header]
-    samples, taxa, values = (_called(names, keys) for names in (SAMPLE_HEADERS, TAXON_HEADERS, words.COUNT_HEADERS))
+def _keys(grid: Grid, options: ReadOptions) -> list[str | None]:
+    return [None if name in options.ignore else words.key(name) for name in grid.header]
+
+
+def _named_columns(keys: list[str | None]) -> list[list[int]]:
+    """The columns whose headers name samples, those that name taxa, and those that name counts."""
+    return [_called(names, keys) for names in (SAMPLE_HEADERS, TAXON_HEADERS, words.COUNT_HEADERS)]
+
+
+def _recognises(grid: Grid, options: ReadOptions) -> bool:
+    return all(_named_columns(_keys(grid, options))) or _is_two_ids_and_a_number(grid)
+
+
+def _read(grid: Grid, options: ReadOptions) -> RawTable:
+    """The table made wide."""
+    keys = _keys(grid, options)
+    samples, taxa, values = _named_columns(keys)
     if not (named := bool(samples and taxa and values)):
-        if not _is_two_ids_and_a_number(grid):
-            return None
         samples, taxa, values = [0], [1], [2]
 
     sample, taxon = samples[0], taxa[0]
@@ -103,3 +115,6 @@ def _is_two_ids_and_a_number(grid: Grid) -> bool:
     first, second = grid.column(0), grid.column(1)
     both_repeat = max(len(set(first)), len(set(second))) <= 0.75 * len(first)
     return both_repeat and (words.key(grid.header[2]) in words.COUNT_HEADERS or bool(grid.cells_of(TEXT)[:, [1]].sum()))
+
+
+TABLE = GridDialect(_recognises, _read)

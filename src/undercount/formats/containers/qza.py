@@ -6,18 +6,23 @@ import shutil
 import uuid
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from undercount import __version__
 from undercount.errors import InputError
-from undercount.formats import biom, hdf5
-from undercount.formats.opening import Binary, random_access, require_archive_size
+from undercount.formats.cells.grid import Rows
+from undercount.formats.containers import biom, text
+from undercount.formats.containers.entry import Annotations, Format
+from undercount.formats.opening import ZIP, Binary, random_access, require_archive_size
+from undercount.formats.options import ReadOptions
 from undercount.formats.output import Matrix
 from undercount.formats.raw import RawTable
+
+Parsed = TypeVar("Parsed")
 
 
 class Artifact(NamedTuple):
@@ -62,11 +67,23 @@ def root_of(archive: zipfile.ZipFile) -> str | None:
     return next((name[:-13] for name in archive.namelist() if re.fullmatch(r"[^/]+/metadata\.yaml", name)), None)
 
 
-def read(archive: zipfile.ZipFile, root: str) -> RawTable:
-    with member(archive, root, TYPES["counts"], TABLE.file) as stream, hdf5.opened(stream) as file:
-        table = biom.read_hdf5(file)
+def read_counts(stream: Binary, options: ReadOptions) -> RawTable:
+    with _data(stream, TYPES["counts"], TABLE.file) as data:
+        table = biom.read_hdf5(data, options)
     table.format = "QIIME 2 artifact"
     return table
+
+
+def read_annotations(stream: Binary, kind: Annotations, parse: Callable[[Rows], Parsed]) -> Parsed:
+    if kind == "metadata":
+        raise InputError("Metadata is not read from a QIIME 2 artifact. Give the metadata file itself.")
+    with _data(stream, "FeatureData[Taxonomy]", "taxonomy.tsv") as data:
+        return text.read(data, parse)
+
+
+def _data(stream: Binary, wanted: str, name: str) -> AbstractContextManager[Binary]:
+    archive = zipfile.ZipFile(stream)
+    return member(archive, root_of(archive) or "", wanted, name)
 
 
 @contextmanager
@@ -91,11 +108,9 @@ def pack(artifact: Artifact, write_data: Callable[[Path], object], path: Path) -
         table, data = Path(folder, artifact.file), f"data/{artifact.file}"
         write_data(table)
         with table.open("rb") as content:
-            checksum = hashlib.file_digest(content, lambda: _md5(b"")).hexdigest()
+            checksum = hashlib.file_digest(content, partial(hashlib.md5, usedforsecurity=False)).hexdigest()
         # Ids follow from the content, so that equal tables give equal bytes.
-        root, execution = (
-            uuid.UUID(_md5(f"{checksum}{use}".encode()).hexdigest(), version=4) for use in (artifact.type, "run")
-        )
+        root, execution = (uuid.UUID(_md5(f"{checksum}{use}"), version=4) for use in (artifact.type, "run"))
         metadata = f"uuid: {root}\ntype: {artifact.type}\nformat: {artifact.format}\n"
         texts = {
             "VERSION": VERSION,
@@ -107,11 +122,11 @@ def pack(artifact: Artifact, write_data: Callable[[Path], object], path: Path) -
                 execution=execution, checksum=checksum, version=__version__, artifact=artifact
             ),
         }
-        checksums = {name: _md5(text.encode()).hexdigest() for name, text in texts.items()} | {data: checksum}
+        checksums = {name: _md5(content) for name, content in texts.items()} | {data: checksum}
         texts["checksums.md5"] = "".join(f"{digest}  {name}\n" for name, digest in checksums.items())
 
-        for name, text in texts.items():
-            archive.writestr(_entry(f"{root}/{name}"), text)
+        for name in texts:
+            archive.writestr(_entry(f"{root}/{name}"), texts[name])
         archive.mkdir(f"{root}/provenance/artifacts")
         entry = _entry(f"{root}/{data}")
         entry.file_size = table.stat().st_size
@@ -119,11 +134,23 @@ def pack(artifact: Artifact, write_data: Callable[[Path], object], path: Path) -
             shutil.copyfileobj(content, packed)
 
 
-def _md5(content: bytes) -> "hashlib._Hash":
-    return hashlib.md5(content, usedforsecurity=False)
+def _md5(content: str) -> str:
+    return hashlib.md5(content.encode(), usedforsecurity=False).hexdigest()
 
 
 def _entry(name: str) -> zipfile.ZipInfo:
     entry = zipfile.ZipInfo(name)
     entry.external_attr = 0o644 << 16
     return entry
+
+
+FORMAT = Format(
+    signature=ZIP,
+    confirm=lambda stream: root_of(zipfile.ZipFile(stream)) is not None,
+    read_counts=read_counts,
+    read_annotations=read_annotations,
+    extensions=(".qza",),
+    write_matrix=write,
+    holds=("composition", "counts", "per sample"),
+    transposes=True,
+)

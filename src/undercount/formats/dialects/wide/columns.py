@@ -8,10 +8,10 @@ import numpy as np
 
 from undercount.errors import InputError, listed, quoted
 from undercount.formats import vocabulary as words
+from undercount.formats.cells.grid import EMPTY, TEXT, Grid
+from undercount.formats.dialects.wide import measures
+from undercount.formats.dialects.wide.ids import id_column
 from undercount.formats.options import ReadOptions
-from undercount.formats.sheets import measures
-from undercount.formats.sheets.grid import EMPTY, TEXT, Grid
-from undercount.formats.sheets.ids import id_column
 from undercount.runtime.arrays import Flags, Integers
 
 NOT_COUNTS = (*words.TAXONOMY_HEADERS, *words.RANK_CODE_HEADERS, *words.MINOR_RANK_HEADERS, *words.TOTAL_HEADERS)

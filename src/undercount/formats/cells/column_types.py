@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.errors import InputError, listed, quoted
-from undercount.formats.sheets import numbers
+from undercount.formats.cells import numbers
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import MISSING_TERM
 

@@ -6,15 +6,25 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from undercount.errors import require_extra
-from undercount.formats.opening import Binary, decoding, require_unpacked_size
+from undercount.formats import dialects
+from undercount.formats.cells.grid import Grid
+from undercount.formats.containers.entry import Format
+from undercount.formats.opening import PARQUET, Binary, decoding, require_unpacked_size
+from undercount.formats.options import ReadOptions
 from undercount.formats.output import Sheet
-from undercount.formats.sheets.grid import Grid
+from undercount.formats.raw import RawTable
 from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
 
+EXTRA = "pyarrow", "parquet"
 
-def read(stream: Binary) -> Grid:
-    require_extra("pyarrow", "parquet")
+
+def read(stream: Binary, options: ReadOptions) -> RawTable:
+    return dialects.read_grid(_grid(stream), options)
+
+
+def _grid(stream: Binary) -> Grid:
+    require_extra(*EXTRA)
     import pyarrow.parquet as pq
 
     with decoding("Parquet file"):
@@ -49,3 +59,6 @@ def _frames(sheet: Sheet) -> Iterator[pd.DataFrame]:
         rows = slice(start, start := start + len(block))
         numbers = pd.DataFrame(block, ids[rows], sheet.values.column_ids).infer_objects()
         yield pd.concat([before.iloc[rows], numbers, after.iloc[rows]], axis=1)
+
+
+FORMAT = Format(signature=PARQUET, read_counts=read, extensions=(".parquet", ".pq"), write_sheet=write, extra=EXTRA)

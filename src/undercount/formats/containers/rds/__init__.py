@@ -7,31 +7,26 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
 from undercount.errors import InputError, TooLargeError, UndercountWarning, listed, quoted, require_extra
-from undercount.formats import scaled, sheets
+from undercount.formats import dialects, scaled
+from undercount.formats.cells.grid import Grid
+from undercount.formats.containers.entry import Annotations, Format
+from undercount.formats.containers.rds import studies
+from undercount.formats.containers.rds.frames import Frame, dimnames, is_frame, is_matrix, numbered
+from undercount.formats.containers.rds.values import Value
 from undercount.formats.opening import Binary, decoding, random_access, require_unpacked_size
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
-from undercount.formats.rds import studies
-from undercount.formats.rds.frames import Frame, dimnames, is_frame, is_matrix, numbered
-from undercount.formats.rds.values import Value
-from undercount.formats.sheets.grid import Grid
-from undercount.formats.taxonomy import as_text
+from undercount.formats.taxon_columns import as_text
 from undercount.formats.vocabulary import is_corner
 from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
 
 MAGIC = re.compile(rb"(?P<workspace>RD[XAB][23]\r?\n)?(?:(?P<xdr>X\n)(?=\0)|B\n[\2\3]\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
 Readers = dict[str, Callable[[], RawTable]]
-
-
-def is_r_data(start: bytes) -> bool:
-    """From the first bytes of the file, unpacked."""
-    return bool(MAGIC.match(start))
 
 
 def read(stream: Binary, options: ReadOptions) -> RawTable:
@@ -50,7 +45,7 @@ def read(stream: Binary, options: ReadOptions) -> RawTable:
     return table
 
 
-def read_frame(stream: Binary, part: Literal["taxonomy", "metadata"]) -> pd.DataFrame:
+def read_frame(stream: Binary, part: Annotations) -> pd.DataFrame:
     """That part of a study, or else the file's one data frame or matrix.
 
     Row names are the index; without them it is a RangeIndex. Taxonomy is text, with "" for NA.
@@ -89,7 +84,7 @@ def _objects(stream: Binary) -> list[tuple[str, Value]]:
         if not (magic and magic["xdr"]):
             raise InputError("This R file is not in R's usual binary form. Save it again without ascii = TRUE.")
         require_extra("rdata", "r")
-        from undercount.formats.rds.parser import parse
+        from undercount.formats.containers.rds.parser import parse
 
         stream.seek(magic.end())
         try:
@@ -172,6 +167,15 @@ def _read_sheet(value: Value, options: ReadOptions) -> RawTable:
     has_id_column = columns[0].dtype == object and (is_corner(header[0]) or pd.Index(columns[0]).is_unique)
     if is_dense or (ids and not (frame.row_names.array().dtype != object and has_id_column)):
         header, columns = ["", *header], [np.array(ids or numbered(len(columns[0])), object), *columns]
-    table = sheets.read_grid(Grid.of_columns(header, columns, "R matrix" if is_dense else "R data frame"), options)
+    table = dialects.read_grid(Grid.of_columns(header, columns, "R matrix" if is_dense else "R data frame"), options)
     table.notes += studies.unnamed(*dimnames(value)) if is_dense else studies.left_out(frame)
     return table
+
+
+FORMAT = Format(
+    signature=MAGIC.pattern,
+    read_counts=read,
+    read_annotations=lambda stream, kind, parse: read_frame(stream, kind),
+    has_sheets=True,
+    is_often_normalised=True,
+)

@@ -1,27 +1,38 @@
 """What BIOM and AnnData files share."""
 
+from __future__ import annotations
+
 import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 from scipy import sparse
 
 from undercount.errors import InputError, quoted
 from undercount.formats.opening import Binary, decoding, require_unpacked_size
 from undercount.runtime.arrays import SparseCounts
 
+if TYPE_CHECKING:
+    import h5py
+
 
 @contextmanager
 def opened(stream: Binary) -> Iterator[h5py.File]:
+    import h5py
+
     with decoding("HDF5 file"), h5py.File(stream, "r") as file:
         yield file
 
 
-class _Uncomplaining(io.FileIO):
-    """HDF5 crashes when it closes a file that it could not write. This one keeps the error for `check`."""
+def has_member(stream: Binary, name: str) -> bool:
+    with opened(stream) as file:
+        return name in file
+
+
+class _ErrorDeferringFile(io.FileIO):
+    """HDF5 crashes when it closes a file that it could not write. So write errors are kept, and `check` raises them."""
 
     error: OSError | None = None
 
@@ -52,7 +63,9 @@ class _Uncomplaining(io.FileIO):
 @contextmanager
 def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
     """A new file, and a check that raises once a write has failed. Call it now and then, to stop early."""
-    with _Uncomplaining(path, "w+") as stream:
+    import h5py
+
+    with _ErrorDeferringFile(path, "w+") as stream:
         try:
             with h5py.File(stream, "w") as file:
                 yield file, stream.check
@@ -68,11 +81,15 @@ def checked(group: h5py.Group, name: str) -> Any:
 
 def members(group: h5py.Group, name: str) -> list[str]:
     """The names within a member, if it is there and is a group."""
+    import h5py
+
     _require_no_link(group, name)
     return list(member) if isinstance(member := group.get(name), h5py.Group) else []
 
 
 def _size(group: h5py.Group, name: str, depth: int) -> int:
+    import h5py
+
     _require_no_link(group, name)
     member = group[name]
     if isinstance(member, h5py.Group) and depth < 5:
@@ -83,6 +100,8 @@ def _size(group: h5py.Group, name: str, depth: int) -> int:
 
 
 def _require_no_link(group: h5py.Group, name: str) -> None:
+    import h5py
+
     if not isinstance(group.get(name, getlink=True), h5py.HardLink | None):
         raise _elsewhere(name)
 

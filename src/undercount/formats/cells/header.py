@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import takewhile
 
 from undercount.errors import InputError, quoted
-from undercount.formats.sheets.grid import Row, Rows
-from undercount.formats.sheets.numbers import is_number
+from undercount.formats.cells.grid import Row, Rows
+from undercount.formats.cells.numbers import is_number
 from undercount.formats.vocabulary import NOT_A_COUNT_ROW, is_corner
 
 LOOK_AHEAD = 60

@@ -3,8 +3,8 @@
 import re
 
 from undercount.formats import vocabulary as words
-from undercount.formats.sheets import lineages
-from undercount.formats.sheets.grid import Grid
+from undercount.formats.cells import lineages
+from undercount.formats.cells.grid import Grid
 from undercount.runtime.arrays import Flags
 
 DESCRIPTIONS = ("taxonomy", "lineage", "classification", "sequence")

@@ -4,21 +4,30 @@ import datetime
 import math
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 from undercount.errors import InputError, TooLargeError, counted, listed, quoted
-from undercount.formats.opening import Binary, decoding
+from undercount.formats import dialects
+from undercount.formats.cells.grid import Rows, spelled
+from undercount.formats.containers.entry import Format
+from undercount.formats.containers.sheet_size import require_sheets_fit
+from undercount.formats.opening import OLD_EXCEL, ZIP, Binary, decoding, peek
 from undercount.formats.output import Sheet
 from undercount.formats.raw import RawTable
-from undercount.formats.sheets.grid import Rows, spelled
-from undercount.formats.spans import require_modest
 
 Parsed = TypeVar("Parsed")
 
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
 DATES = {datetime.date, datetime.datetime, datetime.time, datetime.timedelta}
+
+
+def _is_workbook(stream: Binary) -> bool:
+    if peek(stream).startswith(OLD_EXCEL):
+        return True
+    return not {"[Content_Types].xml", "mimetype"}.isdisjoint(zipfile.ZipFile(stream).namelist())
 
 
 def read(stream: Binary, wanted: str | int | None, parse: Callable[[Rows], Parsed]) -> Parsed:
@@ -27,7 +36,7 @@ def read(stream: Binary, wanted: str | int | None, parse: Callable[[Rows], Parse
 
     with decoding("workbook"):
         if zipfile.is_zipfile(stream):
-            require_modest(zipfile.ZipFile(stream))
+            require_sheets_fit(zipfile.ZipFile(stream))
         stream.seek(0)
         book = CalamineWorkbook.from_filelike(stream)
         names = book.sheet_names
@@ -41,7 +50,9 @@ def read(stream: Binary, wanted: str | int | None, parse: Callable[[Rows], Parse
             raise InputError(f"There is no sheet {quoted(wanted)}. Give `sheet` one of {listed(names, 20)}.")
         cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
-    choice = [f"This is sheet {quoted(name)} of {listed(names, 20)}; `sheet` picks another."] * (len(names) > 1)
+    choice = []
+    if len(names) > 1:
+        choice.append(f"This is sheet {quoted(name)} of {listed(names, 20)}; `sheet` picks another.")
     rows = ((number, list(map(spelled, row))) for number, row in enumerate(cells, 1))
     try:
         parsed = parse(Rows(rows, "Excel workbook", list(choice)))
@@ -109,3 +120,15 @@ def _fill(book: Any, sheet: Sheet) -> None:
     write_row(0, [*sheet.header])
     for row, (before, numbers, after) in enumerate(sheet.rows(), 1):
         write_row(row, [*before, *numbers, *after])
+
+
+FORMAT = Format(
+    signature=ZIP + b"|" + OLD_EXCEL,
+    confirm=_is_workbook,
+    read_counts=lambda stream, options: read(stream, options.sheet, partial(dialects.read_rows, options=options)),
+    read_annotations=lambda stream, kind, parse: read(stream, None, parse),
+    has_sheets=True,
+    extensions=(".xlsx",),
+    write_sheet=write,
+    require_room=require_room,
+)

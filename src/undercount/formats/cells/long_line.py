@@ -1,4 +1,4 @@
-"""UnsplitRow: a long line of text, whose cells are mostly zeros that need never become strings."""
+"""LongLine: a long line of text, whose cells are mostly zeros that need never become strings."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,7 +9,7 @@ import numpy as np
 LONG = 1000  # characters. A shorter line is split faster than it is searched
 
 
-class UnsplitRow(Sequence[str]):
+class LongLine(Sequence[str]):
     """Its first and last cells, and its length, are known without splitting it."""
 
     def __init__(self, line: str, separator: str) -> None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from undercount.formats import vocabulary as words
-from undercount.formats.sheets.grid import Grid
-from undercount.formats.sheets.numbers import is_empty
-from undercount.formats.taxonomy import taxonomy_columns
+from undercount.formats.cells.grid import Grid
+from undercount.formats.cells.numbers import is_empty
+from undercount.formats.taxon_columns import taxonomy_columns
 from undercount.runtime.arrays import Flags, Integers
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import LEVELS
