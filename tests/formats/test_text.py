@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from undercount import InputError, UndercountWarning, read_table, simulate
-from undercount.formats.containers import text
+from undercount.formats.containers import encoding, text
 
 CLASSIC = "#OTU ID\t007\t1.10\tNA\nOTU_ä\t1200\t0\t3\nOTU_2\t0\t150\t7\nOTU_3\t4\t1\t0\n"
 COUNTS = [[1200, 0, 4], [0, 150, 1], [3, 7, 0]]
@@ -72,6 +72,26 @@ def test_the_same_table_however_it_was_saved(read, variant):
 
 def test_another_encoding(read):
     assert read(CLASSIC.replace("ä", "ж").encode("cp1251"), encoding="cp1251").taxon_ids[0] == "OTU_ж"
+
+
+@pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("name", ["ä", "Café", "µ", "Côte d\u2019Ivoire"])
+@pytest.mark.parametrize("n_before", [1, 30_000])
+def test_one_letter_shows_the_encoding_however_late(read, codec, name, n_before):
+    rows = "".join(f"{i % 7}\t1\tOTU_{i}\r\n" for i in range(n_before))
+    table = read(f"S1\tS2\tOTU ID\r\n{rows}5\t6\t{name}".encode(codec), samples="columns")
+    assert table.taxon_ids[n_before:] == (name,)
+    assert any("Windows-1252" in note for note in table.source.notes) == (codec == "cp1252")
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_letters_and_line_ends_may_straddle_blocks(read, monkeypatch, ending):
+    content = CLASSIC.replace("\n", ending)
+    for size in range(2, 40):
+        monkeypatch.setattr(encoding, "BLOCK_BYTES", size)
+        assert read(content).taxon_ids == ("OTU_ä", "OTU_2", "OTU_3")
+        with pytest.raises(InputError, match="Line 4 "):
+            read(content[:-6])
 
 
 def test_standard_input(monkeypatch):

@@ -1,6 +1,5 @@
 """Delimited text, as tools and people save it."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -20,8 +19,9 @@ from undercount.formats import dialects
 from undercount.formats.cells.grid import Rows
 from undercount.formats.cells.long_line import LongLine
 from undercount.formats.cells.numbers import NUMBER
+from undercount.formats.containers.encoding import NOT_TEXT, decoded_blocks
 from undercount.formats.containers.entry import Format
-from undercount.formats.opening import Binary, decoding, peek
+from undercount.formats.opening import Binary, decoding
 from undercount.formats.output import Sheet
 from undercount.runtime.threads import in_background
 
@@ -29,111 +29,90 @@ Parsed = TypeVar("Parsed")
 
 MAX_LINE = 2**27  # characters: 300,000 sequences of 400 letters fit
 MAX_BLANK_LINES = 2**21
-READ_BYTES, PIECE_BYTES = 2**17, 2**22  # that are read, and written, at a time
+PIECE_BYTES = 2**22  # written at a time
 SEPARATORS = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "bar", " ": "space"}
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # A sign alone does not make a formula, or ids such as -ctrl would be changed.
 FORMULA = re.compile(r"""'*\s*(=.|[-+@].*[(|!=+*/^&]|[-+][\d.]+-\d)""", re.DOTALL)
 
 
 def read(stream: Binary, parse: Callable[[Rows], Parsed], encoding: str | None = None) -> Parsed:
-    """Hand the rows to `parse`. Text that turns out not to be Unicode is read again as Windows-1252."""
-    try:
-        return parse(_rows(stream, encoding or _unicode_encoding(peek(stream, 4096))))
-    except _WrongEncodingError:
-        return parse(_rows(stream, "cp1252"))
-
-
-class _WrongEncodingError(InputError):
-    pass
-
-
-def _unicode_encoding(start: bytes) -> str:
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    for encoding, high_bytes in ("utf-16-le", start[1::2]), ("utf-16-be", start[::2]):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return encoding
-    return "utf-8-sig"
-
-
-def _lines(stream: Binary, encoding: str) -> Iterator[str]:
-    stream.seek(0)
-    text, blanks = io.TextIOWrapper(stream, encoding, newline=""), 0
-    text._CHUNK_SIZE = READ_BYTES  # type: ignore[attr-defined]  # in steps of 8 kB, unpacking is slow
-    try:
-        with decoding("file"):
-            while line := _next_line(text):
-                if (blanks := blanks + line.isspace()) > MAX_BLANK_LINES:
-                    raise TooLargeError(f"More than the limit of {MAX_BLANK_LINES:,} blank lines. Remove them.")
-                yield line.removeprefix("\ufeff").rstrip("\x1a")
-    finally:
-        if not stream.closed:
-            text.detach()
-
-
-def _next_line(text: io.TextIOWrapper) -> str:
-    not_text = "This is not text, nor a format that undercount reads. Save it as TSV in UTF-8, or give `encoding`."
-    try:
-        line = text.readline(MAX_LINE)
-    except UnicodeError:
-        raise (_WrongEncodingError if text.encoding == "utf-8-sig" else InputError)(not_text) from None
-    if "\0" in line:
-        raise InputError(not_text)
-    if len(line) == MAX_LINE:
-        raise TooLargeError(f"A line is longer than the limit of {MAX_LINE:,} characters. Put the taxa in rows.")
-    return line
-
-
-def _rows(stream: Binary, encoding: str) -> Rows:
-    lines = _lines(stream, encoding)
+    """Hand the rows to `parse`, which takes them one at a time."""
+    notes: list[str] = []
+    lines = _lines(decoded_blocks(stream, encoding, notes))
     head = list(islice(lines, 60))
-    separator = _separator(head)
+    return parse(_rows(chain(head, lines), _separator(head), notes))
 
+
+def _lines(blocks: Iterable[str]) -> Iterator[str]:
+    blanks = 0
+    with decoding("file"):
+        for line in _split_lines(blocks):
+            if "\0" in line:
+                raise InputError(NOT_TEXT)
+            if (blanks := blanks + line.isspace()) > MAX_BLANK_LINES:
+                raise TooLargeError(f"More than the limit of {MAX_BLANK_LINES:,} blank lines. Remove them.")
+            yield line.removeprefix("\ufeff").rstrip("\x1a")
+
+
+def _split_lines(blocks: Iterable[str]) -> Iterator[str]:
+    """Lines with their ends, which may be LF, CRLF or CR."""
+    pieces: list[str] = []  # of the line so far
+    length = 0
+    for block in _with_whole_line_ends(blocks):
+        for piece in io.StringIO(block, newline=""):
+            pieces.append(piece)
+            if (length := length + len(piece)) >= MAX_LINE:
+                raise TooLargeError(
+                    f"A line is longer than the limit of {MAX_LINE:,} characters. Put the taxa in rows."
+                )
+            if piece[-1] in "\r\n":
+                yield "".join(pieces)
+                pieces, length = [], 0
+    if pieces:
+        yield "".join(pieces)
+
+
+def _with_whole_line_ends(blocks: Iterable[str]) -> Iterator[str]:
+    """The same text, with no block ending between a CR and its LF."""
+    newlines = io.IncrementalNewlineDecoder(None, translate=False)
+    yield from map(newlines.decode, blocks)
+    yield newlines.decode("", final=True)
+
+
+def _rows(lines: Iterator[str], separator: str, notes: list[str]) -> Rows:
     def numbered() -> Iterator[tuple[int, list[str]]]:
-        source: Iterator[str] = chain(head, lines)
-        source = (line.strip() + "\n" for line in source) if separator == " " else source
+        source = (line.strip() + "\n" for line in lines) if separator == " " else lines
         # A comment's stray quotation mark must not swallow the lines below it.
         source = (line.replace('"', "") if line[:1] == "#" and line.count('"') % 2 else line for line in source)
         held: list[str] = []  # the line that a row starts with. The reader takes more if a quoted cell goes on
         feed = iter(lambda: held.pop() if held else next(source, None), None)
-        reader, unsplit = csv.reader(feed, delimiter=separator, skipinitialspace=separator != "\t"), 0
+        reader = csv.reader(feed, delimiter=separator, skipinitialspace=separator != "\t")
+        n_long_lines = 0  # these bypass the reader, which does not count them
         try:
             for line in source:
                 if rows.allows_long_lines and LongLine.suits(line, separator):
-                    unsplit += 1
+                    n_long_lines += 1
                     row: Any = LongLine(line, separator)
                 else:
                     held.append(line)
                     row = next(reader)
-                yield reader.line_num + unsplit, row
+                yield reader.line_num + n_long_lines, row
         except csv.Error as error:
-            where = f"Line {reader.line_num + unsplit}"
+            where = f"Line {reader.line_num + n_long_lines}"
             raise InputError(f"{where}: {error}. Check the quotation marks and separators.") from None
 
-    notes = (
-        ["The text is not Unicode, and was read as Windows-1252; `encoding` names another."]
-        if encoding == "cp1252"
-        else []
-    )
-    rows = Rows(numbered(), f"{SEPARATORS[separator]}-separated text", notes, separator=separator, clean=unguarded)
+    rows = Rows(numbered(), f"{SEPARATORS[separator]}-separated text", notes, separator=separator, clean=clean_id)
     return rows
 
 
 def _separator(head: list[str]) -> str:
-    """The first that cuts the lines into equally many cells, and best into numbers."""
+    """The separator that gives the lines equally many cells, and the most cells that are numbers."""
     if declared := re.fullmatch(r'"?sep=(.)"?', head[0].strip("\r\n") if head else ""):
         return declared[1] if declared[1] in SEPARATORS else "\t"
     body = [line.strip("\r\n")[:100_000] for line in head if line.strip() and not line.startswith("#")]
     unquoted = [re.sub(r'"[^"]*"', lambda cell: "1" if NUMBER.fullmatch(cell[0][1:-1]) else "x", line) for line in body]
 
-    def merit(separator: str) -> tuple[bool, bool, bool, float]:
+    def score(separator: str) -> tuple[bool, bool, bool, float]:
         rows = [line.split(separator if separator != " " else None) for line in unquoted]
         if sum(len(row) > 1 for row in rows) <= len(rows) / 2:
             return False, False, False, 0
@@ -145,10 +124,10 @@ def _separator(head: list[str]) -> str:
         fits_all = regular == 1 and len(rows[0]) <= width and separator != " "
         return True, separator == "\t", fits_all, numbers + regular - (separator == " ") / 2
 
-    return max(SEPARATORS, key=merit)
+    return max(SEPARATORS, key=score)
 
 
-def unguarded(cell: str) -> str:
+def clean_id(cell: str) -> str:
     """An id without the padding around it, or the apostrophe that `write` put before it."""
     cell = cell.strip()
     return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
@@ -163,7 +142,7 @@ def write(sheet: Sheet, path: Path) -> None:
             if FORMULA.match(cell):
                 guarded.append(cell)
                 cell = "'" + cell
-            # Some spreadsheets split on other separators too, which could bare a formula.
+            # Some spreadsheets split on other separators too, which could expose a formula.
             needs_quotes = separator in cell or re.search(r'["\r\n]|[,;\t]\s*[-+=@]', cell)
             return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
 
@@ -179,7 +158,12 @@ def write(sheet: Sheet, path: Path) -> None:
                 # The shortest digits that read back exactly, many times faster than repr.
                 numbers = orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].replace(b",", mark)
                 numbers = numbers.replace(b"null", b"") if b"n" in numbers else numbers
-                piece += mark.join([joined(before), *[numbers][: len(row)], *[joined(after)][: len(after)]])
+                piece += joined(before)
+                if len(row):
+                    piece += mark
+                    piece += numbers
+                if after:
+                    piece += mark + joined(after)
                 piece += b"\n"
                 if len(piece) > PIECE_BYTES:
                     write_piece(piece)

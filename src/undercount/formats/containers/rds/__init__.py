@@ -10,12 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from undercount.errors import InputError, TooLargeError, UndercountWarning, listed, quoted, require_extra
+from undercount.errors import InputError, TooLargeError, UndercountWarning, listed, quoted
 from undercount.formats import dialects, scaled
 from undercount.formats.cells.grid import Grid
 from undercount.formats.containers.entry import Annotations, Format
 from undercount.formats.containers.rds import studies
 from undercount.formats.containers.rds.frames import Frame, dimnames, is_frame, is_matrix, numbered
+from undercount.formats.containers.rds.parser import parse
 from undercount.formats.containers.rds.values import Value
 from undercount.formats.opening import Binary, decoding, random_access, require_unpacked_size
 from undercount.formats.options import ReadOptions
@@ -83,9 +84,6 @@ def _objects(stream: Binary) -> list[tuple[str, Value]]:
         magic = MAGIC.match(stream.read(64))
         if not (magic and magic["xdr"]):
             raise InputError("This R file is not in R's usual binary form. Save it again without ascii = TRUE.")
-        require_extra("rdata", "r")
-        from undercount.formats.containers.rds.parser import parse
-
         stream.seek(magic.end())
         try:
             nodes = parse(stream.read(), workspace=bool(magic["workspace"]))

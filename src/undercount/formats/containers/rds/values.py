@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from undercount.errors import InputError, quoted
+from undercount.formats.containers.rds.parser import Node
 from undercount.formats.opening import require_unpacked_size
 from undercount.runtime.machine import require_memory
 
 VECTORS = ("LGL", "INT", "REAL", "STR")
+NA_INTEGER = -(2**31)
 CELL_BYTES = 64  # a number once it is a Python string
 
 
 class Value:
     """What is absent is NULL, as in R, and is false."""
 
-    def __init__(self, node: Any = None) -> None:
-        self.node = node and (node.referenced_object or node)
-        self.type: str = self.node.info.type.name if self.node else "NILVALUE"
+    def __init__(self, node: Node | None = None) -> None:
+        self.node = node or Node()
+        self.type = self.node.type
 
     def __bool__(self) -> bool:
-        return self.type not in ("NIL", "NILVALUE", "SYM")  # an empty S4 slot holds a symbol
+        return self.type not in ("NIL", "SYM")  # an empty S4 slot holds a symbol
 
     def __getitem__(self, name: str) -> Value:
         """An attribute, or a slot."""
-        return self._attributes.get(name, Value())
+        return Value(self.node.attributes.get(name))
 
     @property
     def classes(self) -> list[str]:
@@ -54,34 +55,27 @@ class Value:
         if self.type == "ALTREP":
             return self._expanded()
         if self.type == "STR":
-            return np.array([string.value for string in self.node.value], object)
+            return np.array(self.node.value, object)
         if self.type not in VECTORS:
             return np.empty(0)
         values = self.node.value
-        if "integer64" in self.classes:  # 64-bit integers in the place of doubles, as data.table reads large counts
-            values = np.ma.masked_equal(values.view(np.int64), -(2**63))
-        elif self.type == "REAL":  # R's NA is a signalling NaN, which NumPy warns of in arithmetic
-            values = np.where(np.isnan(values), np.nan, values)
         if self.type == "LGL":
-            return np.where(np.ma.getmaskarray(values), np.array(None), np.where(values, "TRUE", "FALSE"))
-        return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
+            return np.where(values == NA_INTEGER, np.array(None), np.where(values, "TRUE", "FALSE"))
+        if self.type == "REAL" and "integer64" not in self.classes:
+            return np.where(np.isnan(values), np.nan, values)  # R's NA is a signalling NaN, which NumPy warns of
+        if self.type == "REAL":  # 64-bit integers in the place of doubles, as data.table reads large counts
+            values = values.view(np.int64)
+        is_na = values == np.iinfo(values.dtype).min
+        return np.where(is_na, np.nan, values) if is_na.any() else values
 
     def texts(self) -> list[str]:
         """NA is the empty string."""
         return ["" if cell is None or cell != cell else _as_character(cell) for cell in self.array().tolist()]
 
-    @cached_property
-    def _attributes(self) -> dict[str, Value]:
-        link = self.node and (self.node.value[2] if self.type == "ALTREP" else self.node.attributes)
-        found = {}
-        while link and link.info.type.name == "LIST":
-            found[Value(link.tag).node.value.value] = Value(link.value[0])
-            link = link.value[1]
-        return found
-
     @property
     def _compact_form(self) -> str:
-        return str(Value(self.node.value[0].value[0]).node.value.value) if self.type == "ALTREP" else ""
+        """The name of the ALTREP class, if R stored the vector in a compact form."""
+        return str(self.node.value[0].value[0].value) if self.type == "ALTREP" else ""
 
     @property
     def _state(self) -> Value:
