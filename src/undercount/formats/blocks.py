@@ -44,16 +44,16 @@ class BlockTable:
         return BlockTable(self.column_ids, self.row_ids, self._column_blocks)
 
     def _column_blocks(self) -> Iterator[NDArray[Any]]:
-        """Park each block on disk column by column, then gather strips of columns from all of them."""
+        """Write each block to a temporary file in column order, then read a few columns at a time from all blocks."""
         n_rows, n_columns = self.shape
         with SpooledTemporaryFile(SPOOL_BYTES) as spool:
-            parked = []
+            written = []
             for block in self.blocks():
-                parked.append((spool.tell(), len(block), block.dtype))
+                written.append((spool.tell(), len(block), block.dtype))
                 spool.write(block.tobytes(order="F"))
             for columns in row_spans(n_columns, n_rows):
                 pieces = []
-                for start, height, dtype in parked:
+                for start, height, dtype in written:
                     spool.seek(start + columns.start * height * dtype.itemsize)
                     content = spool.read((columns.stop - columns.start) * height * dtype.itemsize)
                     pieces.append(np.frombuffer(content, dtype).reshape(-1, height))

@@ -76,7 +76,7 @@ def _parse(rows: Rows) -> Metadata:
 
 
 def _split_header(lines: list[Row]) -> tuple[list[str], list[Row]]:
-    """Rows of metadata may be all text or end early, so numbers mark no header, as they do above counts."""
+    """The header and the rows below it. It is found by its width, since metadata may hold no numbers."""
     widths = Counter(filled_width(cells) for _, cells in lines)
     width = widths.most_common(1)[0][0] if lines else 0
     # Titles above the header have fewer cells. So has R's header, which leaves out the corner.

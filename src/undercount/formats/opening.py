@@ -60,7 +60,7 @@ def opened(path: PathLike) -> Iterator[Binary]:
 
 @contextmanager
 def decoding(kind: str) -> Iterator[None]:
-    """Libraries fail on damaged files in too many ways to list, even with a panic from Rust."""
+    """Report any failure as a damaged file. Libraries raise too many kinds to list, even a panic from Rust."""
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError, GeneratorExit):

@@ -62,7 +62,7 @@ def _signs(table: RawTable) -> dict[Axis, str]:
 
 
 def _by_totals(table: RawTable, least: float, margin: float) -> Axis | None:
-    """A few taxa hold most of the reads, while samples are sequenced to like depths."""
+    """The axis of the samples, if its totals are far more even: depths are similar, but a few taxa dominate."""
     totals: dict[Axis, Floats] = {"rows": table.values.sum(axis=1), "columns": table.values.sum(axis=0)}
     for axis, other in OTHER.items():
         samples, taxa = (totals[side][totals[side] > 0] for side in (axis, other))

@@ -47,7 +47,7 @@ class Sheet:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """With the header."""
+        """Rows and columns, the header and the ids included."""
         return len(self.values.row_ids) + 1, len(self.header)
 
     def rows(self) -> Iterator[tuple[list[str], NDArray[Any] | list[Any], list[str]]]:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from undercount.errors import quoted
+from undercount.errors import counted, listed, quoted
 from undercount.runtime.arrays import Flags, SparseCounts
 from undercount.runtime.lazy import pd
+from undercount.study.steps import Step
 from undercount.study.table import Axis
 
-UNNAMED_SAMPLE = "\0sample"  # the id in a profile of one sample, until the file's name takes its place
+UNNAMED_SAMPLE = "\0sample"  # a placeholder id, which is replaced by the file's name
 
 
 @dataclass
@@ -28,6 +29,21 @@ class RawTable:
     set_aside: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # guesses that the user should check
+    steps: list[Step] = field(default_factory=list)  # whatever changed or left out counts
+
+    def record(self, step: Step, note: str = "") -> None:
+        """Keep a step for the methods, and a note that tells the user of it."""
+        self.steps.append(step)
+        if note:
+            self.notes.append(note)
+
+    def zero_empty_cells(self) -> None:
+        empty = np.isnan(self.values.data)
+        if n_cells := int(empty.sum()):
+            self.values.data[empty] = 0
+            cells = counted(n_cells, "empty cell")
+            step = Step("empty_as_zero", f"We read {cells} as zero.", {"n_cells": n_cells})
+            self.record(step, f"Read {cells} as zero.")
 
     def place(self, row: int, column: int) -> str:
         cell = ("row", self.row_ids[row]), ("column", self.column_ids[column])
@@ -53,3 +69,7 @@ class RawTable:
             self.values, self.column_ids = self.values[:, ~unwanted], list(ids[~unwanted])
         if self.taxonomy is not None and axis != (self.samples or "columns"):
             self.taxonomy = self.taxonomy[~unwanted]
+
+
+def totals_left_out(names: list[str]) -> Step:
+    return Step("totals", f"We left totals out of the counts: {listed(names)}.", {"names": names})

@@ -19,6 +19,7 @@ from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.raw import RawTable
 from undercount.formats.staging import PathLike, lasting_names
 from undercount.study.ranks import group_columns
+from undercount.study.steps import Step
 from undercount.study.table import Source, Study
 from undercount.study.validation import require_counts
 
@@ -72,22 +73,25 @@ def _require_options_apply(raw: RawTable, format: Format, options: ReadOptions) 
 def _drop_ignored(raw: RawTable, options: ReadOptions) -> None:
     for axis in OTHER:
         raw.drop(axis, np.array([name in options.ignore for name in raw.ids(axis)], bool))
+    if names := list(dict.fromkeys(options.ignore)):
+        raw.record(Step("ignore", f"We left {listed(names)} out of the table of counts.", {"names": names}))
 
 
 def _make_counts(raw: RawTable, format: Format, options: ReadOptions) -> None:
     if not all(raw.values.shape):
         raise InputError("The table is empty: it has no samples or no taxa. Check the step that wrote it.")
+    if options.empty_as_zero:
+        raw.zero_empty_cells()
     data = raw.values.data
-    if options.empty_as_zero and (empty := np.isnan(data)).any():
-        data[empty] = 0
-        raw.notes.append(f"Read {counted(int(empty.sum()), 'empty cell')} as zero.")
     # Study checks too, but cannot name a cell in the file's own terms.
     if not scaled.are_whole(raw.values):
         require_counts(raw.values, raw.place, fractions=True)
         scaled.require_unscaled(raw.values, by_totals=format.is_often_normalised)
     require_counts(raw.values, raw.place, fractions=options.round)
     if options.round and (fractional := int(np.sum(data != np.rint(data)))):
-        raw.notes.append(f"Rounded {counted(fractional, 'fractional count')}.")
+        cells = counted(fractional, "fractional count")
+        step = Step("round", f"We rounded {cells} to the nearest whole number.", {"n_cells": fractional})
+        raw.record(step, f"Rounded {cells}.")
     np.rint(data, out=data)
 
 
@@ -101,7 +105,7 @@ def _oriented(raw: RawTable, options: ReadOptions) -> Study:
     if taxonomy is not None and len(taxon_ids) < len(taxonomy):
         taxonomy = taxonomy.groupby(np.array(raw.ids(OTHER[samples])), sort=False).first()
     corner = raw.corner or ("sample_id" if samples == "rows" else "taxon_id")
-    source = Source(raw.format, samples, corner, reason, tuple(raw.set_aside), tuple(raw.notes))
+    source = Source(raw.format, samples, corner, reason, tuple(raw.set_aside), tuple(raw.notes), steps=tuple(raw.steps))
     metadata = None
     if raw.metadata is not None and samples == (raw.samples or samples):
         metadata = raw.metadata[~raw.metadata.index.duplicated()].reindex(sample_ids)
@@ -118,11 +122,12 @@ def _unique(counts: Any, ids: list[str], kind: str, raw: RawTable, options: Read
             f"Duplicate {kind} ids: {listed(repeated, 3)}. "
             "Use `duplicates='sum'` to add them up, or `duplicates='number'` to keep them apart."
         )
-    raw.notes.append(
-        f"{'Summed' if options.duplicates == 'sum' else 'Numbered'} {counted(len(repeated), f'repeated {kind} id')}."
-    )
+    repeats = counted(len(repeated), f"repeated {kind} id")
+    facts = {"action": options.duplicates, "of": kind, "n_ids": len(repeated)}
     if options.duplicates == "sum":
+        raw.record(Step("duplicates", f"We summed the counts of {repeats}.", facts), f"Summed {repeats}.")
         return group_columns(sparse.csr_array(counts), ids)
+    raw.record(Step("duplicates", f"We numbered {repeats} to keep the repeats apart.", facts), f"Numbered {repeats}.")
     return counts, numbered(ids)
 
 

@@ -1,4 +1,4 @@
-"""Tell values that were made from counts from counts that were estimated. Only the latter may be rounded."""
+"""Tell normalised or transformed values, which are refused, from estimated counts, which may be rounded."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,7 @@ INVERSES: tuple[Callable[[Floats], Floats], ...] = (np.expm1, lambda x: 2**x - 1
 
 
 def are_whole(values: SparseCounts) -> bool:
-    """Empty cells aside."""
+    """Whether all values are non-negative integers. Empty cells are ignored."""
     return not ((values.data < 0) | (np.abs(values.data - np.rint(values.data)) > 1e-9)).any()
 
 
@@ -53,7 +53,7 @@ def _is_normalised(values: SparseCounts, by_totals: bool) -> bool:
 
 
 def _has_scaled_rows(values: SparseCounts, by_totals: bool) -> bool:
-    """All have the same total, or many are whole multiples of a unit of their own, which was one read."""
+    """Whether all rows have the same total, or many are whole multiples of their own least value (one read)."""
     values.eliminate_zeros()
     values = values[np.diff(values.indptr) >= 3]
     if values.shape[0] < 2:

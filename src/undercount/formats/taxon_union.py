@@ -16,7 +16,7 @@ from undercount.study.names import UNREADABLE
 from undercount.study.table import Study
 
 NUMBERED = re.compile(r"(?i)(z?otu|asv|esv|sv|denovo|cluster)[\W_]*\d+")  # by each run of a pipeline, from 1
-WAY_OUT = "Use the sequences as ids, process the runs together, or first sum each table to a rank on its own."
+ADVICE = "Use the sequences as ids, process the runs together, or first sum each table to a rank on its own."
 
 Header = tuple[str, ...]
 Annotation = tuple[Header, tuple[str, ...]]  # the columns of a table's taxonomy, and one taxon's cells
@@ -46,7 +46,8 @@ class TaxonUnion:
                 self._annotations.setdefault(pair, name)
         if numbered := frozenset(filter(NUMBERED.fullmatch, table.taxon_ids)):
             self._numbered.append(numbered)
-            self._unchecked += [numbered] * (taxonomy is None)
+            if taxonomy is None:
+                self._unchecked.append(numbered)
         self._lists_ranks.setdefault(taxonomy is not None and "rank" in map(key, taxonomy), name)
         self._placed.append(np.array([columns.setdefault(taxon, len(columns)) for taxon in table.taxon_ids]))
         return self._placed[-1]
@@ -57,17 +58,17 @@ class TaxonUnion:
 
     def finish(self) -> tuple[pd.DataFrame | None, list[str]]:
         """The taxonomy, and warnings."""
-        due = []
+        messages = []
         # Tables with the very same taxa are parts of one.
         if any(ids & other for ids in set(self._unchecked) for other in set(self._numbered) if ids != other):
-            due.append(
+            messages.append(
                 f"Taxa such as {quoted(min(self._unchecked[0]))} were matched by their numbers, which differ from run "
-                f"to run. That is right only if the tables were denoised or clustered together. Otherwise: {WAY_OUT}"
+                f"to run. That is right only if the tables were denoised or clustered together. Otherwise: {ADVICE}"
             )
         if not self._annotations:
-            return None, due
+            return None, messages
         frames = self._frames()
-        taxonomy = pd.concat(_alike(frames)).sort_index(level=0).fillna("")
+        taxonomy = pd.concat(_with_same_columns(frames)).sort_index(level=0).fillna("")
         taxa = taxonomy.index.get_level_values(1)
         if len(self._lists_ranks) > 1 and len({name.lower() for name in taxonomy["rank"]} & set(LEVELS)) > 1:
             raise InputError(
@@ -78,13 +79,13 @@ class TaxonUnion:
             several = taxonomy[taxa.duplicated(keep=False)].droplevel(0)
             lineages = lineages_of(list(several.index), several)
             origins = self._origins(set(several.index))
-            due += _disagreements(list(several.index), lineages, origins, int(np.sum(self.tables_with() > 1)))
+            messages += _disagreements(list(several.index), lineages, origins, int(np.sum(self.tables_with() > 1)))
             # The fullest lineage of each taxon is kept.
             depth = np.zeros(len(taxonomy))
             depth[taxa.duplicated(keep=False)] = [len(_names(lineage)) for lineage in lineages]
             taxonomy = taxonomy.iloc[np.argsort(-depth, kind="stable")]
         taxonomy = taxonomy.droplevel(0)
-        return taxonomy[~taxonomy.index.duplicated()].reindex(self.ids, fill_value=""), due
+        return taxonomy[~taxonomy.index.duplicated()].reindex(self.ids, fill_value=""), messages
 
     def _frames(self) -> list[pd.DataFrame]:
         """One for each set of columns, indexed by the order of appearance and the id."""
@@ -100,8 +101,8 @@ class TaxonUnion:
         return [table for (taxon, _), table in self._annotations.items() if taxon in taxa]
 
 
-def _alike(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
-    """Under the same columns. Where some have lineages and others a column for each rank, all get lineages."""
+def _with_same_columns(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """The frames with matching columns. If some have lineages and others columns of ranks, all get lineages."""
     spellings: dict[str, str] = {"rank": "rank"}
 
     def spelled(name: str) -> str:
@@ -127,7 +128,10 @@ def _names(lineage: Lineage) -> list[str]:
 
 
 def _disagreements(taxa: list[str], lineages: list[Lineage], tables: list[str], n_shared: int) -> list[str]:
-    """Databases rename the higher ranks, and classifiers stop at different ones. Another lowest name is serious."""
+    """Warn of ids whose lineages differ between tables, and raise if the ids seem to stand for different taxa.
+
+    Only a different lowest name suggests that: databases rename higher ranks, and classifiers stop at different ones.
+    """
     known: dict[str, tuple[list[str], str]] = {}
     clashes: dict[str, tuple[str, str]] = {}
     renamed = {}
@@ -139,13 +143,13 @@ def _disagreements(taxa: list[str], lineages: list[Lineage], tables: list[str], 
             renamed[taxon] = True
         if len(names) > len(earlier):
             known[taxon] = names, table
-    # A sequence is the same taxon whatever it was called. Other ids are taken for a run's own if most of them clash.
+    # A sequence is the same taxon whatever it was called. Other ids are specific to a run if most of them clash.
     numbered = [taxon for taxon in clashes if not UNREADABLE.fullmatch(taxon)]
     if any(map(NUMBERED.fullmatch, numbered)) or 2 * len(numbered) > n_shared:
         first, second = (quoted(table, 200) for table in clashes[numbered[0]])
         raise InputError(
             f"The same ids stand for different taxa in {first} and {second}: {listed(numbered, 3)}. "
-            f"Each run numbers its taxa anew. {WAY_OUT}"
+            f"Each run numbers its taxa anew. {ADVICE}"
         )
     if not (differing := list(clashes | renamed)):
         return []

@@ -39,8 +39,8 @@ def with_taxonomy(table: Study, given: pd.DataFrame) -> Study:
     # mothur pads its OTU numbers to a width that can differ between its files.
     ids = list(map(_unpadded, table.taxon_ids))
     ids = ids if len(set(ids)) == len(ids) else list(table.taxon_ids)
-    spelled = _unpadded if ids != list(table.taxon_ids) else str
-    matches = {name: match(ids, list(map(spelled, cells))).rows for name, cells in keys.items()}
+    normalised = _unpadded if ids != list(table.taxon_ids) else str
+    matches = {name: match(ids, list(map(normalised, cells))).rows for name, cells in keys.items()}
     id_name = max(matches, key=lambda name: len(matches[name]))
     if not (rows := matches[id_name]):
         raise InputError(
@@ -73,7 +73,7 @@ def _unpadded(name: str) -> str:
 
 
 def _lineage_columns(given: pd.DataFrame, id_name: str) -> pd.DataFrame:
-    """By their names, or else the one that holds lineages, or else all, as the ranks in order."""
+    """The columns named as taxonomy; or else one that holds lineages; or else all text, as the ranks in order."""
     others = given.drop(columns=[id_name] if id_name in given and key(id_name) not in LEVELS else [])
     if (named := taxonomy_columns(others)) is not None and set(map(key, named)) - {"name", "rank"}:
         return named

@@ -69,7 +69,7 @@ def is_corner(header: str) -> bool:
 
 
 def names_sample_ids(header: str) -> bool:
-    """The same, in sample metadata."""
+    """Whether this is a usual header for the column of ids in sample metadata."""
     return key(header) in (*SAMPLE_HEADERS, "id")
 
 

@@ -83,6 +83,6 @@ def _marks(cells: Iterable[str]) -> set[str]:
 
 
 def _guessed_mark(cells: list[str], separator: str | None) -> str:
-    """Where nothing in the file shows it. Semicolons go with decimal commas, and so with points in 1.200 and 560."""
+    """The decimal mark, if no cell proves it. Semicolons suggest a comma, unless points seem to mark fractions."""
     in_hundreds = any(cell.isdecimal() and len(cell) == 3 for cell in cells)
     return "," if separator == ";" and (in_hundreds or not any("." in cell for cell in cells)) else "."

@@ -1,4 +1,4 @@
-"""Grid: a sheet's cells, held sparsely and still as they were typed."""
+"""Rows, a stream of a sheet's rows; and Grid, its cells as text in a sparse matrix."""
 
 from __future__ import annotations
 
@@ -75,8 +75,8 @@ class Grid:
     def of_rows(cls, header: list[str], body: Iterable[list[str]], origin: Rows) -> Grid:
         body = iter(body)
         head = list(islice(body, 20))
-        spellings = Counter(cell for row in head for cell in row[1:1000] if cell and not cell.strip("0., "))
-        zero = next((cell for cell, _ in spellings.most_common() if numbers.is_number(cell)), "0")
+        zeros = Counter(cell for row in head for cell in row[1:1000] if cell and not cell.strip("0., "))
+        zero = next((cell for cell, _ in zeros.most_common() if numbers.is_number(cell)), "0")
         code_of: dict[str, int] = defaultdict(count(1).__next__, {zero: 0})
         columns, codes, ends = array("i"), array("i"), [0]
         origin.allows_long_lines = True
@@ -95,7 +95,7 @@ class Grid:
         for column in columns:
             height = len(column)
             rows.append(np.flatnonzero(column != 0) if column.dtype.kind in "iuf" else np.arange(height))
-            codes += [code_of[spelled(cell)] for cell in column[rows[-1]].tolist()]
+            codes += [code_of[as_cell(cell)] for cell in column[rows[-1]].tolist()]
             ends.append(len(codes))
         matrix = sparse.csc_array((codes, np.concatenate(rows), ends), (height, len(header)), np.int32).tocsr()
         matrix.eliminate_zeros()
@@ -170,8 +170,8 @@ def _other_than(zero: str, row: Sequence[str]) -> tuple[list[int], list[str]]:
     return places, [row[place] for place in places]
 
 
-def spelled(value: object) -> str:
-    """A typed cell as a person would see it: the id 101 is not 101.0."""
+def as_cell(value: object) -> str:
+    """A value as the text that a spreadsheet shows: the id 101 is not 101.0."""
     if isinstance(value, float):
         return "" if value != value else repr(value).removesuffix(".0")
     return "" if value is None else str(value)

@@ -1,4 +1,4 @@
-"""Find the header among the titles and comments above a table, and keep the rows below it even."""
+"""Find the header among the titles and comments above a table, and check the length of the rows below it."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -32,11 +32,11 @@ def split_header(rows: Rows) -> tuple[list[str], Iterator[list[str]]]:
         header = [*header, ""] if is_corner(header[0]) or not header[0].strip() else ["", *header]
     if len(header) < 2:
         raise InputError("Found only one column. Separate the cells by tabs, commas or semicolons.")
-    return header, _even_rows(rows, line, len(header))
+    return header, _body_rows(rows, line, len(header))
 
 
 def _without_comments(head: list[Row]) -> list[Row]:
-    """Many tools put # before the header too. It is the last such row, if counts follow it and it names them."""
+    """The rows without comments. The last row that starts with # is kept if it is the header of the counts."""
     hashed = list(takewhile(lambda row: row[1][0].lstrip().startswith("#"), head))
     rest = [(line, cells) for line, cells in head[len(hashed) :] if not is_comment(cells)]
     if hashed and rest and not any(is_corner(cells[0]) for _, cells in hashed):
@@ -83,7 +83,7 @@ def _find_header(head: list[Row], body: list[list[str]], width: int) -> Row:
             return not is_corner(cells[0])
         return sum(is_number(cells[column]) for column in numeric if column < len(cells)) > len(numeric) / 2
 
-    def merit(row: Row) -> tuple[bool, ...]:
+    def score(row: Row) -> tuple[bool, ...]:
         cells = [cell.strip() for cell in row[1] if cell.strip()]
         fits = width - 1 <= filled_width(row[1]) <= width
         return (
@@ -102,10 +102,10 @@ def _find_header(head: list[Row], body: list[list[str]], width: int) -> Row:
     candidates = [full[0], *rest]
     if margin:
         candidates = candidates[:1] + [row for row in candidates[1:] if not is_data(row[1])]
-    return max(candidates, key=merit)
+    return max(candidates, key=score)
 
 
-def _even_rows(rows: Rows, header_line: int, width: int) -> Iterator[list[str]]:
+def _body_rows(rows: Rows, header_line: int, width: int) -> Iterator[list[str]]:
     previous, footnote = header_line, None
     for line, cells in rows.lines:
         if line <= header_line or is_comment(cells):

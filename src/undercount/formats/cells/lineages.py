@@ -18,11 +18,14 @@ UNASSIGNED = "unassigned"
 def taxonomy(grid: Grid, ids: int, columns: Sequence[int], rows: Flags | Integers) -> pd.DataFrame | None:
     """These columns under the usual names, with the column of ids if that is one more rank."""
     is_rank = words.key(grid.header[ids]) in LEVELS and not any(map(_is_lineage, grid.column(ids)))
-    frame = grid.frame(sorted({*columns, *[ids] * is_rank})).iloc[rows]
+    positions = set(columns)
+    if is_rank:
+        positions.add(ids)
+    frame = grid.frame(sorted(positions)).iloc[rows]
     for name in list(frame):
         if words.key(name) == "taxonname":
             frame["lineage" if any(map(_is_lineage, frame[name])) else "name"] = frame[name]
-        # A column of one rank says little, but without the ranks of several their reads would be added up.
+        # Rank codes are kept only if they differ. They then keep parents from being summed with their children.
         elif words.key(name) in words.RANK_CODE_HEADERS and frame[name].nunique() > 1:
             frame["rank"] = frame[name].map(words.rank_named)
         elif words.key(name) == "rank" and all(map(words.RANK_CODE.fullmatch, frame[name])):
@@ -31,7 +34,7 @@ def taxonomy(grid: Grid, ids: int, columns: Sequence[int], rows: Flags | Integer
 
 
 def of_names(names: list[str], codes: list[str]) -> pd.DataFrame:
-    """All that Bracken says of a taxon is its name and its rank."""
+    """Taxonomy from names and rank codes alone, as Bracken gives them."""
     ranks = list(map(words.rank_named, codes))
     lineages = [words.RANK_PREFIXES.get(rank, "") + name for rank, name in zip(ranks, names, strict=True)]
     return pd.DataFrame({"taxonomy": lineages, "rank": ranks})

@@ -28,7 +28,7 @@ def is_number(cell: str) -> bool:
 
 
 def whole_numbers(cells: Sequence[str]) -> list[int]:
-    """Counts, where nothing else can stand. ValueError if a cell is not one."""
+    """The cells as non-negative integers. Raises ValueError if one is not."""
     if not "".join(cells).isdecimal() or max(map(len, cells)) > MOST_DIGITS:
         return [_whole(cell.strip()) for cell in cells]
     return list(map(int, cells))
@@ -43,7 +43,7 @@ def _whole(cell: str) -> int:
 
 
 def parse(cells: Sequence[str], decimal: str | None, usual_decimal: str) -> tuple[Floats, str | None]:
-    """The values of a table's distinct numbers, and one that shows thousands being grouped by . or ,"""
+    """The values of a table's distinct numbers, and an example with . or , between thousands if there is one."""
     cells = [re.sub(f"[{SPACING}]", "", cell.strip()).replace("\u2212", "-") for cell in cells]
     grouping = [
         mark for mark in ".," if (mark != decimal if decimal else _groups_thousands(mark, cells, usual_decimal))
@@ -69,7 +69,7 @@ def _grouped(mark: str, cell: str) -> bool:
 
 
 def _groups_thousands(mark: str, cells: Sequence[str], usual_decimal: str) -> bool:
-    """Whether 1.234 is over a thousand. It is decided once for the table, and not by a close call."""
+    """Whether the mark separates thousands, so that 1.234 is 1234, in this whole table. Raises if that is unclear."""
     marked = [cell for cell in cells if mark in cell]
     if not marked or not all(_grouped(mark, cell) for cell in marked):
         return False
@@ -78,7 +78,7 @@ def _groups_thousands(mark: str, cells: Sequence[str], usual_decimal: str) -> bo
     digits = max((len(cell) for cell in cells if cell.isdecimal()), default=0)
     if digits == 0 and mark == usual_decimal:
         return False
-    # Grouped counts carry on from plain ones in the hundreds, and no plain one is larger.
+    # If thousands are grouped, numbers without a mark have at most three digits.
     if digits == 3 or (digits < 3 and mark != usual_decimal):
         return True
     raise InputError(

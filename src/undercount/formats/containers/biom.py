@@ -20,7 +20,7 @@ from undercount import __version__
 from undercount.errors import InputError
 from undercount.formats.blocks import BlockTable
 from undercount.formats.cells.column_types import typed_columns
-from undercount.formats.cells.grid import spelled
+from undercount.formats.cells.grid import as_cell
 from undercount.formats.containers.entry import Format
 from undercount.formats.containers.hdf5 import as_csr, checked, created, has_member, opened
 from undercount.formats.opening import HDF5, Binary, decoding
@@ -111,7 +111,7 @@ def _cells(entries: Iterable[Entry]) -> pd.DataFrame:
 
 
 def _text(value: object) -> str:
-    return "; ".join(map(spelled, value)).rstrip("; ") if isinstance(value, list | tuple) else spelled(value)
+    return "; ".join(map(as_cell, value)).rstrip("; ") if isinstance(value, list | tuple) else as_cell(value)
 
 
 def _entries(axis: h5py.Group, length: int) -> list[Entry]:

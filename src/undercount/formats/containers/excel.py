@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from undercount.errors import InputError, TooLargeError, counted, listed, quoted
 from undercount.formats import dialects
-from undercount.formats.cells.grid import Rows, spelled
+from undercount.formats.cells.grid import Rows, as_cell
 from undercount.formats.containers.entry import Format
 from undercount.formats.containers.sheet_size import require_sheets_fit
 from undercount.formats.opening import OLD_EXCEL, ZIP, Binary, decoding, peek
@@ -53,7 +53,7 @@ def read(stream: Binary, wanted: str | int | None, parse: Callable[[Rows], Parse
     choice = []
     if len(names) > 1:
         choice.append(f"This is sheet {quoted(name)} of {listed(names, 20)}; `sheet` picks another.")
-    rows = ((number, list(map(spelled, row))) for number, row in enumerate(cells, 1))
+    rows = ((number, list(map(as_cell, row))) for number, row in enumerate(cells, 1))
     try:
         parsed = parse(Rows(rows, "Excel workbook", list(choice)))
     except InputError as error:
@@ -69,7 +69,7 @@ def _is_table(sheet: Any) -> bool:
 
 def _dates_as_ids(table: RawTable, cells: list[list[Any]]) -> list[str]:
     dates = {
-        spelled(cell) for row in cells if not DATES.isdisjoint(map(type, row)) for cell in row if type(cell) in DATES
+        as_cell(cell) for row in cells if not DATES.isdisjoint(map(type, row)) for cell in row if type(cell) in DATES
     }
     if not (ids := [name for name in (*table.column_ids, *table.row_ids) if name in dates]):
         return []

@@ -50,11 +50,11 @@ def _table(file: h5py.File, wanted: str | int | None) -> RawTable:
             raise ValueError("a matrix and its ids differ in length")
         return as_csr(values), var
 
-    way_out = f"Give `sheet` one of {listed(paths, 20)}."
-    name = _choose(list(paths), load, way_out) if wanted is None else str(wanted)
+    advice = f"Give `sheet` one of {listed(paths, 20)}."
+    name = _choose(list(paths), load, advice) if wanted is None else str(wanted)
     name = RAW if name in ("raw", ".raw") and name not in paths else name
     if name not in paths:
-        raise InputError(f"There is no layer {quoted(wanted)}. {way_out}")
+        raise InputError(f"There is no layer {quoted(wanted)}. {advice}")
     values, var = load(name)
     table = RawTable("AnnData", values, list(map(str, obs.index)), list(map(str, var.index)))
     table.samples, table.taxonomy = "rows", taxonomy_columns(var)
@@ -84,8 +84,8 @@ def counts_of(data: Any) -> tuple[SparseCounts, pd.DataFrame]:
     return values, var
 
 
-def _choose(names: list[str], load: Callable[[str], tuple[SparseCounts, pd.DataFrame]], way_out: str) -> str:
-    """By convention X is often normalised, and the counts are kept in a layer or in .raw."""
+def _choose(names: list[str], load: Callable[[str], tuple[SparseCounts, pd.DataFrame]], advice: str) -> str:
+    """The name of the matrix of counts. X is often normalised, with the counts kept in a layer or in .raw."""
     if not names:
         raise InputError("This AnnData has no X and no layers. Give one that holds the counts.")
     if "counts" in names or len(names) == 1:
@@ -99,7 +99,7 @@ def _choose(names: list[str], load: Callable[[str], tuple[SparseCounts, pd.DataF
     if not whole and "X" in names:
         return "X"
     found = f"there are whole numbers in {listed(whole)}" if whole else "none holds whole numbers"
-    raise InputError(f"Cannot tell which matrix holds the read counts: {found}. {way_out}")
+    raise InputError(f"Cannot tell which matrix holds the read counts: {found}. {advice}")
 
 
 def _origin(name: str) -> str:
@@ -107,7 +107,7 @@ def _origin(name: str) -> str:
 
 
 def write(matrix: Matrix, path: Path) -> None:
-    """By the format's specification. The library would want X whole, and takes longer to load than many a fit."""
+    """Follows the format's specification without anndata, which needs X whole in memory and is slow to import."""
     table = matrix.table
     with created(path) as (file, check):
         _encoded(file, "anndata", "0.1.0")

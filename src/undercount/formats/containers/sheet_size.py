@@ -27,12 +27,12 @@ def require_sheets_fit(archive: zipfile.ZipFile) -> None:
     """Refuse a workbook if one of its sheets is too large to load."""
     require_archive_size(archive)
     for rows, columns, used_rows, used_columns in _sheet_sizes(archive):
-        sheet, way_out = f"{rows:,} x {columns:,} cells", "Clear any stray cells, or save the table as CSV."
+        sheet, advice = f"{rows:,} x {columns:,} cells", "Clear any stray cells, or save the table as CSV."
         if rows * columns > MAX_CELLS:
-            raise TooLargeError(f"A sheet spans {sheet}, over the limit of {MAX_CELLS:,}. {way_out}")
-        require_memory(CELL_BYTES * rows * columns, f"A sheet that spans {sheet}", way_out)
+            raise TooLargeError(f"A sheet spans {sheet}, over the limit of {MAX_CELLS:,}. {advice}")
+        require_memory(CELL_BYTES * rows * columns, f"A sheet that spans {sheet}", advice)
         if rows * columns - used_rows * used_columns > MAX_BLANK_CELLS:
-            raise TooLargeError(f"A sheet spans {sheet}, but uses only {used_rows:,} x {used_columns:,}. {way_out}")
+            raise TooLargeError(f"A sheet spans {sheet}, but uses only {used_rows:,} x {used_columns:,}. {advice}")
 
 
 def _sheet_sizes(archive: zipfile.ZipFile) -> Iterator[SheetSize]:

@@ -138,7 +138,7 @@ def write(sheet: Sheet, path: Path) -> None:
     guarded: list[str] = []
 
     def joined(cells: Iterable[str]) -> bytes:
-        def spelled(cell: str) -> str:
+        def escaped(cell: str) -> str:
             if FORMULA.match(cell):
                 guarded.append(cell)
                 cell = "'" + cell
@@ -146,7 +146,7 @@ def write(sheet: Sheet, path: Path) -> None:
             needs_quotes = separator in cell or re.search(r'["\r\n]|[,;\t]\s*[-+=@]', cell)
             return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
 
-        return separator.join(map(spelled, cells)).encode()
+        return separator.join(map(escaped, cells)).encode()
 
     mark = separator.encode()
     with path.open("wb") as file:

@@ -35,7 +35,7 @@ class Clade:
     indent: int
     level: int  # of the lowest standard rank in its lineage
     lineage: str
-    unlisted: float  # reads of its children that have not come yet
+    reads_left: float  # of its children, less those of the children read so far
     children: int = 0
 
 
@@ -132,24 +132,24 @@ def _columns(
 
 
 class _Tree:
-    """The clades above the current row. Indentation is often lost, but the reads show where a clade ends too."""
+    """The ancestors of the current row. Where indentation was lost, a clade ends once its reads are used up."""
 
     def __init__(self) -> None:
         self._open = [Clade("", -1, -1, "", math.inf)]  # holds the root and the unclassified
         self._incomplete: list[str] = []
 
     def lineages(self, names: Sequence[str], ranks: list[str], reads: list[int], own_reads: list[int]) -> Iterator[str]:
-        """Of the next rows."""
+        """The lineage of each of these rows, which follow those already seen."""
         above = self._open
         for indented, rank, total, own in zip(names, ranks, reads, own_reads, strict=True):
             name, level, parent = indented.lstrip(), LEVELS.get(rank, len(LEVELS)), above[-1]
             indent = len(indented) - len(name)
-            while parent.indent >= indent if indent else parent.unlisted < total or parent.level >= level:
+            while parent.indent >= indent if indent else parent.reads_left < total or parent.level >= level:
                 above.pop()
-                if parent.unlisted > parent.children:  # Bracken rounds each child down
+                if parent.reads_left > parent.children:  # Bracken rounds each child down
                     self._incomplete.append(parent.name)
                 parent = above[-1]
-            parent.unlisted -= total
+            parent.reads_left -= total
             parent.children += 1
             if rank == NO_RANK:
                 level, lineage = parent.level, parent.lineage
@@ -160,8 +160,8 @@ class _Tree:
             yield lineage
 
     def finish(self) -> list[str]:
-        """Warnings. Clades that lack rows only at the end of the file show that it was cut."""
-        cut = [clade.name for clade in self._open[:0:-1] if clade.unlisted > clade.children]
+        """Warn of clades whose rows do not add up. If only the last ones do not, refuse the file as truncated."""
+        cut = [clade.name for clade in self._open[:0:-1] if clade.reads_left > clade.children]
         if not self._incomplete and not cut:
             return []
         lacks = f"The rows below {quoted((self._incomplete or cut)[0])} do not add up to its reads."

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from undercount.errors import InputError, quoted
+from undercount.errors import InputError, counted, quoted
 from undercount.formats import vocabulary as words
 from undercount.formats.cells import lineages
 from undercount.formats.cells.grid import TEXT, Grid
@@ -15,6 +15,7 @@ from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.runtime.arrays import Integers
 from undercount.runtime.lazy import pd
+from undercount.study.steps import Step
 
 NAME_HEADERS = ("taxonname", "name")
 SAMPLE_HEADERS = (*words.SAMPLE_HEADERS, "file", "filename")
@@ -27,7 +28,7 @@ def _keys(grid: Grid, options: ReadOptions) -> list[str | None]:
 
 def _named_columns(keys: list[str | None]) -> list[list[int]]:
     """The columns whose headers name samples, those that name taxa, and those that name counts."""
-    return [_called(names, keys) for names in (SAMPLE_HEADERS, TAXON_HEADERS, words.COUNT_HEADERS)]
+    return [_positions_of(names, keys) for names in (SAMPLE_HEADERS, TAXON_HEADERS, words.COUNT_HEADERS)]
 
 
 def _recognises(grid: Grid, options: ReadOptions) -> bool:
@@ -43,10 +44,12 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
 
     sample, taxon = samples[0], taxa[0]
     rows, row_ids = pd.factorize(np.array(grid.column(sample), dtype=object))
-    columns, column_ids = pd.factorize(np.array(_taxon_ids(grid, taxon, _called(NAME_HEADERS, keys)), dtype=object))
+    columns, column_ids = pd.factorize(
+        np.array(_taxon_ids(grid, taxon, _positions_of(NAME_HEADERS, keys)), dtype=object)
+    )
     # Beside the counts there may be their shares, or each sample's depth.
-    counted = (i for i in values if grid.holds_whole_numbers(i) and not _is_constant(grid, i, rows))
-    count = next(counted, values[0])
+    likely = (i for i in values if grid.holds_whole_numbers(i) and not _is_constant(grid, i, rows))
+    count = next(likely, values[0])
     pairs = [f"{row_ids[i]}, {column_ids[j]}" for i, j in zip(rows, columns, strict=True)]
     if "" in row_ids or "" in column_ids:
         raise InputError(
@@ -59,9 +62,15 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
         )
 
     table = grid.table(pairs, np.ones(len(pairs), bool), np.arange(len(keys)) == count, options)
+    if options.empty_as_zero:  # before repeated rows are summed
+        table.zero_empty_cells()
+    if n_rows := int(repeated.sum()):
+        repeats = counted(n_rows, "repeated row")
+        sentence = f"We summed the counts of rows with the same sample and taxon ({repeats})."
+        table.record(
+            Step("duplicates", sentence, {"action": "sum", "of": "row", "n_rows": n_rows}), f"Summed {repeats}."
+        )
     counts = table.values.toarray().ravel()
-    if options.empty_as_zero:
-        counts = np.nan_to_num(counts)
     table.values = sparse.csr_array((counts, (rows, columns)), (len(row_ids), len(column_ids)))
     table.format, table.row_ids, table.column_ids = (
         f"long table, {table.format}",
@@ -71,7 +80,7 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
     others = [position for position in range(len(keys)) if position not in (sample, taxon, count)]
     table.set_aside += [grid.header[position] for position in others if grid.header[position]]
     table.samples, table.corner = "rows" if named else None, grid.header[sample]
-    # A "family" may be a household.
+    # A column such as "family" is taxonomy, unless it varies only with the sample: it may mean a household.
     of_samples = [i for i in others if _is_constant(grid, i, rows)]
     lineage = [
         i
@@ -85,7 +94,7 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
     return table
 
 
-def _called(names: Sequence[str], keys: list[str | None]) -> list[int]:
+def _positions_of(names: Sequence[str], keys: list[str | None]) -> list[int]:
     return [keys.index(name) for name in names if name in keys]
 
 

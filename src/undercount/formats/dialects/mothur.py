@@ -13,6 +13,7 @@ from undercount.formats.dialects.entry import RowsDialect
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.formats.vocabulary import key
+from undercount.study.steps import Step
 
 
 def _is_shared_header(cells: list[str]) -> bool:
@@ -55,7 +56,8 @@ def _read_shared(rows: Rows, options: ReadOptions) -> RawTable:
     table = _table(Grid.of_rows(header, body, rows), 1, 3, options)
     table.format, table.samples, table.label = "mothur shared", "rows", label
     if len(blocks) > 1:
-        table.notes.append(f"This is label {quoted(label)} of {listed(blocks, 5)}; `label` picks another.")
+        step = Step("label", f"We used the OTUs of mothur's label {quoted(label)}.", {"label": label})
+        table.record(step, f"This is label {quoted(label)} of {listed(blocks, 5)}; `label` picks another.")
     return table
 
 

@@ -34,13 +34,13 @@ def read(stream: Binary, options: ReadOptions) -> RawTable:
     """The table that `sheet` names, or the only one that can be counts."""
     with decoding("R file"):
         everything: Readers = {}
-        usual: Readers = {}
+        preferred: Readers = {}
         for name, value in _objects(stream):
             readers = _readers(name, value, options)
             everything |= readers
             counts = _joined(name, "counts")
-            usual |= {counts: readers[counts]} if counts in readers else readers
-        name, table = _chosen(usual if options.sheet is None else _named(str(options.sheet), everything, usual))
+            preferred |= {counts: readers[counts]} if counts in readers else readers
+        name, table = _chosen(preferred if options.sheet is None else _named(str(options.sheet), everything, preferred))
     if len(everything) > 1:
         table.notes.append(f"This is {quoted(name)} of {listed(everything, 20)}; `sheet` picks another.")
     return table
@@ -59,7 +59,7 @@ def read_frame(stream: Binary, part: Annotations) -> pd.DataFrame:
             found += [] if frame is None else [(name, frame)]
         if not found:
             frames = [(name, Frame.of(value)) for name, value in objects if _can_describe(value)]
-            # Beside the counts, taxonomy is usually a matrix of text, and metadata a data frame.
+            # Beside the counts, taxonomy is preferredly a matrix of text, and metadata a data frame.
             matrices = {name for name, value in objects if value["dim"]}
             frames = [entry for entry in frames if (entry[0] in matrices) == (part == "taxonomy")] or frames
             found = [(name, frame.to_pandas()) for name, frame in frames]
@@ -92,16 +92,16 @@ def _objects(stream: Binary) -> list[tuple[str, Value]]:
                 "This R file is damaged, or holds an object that only R can read. In R, save the table alone with "
                 "saveRDS(); from a phyloseq object, first drop the sequences with x@refseq <- NULL."
             ) from None
-    return [found for name, node in nodes.items() for found in _unlisted(name, Value(node))]
+    return [found for name, node in nodes.items() for found in _flattened(name, Value(node))]
 
 
-def _unlisted(name: str, value: Value) -> Iterator[tuple[str, Value]]:
+def _flattened(name: str, value: Value) -> Iterator[tuple[str, Value]]:
     """The object, or the elements of a list as list/element."""
     if is_frame(value) or not value.items():
         yield name, value
     else:
         for key, item in value.named_items():
-            yield from _unlisted(_joined(name, key), item)
+            yield from _flattened(_joined(name, key), item)
 
 
 def _joined(name: str, part: str) -> str:
@@ -120,16 +120,16 @@ def _readers(name: str, value: Value, options: ReadOptions) -> Readers:
     return {name: partial(_read_sheet, value, options)} if is_matrix(value) or is_frame(value) else {}
 
 
-def _named(wanted: str, everything: Readers, usual: Readers) -> Readers:
-    """By its whole name, or by a part of it."""
+def _named(wanted: str, everything: Readers, preferred: Readers) -> Readers:
+    """The tables that `wanted` names, in whole or as one part of a name such as tse/counts."""
     if wanted in everything:
         return {wanted: everything[wanted]}
-    for readers in usual, everything:
+    for readers in preferred, everything:
         if found := {name: reader for name, reader in readers.items() if f"/{wanted}/" in f"/{name}/"}:
             return found
     names = list(filter(None, everything))
-    way_out = f"Give `sheet` one of {listed(names, 20)}." if names else "Leave `sheet` out."
-    raise InputError(f"There is no table {quoted(wanted)}. {way_out}")
+    advice = f"Give `sheet` one of {listed(names, 20)}." if names else "Leave `sheet` out."
+    raise InputError(f"There is no table {quoted(wanted)}. {advice}")
 
 
 def _chosen(readers: Readers) -> tuple[str, RawTable]:
@@ -156,7 +156,7 @@ def _chosen(readers: Readers) -> tuple[str, RawTable]:
 
 
 def _read_sheet(value: Value, options: ReadOptions) -> RawTable:
-    """As if it had been written to text, since it may hold totals, taxonomy or metadata as well."""
+    """Read a matrix or data frame as a text table is read, since it may hold totals, taxonomy or metadata."""
     frame, is_dense = Frame.of(value), is_matrix(value)
     header, columns, ids = frame.names, list(map(np.asarray, frame.columns)), frame.row_ids
     if not columns or not len(columns[0]):

@@ -1,4 +1,4 @@
-"""R's rectangles: matrices, dense or sparse, and data frames."""
+"""R's tables: matrices, dense or sparse, and data frames."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Frame:
 
     @property
     def row_ids(self) -> list[str]:
-        """None, if R only numbers the rows. It writes that as NA and their number."""
+        """The row names, or [] if R only numbers the rows, which it stores as NA and their count."""
         ids = self.row_names.texts()
         if self.row_names.type != "INT" or len(ids) != 2 or ids[0]:
             return ids

@@ -17,7 +17,7 @@ CELL_BYTES = 64  # a number once it is a Python string
 
 
 class Value:
-    """What is absent is NULL, as in R, and is false."""
+    """A parsed object. An absent attribute is NULL, as in R, and NULL is false."""
 
     def __init__(self, node: Node | None = None) -> None:
         self.node = node or Node()
@@ -100,7 +100,7 @@ class Value:
 
 
 def require_cells(number: int) -> None:
-    """Before making as many values as a file merely declares."""
+    """Check that this many values fit in memory, before making them. A tiny file can declare any number."""
     require_unpacked_size(CELL_BYTES * int(number))
     require_memory(CELL_BYTES * int(number), "A vector", "Save the table alone.")
 

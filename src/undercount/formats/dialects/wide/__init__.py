@@ -11,11 +11,12 @@ from undercount.formats.cells.grid import EMPTY, TEXT, Grid
 from undercount.formats.cells.numbers import is_number
 from undercount.formats.dialects.entry import GridDialect
 from undercount.formats.dialects.wide.columns import column_roles
-from undercount.formats.dialects.wide.ids import row_ids, shape
+from undercount.formats.dialects.wide.ids import digits_masked, row_ids
 from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, has_samples_in_rows
-from undercount.formats.raw import UNNAMED_SAMPLE, RawTable
+from undercount.formats.raw import UNNAMED_SAMPLE, RawTable, totals_left_out
 from undercount.runtime.arrays import Flags, SparseCounts
+from undercount.study.steps import Step
 
 
 def _read(grid: Grid, options: ReadOptions) -> RawTable:
@@ -31,6 +32,9 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
         _name_samples(table, roles.samples, grid, rows)
     if guessed := list(compress(grid.header, roles.guessed)):
         table.warnings.append(f"Set aside as metadata, although numeric: {listed(guessed, 20)}. `keep` counts them.")
+        sentence = f"We left numeric metadata out of the counts: {listed(guessed)}."
+        table.record(Step("numeric_metadata", sentence, {"names": guessed}))
+    _record_named_totals(table, options)
     _drop_summaries(table, options)
     _require_ids(table, options)
     if corner != grid.header[roles.ids] or "" in compress(grid.column(roles.ids), rows):
@@ -46,7 +50,7 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
 
 
 def _name_samples(table: RawTable, samples: list[str], grid: Grid, rows: Flags) -> None:
-    """The headers of these columns name a measure too."""
+    """Replace headers such as 'S1 Read Count' by the names of their samples."""
     keys = list(map(words.key, grid.header))
     if any(name.endswith("_num") or name == "new_est_reads" for name in table.column_ids):
         table.format, table.samples = "Bracken", "columns"
@@ -58,7 +62,7 @@ def _name_samples(table: RawTable, samples: list[str], grid: Grid, rows: Flags) 
 
 
 def _count_rows(grid: Grid, ids: list[str], columns: Flags, options: ReadOptions) -> Flags:
-    """All but totals, rows that are ignored, and rows of labels just below the header."""
+    """Which rows hold counts: all but totals, rows that are ignored, and rows of labels just below the header."""
     text, empty = (grid.cells_of(kind) @ columns.astype(np.int32) for kind in (TEXT, EMPTY))
     labels = np.logical_and.accumulate((text > 0) & (text + empty == columns.sum()))
     labels &= not labels.all()
@@ -66,8 +70,14 @@ def _count_rows(grid: Grid, ids: list[str], columns: Flags, options: ReadOptions
     return np.asarray(~(labels | named) | np.array([name in options.keep for name in ids], bool))
 
 
+def _record_named_totals(table: RawTable, options: ReadOptions) -> None:
+    names = [name for name in table.set_aside if words.key(name) in words.TOTAL_HEADERS and name not in options.ignore]
+    if names:
+        table.record(totals_left_out(names))
+
+
 def _drop_summaries(table: RawTable, options: ReadOptions) -> None:
-    """A first or last line that is exactly the sum or the maximum of the others is no data, whatever it is called."""
+    """Drop a first or last row or column that is exactly the sum or the maximum of the others, whatever its name."""
     for axis in OTHER:
         for position in (-1, 0):
             values = table.values if axis == "rows" else table.values.T
@@ -78,29 +88,31 @@ def _drop_summaries(table: RawTable, options: ReadOptions) -> None:
                 table.warnings.append(
                     f"Set aside {quoted(ids[position])}, the {summary} of the other {axis}. `keep` counts it."
                 )
+                sentence = f"We left out {quoted(ids[position])}, which was the {summary} of the other {axis}."
+                table.record(Step("totals", sentence, {"names": [ids[position]]}))
                 table.drop(axis, np.arange(len(ids)) == position % len(ids))
 
 
 def _summary(values: SparseCounts, position: int, name: str) -> str | None:
-    """What this row is of the others, if anything. An empty cell counts as none."""
+    """Whether this row is the "sum" or the "maximum" of the others, or neither. An empty cell counts as zero."""
     values = values.copy()
     np.nan_to_num(values.data, copy=False)
     line = values[[position]].toarray().ravel()
-    is_telling = values.shape[0] >= 4 and np.count_nonzero(line) >= 3 and line.sum() >= 100
-    if is_telling and np.allclose(2 * line, values.sum(axis=0), rtol=1e-12, atol=0):
+    has_evidence = values.shape[0] >= 4 and np.count_nonzero(line) >= 3 and line.sum() >= 100
+    if has_evidence and np.allclose(2 * line, values.sum(axis=0), rtol=1e-12, atol=0):
         return "sum"
     if not np.array_equal(line, values.max(axis=0).toarray().ravel()):
         return None
-    # The deepest sample, or a parent, may top all the others. Only a maximum equals the highest of them each time.
+    # A deep sample or a parent clade may exceed all other rows. A row of maxima equals their highest in each column.
     others = values[np.arange(values.shape[0]) != position]
     is_equal = np.array_equal(line, others.max(axis=0).toarray().ravel())
     is_copy = np.any(others.sum(axis=1) == line.sum())
-    is_telling &= np.count_nonzero(line) >= 10  # a few small counts tie by chance
-    return "maximum" if words.key(name) == "max" or (is_telling and is_equal and not is_copy) else None
+    has_evidence &= np.count_nonzero(line) >= 10  # a few small counts tie by chance
+    return "maximum" if words.key(name) == "max" or (has_evidence and is_equal and not is_copy) else None
 
 
 def _require_ids(table: RawTable, options: ReadOptions) -> None:
-    """A missing header or id column would otherwise cost a line of counts without a word."""
+    """Refuse a table without a header or ids, whose first row or column of counts would be lost silently."""
     for axis, ids in ("row", table.row_ids), ("column", table.column_ids):
         if "" in ids:
             position = ids.index("")
@@ -112,8 +124,10 @@ def _require_ids(table: RawTable, options: ReadOptions) -> None:
         (table.column_ids, table.row_ids, "a header: the first row"),
         (table.row_ids, table.column_ids, "a column of ids: the first column"),
     ):
-        like_the_corner = names and np.mean([shape(name) == shape(table.corner) for name in names[:100]]) > 0.5
-        # Counts repeat, and adding up the lines that share one would make no sense.
+        like_the_corner = (
+            names and np.mean([digits_masked(name) == digits_masked(table.corner) for name in names[:100]]) > 0.5
+        )
+        # Numbers that often repeat are counts, not ids, even if `duplicates` is given.
         repeats = len(set(numbers)) < (0.8 if options.duplicates else 1) * len(numbers)
         if all(map(is_number, numbers)) and (like_the_corner or repeats):
             raise InputError(f"The table seems to lack {lacks} holds counts. Add the ids of the samples and taxa.")

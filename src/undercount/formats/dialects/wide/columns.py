@@ -23,7 +23,7 @@ class Roles(NamedTuple):
     taxonomy: Flags
     set_aside: Flags
     guessed: Flags  # set aside although numeric
-    samples: list[str] | None  # of the counts, where the headers name measures of samples
+    samples: list[str] | None  # the sample of each column of counts, if the headers also name measures
 
 
 def column_roles(grid: Grid, options: ReadOptions) -> Roles:
@@ -41,7 +41,7 @@ def column_roles(grid: Grid, options: ReadOptions) -> Roles:
     named = np.array([words.key(name) in NOT_COUNTS for name in header])
     numeric, taxonomy = undecided & ~is_text & ~named, undecided & named & (text > 0)
     headers = dict(compress(enumerate(header), (numeric | ignored) & (empty < height)))
-    # A sample's reads and their share are metadata, not a profile.
+    # If the rows are samples, columns such as reads and percent are metadata, not measures of one sample.
     if words.key(header[ids]) not in words.SAMPLE_HEADERS and (reads := _read_columns(headers, kept, ignored)):
         counts = np.isin(np.arange(len(header)), list(reads)) | kept
         samples = [reads.get(position, header[position]) for position in np.flatnonzero(counts).tolist()]
@@ -56,7 +56,7 @@ def column_roles(grid: Grid, options: ReadOptions) -> Roles:
 
 
 def _read_columns(headers: dict[int, str], kept: Flags, ignored: Flags) -> dict[int, str]:
-    """An ignored column still shows what the others are."""
+    """The sample of each column of reads. Ignored columns help to recognise the measures, and are then left out."""
     try:
         found = measures.read_columns(headers) or {}
     except InputError:
@@ -85,7 +85,11 @@ def _metadata_columns(grid: Grid, candidates: Flags, is_text: Flags) -> Flags:
 
 
 def _runs_of_counts(grid: Grid, runs: Sequence[Integers]) -> Sequence[Integers]:
-    """Those that name taxa, that are not dwarfed by another, and that hold whole numbers: each if any does."""
+    """The runs of adjacent numeric columns that hold counts.
+
+    Three filters apply in turn, each only if some run passes it: the headers name taxa, the run is at least half as
+    long as the longest, and its numbers are whole.
+    """
 
     def is_whole(run: Integers) -> bool:
         return 2 * sum(map(grid.holds_whole_numbers, run[:20])) > len(run[:20])
@@ -100,10 +104,10 @@ def _runs_of_counts(grid: Grid, runs: Sequence[Integers]) -> Sequence[Integers]:
 
 def _require_count_table(header: list[str], counts: Flags, others: Flags) -> None:
     names = list(compress(header, counts))
-    vouched = any(words.key(name) in words.TAXON_HEADERS for name in header[:2]) or any(
+    has_known_names = any(words.key(name) in words.TAXON_HEADERS for name in header[:2]) or any(
         words.share_matching(pattern, names) > 0.3 for pattern in (words.TAXON_ID, words.LATIN_NAME, words.SAMPLE_ID)
     )
-    if not names or (len(names) <= others.sum() and not vouched):
+    if not names or (len(names) <= others.sum() and not has_known_names):
         examples = f" ({listed(compress(header, others), 4)})" if others.any() else ""
         raise InputError(
             f"This looks like metadata, not a count table: most columns{examples} do not hold counts. "
@@ -112,7 +116,7 @@ def _require_count_table(header: list[str], counts: Flags, others: Flags) -> Non
 
 
 def _require_several_taxa(grid: Grid, ids: int, counts: Flags, options: ReadOptions) -> None:
-    """One fractional number for each sample is a measurement, which rounding would not make a count."""
+    """Refuse a table with one fractional number for each sample: that is a measurement, not a count."""
     if counts.sum() > 1 or options.samples or words.key(grid.header[ids]) not in words.SAMPLE_HEADERS:
         return
     column, rows = int(np.argmax(counts)), grid.column(ids)

@@ -25,7 +25,7 @@ def id_column(grid: Grid, is_text: Flags, first: int) -> int:
     later, ranks = range(first + 1, len(keys)), lineages.rank_columns(grid.header)
     corners = [i for i in later if words.is_corner(keys[i])]
     if first in ranks[:-1] and not _is_unique(cells):
-        # The lowest rank's names differ only by luck, and ids should be the same in every file.
+        # Not the lowest rank: its names may be unique in this file and repeat in the next, which would change the ids.
         others = [i for i in corners if i not in ranks]
     elif words.is_corner(keys[first]):
         return first
@@ -43,7 +43,7 @@ def id_column(grid: Grid, is_text: Flags, first: int) -> int:
 
 
 def row_ids(grid: Grid, column: int) -> tuple[str, list[str]]:
-    """The ids and their header. Where only columns of ranks name the rows, lineages stand in for what is no id."""
+    """The header of the ids, and the ids. Rows that a column of ranks does not identify get their lineage as id."""
     corner, ids, ranks = grid.header[column], grid.column(column), lineages.rank_columns(grid.header)
     if column in ranks[:-1] and not _is_unique(ids):
         return "taxon_id", lineages.joined(grid)
@@ -52,17 +52,17 @@ def row_ids(grid: Grid, column: int) -> tuple[str, list[str]]:
     return corner, ids
 
 
-def shape(name: str) -> str:
-    """What S1 and S22 have in common."""
+def digits_masked(name: str) -> str:
+    """The name with each run of digits replaced by 0, so that S1 and S22 are equal."""
     return re.sub(r"\d+", "0", name)
 
 
 def _is_like_the_rest(header: str, others: list[str]) -> bool:
-    """As "Gut A" is like "Gut B", and S1 like S2."""
+    """Whether a header follows the pattern of another, as "Gut A" does that of "Gut B", and S1 that of S2."""
 
     def pattern(name: str) -> tuple[str, int, bool]:
-        parts = re.split(r"[\W_]+", shape(name))
-        return parts[0], len(parts), "0" in shape(name)
+        parts = re.split(r"[\W_]+", digits_masked(name))
+        return parts[0], len(parts), "0" in digits_masked(name)
 
     return pattern(header) in map(pattern, others[:100])
 

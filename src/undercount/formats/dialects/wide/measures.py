@@ -39,12 +39,12 @@ def read_columns(numeric: dict[int, str]) -> dict[int, str] | None:
                 examples = listed((numeric[position] for position in sorted(data)), 3)
                 raise InputError(f"No column holds read counts: {examples}. Have the tool write its counts of reads.")
         elif samples == {UNNAMED_SAMPLE}:
-            # Several measures vouch for the tool's other statistics, unless those are named like taxa or samples.
+            # With three known measures, unknown columns are taken for more, unless named like taxa or samples.
             is_profile = len(unexplained) <= (3 * len(found) if len(found) > 2 else 0)
             named = any(kind.match(numeric[position]) for position in unexplained for kind in ID_PATTERNS)
             if is_profile and not named and all(set(other.values()) == samples for other in others):
                 return found[best]
-        # Samples may be called a_num and b_num. It takes a second measure of most to show that those are measures.
+        # Samples may really be called a_num and b_num, so most must have a second measure too.
         elif any(2 * len(samples.intersection(other.values())) > len(samples) for other in others):
             return found[best]
     return None
