@@ -19,27 +19,25 @@ TextColumns = dict[str, list[str]]
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows of numbers under their ids, with any columns of text before and after them."""
+    """Rows of numbers under their ids, with any columns of text before them, and of text or numbers after."""
 
     corner: str
     values: BlockTable
     before: TextColumns = field(default_factory=dict)
-    after: TextColumns = field(default_factory=dict)
+    after: dict[str, list[Any]] = field(default_factory=dict)
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> Sheet:
-        """The index and the text before the first number, then the numbers, then any other text."""
-        numbers = frame.select_dtypes("number")
-        text = frame.drop(columns=numbers.columns).reset_index(allow_duplicates=True).astype(str)
-        mixed = numbers.dtypes.nunique() > 1
-        values = numbers.to_numpy(object if mixed else None)
-        table = BlockTable(list(text.iloc[:, 0]), list(map(str, numbers.columns)), lambda: iter([values]))
-        leading = frame.index.nlevels + int(np.argmax([*frame.columns.isin(numbers.columns), True]))
-        return cls(
-            text.columns[0],
-            table,
-            *(part.to_dict("list") for part in (text.iloc[:, 1:leading], text.iloc[:, leading:])),
-        )
+        """The index and any text, then the first run of numbers, then the other columns as they come."""
+        is_number = frame.columns.isin(frame.select_dtypes("number").columns)
+        start = int(np.argmax([*is_number, True]))
+        stop = start + int(np.argmin([*is_number[start:], False]))
+        numbers, rest = frame.iloc[:, start:stop], frame.iloc[:, stop:]
+        before = _as_text(frame.iloc[:, :start].reset_index(allow_duplicates=True))
+        values = numbers.to_numpy(object if numbers.dtypes.nunique() > 1 else None)
+        table = BlockTable(list(before.iloc[:, 0]), list(map(str, numbers.columns)), lambda: iter([values]))
+        after = _as_text(rest.loc[:, ~is_number[stop:]]).to_dict("list") | rest.loc[:, is_number[stop:]].to_dict("list")
+        return cls(before.columns[0], table, before.iloc[:, 1:].to_dict("list"), {name: after[name] for name in rest})
 
     @property
     def header(self) -> list[str]:
@@ -47,13 +45,17 @@ class Sheet:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """With the header."""
+        """Rows and columns, the header and the ids included."""
         return len(self.values.row_ids) + 1, len(self.header)
 
-    def rows(self) -> Iterator[tuple[list[str], NDArray[Any] | list[Any], list[str]]]:
+    def rows(self) -> Iterator[tuple[list[str], NDArray[Any] | list[Any], list[Any]]]:
         for row, (name, numbers) in enumerate(zip(self.values.row_ids, self.values.rows(), strict=True)):
             before, after = ([cells[row] for cells in side.values()] for side in (self.before, self.after))
             yield [name, *before], numbers.tolist() if numbers.dtype == object else numbers, after
+
+
+def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.astype(object).where(frame.notna(), "").astype(str)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,205 @@
+"""BIOM: JSON (0.9 and 1.0) and HDF5 (2.0 and 2.1).
+
+The biom-format package rejects early HDF5 files, and holds two whole copies of a table to write one,
+so the layout is handled here and tested against that package.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from undercount import __version__
+from undercount.errors import InputError
+from undercount.formats.blocks import BlockTable
+from undercount.formats.cells.column_types import typed_columns
+from undercount.formats.cells.grid import as_cell
+from undercount.formats.containers.entry import Format
+from undercount.formats.containers.hdf5 import as_csr, checked, created, has_member, opened
+from undercount.formats.opening import HDF5, Binary, decoding
+from undercount.formats.options import ReadOptions
+from undercount.formats.output import Matrix
+from undercount.formats.raw import RawTable
+from undercount.formats.taxon_columns import lineages, taxonomy_columns
+from undercount.runtime.arrays import SparseCounts
+from undercount.runtime.lazy import pd
+
+if TYPE_CHECKING:
+    import h5py
+
+Entry = Mapping[str, Any] | list[Any] | str | None  # the metadata of one taxon or sample
+
+
+def read_json(stream: Binary, options: ReadOptions) -> RawTable:
+    with decoding("JSON file"):
+        content = json.loads(stream.read())
+        if not {"rows", "columns", "data"} <= set(content):
+            raise InputError("This JSON is not a BIOM table: it lacks rows, columns or data. Give a count table.")
+        rows, columns = content["rows"], content["columns"]
+        shape, data = (len(rows), len(columns)), np.array(content["data"], float)
+        if "dense" in str(content.get("matrix_type")).lower():
+            values = sparse.csr_array(data.reshape(shape))
+        else:
+            row, column, count = data.reshape(-1, 3).T
+            values = sparse.csr_array((count, (row.astype(int), column.astype(int))), shape)
+        ids = ([entry["id"] for entry in axis] for axis in (rows, columns))
+        entries = ([entry.get("metadata") for entry in axis] for axis in (rows, columns))
+        return _table("BIOM (JSON)", values, tuple(ids), tuple(entries))
+
+
+def read_hdf5(stream: Binary, options: ReadOptions) -> RawTable:
+    with opened(stream) as file:
+        return _hdf5_table(file)
+
+
+def _hdf5_table(file: h5py.File) -> RawTable:
+    taxa, samples = checked(file, "observation"), checked(file, "sample")
+    taxon_ids, sample_ids = _texts(taxa["ids"]), _texts(samples["ids"])
+    arrays = tuple(taxa["matrix"][name][:] for name in ("data", "indices", "indptr"))
+    shape = len(taxon_ids), len(sample_ids)
+    values = as_csr(sparse.csr_array(arrays, shape)) if all(shape) else sparse.csr_array(shape)
+    return _table(
+        "BIOM (HDF5)", values, (taxon_ids, sample_ids), (_entries(taxa, shape[0]), _entries(samples, shape[1]))
+    )
+
+
+def taxonomy_of(entries: Iterable[Entry]) -> pd.DataFrame | None:
+    """Each taxon's lineage, or its ranks, from its BIOM metadata."""
+    if not any(entries := list(entries)):
+        return None
+    if any(found := list(map(_lineage, entries))):
+        return pd.DataFrame({"taxonomy": found})
+    return taxonomy_columns(_cells(entries))
+
+
+def metadata_of(entries: Iterable[Entry] | None, sample_ids: Iterable[object]) -> pd.DataFrame | None:
+    """What BIOM metadata says of each sample. It is often all text, so it is typed as a metadata file is."""
+    entries = list(entries or ())
+    if not any(entries) or not (cells := _cells(entries)).shape[1]:
+        return None
+    cells.index = list(map(str, sample_ids))
+    for name in cells:
+        with suppress(InputError):  # a column that cannot be typed stays text, and does not stop the counts
+            cells[name] = typed_columns(cells[[name]])[name]
+    return cells
+
+
+def _lineage(entry: Entry) -> str:
+    if isinstance(entry, Mapping):
+        # R's biomformat numbers the names of a lineage, or drops the key altogether.
+        return "; ".join(_text(entry[name]) for name in entry if re.fullmatch(r"(?i)taxonomy\d*", name)).rstrip("; ")
+    return _text(entry)
+
+
+def _cells(entries: Iterable[Entry]) -> pd.DataFrame:
+    """Columns of text. R's biomformat writes the values without their names."""
+    rows = []
+    for entry in entries:
+        if not isinstance(entry, Mapping):
+            values = [] if entry is None else entry if isinstance(entry, list) else [entry]
+            entry = {f"V{number}": value for number, value in enumerate(values, 1)}
+        rows.append({str(name): _text(value).strip() for name, value in entry.items()})
+    names = dict.fromkeys(name for row in rows for name in row)
+    return pd.DataFrame({name: [row.get(name, "") for row in rows] for name in names}, dtype=object)
+
+
+def _text(value: object) -> str:
+    return "; ".join(map(as_cell, value)).rstrip("; ") if isinstance(value, list | tuple) else as_cell(value)
+
+
+def _entries(axis: h5py.Group, length: int) -> list[Entry]:
+    """The metadata as JSON has it. Version 2.1 stores a dataset for each name, and 2.0 the JSON itself."""
+    import h5py
+
+    stored, entries = axis.get("metadata"), list[Entry]()
+    if isinstance(stored, h5py.Group):
+        columns = {
+            name.replace("@@SLASH@@", "/"): _texts(stored[name], "replace") for name in _datasets(stored, length)
+        }
+        entries = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    elif stored is not None and stored.shape == (1,):
+        with suppress(ValueError, TypeError):
+            entries = list(json.loads(stored[0]))
+    return entries if len(entries) == length else []
+
+
+def _datasets(group: h5py.Group, length: int) -> list[str]:
+    return [name for name, member in group.items() if (getattr(member, "shape", None) or ())[:1] == (length,)]
+
+
+def _texts(dataset: h5py.Dataset, errors: str = "strict") -> list[Any]:
+    import h5py
+
+    return list((dataset.asstr("utf-8", errors) if h5py.check_string_dtype(dataset.dtype) else dataset)[:].tolist())
+
+
+def _table(name: str, values: SparseCounts, ids: Sequence[list[Any]], entries: Sequence[list[Entry]]) -> RawTable:
+    """`ids` and `entries` are those of the taxa, then those of the samples."""
+    taxa, samples = (list(map(str, axis)) for axis in ids)
+    taxonomy, metadata = taxonomy_of(entries[0]), metadata_of(entries[1], samples)
+    return RawTable(name, values, taxa, samples, "#OTU ID", "columns", taxonomy, metadata)
+
+
+def write(matrix: Matrix, path: Path) -> None:
+    import h5py
+
+    n, p = matrix.table.shape
+    with created(path) as (file, check):
+        stored = _write_axis(file.create_group("sample"), matrix.by_sample, check)
+        _write_axis(file.create_group("observation"), matrix.by_sample.transposed(), check)
+        if matrix.table.taxonomy is not None:
+            ranks = pd.DataFrame(lineages(matrix.table.taxonomy)).fillna("").to_numpy(object)
+            file.create_dataset("observation/metadata/taxonomy", data=ranks, dtype=h5py.string_dtype())
+        file.attrs.update(
+            {
+                "id": "No Table ID",
+                "type": "OTU table",
+                "format-url": "http://biom-format.org",
+                "format-version": (2, 1),
+                "generated-by": f"undercount {__version__}",
+                "creation-date": "1980-01-01T00:00:00",  # equal tables give equal bytes
+                "shape": (p, n),
+                "nnz": stored,
+            }
+        )
+
+
+def _write_axis(group: h5py.Group, values: BlockTable, check: Callable[[], None]) -> int:
+    """Write one axis's ids and its compressed rows. Returns the number of cells stored."""
+    import h5py
+
+    group.create_dataset("ids", data=list(values.row_ids), dtype=h5py.string_dtype())
+    group.create_group("metadata")
+    group.create_group("group-metadata")
+    growing = {"shape": (0,), "maxshape": (None,), "chunks": (min(values.shape[0] * values.shape[1], 2**16),)}
+    data = group.create_dataset("matrix/data", dtype=np.float64, **growing)
+    indices = group.create_dataset("matrix/indices", dtype=np.int32, compression=1, **growing)
+    lengths = [np.zeros(1, int)]
+    for block in values.blocks():
+        check()
+        rows = sparse.csr_array(block)
+        for dataset, more in (data, rows.data), (indices, rows.indices):
+            dataset.resize((len(dataset) + len(more),))
+            dataset[len(dataset) - len(more) :] = more
+        lengths.append(np.diff(rows.indptr))
+    group["matrix/indptr"] = np.cumsum(np.concatenate(lengths)).astype(np.int32 if len(data) < 2**31 else np.int64)
+    return len(data)
+
+
+JSON_FORMAT = Format(signature=rb"[\xef\xbb\xbf \t\r\n]*\{", read_counts=read_json)
+HDF5_FORMAT = Format(
+    signature=HDF5,
+    confirm=lambda stream: has_member(stream, "observation"),
+    read_counts=read_hdf5,
+    extensions=(".biom",),
+    write_matrix=write,
+    holds=("composition", "counts", "log-ratios"),
+    transposes=True,
+)

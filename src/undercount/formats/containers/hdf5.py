@@ -1,0 +1,117 @@
+"""What BIOM and AnnData files share."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from scipy import sparse
+
+from undercount.errors import InputError, quoted
+from undercount.formats.opening import Binary, decoding, require_unpacked_size
+from undercount.runtime.arrays import SparseCounts
+
+if TYPE_CHECKING:
+    import h5py
+
+
+@contextmanager
+def opened(stream: Binary) -> Iterator[h5py.File]:
+    import h5py
+
+    with decoding("HDF5 file"), h5py.File(stream, "r") as file:
+        yield file
+
+
+def has_member(stream: Binary, name: str) -> bool:
+    with opened(stream) as file:
+        return name in file
+
+
+class _ErrorDeferringFile(io.FileIO):
+    """HDF5 crashes when it closes a file that it could not write. So write errors are kept, and `check` raises them."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        with self._noting_errors():
+            while rest:
+                rest = rest[super().write(rest) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting_errors():
+            super().truncate(size)
+        return size or 0
+
+    def check(self) -> None:
+        if self.error:
+            raise self.error
+
+    @contextmanager
+    def _noting_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.error = self.error or error.with_traceback(None)  # its frames would hold HDF5's buffer
+
+
+@contextmanager
+def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+    """A new file, and a check that raises once a write has failed. Call it now and then, to stop early."""
+    import h5py
+
+    with _ErrorDeferringFile(path, "w+") as stream:
+        try:
+            with h5py.File(stream, "w") as file:
+                yield file, stream.check
+        finally:
+            stream.check()
+
+
+def checked(group: h5py.Group, name: str) -> Any:
+    """A member, once it is known to be of modest size and to point at no other file."""
+    require_unpacked_size(_size(group, name, depth=0))
+    return group[name]
+
+
+def members(group: h5py.Group, name: str) -> list[str]:
+    """The names within a member, if it is there and is a group."""
+    import h5py
+
+    _require_no_link(group, name)
+    return list(member) if isinstance(member := group.get(name), h5py.Group) else []
+
+
+def _size(group: h5py.Group, name: str, depth: int) -> int:
+    import h5py
+
+    _require_no_link(group, name)
+    member = group[name]
+    if isinstance(member, h5py.Group) and depth < 5:
+        return sum(_size(member, child, depth + 1) for child in member)
+    if isinstance(member, h5py.Group) or member.is_virtual or member.external:
+        raise _elsewhere(name)
+    return int(member.nbytes)
+
+
+def _require_no_link(group: h5py.Group, name: str) -> None:
+    import h5py
+
+    if not isinstance(group.get(name, getlink=True), h5py.HardLink | None):
+        raise _elsewhere(name)
+
+
+def _elsewhere(name: str) -> InputError:
+    return InputError(f"{quoted(name)} is a link to data elsewhere, which is not followed. Export a whole file.")
+
+
+def as_csr(matrix: Any) -> SparseCounts:
+    """Floats in rows. The indices are checked first, since scipy trusts them."""
+    if sparse.issparse(matrix):
+        matrix.check_format(full_check=True)
+    return sparse.csr_array(matrix, dtype=float)
