@@ -190,4 +190,4 @@ def _cut(lineage: Lineage, level: int) -> list[Clade]:
 
 def _rebuilt(table: Study, counts: SparseCounts, ids: list[str], taxonomy: pd.DataFrame, source: Source) -> Study:
     rebuilt = Study.from_values(counts, table.sample_ids, ids, source, taxonomy, table.metadata)
-    return replace(rebuilt, tree=table.tree)
+    return replace(rebuilt, tree=table.tree, sample_facts=table.sample_facts)

@@ -119,4 +119,5 @@ def _kept(table: Study, step: str, reason: str, samples: Flags | None = None, ta
         None if table.metadata is None else table.metadata[rows],
         None if table.with_rare_taxa is None else table.with_rare_taxa[rows],
         table.tree,
+        None if table.sample_facts is None else table.sample_facts[rows],
     )

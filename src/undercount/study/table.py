@@ -118,6 +118,7 @@ class Study(Summarised):
     metadata: pd.DataFrame | None = None
     with_rare_taxa: SparseCounts | None = None  # the counts before `min_prevalence`
     tree: Tree | None = None
+    sample_facts: pd.DataFrame | None = None  # what steps have worked out for each sample, in their order
 
     def also_from(self, files: Iterable[str]) -> Study:
         """The same table, with these among its source's files."""
