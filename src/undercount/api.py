@@ -19,6 +19,7 @@ from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.spectrum import signs_of_rescaling
+from undercount.study.failed_pcrs import signs_of_failure
 from undercount.study.formula import Formula
 from undercount.study.metadata import rows_for_covariates
 from undercount.study.table import Study
@@ -191,6 +192,7 @@ def observations_of(table: Study, design: Floats) -> Observations:
 def _about_counts(table: Study, fit: Fit) -> Iterator[str]:
     """Where the counts are not what the fit took them for."""
     yield from signs_of_rescaling(table.as_sequenced)
+    yield from signs_of_failure(table)
     if found := fit.restoration:
         least = (found.detection.minimum - 1) * found.unit + 1
         if under := int((table.counts.data < least).sum()):

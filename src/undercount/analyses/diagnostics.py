@@ -15,6 +15,7 @@ from undercount.analyses.result import Chart
 from undercount.errors import counted
 from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import Flags
+from undercount.study.failed_pcrs import near_pure
 
 BOTH_METHODS = [{"method": "estimate"}, {"method": "pseudocount"}]
 OF_THE_PAPER = [
@@ -103,10 +104,12 @@ class Diagnostics:
         study = self.estimate.table
         empty = ~study.has_reads
         shallow = (study.is_nearly_empty | (study.depth < min(100, np.median(study.depth) / 2))) & ~empty
-        unlike = unlike_the_rest(study, ~empty & ~shallow)
+        pure = near_pure(study)
+        unlike = unlike_the_rest(study, ~empty & ~shallow) & ~pure
         for chosen, text in (
             (empty, "with no reads, given the table's typical composition"),
             (shallow if named is None else shallow & ~named, "with very few reads, whose estimates are uncertain"),
+            (pure, "with nearly all reads in one or two taxa, as after a failed PCR"),
             (unlike, "unlike any other, worth checking for a mix-up or contamination"),
         ):
             if chosen.any():

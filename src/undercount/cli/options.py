@@ -52,6 +52,12 @@ class ReadingFlags:
     id_column: Annotated[str | None, study("Its column of ids. Default: the one that matches.", metavar="NAME")] = None
     taxonomy: Annotated[str | None, study("A table of the taxa's lineages.", metavar="FILE")] = None
     tree: Annotated[str | None, study("Their rooted tree, for UniFrac.", metavar="FILE")] = None
+    depth: Annotated[
+        str | None, study("The table holds shares, and this is each sample's reads.", metavar="COLUMN|N")
+    ] = None
+    replicates: Annotated[
+        str | None, study("Samples with the same value are PCR replicates of one specimen.", metavar="COLUMN")
+    ] = None
     rank: Annotated[str | None, study("Sum taxa up to this rank, or pick it in a nested table.", metavar="NAME")] = None
     where: Annotated[list[str] | None, study("Keep samples such as 'site=gut,skin' or 'age>=18'.", metavar="TEST")] = (
         None
@@ -98,7 +104,7 @@ class ReadingFlags:
         from undercount.formats.read import read_counts
 
         options = self.study_options()
-        counts = read_counts(path, ReadOptions.of(self.file_options()))
+        counts = read_counts(path, ReadOptions.of(self.file_options(), self.depth))
         table = as_study(counts, options.pop("metadata"), options, needed, from_file=True)
         self.announce(table, terminal)
         return table

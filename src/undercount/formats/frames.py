@@ -5,21 +5,27 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, listed, quoted
 from undercount.formats import vocabulary as words
 from undercount.formats.orientation import samples_axis
 from undercount.formats.raw import RawTable, totals_left_out
+from undercount.formats.scaled import axis_of_shares
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import labels
+from undercount.study.shares import as_parts
 from undercount.study.table import Source, Study
+from undercount.study.validation import require_counts
 
 LEAST_LINES = 4  # with fewer rows or columns, one may be the sum of the others by chance
 
 
-def table_of(frame: pd.DataFrame) -> Study:
+def table_of(frame: pd.DataFrame, shares: bool = False) -> Study:
     names, samples = ([words.key(str(name)) for name in axis] for axis in (frame.columns, frame.index))
     id_columns = [name in (*words.SAMPLE_HEADERS, "id", "unnamed0") for name in names]
     columns = ~np.isin(names, words.TOTAL_HEADERS) & ~np.array(id_columns, bool)
@@ -32,10 +38,42 @@ def table_of(frame: pd.DataFrame) -> Study:
     source = Source(set_aside=set_aside)
     if totals := [name for name in set_aside if words.key(name) in words.TOTAL_HEADERS]:
         source = source.after(totals_left_out(totals))
+    if shares:
+        return study_of_shares(counts.to_numpy(), ids[rows], counts.columns, source)
     table = Study.from_values(counts.to_numpy(), ids[rows], counts.columns, source)
     for warning in _warnings(table):
         warnings.warn(warning, UndercountWarning, stacklevel=2)
     return table
+
+
+def study_of_shares(
+    values: Any,
+    row_ids: Any = None,
+    column_ids: Any = None,
+    source: Source | None = None,
+    taxonomy: pd.DataFrame | None = None,
+    metadata: pd.DataFrame | None = None,
+) -> Study:
+    """`Study.from_values` for shares, which unlike counts can show that their samples are the columns."""
+    try:
+        matrix = sparse.csr_array(values if sparse.issparse(values) else np.asarray(values, float), dtype=float)
+        n_rows, n_columns = matrix.shape
+    except (TypeError, ValueError):
+        raise InputError("Shares must be a table of numbers. Leave out the columns that are not shares.") from None
+    rows, columns = (
+        list(map(str, range(length) if ids is None else ids))
+        for ids, length in ((row_ids, n_rows), (column_ids, n_columns))
+    )
+    raw, source = RawTable("in memory", matrix, rows, columns), source or Source()
+    if np.isnan(matrix.data).any():
+        raise InputError("Some shares are missing. If they mean that a taxon was not seen, fill them with 0.")
+    require_counts(matrix, raw.place, shares=True)
+    are_taxa = words.share_matching(words.TAXON_ID, rows) >= 0.5
+    axis = axis_of_shares(matrix) or ("columns" if are_taxa else "rows")
+    if axis == "columns" and taxonomy is None and metadata is None:
+        matrix, rows, columns = sparse.csr_array(matrix.T), columns, rows
+        source = replace(source, samples="columns", corner="taxon_id", reason="by their shares and ids")
+    return Study.from_values(as_parts(matrix, columns), rows, columns, source, taxonomy, metadata)
 
 
 def _warnings(table: Study) -> Iterator[str]:

@@ -19,7 +19,7 @@ from undercount.formats.taxon_columns import taxonomy_columns
 from undercount.formats.taxonomy import read_taxonomy, with_taxonomy
 from undercount.results.estimate import Estimate
 from undercount.runtime.lazy import pd
-from undercount.study import selection
+from undercount.study import replicates, selection, shares
 from undercount.study.metadata import Metadata, joined
 from undercount.study.ranks import at_rank, listed_levels
 from undercount.study.table import Source, Study
@@ -32,6 +32,8 @@ class StudyOptions:
     taxonomy: Any = None
     tree: Any = None
     id_column: str | None = None
+    depth: str | float | None = None
+    replicates: str | None = None
     rank: str | None = None
     where: Sequence[str] | str = ()
     min_reads: int | None = None
@@ -42,7 +44,7 @@ class StudyOptions:
 
 Needed = Callable[[Any], Sequence[str]]  # from the metadata to those of its columns that will be used
 STUDY_OPTIONS = [field.name for field in fields(StudyOptions)]
-READ_OPTIONS = [field.name for field in fields(ReadOptions)]
+READ_OPTIONS = ReadOptions.keywords()
 
 
 def read_table(path: PathLike, **options: Any) -> Study:
@@ -64,7 +66,9 @@ def read_table(path: PathLike, **options: Any) -> Study:
         What to do with repeated ids.
     decimal, encoding : str, optional
         The decimal mark, and the encoding of text that is not Unicode.
-    metadata, taxonomy, tree, id_column, rank, where, min_reads, min_prevalence, exclude_taxa, drop_missing
+    metadata, taxonomy, tree, id_column, depth, replicates
+        As in `select`.
+    rank, where, min_reads, min_prevalence, exclude_taxa, drop_missing
         As in `select`.
 
     Returns
@@ -80,7 +84,8 @@ def read_table(path: PathLike, **options: Any) -> Study:
     """
     metadata = options.pop("metadata", None)
     about_study = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
-    return as_study(read_counts(path, ReadOptions.of(options)), metadata, about_study, from_file=True)
+    table = read_counts(path, ReadOptions.of(options, about_study.get("depth")))
+    return as_study(table, metadata, about_study, from_file=True)
 
 
 def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
@@ -101,6 +106,10 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
         Lineages, or a column for each rank.
     tree : path or skbio.TreeNode, optional
         A rooted tree, in Newick or a .qza, for UniFrac and Faith's PD.
+    depth : str or int, optional
+        The table holds fractions or percentages, and this column of `metadata`, or number, is each sample's reads.
+    replicates : str, optional
+        A column of `metadata`. Samples with the same value are PCR replicates, and become one specimen of that name.
     exclude_taxa : str or list of str
         Ids, or names at any rank, such as "chloroplast".
     rank : str, optional
@@ -137,10 +146,12 @@ def as_study(
         if not _is_path(counts):
             raise InputError(f"{quoted(name)} says how to read a file, but the counts are not a path. Leave it out.")
     asked = StudyOptions(**{name: value for name, value in options.items() if name in STUDY_OPTIONS})
-    from_file = from_file or _is_path(counts)
-    table = read_counts(counts, ReadOptions.of(reading)) if _is_path(counts) else as_table(counts)
+    if _is_path(counts):
+        table, from_file = read_counts(counts, ReadOptions.of(reading, asked.depth)), True
+    else:
+        table = as_table(counts, as_shares=asked.depth is not None and not from_file)
     table = table.also_from(lasting_names(asked.taxonomy, asked.tree))
-    table = with_metadata(table, metadata, asked.id_column)
+    table = with_metadata(table, metadata, asked.id_column, asked.replicates)
     if asked.taxonomy is not None:
         given = read_taxonomy(asked.taxonomy) if _is_path(asked.taxonomy) else _frame("taxonomy", asked.taxonomy)
         table = with_taxonomy(table, given)
@@ -148,6 +159,8 @@ def as_study(
         from undercount.formats.newick import with_tree
 
         table = with_tree(table, asked.tree)
+    if asked.depth is not None or asked.replicates is not None:
+        table, asked = _as_specimens(table, asked)
     table = _at_one_rank(table, asked, from_file)
     conditions = as_names("where", asked.where)
     compared = selection.columns_in(conditions, table)
@@ -157,6 +170,22 @@ def as_study(
     if asked.drop_missing:
         table = selection.without_missing(table, needed(table.metadata) if needed else ())
     return selection.with_prevalence(selection.with_reads(table, asked.min_reads), asked.min_prevalence)
+
+
+def _as_specimens(table: Study, asked: StudyOptions) -> tuple[Study, StudyOptions]:
+    """Counts from shares, then specimens from replicates; and what is left of the options."""
+    counted_once = table
+    if listed_levels(table) is not None:  # both steps need each read to be in one taxon only
+        counted_once, asked = at_rank(table, asked.rank), replace(asked, rank=None)
+    if asked.depth is not None:
+        depths = shares.depths_of(table, asked.depth, asked.drop_missing)
+        unit = shares.reads_per_count(table, depths)  # the lowest rank has the smallest shares
+        counted_once = shares.with_depth(counted_once, asked.depth, depths, unit)
+        if asked.drop_missing and shares.is_column(table, asked.depth):
+            counted_once = selection.without_missing(counted_once, [str(asked.depth)])
+    if asked.replicates is not None:
+        counted_once = replicates.pooled(counted_once, asked.replicates)
+    return counted_once, asked
 
 
 def _at_one_rank(table: Study, asked: StudyOptions, from_file: bool) -> Study:
@@ -170,41 +199,45 @@ def _at_one_rank(table: Study, asked: StudyOptions, from_file: bool) -> Study:
     return selection.without_taxa(table, unwanted)
 
 
-def with_metadata(table: Study, metadata: Any, id_column: str | None = None) -> Study:
+def with_metadata(table: Study, metadata: Any, id_column: str | None = None, specimens: str | None = None) -> Study:
     if metadata is None:
         if id_column is not None:
             raise InputError("`id_column` names a column of the metadata: give `metadata` too.")
         return table
     unjoined = read_unjoined(metadata) if _is_path(metadata) else Metadata.of_frame(_frame("metadata", metadata))
+    unjoined = replicates.by_specimen(replicates.as_typed(unjoined, specimens), table)
     rows, note = joined(unjoined, table.sample_ids, id_column)
     source = replace(table.source, notes=(*table.source.notes, note))
     return replace(table, metadata=rows, source=source).also_from(lasting_names(metadata))
 
 
-def as_table(counts: Any) -> Study:
+def as_table(counts: Any, as_shares: bool = False) -> Study:
     """Any of the kinds that `estimate` takes, as a Study. The argument is never changed."""
+    build = frames.study_of_shares if as_shares else Study.from_values
     if isinstance(counts, Study):
+        if as_shares:
+            raise InputError("`depth` is for a table of shares, but a Study has its counts already. Leave it out.")
         return counts
     if _is_path(counts):
         return read_table(counts)
     if isinstance(counts, pd.DataFrame):
-        return frames.table_of(counts)
+        return frames.table_of(counts, as_shares)
     if _is_a(counts, "biom", "Table"):
         from undercount.formats.containers.biom import metadata_of, taxonomy_of
 
         taxonomy = taxonomy_of(counts.metadata(axis="observation") or ())
         metadata = metadata_of(counts.metadata() or (), list(counts.ids()))
         source, ids = Source(samples="columns", corner="#OTU ID"), (counts.ids(), counts.ids("observation"))
-        return Study.from_values(counts.matrix_data.T, *ids, source, taxonomy, metadata)
+        return build(counts.matrix_data.T, *ids, source, taxonomy, metadata)
     if _is_a(counts, "anndata", "AnnData"):
         from undercount.formats.containers.h5ad import counts_of
 
-        values, var = counts_of(counts)
+        values, var = (counts.X, counts.var) if as_shares else counts_of(counts)
         metadata = Metadata.of_frame(counts.obs).values if counts.obs.shape[1] else None
-        return Study.from_values(values, counts.obs_names, var.index, None, taxonomy_columns(var), metadata)
+        return build(values, counts.obs_names, var.index, None, taxonomy_columns(var), metadata)
     if isinstance(counts, Estimate):
         raise InputError("An Estimate holds proportions, not counts. Give the counts, which are its `.table`.")
-    return Study.from_values(counts)
+    return build(counts)
 
 
 def as_names(argument: str, names: Any) -> list[str]:

@@ -22,13 +22,19 @@ class ReadOptions:
     duplicates: Literal["sum", "number"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    shares: bool = False  # not a keyword: it follows from `depth`
 
     @classmethod
-    def of(cls, keywords: dict[str, Any]) -> "ReadOptions":
-        known = [field.name for field in fields(cls)]
+    def of(cls, keywords: dict[str, Any], depth: object = None) -> "ReadOptions":
+        """With a `depth`, the table is read as shares."""
+        known = cls.keywords()
         for name in keywords.keys() - known:
             raise InputError(f"There is no reading option {quoted(name)}. Use one of {', '.join(known)}.")
-        return cls(**{name: value for name, value in keywords.items() if value is not None})
+        return cls(**{name: value for name, value in keywords.items() if value is not None}, shares=depth is not None)
+
+    @classmethod
+    def keywords(cls) -> list[str]:
+        return [field.name for field in fields(cls) if field.name != "shares"]
 
     def __post_init__(self) -> None:
         for name, choices in (

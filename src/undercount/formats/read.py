@@ -19,8 +19,9 @@ from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.raw import RawTable
 from undercount.formats.staging import PathLike, lasting_names
 from undercount.study.ranks import group_columns
+from undercount.study.shares import as_parts
 from undercount.study.steps import Step
-from undercount.study.table import Source, Study
+from undercount.study.table import Axis, Source, Study
 from undercount.study.validation import require_counts
 
 # What compressors, Kraken 2, Bracken, MetaPhlAn and EMU add to a sample's name.
@@ -82,6 +83,9 @@ def _make_counts(raw: RawTable, format: Format, options: ReadOptions) -> None:
         raise InputError("The table is empty: it has no samples or no taxa. Check the step that wrote it.")
     if options.empty_as_zero:
         raw.zero_empty_cells()
+    if options.shares:
+        require_counts(raw.values, raw.place, shares=True)
+        return
     data = raw.values.data
     # Study checks too, but cannot name a cell in the file's own terms.
     if not scaled.are_whole(raw.values):
@@ -96,7 +100,7 @@ def _make_counts(raw: RawTable, format: Format, options: ReadOptions) -> None:
 
 
 def _oriented(raw: RawTable, options: ReadOptions) -> Study:
-    samples, reason = (options.samples, "as given") if options.samples else samples_axis(raw)
+    samples, reason = _samples_axis(raw, options)
     # Taxonomy belongs to the axis that the reader took for the taxa.
     taxonomy = raw.taxonomy if samples == (raw.samples or "columns") else None
     counts = raw.values if samples == "rows" else raw.values.T
@@ -109,7 +113,16 @@ def _oriented(raw: RawTable, options: ReadOptions) -> Study:
     metadata = None
     if raw.metadata is not None and samples == (raw.samples or samples):
         metadata = raw.metadata[~raw.metadata.index.duplicated()].reindex(sample_ids)
-    return Study.from_values(by_taxon.T, sample_ids, taxon_ids, source, taxonomy, metadata)
+    values = as_parts(sparse.csr_array(by_taxon.T), taxon_ids) if options.shares else by_taxon.T
+    return Study.from_values(values, sample_ids, taxon_ids, source, taxonomy, metadata)
+
+
+def _samples_axis(raw: RawTable, options: ReadOptions) -> tuple[Axis, str]:
+    if options.samples:
+        return options.samples, "as given"
+    if options.shares and not raw.samples and (axis := scaled.axis_of_shares(raw.values)):
+        return axis, "their shares sum to the whole"
+    return samples_axis(raw)
 
 
 def _unique(counts: Any, ids: list[str], kind: str, raw: RawTable, options: ReadOptions) -> tuple[Any, list[str]]:

@@ -7,6 +7,8 @@ from scipy import sparse
 
 from undercount.errors import InputError
 from undercount.runtime.arrays import Flags, Floats, SparseCounts
+from undercount.study.table import Axis
+from undercount.study.validation import FOR_SHARES
 
 PER_MILLION = 1e6
 MAX_LOGARITHM = 20  # of a million, to base 2
@@ -42,10 +44,20 @@ def kind(values: SparseCounts, *, by_totals: bool = True) -> str | None:
 
 def require_unscaled(values: SparseCounts, *, by_totals: bool) -> None:
     if found := kind(values, by_totals=by_totals):
-        raise InputError(
-            f"The values are {found}, not read counts. Give the raw counts, since the estimate depends on each "
-            "sample's depth."
-        )
+        way_out = "Give the raw counts, since the estimate depends on each sample's depth."
+        are_shares = found == "proportions" or axis_of_shares(values)
+        raise InputError(f"The values are {found}, not read counts. {FOR_SHARES if are_shares else way_out}")
+
+
+def axis_of_shares(values: SparseCounts) -> Axis | None:
+    """The axis whose lines each sum to 1 or to 100, if only one does. Empty lines are ignored."""
+    totals: dict[Axis, Floats] = {"rows": values.sum(axis=1), "columns": values.sum(axis=0)}
+    found = [
+        axis
+        for axis, sums in totals.items()
+        if any(np.allclose(sums[sums > 0], whole, rtol=0.01) for whole in (1, 100))
+    ]
+    return found[0] if len(found) == 1 else None
 
 
 def _is_normalised(values: SparseCounts, by_totals: bool) -> bool:

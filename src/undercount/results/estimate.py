@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from undercount._compat.estimate_members import old_member
 from undercount.errors import InputError, as_whole, counted, listed, require_type
@@ -20,6 +23,7 @@ from undercount.runtime.lazy import pd
 from undercount.stats.detection import Restoration
 from undercount.study.covariates import Covariate
 from undercount.study.display import Line, Summarised
+from undercount.study.replicates import pcr_variance
 from undercount.study.table import Study
 from undercount.study.terms import Term
 
@@ -143,7 +147,7 @@ class Estimate(Summarised):
         Parameters
         ----------
         level : float
-            Of the intervals.
+            Of the intervals. With `replicates`, they include the disagreement of a specimen's PCRs.
 
         Returns
         -------
@@ -162,7 +166,7 @@ class Estimate(Summarised):
         shannon, simpson = self._fitted.indices().T
         columns = {"shannon": shannon, "simpson": simpson, "gini_simpson": 1 - simpson, "inverse_simpson": 1 / simpson}
         if inference := self._fitted.fit.inference:
-            low, high = inference.limits(level)
+            low, high = _with_replicates(self.table, np.c_[shannon, simpson], inference.limits(level), level)
             for column, index in enumerate(("shannon", "simpson")):
                 columns |= {f"{index}_low": low[:, column], f"{index}_high": high[:, column]}
         ids = self.table.sample_index
@@ -261,6 +265,16 @@ class Estimate(Summarised):
 
     if not TYPE_CHECKING:
         __getattr__ = old_member
+
+
+def _with_replicates(table: Study, means: Floats, limits: tuple[Floats, Floats], level: float) -> tuple[Floats, Floats]:
+    """The limits of Shannon's and Simpson's index, widened by the variance between PCR replicates."""
+    variance = np.c_[pcr_variance(table, "shannon"), pcr_variance(table, "simpson")][table.has_reads]
+    if not variance.any():
+        return limits
+    margin, n_taxa = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance), table.shape[1]
+    low, high = means - np.hypot(means - limits[0], margin), means + np.hypot(limits[1] - means, margin)
+    return np.maximum(low, [0, 1 / n_taxa]), np.minimum(high, [np.log(n_taxa), 1])
 
 
 def fitted_of(result: Estimate) -> Fitted:

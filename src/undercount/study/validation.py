@@ -8,10 +8,16 @@ from undercount.errors import InputError, counted
 from undercount.runtime.arrays import Flags, SparseCounts
 
 MAX_COUNT = 2**53  # above this a float no longer holds every whole number
+FOR_SHARES = (
+    "Give the raw counts, or read the table with `depth`: each sample's reads, as a number or a column of the "
+    "`metadata`."
+)
 
 
-def require_counts(values: SparseCounts, place: Callable[[int, int], str], *, fractions: bool = False) -> None:
-    """Refuse what is not read counts. `place` names a cell; `fractions` allows counts that are to be rounded."""
+def require_counts(
+    values: SparseCounts, place: Callable[[int, int], str], *, fractions: bool = False, shares: bool = False
+) -> None:
+    """Refuse what is not read counts, or else `shares`. `place` names a cell; `fractions` are to be rounded."""
 
     def first(faulty: Flags) -> str:
         position = int(np.argmax(faulty))
@@ -36,11 +42,10 @@ def require_counts(values: SparseCounts, place: Callable[[int, int], str], *, fr
             "The values are percentages times a million, at every rank, as taxpasta writes them for MetaPhlAn. They "
             "are not read counts: give MetaPhlAn's estimated reads (-t rel_ab_w_read_stats), at one rank."
         )
-    if (fractional := np.abs(data - np.rint(data)) > 1e-9).any():
+    if not shares and (fractional := np.abs(data - np.rint(data)) > 1e-9).any():
         if kind := _relative_kind(values):
             raise InputError(
-                f"The values are {kind} (relative abundances), not read counts: {first(fractional)}. "
-                "Give the raw counts, since the estimate depends on each sample's depth."
+                f"The values are {kind} (relative abundances), not read counts: {first(fractional)}. {FOR_SHARES}"
             )
         if not fractions:
             raise InputError(

@@ -17,6 +17,8 @@ from undercount.runtime.arrays import Floats
 from undercount.stats.depth_matching import Outcomes, Thinning
 from undercount.stats.presence import at_common_depth
 from undercount.study.design import Design
+from undercount.study.replicates import pcr_variance
+from undercount.study.table import Study
 
 
 class Values(NamedTuple):
@@ -130,4 +132,12 @@ INDICES = {
 def indices_of(result: Estimate, depth: int) -> dict[str, Values]:
     """All that the study allows."""
     source, has_tree = FromEstimate(result, depth), result.table.tree is not None
-    return {name: index.of_estimate(source) for name, index in INDICES.items() if has_tree or not index.needs_tree}
+    allowed = {name: index for name, index in INDICES.items() if has_tree or not index.needs_tree}
+    return {name: _with_replicates(name, index.of_estimate(source), result.table) for name, index in allowed.items()}
+
+
+def _with_replicates(name: str, values: Values, table: Study) -> Values:
+    """Add the variance between PCR replicates. An index that reads presence varies in proportion to richness."""
+    if INDICES[name].reads_presence:
+        return values._replace(posterior=values.posterior + values.mean**2 * pcr_variance(table, "log_richness"))
+    return values._replace(posterior=values.posterior + pcr_variance(table, name))

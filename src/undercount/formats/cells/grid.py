@@ -145,7 +145,8 @@ class Grid:
             )
             if text.strip().endswith("%"):
                 raise InputError(
-                    f"The values are percentages, not read counts: {quoted(text)} at {place}. Give the raw counts."
+                    f"The values are percentages, not read counts: {quoted(text)} at {place}. Give the raw counts, "
+                    "or remove the % signs and give each sample's reads as `depth`."
                 )
             raise InputError(f"{quoted(text)} at {place} is not a number. Correct it, or `ignore` that row or column.")
 

@@ -32,6 +32,7 @@ class Artifact(NamedTuple):
 
 
 TABLE = Artifact("FeatureTable", "BIOMV210DirFmt", "feature-table.biom")
+SHARES = "FeatureTable[RelativeFrequency]"
 TYPES = {"counts": "FeatureTable[Frequency]", "composition": "FeatureTable[RelativeFrequency]"}
 # Archive version 5 is the oldest with checksums, and every later release reads it.
 VERSION = "QIIME 2\narchive: 5\nframework: 2018.11.0\n"
@@ -68,7 +69,7 @@ def root_of(archive: zipfile.ZipFile) -> str | None:
 
 
 def read_counts(stream: Binary, options: ReadOptions) -> RawTable:
-    with _data(stream, TYPES["counts"], TABLE.file) as data:
+    with _data(stream, SHARES if options.shares else TYPES["counts"], TABLE.file) as data:
         table = biom.read_hdf5(data, options)
     table.format = "QIIME 2 artifact"
     return table
@@ -93,8 +94,14 @@ def member(archive: zipfile.ZipFile, root: str, wanted: str, name: str) -> Itera
     with archive.open(root + "metadata.yaml") as metadata:
         (kind,) = re.findall(r"^type: *(.*?)\s*$", metadata.read(2**16).decode(), re.MULTILINE)
     if not kind.strip("'\"").startswith(wanted):
-        holds = ", which holds proportions, not read counts" if "RelativeFrequency" in kind else ""
-        raise InputError(f"This artifact is {kind}{holds}. Give the {wanted} artifact.")
+        if SHARES in kind and wanted == TYPES["counts"]:
+            raise InputError(
+                f"This artifact is {kind}, which holds proportions, not read counts. Give the {wanted} artifact, or "
+                "each sample's reads as `depth`: a number, or a column of the `metadata`."
+            )
+        if TYPES["counts"] in kind and wanted == SHARES:
+            raise InputError(f"This artifact is {kind}, which holds read counts. Leave out `depth`.")
+        raise InputError(f"This artifact is {kind}. Give the {wanted} artifact.")
     with archive.open(f"{root}data/{name}") as packed, random_access(packed) as stream:
         yield stream
 

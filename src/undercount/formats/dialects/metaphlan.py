@@ -15,6 +15,7 @@ from undercount.formats.vocabulary import NO_RANK, RANK_PREFIXES, key
 from undercount.runtime.lazy import pd
 
 READS = "estimatednumberofreadsfromtheclade"
+SHARES = "relativeabundance"
 RANK_OF = {prefix: rank for rank, prefix in RANK_PREFIXES.items()}
 TOP_CLADE = re.compile(r"[dk]__[^|;]+")
 
@@ -26,7 +27,7 @@ def _is_header_with_reads(cells: list[str]) -> bool:
 
 def _is_header_with_percentages(cells: list[str]) -> bool:
     keys = list(map(key, cells[:8]))
-    return (keys[0] == "cladename" and "relativeabundance" in keys) or keys[1:] == ["metaphlan2analysis"]
+    return (keys[0] == "cladename" and SHARES in keys) or keys[1:] == ["metaphlan2analysis"]
 
 
 def _is_metaphlan(rows: Rows) -> bool:
@@ -37,10 +38,13 @@ def _is_metaphlan(rows: Rows) -> bool:
 
 
 def _read_metaphlan(rows: Rows, options: ReadOptions) -> RawTable:
+    if options.shares and rows.has_row(_is_header_with_percentages):
+        header = list(map(key, rows.read_until(_is_header_with_percentages)[-1]))
+        return _profile("MetaPhlAn profile", rows, header.index(SHARES) if SHARES in header else 1, options)
     if not rows.has_row(_is_header_with_reads):
         raise InputError(
             "This MetaPhlAn profile holds percentages, not read counts. "
-            "Run MetaPhlAn with -t rel_ab_w_read_stats, which adds its estimated reads."
+            "Give the sample's reads as `depth`, or run MetaPhlAn with -t rel_ab_w_read_stats, which estimates them."
         )
     header = rows.read_until(_is_header_with_reads)[-1]
     return _profile("MetaPhlAn profile", rows, list(map(key, header)).index(READS), options)

@@ -1,0 +1,86 @@
+"""How far the PCR replicates of a specimen disagree, and their weighted sum. Counts are replicates x taxa."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from undercount.runtime.arrays import Floats
+
+WELL_COUNTED = 5  # expected reads, from which a cell tells of the dispersion
+DISPERSIONS = np.r_[0, np.geomspace(1e-3, 3, 36)]
+PRIOR_FREEDOM = 4  # the weight of the study's variance in a specimen's, which has few degrees of freedom of its own
+INDICES = ("shannon", "simpson", "log_richness")
+
+
+def dispersion(specimens: Sequence[Floats]) -> float:
+    """The negative binomial's squared coefficient of variation at which Pearson's statistic has its expected value."""
+    pearson, cells = np.zeros(len(DISPERSIONS)), 0
+    for counts in specimens:
+        if len(counts) > 1:
+            weights = counts.sum(axis=1, keepdims=True) / counts.sum()
+            seen = counts[:, counts.sum(axis=0) >= WELL_COUNTED * len(counts)]
+            expected = weights * seen.sum(axis=0)
+            # Each replicate is part of the sum that it is compared with, which takes from both kinds of variance.
+            counting, amplifying = expected * (1 - weights), expected**2 * (1 - 2 * weights + np.sum(weights**2))
+            squares = (seen - expected) ** 2
+            pearson += [np.sum(squares / (counting + value * amplifying)) for value in DISPERSIONS]
+            cells += seen.size
+    return float(DISPERSIONS[np.argmin(np.abs(pearson - cells))])
+
+
+def weighted_sum(counts: Floats, dispersion: float) -> Floats:
+    """All the reads, in shares that weigh each replicate by its inverse variance under a negative binomial.
+
+    A rare taxon has mostly counting noise, and gets its plain sum. An abundant one has mostly the noise of the PCR,
+    which more reads do not lessen, and gets the mean of its shares.
+    """
+    depth = counts.sum(axis=1, keepdims=True)
+    weights = depth / (1 + dispersion * depth * counts.sum(axis=0) / depth.sum())
+    shares = np.average(counts / depth, axis=0, weights=weights)
+    return np.asarray(depth.sum() * shares / shares.sum())
+
+
+def variances_of_indices(specimens: Sequence[Floats]) -> Floats:
+    """Specimens x INDICES: the variance that PCR adds to the mean of each one's replicates, beyond counting noise.
+
+    A specimen's own variance is moderated by the study's, as in Smyth (2004). With one PCR it has only the study's.
+    """
+    sizes = np.array([len(counts) for counts in specimens])[:, None]
+    freedom = np.maximum(sizes - 1, 0)
+    excess = np.array([_excess_variance(counts) for counts in specimens])
+    usual = np.maximum((freedom * excess).sum(axis=0) / max(freedom.sum(), 1), 0)
+    moderated = (PRIOR_FREEDOM * usual + freedom * excess) / (PRIOR_FREEDOM + freedom)
+    return np.asarray(np.maximum(moderated, 0) / np.maximum(sizes, 1))
+
+
+def _excess_variance(counts: Floats) -> Floats:
+    if len(counts) < 2:
+        return np.zeros(len(INDICES))
+    values, noise = np.stack([index(counts) for index in (_shannon, _simpson, _log_richness)], axis=2)
+    return np.asarray(values.var(axis=0, ddof=1) - noise.mean(axis=0))
+
+
+def _shannon(counts: Floats) -> Floats:
+    """Each replicate's index with Miller and Madow's correction, and its variance from counting."""
+    depth = counts.sum(axis=1)
+    shares = counts / depth[:, None]
+    logs = np.log(np.where(counts > 0, shares, 1))
+    entropy = -(shares * logs).sum(axis=1)
+    bias = (np.count_nonzero(counts, axis=1) - 1) / (2 * depth)
+    return np.array([entropy + bias, ((shares * logs**2).sum(axis=1) - entropy**2) / depth])
+
+
+def _simpson(counts: Floats) -> Floats:
+    depth = counts.sum(axis=1)
+    shares = counts / depth[:, None]
+    index = (shares**2).sum(axis=1)
+    return np.array([index - (1 - index) / depth, 4 * ((shares**3).sum(axis=1) - index**2) / depth])
+
+
+def _log_richness(counts: Floats) -> Floats:
+    """At half the depth of the shallowest replicate. The variance is unbiased for Poisson counts."""
+    depth = counts.sum(axis=1, keepdims=True)
+    dropped = 1 - depth.min() / (2 * depth)
+    richness = (1 - dropped**counts).sum(axis=1)
+    variance = (dropped ** (2 * counts) - (2 * dropped - 1) ** counts).sum(axis=1)
+    return np.array([np.log(richness), variance / richness**2])
