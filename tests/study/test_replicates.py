@@ -118,6 +118,11 @@ def test_ids_like_decimals_and_samples_without_a_specimen(tmp_path):
     assert select(study, tmp_path / "samples.csv").metadata.specimen.fillna("").tolist() == ["1.1", "1.10", ""]
 
 
+def test_spaces_do_not_part_a_specimen():
+    metadata = pd.DataFrame({"specimen": ["gut A", "gut\u00a0A ", "gut B"]})
+    assert pool(np.array([[5, 3]] * 3), metadata).metadata.specimen.to_dict() == {"gut A": "gut A", "gut B": "gut B"}
+
+
 def test_shares_then_replicates_then_the_selection():
     counts, metadata, _ = amplified()
     shares, metadata = counts.div(counts.sum(axis=1), axis=0), metadata.assign(reads=counts.sum(axis=1))

@@ -99,7 +99,13 @@ def test_real_files_that_are_refused_are_read_as_advised(shared, name):
 
 @pytest.mark.parametrize(
     ("value", "message"),
-    [(np.nan, "is missing"), (-5, "zero or negative"), (0, "zero or negative"), ("many", "is not a number")],
+    [
+        (np.nan, "is missing"),
+        (-5, "zero or negative"),
+        (0, "zero or negative"),
+        ("many", "is not a number"),
+        (11.6, "is not whole"),
+    ],
 )
 def test_a_faulty_depth_names_its_sample(counts, metadata, value, message):
     metadata = metadata.assign(reads=[value, *metadata.reads[1:]])
@@ -116,6 +122,11 @@ def test_a_sample_without_a_depth_can_be_left_out(counts, metadata):
 def test_a_faulty_number(counts, depth):
     with pytest.raises(InputError, match="`depth` must be a number of reads"):
         select(shares_of(counts), depth=depth)
+
+
+def test_a_depth_that_loses_taxa_is_warned_of():
+    with pytest.warns(undercount.UndercountWarning, match="1 share came to under half a read"):
+        assert select([[0.99, 0.01]], depth=10).counts.toarray().tolist() == [[10, 0]]
 
 
 def test_other_mistakes(counts, metadata):

@@ -46,18 +46,23 @@ def variances_of_indices(specimens: Sequence[Floats]) -> Floats:
     A specimen's own variance is moderated by the study's, as in Smyth (2004). With one PCR it has only the study's.
     """
     sizes = np.array([len(counts) for counts in specimens])[:, None]
-    freedom = np.maximum(sizes - 1, 0)
-    excess = np.array([_excess_variance(counts) for counts in specimens])
-    usual = np.maximum((freedom * excess).sum(axis=0) / max(freedom.sum(), 1), 0)
-    moderated = (PRIOR_FREEDOM * usual + freedom * excess) / (PRIOR_FREEDOM + freedom)
+    freedom, repeated = np.maximum(sizes - 1, 0), sizes[:, 0] > 1
+    if not repeated.any():
+        return np.zeros((len(specimens), len(INDICES)))
+    observed, counting = np.stack([_variances(counts) for counts in specimens], axis=1)
+    # The study's is a median, since the replicates of blanks disagree wildly. A variance's median is below its mean.
+    median_over_mean = (1 - 2 / (9 * freedom[repeated])) ** 3
+    usual = np.maximum(np.median(observed[repeated] / median_over_mean - counting[repeated], axis=0), 0)
+    moderated = (PRIOR_FREEDOM * usual + freedom * (observed - counting)) / (PRIOR_FREEDOM + freedom)
     return np.asarray(np.maximum(moderated, 0) / np.maximum(sizes, 1))
 
 
-def _excess_variance(counts: Floats) -> Floats:
+def _variances(counts: Floats) -> Floats:
+    """That of each index between the replicates, and what counting noise explains of it."""
     if len(counts) < 2:
-        return np.zeros(len(INDICES))
+        return np.zeros((2, len(INDICES)))
     values, noise = np.stack([index(counts) for index in (_shannon, _simpson, _log_richness)], axis=2)
-    return np.asarray(values.var(axis=0, ddof=1) - noise.mean(axis=0))
+    return np.array([values.var(axis=0, ddof=1), noise.mean(axis=0)])
 
 
 def _shannon(counts: Floats) -> Floats:

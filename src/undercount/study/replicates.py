@@ -36,14 +36,18 @@ def pooled(table: Study, name: str) -> Study:
     failed = verdicts.shallow | verdicts.unlike
     used = [rows[~failed[rows] & table.has_reads[rows]] for rows in members]
     taxa, specimens = zip(*(seen_taxa(table.counts[rows]) for rows in used), strict=True)
-    noise = dispersion(specimens)
+    noise = dispersion(
+        [one for one, rows in zip(specimens, members, strict=True) if not verdicts.undecided[rows].any()]
+    )
 
     index = pd.Index(ids, name="sample_id")
     facts = pd.DataFrame(variances_of_indices(specimens), index, [f"pcr_variance_{one}" for one in INDICES])
     facts = facts.assign(pcrs=list(map(len, used)), failed_pcrs=[int(failed[rows].sum()) for rows in members])
     if table.sample_facts is not None:
         facts = _agreed(table.sample_facts.drop(columns=facts.columns, errors="ignore"), names)[0].join(facts)
-    metadata, lost = _agreed(table.metadata, names)
+    assert table.metadata is not None
+    specimen = [label or None for label in _tidied(table.metadata[name])]
+    metadata, lost = _agreed(table.metadata.assign(**{name: specimen}), names)
     step = _step(table, name, len(ids), verdicts, noise)
     note = " ".join(
         [f"Pooled {counted(len(names), 'PCR')} into {counted(len(ids), 'specimen')} by {quoted(name)}.", *notes, *lost]
@@ -79,12 +83,13 @@ def as_typed(metadata: Metadata, name: object) -> Metadata:
 def by_specimen(metadata: Metadata, table: Study) -> Metadata:
     """Metadata of PCRs, for a table whose replicates have been pooled since. Any other is returned as it is."""
     steps = [step for step in table.steps if isinstance(step, Step) and step.step == STEP]
-    if not steps or (name := steps[-1].facts.get("column")) not in metadata.values:
+    if not steps or (name := str(steps[-1].facts.get("column"))) not in metadata.values:
         return metadata
     values, specimens = as_typed(metadata, name).values, set(table.sample_ids)
-    alone = values[name].isna().to_numpy()
+    given = _tidied(values[name])
+    alone = [not label for label in given]
     pcrs = max(metadata.keys.values(), key=lambda ids: len(specimens.intersection(compress(ids, alone))))
-    agreed, _ = _agreed(values, list(np.where(alone, pcrs, labels(values[name]))))
+    agreed, _ = _agreed(values, [label or pcr for label, pcr in zip(given, pcrs, strict=True)])
     return Metadata(agreed, {name: list(agreed.index)})
 
 
@@ -94,12 +99,17 @@ def _specimen_names(table: Study, name: str) -> tuple[list[str], list[str]]:
     if table.metadata is None:
         raise InputError("`replicates` names a column of the metadata: give `metadata` too.")
     values = column(table.metadata, name)
-    given = [label.strip() if is_known else "" for label, is_known in zip(labels(values), values.notna(), strict=True)]
+    given = _tidied(values)
     alone = [sample for sample, label in zip(table.sample_ids, given, strict=True) if not label]
     if taken := sorted(set(alone) & set(given)):
         raise InputError(f"{listed(taken)} has no {quoted(name)}, but other samples have that as theirs. Fill it in.")
     note = f"Kept by themselves, as they have no {quoted(name)}: {listed(alone)}."
     return [label or sample for sample, label in zip(table.sample_ids, given, strict=True)], [note] if alone else []
+
+
+def _tidied(values: pd.Series) -> list[str]:
+    """Names with plain single spaces. A missing one is empty."""
+    return [" ".join(label.split()) for label in labels(values.astype(object).where(values.notna(), ""))]
 
 
 def _summed(table: Study, taxa: Sequence[Integers], specimens: Sequence[Floats], noise: float) -> SparseCounts:

@@ -6,6 +6,7 @@ A Study holds whole numbers. So until the metadata gives their depth, shares are
 from __future__ import annotations
 
 import numbers
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from itertools import compress
 import numpy as np
 from scipy import sparse
 
-from undercount.errors import InputError, counted, described, listed, quoted
+from undercount.errors import InputError, UndercountWarning, counted, described, listed, quoted
 from undercount.runtime.arrays import Floats, SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.stats.spectrum import smallest_counts
@@ -83,7 +84,8 @@ def with_depth(table: Study, depth: str | float, depths: Floats, unit: float) ->
             "so the table's reads are in that unit from here on."
         )
     if lost := int(np.sum(values == 0)):
-        note += f" {counted(lost, 'share')} came to under half a read and became 0, so the depth may be too low."
+        message = f"{counted(lost, 'share')} came to under half a read and became 0. Check that `depth` is not too low."
+        warnings.warn(message, UndercountWarning, stacklevel=2)
     counts = sparse.csr_array((values.astype(np.int64), reads.indices, reads.indptr), reads.shape)
     counts.eliminate_zeros()
     facts = {"depth": depth if is_column(table, depth) else float(depth), "reads_per_count": unit}
@@ -127,11 +129,12 @@ def depths_of(table: Study, depth: str | float, drop_missing: bool = False) -> F
         return np.full(table.shape[0], _one_depth(table, depth))
     given = column(table.metadata, str(depth))
     depths = pd.to_numeric(given.astype(str), errors="coerce").to_numpy(float, na_value=np.nan)
-    missing = given.isna().to_numpy()
+    missing, is_fractional = given.isna().to_numpy(), depths > np.floor(depths)
     for faulty, fault, way_out in (
         (missing & (not drop_missing), "is missing", "Add it, or leave them out with `drop_missing=True`."),
         (np.isnan(depths) & ~missing, "is not a number", "Write each as a plain number of reads."),
         (depths <= 0, "is zero or negative", "Give their numbers of reads."),
+        ((depths < 1000) & is_fractional, "is not whole", "Write reads in full, without a thousands separator."),
         (depths > MOST_READS, "is too large to be a number of reads", "Correct it."),
     ):
         if names := list(compress(table.sample_ids, faulty & table.has_reads)):
