@@ -4,7 +4,7 @@ from accuracy import card_of
 from cases import CLEAN, load, split
 from scoring import closed, geometric_mean, held_out_kl
 
-from undercount import Factor, estimate
+from undercount import Factor, UndercountWarning, estimate
 
 
 def estimated(kept):
@@ -19,7 +19,10 @@ def clean(shared):
 
 @pytest.fixture(scope="module")
 def pipeline(shared):
-    return card_of(shared, "pipeline", estimated)
+    with pytest.warns(UndercountWarning, match="'H20-Ql_r4', 'H20-Qs_r4'. A failed PCR") as warned:
+        card = card_of(shared, "pipeline", estimated)
+    assert len(warned) == 1
+    return card
 
 
 def test_beats_every_peer_on_clean_counts(clean):
