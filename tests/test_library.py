@@ -146,7 +146,7 @@ def test_summaries_say_what_there_is_and_keep_users_text_as_text(analysis):
     assert "<b>" in repr(analysis) and "&lt;b&gt;" in analysis._repr_html_()
 
 
-@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("name", sorted(set(plots.__all__) - {"contamination"}))
 def test_every_plot_draws_on_the_axes_that_it_is_given(analysis, name):
     figure = Figure()
     ax, other = figure.subplots(1, 2)

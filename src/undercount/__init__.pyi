@@ -21,6 +21,7 @@ from .formats import read_metadata as read_metadata
 from .formats import read_table as read_table
 from .formats import select as select
 from .formats import write_table as write_table
+from .formats.inputs import decontaminate as decontaminate
 from .formats.merging import merge as merge
 from .formats.model_file import load_model as load_model
 from .formats.model_file import save_model as save_model
@@ -38,6 +39,7 @@ from .stats.detection import Detection as Detection
 from .stats.detection import Restoration as Restoration
 from .study.covariates import Covariate as Covariate
 from .study.design import Design as Design
+from .study.steps import Decontamination as Decontamination
 from .study.steps import Removal as Removal
 from .study.steps import Step as Step
 from .study.table import CountTable as CountTable

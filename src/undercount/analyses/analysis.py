@@ -13,6 +13,7 @@ import pandas as pd
 from undercount.analyses.community import community_result, metrics_of
 from undercount.analyses.community.result import CommunityResult
 from undercount.analyses.composition import composition_result
+from undercount.analyses.contamination import contamination_result
 from undercount.analyses.differential import taxon_result
 from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.diversity import diversity_result
@@ -99,6 +100,8 @@ def analyze(
             diversity_result(fitted, design, pairwise),
             *taxa,
         ]
+        if study.contamination:
+            results.append(contamination_result(study.contamination, design))
         return Analysis(fitted, design, {result.name: result for result in results}, tuple(warned))
 
 
@@ -142,7 +145,7 @@ class Analysis(Summarised):
         Fitted without the design.
     design : Design
     results : dict
-        A `Result` for composition, community, diversity, taxon and, if there is taxonomy, genus.
+        A `Result` for composition, community, diversity, taxon, and where they apply genus and contamination.
     findings : dict
         For each term's name, a list with a `Finding` from each result.
     warnings : tuple of str

@@ -15,6 +15,7 @@ from undercount.cli import interrupts
 from undercount.cli.analyze import analyze
 from undercount.cli.apply import apply
 from undercount.cli.compare import compare
+from undercount.cli.decontaminate import decontaminate
 from undercount.cli.differential import test
 from undercount.cli.estimate import estimate
 from undercount.cli.groups import GroupedHelp, with_option_groups
@@ -42,7 +43,7 @@ app = typer.Typer(
         "default_map": {"help": False, "install_completion": False, "show_completion": False},
     },
 )
-for command in (analyze, estimate, inspect, merge, compare, test, apply, simulate, reproduce):
+for command in (analyze, estimate, inspect, merge, decontaminate, compare, test, apply, simulate, reproduce):
     app.command(cls=GroupedHelp)(with_option_groups(command))
 
 

@@ -29,6 +29,7 @@ def names(listing: str | None) -> list[str]:
 
 everyday = partial(option, None)
 study = partial(option, "The study")
+lab = partial(option, "The lab")
 reading = partial(option, "Reading")
 running = partial(option, "Running")
 
@@ -62,6 +63,11 @@ class ReadingFlags:
         float | None, study("Leave out taxa seen in under this share, or number, of the samples.", metavar="X")
     ] = None
     exclude_taxa: Annotated[list[str] | None, study("Leave out these taxa, named at any rank.", metavar="A,B")] = None
+    blanks: Annotated[
+        list[str] | None, lab("Remove contamination by these controls, such as 'type=blank'.", metavar="TEST")
+    ] = None
+    concentration: Annotated[str | None, lab("Or by each sample's DNA concentration.", metavar="COLUMN")] = None
+    batch: Annotated[str | None, lab("Kits, plates or runs with their own blanks and loss.", metavar="COLUMN")] = None
     samples: Annotated[
         Literal["rows", "columns"] | None, reading("Which axis holds the samples. Default: detected.")
     ] = None

@@ -38,6 +38,9 @@ class StudyOptions:
     min_prevalence: float | None = None
     exclude_taxa: Sequence[str] | str = ()
     drop_missing: bool = False
+    blanks: Sequence[str] | str = ()
+    concentration: str | None = None
+    batch: str | None = None
 
 
 Needed = Callable[[Any], Sequence[str]]  # from the metadata to those of its columns that will be used
@@ -101,6 +104,8 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
         Lineages, or a column for each rank.
     tree : path or skbio.TreeNode, optional
         A rooted tree, in Newick or a .qza, for UniFrac and Faith's PD.
+    blanks, concentration, batch
+        As in `decontaminate`. Batches that were filtered differently also get their own detection curve.
     exclude_taxa : str or list of str
         Ids, or names at any rank, such as "chloroplast".
     rank : str, optional
@@ -126,6 +131,44 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
     return as_study(counts, metadata, options)
 
 
+def decontaminate(
+    counts: Any,
+    metadata: Any = None,
+    *,
+    blanks: Sequence[str] | str = (),
+    concentration: str | None = None,
+    batch: str | None = None,
+    **selection: Any,
+) -> Study:
+    """Take out the reads that the lab added, by its blanks or DNA concentrations. When unsure, it keeps them.
+
+    Parameters
+    ----------
+    counts, metadata, **selection
+        As in `select`, whose steps come afterwards.
+    blanks : str or list of str
+        A condition on the metadata that picks the negative controls, such as "type=blank".
+    concentration : str, optional
+        The column that has each sample's DNA concentration.
+    batch : str, optional
+        The column of kits or plates that have blanks of their own.
+
+    Returns
+    -------
+    Study
+        The other samples' own reads. Its `contamination` has each sample's share and each taxon's verdict.
+
+    Examples
+    --------
+    >>> undercount.decontaminate(counts, metadata, blanks="group=control,treated")
+    Traceback (most recent call last):
+    undercount.errors.InputError: The test 'group=control,treated' matches 30 of 30 samples. ...
+    """
+    if not as_names("blanks", blanks) and concentration is None:
+        raise InputError("Give `blanks`, such as type=blank, or `concentration`, or both.")
+    return as_study(counts, metadata, selection | {"blanks": blanks, "concentration": concentration, "batch": batch})
+
+
 def as_study(
     counts: Any, metadata: Any, options: dict[str, Any], needed: Needed | None = None, from_file: bool = False
 ) -> Study:
@@ -148,15 +191,33 @@ def as_study(
         from undercount.formats.newick import with_tree
 
         table = with_tree(table, asked.tree)
-    table = _at_one_rank(table, asked, from_file)
+    if listed_levels(table) is None:  # the finer the taxa, the better contaminants are told from members
+        table = _at_one_rank(_decontaminated(table, asked), asked, from_file)
+    else:
+        table = _decontaminated(_at_one_rank(table, asked, from_file), asked)
     conditions = as_names("where", asked.where)
     compared = selection.columns_in(conditions, table)
     if compared and not asked.drop_missing:
         selection.require_described(table)
     table = selection.where(table, conditions)
     if asked.drop_missing:
-        table = selection.without_missing(table, needed(table.metadata) if needed else ())
-    return selection.with_prevalence(selection.with_reads(table, asked.min_reads), asked.min_prevalence)
+        table = selection.without_missing(
+            table, [*(needed(table.metadata) if needed else ()), *filter(None, [asked.batch])]
+        )
+    table = selection.with_prevalence(selection.with_reads(table, asked.min_reads), asked.min_prevalence)
+    if asked.batch is None:
+        return table
+    from undercount.study.decontamination import with_runs
+
+    return with_runs(table, asked.batch)
+
+
+def _decontaminated(table: Study, asked: StudyOptions) -> Study:
+    if not (blanks := as_names("blanks", asked.blanks)) and asked.concentration is None:
+        return table
+    from undercount.study.decontamination import decontaminated
+
+    return decontaminated(table, blanks, asked.concentration, asked.batch, asked.drop_missing)
 
 
 def _at_one_rank(table: Study, asked: StudyOptions, from_file: bool) -> Study:

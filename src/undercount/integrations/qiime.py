@@ -37,6 +37,17 @@ def estimate(
     )
 
 
+def decontaminate(
+    table: biom.Table, metadata: qiime2.Metadata, blanks: str = "", concentration: str = "", batch: str = ""
+) -> biom.Table:
+    study = undercount.decontaminate(table, metadata.to_dataframe(), **_lab(blanks, concentration, batch))
+    return biom.Table(study.counts.T, study.taxon_ids, study.sample_ids, table.metadata(axis="observation"))
+
+
+def _lab(blanks: str, concentration: str, batch: str) -> dict[str, Any]:
+    return {"blanks": blanks or (), "concentration": concentration or None, "batch": batch or None}
+
+
 def alpha(
     table: biom.Table,
     metric: str = "shannon",
@@ -88,8 +99,12 @@ def test(
     seed: int = 0,
     threads: int = 1,
     detection: str = "auto",
+    blanks: str = "",
+    concentration: str = "",
+    batch: str = "",
 ) -> None:
-    study = undercount.select(table, metadata.to_dataframe(), taxonomy=taxonomy, rank=rank or None)
+    lab = _lab(blanks, concentration, batch)
+    study = undercount.select(table, metadata.to_dataframe(), taxonomy=taxonomy, rank=rank or None, **lab)
     asked: dict[str, Any] = {"relative_to": relative_to or None, "overall": overall, "pairwise": pairwise}
     tests = undercount.differential_abundance(
         study, formula=formula, detection=detection, seed=seed, threads=threads, **asked
@@ -115,11 +130,16 @@ def analyze(
     threads: int = 1,
     detection: str = "auto",
     metrics: list[Metric] | None = None,
+    blanks: str = "",
+    concentration: str = "",
+    batch: str = "",
 ) -> None:
     tree = None if phylogeny is None else str(phylogeny)
-    study = undercount.select(table, metadata.to_dataframe(), taxonomy=taxonomy, tree=tree, rank=rank or None)
+    study = {"taxonomy": taxonomy, "tree": tree, "rank": rank or None, **_lab(blanks, concentration, batch)}
     asked: dict[str, Any] = {"relative_to": relative_to or None, "permutations": permutations, "detection": detection}
-    analysis = undercount.analyze(study, None, formula, metrics=metrics, seed=seed, threads=threads, **asked)
+    analysis = undercount.analyze(
+        table, metadata.to_dataframe(), formula, metrics=metrics, seed=seed, threads=threads, **asked, **study
+    )
     undercount.write_analysis(analysis, output_dir)
     Path(output_dir, "report.html").rename(Path(output_dir, "index.html"))
 
@@ -201,11 +221,18 @@ DESIGN = {
     "formula": (Str, "The design, such as 'arm * time + (1|mouse)'."),
     "rank": (Str, "Sum the features up to this rank of the taxonomy first."),
     "relative_to": (Str, "typical, sample or a taxon's name. By default the typical taxon, if there is one."),
-    "overall": (Bool, "Add one test for each term of several levels."),
-    "pairwise": (Bool, "Test all pairs of levels."),
+    "overall": (Bool, "Add a joint test for each term of several levels."),
+    "pairwise": (Bool, "Add all pairs of levels, and an interaction's simple effects."),
     "permutations": (Int % Range(1, None), "The number of permutations in each PERMANOVA."),
     "metrics": (List[Str % Choices(list(get_args(Metric)))], "The distances to use, in place of the default ones."),
+    "blanks": (Str, "A condition on the metadata that picks the negative controls, such as type=blank."),
+    "concentration": (Str, "The column that has each sample's DNA concentration."),
+    "batch": (Str, "The column of kits, plates or runs that have blanks of their own."),
 }
+plugin.methods.register_function(
+    outputs=[("own_reads", FeatureTable[Frequency])],
+    **_action(decontaminate, "Remove contamination", "By blanks or DNA concentrations, with no threshold.", **DESIGN),
+)
 plugin.visualizers.register_function(
     **_action(test, "Test each taxon", "Fold changes with intervals, safe against depth.", **DESIGN)
 )

@@ -20,7 +20,7 @@ Kind = TypeVar("Kind", bound=Result)
 def part_of(result: Any, kind: type[Kind], name: str) -> Kind:
     """An analysis's result of this name, or that result itself."""
     if isinstance(result, Analysis) and name not in result.results:
-        raise InputError(f"The analysis has no {name} result. For genera, give analyze() a `taxonomy`.")
+        raise InputError(f"The analysis has no {name} result. Genera need `taxonomy`, and contamination `blanks`.")
     found = result.results[name] if isinstance(result, Analysis) else result
     if not isinstance(found, kind):
         raise InputError(

@@ -10,6 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from undercount.analyses.community.result import CommunityResult
+from undercount.analyses.contamination import ContaminationResult
 from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.diversity.result import DiversityResult
 from undercount.analyses.layout import Layout, courses, shares, trend
@@ -89,6 +90,34 @@ def taxon(
     layout = Layout.of(found.design, chosen)
     ax = _by_design(ax, values, layout, str(values.name), with_courses=False)
     _share_scale(ax, "x" if layout.number is None else "y", values)
+    return ax
+
+
+def contamination(result: Any, ax: Axes | None = None, *, term: str | None = None) -> Axes:
+    """Draw the share of each sample's reads that was removed as contamination, by group or over time.
+
+    Parameters
+    ----------
+    result : Analysis or Result
+        Of a study that was given `blanks` or `concentration`.
+    ax : Axes, optional
+    term : str, optional
+        That arranges the samples. By default the formula's first.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> undercount.plots.contamination(analysis)
+    Traceback (most recent call last):
+    undercount.errors.InputError: The analysis has no contamination result. ...
+    """
+    found = part_of(result, ContaminationResult, "contamination")
+    layout = Layout.of(found.design, term_of(found.design, term))
+    ax = _by_design(ax, found.shares, layout, "Removed as contamination", with_courses=False)
+    _share_scale(ax, "x" if layout.number is None else "y", found.shares)
     return ax
 
 

@@ -45,25 +45,33 @@ def _folded(name: str) -> str:
 def where(table: Study, conditions: Sequence[str]) -> Study:
     if not conditions:
         return table
-    metadata = _with_ids(_metadata(table, "where"))
-    holds = [Condition.parse(text, metadata).holds(metadata) for text in conditions]
-    return _kept(table, "where", f"that fail {listed(conditions)}", samples=np.logical_and.reduce(holds))
+    return _kept(table, "where", f"that fail {listed(conditions)}", samples=passing(table, conditions, "where"))
+
+
+def passing(table: Study, conditions: Sequence[str], argument: str) -> Flags:
+    """The samples for which all the conditions hold."""
+    metadata = _with_ids(metadata_for(table, argument))
+    return np.asarray(np.logical_and.reduce([Condition.parse(text, metadata).holds(metadata) for text in conditions]))
+
+
+def without_samples(table: Study, step: str, reason: str, unwanted: Flags) -> Study:
+    return _kept(table, step, reason, samples=~unwanted)
 
 
 def columns_in(conditions: Sequence[str], table: Study) -> list[str]:
     if not conditions:
         return []
-    metadata = _with_ids(_metadata(table, "where"))
+    metadata = _with_ids(metadata_for(table, "where"))
     return [name for text in conditions if (name := Condition.parse(text, metadata).name) != "sample_id"]
 
 
 def require_described(table: Study) -> None:
-    matched(_metadata(table, "where"), table.sample_index[table.has_reads])
+    matched(metadata_for(table, "where"), table.sample_index[table.has_reads])
 
 
 def without_missing(table: Study, needed: Sequence[str]) -> Study:
     """Remove the samples that the metadata lacks, or that have no value in a needed column."""
-    metadata = _metadata(table, "drop_missing")
+    metadata = metadata_for(table, "drop_missing")
     complete = metadata.notna().any(axis=1).to_numpy()
     for name in needed:
         values = column(metadata, name)
@@ -91,7 +99,7 @@ def with_prevalence(table: Study, least: float | None) -> Study:
     return replace(kept, with_rare_taxa=table.as_sequenced)
 
 
-def _metadata(table: Study, argument: str) -> pd.DataFrame:
+def metadata_for(table: Study, argument: str) -> pd.DataFrame:
     if table.metadata is None:
         raise InputError(f"`{argument}` looks at the samples' metadata: give `metadata` too.")
     return table.metadata

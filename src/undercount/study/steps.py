@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from undercount.errors import counted, listed
+from undercount.runtime.lazy import pd
 
 
 @dataclass(frozen=True)
@@ -77,3 +78,28 @@ class Removal:
     def details(self) -> dict[str, Any]:
         sizes = {"n_samples": len(self.sample_ids), "n_taxa": self.n_taxa, "reads": self.reads}
         return {"step": self.step, "reason": self.reason, **sizes, "sample_ids": list(self.sample_ids)}
+
+
+@dataclass(frozen=True, eq=False)
+class Decontamination(Step):
+    """The record of `decontaminate`, which is a study's `contamination`.
+
+    Attributes
+    ----------
+    samples : DataFrame
+        Each sample's `reads`, `removed_reads` and `contaminant_share`, and whether it is `mostly_contamination`.
+    taxa : DataFrame
+        Each taxon's `verdict`, the `probability` that some or all of its reads are contamination, and the evidence.
+        With `batch`, a row for each batch.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     clean = undercount.decontaminate(counts, metadata, blanks="sample_id=sample_001")
+    >>> int(clean.contamination.samples.removed_reads.sum()), clean.shape
+    (0, (29, 40))
+    """
+
+    samples: pd.DataFrame = field(repr=False, kw_only=True)
+    taxa: pd.DataFrame = field(repr=False, kw_only=True)

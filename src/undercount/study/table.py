@@ -20,8 +20,8 @@ from undercount.stats import spectrum
 from undercount.stats.ordination import nearly_empty
 from undercount.stats.pipeline import Pipeline
 from undercount.study.display import Line, Summarised
+from undercount.study.steps import Decontamination, Step
 from undercount.study.steps import Removal as Removal
-from undercount.study.steps import Step
 from undercount.study.tree import Tree
 from undercount.study.validation import require_counts
 
@@ -182,6 +182,11 @@ class Study(Summarised):
     def steps(self) -> tuple[Step | Removal, ...]:
         """All that was done to the counts, in order."""
         return self.source.steps
+
+    @property
+    def contamination(self) -> Decontamination | None:
+        """What `decontaminate` removed, and why."""
+        return next((step for step in reversed(self.steps) if isinstance(step, Decontamination)), None)
 
     @property
     def methods(self) -> list[str]:

@@ -1,0 +1,210 @@
+"""The step that takes out of a study what the lab added, and then its blanks."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
+from undercount.runtime.arrays import Flags, Floats, SparseCounts, mean_share, seen_in
+from undercount.stats.contamination import SURE, contamination
+from undercount.stats.contamination.taxa import CONTAMINANT, MEMBER
+from undercount.study import selection
+from undercount.study.metadata import column, labels
+from undercount.study.names import short_names
+from undercount.study.steps import Decontamination
+from undercount.study.table import Study
+
+MOSTLY = 0.5  # of a sample's reads
+UNSURE = 0.25  # a probability of contamination, from which a taxon that is kept is not called a member
+LEAST_SAMPLES = 4  # of a batch, for their shares to say anything
+ONE_BLANK = (
+    "One blank cannot tell which of its taxa are usual in the reagents and which are chance or leaked from a "
+    "neighbour, and it misses contaminants that come and go. Expect some to remain, and check the verdicts."
+)
+NO_BLANKS = (
+    "Without blanks, a member that really is commoner where there is little DNA cannot be told from a contaminant. "
+    "Check the verdicts."
+)
+
+
+def decontaminated(
+    study: Study, blanks: list[str], concentration: str | None, batch: str | None, drop_missing: bool
+) -> Study:
+    """`blanks` are conditions on the metadata, and the other two are its columns."""
+    if drop_missing:
+        described = selection.metadata_for(study, "drop_missing")
+        lacks = np.asarray(column(described, batch).isna() if batch else described.isna().all(axis=1))
+        if concentration:
+            lacks = lacks | column(described, concentration).isna().to_numpy() & ~_blanks(study, blanks)
+        if lacks.any():
+            study = selection.without_samples(study, "drop_missing", "with no batch or concentration", lacks)
+    is_blank = _blanks(study, blanks)
+    is_sample, is_control = ~is_blank & study.has_reads, is_blank & study.has_reads
+    amounts = None if concentration is None else _concentrations(study, concentration, is_sample)
+    added, verdicts, due = sparse.csr_array(study.shape), [], list[str]()
+    for name, rows, controls, caveat in _batches(study, batch, is_sample, is_control):
+        samples, given = study.counts[rows], None if amounts is None else amounts[rows]
+        found = contamination(samples, study.counts[controls], given)
+        whole = _whole_reads(found.added, samples, study)
+        added += sparse.eye_array(study.shape[0], format="csr")[:, rows] @ whole
+        verdicts.append(_verdicts(study, samples, study.counts[controls], whole, found.kinds).assign(batch=name))
+        where = f" in the batch {quoted(name)}" if batch else ""
+        if found.kinds is None:
+            due.append(f"No contamination could be shown in the samples{where}, so all their reads were kept.")
+        due.append(caveat or {0: NO_BLANKS, 1: ONE_BLANK}.get(int(controls.sum()), ""))
+
+    own = (study.counts - added).astype(np.int64)
+    own.eliminate_zeros()
+    step = _record(study, own, is_blank, pd.concat(verdicts), concentration, batch)
+    if mostly := list(step.samples.index[step.samples.mostly_contamination]):
+        due.append(
+            f"Over half of the reads are contamination in {counted(len(mostly), 'sample')}: {listed(mostly, 50)}. "
+            "What is left of them is the least certain."
+        )
+    for warning in dict.fromkeys(filter(None, due)):
+        warnings.warn(warning, UndercountWarning, stacklevel=4)
+    cleaned = replace(study, counts=own, with_rare_taxa=None, source=study.source.after(step, _note(step)))
+    return selection.without_samples(cleaned, "blanks", "that were blanks", is_blank) if is_blank.any() else cleaned
+
+
+def _blanks(study: Study, conditions: list[str]) -> Flags:
+    if not conditions:
+        return np.zeros(study.shape[0], bool)
+    is_blank = selection.passing(study, conditions, "blanks")
+    if not is_blank.any() or np.sum(~is_blank & study.has_reads) < LEAST_SAMPLES:
+        found = f"matches {is_blank.sum():,} of {counted(study.shape[0], 'sample')}"
+        raise InputError(
+            f"The test {listed(conditions)} {found}. `blanks` must pick the negative controls, as in type=blank, and "
+            f"leave at least {LEAST_SAMPLES} samples that have reads."
+        )
+    if not study.depth[is_blank].any():
+        raise InputError(
+            f"The blanks ({listed(study.sample_index[is_blank], 3)}) have no reads, so they show no contamination. "
+            "Leave out `blanks`, and remove them with `min_reads=1`."
+        )
+    return is_blank
+
+
+def _concentrations(study: Study, name: str, needed: Flags) -> Floats:
+    values = np.asarray(pd.to_numeric(column(selection.metadata_for(study, "concentration"), name), "coerce"), float)
+    if faulty := list(study.sample_index[needed & ~((values > 0) & np.isfinite(values))]):
+        raise InputError(
+            f"The concentration {quoted(name)} must be a number above 0, but is not for "
+            f"{counted(len(faulty), 'sample')}: {listed(faulty)}. Where none was detected, give the assay's limit; "
+            "`drop_missing=True` leaves out those with no value."
+        )
+    return values
+
+
+def batches_of(study: Study, name: str) -> pd.Series:
+    values = column(selection.metadata_for(study, "batch"), name)
+    if lacking := list(study.sample_index[values.isna() & study.has_reads]):
+        raise InputError(
+            f"The batch {quoted(name)} has no value for {counted(len(lacking), 'sample')}: {listed(lacking)}. "
+            "Fill it in, or leave them out with `drop_missing=True`."
+        )
+    return pd.Series(labels(values), study.sample_index)
+
+
+def _batches(study: Study, name: str | None, samples: Flags, blanks: Flags) -> Iterator[tuple[str, Flags, Flags, str]]:
+    """Each batch's name, samples and blanks, and a caveat."""
+    batches = np.full(len(samples), "") if name is None else batches_of(study, name).to_numpy()
+    for batch in dict.fromkeys(batches[samples]):
+        rows, own = samples & (batches == batch), blanks & (batches == batch)
+        if rows.sum() < LEAST_SAMPLES:
+            where = f"The batch {quoted(batch)} has" if name else "There are"
+            raise InputError(
+                f"{where} only {counted(int(rows.sum()), 'sample')} with reads, and contamination shows only across "
+                f"{LEAST_SAMPLES} or more. Join small batches, or leave out `batch`."
+            )
+        if own.any() or not blanks.any():
+            yield batch, rows, own, ""
+        else:
+            yield batch, rows, blanks, f"The batch {quoted(batch)} has no blank with reads, so it used the others'."
+
+
+def _whole_reads(added: sparse.csr_array, counts: SparseCounts, study: Study) -> SparseCounts:
+    """What is left keeps the table's common factor and its least count, which tell what its pipeline erased."""
+    unit, whole = study.common_factor, added.tocoo()
+    before = counts[whole.coords] if whole.nnz else np.zeros(0)
+    left = np.maximum(before - unit * np.round(whole.data / unit), 0)
+    whole.data = before - left * (left >= study.counts.data.min())
+    return whole.tocsr()
+
+
+def _verdicts(
+    study: Study, samples: SparseCounts, blanks: SparseCounts, removed: SparseCounts, kinds: Floats | None
+) -> pd.DataFrame:
+    reads, in_samples = samples.sum(axis=0), mean_share(samples)
+    in_blanks = mean_share(blanks) if blanks.shape[0] else np.full(len(reads), np.nan)
+    if kinds is None:
+        probability, verdict = np.full(len(reads), np.nan), np.where(in_blanks > in_samples, "unsure", "member")
+    else:
+        probability = np.clip(1 - kinds[:, MEMBER], 0, 1)
+        cases = [kinds[:, CONTAMINANT] > SURE, removed.sum(axis=0) > 0, probability >= UNSURE]
+        verdict = np.select(cases, ["contaminant", "both", "unsure"], "member")
+    shares = removed.sum(axis=1) / samples.sum(axis=1)
+    columns = {
+        "name": short_names(study),
+        "verdict": np.where(reads > 0, verdict, "absent"),
+        "probability": np.where(reads > 0, probability, np.nan),
+        "reads": reads,
+        "removed_reads": removed.sum(axis=0).astype(np.int64),
+        "samples": seen_in(samples),
+        "blanks": seen_in(blanks),
+        "mean_share": in_samples,
+        "mean_share_in_blanks": in_blanks,
+        "contaminant_share_where_seen": shares @ samples / np.where(reads > 0, reads, np.nan),
+    }
+    return pd.DataFrame(columns, pd.Index(study.taxon_ids, name="taxon_id"))
+
+
+def _record(
+    study: Study, own: SparseCounts, is_blank: Flags, taxa: pd.DataFrame, concentration: str | None, batch: str | None
+) -> Decontamination:
+    removed = study.depth - own.sum(axis=1)
+    share = removed / np.where(study.has_reads, study.depth, np.nan)
+    columns = {"reads": study.depth, "removed_reads": removed, "contaminant_share": share}
+    samples = pd.DataFrame(columns | {"mostly_contamination": share > MOSTLY}, study.sample_index)[~is_blank]
+    facts = {
+        "n_blanks": int(is_blank.sum()),
+        "concentration": concentration,
+        "batch": batch,
+        "reads": int(removed.sum()),
+        "share_of_reads": float(removed.sum() / samples.reads.sum()),
+        "n_contaminants": int(taxa.index[taxa.verdict == "contaminant"].nunique()),
+        "n_both": int(taxa.index[taxa.verdict == "both"].nunique()),
+        "n_unsure": int(taxa.index[taxa.verdict == "unsure"].nunique()),
+    }
+    sources = [counted(int(is_blank.sum()), "blank")] if is_blank.any() else []
+    if concentration:
+        sources.append("DNA concentrations")
+    methods = (
+        f"Contamination was estimated from {' and '.join(sources)}{f', within each {batch}' if batch else ''}, by an "
+        "empirical Bayes model of each taxon's counts against its samples' contaminant shares. That removed "
+        f"{facts['share_of_reads']:.1%} of the reads."
+    )
+    return Decontamination(
+        "decontaminate", methods, facts, samples=samples, taxa=taxa if batch else taxa.drop(columns="batch")
+    )
+
+
+def _note(step: Decontamination) -> str:
+    facts = step.facts
+    return (
+        f"Contamination was {facts['share_of_reads']:.1%} of the samples' reads: all those of "
+        f"{counted(facts['n_contaminants'], 'taxon', 'taxa')}, and some of {facts['n_both']:,} more. Of "
+        f"{facts['n_unsure']:,} the verdict is unsure, and their reads were kept."
+    )
+
+
+def with_runs(study: Study, batch: str) -> Study:
+    """Each batch may also have had a pipeline of its own."""
+    facts = pd.DataFrame(index=study.sample_index) if study.sample_facts is None else study.sample_facts
+    return replace(study, sample_facts=facts.assign(run=batches_of(study, batch).to_numpy()))
