@@ -26,7 +26,8 @@ TOKEN = re.compile(r"\[[^\]]*\]|'(?:[^']|'')*'|[(),;]|:[^(),;\[]*|[^(),:;\['\s][
 
 def with_tree(table: Study, tree: Any) -> Study:
     """`tree` is a path, or an object that prints as Newick, as the trees of scikit-bio and DendroPy do."""
-    names, *branches = _parse(_read(tree) if isinstance(tree, str | os.PathLike) else _printed(tree))
+    with decoding("tree"):
+        names, *branches = _parse(_read(tree) if isinstance(tree, str | os.PathLike) else _printed(tree))
     # Newick writes a space as an underscore.
     ids = [name.replace(" ", "_") for name in table.taxon_ids]
     found = match(ids, [name.replace(" ", "_") for name in names]).rows
@@ -49,7 +50,7 @@ def with_tree(table: Study, tree: Any) -> Study:
 
 
 def _read(path: PathLike) -> str:
-    with opened(path) as packed, decoding("tree"), random_access(packed) as stream:
+    with opened(path) as packed, random_access(packed) as stream:
         if peek(stream).startswith(ZIP) and (root := qza.root_of(archive := zipfile.ZipFile(stream))):
             with qza.member(archive, root, "Phylogeny[Rooted]", "tree.nwk") as inner:
                 return inner.read().decode("utf-8-sig")

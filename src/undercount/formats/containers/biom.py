@@ -193,8 +193,8 @@ def _write_axis(group: h5py.Group, values: BlockTable, check: Callable[[], None]
     return len(data)
 
 
-JSON_FORMAT = Format(signature=rb"[\xef\xbb\xbf \t\r\n]*\{", read_counts=read_json)
-HDF5_FORMAT = Format(
+JSON_FORMAT: Format = Format(signature=rb"[\xef\xbb\xbf \t\r\n]*\{", read_counts=read_json)
+HDF5_FORMAT: Format = Format(
     signature=HDF5,
     confirm=lambda stream: has_member(stream, "observation"),
     read_counts=read_hdf5,

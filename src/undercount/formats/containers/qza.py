@@ -144,7 +144,7 @@ def _entry(name: str) -> zipfile.ZipInfo:
     return entry
 
 
-FORMAT = Format(
+FORMAT: Format = Format(
     signature=ZIP,
     confirm=lambda stream: root_of(zipfile.ZipFile(stream)) is not None,
     read_counts=read_counts,
