@@ -51,6 +51,7 @@ nav:
   - Guide:
       - Files: formats.md
       - study.md
+      - contamination.md
       - Analyze: analyze.md
       - taxon-tests.md
       - report.md

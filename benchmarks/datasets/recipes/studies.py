@@ -79,6 +79,37 @@ def mock_dilution(folder):
     return counts, metadata, taxonomy.assign(truth=np.where(in_mock, "mock", "contaminant"))
 
 
+def mock_staggered(folder):
+    """The truth is model-labelled: the taxa of the undiluted samples, less two genera that are not in the mock."""
+    table = read_text(folder / "MicrobIEM_mock_staggered-A_featurefile.txt")
+    lineages = table.pop("Taxonomy")
+    counts, samples = table.T.astype("int64"), read_text(folder / "MicrobIEM_mock_staggered-A_metafile.txt")
+    metadata = samples[["Sample_type", "Dilution"]].assign(
+        Input_cells=samples["Input_cells"].astype(float).astype(int), dna_concentration=samples["DNA_conc"]
+    )
+    in_mock = counts[metadata["Dilution"] == "D0"].any() & ~lineages.str.endswith(("Bradyrhizobium", "Hydrobacter"))
+    taxonomy = pd.DataFrame({"Taxon": lineages.str.replace(";", "; ")}).rename_axis("Feature ID")
+    return counts, metadata, taxonomy.assign(truth=np.where(in_mock, "mock", "contaminant"))
+
+
+def mouth_controls(folder):
+    study = read_r(folder / "MUClite.rds")
+    counts = study.otu_table.to_pandas().rename_axis(None).astype("int64")
+    metadata = select(
+        pd.DataFrame(study.sam_data).set_axis(counts.index),
+        habitat="Habitat",
+        subject="Subject",
+        type="Sample_or_Control",
+        plate="PlateNumber",
+        dna_reading="quant_reading",
+    )
+    return (
+        counts,
+        metadata,
+        taxonomy_of_matrix(counts.columns, np.where(study.tax_table == "unknown", "", study.tax_table)),
+    )
+
+
 def soil_biochar(folder):
     counts = read_r(folder / "soil_phylo_otu.rda")["soil_phylo_otu"].T.astype("int64")
     samples = read_r(folder / "soil_phylo_sample.rda")["soil_phylo_sample"].loc[counts.index].astype(str)
