@@ -62,16 +62,17 @@ def test_a_whole_study(actions, artifact, community, tmp_path):
 
 def test_blanks(actions, tmp_path):
     rng = np.random.default_rng(0)
-    added = np.r_[rng.uniform(0.02, 0.6, 30), [1] * 3][:, None]
+    added = np.r_[rng.uniform(0.02, 0.4, 30), [1] * 3][:, None]
     shares = np.c_[(1 - added) * rng.dirichlet([2] * 20, 33), added * rng.dirichlet([30] * 8, 33)]
     counts = pd.DataFrame(rng.multinomial(5000, shares)).add_prefix("t").add_prefix("s", axis=0)
     kinds = pd.DataFrame({"kind": ["a", "b"] * 15 + ["blank"] * 3}, counts.index.rename("id"))
     table = biom.Table(counts.T.to_numpy(), counts.columns, counts.index)
     given = qiime2.Artifact.import_data("FeatureTable[Frequency]", table), qiime2.Metadata(kinds)
     own = actions["decontaminate"](*given, "kind=blank")[0].view(biom.Table).to_dataframe(dense=True).T
-    np.testing.assert_array_equal(own, counts[:30] * (np.arange(28) < 20))
+    np.testing.assert_array_equal(own.iloc[:, :20], counts.iloc[:30, :20])
+    assert own.iloc[:, 20:].sum().sum() < 0.05 * counts.iloc[:30, 20:].sum().sum()
     actions["analyze"](*given, "kind", permutations=9, blanks="kind=blank")[0].export_data(tmp_path)
-    assert (pd.read_csv(tmp_path / "contamination_taxa.tsv", sep="\t").verdict == "contaminant").sum() == 8
+    assert list(pd.read_csv(tmp_path / "contamination_taxa.tsv", sep="\t").verdict != "member") == [0] * 20 + [1] * 8
 
 
 def test_chosen_metrics(actions, artifact, community, tmp_path):

@@ -161,3 +161,14 @@ def test_oral_genera_stay_and_reagent_genera_go(shared):
     assert (
         removed[["Methylobacterium", "Pseudomonas", "Sphingomonas", "Acinetobacter", "Stenotrophomonas"]].min() > 0.95
     )
+
+
+def test_the_rarest_members_of_a_deep_table_are_kept():
+    rng = np.random.default_rng(0)
+    added = np.r_[rng.uniform(0.02, 0.4, 200), [1] * 4][:, None]
+    members = np.r_[[1 / 20] * 20, [1e-6] * 400]
+    reads = rng.poisson(30_000 * np.c_[(1 - added) * members, added * rng.dirichlet([10] * 20, 204)])
+    counts = pd.DataFrame(reads).add_prefix("t").add_prefix("s", axis=0)
+    metadata = pd.DataFrame({"type": np.where(added[:, 0] == 1, "blank", "sample")}, counts.index)
+    removed = undercount.decontaminate(counts, metadata, blanks="type=blank").contamination.taxa.removed_reads > 0
+    assert removed[20:420].mean() < 0.02 and removed[420:].all()

@@ -15,6 +15,7 @@ from q2_types.feature_table import FeatureTable, Frequency, RelativeFrequency
 from q2_types.sample_data import AlphaDiversity, SampleData
 from q2_types.tree import NewickFormat, Phylogeny, Rooted
 from qiime2.plugin import Bool, Choices, Citations, Int, List, Metadata, Plugin, Range, Str
+from scipy import sparse
 
 import undercount
 from undercount.formats.write import write_frame
@@ -41,7 +42,8 @@ def decontaminate(
     table: biom.Table, metadata: qiime2.Metadata, blanks: str = "", concentration: str = "", batch: str = ""
 ) -> biom.Table:
     study = undercount.decontaminate(table, metadata.to_dataframe(), **_lab(blanks, concentration, batch))
-    return biom.Table(study.counts.T, study.taxon_ids, study.sample_ids, table.metadata(axis="observation"))
+    own = sparse.csr_matrix(study.counts.T)  # biom does not take SciPy's newer arrays
+    return biom.Table(own, study.taxon_ids, study.sample_ids, table.metadata(axis="observation"))
 
 
 def _lab(blanks: str, concentration: str, batch: str) -> dict[str, Any]:

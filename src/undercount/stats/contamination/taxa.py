@@ -23,7 +23,8 @@ CONTAMINANT_PRESENCE, MEMBER_PRESENCE = 0.3, 0.15
 LEAST_SHAPE, FRACTIONS = 0.7, 40  # of the added reads' distribution; and the steps for parting a cell that holds both
 
 _LEVELS = 10 ** np.arange(-4.5, 0.01, 0.25)
-_PURE = [pair for level in _LEVELS for pair in ((level, 0), (0, level))]
+_RARE = 10 ** np.arange(-6.5, -4.9, 0.5)  # else a deep table's rarest members would fit only as diluted contaminants
+_PURE = [pair for level in (*_RARE, *_LEVELS) for pair in ((level, 0), (0, level))]
 _MIXED = [(own, slope) for own, slope in product(_LEVELS[::2], _LEVELS) if slope > 0.003 and 0.02 < own / slope < 40]
 _POINTS = [(*pair, *rest) for pair in _PURE for rest in product((0.4, 1.5, 12), (0.015, 0.05, 0.15, 0.4, 1))]
 _POINTS += [(*pair, shape, 1) for pair in _MIXED for shape in (0.1, 0.4, 1.5, 12)]
