@@ -102,6 +102,8 @@ def estimate(
 
     with blas_threads(threads):
         observed = observations_of(table, matrix)
+        if isinstance(method, Factor) and (runs := table.unlike_runs(method.detection)):
+            observed = observed._replace(runs=runs.take(table.has_reads))
         fit = fit_method(observed, method, seed, threads, progress, client)
 
     about_study = (*_about_counts(table, fit), *about_design)
@@ -153,6 +155,11 @@ def apply(
     observed, threads = observations_of(table, model.design.matrix(rows)), thread_count(threads)
     _require_room_to_fit(table, model.parameters.rank, observed.design.shape[1], threads)
     fit = place_in(model.parameters, observed, seed, threads)
+    if table.unlike_runs(model.settings.detection):
+        unmatched.append(
+            "The runs differ in their loss of small counts, but a model has one detection curve for all new samples. "
+            "To give each run its own, estimate these samples afresh."
+        )
     about_study = (*unmatched, *_about_counts(table, fit))
     warned = _warned(table, fit, about_study, "Some sample is very unlike those that the model was fitted to.")
     return Estimate(table, model.settings, seed, fit, model.covariates, warned, about_study, model, model.design.terms)
@@ -191,7 +198,7 @@ def observations_of(table: Study, design: Floats) -> Observations:
 def _about_counts(table: Study, fit: Fit) -> Iterator[str]:
     """Where the counts are not what the fit took them for."""
     yield from signs_of_rescaling(table.as_sequenced)
-    if found := fit.restoration:
+    if (found := fit.restoration) and not found.by_run:
         least = (found.detection.minimum - 1) * found.unit + 1
         if under := int((table.counts.data < least).sum()):
             yield (

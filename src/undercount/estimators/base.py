@@ -12,6 +12,7 @@ import numpy as np
 from undercount.errors import counted
 from undercount.runtime.arrays import Floats, Integers, SparseCounts
 from undercount.stats.detection import Restoration
+from undercount.stats.runs import Runs
 
 if TYPE_CHECKING:
     from undercount.estimators.factor.parameters import Parameters
@@ -21,6 +22,7 @@ class Observations(NamedTuple):
     counts: SparseCounts
     design: Floats  # samples x terms, without an intercept
     sequenced: SparseCounts | None = None  # before rare taxa were dropped; the detection curve is read from these
+    runs: Runs | None = None  # if they differ in their loss
 
     @classmethod
     def of(cls, counts: SparseCounts) -> Observations:
@@ -28,9 +30,13 @@ class Observations(NamedTuple):
         return cls(counts, np.empty((counts.shape[0], 0)))
 
     def take(self, rows: slice | Integers) -> Observations:
-        return Observations(
-            self.counts[rows], self.design[rows], None if self.sequenced is None else self.sequenced[rows]
-        )
+        sequenced = None if self.sequenced is None else self.sequenced[rows]
+        return Observations(self.counts[rows], self.design[rows], sequenced, self.runs and self.runs.take(rows))
+
+    @property
+    def curve_of(self) -> Integers:
+        """Which detection curve each sample has."""
+        return self.runs.codes if self.runs else np.zeros(self.counts.shape[0], int)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from undercount.runtime.arrays import Integers, SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.study.ranks import group_columns
 from undercount.study.steps import Step
-from undercount.study.table import Source, Study
+from undercount.study.table import RUN, Source, Study
 from undercount.study.tree import Tree, shared_tree
 
 MOST_TOLD = 3  # tables, whose own figures the methods give
@@ -41,6 +41,7 @@ class Part(NamedTuple):
     metadata: pd.DataFrame | None
     source: Source
     tree: Tree | None
+    sample_facts: pd.DataFrame | None
 
     def widened(self, n_taxa: int) -> SparseCounts:
         cells = self.counts.data, self.columns[self.counts.indices], self.counts.indptr
@@ -49,6 +50,8 @@ class Part(NamedTuple):
 
 def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
     """Join tables of different samples into one. A taxon that a table lacks has no reads there.
+
+    Each table of several samples is a run. Runs that lost their small counts differently get their own detection curve.
 
     Parameters
     ----------
@@ -74,8 +77,8 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
     study = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
     choices, taxa = ReadOptions.of(options), TaxonUnion()
     parts = [
-        Part(name, table.counts, taxa.add(table, name), table.sample_ids, table.metadata, table.source, table.tree)
-        for name, table in _read(tables, choices)
+        Part(name, t.counts, taxa.add(t, name), t.sample_ids, t.metadata, t.source, t.tree, t.sample_facts)
+        for name, t in _read(tables, choices)
     ]
     if not parts:
         raise InputError("There is nothing to merge. Give at least one table.")
@@ -119,7 +122,7 @@ def _read(tables: Iterable[Any], choices: ReadOptions) -> Iterator[tuple[str, St
 def _stacked(parts: list[Part], taxa: list[str], taxonomy: pd.DataFrame | None, choices: ReadOptions) -> Study:
     counts = sparse.vstack([part.widened(len(taxa)) for part in parts], format="csr")
     ids = [name for part in parts for name in part.sample_ids]
-    source, metadata = _source(parts), _metadata(parts)
+    source, metadata, facts = _source(parts), _metadata(parts), _sample_facts(parts)
     if repeated := [name for name, times in Counter(ids).items() if times > 1]:
         if choices.duplicates is None:
             first, second, *_ = (quoted(part.name, 200) for part in parts if repeated[0] in part.sample_ids)
@@ -129,6 +132,7 @@ def _stacked(parts: list[Part], taxa: list[str], taxonomy: pd.DataFrame | None, 
             )
         if choices.duplicates == "sum":
             metadata = None if metadata is None else _agreed(metadata, ids)
+            facts = None if facts is None else _of_sums(facts, ids)
             by_taxon, ids = group_columns(sparse.csr_array(counts.T), ids)
             counts, note = (
                 by_taxon.T,
@@ -140,7 +144,34 @@ def _stacked(parts: list[Part], taxa: list[str], taxonomy: pd.DataFrame | None, 
                 f"Numbered {counted(len(repeated), 'repeated sample id')}, in the tables' order.",
             )
         source = source.after(Step("duplicates", f"We {note[0].lower()}{note[1:]}", {"n_samples": len(repeated)}), note)
-    return Study.from_values(counts, ids, taxa, source, taxonomy, metadata)
+    merged = Study.from_values(counts, ids, taxa, source, taxonomy, metadata)
+    return merged if facts is None else replace(merged, sample_facts=facts.set_axis(merged.sample_index))
+
+
+def _sample_facts(parts: list[Part]) -> pd.DataFrame | None:
+    """Each table is a run, or several if it knows its own. Profiles of one sample each are none."""
+    are_runs = any(len(part.sample_ids) > 1 for part in parts)
+    if not are_runs and all(part.sample_facts is None for part in parts):
+        return None
+    names = [Path(part.name).name for part in parts]
+    if len(set(names)) < len(names):
+        names = [part.name for part in parts]
+    frames = []
+    for name, part in zip(names, parts, strict=True):
+        facts = pd.DataFrame(index=list(part.sample_ids)) if part.sample_facts is None else part.sample_facts
+        if are_runs:
+            facts = facts.assign(**{RUN: [f"{name}: {run}" for run in facts[RUN]] if RUN in facts else name})
+        frames.append(facts)
+    return pd.concat(frames, ignore_index=True)
+
+
+def _of_sums(facts: pd.DataFrame, ids: list[str]) -> pd.DataFrame:
+    """The facts that a sample's tables agree on. Samples that were summed from the same runs make a run."""
+    groups = facts.groupby(np.array(ids), sort=False)
+    agreed = groups.first().mask(groups.nunique() > 1)
+    if RUN in facts:
+        agreed[RUN] = groups[RUN].agg(lambda runs: " + ".join(dict.fromkeys(map(str, runs))))
+    return agreed
 
 
 def _source(parts: list[Part]) -> Source:

@@ -66,7 +66,7 @@ def write(model: Model, path: Path) -> None:
         "settings": asdict(model.settings),
         "unseen_share": parameters.unseen_share,
         "zero_unevenness": zeros.unevenness,
-        "detection": asdict(taxa.detection),
+        "detection": asdict(taxa.curves[0]),
         "unit": parameters.unit,
         "constants": asdict(taxa.constants),
     }
@@ -160,11 +160,11 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
         checked("loadings_mean", fitted, size, dtype=np.float32),
         checked("loadings_moment", fitted, size * (size + 1) // 2, dtype=np.float32),
     )
-    detection, constants, unit = Detection(**header["detection"]), Constants(**header["constants"]), header["unit"]
+    curves, constants, unit = (Detection(**header["detection"]),), Constants(**header["constants"]), header["unit"]
     if unit is not None and not (isinstance(unit, int) and unit >= 1):
         raise ValueError("its unit is not a count")
     parameters = Parameters(
-        Taxa(checked("baseline", fitted), checked("log_shape", fitted), tiers.parted(loadings), detection, constants),
+        Taxa(checked("baseline", fitted), checked("log_shape", fitted), tiers.parted(loadings), curves, constants),
         columns,
         ZeroScale(checked("zero_counted", fitted, dtype=bool), checked("zero_factor", fitted), *scalars[1:]),
         scalars[0],

@@ -27,7 +27,9 @@ def methods_of(fitted: Fitted) -> Iterator[str]:
         yield f"The fit {fitted.fit.convergence}."
     if (found := fitted.fit.restoration) and found.unit > 1:
         yield f"The counts were first divided by their common factor of {found.unit:,}."
-    if found and found.detection.erases:
+    if found and found.by_run:
+        yield f"The likelihood allowed for each run's own loss of small counts: {found.of_each_run}."
+    elif found and found.detection.erases:
         yield (
             f"The likelihood allowed for the loss of small counts ({found.detection}), which accounted for an "
             f"estimated {100 * found.restored_share:.2g}% of the reads."

@@ -1,4 +1,4 @@
-"""Presence: which taxa a study's samples would show at a common depth, from their counts alone."""
+"""Presence: which taxa a study's samples would show at a common depth and loss, from their counts alone."""
 
 from __future__ import annotations
 
@@ -24,7 +24,8 @@ class Presence(NamedTuple):
 
     @classmethod
     def of(cls, table: Study, detection: DetectionSetting) -> Presence:
-        counts, pipeline = divided(table.counts, table.common_factor), table.pipeline(detection)
+        alike = table.with_common_loss(detection)
+        counts, pipeline = divided(alike.counts, table.common_factor), alike.pipeline(detection)
         return cls(counts, pipeline, at_common_depth(counts, pipeline))
 
     def blocks(self) -> Iterator[Floats]:

@@ -1,10 +1,11 @@
 """The chance that a true count survives a denoiser or a filter, and what a table lost to it."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from undercount.errors import listed
 from undercount.runtime.arrays import Floats, Integers, SparseCounts
 
 BINS = 30  # in a histogram of small counts
@@ -84,6 +85,23 @@ class Detection:
         return ", and ".join(clauses) or "no small counts are missing"
 
 
+class RunLoss(NamedTuple):
+    """The loss of some runs that share a curve."""
+
+    runs: tuple[str, ...]
+    n_samples: int
+    detection: Detection
+    restored_share: float
+
+    def __str__(self) -> str:
+        restored = f" (about {100 * self.restored_share:.2g}% of the reads)" if self.detection.erases else ""
+        return f"in {'run' if len(self.runs) == 1 else 'runs'} {listed(self.runs)}, {self.detection}{restored}"
+
+    def details(self) -> dict[str, Any]:
+        found = {"runs": list(self.runs), "n_samples": self.n_samples, "restored_share": self.restored_share}
+        return found | {"erases": self.detection.erases} | asdict(self.detection)
+
+
 @dataclass(frozen=True)
 class Restoration:
     """What a fit found to be erased. Counts are in reads, after dividing by `unit`.
@@ -91,6 +109,7 @@ class Restoration:
     Attributes
     ----------
     detection : Detection
+        Where runs differ in their loss, the harshest.
     unit : int
         The factor that the table's counts shared.
     restored_share : float
@@ -99,6 +118,8 @@ class Restoration:
         The chance that a count of 1 is erased, in the median sample.
     edges, seen, restored : ndarray
         Bins of small counts, and the cells in each.
+    by_run : tuple
+        Where runs differ in their loss, the `runs`, `n_samples`, `detection` and `restored_share` of each curve.
 
     Examples
     --------
@@ -114,6 +135,7 @@ class Restoration:
     edges: Floats
     seen: Floats
     restored: Floats
+    by_run: tuple[RunLoss, ...] = ()
 
     @classmethod
     def of(cls, counts: SparseCounts, detection: Detection, unit: int, hidden: Floats, cells: Floats) -> "Restoration":
@@ -138,6 +160,10 @@ class Restoration:
     def of_complete(cls, counts: SparseCounts, unit: int) -> "Restoration":
         return cls.of(counts, Detection(), unit, *np.zeros((2, counts.shape[0], 1)))
 
+    @property
+    def of_each_run(self) -> str:
+        return "; ".join(map(str, self.by_run))
+
     def sentences(self) -> list[str]:
         """Notices for the user. There are none if the counts had no common factor and none were erased."""
         said = []
@@ -146,7 +172,12 @@ class Restoration:
                 f"The counts share a factor of {self.unit:,}, as when both mates are counted or a table is "
                 "multiplied up, so they were divided by it."
             )
-        if self.detection.erases:
+        if self.by_run:
+            said.append(
+                f"The runs differ in their loss of small counts, so each has its own curve: {self.of_each_run}. "
+                "The estimate restores those reads."
+            )
+        elif self.detection.erases:
             said.append(
                 f"Small counts were erased, as by a denoiser or a filter: {self.detection}. About "
                 f"{100 * self.restored_share:.2g}% of the reads were lost so, and the estimate restores them."
@@ -155,4 +186,5 @@ class Restoration:
 
     def details(self) -> dict[str, Any]:
         found = {"unit": self.unit, "restored_share": self.restored_share, "description": " ".join(self.sentences())}
-        return {"erases": self.detection.erases} | asdict(self.detection) | found
+        by_run = {"by_run": [loss.details() for loss in self.by_run]} if self.by_run else {}
+        return {"erases": self.detection.erases} | asdict(self.detection) | found | by_run

@@ -58,6 +58,7 @@ class Design(Summarised):
     model: Terms
     metadata: pd.DataFrame
     pipeline: Pipeline
+    compared: Study  # the study, after the harshest loss of any of its runs
     _thinnings: dict[bytes, Thinning] = field(default_factory=dict)
 
     @classmethod
@@ -75,7 +76,8 @@ class Design(Summarised):
         metadata = rows_for_covariates(study.metadata, study, formula.columns, ~study.is_nearly_empty)
         model = Terms.of(formula, metadata, reference)
         model.require_replicates(metadata)
-        design = cls(study, formula.text, model, metadata, study.pipeline(detection))
+        compared = study.with_common_loss(detection)
+        design = cls(study, formula.text, model, metadata, compared.pipeline(detection), compared)
         for term in model.terms:
             design.contrasts(design.hypotheses.joint(term), np.zeros((len(metadata), 1)))  # refuses one with no error
         for warning in model.warnings(metadata, study.depth[design.tested]):
@@ -92,6 +94,12 @@ class Design(Summarised):
                 f"Repeated samples were grouped by {subjects}. In every test whole groups were the independent units: "
                 "by their own responses where a term varied within them, and otherwise by their means."
             )
+        if self.runs_differ:
+            sentences.append(
+                "The runs differed in their loss of small counts, so every sample was passed through the harshest "
+                "loss. Taxa and the overall test used those counts. Tests of the estimate were repeated on them, and "
+                "the larger p-value is reported."
+            )
         return sentences
 
     def _title(self) -> str:
@@ -99,6 +107,7 @@ class Design(Summarised):
 
     def _lines(self) -> Iterator[Line]:
         yield "Tested", f"{len(self.metadata):,} of {counted(self.study.shape[0], 'sample')}"
+        yield "Runs", "differ in their loss, so all are given the harshest" if self.runs_differ else ""
         for term in self.terms:
             units = self.units(self.hypotheses.joint(term))
             text = f"{'within' if units.is_within else 'between'} {units.codes.max() + 1:,} {self._kind_of(units)}"
@@ -113,8 +122,8 @@ class Design(Summarised):
 
     @cached_property
     def counts(self) -> SparseCounts:
-        """Of the tested samples, without any common factor."""
-        return divided(self.study.counts[self.tested], self.study.common_factor)
+        """Of the tested samples, with a common loss and without any common factor."""
+        return divided(self.compared.counts[self.tested], self.study.common_factor)
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -191,7 +200,16 @@ class Design(Summarised):
         tested, nuisance = (part[samples] for part in split_by(self.matrix, hypothesis.weights))
         return self.few_units(tested, basis_of(nuisance), self.units_among(tested, nuisance, samples))
 
-    # Depth
+    # Depth, and the runs' losses
+
+    @property
+    def runs_differ(self) -> bool:
+        """Whether they lost their small counts differently."""
+        return self.compared is not self.study
+
+    def needs_check(self, term: Term) -> bool:
+        """Whether a test of the estimate is repeated on the counts: a model only mostly undoes depth or a loss."""
+        return self.runs_differ or self.depth_ratio(term) > 1
 
     def span(self, effect: Hypothesis) -> float:
         """The change in a column that stands for the whole study: from one level to another, or two deviations."""
@@ -228,13 +246,19 @@ class Design(Summarised):
         return float(1 / self._depth_shares[term].min())
 
     def depth_note(self, term: Term, is_check: bool = True) -> str:
-        if (ratio := self.depth_ratio(term)) == 1:
+        """What was done to the counts, for depth and for the runs' losses."""
+        causes, cures = [], []
+        if self.runs_differ:
+            causes.append("The runs differ in their loss of small counts.")
+            cures.append("passed through the harshest loss")
+        if (ratio := self.depth_ratio(term)) > 1:
+            causes.append(f"Depth follows this term, by up to {ratio:.1f} times.")
+            cures.append("thinned to match")
+        if not causes:
             return ""
-        done = "repeated on counts thinned to match, and this is the more cautious result"
-        return (
-            f"Depth follows this term, by up to {ratio:.1f} times. The test was "
-            f"{done if is_check else 'made on counts thinned to match'}."
-        )
+        counts = f"counts {' and '.join(cures)}"
+        done = f"repeated on {counts}, and this is the more cautious result" if is_check else f"made on {counts}"
+        return f"{' '.join(causes)} The test was {done}."
 
     @cached_property
     def _depth_shares(self) -> dict[Term, Floats]:

@@ -19,6 +19,7 @@ from undercount.runtime.lazy import pd
 from undercount.stats import spectrum
 from undercount.stats.ordination import nearly_empty
 from undercount.stats.pipeline import Pipeline
+from undercount.stats.runs import Runs
 from undercount.study.display import Line, Summarised
 from undercount.study.steps import Removal as Removal
 from undercount.study.steps import Step
@@ -26,6 +27,7 @@ from undercount.study.tree import Tree
 from undercount.study.validation import require_counts
 
 Axis = Literal["rows", "columns"]
+RUN = "run"  # the column of `sample_facts` that names each sample's run
 
 
 @dataclass(frozen=True)
@@ -211,6 +213,36 @@ class Study(Summarised):
             plain = spectrum.divided(self.as_sequenced[~self.is_nearly_empty], self.common_factor)
             self._pipelines[detection] = Pipeline.of(plain, self.common_factor, detection)
         return self._pipelines[detection]
+
+    def unlike_runs(self, detection: DetectionSetting = "auto") -> Runs | None:
+        """None unless the runs are known, and differ in their loss. A loss that the user states holds for all."""
+        return self._unlike_runs if detection == "auto" else None
+
+    def with_common_loss(self, detection: DetectionSetting = "auto") -> Study:
+        """As the harshest of its runs' pipelines would have left it. Where they are alike, the study itself."""
+        return self._with_common_loss if self.unlike_runs(detection) else self
+
+    @cached_property
+    def _unlike_runs(self) -> Runs | None:
+        if self.sample_facts is None or RUN not in self.sample_facts:
+            return None
+        return Runs.of(spectrum.divided(self.as_sequenced, self.common_factor), list(map(str, self.sample_facts[RUN])))
+
+    @cached_property
+    def _with_common_loss(self) -> Study:
+        from undercount.stats.loss_matching import CommonLoss  # which needs more of SciPy than a plain estimate
+
+        assert self._unlike_runs
+        loss = CommonLoss.of(spectrum.divided(self.as_sequenced, self.common_factor), self._unlike_runs)
+
+        def erased(counts: SparseCounts) -> SparseCounts:
+            left = counts.sorted_indices()
+            left.data *= loss.survivors(spectrum.divided(left, self.common_factor))
+            left.eliminate_zeros()
+            return left
+
+        sequenced = None if self.with_rare_taxa is None else erased(self.with_rare_taxa)
+        return replace(self, counts=erased(self.counts), with_rare_taxa=sequenced, sample_facts=None)
 
     @cached_property
     def _pipelines(self) -> dict[DetectionSetting, Pipeline]:

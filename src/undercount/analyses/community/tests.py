@@ -75,7 +75,7 @@ class CommunityTests:
 
     @cached_property
     def _thinned(self) -> dict[Term, list[SparseCounts]]:
-        """For each term that depth follows, counts of which it does not.
+        """For each term that needs a check, counts with a common loss, whose depth does not follow it.
 
         They are drawn and not averaged, since a permutation test needs samples that are equally noisy.
         """
@@ -85,6 +85,8 @@ class CommunityTests:
             work = n * n * (p + self.permutations * len(design.hypotheses.effects(term)))
             number = int(np.clip(THINNING_WORK // work, 1, MOST_THINNINGS)) if design.depth_ratio(term) > 1 else 0
             found[term] = [design.evened(term).drawn(design.counts, rng) for _ in range(number)]
+            if design.needs_check(term) and not number:
+                found[term] = [design.counts]
         return found
 
     def _on_thinned(self, term: Term, metric: Metric, counts: SparseCounts) -> dict[tuple[str, str], float]:

@@ -25,11 +25,13 @@ from undercount.runtime.threads import blas_threads
 from undercount.stats.spectrum import divided, signs_of_rescaling
 from undercount.study.design import Design
 from undercount.study.names import full_lineages, short_names
+from undercount.study.ranks import at_rank
 from undercount.study.table import Study
 from undercount.study.terms import Reference
 
 ADJUSTMENT = "q-values are by Benjamini-Hochberg, weighted by prevalence and with Storey's correction, over the taxa"
 OVER_COMPARISONS = ", and also over all the comparisons of a term together"
+COMMON_LOSS = "The runs differ in their loss of small counts, so every sample was passed through the harshest loss."
 
 
 def differential_abundance(
@@ -102,7 +104,10 @@ def taxon_result(
     """`table` is the design's study, or its genera."""
     kind, plural = ("taxon", "Taxa") if table is design.study else ("genus", "Genera")
     require_memory(8 * table.shape[0] * table.shape[1], "The test", "Use `rank` or `min_prevalence`.")
-    counts = divided(table.counts[design.tested], design.study.common_factor)
+    compared = table
+    if design.runs_differ:  # a pipeline erases before taxa are summed
+        compared = design.compared if kind == "taxon" else at_rank(design.compared, "genus")
+    counts = divided(compared.counts[design.tested], design.study.common_factor)
     references = denominator.reference_taxa(design.study, relative_to)
     if references.any():
         relative = denominator.of_named_taxa(design.counts, references, design, ", ".join(relative_to))
@@ -123,6 +128,8 @@ def taxon_result(
                 f"For {design.model.name(term)!r}, deeper samples were thinned by up to {1 / shares.min():.1f} times, "
                 "in expectation, so that depth does not follow it."
             )
+        if design.runs_differ:
+            depth_notes[term] = f"{COMMON_LOSS} {depth_notes.get(term, '')}".strip()
         families = design.hypotheses.families(term, overall, pairwise)
         found = fits.of([hypothesis for family in families for hypothesis in family])
         for family in families:
@@ -137,7 +144,7 @@ def taxon_result(
     adjustment = f"{ADJUSTMENT}{'' if is_plain else OVER_COMPARISONS}."
     tests.attrs = {
         "baselines": {h.name: h.baseline for h in hypotheses if h.baseline},
-        "notes": [adjustment, *depth_notes.values()],
+        "notes": [adjustment, *dict.fromkeys(depth_notes.values())],
         "restoration": [f"Small counts were erased: {loss}. The test allows for that."] if loss else [],
     }
     return TaxonResult(kind, plural, design, tests, table, adjustment, depth_notes)

@@ -45,12 +45,12 @@ class TaxonResult(Result):
             *self._relative(),
             "Ratios of mean abundance come from Poisson regression on winsorised counts, with jackknife intervals.",
             f"The {self.about_adjustment}",
-            *self.about_depth.values(),
+            *dict.fromkeys(self.about_depth.values()),
         ]
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        return (*super().caveats, *self.about_depth.values())
+        return (*super().caveats, *dict.fromkeys(self.about_depth.values()))
 
     def adjusted_together(self, term: Term) -> pd.DataFrame:
         """The term's comparisons, or else its joint test: the clearest first."""

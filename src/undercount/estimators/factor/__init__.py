@@ -9,6 +9,7 @@ import numpy as np
 
 from undercount.estimators.base import Convergence, Observations
 from undercount.estimators.factor import intervals, place, tiers
+from undercount.estimators.factor.curve import Curves
 from undercount.estimators.factor.fit import FactorFit
 from undercount.estimators.factor.kernels.posterior import Posterior
 from undercount.estimators.factor.parameters import Parameters, common_scale, known_scores, unseen_share
@@ -21,7 +22,6 @@ from undercount.estimators.factor.zeros import learn_zero_scale
 from undercount.methods import Factor
 from undercount.runtime.progress import Progress, silent
 from undercount.runtime.threads import thread_pool
-from undercount.stats.detection import Detection
 from undercount.stats.spectrum import common_factor, detection_by, divided, mostly_multiples
 
 
@@ -36,9 +36,12 @@ def fit_factor(
     """Fit the model to these samples. With a Dask `client`, its workers hold the samples."""
     sequenced = observed.counts if observed.sequenced is None else observed.sequenced
     unit = common_factor(sequenced)
-    plain = Observations(divided(observed.counts, unit), observed.design)
-    detection = detection_by(settings.detection, divided(sequenced, unit), unit)
-    return _Fitter(settings, detection, unit, seed, threads).fit(plain, None, progress, client)
+    plain = Observations(divided(observed.counts, unit), observed.design, runs=observed.runs)
+    if observed.runs:
+        curves = observed.runs.curves
+    else:
+        curves = (detection_by(settings.detection, divided(sequenced, unit), unit),)
+    return _Fitter(settings, curves, unit, seed, threads).fit(plain, None, progress, client)
 
 
 @dataclass(frozen=True)
@@ -46,17 +49,17 @@ class _Fitter:
     """The settings that a fit shares with its refits, which drop the covariates or use thinned counts."""
 
     settings: Factor
-    first_curve: Detection
+    first_curves: Curves
     unit: int
     seed: int
     threads: int
 
     def fit(
-        self, plain: Observations, known_curve: Detection | None, progress: Progress = silent, client: Any = None
+        self, plain: Observations, known_curves: Curves | None, progress: Progress = silent, client: Any = None
     ) -> FactorFit:
-        """A fit with a known detection curve only calibrates the intervals, so it gets a looser tolerance."""
-        settings, curve = self.settings, known_curve or self.first_curve
-        if known_curve:
+        """A fit with known detection curves only calibrates the intervals, so it gets a looser tolerance."""
+        settings, curves = self.settings, known_curves or self.first_curves
+        if known_curves:
             settings = replace(settings, tolerance=max(settings.tolerance, intervals.TOLERANCE))
         centre, spread = common_scale(plain.design)
         known = known_scores(plain.design, centre, spread)
@@ -68,17 +71,17 @@ class _Fitter:
             start = find_start(seen, known, settings.max_rank, self.seed)
             order, ranks = tiers.order_and_ranks(seen, start.scores, layout)
             columns, seen, start = columns[order], seen[:, order].sorted_indices(), start.of_taxa(order)
-            samples = Samples.start(seen, known, start.scores, tiers.sampling_order(seen, start.scores))
+            samples = Samples.start(seen, known, start.scores, tiers.sampling_order(seen, start.scores), plain.curve_of)
             workers, informative = _workers(samples, pool, self.threads, client), seen.sum(axis=0) > 1
             del samples, seen  # the workers hold copies
             taxa, convergence, history = sweep_until_settled(
-                workers, start, ranks, layout, curve, not known_curve, settings, progress
+                workers, start, ranks, layout, curves, not known_curves, settings, progress
             )
             workers.update(partial(place.final_scores, taxa=taxa, layout=layout))
             zero_scale = learn_zero_scale(workers, taxa, informative, layout)
             samples = workers.gather()
 
-        unseen = unseen_share(plain.counts, taxa.detection)
+        unseen = unseen_share(plain.counts, taxa.curves[0])
         parameters = Parameters(taxa, columns, zero_scale, unseen, centre, spread, self.unit)
         return FactorFit(parameters, plain, samples, history, self.fit, self.seed, self.threads, convergence)
 
@@ -104,17 +107,16 @@ def place_in(parameters: Parameters, observed: Observations, seed: int, threads:
 
 
 def _place_plain(
-    observed: Observations, _: Detection | None, parameters: Parameters, seed: int, threads: int
+    observed: Observations, _: Curves | None, parameters: Parameters, seed: int, threads: int
 ) -> FactorFit:
     # In double precision, a row's answer does not depend on the rows that it is computed with.
     loadings = tuple(Posterior(*(part.astype(float) for part in tier)) for tier in parameters.taxa.loadings)
     taxa = replace(parameters.taxa, loadings=loadings)
-    counts, design, _ = observed
+    counts, design = observed.counts, observed.design
     given = design if design.shape[1] else np.tile(parameters.centre, (len(design), 1))
     known = known_scores(given, parameters.centre, parameters.spread)
-    samples = Samples.start(
-        parameters.fitted_columns(counts), known, np.zeros((len(known), parameters.rank)), np.zeros(len(known), int)
-    )
+    factors, first = np.zeros((len(known), parameters.rank)), np.zeros(len(known), int)
+    samples = Samples.start(parameters.fitted_columns(counts), known, factors, first, first)
 
     with thread_pool(threads) as pool:
         settle = partial(

@@ -17,6 +17,8 @@ LIMITS = np.log([[0.1, 1.0], [20.0, 30.0]])  # a flatter or later curve would st
 LONGEST_STEP = 0.5
 NEGLIGIBLE = 0.25  # the logistic part is dropped if it loses less than this share of the smallest counts
 
+Curves = tuple[Detection, ...]  # one for each set of runs that share a loss
+
 
 class Grid(NamedTuple):
     """The counts that may hide behind each sample's zeros: 0, stride, 2 stride and so on.
@@ -37,17 +39,30 @@ class Grid(NamedTuple):
         return np.asarray(np.maximum(np.rint(counts / self.stride[rows]), 1), np.int64)
 
 
-def grid_of(counts: SparseCounts, detection: Detection, constants: Constants) -> Grid:
-    n = counts.shape[0]
-    if not detection.erases:
+def grid_by_run(counts: SparseCounts, curve_of: Integers, curves: Curves, constants: Constants) -> Grid:
+    """Each sample's row is that of its own curve."""
+    terms = max(_terms(curve, constants) for curve in curves)
+    grid = grid_of(counts, curves[0], constants, terms)
+    for number, curve in enumerate(curves[1:], 1):
+        if (own := curve_of == number).any():
+            grid.stride[own], grid.missed[own] = grid_of(counts[own], curve, constants, terms)
+    return grid
+
+
+def _terms(detection: Detection, constants: Constants) -> int:
+    """Their number must not depend on the block. If they suffice, the sum goes on to odds of tail squared."""
+    beyond_half = constants.tail ** (-1 / detection.slope)
+    needed = np.inf if detection.share else max(detection.minimum - 1, detection.half * beyond_half**2)
+    return int(min(constants.terms, np.ceil(needed / AT_ONCE) * AT_ONCE))
+
+
+def grid_of(counts: SparseCounts, detection: Detection, constants: Constants, least_terms: int = 0) -> Grid:
+    n, terms = counts.shape[0], max(_terms(detection, constants), least_terms)
+    if not terms:
         return Grid(np.ones(n, np.float32), np.ones((n, 1), np.float32))
     # The relative threshold is only estimated, so it is capped at the sample's smallest observed count.
     floor = np.maximum(np.minimum(detection.floor(counts.sum(axis=1)), smallest_counts(counts)), detection.minimum)
-    beyond_half = constants.tail ** (-1 / detection.slope)
-    reach = np.maximum(floor - 1, detection.half * beyond_half)
-    # The number of terms must not depend on the block. If they suffice, the sum goes on to odds of tail squared.
-    needed = np.inf if detection.share else max(detection.minimum - 1, detection.half * beyond_half**2)
-    terms = int(min(constants.terms, np.ceil(needed / AT_ONCE) * AT_ONCE))
+    reach = np.maximum(floor - 1, detection.half * constants.tail ** (-1 / detection.slope))
     stride = np.maximum(reach / terms, 1)[:, None]
     hidden = stride * np.arange(1, terms + 1)
     above_floor = np.clip((hidden - floor[:, None] + 0.5) / stride + 0.5, 0, 1)
@@ -67,7 +82,7 @@ def curve_sums(counts: SparseCounts, exposure: Floats, grid: Grid, detection: De
     n, width = grid.missed.shape
     rows = np.repeat(np.arange(n), np.diff(counts.indptr))
     places = rows * (width + 1) + np.minimum(grid.nearest(counts.data, rows), width)
-    seen = np.bincount(places, minlength=n * (width + 1)).reshape(n, -1)[:, 1:-1].ravel()
+    seen = np.bincount(places, minlength=n * (width + 1)).reshape(n, width + 1)[:, 1:-1].ravel()
 
     hidden, kept = grid.counts[:, 1:].ravel().astype(float), 1 - grid.missed[:, 1:].ravel()
     expected, lost = exposure[:, 1:].ravel() * kept, 1 - detection.soft(hidden)

@@ -21,7 +21,7 @@ class Draw:
         taxa = parameters.taxa
         rng = np.random.default_rng([*self.key, 0])
         noise = rng.standard_normal((len(taxa), taxa.size))
-        spread = taxa.constants.restored_spread if taxa.detection.erases else 0.0
+        spread = taxa.constants.restored_spread if taxa.erases else 0.0
         self.zero_factor = rng.lognormal(-(spread**2) / 2, spread)
         self.loadings = np.zeros(noise.shape)
         for tile in taxa.tiles(EXACT.width):
@@ -38,7 +38,7 @@ class Draw:
 
         rates = parameters.rates(samples)
         reads = rates.reads * special.expit(log_odds) / rates.share
-        reads[rates.zero] *= self.zero_factor
+        reads[rates.zero & samples.lost_counts(taxa.curves)[:, None]] *= self.zero_factor
         reads = parameters.widened_reads(reads, counts)
         shape = parameters.widened_shape(rates.shape, counts)
         reads *= np.array([stream.standard_gamma(row) for stream, row in zip(streams, shape, strict=True)]) / shape

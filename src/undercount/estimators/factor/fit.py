@@ -6,15 +6,17 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from undercount.estimators.base import Convergence, Fit, Inference, Observations
 from undercount.estimators.factor import intervals
+from undercount.estimators.factor.curve import Curves
 from undercount.estimators.factor.draws import Draw
 from undercount.estimators.factor.parameters import Parameters
 from undercount.estimators.factor.state import Samples
 from undercount.runtime.arrays import Floats, SparseCounts, row_spans, spans
 from undercount.runtime.threads import thread_pool
-from undercount.stats.detection import Detection, Restoration
+from undercount.stats.detection import Restoration, RunLoss
 from undercount.stats.thinning import shallower
 
 LEAST_CELLS = 2**14  # fewer cells are not worth a thread
@@ -26,7 +28,7 @@ class FactorFit(Fit):
     observed: Observations  # plain: divided by any factor that the counts shared
     samples: Samples
     history: list[float]
-    refit: Callable[[Observations, Detection | None], "FactorFit"]  # to plain counts, perhaps with a known curve
+    refit: Callable[[Observations, Curves | None], "FactorFit"]  # to plain counts, perhaps with known curves
     seed: int
     threads: int
     convergence: Convergence
@@ -67,33 +69,42 @@ class FactorFit(Fit):
         if self.parameters.calibration is not None:
             return self.parameters.calibration
         rng = np.random.default_rng(self.seed)
-        kept = shallower(self.counts, intervals.KEPT_READS, self.detection, rng)
+        kept = self._shallower(rng)
         rows = np.flatnonzero(kept.sum(axis=1))
         if len(rows) < intervals.LEAST_SAMPLES:
             return intervals.UNCALIBRATED
         rows = np.sort(rng.permutation(rows)[: intervals.MOST_SAMPLES])
-        thinned = self.refit(self.observed._replace(counts=kept).take(rows), self.detection)
+        thinned = self.refit(self.observed._replace(counts=kept).take(rows), self.curves)
         return intervals.widening(thinned.index_moments(), self.index_moments()[rows])
 
     def without_covariates(self) -> "FactorFit":
-        return self.refit(Observations.of(self.counts), None)
+        return self.refit(Observations.of(self.counts)._replace(runs=self.observed.runs), None)
 
     def calibrated_parameters(self) -> Parameters:
-        return replace(self.parameters, calibration=self.calibration)
+        """New samples get the curve that most of these have."""
+        taxa = replace(self.parameters.taxa, curves=self.curves[:1])
+        return replace(self.parameters, taxa=taxa, calibration=self.calibration)
 
     def portable(self) -> tuple[Callable[..., Floats], Callable[[slice], tuple[Any, ...]]]:
         return self.parameters.composition, self._take
 
     @property
-    def detection(self) -> Detection:
-        return self.parameters.taxa.detection
+    def curves(self) -> Curves:
+        return self.parameters.taxa.curves
 
     @cached_property
     def restoration(self) -> Restoration:
-        grid = self.samples.grid(self.detection, self.parameters.taxa.constants)
-        return Restoration.of(
-            self.counts, self.detection, self.parameters.unit or 1, grid.counts, self.samples.exposure * grid.missed
-        )
+        grid, depth = self.samples.grid(self.curves, self.parameters.taxa.constants), self.counts.sum(axis=1)
+        cells, by_run = self.samples.exposure * grid.missed, []
+        for number, names in enumerate(self.observed.runs.names if self.observed.runs else ()):
+            own = self.samples.curve_of == number
+            erased = float(np.sum(grid.counts[own] * cells[own]))
+            by_run.append(
+                RunLoss(names, int(own.sum()), self.curves[number], erased / float(erased + depth[own].sum()))
+            )
+        harshest = max(self.curves, key=lambda curve: (np.median(curve.least_usual(depth)), curve.half, curve.erases))
+        found = Restoration.of(self.counts, harshest, self.parameters.unit or 1, grid.counts, cells)
+        return replace(found, by_run=tuple(by_run))
 
     def details(self) -> dict[str, Any]:
         return {
@@ -107,6 +118,15 @@ class FactorFit(Fit):
     def _index_moments(self) -> Floats:
         moments = partial(self._threaded, lambda part: self.parameters.index_moments(*self._take(part)))
         return np.concatenate([moments(rows) for rows in row_spans(*self.counts.shape)])
+
+    def _shallower(self, rng: np.random.Generator) -> SparseCounts:
+        """Each sample goes through its own run's pipeline again."""
+        curve_of = self.samples.curve_of
+        parts = [
+            shallower(self.counts[curve_of == number], intervals.KEPT_READS, curve, rng)
+            for number, curve in enumerate(self.curves)
+        ]
+        return sparse.vstack(parts, format="csr")[np.argsort(curve_of, kind="stable").argsort()]
 
     def _take(self, rows: slice) -> tuple[Samples, SparseCounts]:
         return self.samples.take(rows), self.counts[rows]

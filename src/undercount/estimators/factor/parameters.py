@@ -45,8 +45,9 @@ class Parameters:
         rates = self.rates(samples)
         moments = _in_strips(index_moments, *self._gammas(rates, counts))
         of_curve = np.zeros(moments.shape[:2])
-        if self.taxa.detection.erases:
+        if self.taxa.erases:
             of_curve = (self.taxa.constants.restored_spread * _in_strips(index_slopes, rates.reads, rates.zero)) ** 2
+            of_curve[~samples.lost_counts(self.taxa.curves)] = 0
         return np.dstack([moments, of_curve])
 
     def richness(self, samples: Samples, counts: SparseCounts, depth: float) -> Floats:
@@ -60,7 +61,7 @@ class Parameters:
     def rates(self, samples: Samples) -> Rates:
         rates = rates_of(samples, self.taxa, samples.selection(self.taxa, EXACT))
         reads, z = rates.reads, self.taxa.constants.limit_z
-        grid = samples.grid(self.taxa.detection, self.taxa.constants)
+        grid = samples.grid(self.taxa.curves, self.taxa.constants)
         # Whatever the model predicts, a cell stays within the Poisson confidence limits of its own count.
         within = np.clip(reads[rates.observed], *poisson_limits(rates.counts, z))
         most_hidden = np.max(grid.counts * (grid.missed > 0), axis=1, keepdims=True)

@@ -40,8 +40,8 @@ def rates_of(samples: Samples, taxa: Taxa, selection: Selection) -> Rates:
     shape = np.outer(rectangle.row_shape, rectangle.column_shape)
     share, dispersion = share_moments(rectangle)
     observed_shape = shape[observed] + counts
-    if taxa.detection.erases:
-        grid = Grid(*(part[selection.rows] for part in samples.grid(taxa.detection, taxa.constants)))
+    if taxa.erases:
+        grid = Grid(*(part[selection.rows] for part in samples.grid(taxa.curves, taxa.constants)))
         rows = observed[0]
         window, (mean, square, expected) = _behind_zeros(rectangle, taxa.constants.window)
         reads = np.maximum(mean, 1e-30) * grid.stride[:, None]

@@ -4,7 +4,7 @@
     g[i, j] ~ Gamma with mean 1 and shape exp(log_shape[i] + log_shape[j])
 
 A sample's first scores are known: 1, and then its covariates. The table shows a count with the chance that
-`Detection` gives it, and otherwise 0.
+its run's `Detection` gives it, and otherwise 0.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,13 +15,12 @@ import numpy as np
 from scipy import sparse
 
 from undercount.estimators.factor.constants import Constants
-from undercount.estimators.factor.curve import Grid, grid_of
+from undercount.estimators.factor.curve import Curves, Grid, grid_by_run
 from undercount.estimators.factor.kernels import packed
 from undercount.estimators.factor.kernels.posterior import Posterior
 from undercount.estimators.factor.kernels.rectangle import Cells
 from undercount.estimators.factor.rectangles import Layout, Selection, blocks
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
-from undercount.stats.detection import Detection
 
 
 @dataclass(frozen=True)
@@ -31,12 +30,16 @@ class Taxa:
     baseline: Floats
     log_shape: Floats
     loadings: tuple[Posterior, ...]  # of each tier in turn. The first uses every factor, the others the leading ones
-    detection: Detection
+    curves: Curves
     constants: Constants
     first: int = 0  # where these start among all the taxa
 
     def __len__(self) -> int:
         return len(self.baseline)
+
+    @property
+    def erases(self) -> bool:
+        return any(curve.erases for curve in self.curves)
 
     @property
     def columns(self) -> slice:
@@ -65,7 +68,7 @@ class Taxa:
                 part = slice(start, min(start + width, columns.stop))
                 loadings = tier.take(slice(part.start - columns.start, part.stop - columns.start))
                 own = self.baseline[part], self.log_shape[part], (loadings,)
-                tiles.append(Taxa(*own, self.detection, self.constants, self.first + start))
+                tiles.append(Taxa(*own, self.curves, self.constants, self.first + start))
         return tiles
 
     def keep(self, coordinates: Flags) -> "Taxa":
@@ -82,34 +85,43 @@ class Samples:
     gain: Floats  # the gain in nats that each sample's last step predicted
     exposure: Floats  # the odds of each hidden count on its grid, from `hidden.derivatives` in that step
     position: Integers  # in the order of systematic sampling: see `Layout`
+    curve_of: Integers  # which of the `curves` each sample has
     cache: dict[Any, Any] = field(default_factory=dict)  # values derived from the counts, reused in every sweep
 
     @classmethod
-    def start(cls, counts: SparseCounts, design: Floats, factors: Floats, position: Integers) -> "Samples":
+    def start(
+        cls, counts: SparseCounts, design: Floats, factors: Floats, position: Integers, curve_of: Integers
+    ) -> "Samples":
         """Scores of the same precision as `factors`, with zero variance."""
         scores = Posterior.certain(np.hstack([design, factors], dtype=factors.dtype).copy("C"))
         # A new sample may have all its reads in taxa that the model lacks.
         log_depth = np.log(np.maximum(counts.sum(axis=1), 1e-9))
         n, known = design.shape
-        return cls(counts, log_depth, known, scores, np.zeros(n), np.zeros(n), np.zeros((n, 1)), position)
+        return cls(counts, log_depth, known, scores, np.zeros(n), np.zeros(n), np.zeros((n, 1)), position, curve_of)
 
     @classmethod
     def joined(cls, blocks: Sequence["Samples"]) -> "Samples":
         columns = zip(
-            *((b.log_depth, *b.scores, b.log_shape, b.gain, b.exposure, b.position) for b in blocks), strict=True
+            *((b.log_depth, *b.scores, b.log_shape, b.gain, b.exposure, b.position, b.curve_of) for b in blocks),
+            strict=True,
         )
-        log_depth, mean, moment, log_shape, gain, exposure, position = map(np.concatenate, columns)
+        log_depth, mean, moment, log_shape, gain, exposure, position, curve_of = map(np.concatenate, columns)
         counts = sparse.vstack([block.counts for block in blocks], format="csr")
-        return cls(counts, log_depth, blocks[0].known, Posterior(mean, moment), log_shape, gain, exposure, position)
+        known, scores = blocks[0].known, Posterior(mean, moment)
+        return cls(counts, log_depth, known, scores, log_shape, gain, exposure, position, curve_of)
 
     def __len__(self) -> int:
         return len(self.log_depth)
 
-    def grid(self, detection: Detection, constants: Constants) -> Grid:
-        if self.cache.get("grid", (None,))[0] != (detection, constants):
-            self.cache["grid"] = (detection, constants), grid_of(self.counts, detection, constants)
+    def grid(self, curves: Curves, constants: Constants) -> Grid:
+        if self.cache.get("grid", (None,))[0] != (curves, constants):
+            self.cache["grid"] = (curves, constants), grid_by_run(self.counts, self.curve_of, curves, constants)
         grid: Grid = self.cache["grid"][1]
         return grid
+
+    def lost_counts(self, curves: Curves) -> Flags:
+        """The samples whose curve erases any."""
+        return np.array([curve.erases for curve in curves])[self.curve_of]
 
     def selection(self, tile: Taxa, layout: Layout) -> Selection:
         if (key := (tile.first, len(tile), layout)) not in self.cache:
@@ -125,7 +137,7 @@ class Samples:
         return self.cache["by taxon"][:, tile.columns].tocsr()
 
     def take(self, rows: slice | Flags | Integers) -> "Samples":
-        rest = self.log_shape[rows], self.gain[rows], self.exposure[rows], self.position[rows]
+        rest = self.log_shape[rows], self.gain[rows], self.exposure[rows], self.position[rows], self.curve_of[rows]
         return Samples(self.counts[rows], self.log_depth[rows], self.known, self.scores.take(rows), *rest)
 
     def in_blocks(self, threads: int) -> list["Samples"]:
@@ -138,7 +150,7 @@ class Samples:
 def cells(samples: Samples, taxa: Taxa, rows: slice | Integers) -> tuple[Cells, Posterior]:
     """The kernels' input for these rows and taxa, and the rows' scores."""
     scores = samples.scores.leading(taxa.size).take(rows)
-    grid, log_shape = samples.grid(taxa.detection, taxa.constants), samples.log_shape[rows]
+    grid, log_shape = samples.grid(taxa.curves, taxa.constants), samples.log_shape[rows]
     mean, square = np.empty((2, len(log_shape), len(taxa)), np.result_type(scores.mean, taxa.loadings[0].mean))
     for columns, tier in taxa.tiers():
         (of_rows, left), (of_columns, right) = scores.leading(tier.size), tier

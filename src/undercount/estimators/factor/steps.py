@@ -15,7 +15,6 @@ from undercount.estimators.factor.rectangles import Layout
 from undercount.estimators.factor.state import Samples, Taxa, cells
 from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.threads import helped_map
-from undercount.stats.detection import Detection
 
 KNOWN = 1e12  # a prior precision that holds a score in place
 LONGEST_STEP = 0.5  # of a log shape, whose curvature changes fast
@@ -59,7 +58,7 @@ class Gaussians(NamedTuple):
 
 def update_samples(samples: Samples, taxa: Taxa, scale: Floats, layout: Layout, rate: float = 1.0) -> Samples:
     """One step of each sample's scores, shape and true depth. `scale` is that of the taxa."""
-    scores, grid = samples.scores, samples.grid(taxa.detection, taxa.constants)
+    scores, grid = samples.scores, samples.grid(taxa.curves, taxa.constants)
     totals = SampleSums(
         np.zeros_like(scores.moment),
         np.zeros_like(scores.mean),
@@ -86,13 +85,16 @@ def update_samples(samples: Samples, taxa: Taxa, scale: Floats, layout: Layout, 
 
 
 def with_true_depth(samples: Samples, taxa: Taxa) -> Samples:
-    grid = samples.grid(taxa.detection, taxa.constants)
+    grid = samples.grid(taxa.curves, taxa.constants)
     erased = (samples.exposure * grid.missed * grid.counts).sum(axis=1)
     return replace(samples, log_depth=np.log(np.maximum(samples.counts.sum(axis=1) + erased, 1e-9)))
 
 
-def curve_sums(samples: Samples, detection: Detection, constants: Constants) -> curve.CurveSums:
-    return curve.curve_sums(samples.counts, samples.exposure, samples.grid(detection, constants), detection)
+def curve_sums(samples: Samples, curves: curve.Curves, number: int, constants: Constants) -> curve.CurveSums:
+    """For one of the curves, from its own samples."""
+    own, (stride, missed) = samples.curve_of == number, samples.grid(curves, constants)
+    counts = samples.counts if own.all() else samples.counts[own]
+    return curve.curve_sums(counts, samples.exposure[own], curve.Grid(stride[own], missed[own]), curves[number])
 
 
 def _sample_sums(samples: Samples, layout: Layout, tile: Taxa) -> tuple[slice | Integers, SampleSums]:
@@ -112,7 +114,7 @@ def _gaussians(samples: Samples, tile: Taxa, layout: Layout, with_exposure: bool
     rows, weights, entries = samples.selection(tile, layout)
     rectangle, scores = cells(samples, tile, rows)
     exposure = np.zeros((len(weights), rectangle.missed.shape[1] if with_exposure else 0))
-    added = hidden.derivatives(rectangle, entries, exposure) if tile.detection.erases else None
+    added = hidden.derivatives(rectangle, entries, exposure) if tile.erases else None
     by_row, by_column = linearise(rectangle, entries, weights, added)
     return Gaussians(rows, scores, rectangle.square, rectangle.mean, by_row, by_column, exposure * weights[:, None])
 

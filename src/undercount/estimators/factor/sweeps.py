@@ -11,7 +11,7 @@ import numpy as np
 from undercount.estimators.base import Convergence
 from undercount.estimators.factor import tiers
 from undercount.estimators.factor.constants import Constants
-from undercount.estimators.factor.curve import update_curve
+from undercount.estimators.factor.curve import Curves, update_curve
 from undercount.estimators.factor.kernels import posterior
 from undercount.estimators.factor.kernels.posterior import Evidence, Posterior
 from undercount.estimators.factor.priors import LoadingPrior, update_shapes
@@ -23,7 +23,6 @@ from undercount.estimators.factor.workers import Workers
 from undercount.methods import Factor
 from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.progress import Progress
-from undercount.stats.detection import Detection
 
 PATIENCE = 4  # a fit whose criterion has risen so many times is oscillating, so its step is halved
 LEAST_SIGNAL = 0.2  # a factor is dropped if its posterior means hold less than this share of its scores' mean square
@@ -44,8 +43,8 @@ def sweep_until_settled(
     start: Start,
     ranks: Integers,
     layout: Layout,
-    detection: Detection,
-    learn_curve: bool,
+    curves: Curves,
+    learn_curves: bool,
     settings: Factor,
     progress: Progress,
 ) -> tuple[Taxa, Convergence, list[float]]:
@@ -53,8 +52,8 @@ def sweep_until_settled(
     n, p, known = len(start.scores), len(start.baseline), start.known
     prior = LoadingPrior.start(start.traits, known, start.factor_variance)
     loadings = tiers.zeros(known + np.minimum(ranks, start.scores.shape[1]))
-    log_shape = np.full(p, start.log_shape + ERASED_ZEROS if detection.half > 0 else start.log_shape)
-    taxa = Taxa(start.baseline, log_shape, loadings, detection, Constants())
+    log_shape = np.full(p, start.log_shape + ERASED_ZEROS if any(curve.half for curve in curves) else start.log_shape)
+    taxa = Taxa(start.baseline, log_shape, loadings, curves, Constants())
     trend = np.array([log_shape[0], 0, 0])
     scores = workers.total(score_sums)
     # First regress the loadings on the starting scores.
@@ -73,11 +72,7 @@ def sweep_until_settled(
 
         workers.update(partial(update_samples, taxa=taxa, scale=taxa.scale, layout=layout, rate=rate))
         scores = workers.total(score_sums)
-        curve_gain = 0.0
-        if learn_curve and taxa.detection.half:
-            sums = workers.total(partial(curve_sums, detection=taxa.detection, constants=taxa.constants))
-            detection, curve_gain = update_curve(taxa.detection, sums)
-            taxa = replace(taxa, detection=detection)
+        taxa, curve_gain = _step_curves(workers, taxa) if learn_curves else (taxa, 0.0)
         history.append(float(curve_gain + step.gain + shape_gain + scores.gain) / step.freedom)
 
         useful = (scores.signal > LEAST_SIGNAL * scores.squares) | (np.arange(len(scores.signal)) < known)
@@ -96,6 +91,15 @@ def sweep_until_settled(
         Convergence("gain in nats a parameter", history[-1], settings.tolerance, len(history)),
         history,
     )
+
+
+def _step_curves(workers: Workers, taxa: Taxa) -> tuple[Taxa, float]:
+    curves, gains = list(taxa.curves), np.zeros(len(taxa.curves))
+    for number, curve in enumerate(taxa.curves):
+        if curve.half:
+            sums = workers.total(partial(curve_sums, curves=taxa.curves, number=number, constants=taxa.constants))
+            curves[number], gains[number] = update_curve(curve, sums)
+    return replace(taxa, curves=tuple(curves)), float(gains.sum())
 
 
 def _step_taxa(

@@ -57,9 +57,8 @@ def learn_zero_scale(workers: Workers, taxa: Taxa, informative: Flags, layout: L
     rescale = np.r_[1, overall, overall][:, None]
     taxon_sums, sample_sums = taxon_sums * rescale, sample_sums * rescale
     by_taxon = overall * _shrunk_ratio(taxon_sums, np.clip(_ratio_variance(taxon_sums), *UNEVENNESS_LIMITS))
-    if (
-        taxa.detection.half
-    ):  # a logistic curve was fitted to these same counts, and its window is too wide for one taxon
+    # A logistic curve was fitted to these same counts, and its window is too wide for one taxon.
+    if any(curve.half for curve in taxa.curves):
         by_taxon = np.ones(len(taxa))
     return ZeroScale(informative, by_taxon, float(np.clip(_ratio_variance(sample_sums), *UNEVENNESS_LIMITS)))
 
