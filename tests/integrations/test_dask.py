@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from undercount import UndercountWarning, estimate, simulate
+from undercount import UndercountWarning, estimate, merge, simulate
 from undercount.estimators.factor import cluster
 from undercount.integrations import dask
 
@@ -38,6 +38,13 @@ def test_workers_learn_the_same_loss(client, tmp_path):
     assert spread.restoration.detection.half == pytest.approx(alone.restoration.detection.half, rel=TOLERANCE)
     dask.write_partitioned(spread, tmp_path / "parts.parquet", client)
     np.testing.assert_allclose(pd.read_parquet(tmp_path / "parts.parquet").iloc[:, -200:], alone.composition, TOLERANCE)
+
+
+def test_workers_learn_each_runs_loss(client):
+    runs = merge([simulate(gamma=10).counts[:50], simulate(gamma=10, loss="dada2").counts[50:]])
+    spread, alone = estimate(runs, client=client), estimate(runs)
+    assert len(spread.restoration.by_run) == 2
+    np.testing.assert_allclose(spread.composition, alone.composition, TOLERANCE)
 
 
 @pytest.fixture

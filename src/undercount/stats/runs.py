@@ -24,18 +24,20 @@ class Runs(NamedTuple):
     curves: tuple[Detection, ...]  # as the spectrum shows them
 
     @classmethod
-    def of(cls, plain: SparseCounts, labels: list[str]) -> Runs | None:
-        """From each sample's run. None if one curve serves them all."""
+    def of(cls, plain: SparseCounts, labels: list[str], is_blank: Flags) -> Runs | None:
+        """From each sample's run. None if one curve serves them all. Blanks alone never get their own."""
         names, run_of, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         if len(names) < 2:
             return None
         founders: list[_Run] = []
         set_of = np.zeros(len(names), int)
-        for place in np.argsort(-np.bincount(run_of, np.diff(plain.indptr)), kind="stable"):
-            if not (counts := plain[run_of == place]).nnz:
+        for place in np.argsort(-np.bincount(run_of, np.diff(plain.indptr) * ~is_blank), kind="stable"):
+            own = run_of == place
+            only_blanks = is_blank[own].all()
+            if not (counts := plain[own if only_blanks else own & ~is_blank]).nnz:
                 continue
             run = _Run.of(counts)
-            alike = [number for number, founder in enumerate(founders) if not run.differs_from(founder)]
+            alike = [k for k, founder in enumerate(founders) if only_blanks or not run.differs_from(founder)]
             set_of[place] = min(alike, key=lambda k: abs(founders[k].smallest - run.smallest), default=len(founders))
             if not alike:
                 founders.append(run)

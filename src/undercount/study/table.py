@@ -226,7 +226,8 @@ class Study(Summarised):
     def _unlike_runs(self) -> Runs | None:
         if self.sample_facts is None or RUN not in self.sample_facts:
             return None
-        return Runs.of(spectrum.divided(self.as_sequenced, self.common_factor), list(map(str, self.sample_facts[RUN])))
+        plain = spectrum.divided(self.as_sequenced, self.common_factor)
+        return Runs.of(plain, list(map(str, self.sample_facts[RUN])), self.is_nearly_empty)
 
     @cached_property
     def _with_common_loss(self) -> Study:

@@ -1,0 +1,168 @@
+"""Runs that were filtered differently: each has its own curve, and no test takes that for a difference."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+import undercount
+from undercount import Detection, Study, UndercountWarning, analyze, estimate, merge, simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::undercount.UndercountWarning")
+
+COMPLETE, FILTER, SHARE, DENOISER = Detection(), Detection(10), Detection(share=0.002), Detection(2, half=6)
+
+
+def in_runs(counts, losses, seed=0):
+    """The samples are dealt out in turn to the runs a, b and so on, which are also their groups."""
+    counts, rng = np.array(counts), np.random.default_rng(seed)
+    for place, loss in enumerate(losses):
+        own = slice(place, None, len(losses))
+        counts[own] = loss.erase(sparse.csr_array(counts[own]), rng).toarray()
+    runs = np.resize(list("abcdef"[: len(losses)]), len(counts))
+    study = Study.from_values(counts, metadata=pd.DataFrame({"group": runs}))
+    return replace(study, sample_facts=pd.DataFrame({"run": runs}, study.sample_index))
+
+
+def unknown(study):
+    return replace(study, sample_facts=None)
+
+
+@pytest.fixture(scope="module")
+def made():
+    return simulate(n_samples=60, n_taxa=200, gamma=20)
+
+
+@pytest.mark.parametrize("loss", [COMPLETE, FILTER, SHARE, DENOISER], ids=["complete", "filter", "share", "denoiser"])
+def test_like_runs_change_nothing(made, loss):
+    study = in_runs(made.counts, [loss] * 3)
+    assert study.with_common_loss() is study
+    pd.testing.assert_frame_equal(estimate(study).composition, estimate(unknown(study)).composition, check_exact=True)
+
+
+def test_runs_of_one_loss_share_a_curve(made):
+    runs = in_runs(made.counts, [FILTER, COMPLETE, FILTER, Detection(5)]).unlike_runs()
+    assert dict(zip(runs.names, runs.curves, strict=True)) == {
+        ("a", "c"): FILTER,
+        ("b",): COMPLETE,
+        ("d",): Detection(5),
+    }
+
+
+def test_a_run_of_one_sample_joins_its_like(made):
+    study = in_runs(made.counts, [COMPLETE, FILTER])
+    facts = pd.DataFrame({"run": ["c", "d", *study.sample_facts.run[2:]]})
+    assert set(replace(study, sample_facts=facts).unlike_runs().names) == {("a", "c"), ("b", "d")}
+
+
+@pytest.mark.parametrize("loss", [FILTER, SHARE, DENOISER], ids=["filter", "share", "denoiser"])
+def test_each_run_gets_back_what_it_lost(made, loss):
+    study = in_runs(made.counts, [COMPLETE, loss])
+    result, lost = estimate(study), 1 - study.depth[1::2].sum() / made.counts[1::2].sum().sum()
+    restored = {found.runs: found.restored_share for found in result.restoration.by_run}
+    assert restored == {("a",): 0, ("b",): pytest.approx(lost, rel=0.4)}
+
+    def error(result):
+        return np.abs(result.diversity().shannon.to_numpy() - estimate(made.counts).diversity().shannon).mean()
+
+    assert error(result) < error(estimate(unknown(study))) / 2
+
+
+def test_a_run_of_blanks_costs_the_others_nothing(made):
+    counts = made.counts.to_numpy() * 1
+    counts[:6] = np.random.default_rng(0).permuted(np.tile([10, 11, 12, 16] + [0] * 196, (6, 1)), axis=1)
+    study = replace(Study.from_values(counts), sample_facts=pd.DataFrame({"run": ["blanks"] * 6 + ["gut"] * 54}))
+    assert study.is_nearly_empty[:6].all() and study.unlike_runs() is None
+
+
+def test_each_loss_is_told(made):
+    result = estimate(in_runs(made.counts, [COMPLETE, FILTER]))
+    for text in (result.restoration.sentences()[0], result.methods[-1]):
+        assert "in run 'a', no small counts are missing; in run 'b', counts under 10 reads are missing" in text
+    told = json.loads(json.dumps(result.summary()))["fit"]["detection"]["by_run"]
+    assert [(run["runs"], run["n_samples"], run["minimum"]) for run in told] == [(["a"], 30, 1), (["b"], 30, 10)]
+    assert result.restoration.detection == FILTER and not result.warnings
+
+
+def test_a_stated_loss_holds_for_all(made):
+    assert not estimate(in_runs(made.counts, [COMPLETE, FILTER]), detection="none").restoration.sentences()
+
+
+def test_blocks_covariates_and_empty_samples(made):
+    counts = made.counts.to_numpy() * (np.arange(60) != 3)[:, None]
+    study = in_runs(counts, [DENOISER, Detection(2, half=20), FILTER])
+    in_order = np.argsort(study.sample_facts.run.to_numpy(), kind="stable")  # so that some blocks lack a run
+    study = replace(
+        Study.from_values(study.counts[in_order], metadata=study.metadata.iloc[in_order]),
+        sample_facts=study.sample_facts.iloc[in_order],
+    )
+    one, three = (estimate(study, covariates="group", threads=threads) for threads in (1, 3))
+    np.testing.assert_allclose(one.composition, three.composition, 1e-2)
+    assert len(one.restoration.by_run) > 1 and np.isfinite(next(one.draws(1))).all(axis=None)
+    assert np.isfinite(one.distances()).all(axis=None)
+
+
+def test_a_model_keeps_the_commonest_curve(made, tmp_path):
+    study = in_runs(made.counts, [COMPLETE, FILTER, FILTER])
+    undercount.save_model(estimate(study), tmp_path / "model")
+    with pytest.warns(UndercountWarning, match="one detection curve") as warned:
+        assert undercount.apply(tmp_path / "model", study).restoration.detection == FILTER
+    assert any("Counts under 10" in str(warning.message) for warning in warned)
+
+
+def test_the_common_loss_empties_no_sample(made):
+    counts = made.counts.to_numpy().copy()
+    counts[0] = np.minimum(counts[0], 3)
+    study = in_runs(counts, [COMPLETE, FILTER])
+    assert study.with_common_loss().has_reads.all() and study.with_common_loss().counts[1:].data.min() == 10
+
+
+def test_merged_tables_are_runs(made):
+    first, second = made.counts[:30], made.counts[30:]
+    merged = merge([first, second * (second >= 10)])
+    assert merged.sample_facts.run.tolist() == ["table 1"] * 30 + ["table 2"] * 30
+    assert estimate(merged, min_prevalence=0.1).restoration.by_run[1][:3] == (("table 2",), 30, FILTER)
+    assert merge([first[:1], first[1:2]]).sample_facts is None
+    summed = merge([first[:3], first[2:4]], duplicates="sum")
+    assert summed.sample_facts.run.tolist() == ["table 1", "table 1", "table 1 + table 2", "table 2"]
+
+
+def test_a_merge_keeps_what_is_known_of_samples(made):
+    inner = merge([made.counts[:2], made.counts[2:4]])
+    facts = merge([replace(inner, sample_facts=inner.sample_facts.assign(share=0.5)), made.counts[4:6]]).sample_facts
+    assert facts.run.nunique() == 3 and facts.share.count() == 4
+
+
+def p_values(study):
+    done = analyze(study, formula="group", permutations=99)
+    communities = done.community_tests.query("test != 'dispersion'")
+    found = dict(zip(communities.metric.fillna("overall"), communities.p_value, strict=True))
+    return found | {"taxa": done.results["taxon"].table.q_value.min()}
+
+
+@pytest.mark.parametrize("loss", [FILTER, DENOISER], ids=["filter", "denoiser"])
+def test_a_loss_is_no_difference(shared, loss):
+    counts = undercount.read_table(shared / "studies" / "mouse_weaning.tsv.gz", min_reads=1000).counts
+    drawn = (counts[np.random.default_rng(seed).permutation(counts.shape[0])[:30]].toarray() for seed in range(20))
+    studies = [in_runs(some[:, some.any(axis=0)], [COMPLETE, loss]) for some in drawn]
+    assert (pd.DataFrame(map(p_values, studies)) < 0.05).mean().max() <= 0.15
+    blind = pd.DataFrame(p_values(unknown(study)) for study in studies[:3])
+    assert (blind[["jaccard", "overall", "taxa"]].median() < 0.05).all()
+
+
+def test_a_real_difference_is_still_found_and_the_notes_say_how(made):
+    counts = made.counts.to_numpy().copy()
+    changed = np.argsort(-np.median(counts, axis=0))[:5]
+    counts[1::2, changed] //= 8
+    lineages = [f"k__Bacteria; g__Genus{taxon // 4}" for taxon in range(200)]
+    study = in_runs(counts, [COMPLETE, FILTER])
+    study = replace(study, taxonomy=pd.DataFrame({"taxonomy": lineages}, study.taxon_ids))
+    done = analyze(study, formula="group", permutations=99)
+    taxa = done.results["taxon"].table
+    assert (taxa.q_value[changed] < 0.05).sum() >= 4 and (taxa.q_value < 0.05).sum() < 10
+    assert (done.genus_tests.q_value < 0.05).sum() < 10
+    assert done.community_tests.note.str.contains("harshest loss").all()
+    assert "harshest loss" in taxa.attrs["notes"][-1] and "harshest loss" in " ".join(done.methods)
