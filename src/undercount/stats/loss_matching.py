@@ -8,8 +8,10 @@ from scipy import optimize
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.stats.detection import Detection
 from undercount.stats.runs import Runs
+from undercount.stats.spectrum import smallest_counts
 
-LARGEST = 256  # counts up to this are matched
+MOST_RAISED = 2  # times a filter's share. In a sample of few taxa, the smallest says little of the filter
+LARGEST = 64  # counts up to this are matched; larger ones say more of the communities than of the loss
 SMALL = 4  # times the smallest count: the run with the fewest of these is the harshest
 EVIDENCE = 4  # the gain in log likelihood that a further soft loss must bring
 LOG_HALF, LOG_SLOPE = (-2, 4), (0, 2)  # the ranges that are searched
@@ -25,13 +27,10 @@ class CommonLoss(NamedTuple):
 
     @classmethod
     def of(cls, plain: SparseCounts, runs: Runs) -> "CommonLoss":
-        floors = Detection(max(curve.minimum for curve in runs.curves), max(curve.share for curve in runs.curves))
-        rows, depth = _rows(plain), plain.sum(axis=1).astype(float)
-        for number, curve in enumerate(runs.curves):
-            own = runs.codes == number
-            # A share was learned from the totals that its filter left, and does not filter its own runs again.
-            depth[own] *= _share_left(plain[own], floors) if curve.share < floors.share else 0
-        floor, further = floors.floor(depth), [Detection()] * len(runs.curves)
+        rows, further = _rows(plain), [Detection()] * len(runs.curves)
+        floor = np.full(plain.shape[0], float(max(curve.minimum for curve in runs.curves)))
+        if share := max(_share_reached(plain[runs.codes == k], curve) for k, curve in enumerate(runs.curves)):
+            floor = np.maximum(floor, [_floor_at(share, row) for row in np.split(plain.data, plain.indptr[1:-1])])
         if any(curve.half for curve in runs.curves):
             matched = (plain.data >= floor[rows]) & (plain.data <= LARGEST)
             spectra = np.zeros((len(runs.curves), LARGEST))
@@ -56,18 +55,19 @@ def _rows(counts: SparseCounts) -> Integers:
     return np.repeat(np.arange(counts.shape[0]), np.diff(counts.indptr))
 
 
-def _share_left(counts: SparseCounts, floors: Detection) -> float:
-    """The share of the reads that reaches these floors, if they are taken of what is left.
+def _share_reached(counts: SparseCounts, curve: Detection) -> float:
+    """A share of the reads that are left, which covers what a filter by share took from nearly every sample."""
+    if not curve.share:
+        return 0.0
+    counts = counts[np.diff(counts.indptr) > 0]
+    return min(float(np.quantile(smallest_counts(counts) / counts.sum(axis=1), 0.9)), MOST_RAISED * curve.share)
 
-    It is the samples' upper quartile, as a filter's share is the lower quartile of their smallest proportions.
-    """
-    rows, depth = _rows(counts), counts.sum(axis=1)
 
-    def excess(share: float) -> float:
-        left = np.bincount(rows, counts.data * (counts.data >= floors.floor(share * depth)[rows]), len(depth))
-        return float(np.quantile(left[depth > 0] / depth[depth > 0], 0.75) - share)
-
-    return float(optimize.brentq(excess, 0, 1, xtol=1e-3))
+def _floor_at(share: float, counts: Integers) -> float:
+    """The least count that is this share of the reads that it would leave. An earlier, lower floor does not move it."""
+    values, times = np.unique(counts, return_counts=True)
+    left = np.cumsum((values * times)[::-1])[::-1]
+    return float(values[values < share * left].max(initial=0) + 1)
 
 
 def _matching_loss(spectrum: Floats, target: Floats) -> Detection:
