@@ -12,6 +12,7 @@ from undercount.stats.spectrum import LARGEST_SHARE, apparent_detection, smalles
 
 REACH = 4  # the cells under a limit are set against those up to this many times the limit
 CLEAR_Z = 4
+LEAST_SAMPLES = 5  # to see whether the smallest counts follow depth
 # Communities differ in their spectra too, so a gap in the share of cells under the limit must also be wide.
 LEAST_ODDS_RATIO, LEAST_GAP = 2, 0.1
 
@@ -53,12 +54,12 @@ class Runs(NamedTuple):
 
 
 def _curve_of(counts: SparseCounts) -> Detection:
-    """Where depths are alike a share passes for a minimum, which would not suit the other runs' depths."""
+    """A high share can pass for another loss. It shows in smallest counts that follow depth closely."""
     counts = counts[np.diff(counts.indptr) > 0]
     curve, smallest = apparent_detection(counts), smallest_counts(counts)
     ratios = smallest / counts.sum(axis=1)
-    is_minimum = curve.erases and curve == Detection(curve.minimum)
-    if is_minimum and ratios.min() <= LARGEST_SHARE and np.std(np.log(ratios)) < np.std(np.log(smallest)):
+    may_be_share = not curve.share and len(ratios) >= LEAST_SAMPLES and ratios.min() <= LARGEST_SHARE
+    if may_be_share and smallest.min() > 1 and np.std(np.log(ratios)) < np.std(np.log(smallest)) / 2:
         return Detection(share=float(np.quantile(ratios, 0.25)))
     return curve
 
