@@ -46,7 +46,8 @@ def test_contaminants_go_and_members_stay():
         set(taxa.verdict[CONTAMINANTS]) == {"contaminant"} and taxa.blanks["c0"] == 0 and taxa.verdict["m0"] == "both"
     )
     assert set(taxa.verdict[MEMBERS[1:]]) == {"member"} and taxa.probability[MEMBERS[1:]].max() < 0.1
-    np.testing.assert_allclose(samples.contaminant_share, 1 - own.sum(axis=1) / counts[:40].sum(axis=1), atol=0.08)
+    added = 1 - own.sum(axis=1) / counts[:40].sum(axis=1)
+    assert (samples.contaminant_share - added).abs().mean() < 0.03 and samples.contaminant_share.corr(added) > 0.98
     assert (samples.reads - samples.removed_reads == study.depth).all() and study.counts.dtype.kind == "i"
     assert "estimated from 4 blanks" in study.methods[0] and "removed 4 samples that were blanks" in study.methods[1]
 

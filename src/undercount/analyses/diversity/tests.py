@@ -27,7 +27,7 @@ def tests_of(result: Estimate, design: Design, indices: dict[str, Values], pairw
     tested = tested_rows(result, design)
     for term in design.terms:
         thinned = {}
-        if design.depth_ratio(term) > 1:  # which a model can only mostly undo
+        if design.needs_check(term):  # which a model can only mostly undo
             counts = FromThinnedCounts(design, design.evened(term))
             thinned = {name: INDICES[name].of_counts(counts) for name in indices}
         for hypothesis in (h for family in design.hypotheses.families(term, True, pairwise) for h in family):
