@@ -139,6 +139,16 @@ def test_other_mistakes(counts, metadata):
             select(given, depth=1000)
 
 
+def test_tables_of_shares_are_merged(run, counts, metadata):
+    shares = shares_of(counts)
+    assert undercount.merge([shares[:10], 100 * shares[10:]], metadata, depth="reads").to_frame().equals(counts)
+    shares[:10].to_csv("one.csv")
+    shares[10:].to_csv("two.csv")
+    metadata.to_csv("samples.csv")
+    assert run("merge one.csv two.csv --metadata samples.csv --depth reads -o counts.csv").code == 0
+    assert read_table("counts.csv").to_frame().equals(counts)
+
+
 def test_the_command(run, counts, metadata):
     shares_of(counts).to_csv("shares.csv")
     metadata.to_csv("samples.csv")

@@ -75,7 +75,7 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
     (30, 40)
     """
     study = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
-    choices, taxa = ReadOptions.of(options), TaxonUnion()
+    choices, taxa = ReadOptions.of(options, study.get("depth")), TaxonUnion()
     parts = [
         Part(name, t.counts, taxa.add(t, name), t.sample_ids, t.metadata, t.source, t.tree, t.sample_facts)
         for name, t in _read(tables, choices)
@@ -107,7 +107,7 @@ def _read(tables: Iterable[Any], choices: ReadOptions) -> Iterator[tuple[str, St
     seen = set()
     for number, given in enumerate(tables, 1):
         if not isinstance(given, str | os.PathLike):
-            yield f"table {number}", as_table(given)
+            yield f"table {number}", as_table(given, choices.shares)
             continue
         if (path := os.path.realpath(given)) in seen:
             raise InputError(f"The file {quoted(given, 200)} is given twice. Give it once.")

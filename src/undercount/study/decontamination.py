@@ -18,7 +18,7 @@ from undercount.study import selection
 from undercount.study.metadata import column, labels
 from undercount.study.names import short_names
 from undercount.study.steps import Decontamination
-from undercount.study.table import Study
+from undercount.study.table import RUN, Study
 
 MOSTLY = 0.5  # of a sample's reads
 UNSURE = 0.25  # a probability of contamination, from which a taxon that is kept is not called a member
@@ -207,4 +207,4 @@ def _note(step: Decontamination) -> str:
 def with_runs(study: Study, batch: str) -> Study:
     """Each batch may also have had a pipeline of its own."""
     facts = pd.DataFrame(index=study.sample_index) if study.sample_facts is None else study.sample_facts
-    return replace(study, sample_facts=facts.assign(run=batches_of(study, batch).to_numpy()))
+    return replace(study, sample_facts=facts.assign(**{RUN: batches_of(study, batch).to_numpy()}))
