@@ -40,35 +40,42 @@ def log_abundances(cells: Outcomes, size: Floats, detection: Detection) -> LogAb
     # The negative binomial's likelihood of each cell under each kernel, and of a zero at each size.
     odds = np.outer(size, np.exp(grid)) / SHAPE
     per_read = odds / (1 + odds)
-    logs = cells.reads[:, None] * np.log(per_read)[samples] - SHAPE * np.log1p(odds)[samples]
-    likelihood = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -60))
+    likelihood = _scaled_exp(np.log(per_read)[samples] * cells.reads[:, None] - (SHAPE * np.log1p(odds))[samples])
     steps, bins = np.unique(np.round(np.log(size) / SIZE_STEP), return_inverse=True)
     of_zero = (1 + np.exp(SIZE_STEP * steps[:, None] + grid) / SHAPE) ** -SHAPE
     seen = np.bincount(taxa * len(steps) + bins[samples], cells.chances, p * len(steps)).reshape(p, -1)
     zeros = np.bincount(bins) - seen
 
-    mass = by_taxon @ _normalised(likelihood) + 1e-12
+    mass = by_taxon.multiply(1 / likelihood.sum(axis=1)) @ likelihood + 1e-12
     for _ in range(ROUNDS):
         prior, centre, lowest = _smoothed(mass, grid, n)
         absent = np.maximum(1 - prior.sum(axis=1, keepdims=True), 0)
-        posterior, zero_total = _normalised(likelihood * prior[taxa]), prior @ of_zero.T + absent + 1e-300
-        mass = by_taxon @ posterior + (zeros / zero_total) @ of_zero * prior + 1e-12
+        total, zero_total = np.vecdot(likelihood, prior[taxa]) + 1e-300, prior @ of_zero.T + absent + 1e-300
+        mass = (by_taxon.multiply(1 / total) @ likelihood + (zeros / zero_total) @ of_zero) * prior + 1e-12
+    posterior = np.multiply(likelihood, prior[taxa], out=likelihood)  # up to each cell's total
 
     of_zeros = (prior @ (of_zero * grid).T + absent * (centre + ABSENT * (lowest - centre))) / zero_total
     own_zero = of_zeros[taxa, bins[samples]]
-    rise = posterior @ grid - own_zero
+    rise = _expected(posterior, grid) - own_zero
     # Thinning takes a read from a cell at the rate of its count, and the pipeline may then erase the rest.
     fewer = np.maximum(cells.reads - 1, 1)
     survives = np.clip(cells.reads - detection.floor(cells.depth)[samples], 0, 1)
     survives *= detection.soft(fewer) / detection.soft(cells.reads)
-    rise_with_fewer = _normalised(posterior / per_read[samples] ** (cells.reads - fewer)[:, None]) @ grid - own_zero
+    posterior /= per_read[samples] ** (cells.reads - fewer)[:, None]
+    rise_with_fewer = _expected(posterior, grid) - own_zero
     slopes = cells.mean(cells.reads * (rise - survives * rise_with_fewer))
     absence = (absent * (1 - ABSENT) * (lowest - centre) / zero_total).T[bins] * (1 - cells.mean(1).toarray())
     return LogAbundance(of_zeros.T[bins] + cells.mean(rise), slopes, cells.variance(rise), absence)
 
 
-def _normalised(rows: Floats) -> Floats:
-    return np.asarray(rows / (rows.sum(axis=1, keepdims=True) + 1e-300))
+def _scaled_exp(logs: Floats) -> Floats:
+    """Relative to each row's largest. In place, since these are the largest arrays of a test."""
+    logs -= logs.max(axis=1, keepdims=True)
+    return np.asarray(np.exp(logs.clip(-60, out=logs), out=logs))
+
+
+def _expected(weights: Floats, grid: Floats) -> Floats:
+    return np.asarray(weights @ grid / (weights.sum(axis=1) + 1e-300))
 
 
 def _smoothed(mass: Floats, grid: Floats, n: int) -> tuple[Floats, Floats, Floats]:
