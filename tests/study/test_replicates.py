@@ -169,3 +169,8 @@ def test_without_replicates_a_near_pure_sample_is_named():
 def test_near_pure_samples_of_real_tables(shared, folder, name, expected):
     study = read_table(shared / folder / f"{name}.tsv.gz")
     assert list(study.sample_index[near_pure(study)]) == expected
+
+
+def test_a_batch_must_describe_the_specimens():
+    with pytest.raises(InputError, match="replicates of a specimen differ in 'plate'"):
+        pool(*amplified()[:2], batch="plate")

@@ -245,7 +245,7 @@ def _as_specimens(table: Study, asked: StudyOptions) -> tuple[Study, StudyOption
         if asked.drop_missing and shares.is_column(table, asked.depth):
             counted_once = selection.without_missing(counted_once, [str(asked.depth)])
     if asked.replicates is not None:
-        counted_once = replicates.pooled(counted_once, asked.replicates)
+        counted_once = replicates.pooled(counted_once, asked.replicates, needed=[asked.batch, asked.concentration])
     return counted_once, asked
 
 

@@ -92,11 +92,15 @@ def _blanks(study: Study, conditions: list[str]) -> Flags:
 
 
 def _concentrations(study: Study, name: str, needed: Flags) -> Floats:
-    values = np.asarray(pd.to_numeric(column(selection.metadata_for(study, "concentration"), name), "coerce"), float)
-    if faulty := list(study.sample_index[needed & ~((values > 0) & np.isfinite(values))]):
+    given = column(selection.metadata_for(study, "concentration"), name)
+    values = np.asarray(pd.to_numeric(given, "coerce"), float)
+    is_faulty = needed & ~((values > 0) & np.isfinite(values))
+    if faulty := list(study.sample_index[is_faulty]):
+        first = given[is_faulty].iloc[0]
         raise InputError(
-            f"The concentration {quoted(name)} must be a number above 0, but is not for "
-            f"{counted(len(faulty), 'sample')}: {listed(faulty)}. Where none was detected, give the assay's limit; "
+            f"The concentration {quoted(name)} must be a number above 0, such as 1.5, but is not for "
+            f"{counted(len(faulty), 'sample')}: {listed(faulty)}. The first has "
+            f"{'no value' if pd.isna(first) else quoted(first)}. Where none was detected, give the assay's limit; "
             "`drop_missing=True` leaves out those with no value."
         )
     return values
@@ -197,11 +201,14 @@ def _record(
 
 def _note(step: Decontamination) -> str:
     facts = step.facts
-    return (
-        f"Contamination was {facts['share_of_reads']:.1%} of the samples' reads: all those of "
-        f"{counted(facts['n_contaminants'], 'taxon', 'taxa')}, and some of {facts['n_both']:,} more. Of "
-        f"{facts['n_unsure']:,} the verdict is unsure, and their reads were kept."
-    )
+    note = f"Contamination was {facts['share_of_reads']:.1%} of the samples' reads"
+    if facts["reads"]:
+        note += f": all those of {counted(facts['n_contaminants'], 'taxon', 'taxa')}"
+    if facts["n_both"]:
+        note += f", and some of {facts['n_both']:,} more"
+    if facts["n_unsure"]:
+        note += f". The verdict is unsure for {counted(facts['n_unsure'], 'taxon', 'taxa')}, whose reads were kept"
+    return f"{note}."
 
 
 def with_runs(study: Study, batch: str) -> Study:

@@ -22,8 +22,11 @@ from undercount.study.table import Study
 STEP = "replicates"
 
 
-def pooled(table: Study, name: str) -> Study:
-    """One row for each value of this column of the metadata, without the PCRs that failed."""
+def pooled(table: Study, name: str, needed: Sequence[str | None] = ()) -> Study:
+    """One row for each value of this column of the metadata, without the PCRs that failed.
+
+    The `needed` columns must describe the specimens.
+    """
     names, notes = _specimen_names(table, name)
     codes, ids = pd.factorize(np.array(names, dtype=object))
     if len(ids) == table.shape[0]:
@@ -48,6 +51,11 @@ def pooled(table: Study, name: str) -> Study:
     assert table.metadata is not None
     specimen = [label or None for label in _tidied(table.metadata[name])]
     metadata, lost = _agreed(table.metadata.assign(**{name: specimen}), names)
+    if of_pcrs := [one for one in needed if one in table.metadata and one not in metadata]:
+        raise InputError(
+            f"The replicates of a specimen differ in {listed(of_pcrs)}, so it has no one value there. They are pooled "
+            "first: use a column that describes the specimen or its extraction."
+        )
     step = _step(table, name, len(ids), verdicts, noise)
     note = " ".join(
         [f"Pooled {counted(len(names), 'PCR')} into {counted(len(ids), 'specimen')} by {quoted(name)}.", *notes, *lost]
