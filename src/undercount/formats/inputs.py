@@ -169,9 +169,16 @@ def decontaminate(
 
     Examples
     --------
-    >>> undercount.decontaminate(counts, metadata, blanks="group=control,treated")
-    Traceback (most recent call last):
-    undercount.errors.InputError: The test 'group=control,treated' matches 30 of 30 samples. ...
+    Two blanks hold the reagents' three taxa, which have also reached the samples in differing amounts.
+
+    >>> reads = counts.copy()
+    >>> reads.iloc[-2:] = 0
+    >>> for taxon in "abc":
+    ...     reads[taxon] = [*range(0, 28), 100, 100]
+    >>> types = metadata.assign(type=["sample"] * 28 + ["blank"] * 2)
+    >>> clean = undercount.decontaminate(reads, types, blanks="type=blank")
+    >>> clean.contamination.taxa.verdict.tail(3).tolist()
+    ['contaminant', 'contaminant', 'contaminant']
     """
     if not as_names("blanks", blanks) and concentration is None:
         raise InputError("Give `blanks`, such as type=blank, or `concentration`, or both.")

@@ -94,11 +94,12 @@ class Decontamination(Step):
 
     Examples
     --------
-    >>> import warnings
-    >>> with warnings.catch_warnings(action="ignore"):
-    ...     clean = undercount.decontaminate(counts, metadata, blanks="sample_id=sample_001")
-    >>> int(clean.contamination.samples.removed_reads.sum()), clean.shape
-    (0, (29, 40))
+    >>> reads = counts.copy()
+    >>> reads.iloc[-2:] = 0
+    >>> reads["a"] = reads["b"] = reads["c"] = [*range(28), 100, 100]
+    >>> types = metadata.assign(type=["sample"] * 28 + ["blank"] * 2)
+    >>> undercount.decontaminate(reads, types, blanks="type=blank").contamination.samples.removed_reads.head(3).tolist()
+    [0, 3, 6]
     """
 
     samples: pd.DataFrame = field(repr=False, kw_only=True)
