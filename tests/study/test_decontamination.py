@@ -173,3 +173,12 @@ def test_the_rarest_members_of_a_deep_table_are_kept():
     metadata = pd.DataFrame({"type": np.where(added[:, 0] == 1, "blank", "sample")}, counts.index)
     removed = undercount.decontaminate(counts, metadata, blanks="type=blank").contamination.taxa.removed_reads > 0
     assert removed[20:420].mean() < 0.02 and removed[420:].all()
+
+
+@pytest.mark.filterwarnings("ignore:One blank")
+@pytest.mark.parametrize("blanks", [1, 3])
+def test_samples_that_are_mislabelled_as_blanks_are_not_believed(shared, blanks):
+    counts = undercount.read_table(shared / "tables/mouse_apnea.tsv.gz").to_frame().sample(60, random_state=0)
+    metadata = pd.DataFrame({"type": ["blank"] * blanks + ["sample"] * (60 - blanks)}, counts.index)
+    with pytest.warns(UndercountWarning, match="all their reads were kept. The blanks look like samples"):
+        assert decontaminate(counts, metadata, blanks="type=blank").contamination.facts["reads"] == 0

@@ -27,6 +27,10 @@ ONE_BLANK = (
     "One blank cannot tell which of its taxa are usual in the reagents and which are chance or leaked from a "
     "neighbour, and it misses contaminants that come and go. Expect some to remain, and check the verdicts."
 )
+LIKE_SAMPLES = (
+    "Samples may have leaked into them, or be mislabelled as blanks, and then true members were removed. "
+    "Check the verdicts before you use the result."
+)
 NO_BLANKS = (
     "Without blanks, a member that really is commoner where there is little DNA cannot be told from a contaminant. "
     "Check the verdicts."
@@ -55,8 +59,12 @@ def decontaminated(
         added += sparse.eye_array(study.shape[0], format="csr")[:, rows] @ whole
         verdicts.append(_verdicts(study, samples, study.counts[controls], whole, found.kinds).assign(batch=name))
         where = f" in the batch {quoted(name)}" if batch else ""
+        alike = f"The blanks{where} look like samples" if found.blanks_look_like_samples else ""
         if found.kinds is None:
-            due.append(f"No contamination could be shown in the samples{where}, so all their reads were kept.")
+            why = f" {alike}, so their taxa cannot be told from the samples' own." if alike else ""
+            due.append(f"No contamination could be shown in the samples{where}, so all their reads were kept.{why}")
+        elif alike:
+            due.append(f"{alike}. {LIKE_SAMPLES}")
         due.append(caveat or {0: NO_BLANKS, 1: ONE_BLANK}.get(int(controls.sum()), ""))
 
     own = (study.counts - added).astype(np.int64)

@@ -98,8 +98,9 @@ class Decontamination(Step):
     >>> reads.iloc[-2:] = 0
     >>> reads["a"] = reads["b"] = reads["c"] = [*range(28), 100, 100]
     >>> types = metadata.assign(type=["sample"] * 28 + ["blank"] * 2)
-    >>> undercount.decontaminate(reads, types, blanks="type=blank").contamination.samples.removed_reads.head(3).tolist()
-    [0, 3, 6]
+    >>> found = undercount.decontaminate(reads, types, blanks="type=blank").contamination
+    >>> found.taxa.removed_reads.tail(3).tolist(), len(found.samples)
+    ([378, 378, 378], 28)
     """
 
     samples: pd.DataFrame = field(repr=False, kw_only=True)

@@ -18,11 +18,14 @@ DOMINANT = 0.15  # of some sample's index. Such a taxon is judged by the others'
 MOST_OF_INDEX = 3  # times all the others, that one taxon may count for
 SMOOTHING = 0.06  # of the index toward its expected value, since it is noisy
 LARGEST_SHARE = 0.95
+# Blanks that look like samples count only if a tenth of the samples are nearly clean, or the mean share is modest.
+NEARLY_CLEAN, MODEST = 0.03, 1 / 3
 
 
 class Contamination(NamedTuple):
     added: sparse.csr_array  # samples x taxa: the reads to remove, which need not be whole
     kinds: Floats | None  # taxa x (member, contaminant, both). None if nothing showed any contamination
+    blanks_look_like_samples: bool
 
 
 def contamination(samples: SparseCounts, blanks: SparseCounts, concentration: Floats | None) -> Contamination:
@@ -37,10 +40,14 @@ def contamination(samples: SparseCounts, blanks: SparseCounts, concentration: Fl
             anchored = anchors.by_blanks(shares, _shares(in_blanks).toarray(), suspected)
     if concentration is not None and len(controls) < FEW_BLANKS:
         anchored |= anchors.by_concentration(shares, concentration)
-    if np.sum(anchored & (seen_in(samples) > 0)) < 2:
-        return Contamination(sparse.csr_array(samples.shape), None)
-    added, kinds = _Fit(samples, in_blanks, concentration).run(anchored)
-    return Contamination(added[: samples.shape[0]], kinds)
+    are_alike = bool(len(controls)) and anchors.look_like_samples(shares, controls)
+    if np.sum(anchored & (seen_in(samples) > 0)) >= 2:
+        added, kinds = _Fit(samples, in_blanks, concentration).run(anchored)
+        added = added[: samples.shape[0]]
+        share = _depth(added) / _depth(samples)
+        if not are_alike or np.quantile(share, 0.1) < NEARLY_CLEAN or share.mean() < MODEST:
+            return Contamination(added, kinds, are_alike)
+    return Contamination(sparse.csr_array(samples.shape), None, are_alike)
 
 
 class _Fit:

@@ -6,6 +6,7 @@ from scipy import sparse, special, stats
 from undercount.runtime.arrays import Flags, Floats
 
 LEAST_AGREEMENT = 0.15  # of the anchors' ratios in the samples with those in the blanks
+LIKE_SAMPLES = 0.75  # of the samples' likeness to each other
 LEAK_MARGIN = 1.5  # times the fitted leak, which allows for its noise
 LEAK_STEPS = 60
 MOST_RATIO = 6  # times the typical anchor's ratio of samples to blanks. Beyond it a taxon has reads of its own
@@ -19,6 +20,12 @@ def suspects(samples: sparse.csr_array, blanks: Floats) -> Flags:
     found = usual > samples.mean(axis=0)
     is_borne_out = found.sum() > 1 and _agreement(samples[:, found], usual[found]) >= LEAST_AGREEMENT
     return np.asarray(found & is_borne_out)
+
+
+def look_like_samples(samples: sparse.csr_array, blanks: Floats) -> bool:
+    """Whether the blanks are about as like the samples as these are like each other, by Bhattacharyya's coefficient."""
+    n, roots = samples.shape[0], samples.sqrt().sum(axis=0)
+    return bool(np.mean(np.sqrt(blanks) @ roots) / n > LIKE_SAMPLES * (roots @ roots - n) / (n * (n - 1)))
 
 
 def without_leaks(samples: sparse.csr_array, blanks: Floats, suspected: Flags) -> Floats:
