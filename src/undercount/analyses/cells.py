@@ -6,11 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from undercount.estimators.baselines import replace_zeros
 from undercount.results.estimate import Estimate, fitted_of
-from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, dense_blocks, row_spans, seen_in
+from undercount.runtime.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    SparseCounts,
+    close_sparse,
+    dense_blocks,
+    row_spans,
+    seen_in,
+)
 from undercount.stats.diversity import shannon
 from undercount.stats.logratio import clr
 from undercount.stats.ordination import principal_axes
@@ -131,5 +139,4 @@ def _taxa_to_show(table: Study, most: int) -> Integers:
 
 
 def _proportions(table: Study) -> SparseCounts:
-    has_reads = table.has_reads
-    return (sparse.diags_array(1 / table.depth[has_reads]) @ table.counts[has_reads]).tocsr()
+    return close_sparse(table.counts[table.has_reads])

@@ -44,6 +44,11 @@ def close(values: Floats | Integers) -> Floats:
     return closed
 
 
+def close_sparse(counts: sparse.csr_array) -> sparse.csr_array:
+    """Likewise, for rows that all have reads."""
+    return (sparse.diags_array(1 / counts.sum(axis=1)) @ counts).tocsr()
+
+
 def seen_in(counts: SparseCounts) -> Integers:
     """How many samples have each taxon."""
     return np.bincount(counts.indices, minlength=counts.shape[1])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from undercount.runtime.arrays import Floats
+from undercount.runtime.arrays import Floats, close
 
 WELL_COUNTED = 5  # expected reads, from which a cell tells of the dispersion
 DISPERSIONS = np.r_[0, np.geomspace(1e-3, 3, 36)]
@@ -36,8 +36,8 @@ def weighted_sum(counts: Floats, dispersion: float) -> Floats:
     """
     depth = counts.sum(axis=1, keepdims=True)
     weights = depth / (1 + dispersion * depth * counts.sum(axis=0) / depth.sum())
-    shares = np.average(counts / depth, axis=0, weights=weights)
-    return np.asarray(depth.sum() * shares / shares.sum())
+    shares = np.average(close(counts), axis=0, weights=weights)
+    return np.asarray(depth.sum() * close(shares))
 
 
 def variances_of_indices(specimens: Sequence[Floats]) -> Floats:
@@ -68,7 +68,7 @@ def _variances(counts: Floats) -> Floats:
 def _shannon(counts: Floats) -> Floats:
     """Each replicate's index with Miller and Madow's correction, and its variance from counting."""
     depth = counts.sum(axis=1)
-    shares = counts / depth[:, None]
+    shares = close(counts)
     logs = np.log(np.where(counts > 0, shares, 1))
     entropy = -(shares * logs).sum(axis=1)
     bias = (np.count_nonzero(counts, axis=1) - 1) / (2 * depth)
@@ -77,7 +77,7 @@ def _shannon(counts: Floats) -> Floats:
 
 def _simpson(counts: Floats) -> Floats:
     depth = counts.sum(axis=1)
-    shares = counts / depth[:, None]
+    shares = close(counts)
     index = (shares**2).sum(axis=1)
     return np.array([index - (1 - index) / depth, 4 * ((shares**3).sum(axis=1) - index**2) / depth])
 

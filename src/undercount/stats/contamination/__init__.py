@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from undercount.runtime.arrays import Flags, Floats, SparseCounts, seen_in
+from undercount.runtime.arrays import Flags, Floats, SparseCounts, close_sparse, seen_in
 from undercount.stats.contamination import anchors, taxa
 from undercount.stats.contamination.taxa import BOTH, CONTAMINANT
 
@@ -18,6 +18,7 @@ DOMINANT = 0.15  # of some sample's index. Such a taxon is judged by the others'
 MOST_OF_INDEX = 3  # times all the others, that one taxon may count for
 SMOOTHING = 0.06  # of the index toward its expected value, since it is noisy
 LARGEST_SHARE = 0.95
+LEAST_WHOLE = 0.05  # the part of all contamination that the index is taken to count
 # Blanks that look like samples count only if a tenth of the samples are nearly clean, or the mean share is modest.
 NEARLY_CLEAN, MODEST = 0.03, 1 / 3
 
@@ -30,14 +31,14 @@ class Contamination(NamedTuple):
 
 def contamination(samples: SparseCounts, blanks: SparseCounts, concentration: Floats | None) -> Contamination:
     """Every sample and blank must have reads. There may be no blanks, if the samples have concentrations."""
-    shares, controls = _shares(samples), _shares(blanks).toarray()
+    shares, controls = close_sparse(samples), close_sparse(blanks).toarray()
     anchored, in_blanks = np.zeros(samples.shape[1], bool), blanks[:0]
     if len(controls) and (suspected := anchors.suspects(shares, controls)).any():
         cleaned = sparse.csr_array(
             np.round(anchors.without_leaks(shares, controls, suspected) * _depth(blanks)[:, None])
         )
         if (in_blanks := cleaned[np.diff(cleaned.indptr) > 0]).nnz:
-            anchored = anchors.by_blanks(shares, _shares(in_blanks).toarray(), suspected)
+            anchored = anchors.by_blanks(shares, close_sparse(in_blanks).toarray(), suspected)
     if concentration is not None and len(controls) < FEW_BLANKS:
         anchored |= anchors.by_concentration(shares, concentration)
     are_alike = bool(len(controls)) and anchors.look_like_samples(shares, controls)
@@ -62,11 +63,11 @@ class _Fit:
     def run(self, anchored: Flags) -> tuple[sparse.csr_array, Floats]:
         """The index counts only pure contaminants. `whole` is the part of all contamination that they make."""
         counted = self._capped(self.reads * anchored[self.taxa])
-        whole = float(self._share_of(counted)[self.is_blank].max()) if self.is_blank.any() else 1.0
-        share = np.minimum(self._share_of(counted) / max(whole, 0.05), LARGEST_SHARE)
+        whole = max(float(self._share_of(counted)[self.is_blank].max()), LEAST_WHOLE) if self.is_blank.any() else 1.0
+        share = np.minimum(self._share_of(counted) / whole, LARGEST_SHARE)
         for done in range(ROUNDS):
-            index = self._index(self._by_sample(counted), max(whole, 0.05))
-            posterior = taxa.posteriors(self._log_likelihoods(counted, max(whole, 0.05), share))
+            index = self._index(self._by_sample(counted), whole)
+            posterior = taxa.posteriors(self._log_likelihoods(counted, whole, share))
             kinds = taxa.kinds(posterior)
             chance, removed = self._parts(posterior, kinds, share, index)
             # The first round only weeds the anchors, so that a member among them gathers no followers.
@@ -74,7 +75,7 @@ class _Fit:
             is_pure = trusted & (kinds[:, CONTAMINANT] > 0.5)
             counted = self._capped(self.reads * (kinds[:, CONTAMINANT] * is_pure)[self.taxa])
             share = np.minimum(self._share_of(self.reads * chance * (anchored | (done > 0))[self.taxa]), LARGEST_SHARE)
-            whole = float(self._share_of(counted).sum() / (share.sum() + 1e-12))
+            whole = max(float(self._share_of(counted).sum() / (share.sum() + 1e-12)), LEAST_WHOLE)
         return sparse.csr_array((self.reads * removed, (self.rows, self.taxa)), self.by_taxon.shape[::-1]), kinds
 
     def _log_likelihoods(self, counted: Floats, whole: float, share: Floats) -> Floats:
@@ -127,7 +128,3 @@ class _Fit:
 
 def _depth(counts: sparse.csr_array) -> Floats:
     return np.asarray(counts.sum(axis=1), float)
-
-
-def _shares(counts: sparse.csr_array) -> sparse.csr_array:
-    return counts.multiply(1 / _depth(counts)[:, None]).tocsr()
