@@ -1,4 +1,4 @@
-"""Redraw the tutorial's pictures, by its own command: python benchmarks/tutorial_pictures.py DATA"""
+"""Redraw the tutorial's pictures and the README's, by its own command: python benchmarks/tutorial_pictures.py DATA"""
 
 import re
 import shlex
@@ -19,3 +19,5 @@ if __name__ == "__main__":
         subprocess.run([sys.executable, "-m", *command, "-o", results], check=True)
         for name in re.findall(r"\]\(images/(.+?)\)", page):
             shutil.copyfile(Path(results, "figures", name), DOCS / "images" / name)
+        script = Path(__file__).with_name("page.py")
+        subprocess.run([sys.executable, script, Path(results, "report.html"), DOCS / "page.png"], check=True)

@@ -39,7 +39,7 @@ def tree(community):
 def analysis(community, metadata, genera, tree):
     with pytest.warns(UndercountWarning, match="The tree lacks 10 taxa"):
         options = {"taxonomy": genera, "tree": tree, "subject": "mouse", "min_reads": 100, "permutations": 9}
-        return analyze(community.counts, metadata, "batch + group", **options)
+        return analyze(community.counts, metadata, "batch + group", time="dose", **options)
 
 
 @pytest.fixture(scope="module")

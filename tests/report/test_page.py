@@ -42,7 +42,7 @@ def test_in_a_browser(awkward_report, visit):
     page = visit(awkward_report)
     widths = page.eval_on_selector_all("figure img", "images => images.map(image => image.naturalWidth)")
     warned = page.locator(".warnings p").all_inner_texts()
-    assert len(widths) == 10 and min(widths) > 500
+    assert len(widths) == 10 and min(widths) > 350
     assert [line.split(": ")[1] for line in warned] == [
         f"{SCRIPT} (0 reads).",
         "shallow & small (3 reads).",

@@ -1,5 +1,10 @@
+"""What the study's page says. test_exploring.py drives it in a browser."""
+
+import base64
+import html
 import json
 import re
+import zlib
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -7,150 +12,180 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from undercount import UndercountWarning, analyze, estimate, simulate
+from undercount import InputError, UndercountWarning, analyze, differential_abundance, estimate, plots, simulate
 from undercount.analyses.composition import composition_result
 from undercount.analyses.diagnostics import OF_THE_PAPER, Diagnostics
+from undercount.analyses.differential.readings import spelled_interval
+from undercount.analyses.diversity.tests import _more_cautious
 from undercount.analyses.inputs import design_of
 from undercount.analyses.labels import labels_of
 from undercount.analyses.layout import Layout
-from undercount.analyses.phrases import p_text, share
+from undercount.analyses.phrases import fold, p_text, share
 from undercount.plots import style
-from undercount.report import taxon_table
+from undercount.report import sample_data, taxon_data
 from undercount.report.picture import Picture
 from undercount.report.study_page import render
 
-SCRIPT = "</script><script>alert(1)</script>"
-LEVEL, COLUMN = "_<b>$\\x$", "<i>$arm$"
-SVG = "{http://www.w3.org/2000/svg}"
+
+def words(page, start="<body>", stop="<script"):
+    part = page[page.index(start) :]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", part[: part.index(stop)])).split())
 
 
-@pytest.fixture(scope="module")
-def analysis():
-    """Twelve mice over four weeks. One taxon is thirty times higher in one arm, and one sample failed."""
-    counts = simulate(n_samples=48, n_taxa=40, gamma=100).counts
-    counts.index = [f"{SCRIPT}{i}" for i in range(48)]
-    counts.columns = [f"<!--t{i}" for i in range(40)]
-    treated = np.arange(48) >= 24
-    counts.iloc[:, 0] = np.random.default_rng(0).poisson(counts.sum(axis=1) * np.where(treated, 0.3, 0.01))
-    counts.iloc[0] = np.eye(40, dtype=int)[1]
-    columns = {COLUMN: np.where(treated, LEVEL, "Air"), "week": np.arange(48) % 4 * 7, "mouse": np.arange(48) // 4}
-    genera = ["<img src=x onerror=alert(1)>", *(f"Genus{i // 3}" for i in range(39))]
-    taxonomy = pd.DataFrame({"family": "Familia", "genus": genera}, counts.columns)
+def block(page, name):
+    return json.loads(zlib.decompress(base64.b64decode(re.search(f'id="block-{name}"[^>]*>([^<]*)', page)[1])))
+
+
+def test_findings_come_first_in_few_words(written, analysis, awkward):
+    assert re.findall("<h2[^>]*>(.*?)</h2>", written.html)[1:3] == ["Warnings", "Composition"]
+    found = words(written.html, '<section id="findings">', "</section>")
+    assert len(found.split()) < 200 and "tested genera" not in found and "interaction" not in found
+    row = analysis.taxon_tests.iloc[0]
+    assert f"{row['name']} is {fold(row.abundance_effect)} in {awkward.level} than in Air, relative to the" in found
+    assert f"(mean share {share(row.mean_share)} against {share(row.baseline_mean_share)};" in found
+    assert " ".join(analysis.methods) in words(written.html)
+
+
+def test_a_caveat_stands_once_and_beside_its_result(written):
+    assert words(written.html).count("Mind --depth.") == 1
+    assert "Mind --depth." in words(written.html, '<a href="#diversity">Diversity</a></h3>', "<figure>")
+    marked = set(re.findall(r'href="#caveat-(\d+)"', written.html))
+    assert marked and marked <= set(re.findall(r'id="caveat-(\d+)"', written.html))
+
+
+def test_uneven_depth_is_told_once():
+    made = simulate(n_samples=24, n_taxa=30, gamma=100)
+    uneven = made.counts + made.counts.mul(made.metadata.group == "treated", axis=0) * 5
     with pytest.warns(UndercountWarning):
-        formula = f"`{COLUMN}` * week + (1|mouse)"
-        done = analyze(counts, pd.DataFrame(columns, counts.index), formula, taxonomy=taxonomy, permutations=99)
-    return replace(done, diversity_tests=done.diversity_tests.assign(note="Mind `depth`."))
+        page = render(analyze(uneven, made.metadata, "group", permutations=9, metrics="braycurtis")).html
+    assert len(re.findall("Depth (follows|differs)", words(page))) == 1
+    assert "Depth follows" in words(page, '<section id="findings">', "</section>")
 
 
-@pytest.fixture(scope="module")
-def written(analysis):
-    return render(
-        analysis, SCRIPT, lambda text: text.replace("`depth`", "--depth").replace("`min_reads`", "--min-reads")
-    )
+def test_a_sample_with_many_reads_is_tested_however_deep_the_others_are():
+    made = simulate(n_samples=12, n_taxa=10, gamma=100)
+    counts = made.counts * 10_000 + 1
+    counts.iloc[0] //= 100
+    assert counts.iloc[0].sum() > 10_000 and design_of(counts, made.metadata, "group").tested.all()
 
 
-@pytest.fixture
-def page(written, visit, tmp_path):
-    (tmp_path / "report.html").write_text(written.html, encoding="utf-8")
-    return visit(tmp_path / "report.html")
+def test_every_link_leads_to_a_file_and_every_figure_has_a_link(written, analysis):
+    files = {file.name for result in analysis.results.values() for file in result.files()}
+    linked = set(re.findall(r'<a href="([^#"][^"]*)"', written.html[: written.html.index("<script")]))
+    assert set(written.figures) <= linked <= files | set(written.figures)
+    assert {"taxon_tests.tsv", "community_tests.tsv", "strata_tests.tsv", "time_course.tsv"} <= linked
 
 
-def column(page, place):
-    return page.locator(f"#taxa tbody td:nth-child({place})").all_inner_texts()
-
-
-def test_findings_come_first_and_the_estimator_last(page, analysis):
-    headings = page.locator("h2").all_inner_texts()
-    assert headings[:2] == ["Findings", "Warnings"] and headings[-1] == "Diagnostics of the estimator"
-    communities, diversity, taxa, genera = page.locator(".findings").first.locator("li").all_inner_texts()
-    assert f"{share(analysis.community_tests.r_squared[0])} by Aitchison" in communities
-    assert f"Shannon's index ({analysis.diversity_tests.effect[0]:+.2g}, interval" in diversity
-    assert f"{LEVEL} vs Air" in diversity and diversity.endswith("Mind --depth.") and "tested genera" in genera
-    assert re.search(r"onerror=alert\(1\)> \(<!--t0\), \d\dx higher", taxa)
-    warned = page.locator(".warnings").inner_text()
-    assert f"{SCRIPT}0" in warned and "`" not in warned
-    assert " ".join(analysis.methods) in page.locator(".methods").inner_text()
-
-
-def test_users_text_stays_text(page, written):
-    assert page.title() == f"Analysis of {SCRIPT}"
-    assert page.locator("script").count() == 4 and page.locator("b, i, img:not(figure > img)").count() == 0
-    assert min(page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")) > 500
-    drawn = " ".join(ElementTree.fromstring(written.figures["top_taxa_1.svg"]).itertext())
-    assert all(text in drawn for text in (LEVEL, COLUMN, "<!--t0"))
-
-
-def test_the_table_sorts(page):
-    assert column(page, 1)[0].startswith("<img src=x") and len(column(page, 1)) == 25
-    page.click("#more")
-    page.click("th[data-key=share]")
-    shares = [float(text.rstrip("%")) for text in column(page, 7)]
-    assert len(shares) == 40 and shares == sorted(shares, reverse=True)
-    page.click("th[data-key=share]")
-    assert [float(text.rstrip("%")) for text in column(page, 7)] == shares[::-1]
-
-
-def test_the_table_searches_each_comparison_and_rank(page, analysis):
-    page.fill("#search", "familia GENUS12")
-    page.select_option("#comparison", index=1)
-    tests = analysis.taxon_tests.query("term == 'week' and name.str.startswith('Genus12')").sort_values("p_value")
-    assert [text.split("\n")[0] for text in column(page, 1)] == list(tests.name) and len(tests) == 3
-    assert list(map(float, column(page, 4))) == pytest.approx(list(tests.p_value), rel=0.06)
-    page.select_option("#rank", "Genera")
-    assert len(column(page, 1)) == 1
-    page.fill("#search", "(.*")
-    assert page.inner_text("#count") == "Nothing matches."
-
-
-def test_pointing_at_a_dot_names_its_sample(page, analysis, written):
-    """The dot is found in the drawing itself: in the first panel, the rightmost."""
-    drawing = ElementTree.fromstring(written.figures["ordination_aitchison.svg"])
-    clouds = [g for g in drawing.find(f".//{SVG}g[@id='axes_1']") if g.get("id", "").startswith("PathCollection")]
-    x, y = max((float(dot.get("x")), float(dot.get("y"))) for cloud in clouds for dot in cloud.iter(f"{SVG}use"))
-    image = page.locator("img[data-name='ordination_aitchison.svg']")
-    scale = image.bounding_box()["width"] / float(drawing.get("viewBox").split()[2])
-    image.hover(position={"x": x * scale, "y": y * scale})
-    assert page.inner_text("#pointed") == analysis.ordinations["aitchison"].scores.iloc[1:, 0].idxmax()
-    image.hover(position={"x": 2, "y": 2})
-    assert page.is_hidden("#pointed")
-
-
-def test_figures_are_vector_files(written):
-    assert {"composition.svg", "ordination_taxa.svg", "ordination_adjusted.svg", "effects_genera.svg"} < {
-        *written.figures
-    }
-    assert all(re.fullmatch(r"[a-z0-9_]+\.svg", name) for name in written.figures)
-    assert not any(b"<image" in written.figures[name] for name in ("diversity.svg", "top_taxa_1.svg"))
+def test_figures_are_vector_files_in_which_users_text_stays_text(written, awkward):
+    assert all(re.fullmatch(r"figures/[a-z0-9_]+\.svg", name) for name in written.figures)
+    drawing = written.figures["figures/top_taxa_1.svg"]
+    drawn = " ".join(ElementTree.fromstring(drawing).itertext())
+    assert b"<image" not in drawing and all(text in drawn for text in (awkward.level, awkward.column, "<!--t0"))
 
 
 def test_thousands_of_dots_stay_small_and_repeat_exactly():
     result = estimate(simulate(n_samples=18_000, n_taxa=20, gamma=5).counts + np.eye(1, 20, dtype=int), "pseudocount")
     with style.applied():
-        first, second = (Picture.of(Diagnostics(result), OF_THE_PAPER[0], result.table.sample_ids) for _ in "12")
-    assert first == second and len(first.dots) == 18_000 and len(first.svg) < 500_000
+        first, second = (Picture.of(Diagnostics(result), OF_THE_PAPER[0], True) for _ in "12")
+    assert first == second and len(first.svg) < 500_000
 
 
-def test_a_table_of_very_many_tests_keeps_every_taxon_and_the_smallest_p_values(analysis, monkeypatch):
-    monkeypatch.setattr(taxon_table, "MOST_TESTS", 30)
-    data = json.loads(json.dumps(taxon_table.taxon_data(analysis), allow_nan=False))
-    tests = data["ranks"][0]["tests"]
-    assert list(map(len, tests)) == [40, 10, 10] and data["cut"] == 10
-    assert tests[1][0][4] == pytest.approx(analysis.taxon_tests.query("term == 'week'").p_value.min(), rel=0.01)
+def test_a_large_page_keeps_the_best_and_says_what_it_left_out(analysis, monkeypatch):
+    monkeypatch.setattr(taxon_data, "MOST_TESTS", 40)
+    monkeypatch.setattr(taxon_data, "MOST_CELLS", 1000)
+    monkeypatch.setattr(sample_data, "MOST_COLUMNS", 4)
+    monkeypatch.setattr(Picture, "of", lambda result, chart, is_narrow: Picture(chart, b""))
+    page = render(analysis).html
+    tests, taxa = block(page, "tests-taxon-1"), block(page, "taxa-taxon")
+    smallest = analysis.taxon_tests.query("term == 'week'").p_value.nsmallest(10)
+    assert tests["p"] == pytest.approx(list(smallest), rel=1e-3) and len(taxa["name"]) == 40 and taxa["block"][0] == 0
+    said = words(page, '<p id="left-out">', "</p>")
+    assert "the 10 taxa with the smallest" in said and "4 of the metadata's 5 columns" in said
+    assert f"The {taxa['block'].count(-1)} rarest taxa have no picture" in said
 
 
-def test_finding_nothing_gives_sizes_and_claims_no_absence(analysis):
+def test_finding_nothing_names_no_winner_and_claims_no_absence(analysis, awkward):
     names = ("diversity_tests", "community_tests", "taxon_tests", "genus_tests")
-    quiet = replace(analysis, **{name: getattr(analysis, name).assign(p_value=0.5, q_value=0.9) for name in names})
-    communities, diversity, taxa, _ = map(str, quiet.findings[COLUMN])
-    assert communities.startswith("No clear difference") and "% by Aitchison" in communities
-    assert "no clear difference" in diversity and diversity.count("interval") == 3
-    assert taxa.startswith("None of 40 tested taxa") and "The nearest" in taxa
+    quiet = replace(analysis, **{name: getattr(analysis, name).assign(p_value=0.07, q_value=0.9) for name in names})
+    communities, diversity, taxa, _ = (finding.text for finding in quiet.findings[awkward.column])
+    assert communities.startswith("No clear difference") and taxa == "None of 40 tested taxa clearly differed."
+    assert diversity.startswith("No clear difference") and "not clearly" in diversity and "interval" in diversity
 
 
-def test_a_clear_difference_has_its_size_and_direction(analysis):
-    clear = analysis.diversity_tests.assign(effect=-0.5, low=-0.8, high=-0.2, p_value=0.002)
-    found = replace(analysis, diversity_tests=clear).results["diversity"].findings[COLUMN]
-    assert found.text.startswith(f"Shannon's index is 0.5 lower in {LEVEL} than in Air (interval -0.8 to -0.2, p")
+def test_a_clear_difference_has_its_size_its_direction_and_the_plain_means(analysis, awkward):
+    means = analysis.diversity.shannon.iloc[1:].groupby(analysis.design.metadata[awkward.column]).mean()
+    plain = f"{means[awkward.level]:.2f} against {means.Air:.2f}"
+    for effect, way in ((-0.5, "lower"), (0.5, "higher")):
+        clear = analysis.diversity_tests.assign(effect=effect, low=effect - 0.3, high=effect + 0.3, p_value=0.002)
+        found = replace(analysis, diversity_tests=clear).results["diversity"].findings[awkward.column]
+        lead = "mean" if effect * (means[awkward.level] - means.Air) > 0 else "though its plain mean is"
+        assert found.text.startswith(f"Shannon's index is 0.5 {way} in {awkward.level} than in Air ({lead} {plain};")
+        assert f"Simpson's index is 0.5 {'higher' if effect < 0 else 'lower'}" in found.details
+
+
+def test_simpsons_index_is_drawn_so_that_it_rises_with_diversity(analysis):
+    with style.applied():
+        ax = plots.diversity(analysis, style.panels()[1][0], index="simpson")
+    drawn = np.concatenate([cloud.get_offsets()[:, 1] for cloud in ax.collections[1:]])
+    np.testing.assert_allclose(np.sort(drawn), np.sort(analysis.diversity.gini_simpson.iloc[1:]))
+
+
+def test_numbers_are_never_absurd():
+    assert [share(x) for x in (-0.14, 1.2e-7, 0.999, 1)] == ["0%", "0.000012%", "over 99%", "100%"]
+    folds = [fold(np.log(x)) for x in (2e11, 577.11, 9.97, 1.15, 0.8)]
+    assert folds == ["over 1,000x higher", "580x higher", "10x higher", "15% higher", "20% lower"]
+    assert spelled_interval("prevalence", -0.6, -0.2) == "20 to 60 points lower"
+    assert spelled_interval("mean", -np.log(2), np.log(3)) == "2.0x lower to 3.0x higher"
+
+
+def test_opposed_answers_give_a_p_value_that_fits_their_interval():
+    first, second = {"effect": 25, "low": 12, "high": 38}, {"effect": -7, "low": -13, "high": -1}
+    both = _more_cautious(first | {"p_value": 0.001}, second | {"p_value": 0.02})
+    assert (both["low"], both["effect"], both["high"]) == (-13, 12.5, 38)
+    assert both["p_value"] == pytest.approx(0.337, abs=0.001)
+
+
+def test_alike_groups_get_one_share_in_the_caption():
+    made = simulate(n_samples=12, n_taxa=10, gamma=100)
+    design = design_of(made.counts * 0 + np.arange(50, 60), made.metadata, "group")
+    assert next(composition_result(design.study, design, "taxa").charts()).caption.endswith("11% in every group.")
+
+
+def test_long_names_that_differ_in_the_middle_stay_apart():
+    names = [f"mice that were fed a diet with {dose} fat for all of twelve long weeks" for dose in ("much", "no")]
+    assert [" ".join(name.split()) for name in style.distinct_labels(names)] == names
+
+
+def test_drift_is_the_distance_from_the_subjects_earliest_sample(analysis):
+    ids, moved = analysis.estimate.table.sample_ids, analysis.results["time"].table.braycurtis
+    # The dates run against the table's order, and the very first sample failed.
+    assert moved[ids[7]] == 0 and moved[ids[4]] == analysis.distances["braycurtis"].iloc[4, 7]
+    assert ids[0] not in moved and len(moved) == 47
+
+
+def test_a_subject_with_several_sites_has_a_course_for_each():
+    made = simulate(n_samples=24, n_taxa=10, gamma=100)
+    columns = {"site": ["gut", "skin"] * 12, "day": np.arange(24) // 2 % 6, "Patient ID": np.arange(24) // 12}
+    design = design_of(made.counts, pd.DataFrame(columns, made.counts.index), "site")
+    assert Layout.over_time(design, "day").courses().value_counts().to_dict() == {
+        f"{patient}, {site}": 6 for patient in (0, 1) for site in ("gut", "skin")
+    }
+    with pytest.raises(InputError, match="numbers or dates that vary, but 'site' holds 'gut', 'skin'"):
+        Layout.over_time(design, "site")
+
+
+def test_a_stratum_has_the_effects_of_its_own_samples_alone():
+    made = simulate(n_samples=60, n_taxa=20, gamma=100)
+    counts = np.random.default_rng(0).poisson(made.truth * 1000) + made.counts * 0
+    metadata = made.metadata.assign(sex=list("ffm") * 20, cohort=list(("aaaabbbb" * 7)[:54] + "cccccc"))
+    metadata.loc[metadata.cohort == "c", "group"] = "treated"
+    asked = {"relative_to": "sample", "detection": "none"}
+    done = analyze(counts, metadata, "group + sex + cohort", permutations=9, metrics="braycurtis", **asked)
+    strata = done.results["strata"]
+    alone = differential_abundance(counts, metadata, "group + sex", where="cohort=b", **asked).head(20)
+    for column in ("effect", "abundance_low", "prevalence_high"):
+        np.testing.assert_allclose(strata.table.query("stratum == 'b'")[column], alone[column])
+    assert "cannot be tested within 'c' of 'cohort'" in strata.warnings[0]
 
 
 def test_rounding_does_not_cross_the_line():

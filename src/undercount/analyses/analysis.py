@@ -19,7 +19,10 @@ from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.diversity import diversity_result
 from undercount.analyses.diversity.result import DiversityResult
 from undercount.analyses.inputs import design_of
+from undercount.analyses.layout import Layout
 from undercount.analyses.result import Finding, Result
+from undercount.analyses.strata import strata_result
+from undercount.analyses.time_course import time_result
 from undercount.api import estimate
 from undercount.errors import InputError, UndercountWarning, as_whole, counted
 from undercount.formats.inputs import as_names
@@ -50,6 +53,7 @@ def analyze(
     pairwise: bool = False,
     permutations: int = 999,
     metrics: Sequence[Metric] | None = None,
+    time: str | None = None,
     detection: int | str | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -68,6 +72,8 @@ def analyze(
         Of each test of the communities.
     metrics : list of str, optional
         As in `community_tests`.
+    time : str, optional
+        The column of numbers or dates that orders each subject's samples, for their curves.
 
     Returns
     -------
@@ -86,23 +92,24 @@ def analyze(
         study, chosen = design.study, metrics_of(design.study, metrics)
         require_room_for_distances(study.shape[0])
         require_room_for_points(*study.shape)
-        genera = _genera(study)
+        over_time = None if time is None else Layout.over_time(design, time)
+        genera, named = _genera(study), as_names("relative_to", relative_to)
         # The taxa come first, since their test can still refuse what was asked.
-        taxa = [
-            taxon_result(table, design, as_names("relative_to", relative_to), overall, pairwise, progress)
-            for table in filter(None, (study, genera))
-        ]
+        taxa = [taxon_result(own, design, named, overall, pairwise, progress) for own in filter(None, (study, genera))]
         fitted = estimate(study, settings, seed=seed, threads=threads, progress=progress)
         progress("Diversity", 0)
+        community = community_result(fitted, design, chosen, permutations, progress)
+        diversity = diversity_result(fitted, design, pairwise)
         results = [
             composition_result(genera or study, design, "genera" if genera else "taxa"),
-            community_result(fitted, design, chosen, permutations, progress),
-            diversity_result(fitted, design, pairwise),
+            community,
+            diversity,
+            time_result(over_time, community, diversity) if over_time else None,
             *taxa,
+            strata_result(taxa, named, pairwise),
+            contamination_result(study.contamination, design) if study.contamination else None,
         ]
-        if study.contamination:
-            results.append(contamination_result(study.contamination, design))
-        return Analysis(fitted, design, {result.name: result for result in results}, tuple(warned))
+        return Analysis(fitted, design, {result.name: result for result in results if result}, tuple(warned))
 
 
 def _genera(study: Study) -> Study | None:
@@ -145,7 +152,8 @@ class Analysis(Summarised):
         Fitted without the design.
     design : Design
     results : dict
-        A `Result` for composition, community, diversity, taxon, and where they apply genus and contamination.
+        A `Result` for composition, community, diversity, taxon, and where they apply time, genus, strata and
+        contamination.
     findings : dict
         For each term's name, a list with a `Finding` from each result.
     warnings : tuple of str

@@ -10,7 +10,7 @@ import pandas as pd
 
 from undercount.analyses.layout import Layout, shares
 from undercount.analyses.phrases import share
-from undercount.analyses.result import Chart, File, Result
+from undercount.analyses.result import Chart, File, Result, View
 from undercount.study.design import Design
 from undercount.study.table import Study
 
@@ -24,17 +24,23 @@ class CompositionResult(Result):
     groups: pd.Series
     kind: str  # taxa or genera
 
-    @property
-    def caveats(self) -> tuple[str, ...]:
-        return ()
-
     def charts(self) -> Iterator[Chart]:
         top, column = self.table.iloc[:, 0], self.groups.name
-        caption = (
-            f"Bars are means over the samples. The commonest is {top.name}, with {share(top.min())} of the reads "
-            f"where {column} is {top.idxmin()}, and {share(top.max())} where it is {top.idxmax()}."
-        )
+        caption = f"Bars are mean shares of the reads. The commonest is {top.name}, with {share(top.max())}"
+        if share(top.min()) == share(top.max()):
+            caption += " in every group."
+        else:
+            caption += f" where {column} is {top.idxmax()}, and {share(top.min())} where it is {top.idxmin()}."
         yield Chart("composition", f"The commonest {self.kind}, by {column}", caption, "composition")
+
+    def views(self) -> Iterator[View]:
+        (chart,), sizes = self.charts(), self.groups.value_counts()
+        data = {
+            "groups": [f"{level} (n = {sizes[level]:,})" for level in self.table.index],
+            "taxa": list(self.table.columns),
+            "shares": self.table.to_numpy().T,
+        }
+        yield View(chart.title, chart.caption, "composition", data, [chart.file])
 
     def files(self) -> Iterator[File]:
         return iter(())

@@ -4,73 +4,122 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from undercount.analyses.labels import heading
 from undercount.analyses.layout import Layout
-from undercount.analyses.phrases import joined, p_is, p_text, share
-from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, each_row
+from undercount.analyses.phrases import joined, p_is, share
+from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, View, each_row
+from undercount.runtime.arrays import largest_cells
 from undercount.stats.joint import joint
 from undercount.study.design import Design
 from undercount.study.steps import Decontamination
 from undercount.study.terms import Term
 
 LISTED, NAMED = 30, 3  # taxa in the page's table, and in a caption
-CAVEAT = (
-    "Rare contaminants that were missed, and rare members that were removed, then follow it too. Distrust findings "
-    "about presence and richness, and check each found taxon's verdict."
-)
+VERDICTS = {"contaminant": "contaminant", "both": "member and contaminant", "unsure": "unsure, so kept"}
+FILE = "contamination_taxa.tsv"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ContaminationResult(Result):
     """Its table has each taxon's verdict."""
 
-    by_sample: pd.DataFrame
+    step: Decontamination
 
     @property
     def shares(self) -> pd.Series:
         """Of the tested samples."""
-        return self.by_sample.contaminant_share[self.design.metadata.index]
+        return self.step.samples.contaminant_share[self.design.metadata.index]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.step.warnings
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        return (CAVEAT,) if self.findings else ()
+        return (*(caveat for finding in self.findings.values() for caveat in finding.caveats), *self.warnings)
 
     def finding(self, term: Term) -> Finding | None:
         """Only for a term that contamination follows, as it does any that goes with biomass."""
         design, hypothesis = self.design, self.design.hypotheses.joint(term)
         contrasts = design.contrasts(hypothesis, roots := np.sqrt(self.shares.to_numpy())[:, None])
         (p,) = joint(contrasts, [c.reduce(roots) for c in contrasts], design.units(hypothesis).is_within).p_value
-        text = f"The contaminant share that was removed follows {heading(design, term)} ({p_is(p)})."
-        return Finding(text, (CAVEAT,)) if p < ALPHA else None
+        name = heading(design, term)
+        caveat = (
+            f"Contamination follows {name}, and so may any that was missed: distrust presence and richness, and check "
+            "each found taxon's verdict."
+        )
+        return Finding(f"The share that was removed differs with {name} ({p_is(p)}).", (caveat,)) if p < ALPHA else None
 
     def charts(self) -> Iterator[Chart]:
         layout, largest = Layout.of(self.design, self.design.terms[0]), self._removed().name.unique()[:NAMED]
-        caption = f"{layout.key} The median is {share(self.shares.median())} and the most {share(self.shares.max())}."
+        caption = f"Of the tested samples, the median lost {share(self.shares.median())} of its reads, and the worst "
+        caption += f"{share(self.shares.max())}."
         if len(largest):
             caption += f" Most was removed from {joined(list(largest))}."
         yield Chart("contamination", f"Contamination, by {layout.title}", caption, "contamination")
 
+    def views(self) -> Iterator[View]:
+        (chart,), samples = self.charts(), self.step.samples
+        options = {"All that was removed": self.shares}
+        for taxon, name in self._removed().head(LISTED).name.items():
+            options[name] = self.step.removed[:, [self._taxa.index.get_loc(taxon)]].toarray()[:, 0] / samples.reads
+        panel = {"key": "removed", "label": "Removed", "options": options, "is_share": True}
+        data = {"by": Layout.of(self.design, self.design.terms[0]), "key": "contamination", "panels": [panel]}
+        yield View("What each sample lost", chart.caption, "values", data, [chart.file, "contamination_samples.tsv"])
+
+    def about_samples(self) -> dict[str, pd.Series]:
+        samples, texts = self.step.samples, []
+        for lost, reads, columns in zip(
+            samples.contaminant_share, samples.reads, largest_cells(self.step.removed, NAMED), strict=True
+        ):
+            named = joined([f"{self._taxa.iloc[column]}, {share(count / reads)}" for column, count in columns])
+            texts.append(f"{share(lost)} of its reads; most of all {named}" if named else "nothing")
+        return {"Removed": pd.Series(texts, samples.index)}
+
+    def verdicts(self) -> pd.Series:
+        """A sentence for each taxon that is not plainly a member, by its id."""
+        doubted = self.table[~self.table.verdict.isin(["member", "absent"])]
+        texts = [f"Verdict{_in_batch(row)}: {VERDICTS[row.verdict]}. {_evidence(row)}" for row in each_row(doubted)]
+        return pd.Series(texts, doubted.index, object).groupby(level=0).agg(" ".join)
+
     def listing(self) -> Listing:
         rows = []
         for row in each_row(self._removed().head(LISTED)):
-            name = f"{row.name}, in {row.batch}" if "batch" in self.table else row.name
-            in_blanks = "" if np.isnan(row.mean_share_in_blanks) else share(row.mean_share_in_blanks)
-            numbers = [p_text(row.probability), f"{row.removed_reads:,}", share(row.mean_share), in_blanks]
-            rows.append(([name, row.verdict, *numbers], ""))
-        headings = ["Taxon", "Verdict", "Probability", "Reads removed", "Share in samples", "Share in blanks"]
-        return Listing("The taxa that lost the most reads", headings, rows)
+            numbers = [f"{row.removed_reads:,} of {row.reads:,}", share(row.probability)]
+            rows.append(([f"{row.name}{_in_batch(row)}", VERDICTS[row.verdict], *numbers, _evidence(row)], ()))
+        headings = ["Taxon", "Verdict", "Reads removed", "Probability", "Why"]
+        return Listing("The taxa that lost the most reads, and why", headings, rows, FILE)
 
     def files(self) -> Iterator[File]:
-        yield File("contamination_samples.tsv", "by sample", self.by_sample)
-        yield File("contamination_taxa.tsv", "table", self.table)
+        yield File("contamination_samples.tsv", "by sample", self.step.samples)
+        yield File(FILE, "table", self.table)
+
+    @cached_property
+    def _taxa(self) -> pd.Series:
+        """Their names, in the order of the removed reads' columns."""
+        return self.table.name[~self.table.index.duplicated()]
 
     def _removed(self) -> pd.DataFrame:
         return self.table[self.table.removed_reads > 0].sort_values("removed_reads", ascending=False, kind="stable")
 
 
+def _in_batch(row: Any) -> str:
+    return f", in {row.batch}" if hasattr(row, "batch") else ""
+
+
+def _evidence(row: Any) -> str:
+    seen = f"Its reads lie in samples that are {share(row.contaminant_share_where_seen)} contamination."
+    if np.isnan(row.mean_share_in_blanks):
+        return seen
+    shares = f"{share(row.mean_share_in_blanks)} of the blanks' reads and {share(row.mean_share)} of the samples'"
+    return f"It has {shares}. {seen}"
+
+
 def contamination_result(step: Decontamination, design: Design) -> ContaminationResult:
-    return ContaminationResult("contamination", "Contamination", design, step.taxa, step.samples)
+    return ContaminationResult("contamination", "Contamination", design, step.taxa, step)

@@ -15,6 +15,7 @@ from undercount.analyses.result import Chart
 from undercount.errors import counted
 from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import Flags
+from undercount.stats.ordination import far_shallower
 from undercount.study.failed_pcrs import near_pure
 
 BOTH_METHODS = [{"method": "estimate"}, {"method": "pseudocount"}]
@@ -61,6 +62,7 @@ OF_THE_PAPER = [
 class OddSamples(NamedTuple):
     text: str
     samples: list[str]
+    rows: list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,23 +105,26 @@ class Diagnostics:
         """Samples that another warning has `named` as shallow are not called so again."""
         study = self.estimate.table
         empty = ~study.has_reads
-        shallow = (study.is_nearly_empty | (study.depth < min(100, np.median(study.depth) / 2))) & ~empty
+        shallow = (far_shallower(study.depth) | (study.depth < min(100, np.median(study.depth) / 2))) & ~empty
         pure = near_pure(study)
         unlike = unlike_the_rest(study, ~empty & ~shallow) & ~pure
         for chosen, text in (
             (empty, "with no reads, given the table's typical composition"),
-            (shallow if named is None else shallow & ~named, "with very few reads, whose estimates are uncertain"),
+            (
+                shallow if named is None else shallow & ~named,
+                "with far fewer reads than the rest, and so a less certain estimate",
+            ),
             (pure, "with nearly all reads in one or two taxa, as after a failed PCR"),
             (unlike, "unlike any other, worth checking for a mix-up or contamination"),
         ):
             if chosen.any():
                 rows = sorted(np.flatnonzero(chosen), key=lambda row: study.depth[row])
                 names = [f"{study.sample_ids[row]} ({counted(study.depth[row], 'read')})" for row in rows]
-                yield OddSamples(f"{counted(len(rows), 'sample')} {text}", names)
+                yield OddSamples(text, names, list(map(int, rows)))
 
     def _of_maps(self) -> Iterator[Chart]:
         hidden = int(self.estimate.table.is_nearly_empty.sum())
-        left_out = f" ({counted(hidden, 'nearly empty sample')} left out)" if hidden else ""
+        left_out = f" ({counted(hidden, 'sample')} with too few reads left out)" if hidden else ""
         caption = (
             f"Each dot is a sample, and close dots are alike in their log-ratios{left_out}: if the colour runs along "
             "an axis, that axis may show depth and not biology."

@@ -2,23 +2,36 @@
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
+
+LARGEST_FOLD = 1000  # beyond which read counts cannot tell one ratio from another
 
 
 def fold(log_ratio: float) -> str:
-    if abs(log_ratio) < math.log(1.5):
-        return f"{100 * math.expm1(log_ratio):+.2g}%"
-    times = math.exp(min(abs(log_ratio), 700))
-    amount = f"{times:.1f}" if times < 10 else f"{times:,.0f}" if times < 1e6 else f"{times:.0e}"
-    return f"{amount}x {'higher' if log_ratio > 0 else 'lower'}"
+    way, times = "higher" if log_ratio > 0 else "lower", math.exp(min(abs(log_ratio), 700))
+    if times < 1.5:
+        return f"{two_digits(abs(100 * math.expm1(log_ratio)))}% {way}"
+    if times > LARGEST_FOLD:
+        return f"over {LARGEST_FOLD:,}x {way}"
+    return f"{times:.1f}x {way}" if times < 9.95 else f"{two_digits(times)}x {way}"
 
 
 def share(proportion: float) -> str:
-    return f"{proportion:.0%}" if abs(proportion) >= 0.1 else f"{100 * proportion:.2g}%"
+    """A distance that is not Euclidean can make a share of the variation negative, which is none."""
+    if 0.995 <= proportion < 1:
+        return "over 99%"
+    return f"{two_digits(100 * max(proportion, 0))}%"
 
 
 def points(difference: float) -> str:
     """A difference between two shares of the samples."""
-    return f"{100 * difference:+.0f} points" if abs(difference) >= 0.1 else f"{100 * difference:+.2g} points"
+    return f"{two_digits(abs(100 * difference))} points {'higher' if difference > 0 else 'lower'}"
+
+
+def two_digits(value: float) -> str:
+    """With no exponent."""
+    text = f"{value:.2g}"
+    return f"{Decimal(text):,f}" if "e" in text else text
 
 
 def p_text(p: float) -> str:
@@ -35,7 +48,9 @@ def p_is(p: float, letter: str = "p") -> str:
 
 
 def amount(value: float, sign: str = "") -> str:
-    return f"{value:{sign},.0f}" if abs(value) >= 10 else f"{value:{sign}.2g}"
+    if abs(value) >= 10:
+        return f"{value:{sign},.0f}"
+    return f"{sign if value >= 0 else ''}{two_digits(value)}"
 
 
 def joined(parts: Sequence[str], word: str = "and") -> str:

@@ -11,8 +11,11 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 
 from undercount.analyses.labels import Label, labels_of
+from undercount.analyses.layout import Layout
+from undercount.analyses.sides import Sides, sides_of
 from undercount.study.design import Design
 from undercount.study.display import Line, Summarised
+from undercount.study.hypotheses import Hypothesis
 from undercount.study.terms import Term
 
 ALPHA = 0.05  # below which a p-value or a q-value is called clear
@@ -24,8 +27,11 @@ class Finding(NamedTuple):
     Attributes
     ----------
     text : str
+        One sentence.
     caveats : tuple of str
-        Sentences on what limits it.
+        What limits it, and what to do about that.
+    details : str
+        Further sentences.
 
     Examples
     --------
@@ -36,9 +42,10 @@ class Finding(NamedTuple):
 
     text: str
     caveats: tuple[str, ...] = ()
+    details: str = ""
 
     def __str__(self) -> str:
-        return " ".join([self.text, *self.caveats])
+        return " ".join(filter(None, [self.text, self.details, *self.caveats]))
 
 
 class Chart(NamedTuple):
@@ -51,13 +58,33 @@ class Chart(NamedTuple):
     panels: Sequence[dict[str, Any]] = ({},)  # the keywords of each call
     shares_scales: bool = False
 
+    @property
+    def file(self) -> str:
+        return f"figures/{self.name}.svg"
+
+
+class View(NamedTuple):
+    """A figure that the page draws in the browser, in place of the charts among its files."""
+
+    title: str
+    caption: str
+    kind: Literal["values", "map", "composition", "taxa"]  # the results with "taxa" share one table, and one section
+    data: dict[str, Any]  # plain values, Series by sample, and Layouts
+    files: Sequence[str] = ()
+
 
 class Listing(NamedTuple):
     """A table of tests, as a reader is shown it."""
 
     title: str
     headings: list[str]
-    rows: list[tuple[list[str], str]]  # the cells, and the note on them
+    rows: Sequence[tuple[list[str], tuple[str, ...]]]  # the cells, and their caveats
+    file: str
+
+    @property
+    def common_caveats(self) -> list[str]:
+        every = [caveats for _, caveats in self.rows]
+        return [caveat for first in every[:1] for caveat in first if all(caveat in own for own in every)]
 
 
 class File(NamedTuple):
@@ -104,8 +131,13 @@ class Result(Summarised):
         return {name: finding for name, finding in found.items() if finding}
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """The caveats that hold for all of it, and not for one of its rows."""
+        return ()
+
+    @property
     def caveats(self) -> tuple[str, ...]:
-        return sentences_of(self.table.get("note", ()))
+        return tuple(dict.fromkeys([*sentences_of(self.table.get("note", ())), *self.warnings]))
 
     def finding(self, term: Term) -> Finding | None:
         return None
@@ -113,11 +145,26 @@ class Result(Summarised):
     def charts(self) -> Iterator[Chart]:
         return iter(())
 
+    def views(self) -> Iterator[View]:
+        return iter(())
+
+    def glance(self, layout: Layout) -> View | None:
+        """The small picture of its finding about the first term. A result that has one is among the headlines."""
+        return None
+
+    def about_samples(self) -> dict[str, pd.Series]:
+        """What is told of a sample that is pointed at, as text."""
+        return {}
+
     def listing(self) -> Listing | None:
         return None
 
     def files(self) -> Iterator[File]:
-        yield File(f"{self.name}_tests.tsv", "table", self.table.set_index(self.table.columns[0]))
+        yield File(self.file, "table", self.table.set_index(self.table.columns[0]))
+
+    @property
+    def file(self) -> str:
+        return f"{self.name}_tests.tsv"
 
     def facts(self) -> dict[str, Any]:
         """Plain values for the summary."""
@@ -143,6 +190,14 @@ class Result(Summarised):
     @cached_property
     def labels(self) -> dict[str, Label]:
         return labels_of(self.design)
+
+    def sides(self, comparison: str) -> Sides | None:
+        return sides_of(self.design, self.hypotheses[comparison])
+
+    @cached_property
+    def hypotheses(self) -> dict[str, Hypothesis]:
+        asked = self.design.hypotheses.in_order(overall=True, pairwise=True)
+        return {hypothesis.name: hypothesis for hypothesis in asked}
 
     def rows(self, term: Term) -> pd.DataFrame:
         """The table's tests of this term, without its simple effects."""

@@ -22,6 +22,9 @@ def analyze(
         str | None,
         everyday("Of aitchison, braycurtis, jaccard, unifrac, unweighted_unifrac. Default: all.", metavar="A,B"),
     ] = None,
+    time: Annotated[
+        str | None, everyday("The numbers or dates that order each subject's samples.", metavar="COLUMN")
+    ] = None,
     id_header: Annotated[str, everyday("Of the tables by sample.", metavar="NAME")] = "sample_id",
     reading: ReadingFlags,
     run: RunFlags,
@@ -43,7 +46,7 @@ def analyze(
         folder = Folder(output, staging)
         counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject))
         keywords = flags.keywords(groups, run)
-        keywords["metrics"] = names(metrics)
+        keywords |= {"metrics": names(metrics), "time": time}
         done = analysis.analyze(counts, **keywords, permutations=permutations, progress=terminal.progress)
         for sentence in done.estimate.restoration.sentences() if done.estimate.restoration else ():
             terminal.notice(sentence)

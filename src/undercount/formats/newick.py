@@ -39,14 +39,17 @@ def with_tree(table: Study, tree: Any) -> Study:
     if repeated := [name for name, places in found.items() if len(places) > 1]:
         raise InputError(f"The tree has several tips named {listed(repeated, 3)}. Keep one for each taxon.")
     tips = {taxon: found[name][0] for taxon, name in zip(table.taxon_ids, ids, strict=True) if name in found}
+    due = []
     if lacking := [name for name in table.taxon_ids if name not in tips]:
         share = table.counts[:, np.isin(table.taxon_ids, lacking)].sum(dtype=float) / table.counts.sum(dtype=float)
-        message = (
+        due.append(
             f"The tree lacks {counted(len(lacking), 'taxon', 'taxa')}, with {100 * share:.2g}% of the reads: "
-            f"{listed(lacking, 3)}. UniFrac and Faith's PD leave them out."
+            f"{listed(lacking, 3)}. UniFrac and Faith's PD leave them out; a tree of all the taxa would not."
         )
-        warnings.warn(message, UndercountWarning, stacklevel=2)
-    return replace(table, tree=Tree(tips, *map(np.array, branches)))
+    for warning in due:
+        warnings.warn(warning, UndercountWarning, stacklevel=2)
+    starts, stops, lengths = map(np.array, branches)
+    return replace(table, tree=Tree(tips, starts, stops, lengths, tuple(due)))
 
 
 def _read(path: PathLike) -> str:

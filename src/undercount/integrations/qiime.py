@@ -135,10 +135,12 @@ def analyze(
     blanks: str = "",
     concentration: str = "",
     batch: str = "",
+    time: str = "",
 ) -> None:
     tree = None if phylogeny is None else str(phylogeny)
     study = {"taxonomy": taxonomy, "tree": tree, "rank": rank or None, **_lab(blanks, concentration, batch)}
     asked: dict[str, Any] = {"relative_to": relative_to or None, "permutations": permutations, "detection": detection}
+    asked["time"] = time or None
     analysis = undercount.analyze(
         table, metadata.to_dataframe(), formula, metrics=metrics, seed=seed, threads=threads, **asked, **study
     )
@@ -227,6 +229,7 @@ DESIGN = {
     "pairwise": (Bool, "Add all pairs of levels, and an interaction's simple effects."),
     "permutations": (Int % Range(1, None), "The number of permutations in each PERMANOVA."),
     "metrics": (List[Str % Choices(list(get_args(Metric)))], "The distances to use, in place of the default ones."),
+    "time": (Str, "The column of numbers or dates that orders each subject's samples."),
     "blanks": (Str, "A condition on the metadata that picks the negative controls, such as type=blank."),
     "concentration": (Str, "The column that has each sample's DNA concentration."),
     "batch": (Str, "The column of kits, plates or runs that have blanks of their own."),

@@ -16,11 +16,11 @@ from undercount.plots.estimator import (
     zero_cells_by_depth,
     zeros_by_depth,
 )
-from undercount.plots.samples import contamination, diversity, ordination, taxon
-from undercount.plots.taxa import composition, effects, loadings
+from undercount.plots.samples import contamination, diversity, drift, ordination, taxon
+from undercount.plots.taxa import composition, effects, forest, loadings
 
 __all__ = [
-    "composition", "contamination", "diversity", "effects", "loadings", "log_ratio_map", "movement", "ordination",
-    "progress", "shannon_by_method", "singular_values", "small_counts", "taxon", "tuning", "zero_and_other_cells",
-    "zero_cells_by_depth", "zeros_by_depth",
+    "composition", "contamination", "diversity", "drift", "effects", "forest", "loadings", "log_ratio_map", "movement",
+    "ordination", "progress", "shannon_by_method", "singular_values", "small_counts", "taxon", "tuning",
+    "zero_and_other_cells", "zero_cells_by_depth", "zeros_by_depth",
 ]  # fmt: skip

@@ -15,12 +15,18 @@ from undercount.study.table import Study
 from undercount.study.terms import Term
 
 Kind = TypeVar("Kind", bound=Result)
+NEEDS = {
+    "genus": "`taxonomy`",
+    "contamination": "`blanks` or `concentration`",
+    "time": "`time`",
+    "strata": "`batch`, or a second factor within whose levels the first term varies",
+}
 
 
 def part_of(result: Any, kind: type[Kind], name: str) -> Kind:
     """An analysis's result of this name, or that result itself."""
     if isinstance(result, Analysis) and name not in result.results:
-        raise InputError(f"The analysis has no {name} result. Genera need `taxonomy`, and contamination `blanks`.")
+        raise InputError(f"The analysis has no {name} result. That needs {NEEDS[name]}.")
     found = result.results[name] if isinstance(result, Analysis) else result
     if not isinstance(found, kind):
         raise InputError(

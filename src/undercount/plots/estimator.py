@@ -125,7 +125,7 @@ def zero_and_other_cells(result: Any, ax: Axes | None = None, *, method: str = "
     require_choice("method", method, METHODS)
     cells = diagnostics_of(result).cells.shown_cells
     taxa = list(cells.taxon.unique())
-    ax = style.rows(ax, list(map(style.label, taxa)), fontsize=8)
+    ax = style.rows(ax, style.distinct_labels(taxa, 26), fontsize=9)
     ax.set(title=METHODS[method], xlabel="Proportion")
     if not taxa:
         return style.note(ax, "No taxon has both kinds of cell.")
@@ -164,7 +164,7 @@ def zero_cells_by_depth(result: Any, ax: Axes | None = None, *, method: str = "e
     require_choice("method", method, METHODS)
     cells, ax = diagnostics_of(result).cells.zero_cells, style.axes(ax)
     cells = cells[cells[method] > 0]
-    ax.set(title=METHODS[method], xlabel=DEPTH, ylabel="Proportion given to a zero cell")
+    ax.set(title=METHODS[method], xlabel=DEPTH, ylabel="Given to a zero cell")
     if cells.empty:
         return style.note(ax, "No zero was filled.")
     style.dots(ax, cells.depth, cells[method])
@@ -192,7 +192,7 @@ def shannon_by_method(result: Any, ax: Axes | None = None) -> Axes:
     samples, ax = diagnostics_of(result).cells.samples, style.axes(ax)
     style.dots(ax, samples.pseudocount_shannon, samples.shannon)
     style.diagonal(ax)
-    ax.set(xlabel="Shannon's index with a pseudocount of 0.5", ylabel="Shannon's index of the estimate")
+    ax.set(xlabel="With a pseudocount of 0.5", ylabel="Shannon's index of the estimate")
     return ax
 
 

@@ -11,30 +11,32 @@ from undercount.analyses.result import Chart
 from undercount.plots import style
 
 ACROSS = 3  # the most panels in a row
-LEGEND_WIDTH = 105  # characters that fit across a figure
+WIDE, NARROW = 8, 4  # inches. A narrow figure is still legible on a phone
+CHARACTERS = 13  # of a legend, in an inch
 
 
-def figure_of(result: Any, chart: Chart) -> Figure:
-    """It must be made and saved within `style.applied`."""
+def figure_of(result: Any, chart: Chart, is_narrow: bool = False) -> Figure:
+    """It must be made and saved within `style.applied`. A narrow one has its panels in one column."""
     number = len(chart.panels)
-    across = 2 if number == 4 else min(ACROSS, number)
+    across = 1 if is_narrow else 2 if number == 4 else min(ACROSS, number)
     down = math.ceil(number / across)
-    figure, axes = style.panels(down, across, sharex=chart.shares_scales, sharey=chart.shares_scales)
+    sharing = dict.fromkeys(("sharex", "sharey"), chart.shares_scales)
+    figure, axes = style.panels(down, across, width=NARROW if is_narrow else WIDE, height=3.4, **sharing)
     for spare in axes[number:]:
         spare.remove()
     axes = [getattr(plots, chart.plot)(result, ax, **panel) for ax, panel in zip(axes, chart.panels, strict=False)]
 
     is_list = axes[0].yaxis_inverted()
-    height = 1.9 if down > 1 else 3.3
+    height = 2.5 if is_narrow else 1.9 if down > 1 else 3.3
     if is_list:
-        height = 0.55 + style.ROW * max(len(axes[0].get_yticks()), 4)
+        height = 0.55 + max(style.rows_height(_names(axes[0])), 4 * style.ROW)
     figure.set_figheight(down * height + 0.5)
     for place, ax in enumerate(axes):
         if place % across:
             ax.set_ylabel("")
             if is_list and _names(ax) == _names(axes[place - place % across]):
                 ax.tick_params(labelleft=False)
-        if place + across < number:
+        if place + across < number and ax.get_xlabel() == axes[place + across].get_xlabel():
             ax.set_xlabel("")
     _gather_legends(figure, axes)
     return figure
@@ -51,7 +53,9 @@ def _gather_legends(figure: Figure, axes: list[Axes]) -> None:
         legend.remove()
     for legend in legends[:1]:
         names, title = [text.get_text() for text in legend.get_texts()], legend.get_title().get_text()
-        columns = min(len(names), max(LEGEND_WIDTH // (max(map(len, names)) + 7), 1))
-        figure.set_figheight(figure.get_figheight() + 0.2 * math.ceil(len(names) / columns))
+        lines = [name.splitlines() for name in names]
+        longest, tallest = max(len(line) for own in lines for line in own), max(map(len, lines))
+        columns = min(len(names), max(int(CHARACTERS * figure.get_figwidth()) // (longest + 7), 1))
+        figure.set_figheight(figure.get_figheight() + 0.2 * tallest * math.ceil(len(names) / columns))
         handles = [handle for handle in legend.legend_handles if handle]
         figure.legend(handles, names, title=title, loc="outside lower center", ncols=columns)

@@ -13,13 +13,15 @@ from undercount.analyses.community.result import CommunityResult
 from undercount.analyses.contamination import ContaminationResult
 from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.diversity.result import DiversityResult
-from undercount.analyses.layout import Layout, courses, shares, trend
+from undercount.analyses.layout import Layout, curves, shares, trend
 from undercount.analyses.phrases import capitalised
+from undercount.analyses.time_course import TimeResult
 from undercount.errors import InputError, quoted, require_choice
 from undercount.methods import Metric
 from undercount.plots import style
 from undercount.plots.arguments import colours_of, part_of, term_of
 from undercount.results.estimate import Estimate
+from undercount.results.metrics import METRICS
 from undercount.runtime.arrays import Floats
 from undercount.study.names import short_names
 
@@ -35,6 +37,7 @@ def diversity(result: Any, ax: Axes | None = None, *, index: str = "shannon", te
     result : Analysis or Result
     ax : Axes, optional
     index : "shannon", "simpson", "richness" or "faith_pd"
+        Simpson's is drawn as 1 less the sum of squares, so that it rises with diversity as the others do.
     term : str, optional
         That arranges the samples. By default the formula's first.
 
@@ -50,8 +53,7 @@ def diversity(result: Any, ax: Axes | None = None, *, index: str = "shannon", te
     found = part_of(result, DiversityResult, "diversity")
     require_choice("index", index, found.indices)
     layout = Layout.of(found.design, term_of(found.design, term))
-    values = found.by_sample.loc[found.design.metadata.index, index]
-    return _by_design(ax, values, layout, capitalised(found.indices[index].title), layout.has_courses)
+    return _by_design(ax, found.values(index), layout, capitalised(found.indices[index].title), layout.has_courses)
 
 
 def taxon(
@@ -118,6 +120,37 @@ def contamination(result: Any, ax: Axes | None = None, *, term: str | None = Non
     layout = Layout.of(found.design, term_of(found.design, term))
     ax = _by_design(ax, found.shares, layout, "Removed as contamination", with_courses=False)
     _share_scale(ax, "x" if layout.number is None else "y", found.shares)
+    return ax
+
+
+def drift(result: Any, ax: Axes | None = None, *, metric: Metric | None = None) -> Axes:
+    """Draw each sample's distance from its subject's first one, over time.
+
+    Parameters
+    ----------
+    result : Analysis or Result
+        That was given `time`, and has subjects.
+    ax : Axes, optional
+    metric : str, optional
+        By default the first that the analysis has.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> visits = metadata.assign(subject=list("abcdef") * 5, day=sorted([0, 7, 14, 21, 28] * 6))
+    >>> done = undercount.analyze(counts, visits, "day + (1|subject)", time="day", permutations=9)
+    >>> undercount.plots.drift(done, metric="jaccard").get_title()
+    'Jaccard'
+    """
+    found = part_of(result, TimeResult, "time")
+    if found.table.columns.empty:
+        raise InputError("No subjects are known, so none has a first sample. Analyze with `subject`.")
+    require_choice("metric", metric := metric or found.table.columns[0], found.table.columns)
+    ax = _by_design(ax, found.table[metric], found.layout, METRICS[metric].title, found.layout.has_courses)
+    ax.set_ylabel("From the first sample")
     return ax
 
 
@@ -205,7 +238,9 @@ def _by_design(ax: Axes | None, values: pd.Series, layout: Layout, title: str, w
         ax = _along(style.axes(ax), values, layout.number, layout, with_courses)
     ax.set_title(style.label(title, 34), fontsize=9)
     ax.tick_params(labelsize=8)
-    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_locator(MaxNLocator(2 if layout.is_date else 4, integer=layout.is_date))
+    if layout.is_date:
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda days, _: layout.spelled(days)))
     return ax
 
 
@@ -219,13 +254,13 @@ def _by_group(ax: Axes | None, values: pd.Series, groups: pd.Series) -> Axes:
 
 def _along(ax: Axes, values: pd.Series, number: pd.Series, layout: Layout, with_courses: bool) -> Axes:
     handles, groups = [], pd.Series("", values.index, "category") if layout.groups is None else layout.groups
+    if with_courses and (courses := layout.courses()) is not None:
+        ax.add_collection(LineCollection(curves(number, values, courses), colors=style.GREY, linewidths=0.6, zorder=0))
     for _, own, look in style.group_looks(groups):
         x, y = number[own], values[own]
-        if with_courses and layout.subjects is not None:
-            lines = courses(x, y, layout.subjects[own])
-            ax.add_collection(LineCollection(lines, colors=look["color"], linewidths=0.5, alpha=0.35))
         handles.append(style.dots(ax, x, y, crowd=CROWDING * len(values), **look))
-        ax.plot(*trend(x, y), color=look["color"], linewidth=2.2, zorder=3)
+        if not (with_courses and layout.has_few_courses):
+            ax.plot(*trend(x, y), color=look["color"], linewidth=2.2, zorder=3)
     ax.set_xlabel(style.label(number.name))
     if layout.groups is not None:
         _legend(ax, handles, groups)
@@ -245,7 +280,8 @@ def _share_scale(ax: Axes, which: str, values: pd.Series) -> None:
 
 
 def _sized(groups: pd.Series, width: int = 30) -> list[str]:
-    return [f"{style.label(level, width)} (n = {own.sum():,})" for level, own, _ in style.group_looks(groups)]
+    names = style.distinct_labels(groups.cat.categories, width)
+    return [f"{name} (n = {size:,})" for name, size in zip(names, groups.value_counts(sort=False), strict=True)]
 
 
 def _legend(ax: Axes, handles: list[Any], groups: pd.Series) -> None:

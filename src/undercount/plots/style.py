@@ -1,11 +1,11 @@
 """The look that all figures share."""
 
 import re
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import matplotlib.style
 import pandas as pd
@@ -25,8 +25,7 @@ GREY = "#999999"
 MANY_COLOURS = tuple(
     matplotlib.colormaps["tab20"](place) for place in (*range(0, 14, 2), 16, 18, *range(1, 14, 2), 17, 19, 14, 15)
 )
-SAMPLES_OF: WeakKeyDictionary[Any, pd.Index] = WeakKeyDictionary()  # the ids behind each cloud of dots
-ROW = 0.26  # inches, for each row of a plot that lists groups or taxa
+ROW, LINE = 0.26, 0.15  # inches: for each row of a plot that lists groups or taxa, and each further line of its name
 
 SETTINGS = {
     "svg.fonttype": "none",  # the browser has the glyphs of every script
@@ -69,21 +68,23 @@ def axes(ax: Axes | None, height: float = 4) -> Axes:
 
 def rows(ax: Axes | None, names: list[str], **font: Any) -> Axes:
     """Axes with a row for each name, from the top down."""
-    ax = axes(ax, max(1.3 + ROW * len(names), 3))
+    ax = axes(ax, max(1.3 + rows_height(names), 3))
     ax.set_yticks(range(len(names)), names, **font)
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
     return ax
 
 
+def rows_height(names: list[str]) -> float:
+    lines = max((name.count("\n") for name in names), default=0)
+    return len(names) * (ROW + LINE * lines)
+
+
 def dots(ax: Axes, x: Any, y: Any, *, crowd: int | None = None, **look: Any) -> Any:
-    """Points that shrink and fade as they crowd. Where `x` is a Series, its index names them."""
+    """Points that shrink and fade as they crowd."""
     crowd = len(x) if crowd is None else crowd
     size, alpha = (24, 0.8) if crowd <= 200 else (12, 0.65) if crowd <= 2000 else (4, 0.4)
     colour: dict[str, Any] = {} if "c" in look else {"color": COLOURS[0]}
-    cloud = ax.scatter(x, y, s=size, alpha=alpha, linewidths=0, rasterized=True, **colour | look)
-    if isinstance(x, pd.Series) and not pd.api.types.is_numeric_dtype(x.index):
-        SAMPLES_OF[cloud] = x.index
-    return cloud
+    return ax.scatter(x, y, s=size, alpha=alpha, linewidths=0, rasterized=True, **colour | look)
 
 
 def as_groups(values: pd.Series) -> pd.Series:
@@ -148,6 +149,15 @@ def note(ax: Axes, message: str) -> Axes:
     ax.text(0.5, 0.5, message, ha="center", va="center", transform=ax.transAxes, color="#555555")
     ax.set(xticks=[], yticks=[])
     return ax
+
+
+def distinct_labels(names: Iterable[object], width: int = 30) -> list[str]:
+    """Each on one line, unless cutting would make two alike: then all are whole, on several lines."""
+    texts = list(map(str, names))
+    short = [label(text, width) for text in texts]
+    if len(set(short)) == len(set(texts)):
+        return short
+    return [textwrap.fill(label(text, len(text)), width) for text in texts]
 
 
 def label(name: object, width: int = 30) -> str:

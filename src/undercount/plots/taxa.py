@@ -13,7 +13,8 @@ from undercount.analyses.differential.readings import sizes
 from undercount.analyses.differential.result import TOP_TAXA, TaxonResult
 from undercount.analyses.phrases import p_is
 from undercount.analyses.result import ALPHA
-from undercount.errors import InputError, require_choice
+from undercount.analyses.strata import EFFECTS, StrataResult
+from undercount.errors import InputError, quoted, require_choice
 from undercount.plots import style
 from undercount.plots.arguments import part_of
 
@@ -41,8 +42,9 @@ def composition(result: Any, ax: Axes | None = None) -> Axes:
     """
     found = part_of(result, CompositionResult, "composition")
     means, counts = found.table, found.groups.value_counts()
-    ax = style.rows(ax, [f"{style.label(level)} (n = {counts[level]:,})" for level in means.index])
-    parts = [(style.label(name, NAME), column.to_numpy()) for name, column in means.items()]
+    names = zip(style.distinct_labels(means.index), counts[means.index], strict=True)
+    ax = style.rows(ax, [f"{name} (n = {size:,})" for name, size in names])
+    parts = list(zip(style.distinct_labels(means.columns, NAME), means.to_numpy().T, strict=True))
     colours = list(style.MANY_COLOURS[: len(parts)])
     if (rest := 1 - means.sum(axis=1).to_numpy()).max() > 1e-9:
         parts.append(("All others", rest))
@@ -83,7 +85,7 @@ def loadings(result: Any, ax: Axes | None = None, *, axis: int = 1) -> Axes:
     if axis not in range(1, found.log_ratios.loadings.shape[1] + 1):
         raise InputError(f"The axis must be from 1 to {found.log_ratios.loadings.shape[1]}, not {axis!r}.")
     values = found.strongest_loadings(axis)
-    ax = style.rows(ax, [style.label(name, 34) for name in values.index], fontsize=8)
+    ax = style.rows(ax, style.distinct_labels(values.index, 28), fontsize=9)
     ax.barh(range(len(values)), values, color=[HIGHER if value > 0 else LOWER for value in values])
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_xlabel(f"Loading on axis {axis}")
@@ -136,18 +138,62 @@ def effects(
     top = top.iloc[np.argsort(-sizes(top).to_numpy(), kind="stable")]
     is_own = (top.reading == "prevalence") == (reading == "prevalence")
     effect, low, high = (sizes(top, x).where(is_own, top[f"{reading}_{x}"]) for x in ("effect", "low", "high"))
+    names = [
+        f"{name}, {p_is(q, 'q')}" for name, q in zip(style.distinct_labels(top.name, NAME), top.q_value, strict=True)
+    ]
+    ax = _intervals(style.rows(ax, names, fontsize=8), effect, low, high, is_own & (top.q_value < ALPHA), reading)
+    ax.set_title(style.label(comparison, 34), fontsize=9)
+    return ax
 
-    ax = style.rows(
-        ax,
-        [f"{style.label(name, NAME)}, {p_is(q, 'q')}" for name, q in zip(top.name, top.q_value, strict=True)],
-        fontsize=8,
-    )
-    colours, places = np.where(effect > 0, HIGHER, LOWER), np.arange(len(top))
+
+def forest(result: Any, ax: Axes | None = None, *, name: str | None = None, comparison: str | None = None) -> Axes:
+    """Draw a taxon's effect and 95% interval within each cohort or batch, and in all of them together.
+
+    Parameters
+    ----------
+    result : Analysis or Result
+        That was given `batch`, or whose formula has a second factor.
+    ax : Axes, optional
+    name : str, optional
+        The taxon's id, or its name in the tests. By default the one with the smallest q.
+    comparison : str, optional
+        A `term` of the tests, of the formula's first term. By default the one in which the taxon has the smallest q.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> cohorts = metadata.assign(cohort=["a"] * 14 + ["b"] * 16)
+    >>> done = undercount.analyze(counts, cohorts, "group + cohort", permutations=9)
+    >>> [label.get_text() for label in undercount.plots.forest(done).get_yticklabels()]
+    ['a (n = 14)', 'b (n = 16)', 'All']
+    """
+    found = part_of(result, StrataResult, "strata")
+    rows = found.taxa.adjusted_together(found.design.terms[0])
+    if comparison is not None:
+        require_choice("comparison", comparison, rows.term.unique())
+        rows = rows[rows.term == comparison]
+    if name is not None and (rows := rows[(rows.taxon_id == name) | (rows.name == name)]).empty:
+        raise InputError(f"No tested taxon is called {quoted(name)}. Give a taxon_id or a name from its tests.")
+    whole = rows.head(1)
+    own = found.within(whole).set_index("stratum").reindex(list(found.sizes))
+    lines = pd.concat([own, whole[[*EFFECTS, "reading"]]])
+    strata = zip(style.distinct_labels(found.sizes), found.sizes.values(), strict=True)
+    ax = style.rows(ax, [*(f"{stratum} (n = {size:,})" for stratum, size in strata), "All"])
+    effect, low, high = (sizes(lines, part) for part in ("effect", "low", "high"))
+    _intervals(ax, effect, low, high, low * high > 0, whole.reading.iloc[0])
+    ax.set_title(style.label(f"{whole.name.iloc[0]}: {whole.term.iloc[0]}", 70), fontsize=9)
+    return ax
+
+
+def _intervals(ax: Axes, effect: pd.Series, low: pd.Series, high: pd.Series, is_clear: pd.Series, reading: str) -> Axes:
+    colours, places = np.where(effect > 0, HIGHER, LOWER), np.arange(len(effect))
     ax.hlines(places, low, high, colors=list(colours), linewidth=1.3)
-    faces = np.where(is_own & (top.q_value < ALPHA), colours, "white")
+    faces = np.where(is_clear, colours, "white")
     ax.scatter(effect, places, facecolors=list(faces), edgecolors=list(colours), zorder=3)
     ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
-    ax.set_title(style.label(comparison, 34), fontsize=9)
     if reading == "prevalence":
         ax.set_xlabel("Prevalence, points")
         ax.xaxis.set_major_locator(MaxNLocator(3))

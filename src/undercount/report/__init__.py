@@ -48,7 +48,9 @@ def render(
 ) -> str:
     checks = Diagnostics(result, colours, floor)
     with style.applied():
-        sections = {title: [Picture.of(checks, chart) for chart in own] for title, own in checks.sections().items()}
+        sections = {
+            title: [Picture.of(checks, chart, True) for chart in own] for title, own in checks.sections().items()
+        }
     return filled(
         "estimate.html",
         title=f"Estimated composition of {name}" if name else "Estimated composition",

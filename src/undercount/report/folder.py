@@ -63,7 +63,7 @@ class Folder:
         page = render(analysis, name, reword)
         self._file("report.html").write_text(page.html, encoding="utf-8")
         for figure, content in page.figures.items():
-            self._file(f"figures/{figure}").write_bytes(content)
+            self._file(figure).write_bytes(content)
         summary = analysis.summary()
         summary["warnings"] = list(map(reword, analysis.warnings))
         summary["analysis"]["files"] = self.names

@@ -1,4 +1,4 @@
-"""A template, filled in. Every value is escaped, and the browser is told to run only our own style and script."""
+"""A template, filled in. Every value is escaped, and the browser is told to run only our own scripts."""
 
 import base64
 import hashlib
@@ -12,14 +12,13 @@ from undercount.results.methods_text import CITATION
 
 def filled(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_source), autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FunctionLoader(source), autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["digest"] = _digest
-    return environment.get_template(template).render(values, source=_source, citation=CITATION)
+    return environment.get_template(template).render(values, source=source, citation=CITATION)
 
 
-def _source(name: str) -> str:
+def source(name: str) -> str:
     return (files("undercount.report") / "templates" / name).read_text("utf-8")
 
 

@@ -1,62 +1,129 @@
-"""The page about a study: what was found, then what to worry about, and the estimator last."""
+"""The page about a study: what was found, then each analysis to explore, and the estimator last."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
+
+from plotly.offline import get_plotlyjs
 
 from undercount.analyses.analysis import Analysis
 from undercount.analyses.diagnostics import Diagnostics
 from undercount.analyses.labels import heading, reading_key
+from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import capitalised
+from undercount.analyses.result import Finding, Result, View
+from undercount.analyses.time_course import TimeResult
 from undercount.errors import counted
 from undercount.plots import style
 from undercount.report import prose
-from undercount.report.html import filled
-from undercount.report.picture import GRID, Picture
-from undercount.report.taxon_table import taxon_data
+from undercount.report.caveats import Caveats
+from undercount.report.html import filled, source
+from undercount.report.packing import packed
+from undercount.report.picture import Picture
+from undercount.report.sample_data import SampleData
+from undercount.report.taxon_data import TaxonData
+from undercount.study.terms import Term
+
+# They are joined into one module, in which they share their names.
+SCRIPTS = ("text", "data", "state", "samples", "figure", "dots", "bars", "views", "table", "taxa", "main")
 
 
 class Page(NamedTuple):
     html: str
-    figures: dict[str, bytes]  # SVG files, by name
+    figures: dict[str, bytes]  # SVG files, by their paths in the folder
+
+
+class Section(NamedTuple):
+    result: Result
+    views: list[View]
+    pictures: list[Picture]  # of the charts that no view stands for
+
+    @property
+    def is_of_taxa(self) -> bool:
+        return any(view.kind == "taxa" for view in self.views)
+
+
+class Headline(NamedTuple):
+    """What was found of one term."""
+
+    name: str
+    title: str
+    key: str
+    findings: list[tuple[Result, Finding]]
+    caveats: list[str]  # that hold for more than one finding
 
 
 def render(analysis: Analysis, name: str = "", reword: Callable[[str], str] = str) -> Page:
     """`reword` is applied to every warning and note."""
     estimate, design, checks = analysis.estimate, analysis.design, Diagnostics(analysis.estimate)
-    samples = estimate.table.sample_ids
+    results, first = list(analysis.results.values()), Layout.of(design, design.terms[0])
+    over_time = next((result.layout for result in results if isinstance(result, TimeResult)), first)
+    # With few subjects, their curves are the result.
+    lead = over_time if over_time.has_few_courses and over_time.courses() is over_time.subjects else first
+    glances = {result.name: view for result in results if (view := result.glance(lead))}
+    sections, pictures = [], []
     with style.applied():
-        sections = [
-            (result, [Picture.of(result, chart, samples) for chart in result.charts()])
-            for result in analysis.results.values()
-        ]
-        diagnostics = [Picture.of(checks, chart, samples) for own in checks.sections().values() for chart in own]
-    drawn = [*(picture for _, pictures in sections for picture in pictures), *diagnostics]
-    headings = [capitalised(heading(design, term)) if len(term) > 1 else heading(design, term) for term in design.terms]
-    keys = [reading_key(design, term) for term in design.terms]
+        for result in results:
+            views = list(result.views())
+            replaced = {file for view in views for file in view.files}
+            own = [Picture.of(result, chart, chart.file not in replaced) for chart in result.charts()]
+            sections.append(Section(result, views, [picture for picture in own if picture.chart.file not in replaced]))
+            pictures += own
+        diagnostics = [Picture.of(checks, chart, True) for own in checks.sections().values() for chart in own]
+
+    samples, taxa = SampleData(analysis, over_time), TaxonData(analysis)
+    drawn = {f"glance-{name}": view for name, view in glances.items()}
+    drawn |= {f"{s.result.name}-{place}": view for s in sections for place, view in enumerate(s.views) if view.data}
+    odd = list(checks.odd_samples(named=~design.tested))
+    index = samples.plain({"views": {name: {"kind": v.kind, **v.data} for name, v in drawn.items()}, **taxa.index()})
+    blocks = {"study": packed(index | {"samples": samples.data(odd)})}
+    blocks |= {name: packed(data) for name, data in taxa.blocks()}
+
+    headlines = [_headline(analysis, term, list(glances)) for term in design.terms]
+    elsewhere = [text for result in results for text in result.caveats] + design.noted_warnings()
+    elsewhere += [text for headline in headlines for text in headline.caveats]
     restored = " ".join(estimate.restoration.sentences() if estimate.restoration else ())
+    warnings = [reword(text) for text in (*analysis.warnings, restored) if text]
     html = filled(
         "study.html",
         title=f"Analysis of {name}" if name else "Analysis",
-        reword=reword,
         size=_size(analysis),
         formula=analysis.formula,
-        findings=zip(headings, keys, analysis.findings.values(), strict=True),
-        warnings=list(filter(None, [*analysis.warnings, restored])),
-        sample_warnings=list(checks.odd_samples(named=~design.tested)),
+        headlines=headlines,
+        glances=glances,
+        reword=reword,
+        caveats=Caveats(reword),
+        warnings=[text for text in warnings if text not in set(map(reword, elsewhere))],
+        odd_samples=odd,
         all_tested=design.tested.all(),
-        reading=" ".join(prose.reading(estimate.table)),
+        reading=reword(" ".join(prose.reading(estimate.table))),
         sections=sections,
-        data=taxon_data(analysis),
-        dots={"samples": samples, "grid": GRID, "figures": {p.name: p.dots for p in drawn if p.dots}},
+        taxa=taxa,
+        left_out=[*samples.left_out(), *taxa.left_out()],
         methods=" ".join(analysis.methods),
-        fit=prose.fit(estimate),
+        fit=reword(prose.fit(estimate)),
         diagnostics=diagnostics,
+        blocks=blocks,
+        plotly=get_plotlyjs(),
+        script="\n".join(source(f"scripts/{name}.js") for name in SCRIPTS),
     )
-    return Page(html, {picture.name: picture.svg for picture in drawn})
+    return Page(html, {picture.chart.file: picture.svg for picture in (*pictures, *diagnostics)})
+
+
+def _headline(analysis: Analysis, term: Term, leading: list[str]) -> Headline:
+    design, name = analysis.design, analysis.design.model.name(term)
+    found = [(result, result.findings[name]) for result in analysis.results.values() if name in result.findings]
+    findings = [(result, finding) for result, finding in found if result.name in leading]
+    times = Counter(caveat for _, finding in findings for caveat in finding.caveats)
+    shared = [caveat for _, finding in found for caveat in finding.caveats if times[caveat] != 1]
+    title = heading(design, term) if len(term) == 1 else capitalised(heading(design, term))
+    return Headline(name, title, reading_key(design, term), findings, [*design.slips(term), *shared])
 
 
 def _size(analysis: Analysis) -> str:
     design, text = analysis.design, prose.size(analysis.estimate.table)
+    if not design.tested.all():
+        text += f" The tests use {counted(int(design.tested.sum()), 'sample')}."
     if design.groups:
         name = ":".join(design.model.groupings[0])
         number = counted(design.groups[0].max() + 1, "group")

@@ -1,6 +1,7 @@
 """Names for the array types, and the size of a block of rows."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -57,3 +58,10 @@ def seen_in(counts: SparseCounts) -> Integers:
 def mean_share(counts: SparseCounts) -> Floats:
     """Of each taxon, over samples that all have reads."""
     return np.asarray((1 / counts.sum(axis=1)) @ counts / counts.shape[0])
+
+
+def largest_cells(counts: SparseCounts, most: int) -> Iterator[list[tuple[int, int]]]:
+    """For each row, the columns and counts of its largest cells, from the top down."""
+    for start, stop in pairwise(counts.indptr):
+        top = start + np.argsort(-counts.data[start:stop], kind="stable")[:most]
+        yield list(zip(counts.indices[top].tolist(), counts.data[top].tolist(), strict=True))

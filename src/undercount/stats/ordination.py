@@ -8,9 +8,14 @@ from undercount.stats.svd import leading_eigh, leading_svd
 
 WORTH_A_KERNEL = 5e9  # differences, which take SciPy as long as loading the compiler does
 FEW_READS = 1000  # a sample with more is no blank, however deep the others are
+ENOUGH_READS = 10_000  # a sample with more is tested, however deep the others are
 
 
 def nearly_empty(depth: Integers | Floats) -> Flags:
+    return np.asarray(far_shallower(depth) & (depth < ENOUGH_READS))
+
+
+def far_shallower(depth: Integers | Floats) -> Flags:
     """Samples with under a tenth of the lower quartile's reads, or few reads and a hundredth of the upper one's.
 
     A whole group of shallow samples is then not among them, but many blanks are.
@@ -20,12 +25,12 @@ def nearly_empty(depth: Integers | Floats) -> Flags:
 
 
 def common_floor(depth: Integers, restoration: Restoration | None = None) -> float:
-    """Half the least count that the shallowest sample, of those not nearly empty, would usually show.
+    """Half the least count that the shallowest sample would usually show, but for those far shallower than the rest.
 
     Below that, values follow depth.
     """
     detection, unit = (restoration.detection, restoration.unit) if restoration else (Detection(), 1)
-    shallowest = depth[~nearly_empty(depth)].min() / unit
+    shallowest = depth[~far_shallower(depth)].min() / unit
     return float(0.5 * detection.least_usual(shallowest) / shallowest)
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, dense_blocks
 from undercount.stats.depth_matching import Thinning
 from undercount.stats.detection import Detection
-from undercount.stats.ordination import nearly_empty
+from undercount.stats.ordination import far_shallower
 from undercount.stats.pipeline import Pipeline
 
 
 def common_depth(depth: Floats | Integers) -> float:
     """The lowest decile of the depths, so that a poor sample does not set it."""
-    return float(np.quantile(depth[~nearly_empty(depth)], 0.1, method="higher"))
+    return float(np.quantile(depth[~far_shallower(depth)], 0.1, method="higher"))
 
 
 def at_common_depth(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from undercount.errors import InputError, counted, listed, quoted
-from undercount.runtime.arrays import Floats
+from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import column, labels
 
@@ -22,6 +22,7 @@ FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
 }
 CURVES = ("bs", "ns", "poly")  # cubic splines, natural ones, and polynomials
 MOST_CODES = 6  # whole numbers in a row, that may stand for groups
+UNEVEN_DEPTH = 2  # a ratio of the groups' median depths
 
 
 @dataclass(frozen=True)
@@ -173,3 +174,15 @@ def likely_slips(covariate: Covariate, metadata: pd.DataFrame) -> Iterator[str]:
                 f"slope. If they are codes for groups, name a baseline with `reference`, or put the column "
                 "in C() in a `formula`."
             )
+
+
+def uneven_depth(covariate: Covariate, metadata: pd.DataFrame, depth: Integers) -> Iterator[str]:
+    if not covariate.levels:
+        return
+    median = pd.Series(depth).groupby(np.array(labels(metadata[covariate.name]))).median()
+    if median.max() > UNEVEN_DEPTH * median.min():
+        yield (
+            f"Depth differs much between the groups of {quoted(covariate.name)}: a median of {median.max():,.0f} reads "
+            f"in {quoted(median.idxmax())} and {median.min():,.0f} in {quoted(median.idxmin())}. undercount's tests "
+            "and default distances allow for that; tests on the composition itself do not."
+        )

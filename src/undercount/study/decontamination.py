@@ -75,7 +75,8 @@ def decontaminated(
             f"Over half of the reads are contamination in {counted(len(mostly), 'sample')}: {listed(mostly, 50)}. "
             "What is left of them is the least certain."
         )
-    for warning in dict.fromkeys(filter(None, due)):
+    step = replace(step, warnings=tuple(dict.fromkeys(filter(None, due))))
+    for warning in step.warnings:
         warnings.warn(warning, UndercountWarning, stacklevel=4)
     cleaned = replace(study, counts=own, with_rare_taxa=None, source=study.source.after(step, _note(step)))
     return selection.without_samples(cleaned, "blanks", "that were blanks", is_blank) if is_blank.any() else cleaned
@@ -202,9 +203,8 @@ def _record(
         "empirical Bayes model of each taxon's counts against its samples' contaminant shares. That removed "
         f"{facts['share_of_reads']:.1%} of the reads."
     )
-    return Decontamination(
-        "decontaminate", methods, facts, samples=samples, taxa=taxa if batch else taxa.drop(columns="batch")
-    )
+    taxa, taken = taxa if batch else taxa.drop(columns="batch"), (study.counts - own)[~is_blank]
+    return Decontamination("decontaminate", methods, facts, samples=samples, taxa=taxa, removed=taken)
 
 
 def _note(step: Decontamination) -> str:
@@ -222,4 +222,4 @@ def _note(step: Decontamination) -> str:
 def with_runs(study: Study, batch: str) -> Study:
     """Each batch may also have had a pipeline of its own."""
     facts = pd.DataFrame(index=study.sample_index) if study.sample_facts is None else study.sample_facts
-    return replace(study, sample_facts=facts.assign(**{RUN: batches_of(study, batch).to_numpy()}))
+    return replace(study, batch=batch, sample_facts=facts.assign(**{RUN: batches_of(study, batch).to_numpy()}))

@@ -20,6 +20,7 @@ from undercount.stats.permutations import arrangements
 from undercount.stats.pipeline import Pipeline
 from undercount.stats.spectrum import divided
 from undercount.stats.units import Units, basis_of, split_by, units_of
+from undercount.study.covariates import likely_slips, uneven_depth
 from undercount.study.display import Line, Summarised
 from undercount.study.formula import Formula
 from undercount.study.hypotheses import Hypotheses, Hypothesis
@@ -30,6 +31,10 @@ from undercount.study.terms import Reference, Term, Terms
 FOLLOWS = 3  # standard errors, beyond which depth is taken to follow a term
 SLIGHT = np.log(1.1)  # a gap in depth that is left alone, however clear
 LEAST_ARRANGEMENTS = 21  # for a permutation test to reach p < 0.05
+RUNS_DIFFER = (
+    "The runs differ in their loss of small counts, so the tests give every sample the harshest loss: filter all runs "
+    "alike if you can."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,10 +59,10 @@ class Design(Summarised):
     """
 
     study: Study
-    formula: str
+    parsed: Formula
     model: Terms
     metadata: pd.DataFrame
-    pipeline: Pipeline
+    detection: DetectionSetting
     compared: Study  # the study, after the harshest loss of any of its runs
     _thinnings: dict[bytes, Thinning] = field(default_factory=dict)
 
@@ -69,15 +74,14 @@ class Design(Summarised):
             raise InputError("A test needs `metadata`, and a `formula` or `covariates` to name its columns.")
         if shallow := list(study.sample_index[study.is_nearly_empty]):
             message = (
-                f"Too few reads to be tested in {counted(len(shallow), 'sample')}: {listed(shallow, 50)}. Blanks and "
+                f"Too few reads to be tested in {counted(len(shallow), 'sample')}: {listed(shallow, 20)}. Blanks and "
                 "failed samples would blur the others' effects, so they take no part in any test."
             )
             warnings.warn(message, UndercountWarning, stacklevel=4)
         metadata = rows_for_covariates(study.metadata, study, formula.columns, ~study.is_nearly_empty)
         model = Terms.of(formula, metadata, reference)
         model.require_replicates(metadata)
-        compared = study.with_common_loss(detection)
-        design = cls(study, formula.text, model, metadata, compared.pipeline(detection), compared)
+        design = cls(study, formula, model, metadata, detection, study.with_common_loss(detection))
         for term in model.terms:
             design.contrasts(design.hypotheses.joint(term), np.zeros((len(metadata), 1)))  # refuses one with no error
         for warning in model.warnings(metadata, study.depth[design.tested]):
@@ -85,10 +89,18 @@ class Design(Summarised):
         return design
 
     @property
+    def formula(self) -> str:
+        return self.parsed.text
+
+    @property
+    def pipeline(self) -> Pipeline:
+        return self.compared.pipeline(self.detection)
+
+    @property
     def methods(self) -> list[str]:
         sentences = [f"The tests used the model {self.formula}."]
         if left_out := int(self.study.is_nearly_empty.sum()):
-            sentences.append(f"They left out {counted(left_out, 'nearly empty sample')}.")
+            sentences.append(f"They left out {counted(left_out, 'sample')} with far fewer reads than the rest.")
         if subjects := " within ".join(":".join(names) for names in self.model.groupings):
             sentences.append(
                 f"Repeated samples were grouped by {subjects}. In every test whole groups were the independent units: "
@@ -177,12 +189,11 @@ class Design(Summarised):
 
     def few_units(self, tested: Floats, nuisance: Floats, units: Units) -> str:
         """A caveat, if no rearrangement of the units could show that these columns matter."""
-        ways = arrangements(tested, nuisance, units)
-        if ways >= LEAST_ARRANGEMENTS:
+        if arrangements(tested, nuisance, units) >= LEAST_ARRANGEMENTS:
             return ""
         return (
-            f"There are too few independent {self._kind_of(units)} for a permutation test to reach p < 0.05: they "
-            f"can be arranged in only {counted(int(ways), 'way')}. A smaller p-value assumes normal errors."
+            f"There are too few independent {self._kind_of(units)} for a permutation test to reach p < 0.05; a "
+            "smaller p assumes normal errors, so take it as a hint, and judge by the pictures."
         )
 
     def _kind_of(self, units: Units) -> str:
@@ -245,20 +256,25 @@ class Design(Summarised):
         """How many times deeper the term makes some samples than others."""
         return float(1 / self._depth_shares[term].min())
 
-    def depth_note(self, term: Term, is_check: bool = True) -> str:
+    def depth_note(self, term: Term) -> str:
         """What was done to the counts, for depth and for the runs' losses."""
-        causes, cures = [], []
-        if self.runs_differ:
-            causes.append("The runs differ in their loss of small counts.")
-            cures.append("passed through the harshest loss")
+        sentences = [RUNS_DIFFER] if self.runs_differ else []
         if (ratio := self.depth_ratio(term)) > 1:
-            causes.append(f"Depth follows this term, by up to {ratio:.1f} times.")
-            cures.append("thinned to match")
-        if not causes:
-            return ""
-        counts = f"counts {' and '.join(cures)}"
-        done = f"repeated on {counts}, and this is the more cautious result" if is_check else f"made on {counts}"
-        return f"{' '.join(causes)} The test was {done}."
+            sentences.append(
+                f"Depth follows {quoted(self.model.name(term))}, by up to {ratio:.1f} times; the tests allow for that "
+                "by thinning, so trust them over plain prevalence."
+            )
+        return " ".join(sentences)
+
+    def slips(self, term: Term) -> list[str]:
+        """Signs that one of the term's columns does not mean what it was taken for."""
+        return [slip for place in term for slip in likely_slips(self.model.covariates[place], self.metadata)]
+
+    def noted_warnings(self) -> list[str]:
+        """The warnings of uneven depth that a term's note already gives."""
+        followed = [self.model.covariates[term[0]] for term in self.terms if self.depth_ratio(term) > 1]
+        depth = self.study.depth[self.tested]
+        return [warning for covariate in followed for warning in uneven_depth(covariate, self.metadata, depth)]
 
     @cached_property
     def _depth_shares(self) -> dict[Term, Floats]:

@@ -118,14 +118,14 @@ def _kept(table: Study, step: str, reason: str, samples: Flags | None = None, ta
         raise InputError(f"No reads are left without the {kind} {reason}. Loosen `{step}`.")
     lost_reads = sum(table.depth.tolist()) - sum(counts.sum(axis=1).tolist())
     removal = Removal(step, reason, tuple(compress(table.sample_ids, ~rows)), int((~columns).sum()), lost_reads)
-    return Study(
-        counts,
-        tuple(compress(table.sample_ids, rows)),
-        tuple(compress(table.taxon_ids, columns)),
-        table.source.after(removal),
-        None if table.taxonomy is None else table.taxonomy[columns],
-        None if table.metadata is None else table.metadata[rows],
-        None if table.with_rare_taxa is None else table.with_rare_taxa[rows],
-        table.tree,
-        None if table.sample_facts is None else table.sample_facts[rows],
+    return replace(
+        table,
+        counts=counts,
+        sample_ids=tuple(compress(table.sample_ids, rows)),
+        taxon_ids=tuple(compress(table.taxon_ids, columns)),
+        source=table.source.after(removal),
+        taxonomy=None if table.taxonomy is None else table.taxonomy[columns],
+        metadata=None if table.metadata is None else table.metadata[rows],
+        with_rare_taxa=None if table.with_rare_taxa is None else table.with_rare_taxa[rows],
+        sample_facts=None if table.sample_facts is None else table.sample_facts[rows],
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from undercount.errors import counted, listed
+from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
 
 
@@ -91,6 +92,9 @@ class Decontamination(Step):
     taxa : DataFrame
         Each taxon's `verdict`, the `probability` that some or all of its reads are contamination, and the evidence.
         With `batch`, a row for each batch.
+    removed : scipy.sparse.csr_array
+        The reads that were taken from those samples and taxa.
+    warnings : tuple of str
 
     Examples
     --------
@@ -105,3 +109,5 @@ class Decontamination(Step):
 
     samples: pd.DataFrame = field(repr=False, kw_only=True)
     taxa: pd.DataFrame = field(repr=False, kw_only=True)
+    removed: SparseCounts = field(repr=False, kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), repr=False, kw_only=True)

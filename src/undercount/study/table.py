@@ -121,6 +121,7 @@ class Study(Summarised):
     with_rare_taxa: SparseCounts | None = None  # the counts before `min_prevalence`
     tree: Tree | None = None
     sample_facts: pd.DataFrame | None = None  # what steps have worked out for each sample, in their order
+    batch: str | None = None  # the column of the metadata that was named as the batches'
 
     def also_from(self, files: Iterable[str]) -> Study:
         """The same table, with these among its source's files."""

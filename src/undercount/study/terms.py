@@ -13,7 +13,7 @@ import numpy as np
 from undercount.errors import InputError, listed, quoted, require_type
 from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.lazy import pd
-from undercount.study.covariates import Covariate, covariate_of, filled_column, likely_slips, transformed
+from undercount.study.covariates import Covariate, covariate_of, filled_column, likely_slips, transformed, uneven_depth
 from undercount.study.formula import Formula, Variable
 from undercount.study.metadata import labels, rows_for_covariates
 from undercount.study.table import Study
@@ -21,7 +21,6 @@ from undercount.study.table import Study
 Reference = Mapping[str, str] | Sequence[str] | str | None  # baselines: by column, as "column=level", or one level
 Term = tuple[int, ...]  # the covariates that it multiplies, by their places
 
-UNEVEN_DEPTH = 2  # a ratio of the groups' median depths
 LEAST_SUBJECTS = 3
 
 
@@ -117,16 +116,7 @@ class Terms:
     def warnings(self, metadata: pd.DataFrame, depth: Integers) -> Iterator[str]:
         for covariate in self.covariates:
             yield from likely_slips(covariate, metadata)
-            if not covariate.levels:
-                continue
-            median = pd.Series(depth).groupby(np.array(labels(metadata[covariate.name]))).median()
-            if median.max() > UNEVEN_DEPTH * median.min():
-                yield (
-                    f"Depth differs much between the groups of {quoted(covariate.name)}: a median of "
-                    f"{median.max():,.0f} reads in {quoted(median.idxmax())} and {median.min():,.0f} in "
-                    f"{quoted(median.idxmin())}. undercount's tests and default distances allow for that; tests on "
-                    "the composition itself do not."
-                )
+            yield from uneven_depth(covariate, metadata, depth)
 
     def require_replicates(self, metadata: pd.DataFrame) -> None:
         """A level that rests on one sample or one subject cannot be told from it."""

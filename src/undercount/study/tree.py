@@ -15,6 +15,7 @@ class Tree(NamedTuple):
     starts: Integers  # of each branch's run
     stops: Integers
     lengths: Floats
+    warnings: tuple[str, ...] = ()  # that were given when it was read
 
     def for_taxa(self, taxon_ids: Sequence[str]) -> "Branches":
         """Without the other tips. Branches that then lead to the same taxa are one."""
@@ -61,7 +62,7 @@ NO_BRANCHES = Branches(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.
 def shared_tree(trees: Sequence[Tree | None]) -> Tree | None:
     """The tree that all have, with every tip that any of them has matched. None if they differ."""
     first = trees[0]
-    if first is None or not all(tree and all(map(np.array_equal, tree[1:], first[1:])) for tree in trees):
+    if first is None or not all(tree and all(map(np.array_equal, tree[1:4], first[1:4])) for tree in trees):
         return None
     tips = {name: place for tree in trees if tree for name, place in tree.tips.items()}
     agree = all(tips[name] == place for tree in trees if tree for name, place in tree.tips.items())

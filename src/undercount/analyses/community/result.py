@@ -13,8 +13,7 @@ from undercount.analyses.community.axes import LogRatioAxes
 from undercount.analyses.labels import heading
 from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import amount, joined, p_is, p_text, share
-from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, each_row, sentences_of
-from undercount.errors import counted
+from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, View, each_row, sentences_of
 from undercount.methods import Metric
 from undercount.results.metrics import METRICS
 from undercount.results.space import Ordination
@@ -24,6 +23,8 @@ from undercount.study.terms import Term
 
 TESTS = {"permanova": "PERMANOVA", "dispersion": "Dispersion", "overall": "Overall"}
 MOST_LOADINGS = 10  # on each axis
+MAPPED_AXES = 5
+SPREAD = "The groups also differ in spread, which may be part of this: compare their scatter on the map."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,14 +38,24 @@ class CommunityResult(Result):
     def methods(self) -> list[str]:
         return list(self._methods())
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.design.study.tree.warnings if self.design.study.tree else ()
+
     def finding(self, term: Term) -> Finding:
         rows, name = self._of_whole(term), heading(self.design, term)
-        centres, p = rows[rows.test == "permanova"], rows[rows.test == "overall"].p_value.iloc[0]
-        verdict = (
-            f"Communities differ with {name}" if p < ALPHA else "No clear difference between communities was found"
-        )
+        centres, overall = rows[rows.test == "permanova"], rows[rows.test == "overall"]
+        p, caveats = overall.p_value.iloc[0], sentences_of(overall.note)
         sizes = joined([f"{share(row.r_squared)} by {_by(row)}" for row in each_row(centres)])
-        return _with_spread(f"{verdict} (overall test, {p_is(p)}). Of the variation, {name} explains {sizes}.", rows)
+        details = f"Of the variation, {name} explains {sizes}.{_about_spread(rows)}"
+        if not p < ALPHA:
+            text = f"No clear difference between communities was found with {name} (overall test, {p_is(p)})."
+            return Finding(text, caveats, details)
+        least, most = share(centres.r_squared.min()), share(centres.r_squared.max())
+        explained = most if least == most else f"{least} to {most}"
+        text = f"Communities differ with {name} (overall test, {p_is(p)}), which explains {explained} of the variation"
+        text += "." if least == most else ", depending on the distance."
+        return Finding(text, (*caveats, SPREAD) if _about_spread(rows) else caveats, details)
 
     def strongest_loadings(self, axis: int) -> pd.Series:
         """The largest either way on one of Aitchison's axes, by the taxa's names and in order."""
@@ -53,20 +64,32 @@ class CommunityResult(Result):
         return loadings[loadings.abs().nlargest(MOST_LOADINGS).index].sort_values(ascending=False)
 
     def charts(self) -> Iterator[Chart]:
-        first, key = self.design.terms[0], "Close dots are samples that are alike; point at one for its name."
-        if hidden := int(self.design.study.is_nearly_empty.sum()):
-            key += f" Not shown: {counted(hidden, 'nearly empty sample')}."
+        first = self.design.terms[0]
         layout, name = Layout.of(self.design, first), heading(self.design, first)
         colours = [values for values in (layout.groups, layout.number) if values is not None]
         for metric in self.ordinations:
             rows = self._of_whole(first).query("metric == @metric")
-            text = f"By this distance, {name} explains {share(rows.r_squared.iloc[0])} of the variation"
-            caption = f"{_with_spread(f'{text} ({p_is(rows.p_value.iloc[0])}).', rows)} {key}"
+            explained, p = share(rows.r_squared.iloc[0]), p_is(rows.p_value.iloc[0])
+            caption = f"By this distance, {name} explains {explained} of the variation ({p})."
             panels = [{"metric": metric, "color_by": values} for values in colours]
-            title = f"Ordination by {METRICS[metric].title} distance"
-            yield Chart(f"ordination_{metric}", title, caption, "ordination", panels)
+            yield Chart(f"ordination_{metric}", METRICS[metric].title, caption, "ordination", panels)
             if metric == "aitchison" and self.log_ratios:
                 yield from self._of_log_ratios(self.log_ratios, name, panels)
+
+    def views(self) -> Iterator[View]:
+        found: dict[str, Ordination] = {f"ordination_{metric}": own for metric, own in self.ordinations.items()}
+        if self.log_ratios and self.log_ratios.adjusted:
+            found["ordination_adjusted"] = self.log_ratios.adjusted
+        charts = [chart for chart in self.charts() if chart.name in found]
+        maps = [_map(chart, found[chart.name], MAPPED_AXES) for chart in charts]
+        data = {"by": Layout.of(self.design, self.design.terms[0]), "maps": maps}
+        caption = "Close dots are samples that are alike. Point at one to see what is known of it."
+        yield View("The map of the samples", caption, "map", data, [chart.file for chart in charts])
+
+    def glance(self, layout: Layout) -> View:
+        chart, ordination = next(self.charts()), next(iter(self.ordinations.values()))
+        data = {"by": layout, "maps": [_map(chart, ordination, 2)]}
+        return View(f"{chart.title} distance", "", "map", data, [chart.file])
 
     def listing(self) -> Listing:
         rows = []
@@ -75,8 +98,8 @@ class CommunityResult(Result):
             statistic = "" if np.isnan(row.statistic) else amount(row.statistic)
             explained = share(row.r_squared) if row.test == "permanova" else ""
             holm = "" if np.isnan(row.adjusted_p_value) else f" (Holm: {p_text(row.adjusted_p_value)})"
-            rows.append(([*names, statistic, explained, p_text(row.p_value) + holm], row.note))
-        return Listing("All tests of the communities", ["Distance", "Test", "Term", "F", "R²", "p"], rows)
+            rows.append(([*names, statistic, explained, p_text(row.p_value) + holm], sentences_of([row.note])))
+        return Listing("All tests of the communities", ["Distance", "Test", "Term", "F", "R²", "p"], rows, self.file)
 
     def files(self) -> Iterator[File]:
         for metric, distances in self.distances.items():
@@ -100,7 +123,7 @@ class CommunityResult(Result):
         axes = range(1, 1 + min(found.loadings.shape[1], 2))
         leaders = joined([f"axis {axis} follows {self.strongest_loadings(axis).abs().idxmax()}" for axis in axes])
         caption = f"Most of all, {leaders}. A taxon with a positive loading rises along the axis."
-        title = "The taxa that drive those axes"
+        title = "The taxa that drive Aitchison's axes"
         yield Chart("ordination_taxa", title, caption, "loadings", [{"axis": axis} for axis in axes])
         if found.adjusted:
             others = joined(found.adjusted_for)
@@ -109,7 +132,7 @@ class CommunityResult(Result):
                 "pattern in the colours comes from the samples."
             )
             panels = [panel | {"adjusted": True} for panel in panels]
-            yield Chart("ordination_adjusted", f"With {others} taken out", caption, "ordination", panels)
+            yield Chart("ordination_adjusted", f"Aitchison, with {others} taken out", caption, "ordination", panels)
 
     def _methods(self) -> Iterator[str]:
         design, tests = self.design, self.table
@@ -144,10 +167,14 @@ def _by(row: Any) -> str:
     return f"{METRICS[row.metric].title} ({p_is(row.p_value)})"
 
 
-def _with_spread(text: str, rows: pd.DataFrame) -> Finding:
-    is_clear, is_spread = rows.p_value < ALPHA, rows.test == "dispersion"
-    if (is_clear & is_spread).any():
-        text += f" The groups differ in spread by {joined(list(map(_by, each_row(rows[is_clear & is_spread]))))}"
-        text += ", which may account for part of the difference." if (is_clear & ~is_spread).any() else "."
-    is_told = (rows.test == "permanova") | is_spread & (is_clear | rows.p_value.isna())
-    return Finding(text, sentences_of(rows.note[is_told]))
+def _about_spread(rows: pd.DataFrame) -> str:
+    clear = each_row(rows[(rows.p_value < ALPHA) & (rows.test == "dispersion")])
+    return f" Spread differs by {joined(list(map(_by, clear)))}." if clear else ""
+
+
+def _map(chart: Chart, ordination: Ordination, most: int) -> dict[str, Any]:
+    axes = [ordination.scores[name] for name in ordination.scores.columns[:most]]
+    explained = list(map(share, ordination.explained[:most]))
+    table = f"{chart.name.removesuffix('_aitchison')}.tsv"
+    about = {"title": chart.title, "caption": chart.caption, "files": [chart.file, table]}
+    return about | {"axes": axes, "explained": explained}

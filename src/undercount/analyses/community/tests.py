@@ -70,7 +70,7 @@ class CommunityTests:
         units = design.units_among(tested, nuisance)
         permutations = Permutations(tested, nuisance, units, max(self.permutations, LEAST_OVERALL), self.result.seed)
         p = np.mean([overall_p_value(counts, permutations) for counts in self._thinned[term] or [design.counts]])
-        notes = [design.few_units(tested, nuisance, units), design.depth_note(term, is_check=False)]
+        notes = [design.few_units(tested, nuisance, units), design.depth_note(term)]
         return {"test": "overall", "term": design.model.name(term), "p_value": p, "note": " ".join(notes).strip()}
 
     @cached_property
@@ -123,7 +123,10 @@ class CommunityTests:
         enough = {level: own for level, own in members.items() if len(np.unique(units[own])) >= LEAST_FOR_SPREAD}
         note = ""
         if lacking := [level for level in members if level not in enough]:
-            note = f"Levels with under {LEAST_FOR_SPREAD} independent units have no test of spread: {listed(lacking)}."
+            note = (
+                f"Judge by the map how scattered the levels with under {LEAST_FOR_SPREAD} independent units are, since "
+                f"they have no test of spread: {listed(lacking)}."
+            )
         if len(enough) < 2:
             return {"test": "dispersion", "term": name, "p_value": np.nan, "note": note}
         kept = np.logical_or.reduce(list(enough.values()))

@@ -6,28 +6,25 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from undercount.analyses.differential import denominator
-from undercount.analyses.differential.fits import TaxonFits
+from undercount.analyses.differential.denominator import Denominator
 from undercount.analyses.differential.result import TaxonResult
-from undercount.analyses.differential.table import COLUMNS, family_rows
+from undercount.analyses.differential.table import COLUMNS
+from undercount.analyses.differential.tests import taxon_rows
 from undercount.analyses.inputs import design_of
 from undercount.errors import UndercountWarning, as_whole
 from undercount.formats.inputs import as_names
 from undercount.methods import Factor, Method, as_method, require_posterior
-from undercount.runtime.arrays import seen_in
-from undercount.runtime.machine import require_memory, thread_count
+from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
-from undercount.stats.spectrum import divided, signs_of_rescaling
+from undercount.stats.spectrum import signs_of_rescaling
 from undercount.study.design import Design
 from undercount.study.names import full_lineages, short_names
-from undercount.study.ranks import at_rank
 from undercount.study.table import Study
-from undercount.study.terms import Reference
+from undercount.study.terms import Reference, Term
 
 ADJUSTMENT = "q-values are by Benjamini-Hochberg, weighted by prevalence and with Storey's correction, over the taxa"
 OVER_COMPARISONS = ", and also over all the comparisons of a term together"
@@ -103,39 +100,8 @@ def taxon_result(
 ) -> TaxonResult:
     """`table` is the design's study, or its genera."""
     kind, plural = ("taxon", "Taxa") if table is design.study else ("genus", "Genera")
-    require_memory(8 * table.shape[0] * table.shape[1], "The test", "Use `rank` or `min_prevalence`.")
-    compared = table
-    if design.runs_differ:  # a pipeline erases before taxa are summed
-        compared = design.compared if kind == "taxon" else at_rank(design.compared, "genus")
-    counts = divided(compared.counts[design.tested], design.study.common_factor)
-    references = denominator.reference_taxa(design.study, relative_to)
-    if references.any():
-        relative = denominator.of_named_taxa(design.counts, references, design, ", ".join(relative_to))
-    elif denominator.SAMPLE in relative_to:
-        relative = denominator.of_whole_sample(design)
-    else:
-        relative = denominator.of_typical_taxon(counts, design, bool(relative_to), kind)
-    fitted = (seen_in(counts) > 0) & (~references if kind == "taxon" else True)
-
-    rows, depth_notes, fits = {}, {}, None
-    for done, term in enumerate(design.terms):
-        progress("Testing", done / len(design.terms))
-        shares = design.even_shares(relative.size, design.model.related(term))
-        if fits is None or not np.array_equal(shares, fits.shares):
-            fits = TaxonFits(counts[:, fitted], design, relative, shares)
-        if shares.min() < 1:
-            depth_notes[term] = (
-                f"For {design.model.name(term)!r}, deeper samples were thinned by up to {1 / shares.min():.1f} times, "
-                "in expectation, so that depth does not follow it."
-            )
-        if design.runs_differ:
-            depth_notes[term] = f"{COMMON_LOSS} {depth_notes.get(term, '')}".strip()
-        families = design.hypotheses.families(term, overall, pairwise)
-        found = fits.of([hypothesis for family in families for hypothesis in family])
-        for family in families:
-            for row in family_rows(family, [next(found) for _ in family], fitted, counts, design, relative):
-                rows[row["term"]] = row | {"relative_to": relative.names[term]}
-
+    rows, relative = taxon_rows(table, design, relative_to, overall, pairwise, design.terms, progress)
+    depth_notes = list(dict.fromkeys(filter(None, (_about_depth(design, relative, term) for term in design.terms))))
     taxa = {"taxon_id": table.taxon_ids, "name": short_names(table), "lineage": full_lineages(table)}
     hypotheses = design.hypotheses.in_order(overall, pairwise)
     tests = pd.concat([pd.DataFrame(taxa | rows[h.name]) for h in hypotheses], ignore_index=True)
@@ -144,7 +110,17 @@ def taxon_result(
     adjustment = f"{ADJUSTMENT}{'' if is_plain else OVER_COMPARISONS}."
     tests.attrs = {
         "baselines": {h.name: h.baseline for h in hypotheses if h.baseline},
-        "notes": [adjustment, *dict.fromkeys(depth_notes.values())],
+        "notes": [adjustment, *depth_notes],
         "restoration": [f"Small counts were erased: {loss}. The test allows for that."] if loss else [],
     }
-    return TaxonResult(kind, plural, design, tests, table, adjustment, depth_notes)
+    return TaxonResult(kind, plural, design, tests, table, adjustment, depth_notes, relative.warnings)
+
+
+def _about_depth(design: Design, relative: Denominator, term: Term) -> str:
+    sentences = [COMMON_LOSS] if design.runs_differ else []
+    if (least := design.even_shares(relative.size, design.model.related(term)).min()) < 1:
+        sentences.append(
+            f"For {design.model.name(term)!r}, deeper samples were thinned by up to {1 / least:.1f} times, in "
+            "expectation, so that depth does not follow it."
+        )
+    return " ".join(sentences)

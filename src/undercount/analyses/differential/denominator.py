@@ -34,6 +34,7 @@ class Denominator(NamedTuple):
     shifts: Floats  # for each column of the design's matrix: how far that moves against the whole sample
     errors: Floats  # independent parts x those columns: the standard errors of the shifts
     names: dict[Term, str]
+    warnings: tuple[tuple[Term, str], ...] = ()
 
     def shift(self, effect: Hypothesis) -> tuple[float, float]:
         return float(effect.weights[0] @ self.shifts), float(np.sum((self.errors @ effect.weights[0]) ** 2))
@@ -76,7 +77,7 @@ def of_whole_sample(design: Design) -> Denominator:
 
 def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: str) -> Denominator:
     """Unless the user insists, a term for which there is no typical taxon gets the whole sample."""
-    depth, shifts, errors, names = of_whole_sample(design)
+    depth, shifts, errors, names, due = of_whole_sample(design)
     common = counts[:, commonest(counts)]
     if common.shape[1] < LEAST_COMMON and not insist:
         return Denominator(depth, shifts, errors, names)
@@ -93,12 +94,13 @@ def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: s
         reach = sum(np.ptp([0, *(shift.mean for shift in each)]) for each in related)
         untenable = not insist and (reach > LARGEST_SHIFT or any(s.dissent > MOST for each in related for s in each))
         if untenable or abs(largest.mean) > LARGE_SHIFT:
-            warnings.warn(_about(change.effect, largest, untenable, kind), UndercountWarning, stacklevel=4)
+            due += ((term, warning := _about(change.effect, largest, untenable, kind)),)
+            warnings.warn(warning, UndercountWarning, stacklevel=5)
         for change, shift in () if untenable else own:
             shifts += shift.mean * change.coefficients
             errors = np.vstack([errors, np.sqrt(shift.variance) * change.coefficients])
             names[term] = "typical taxon"
-    return Denominator(depth * np.exp(design.matrix @ shifts), shifts, errors, names)
+    return Denominator(depth * np.exp(design.matrix @ shifts), shifts, errors, names, due)
 
 
 class Change(NamedTuple):

@@ -1,6 +1,7 @@
 """A row of the tests of taxa has three effects. These give the one that its `reading` names."""
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -20,13 +21,26 @@ def size(row: Any, part: str = "effect") -> float:
 
 
 def change(row: Any) -> str:
-    if math.isnan(effect := size(row)):
-        return f"in {row.reading}" if row.reading else ""
-    if row.reading == "prevalence":
-        return f"prevalence {points(effect)}"
-    return f"mean {fold(effect)}" if row.reading == "mean" else fold(effect)
+    return spelled_change(row.reading, size(row))
 
 
 def interval(row: Any) -> str:
-    spelled = points if row.reading == "prevalence" else fold
-    return "" if math.isnan(size(row)) else f"{spelled(size(row, 'low'))} to {spelled(size(row, 'high'))}"
+    return spelled_interval(row.reading, size(row, "low"), size(row, "high"))
+
+
+def spelled_change(reading: str, effect: float) -> str:
+    if math.isnan(effect):
+        return f"in {reading}" if reading else ""
+    if reading == "prevalence":
+        return f"prevalence {points(effect)}"
+    return f"mean {fold(effect)}" if reading == "mean" else fold(effect)
+
+
+def spelled_interval(reading: str, low: float, high: float) -> str:
+    spelled = points if reading == "prevalence" else fold
+    if math.isnan(low + high):
+        return ""
+    if low * high <= 0:
+        return f"{spelled(low)} to {spelled(high)}"
+    near, far = (spelled(end) for end in sorted((low, high), key=abs))
+    return far if near == far else f"{re.sub('( points)? (higher|lower)$', '', near)} to {far}"

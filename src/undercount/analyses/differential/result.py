@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from undercount.analyses.differential.denominator import OF_ALL_TAXA
-from undercount.analyses.differential.readings import change, sizes
-from undercount.analyses.layout import Layout
-from undercount.analyses.phrases import p_is, share
-from undercount.analyses.result import ALPHA, Chart, Finding, Result, each_row, sentences_of
+from undercount.analyses.differential.readings import size, sizes
+from undercount.analyses.layout import Layout, shares
+from undercount.analyses.phrases import fold, p_is, points, share
+from undercount.analyses.result import ALPHA, Chart, Finding, Result, View, each_row, sentences_of
 from undercount.errors import counted
 from undercount.runtime.arrays import Floats, mean_share, seen_in
 from undercount.study.table import Study
@@ -30,7 +32,8 @@ class TaxonResult(Result):
 
     study: Study  # whose columns were tested
     about_adjustment: str
-    about_depth: dict[Term, str]
+    about_depth: list[str]
+    about_denominator: tuple[tuple[Term, str], ...]
 
     @property
     def methods(self) -> list[str]:
@@ -45,37 +48,93 @@ class TaxonResult(Result):
             *self._relative(),
             "Ratios of mean abundance come from Poisson regression on winsorised counts, with jackknife intervals.",
             f"The {self.about_adjustment}",
-            *dict.fromkeys(self.about_depth.values()),
+            *self.about_depth,
         ]
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(text for _, text in self.about_denominator)
+
+    @property
     def caveats(self) -> tuple[str, ...]:
-        return (*super().caveats, *dict.fromkeys(self.about_depth.values()))
+        return (*super().caveats, *sentences_of(map(self.design.depth_note, self.design.terms)))
 
     def adjusted_together(self, term: Term) -> pd.DataFrame:
         """The term's comparisons, or else its joint test: the clearest first."""
         rows = self.rows(term).dropna(subset="q_value").sort_values(["q_value", "p_value"], kind="stable")
         return rows.dropna(subset="effect") if rows.effect.notna().any() else rows
 
-    def facts_of_taxa(self) -> tuple[Floats, Floats]:
-        """Each taxon's prevalence and mean share, among the tested samples."""
-        counts = self.study.counts[self.design.tested]
-        return seen_in(counts) / counts.shape[0], mean_share(counts)
+    def plain(self, comparison: str) -> tuple[Floats, Floats]:
+        """Each taxon's mean share and its prevalence: a row for each of the comparison's sides, or one for all."""
+        counts, sides = self.study.counts[self.design.tested], self.sides(comparison)
+        parts = [counts[members] for members in sides.members] if sides else [counts]
+        with np.errstate(invalid="ignore"):  # a simple effect can have a side with no samples
+            return np.array(list(map(mean_share, parts))), np.array([seen_in(own) / own.shape[0] for own in parts])
+
+    def key(self, comparison: str) -> str:
+        """How to read a comparison's rows."""
+        label, sides, row = self.labels[comparison], self.sides(comparison), self._rows_of(comparison).iloc[0]
+        whose = f"{sides.names[0]}, then {sides.names[1]}" if sides else "all the tested samples"
+        what = "This is one test of any change" if self.hypotheses[comparison].is_joint else "“Higher” means higher"
+        return f"{what} {label.words}{label.held}, {_relative_to(row)}. Mean share and prevalence are of {whose}."
+
+    def notes(self, comparison: str) -> tuple[str, ...]:
+        depth = self.design.depth_note(self.hypotheses[comparison].term)
+        return sentences_of([self._rows_of(comparison).note.iloc[0], depth])
 
     def finding(self, term: Term) -> Finding:
         rows = self.adjusted_together(term)
         if rows.empty:
             return Finding(f"No {self.name} could be tested.")
-        found, several = rows[rows.q_value < ALPHA].taxon_id.nunique(), rows.term.nunique()
+        clear, several = rows[rows.q_value < ALPHA].drop_duplicates("taxon_id"), rows.term.nunique()
         tested = counted(rows.taxon_id.nunique(), f"tested {self.name}", f"tested {self.title.lower()}")
-        text = f"{f'{found:,}' if found else 'None'} of {tested} clearly differed"
+        text = f"{f'{len(clear):,}' if len(clear) else 'None'} of {tested} clearly differed"
         if several > 1:
-            text += f" in at least one of {several} comparisons"
-        best = rows[rows.term == rows.term.iloc[0]]
-        best = best[best.q_value < ALPHA].head(NAMED) if found else best.head(1)
-        named = "; ".join(f"{row.name}, {_described(row)}" for row in each_row(best))
-        text += f". The {'clearest' if found else 'nearest'} for {self.labels[best.term.iloc[0]].title}: {named}."
-        return Finding(text, sentences_of([*best.note, self.about_depth.get(term, "")]))
+            text += f" in {'some' if len(clear) else 'any'} of {several} comparisons"
+        best, *next_best = each_row(clear.head(NAMED) if len(clear) else rows.head(1))
+        caveats = self.notes(best.term)
+        if best.relative_to == "typical taxon":  # a large shift that was removed can make or hide findings
+            caveats += tuple(text for own, text in self.about_denominator if own == term and self.name == "taxon")
+        if clear.empty:
+            return Finding(f"{text}.", caveats, f"The smallest q is {best.q_value:.2g}, for {best.name}.")
+        details = " ".join(f"{row.name} {self._described(row)}." for row in next_best)
+        lead = f"{text}; the clearest, {best.name}," if next_best else f"{text}: {best.name}"
+        return Finding(f"{lead} {self._described(best)}.", caveats, details)
+
+    def views(self) -> Iterator[View]:
+        yield View("", "", "taxa", {}, [self.file, *(chart.file for chart in self.charts())])
+
+    def glance(self, layout: Layout) -> View | None:
+        if self.name == "genus":
+            return None
+        rows = self.adjusted_together(self.design.terms[0])
+        place = self.study.taxon_ids.index(rows.taxon_id.iloc[0]) if len(rows) else 0
+        ((name, values),) = shares(self.study, self.design, np.array([place])).items()
+        title = name if rows.q_value.min() < ALPHA else f"{name}, the nearest to a change"
+        data = {"by": layout, "panels": [{"options": {title: values}, "is_share": True}]}
+        return View(title, "", "values", data, [chart.file for chart in self.charts() if chart.name == "top_taxa_1"])
+
+    def _rows_of(self, comparison: str) -> pd.DataFrame:
+        return self._by_comparison[comparison]
+
+    @cached_property
+    def _by_comparison(self) -> dict[str, pd.DataFrame]:
+        return dict(iter(self.table.groupby("term", sort=False)))
+
+    def _described(self, row: Any) -> str:
+        """Its change, what that is relative to, and the plain values on both sides."""
+        label, sides, effect, q = self.labels[row.term], self.sides(row.term), size(row), p_is(row.q_value, "q")
+        means, seen = (values[:, self.study.taxon_ids.index(row.taxon_id)] for values in self.plain(row.term))
+        if np.isnan(effect):
+            return f"differs in {row.reading} {label.words} ({q})"
+        if row.reading == "prevalence":
+            text = f"has a prevalence {points(effect)} {label.words}"
+            return f"{text} (seen in {sides.versus(*map(share, seen))}; {q})" if sides else f"{text} ({q})"
+        text = f"{'has a mean' if row.reading == 'mean' else 'is'} {fold(effect)} {label.words}, {_relative_to(row)}"
+        if not sides:
+            return f"{text} ({q})"
+        lead = "though its mean share is" if effect * (means[0] - means[1]) < 0 else "mean share"
+        return f"{text} ({lead} {sides.versus(*map(share, means))}; {q})"
 
     def charts(self) -> Iterator[Chart]:
         """Of the first term, and for taxa also of the next ones for which anything was found."""
@@ -128,8 +187,5 @@ def _with_article(relative_to: str) -> str:
     return f"the {relative_to}" if relative_to in OF_ALL_TAXA else relative_to
 
 
-def _described(row: Any) -> str:
-    q = p_is(row.q_value, "q")
-    if row.reading == "prevalence" and row.baseline:
-        return f"seen in {share(row.prevalence)} of the samples against {share(row.baseline_prevalence)} ({q})"
-    return f"{change(row)} ({q})".strip()
+def _relative_to(row: Any) -> str:
+    return f"relative to {_with_article(row.relative_to)}"

@@ -99,6 +99,7 @@ class Index(NamedTuple):
     of_counts: Callable[[FromThinnedCounts], Values]
     reads_presence: bool = False
     needs_tree: bool = False
+    is_reversed: bool = False  # the tables have 1 less what is said and drawn, so that all rise with diversity
 
 
 INDICES = {
@@ -106,10 +107,11 @@ INDICES = {
         "Shannon's index", "the entropy in natural logs", lambda fit: fit.moments(0), FromThinnedCounts.shannon
     ),
     "simpson": Index(
-        "Simpson's dominance",
-        "the sum of squared shares, so that higher is less diverse",
+        "Simpson's index",
+        "1 less the sum of squared shares",
         lambda fit: fit.moments(1),
         FromThinnedCounts.simpson,
+        is_reversed=True,
     ),
     "richness": Index(
         "richness",

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from undercount.analyses.diversity.indices import INDICES, Index
-from undercount.analyses.labels import heading, held
+from undercount.analyses.labels import heading
 from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import amount, capitalised, joined, p_is, p_text
-from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, each_row, sentences_of
+from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, View, each_row, sentences_of
 from undercount.errors import counted
 from undercount.study.terms import Term
 
@@ -28,6 +28,15 @@ class DiversityResult(Result):
         return {name: index for name, index in INDICES.items() if name in self.by_sample}
 
     @property
+    def shown(self) -> dict[str, pd.Series]:
+        """The tested samples' values as they are drawn, by the indices' titles."""
+        return {capitalised(index.title): self.values(name) for name, index in self.indices.items()}
+
+    def values(self, index: str) -> pd.Series:
+        values = self.by_sample.loc[self.design.metadata.index, index]
+        return 1 - values if INDICES[index].is_reversed else values
+
+    @property
     def methods(self) -> list[str]:
         named = joined([f"{index.title} ({self._meaning(index)})" for index in self.indices.values()])
         sentences = [f"{named} were tested in linear models, with any posterior variance added to the residual one."]
@@ -38,50 +47,58 @@ class DiversityResult(Result):
             )
         return sentences
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the term that its figures show."""
+        return sentences_of(row.note for row in self._deciding(self.design.terms[0]))
+
     def finding(self, term: Term) -> Finding:
-        rows, clear, unclear = self.rows(term), [], []
-        for index, own in rows.groupby("index", sort=False):
-            name, effects, joint = INDICES[str(index)].title, own.dropna(subset="effect"), own[own.effect.isna()]
-            p = (joint if len(joint) else own).p_value.iloc[0]
-            best = next(iter(each_row(effects.sort_values("p_value", kind="stable"))), None)
-            if p < ALPHA and len(joint):
-                detail = f": most clearly, it {self._difference(best)}" if best and best.p_value < ALPHA else ""
-                clear.append(f"{capitalised(name)} differs with {heading(self.design, term)} ({p_is(p)}){detail}.")
-            elif p < ALPHA:
-                clear.append(f"{capitalised(name)} {self._difference(best)}.")
-            elif len(joint):
-                size = f"; largest estimated difference {amount(effects.effect.abs().max())}" if best else ""
-                unclear.append(f"{name} ({p_is(p)}{size})")
-            elif best:
-                unclear.append(f"{name} ({amount(best.effect, '+')}, {_interval(best)})")
-        if unclear:
-            is_one = rows.term.nunique() == 1 and not clear and rows.effect.notna().any()
-            lead = f"For {self.labels[rows.term.iloc[0]].title}, no" if is_one else "No"
-            clear.append(f"{lead} clear difference was found in {joined(unclear, 'or')}.")
-        deciding = rows[rows.effect.isna()] if rows.effect.isna().any() else rows
-        return Finding(" ".join(clear), sentences_of(deciding.note))
+        """It gives the size of the first index that is clear, or else of the first, and names the others."""
+        lead, *others = self._deciding(term)
+        title, clear = INDICES[lead.index].title, [row for row in others if row.p_value < ALPHA]
+        if lead.p_value < ALPHA:
+            text = f"{capitalised(title)} {self._difference(lead, term)}"
+            if clear:
+                names = joined([INDICES[row.index].title for row in clear])
+                text += f"; {names} also {'differ' if len(clear) > 1 else 'differs'}"
+        else:
+            text = f"No clear difference in diversity was found; {title} {self._difference(lead, term)}"
+        details = [f"{capitalised(INDICES[row.index].title)} {self._difference(row, term)}." for row in others]
+        return Finding(f"{text}.", sentences_of(row.note for row in (lead, *clear)), " ".join(details))
 
     def charts(self) -> Iterator[Chart]:
-        first = self.design.terms[0]
-        layout, parts = Layout.of(self.design, first), [str(self.finding(first))]
-        if where := held(self.design, first):
-            parts.append(f"These effects are taken {where}.")
-        parts.append(layout.key)
-        if layout.has_courses:
-            parts.append("Thin lines join a subject's samples.")
-        parts += [f"{capitalised(index.title)} is {self._meaning(index)}." for index in self.indices.values()]
+        layout = Layout.of(self.design, self.design.terms[0])
+        meanings = [f"{capitalised(index.title)} is {self._meaning(index)}." for index in self.indices.values()]
+        caption = " ".join(
+            [*meanings, "In the files, simpson is the sum of squares itself, so its signs are reversed."]
+        )
         panels = [{"index": name} for name in self.indices]
-        yield Chart("diversity", f"Diversity by {layout.title}", " ".join(parts), "diversity", panels)
+        yield Chart("diversity", f"Diversity by {layout.title}", caption, "diversity", panels)
+
+    def views(self) -> Iterator[View]:
+        (chart,), layout = self.charts(), Layout.of(self.design, self.design.terms[0])
+        panels = [{"options": {title: values}} for title, values in self.shown.items()]
+        data = {"by": layout, "key": "diversity", "panels": panels}
+        yield View("Diversity in each sample", chart.caption, "values", data, [chart.file, "diversity.tsv"])
+
+    def glance(self, layout: Layout) -> View:
+        index = self._deciding(self.design.terms[0])[0].index
+        title = capitalised(INDICES[index].title)
+        data = {"by": layout, "panels": [{"options": {title: self.values(index)}}]}
+        return View(title, "", "values", data, [next(self.charts()).file])
+
+    def about_samples(self) -> dict[str, pd.Series]:
+        return {title: values.map(amount) for title, values in self.shown.items()}
 
     def listing(self) -> Listing:
         rows = []
-        for row in self.table.to_dict("records"):
-            effect, low, high = (amount(row[name], "+") for name in ("effect", "low", "high"))
-            size = ["", ""] if np.isnan(row["effect"]) else [effect, f"{low} to {high}"]
-            label = self.labels[row["term"]]
-            cells = [INDICES[row["index"]].title, label.title + label.held, *size, p_text(row["p_value"])]
-            rows.append((cells, row["note"]))
-        return Listing("All tests of diversity", ["Index", "Comparison", "Difference", "95% interval", "p"], rows)
+        for row in each_row(_as_shown(self.table)):
+            size = ["", ""] if np.isnan(row.effect) else [amount(row.effect, "+"), _interval(row)]
+            label = self.labels[row.term]
+            cells = [INDICES[row.index].title, label.title + label.held, *size, p_text(row.p_value)]
+            rows.append((cells, sentences_of([row.note])))
+        headings = ["Index", "Comparison", "Difference", "95% interval", "p"]
+        return Listing("All tests of diversity", headings, rows, self.file)
 
     def files(self) -> Iterator[File]:
         yield File("diversity.tsv", "by sample", self.by_sample)
@@ -93,10 +110,40 @@ class DiversityResult(Result):
     def _meaning(self, index: Index) -> str:
         return index.meaning.format(depth=counted(self.common_depth, "read"))
 
-    def _difference(self, row: Any) -> str:
+    def _deciding(self, term: Term) -> list[Any]:
+        """Each index's joint test, or else its one effect. The clear ones come first."""
+        rows = _as_shown(self.rows(term))
+        rows = rows[rows.effect.isna()] if rows.effect.isna().any() else rows
+        return sorted(each_row(rows), key=lambda row: not row.p_value < ALPHA)
+
+    def _difference(self, row: Any, term: Term) -> str:
+        values, label, p = self.values(row.index), self.labels[row.term], p_is(row.p_value)
+        if np.isnan(row.effect):
+            means = values.groupby(Layout.of(self.design, term).categories(), observed=True).mean()
+            low, high = (f"{_mean(means[level], means)} for {level}" for level in (means.idxmin(), means.idxmax()))
+            verb = "differs" if row.p_value < ALPHA else "does not clearly differ"
+            return f"{verb} with {heading(self.design, term)} ({p}), from a mean of {low} to {high}"
+        facts = [f"interval {_interval(row)}", p]
+        if sides := self.sides(row.term):
+            means = pd.Series([values[members].mean() for members in sides.members])
+            lead = "though its plain mean is" if row.effect * (means[0] - means[1]) < 0 else "mean"
+            facts.insert(0, f"{lead} {sides.versus(*(_mean(mean, means) for mean in means))}")
         way = "higher" if row.effect > 0 else "lower"
-        return f"is {amount(abs(row.effect))} {way} {self.labels[row.term].words} ({_interval(row)})"
+        size = amount(abs(row.effect)) if row.p_value < ALPHA else "not clearly"
+        return f"is {size} {way} {label.words} ({'; '.join(facts)})"
+
+
+def _as_shown(tests: pd.DataFrame) -> pd.DataFrame:
+    is_reversed = tests["index"].map(lambda index: INDICES[index].is_reversed)
+    turned = {"effect": -tests.effect, "low": -tests.high, "high": -tests.low}
+    return tests.assign(**{name: tests[name].mask(is_reversed, values) for name, values in turned.items()})
 
 
 def _interval(row: Any) -> str:
-    return f"interval {amount(row.low, '+')} to {amount(row.high, '+')}, {p_is(row.p_value)}"
+    return f"{amount(row.low, '+')} to {amount(row.high, '+')}"
+
+
+def _mean(value: float, among: pd.Series) -> str:
+    """With three digits, so that means which are close can still be told apart."""
+    decimals = int(np.clip(2 - np.floor(np.log10(max(among.abs().max(), 1e-3))), 0, 3))
+    return f"{value:,.{decimals}f}"

@@ -17,9 +17,10 @@ from undercount.study.hypotheses import Hypothesis
 
 COLUMNS = ["index", "term", "effect", "std_error", "p_value", "low", "high", "baseline", "note"]
 UNSAFE_PRESENCE = (
-    "Small counts were also erased, and this index hangs on them: it cannot be made wholly safe here, so trust only a "
-    "large difference."
+    "Small counts were also erased, so an index of presence cannot be made wholly safe against depth: trust only a "
+    "large difference in it."
 )
+OPPOSED = "The estimate and the thinned counts point opposite ways, so the interval spans both: draw no conclusion."
 
 
 def tests_of(result: Estimate, design: Design, indices: dict[str, Values], pairwise: bool) -> pd.DataFrame:
@@ -46,12 +47,14 @@ def tests_of(result: Estimate, design: Design, indices: dict[str, Values], pairw
 
 
 def _more_cautious(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    """Two answers that point opposite ways bear each other out in nothing, so the interval then spans both."""
+    """Two clear answers that point opposite ways bear each other out in nothing, so one interval then spans both."""
     chosen = max(first, second, key=lambda answer: answer["p_value"])
     if first.get("effect", 0) * second.get("effect", 0) >= 0 or chosen["p_value"] >= 0.05:
         return chosen
-    span = {"low": min(first["low"], second["low"]), "high": max(first["high"], second["high"])}
-    return chosen | span | {"p_value": 1.0, "note": "The two point opposite ways."}
+    low, high = min(first["low"], second["low"]), max(first["high"], second["high"])
+    effect, error = (low + high) / 2, (high - low) / (2 * special.ndtri(0.975))
+    p = 2 * special.ndtr(-abs(effect) / error)
+    return {"effect": effect, "std_error": error, "p_value": p, "low": low, "high": high, "note": OPPOSED}
 
 
 def _answer(design: Design, hypothesis: Hypothesis, values: Values) -> dict[str, Any]:

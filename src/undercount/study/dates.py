@@ -1,0 +1,92 @@
+"""Columns of dates, in the spellings that people type. A date keeps the clock of its own time zone."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from undercount.errors import InputError, listed, quoted
+from undercount.runtime.arrays import Floats
+from undercount.runtime.lazy import pd
+
+EPOCH = datetime(1970, 1, 1)
+CLOCK = r"([T ,]+\d\d?:\d\d.*)?"
+IN_DIGITS = re.compile(rf"(\d{{4}}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d?){CLOCK}")
+DAY, MONTH = r"\d\d?(st|nd|rd|th)?", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+IN_WORDS = re.compile(
+    rf"(?i)([a-z]{{3,9}},? )?({DAY}\W*{MONTH}\W*(\d\d)?\d\d|{MONTH}\W*{DAY}\W+(\d\d)?\d\d|{MONTH}\W*\d{{4}}"
+    rf"|\d{{4}}\W*{MONTH}\W*{DAY}){CLOCK}"
+)
+ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}  # places of year, month and day
+
+
+def days_of(values: pd.Series) -> Floats | None:
+    """Days since 1970, and NaN where there is no value. None if the column does not hold dates."""
+    if values.dtype.kind in "iufb" or not (present := values.notna().to_numpy()).any():
+        return None
+    codes, texts = pd.factorize(values[present].astype(str).str.strip())
+    if (moments := moments_of(list(texts), str(values.name))) is None:
+        return None
+    days = np.full(len(values), np.nan)
+    days[present] = np.array([(moment - EPOCH) / timedelta(days=1) for moment in moments])[codes]
+    return days
+
+
+def moments_of(texts: Sequence[str], name: str) -> list[datetime] | None:
+    """None unless most of these look like dates. All must then be dates, in one order of day and month."""
+    odd = [text for text in texts if not is_date(text)]
+    if 2 * len(odd) >= len(texts):
+        return None
+    readings = {order: [_moment(text, order) for text in texts] for order in ORDERS}
+    whole = {order: found for order, found in readings.items() if None not in found}
+    if not whole:
+        best = min(readings.values(), key=lambda found: found.count(None))
+        if 2 * best.count(None) > len(texts):  # codes, such as 41-27-83
+            return None
+        faulty = [text for text, moment in zip(texts, best, strict=True) if moment is None]
+        raise InputError(
+            f"{quoted(name)} holds dates, but {listed(faulty, 3)} cannot be read as the others are. Correct that."
+        )
+    (first, moments), *others = whole.items()
+    for order, rivals in others:
+        for text, moment, rival in zip(texts, moments, rivals, strict=True):
+            if moment != rival:
+                raise InputError(
+                    f"The dates of {quoted(name)} are ambiguous: {quoted(text)} is {moment:%Y-%m-%d} with the {first}, "
+                    f"and {rival:%Y-%m-%d} with the {order}. Write them in that form, with the whole year first."
+                )
+    return [moment for moment in moments if moment]
+
+
+def is_date(text: str) -> bool:
+    return bool(IN_DIGITS.fullmatch(text) or IN_WORDS.fullmatch(text))
+
+
+def spelled_date(days: float) -> str:
+    return f"{EPOCH + timedelta(seconds=round(86_400 * days)):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+
+
+def _moment(text: str, order: str) -> datetime | None:
+    """A whole year at the start settles the order, and so do points, which only the day-first countries use."""
+    from dateutil import parser
+
+    if found := IN_DIGITS.fullmatch(text):
+        first, mark, second, third, clock = found.groups("")
+        if len(first) == 4:
+            order = "year first"
+        elif mark == ".":
+            order = "day first"
+        elif order == "year first" and (mark == "/" or len(text) - len(clock) != len("21-03-10")):
+            return None
+        year, month, day = ((first, second, third)[place] for place in ORDERS[order])
+        with suppress(ValueError):
+            date = datetime.strptime(f"{year}-{month}-{day}", "%Y-%m-%d" if len(year) == 4 else "%y-%m-%d")
+            return parser.parse(clock.lstrip("T ,"), default=date, ignoretz=True) if clock else date
+    elif IN_WORDS.fullmatch(text):
+        with suppress(ValueError, OverflowError):
+            return parser.parse(text, default=EPOCH, ignoretz=True)
+    return None
