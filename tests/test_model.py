@@ -124,7 +124,7 @@ def rewritten(path, name, change):
 
 
 def newer(header):
-    return np.frombuffer(json.dumps(json.loads(header.tobytes()) | {"format_version": 3}).encode(), np.uint8)
+    return np.frombuffer(json.dumps(json.loads(header.tobytes()) | {"format_version": 99}).encode(), np.uint8)
 
 
 @pytest.mark.parametrize(

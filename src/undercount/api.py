@@ -148,7 +148,7 @@ def apply(
     from undercount.estimators.factor import place_in
 
     model_files, model, seed = lasting_names(model), as_model(model), as_seed(seed)
-    names = [covariate.name for covariate in model.covariates]
+    names = model.design.sources
     table = _study(counts, metadata, selection, lambda _: names, bool(names))
     table = table.also_from([*model_files, *model.inputs])
     rows = rows_for_covariates(table.metadata, table, names)

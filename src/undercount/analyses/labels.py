@@ -6,7 +6,7 @@ from typing import NamedTuple
 from undercount.analyses.phrases import joined
 from undercount.study.covariates import Covariate
 from undercount.study.design import Design
-from undercount.study.hypotheses import Hypothesis, spelled
+from undercount.study.hypotheses import Hypothesis
 from undercount.study.terms import Term
 
 INTERACTION = (
@@ -45,7 +45,7 @@ def _simple_effect(design: Design, hypothesis: Hypothesis) -> Label:
         words, title = f"with {own.label}", f"{own.label} overall"
     else:
         words, title = _between(own, hypothesis.level, hypothesis.baseline) if own.levels else _part(own, 0, False)
-    where = joined([f"{covariates[place].name} is {spelled(value)}" for place, value in hypothesis.at])
+    where = joined([f"{covariates[at[0]].name} is {design.hypotheses.spelled(at)}" for at in hypothesis.at])
     return Label(hypothesis.name, (), words, title, f", where {where}")
 
 
@@ -72,7 +72,8 @@ def _of_term(design: Design, term: Term) -> Iterator[Label]:
 
 def _part(covariate: Covariate, part: int, is_nested: bool) -> tuple[str, str]:
     if not covariate.levels:
-        return f"for each unit of {covariate.label}", f"each unit of {covariate.label}"
+        unit = "day" if covariate.is_date and covariate.label == covariate.name else "unit"
+        return f"for each {unit} of {covariate.label}", f"each {unit} of {covariate.label}"
     level = covariate.levels[part + 1]
     if is_nested:
         return f"where {covariate.name} is {level}", f"{level} ({covariate.name})"
@@ -91,8 +92,13 @@ def held(design: Design, term: Term) -> str:
     """An effect that is part of an interaction holds at one value of the others."""
     wider = [other for other in design.terms if set(term) < set(other)]
     others = [design.model.covariates[place] for place in sorted({p for other in wider for p in other} - set(term))]
-    values = [f"{c.name} is {c.levels[0] if c.levels else ZEROS.get(c.function, 'at its mean')}" for c in others]
-    return f"where {joined(values)}" if values else ""
+    return f"where {joined(list(map(_at_zero, others)))}" if others else ""
+
+
+def _at_zero(covariate: Covariate) -> str:
+    if covariate.levels or covariate.knots:
+        return f"{covariate.name} is {covariate.levels[0] if covariate.levels else ZEROS[covariate.function]}"
+    return f"{covariate.label} is {'at its mean' if covariate.centre else 0}"
 
 
 def reading_key(design: Design, term: Term) -> str:

@@ -79,7 +79,7 @@ def strata_result(taxa: Sequence[TaxonResult], relative_to: Sequence[str], pairw
 def _column(design: Design) -> str | None:
     """The batch, or else a factor or grouping that is named like a cohort, or else the formula's next factor."""
     model, (first, *more) = design.model, design.terms[0]
-    if more or model.is_curve((first,)):
+    if more or model.is_curve((first,)) or model.covariates[first].expression:  # whose scale is its samples' own
         return None
     factors = [covariate.name for covariate in model.covariates if covariate.levels]
     cohorts = [name for name in (*factors, *(names[0] for names in model.groupings)) if COHORT.fullmatch(str(name))]
@@ -102,7 +102,7 @@ def _design_within(design: Design, members: Flags, column: str) -> Design:
     kept[design.tested] = members
     study, rows = without_samples(design.study, "where", "of other strata", ~kept), design.metadata[members]
     lead, *terms = design.parsed.terms
-    varying = [term for term in terms if all(rows[variable.name].nunique() > 1 for variable in term)]
+    varying = [term for term in terms if all(rows[name].nunique() > 1 for v in term for name in v.columns)]
     groupings = [names for names in design.parsed.groupings if names != (column,)]
     reference = {first.name: first.levels[0]} if first.levels else None
     with suppress(InputError):

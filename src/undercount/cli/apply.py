@@ -30,7 +30,7 @@ def apply(
     fitted = load_model(model)
     with Staging([model, table, *reading.inputs]) as staging, run.started() as terminal:
         outputs = Outputs(output_flags, fitted.settings, staging)
-        covariates = [covariate.name for covariate in fitted.covariates]
+        covariates = fitted.design.sources
         counts = reading.read(table, terminal, lambda _: covariates)
         outputs.prepare(counts, covariates)
         result = api.apply(fitted, counts, seed=run.seed, threads=run.threads)

@@ -22,7 +22,7 @@ from undercount.stats.detection import Detection
 from undercount.study.covariates import Covariate
 from undercount.study.terms import Terms
 
-VERSION = 2
+VERSION = 3
 
 
 def save_model(model: Model | Estimate, path: PathLike) -> None:
@@ -131,6 +131,11 @@ def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
     return header | {"detection": {}, "unit": None, "constants": constants, "settings": settings}
 
 
+def _frozen(value: Any) -> Any:
+    """JSON made lists of the tuples."""
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
 def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     from undercount.estimators.factor import tiers
     from undercount.estimators.factor.constants import Constants
@@ -141,9 +146,9 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     from undercount.estimators.factor.zeros import ZeroScale
 
     ids = tuple(map(str, header["taxon_ids"]))
-    lists = ("levels", "knots")
-    entries = [entry | {name: tuple(entry.get(name, ())) for name in lists} for entry in header["covariates"]]
-    design = Terms.of_terms([Covariate(**entry) for entry in entries], tuple(map(tuple, header.get("terms", ()))))
+    # What an older version's covariates lack takes its default.
+    covariates = [Covariate(**{name: _frozen(value) for name, value in own.items()}) for own in header["covariates"]]
+    design = Terms.of_terms(covariates, _frozen(header.get("terms", [])))
     terms, (fitted, size) = len(design.columns), arrays["loadings_mean"].shape
 
     def checked(name: str, *shape: int, dtype: type = float) -> Any:

@@ -33,7 +33,7 @@ def write_report(result: Estimate, path: PathLike, metadata: Any = None, color_b
     >>> undercount.write_report(result, "report.html", metadata, "group")
     """
     table = as_study(fitted_of(result).table, metadata, {})
-    covariates = [covariate.name for covariate in result.covariates]
+    covariates = [name for covariate in result.covariates for name in covariate.columns]
     colours = colour_column(table.metadata, table.sample_ids, color_by, covariates)
     with staged(path, table.source.files) as temporary:
         temporary.write_text(render(result, colours), encoding="utf-8")

@@ -50,9 +50,11 @@ class SampleData:
 
     def data(self, odd: Iterable[OddSamples]) -> dict[str, Any]:
         """Call it after `plain`, which gathers the layouts."""
-        study, metadata = self.design.study, self.design.study.metadata
-        assert metadata is not None
-        known = {str(name): metadata[name].set_axis(self.samples).dropna() for name in self.columns}
+        study = self.design.study
+        assert study.metadata is not None
+        metadata = study.metadata.set_axis(self.samples)
+        # A column that the formula makes is known only for the tested samples.
+        known = {str(name): metadata.get(name, self.design.metadata[name]).dropna() for name in self.columns}
         facts = {name: pd.Series(labels(values), values.index, object) for name, values in known.items()}
         found = [fact for result in self.analysis.results.values() for fact in result.about_samples().items()]
         warnings: list[list[str]] = [[] if is_tested else [UNTESTED] for is_tested in self.design.tested]

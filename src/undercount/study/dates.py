@@ -16,6 +16,7 @@ from undercount.runtime.lazy import pd
 EPOCH = datetime(1970, 1, 1)
 CLOCK = r"([T ,]+\d\d?:\d\d.*)?"
 IN_DIGITS = re.compile(rf"(\d{{4}}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d?){CLOCK}")
+YEAR_LAST = re.compile(r"\d\d?([-/])\d\d?\1\d\d")
 DAY, MONTH = r"\d\d?(st|nd|rd|th)?", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 IN_WORDS = re.compile(
     rf"(?i)([a-z]{{3,9}},? )?({DAY}\W*{MONTH}\W*(\d\d)?\d\d|{MONTH}\W*{DAY}\W+(\d\d)?\d\d|{MONTH}\W*\d{{4}}"
@@ -29,15 +30,30 @@ def days_of(values: pd.Series) -> Floats | None:
     if values.dtype.kind in "iufb" or not (present := values.notna().to_numpy()).any():
         return None
     codes, texts = pd.factorize(values[present].astype(str).str.strip())
-    if (moments := moments_of(list(texts), str(values.name))) is None:
+    if (moments := moments_of(list(texts), str(values.name), spellings_in(values))) is None:
         return None
     days = np.full(len(values), np.nan)
     days[present] = np.array([(moment - EPOCH) / timedelta(days=1) for moment in moments])[codes]
     return days
 
 
-def moments_of(texts: Sequence[str], name: str) -> list[datetime] | None:
-    """None unless most of these look like dates. All must then be dates, in one order of day and month."""
+def with_every_date(metadata: pd.DataFrame) -> pd.DataFrame:
+    """Dates such as 04/03/2021 become categories, so that any few of the rows still know the order of all."""
+    found = zip(metadata.columns, metadata.head(10).to_numpy(object).T, strict=True)
+    dated = [name for name, first in found if any(isinstance(text, str) and YEAR_LAST.match(text) for text in first)]
+    return metadata.astype(dict.fromkeys(dated, "category")) if dated else metadata
+
+
+def spellings_in(values: pd.Series) -> list[str]:
+    """Also those of the rows that are gone, if it has categories."""
+    return [str(value).strip() for value in values.astype("category").cat.categories]
+
+
+def moments_of(texts: Sequence[str], name: str, others: Sequence[str] = ()) -> list[datetime] | None:
+    """None unless most of these look like dates. All must then be dates, in one order of day and month.
+
+    Where they leave that order open, `others` of the same column may settle it.
+    """
     odd = [text for text in texts if not is_date(text)]
     if 2 * len(odd) >= len(texts):
         return None
@@ -51,8 +67,10 @@ def moments_of(texts: Sequence[str], name: str) -> list[datetime] | None:
         raise InputError(
             f"{quoted(name)} holds dates, but {listed(faulty, 3)} cannot be read as the others are. Correct that."
         )
-    (first, moments), *others = whole.items()
-    for order, rivals in others:
+    unread = set(others) - set(texts)
+    misfits = {order: [_moment(text, order) for text in unread].count(None) for order in whole}
+    (first, moments), *rest = ((order, whole[order]) for order in whole if misfits[order] == min(misfits.values()))
+    for order, rivals in rest:
         for text, moment, rival in zip(texts, moments, rivals, strict=True):
             if moment != rival:
                 raise InputError(

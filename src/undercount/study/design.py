@@ -80,6 +80,7 @@ class Design(Summarised):
             warnings.warn(message, UndercountWarning, stacklevel=4)
         metadata = rows_for_covariates(study.metadata, study, formula.columns, ~study.is_nearly_empty)
         model = Terms.of(formula, metadata, reference)
+        metadata = model.completed(metadata)
         model.require_replicates(metadata)
         design = cls(study, formula, model, metadata, detection, study.with_common_loss(detection))
         for term in model.terms:

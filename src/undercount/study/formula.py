@@ -1,29 +1,23 @@
 """A model formula, such as arm * time + log(age) + (1|mouse).
 
-formulaic expands the operators. It evaluates nothing: the few functions are read here from their syntax.
+formulaic expands the operators. It sees only plain names, and so evaluates nothing.
 """
 
-import ast
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
-from undercount.errors import InputError, listed, quoted, require_type
-from undercount.study.covariates import CURVES, FUNCTIONS
+from undercount.errors import InputError, quoted, require_type
 from undercount.study.metadata import require_column
+from undercount.study.variables import QUOTED, Namer, Variable, variable_of
 
-AS_LEVELS = ("C", "factor", "relevel")
 RANDOM = re.compile(r"\(\s*([^()|]*?)\s*\|\s*([^()|]*?)\s*\)")
 OPERATOR = re.compile(r"[+*:/(~]")
-QUOTED = r"""'[^']*'|"[^"]*\""""
-HIGH_POWER = re.compile(r"(\^|\*\*)\s*0*([5-9]|\d\d)")
-
-
-class Variable(NamedTuple):
-    name: str
-    function: str = ""  # "C" makes levels of it
-    argument: str | float | None = None  # a baseline, an offset or degrees of freedom
+HIGH_POWER = re.compile(r"\*\*\s*0*([5-9]|\d\d)")
+MOST_TERMS = 1000
 
 
 class Formula(NamedTuple):
@@ -53,26 +47,27 @@ class Formula(NamedTuple):
 
     @classmethod
     def parse(cls, text: str, columns: Sequence[str]) -> "Formula":
-        import formulaic.errors
-
         require_type("formula", text, str, "text such as 'diet + age'")
         coded, names = _with_plain_names(text, list(map(str, columns)))
-        groupings = [grouping for found in RANDOM.finditer(coded) for grouping in _groupings(found, names, columns)]
-        fixed = RANDOM.sub("1", coded).strip().removeprefix("~")
-        terms: list[list[str]] = []
-        if not re.search("[~|{}`]", re.sub(QUOTED, "", fixed)) and not HIGH_POWER.search(fixed):
-            with suppress(formulaic.errors.FormulaicError, SyntaxError, RecursionError, ValueError):
-                terms = [[factor.expr for factor in term.factors] for term in formulaic.Formula(fixed)]
+        named = partial(_name, names=names, columns=columns)
+        groupings = [grouping for found in RANDOM.finditer(coded) for grouping in _groupings(found, named)]
+        fixed, calls = RANDOM.sub("1", coded).strip().removeprefix("~"), dict[Variable, str]()
+        for start, end in reversed(list(_calls(fixed))):
+            code = calls.setdefault(variable_of(fixed[start:end], named), f"call_{len(calls)}_")
+            fixed = fixed[:start] + code + fixed[end:]
+        terms = _expanded(fixed)
         if len(terms) < 2 or terms[0] != ["1"]:
             raise InputError(
                 f"Cannot understand the formula {quoted(text, 200)}. Write columns of the metadata, joined by + : * or "
                 "/, as in arm * time + age + (1|mouse). It has no left side, and keeps its intercept."
             )
-        return cls([tuple(_variable(expr, names, columns) for expr in term) for term in terms[1:]], groupings, text)
+        variables = {code: variable for variable, code in calls.items()}
+        found = [tuple(variables.get(code) or Variable(named(code)) for code in term) for term in terms[1:]]
+        return cls(found, groupings, text)
 
     @property
     def columns(self) -> list[str]:
-        fixed = [variable.name for term in self.terms for variable in term]
+        fixed = [name for term in self.terms for variable in term for name in variable.columns]
         return list(dict.fromkeys([*fixed, *(name for grouping in self.groupings for name in grouping)]))
 
 
@@ -84,66 +79,67 @@ def _with_plain_names(text: str, columns: list[str]) -> tuple[str, dict[str, str
 
     def coded(found: re.Match[str]) -> str:
         if (name := found["ticked"] or found["bare"]) is None:
-            return found[0]
+            return {"^": "**", "splines::": "", "stats::": ""}.get(found[0], found[0])
         code = next((code for code, known in names.items() if known == name), f"column_{len(names)}_")
         names[code] = name
         return code
 
-    return re.sub(rf"`(?P<ticked>[^`]+)`|(?<![\w.])(?P<bare>{bare})(?![\w.(]|\s*=)|{QUOTED}", coded, text), names
+    column = rf"`(?P<ticked>[^`]+)`|(?<![\w.])(?P<bare>{bare})(?![\w.(]|\s*=(?!=))"
+    return re.sub(rf"splines::|stats::|{column}|{QUOTED}|\^", coded, text), names
 
 
-def _groupings(found: re.Match[str], names: dict[str, str], columns: Sequence[str]) -> list[tuple[str, ...]]:
+def _calls(text: str) -> Iterator[tuple[int, int]]:
+    """Where the outermost calls of functions start and end."""
+    start, depth = 0, 0
+    for found in re.finditer(rf"{QUOTED}|(?P<call>(?<![\w.])[\w.]+\s*\()|[()]", text):
+        if found["call"] and not depth:
+            start, depth = found.start(), 1
+        elif depth and not (depth := depth + {"(": 1, ")": -1}.get(found[0][-1], 0)):
+            yield start, found.end()
+
+
+def _expanded(fixed: str) -> list[list[str]]:
+    """The names in each term, the intercept first. None at all if it cannot be understood."""
+    import formulaic.errors
+    import formulaic.parser
+
+    if re.search("[~|{}`'\"]", fixed) or HIGH_POWER.search(fixed):
+        return []
+    size = 0
+    with suppress(formulaic.errors.FormulaicError, SyntaxError, RecursionError, ValueError):
+        if (size := _most_terms(formulaic.parser.DefaultFormulaParser().get_ast(fixed))) <= MOST_TERMS:
+            return [[factor.expr for factor in term.factors] for term in formulaic.Formula(fixed)]
+    if size > MOST_TERMS:
+        raise InputError(
+            f"The formula has too many terms: the limit is {MOST_TERMS:,}, and each * doubles them. Join the columns "
+            "with +, and cross only those whose interaction is the question."
+        )
+    return []
+
+
+def _most_terms(node: Any) -> int:
+    """That a node of formulaic's tree can expand to. Each further * doubles them, so they are counted first."""
+    if not hasattr(node, "args"):
+        return 1
+    *left, right = map(_most_terms, node.args)
+    match node.operator.symbol, left:
+        case "*", [first]:
+            return first + right + first * right
+        case ":", [first]:
+            return first * right
+        case "**", [first]:
+            return sum(math.comb(first, size + 1) for size in range(int(str(node.args[1]))))
+    return sum(left) + right
+
+
+def _groupings(found: re.Match[str], named: Namer) -> list[tuple[str, ...]]:
     """(1|cage/mouse) is the cages, and the mice within them."""
     if found[1] != "1":
         raise InputError("Write a grouping as (1|subject). The tests allow for subjects' own slopes by themselves.")
-    steps = [[_name(part.strip(), names, columns) for part in step.split(":")] for step in found[2].split("/")]
+    steps = [[named(part.strip()) for part in step.split(":")] for step in found[2].split("/")]
     return [tuple(name for step in steps[:depth] for name in step) for depth in range(1, len(steps) + 1)]
 
 
 def _name(code: str, names: dict[str, str], columns: Sequence[str]) -> str:
     require_column(name := names.get(code, code), list(columns))
     return name
-
-
-def _variable(expr: str, names: dict[str, str], columns: Sequence[str]) -> Variable:
-    if "(" not in expr:
-        return Variable(_name(expr, names, columns))
-    match ast.parse(expr, mode="eval").body:
-        case ast.Call(ast.Name(function) | ast.Attribute(ast.Name("np"), function), [first, *others], keywords):
-            given = [_constant(node) for node in (*others, *(keyword.value for keyword in keywords))]
-            match first, given:
-                case ast.Name(code), [] | [str() | float()] if function in AS_LEVELS:
-                    baseline = given and str(given[0]).removesuffix(".0" if isinstance(given[0], float) else "")
-                    return Variable(_name(code, names, columns), "C", baseline or None)
-                case ast.Name(code), [] | [float()] if function in CURVES and _is_freedom(function, keywords):
-                    return Variable(_name(code, names, columns), function, *given)
-                case ast.Name(code), [] if function in FUNCTIONS:
-                    return Variable(_name(code, names, columns), function)
-                case ast.BinOp(ast.Name(code), ast.Add(), ast.Constant(int(add) | float(add))), [] if (
-                    function in FUNCTIONS
-                ):
-                    return Variable(_name(code, names, columns), function, float(add))
-    spelled = re.sub(r"column_\d+_", lambda found: names.get(found[0], found[0]), expr)
-    raise InputError(
-        f"A formula cannot hold {quoted(spelled)}. Its functions are {listed(['C', *FUNCTIONS, *CURVES], 20)}, as in "
-        "C(diet, 'chow'), log(dose + 1) and ns(day, 3). Make any other column in the metadata."
-    )
-
-
-def _is_freedom(function: str, keywords: list[ast.keyword]) -> bool:
-    return all(keyword.arg == ("degree" if function == "poly" else "df") for keyword in keywords)
-
-
-def _constant(node: ast.expr) -> str | float | None:
-    """Also inside patsy's Treatment("a") and formulaic's contr.treatment(base="a")."""
-    match node:
-        case ast.Constant(str(text)):
-            return text
-        case ast.Constant(bool(flag)):
-            return str(flag)
-        case ast.Constant(int(number) | float(number)):
-            return float(number)
-        case ast.Call(ast.Name("Treatment") | ast.Attribute(_, "treatment"), arguments, keywords):
-            inner = [*arguments, *(keyword.value for keyword in keywords)]
-            return _constant(inner[0]) if len(inner) == 1 else None
-    return None

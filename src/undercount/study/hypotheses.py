@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from undercount.runtime.arrays import Floats
+from undercount.study.dates import spelled_date
+from undercount.study.expression import numbers_of
 from undercount.study.terms import Term, Terms, standardised
 
 MOST_VALUES = 8  # of a number, for groups to be compared at each. With more, they are at its least, median and greatest
@@ -107,18 +109,30 @@ class Hypotheses:
         """For each covariate of an interaction, its effects at each setting of the others, as emmeans gives them."""
         if len(term) < 2 or any(set(term) < set(other) for other in self.model.terms):
             return []
+        # With arm * (age + I(age^2)), the effects of arm at each age are asked for twice.
+        names = {self.model.covariates[place].name for place in term}
+        earlier = self.model.terms[: self.model.terms.index(term)]
+        asked = {p for other in earlier for p in other if {self.model.covariates[p].name for p in other} == names}
         families = []
-        for place in term:
+        for place in (place for place in term if place not in asked):
             settings = product(*(self._settings(other) for other in term if other != place))
             families.append([effect for at in settings for effect in self._effects_at(place, at)])
         return families
 
+    def spelled(self, setting: Setting) -> str:
+        place, value = setting
+        if isinstance(value, str):
+            return value
+        return spelled_date(value) if self.model.covariates[place].is_date else f"{value:.10g}"
+
     def _effects_at(self, place: int, at: tuple[Setting, ...]) -> Iterator[Hypothesis]:
         covariate, term = self.model.covariates[place], (place,)
-        where = ", ".join(f"{self.model.covariates[other].name}={spelled(value)}" for other, value in at)
+        values = {self.model.covariates[other].name: value for other, value in at}
+        where = ", ".join(f"{self.model.covariates[other].name}={self.spelled((other, value))}" for other, value in at)
         # The last row is the baseline, or where the covariate's columns are all zero.
         own = np.eye(len(covariate.terms) + 1)
-        held = {other: self._encoded(other, value) for other, value in at} | {place: own}
+        held = {i: self._encoded(i, values[c.name]) for i, c in enumerate(self.model.covariates) if c.name in values}
+        held[place] = own
         encoded = [held.get(other, self._average(other)) for other in range(len(self.model.covariates))]
         rows = self.model.multiplied(encoded, len(own))
         effects = self._weights(rows - rows[-1])
@@ -132,14 +146,15 @@ class Hypotheses:
         covariate = self.model.covariates[place]
         if covariate.levels:
             return [(place, level) for level in covariate.levels]
-        values = np.unique(numbers := self.metadata[covariate.name].to_numpy(float))
+        values = np.unique(numbers := numbers_of(self.metadata[covariate.name]))
         if len(values) > MOST_VALUES:
             values = np.unique(np.quantile(numbers, [0, 0.5, 1], method="nearest"))
         return [(place, float(value)) for value in values]
 
     def _encoded(self, place: int, value: str | float) -> Floats:
         covariate = self.model.covariates[place]
-        columns = covariate.encode(pd.DataFrame({covariate.name: [value]}))
+        given = pd.to_datetime([value], unit="D").round("s") if covariate.is_date else [value]
+        columns = covariate.encode(pd.DataFrame({covariate.name: given}))
         return np.append(columns, 1 - columns.sum())[None]
 
     def _average(self, place: int) -> Floats:
@@ -159,7 +174,3 @@ class Hypotheses:
     @cached_property
     def _raw(self) -> Floats:
         return self.model.multiplied(self._columns, len(self.metadata))
-
-
-def spelled(value: str | float) -> str:
-    return value if isinstance(value, str) else f"{value:.10g}"

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from undercount.errors import InputError, counted, listed, quoted
 from undercount.runtime.arrays import Flags
 from undercount.runtime.lazy import pd
+from undercount.study.dates import with_every_date
 from undercount.study.matching import Match, match
 from undercount.study.table import Study
 
@@ -60,7 +61,7 @@ def joined(metadata: Metadata, sample_ids: Sequence[str], id_column: str | None)
             f"The metadata's columns {listed([name, *rivals])} each match the table's ids, and disagree on which "
             "row is which sample. Name the right one with `id_column`."
         )
-    values = metadata.values.iloc[[found[0] for found in rows.values()]].set_axis(list(rows))
+    values = with_every_date(metadata.values).iloc[[found[0] for found in rows.values()]].set_axis(list(rows))
     note = f"Joined the metadata on {quoted(name)}, which has {len(rows):,} of {counted(len(sample_ids), 'sample')}."
     if renamed:
         note += " R has renamed some ids, as it turns 1-gut into X1.gut; they were matched all the same."
@@ -99,6 +100,16 @@ def rows_for_covariates(
 def column(metadata: pd.DataFrame, name: str) -> pd.Series:
     require_column(name, list(metadata.columns))
     return metadata[name]
+
+
+def filled_column(metadata: pd.DataFrame, name: str) -> pd.Series:
+    values = column(metadata, name)
+    if (blank := values.isna() | (values.astype(str).str.strip() == "")).any():
+        raise InputError(
+            f"{quoted(name)} has no value for {counted(int(blank.sum()), 'sample')}: {listed(values.index[blank])}. "
+            "Fill it in, or leave them out with `drop_missing=True`."
+        )
+    return values
 
 
 def require_column(name: str, names: list[str]) -> None:

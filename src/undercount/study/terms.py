@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +14,11 @@ import numpy as np
 from undercount.errors import InputError, listed, quoted, require_type
 from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.lazy import pd
-from undercount.study.covariates import Covariate, covariate_of, filled_column, likely_slips, transformed, uneven_depth
-from undercount.study.formula import Formula, Variable
-from undercount.study.metadata import labels, rows_for_covariates
+from undercount.study.covariates import Covariate, covariate_of, crossed, likely_slips, uneven_depth
+from undercount.study.formula import Formula
+from undercount.study.metadata import filled_column, labels, rows_for_covariates
 from undercount.study.table import Study
+from undercount.study.variables import Variable
 
 Reference = Mapping[str, str] | Sequence[str] | str | None  # baselines: by column, as "column=level", or one level
 Term = tuple[int, ...]  # the covariates that it multiplies, by their places
@@ -44,14 +46,23 @@ class Terms:
     @classmethod
     def of(cls, formula: Formula, metadata: pd.DataFrame, reference: Reference = None) -> Terms:
         variables = list(dict.fromkeys(variable for term in formula.terms for variable in term))
-        baselines = _baselines(reference, {v.name: filled_column(metadata, v.name) for v in variables})
-        terms = tuple(tuple(map(variables.index, term)) for term in formula.terms)
-        interacting = {place for term in terms if len(term) > 1 for place in term}
-        covariates = [_covariate(variable, metadata, baselines.get(variable.name)) for variable in variables]
-        covariates = [c.centred(metadata) if place in interacting else c for place, c in enumerate(covariates)]
-        design = cls(tuple(covariates), terms, _nested(formula.groupings, metadata))
+        covariates = {v: covariate_of(given, metadata) for v, given in _with_baselines(variables, reference, metadata)}
+        products = _with_combinations([tuple(covariates[v] for v in term) for term in formula.terms], metadata)
+        used = list(dict.fromkeys(covariate for term in products for covariate in term))
+        terms = tuple(tuple(map(used.index, term)) for term in products)
+        used = [c.centred(metadata) if _can_be_centred(place, terms) else c for place, c in enumerate(used)]
+        design = cls(tuple(used), terms, _nested(formula.groupings, metadata))
         design._require_separable(metadata)
         return design
+
+    @property
+    def sources(self) -> list[str]:
+        """The columns of the metadata that the covariates are made from."""
+        return list(dict.fromkeys(name for covariate in self.covariates for name in covariate.columns))
+
+    def completed(self, metadata: pd.DataFrame) -> pd.DataFrame:
+        """With a column for each covariate that is made from others."""
+        return metadata.assign(**{c.name: c.values(metadata) for c in self.covariates if c.name not in metadata})
 
     def name(self, term: Term) -> str:
         return ":".join(self.covariates[place].label for place in term)
@@ -108,7 +119,7 @@ class Terms:
         factors = [self.covariates[place] for place in term if self.covariates[place].levels]
         if not factors:
             return None
-        found = list(map(", ".join, zip(*(labels(metadata[factor.name]) for factor in factors), strict=True)))
+        found = list(map(", ".join, zip(*(labels(factor.values(metadata)) for factor in factors), strict=True)))
         order = [", ".join(levels) for levels in product(*(factor.levels for factor in factors))]
         name = ", ".join(factor.name for factor in factors)
         return pd.Series(pd.Categorical(found, list(dict.fromkeys(order))), metadata.index, name=name)
@@ -134,14 +145,14 @@ class Terms:
                 )
 
     def _require_separable(self, metadata: pd.DataFrame) -> None:
+        for term in self.terms:  # before any is made, since crossing multiplies them
+            if (width := math.prod(len(self.covariates[place].terms) for place in term)) >= len(metadata):
+                raise _too_many(quoted(self.name(term)), width, len(metadata))
         matrix, columns = self.matrix(metadata), self.columns
         for count, term in enumerate(self.terms, 1):
             part, name = matrix[:, [column.term in self.terms[:count] for column in columns]], quoted(self.name(term))
             if part.shape[1] + 1 >= len(part):
-                raise InputError(
-                    f"With {name} there are {part.shape[1]} terms for only {len(part)} samples. "
-                    "Leave it out, or merge its levels."
-                )
+                raise _too_many(name, part.shape[1], len(part))
             if np.linalg.matrix_rank(standardised(part), rtol=1e-8) == part.shape[1]:
                 continue
             if len(term) > 1:
@@ -168,6 +179,49 @@ def standardised(matrix: Floats) -> Floats:
     return np.asarray((matrix - matrix.mean(axis=0)) / np.where(spread > 0, spread, 1))
 
 
+def _too_many(name: str, width: int, n_samples: int) -> InputError:
+    return InputError(
+        f"With {name} there are {width:,} terms for only {n_samples:,} samples. Leave it out, or merge its levels."
+    )
+
+
+def _with_combinations(terms: list[tuple[Covariate, ...]], metadata: pd.DataFrame) -> list[tuple[Covariate, ...]]:
+    """Factors that the formula has only together, as in a:b, are one factor of their combinations."""
+    for factors in list(terms):
+        is_whole = all(set(factors) <= set(term) or not set(factors) & set(term) for term in terms)
+        if len(factors) > 1 and is_whole and factors in terms and all(factor.levels for factor in factors):
+            one = crossed(factors, metadata)
+            terms = [tuple(dict.fromkeys(one if part in factors else part for part in term)) for term in terms]
+    return terms
+
+
+def _can_be_centred(place: int, terms: tuple[Term, ...]) -> bool:
+    """A number that interacts. Without the terms that it multiplies, moving its zero would change the model."""
+    others = [set(term) - {place} for term in terms if place in term and len(term) > 1]
+    return bool(others) and all(rest in map(set, terms) for rest in others)
+
+
+def _with_baselines(
+    variables: list[Variable], reference: Reference, metadata: pd.DataFrame
+) -> Iterator[tuple[Variable, Variable]]:
+    """Each variable, and the same with the baseline that `reference` gives it."""
+    plain = {v.name: filled_column(metadata, v.name) for v in variables if not v.expression and not v.is_number}
+    baselines = _baselines(reference, plain)
+    for variable in variables:
+        if variable.name not in baselines or variable.is_number:
+            yield variable, variable
+            continue
+        asked, own = str(baselines[variable.name]), variable.baseline
+        if own is None:
+            own = next((level for level in variable.levels if level in labels(plain[variable.name])), asked)
+        if own != asked:
+            raise InputError(
+                f"The formula makes {quoted(own)} the baseline of {quoted(variable.name)}, but `reference` makes it "
+                f"{quoted(asked)}. Give only one of them."
+            )
+        yield variable, variable._replace(baseline=asked)
+
+
 def _baselines(reference: Reference, columns: dict[str, pd.Series]) -> Mapping[str, str]:
     if reference is None:
         return {}
@@ -176,7 +230,9 @@ def _baselines(reference: Reference, columns: dict[str, pd.Series]) -> Mapping[s
         given = [reference] if isinstance(reference, str) else reference
         reference = dict(_column_and_level(str(text), columns) for text in given)
     if stray := set(reference) - set(columns):
-        raise InputError(f"`reference` names {listed(sorted(stray))}, which is not among the covariates.")
+        raise InputError(
+            f"`reference` names {listed(sorted(stray))}, which is not among the covariates that can have levels."
+        )
     return reference
 
 
@@ -188,13 +244,6 @@ def _column_and_level(text: str, columns: dict[str, pd.Series]) -> tuple[str, st
         found = f"is a level of {listed(owners)}" if owners else f"is not a level of {listed(columns)}"
         raise InputError(f"The `reference` {quoted(text)} {found}. Give it with its column, as column=level.")
     return owners[0], text
-
-
-def _covariate(variable: Variable, metadata: pd.DataFrame, baseline: str | None) -> Covariate:
-    name, function, argument = variable
-    if function in ("", "C"):
-        return covariate_of(name, metadata[name], baseline if argument is None else str(argument), function == "C")
-    return transformed(name, metadata[name], function, float(argument or 0))
 
 
 def _codes(metadata: pd.DataFrame, names: Sequence[str]) -> Integers:

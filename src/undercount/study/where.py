@@ -5,18 +5,19 @@ from __future__ import annotations
 import csv
 import operator
 import re
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from undercount.errors import InputError, listed, quoted
 from undercount.runtime.arrays import Flags
 from undercount.runtime.lazy import pd
+from undercount.study.dates import days_of, is_date, moments_of, spellings_in
 from undercount.study.metadata import MISSING_TERM, column, labels
 
 ORDERINGS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 COMPARISON = re.compile(r"!=|==|>=|<=|[=<>]")
-DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class Condition(NamedTuple):
@@ -34,7 +35,7 @@ class Condition(NamedTuple):
                 "value, as in site=ileum,colon or age>=18. In a shell, put it in quotes."
             )
         name, comparison, rest = next((cut for cut in cuts if cut[0] in metadata.columns), cuts[0])
-        if rest in labels(column(metadata, name)):
+        if rest in labels(column(metadata, name)) or is_date(rest):
             return cls(name, comparison, [rest])
         values = next(csv.reader([" ".join(rest.splitlines())], skipinitialspace=True)) or [""]
         return cls(name, comparison, [re.sub(r"^'(.*)'$", r"\1", value.strip()) for value in values])
@@ -54,6 +55,8 @@ class Condition(NamedTuple):
             return np.asarray(present & (values.to_numpy(float, na_value=np.nan) == number))
         if equal.any():
             return np.asarray(equal)
+        if (same := _dates_compared(values, operator.eq, value)) is not None and same.any():
+            return same
         if value in ("", "NA") or MISSING_TERM.fullmatch(value):
             return np.asarray(~present)
         known = sorted(set(labels(values[present])))
@@ -62,18 +65,29 @@ class Condition(NamedTuple):
     def _ordered(self, values: pd.Series) -> Flags:
         present, (limit, *more) = values.notna().to_numpy(), self.values
         texts, holds, compare = labels(values[present]), np.zeros(len(values), bool), ORDERINGS[self.comparison]
-        if DATE.fullmatch(limit) and not more and all(map(DATE.match, texts)):
-            holds[present] = [compare(text[: len(limit)], limit) for text in texts]
-        elif more or _number(limit) is None:
+        if more or not (is_date(limit) or _number(limit) is not None):
             raise InputError(f"{self.comparison} takes one number or date, not {quoted(','.join(self.values))}.")
-        elif words := [text for text in texts if _number(text) is None]:
+        if (by_date := _dates_compared(values, compare, limit)) is not None:
+            return by_date
+        if others := [text for text in texts if _number(text) is None or is_date(limit)]:
+            way_out = "Give a whole date, such as 2021-03-25" if is_date(others[0]) else "List the values after ="
             raise InputError(
-                f"{self.comparison} compares numbers, but {quoted(self.name)} holds {listed(sorted(set(words)), 3)}. "
-                "List the values that you want after ="
+                f"{self.comparison} compares {'dates' if is_date(limit) else 'numbers'} here, but {quoted(self.name)} "
+                f"holds {listed(sorted(set(others)), 3)}. {way_out}"
             )
-        else:
-            holds[present] = compare(np.array(texts, float), float(limit))
+        holds[present] = compare(np.array(texts, float), _number(limit) or 0)
         return holds
+
+
+def _dates_compared(values: pd.Series, compare: Callable[[Any, Any], Any], limit: str) -> Flags | None:
+    """As finely as the limit is written: a day holds all its hours. None unless both sides are dates."""
+    if not is_date(limit) or (days := days_of(values)) is None:
+        return None
+    if (moments := moments_of([limit], "where", spellings_in(values))) is None:
+        raise InputError(f"There is no such date as {quoted(limit)}. Write it as in 2021-03-25.")
+    unit = "s" if ":" in limit else "D" if len(re.findall(r"\d+", limit)) > 1 else "M"
+    own = np.round(86_400 * days).astype("datetime64[s]").astype(f"datetime64[{unit}]")
+    return np.asarray(compare(own, np.array(moments, f"datetime64[{unit}]")))
 
 
 def _number(text: str) -> float | None:
