@@ -56,6 +56,7 @@ def _facts(table: "Study") -> dict[str, Any]:
         "notes": list(map(reworded, source.sentences())),
         "selection": [removal.details() for removal in source.removed],
         "metadata": [] if table.metadata is None else list(map(str, table.metadata.columns)),
+        "taxa_in_tree": table.tree and sum(name in table.tree.tips for name in table.taxon_ids),
         "sample_ids": list(table.sample_ids),
         "taxon_ids": list(table.taxon_ids),
         "taxon_names": short_names(table),
@@ -97,6 +98,7 @@ def _described(facts: dict[str, Any]) -> str:
         "Empty": listed(facts["empty_samples"]),
         "Taxonomy": listed(facts["taxonomy"]),
         "Metadata": listed(facts["metadata"]),
+        "Tree": facts["taxa_in_tree"] and f"has {facts['taxa_in_tree']:,} of the taxa",
         "Set aside": listed(facts["set_aside"], 50) or "nothing",
         "Notes": " ".join(facts["notes"]),
     }

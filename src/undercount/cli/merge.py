@@ -28,7 +28,7 @@ def merge(
     from undercount.formats import merging
     from undercount.formats.output import Matrix
     from undercount.formats.staging import Staging
-    from undercount.formats.write import require_format, require_room, write_matrix
+    from undercount.formats.write import left_out, require_format, require_room, write_matrix
     from undercount.runtime.arrays import dense_blocks
 
     require_format(output, "counts")
@@ -38,3 +38,5 @@ def merge(
         reading.announce(table, terminal)
         require_room(output, table)
         write_matrix(Matrix(table, partial(dense_blocks, table.counts), "counts"), file)
+        if notice := left_out(output, table):
+            terminal.notice(notice)

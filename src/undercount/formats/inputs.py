@@ -21,7 +21,9 @@ from undercount.results.estimate import Estimate
 from undercount.runtime.lazy import pd
 from undercount.study import replicates, selection, shares
 from undercount.study.metadata import Metadata, joined
+from undercount.study.phylogeny import UNROOTED, with_phylogeny
 from undercount.study.ranks import at_rank, listed_levels
+from undercount.study.sequences import sequences_in
 from undercount.study.table import Source, Study
 
 
@@ -108,7 +110,7 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
     taxonomy : path, DataFrame or Series, optional
         Lineages, or a column for each rank.
     tree : path or skbio.TreeNode, optional
-        A rooted tree, in Newick or a .qza, for UniFrac and Faith's PD.
+        In Newick, Nexus, a .qza or an R file, for UniFrac and Faith's PD. By default, that of the table's own file.
     depth : str or int, optional
         The table holds fractions or percentages, and this column of `metadata`, or number, is each sample's reads.
     replicates : str, optional
@@ -206,9 +208,11 @@ def as_study(
         given = read_taxonomy(asked.taxonomy) if _is_path(asked.taxonomy) else _frame("taxonomy", asked.taxonomy)
         table = with_taxonomy(table, given)
     if asked.tree is not None:
-        from undercount.formats.newick import with_tree
+        from undercount.formats.trees import read_tree
 
-        table = with_tree(table, asked.tree)
+        table = with_phylogeny(table, read_tree(asked.tree))
+    if asked.tree is not None or from_file:
+        table = _with_tree_announced(table)
     if asked.depth is not None or asked.replicates is not None:
         table, asked = _as_specimens(table, asked)
     if listed_levels(table) is None:  # the finer the taxa, the better contaminants are told from members
@@ -230,6 +234,17 @@ def as_study(
     from undercount.study.decontamination import with_runs
 
     return with_runs(table, asked.batch)
+
+
+def _with_tree_announced(table: Study) -> Study:
+    """This waits until it is known which tree is used, since `tree` replaces the one in the table's file."""
+    if table.tree is None:
+        return table
+    for warning in table.tree.warnings:
+        warnings.warn(warning, UndercountWarning, stacklevel=3)
+    if table.tree.is_rooted or UNROOTED in table.source.notes:
+        return table
+    return replace(table, source=replace(table.source, notes=(*table.source.notes, UNROOTED)))
 
 
 def _decontaminated(table: Study, asked: StudyOptions) -> Study:
@@ -291,18 +306,20 @@ def as_table(counts: Any, as_shares: bool = False) -> Study:
     if isinstance(counts, pd.DataFrame):
         return frames.table_of(counts, as_shares)
     if _is_a(counts, "biom", "Table"):
-        from undercount.formats.containers.biom import metadata_of, taxonomy_of
+        from undercount.formats.containers.biom import metadata_of, sequences_of, taxonomy_of
 
         taxonomy = taxonomy_of(counts.metadata(axis="observation") or ())
         metadata = metadata_of(counts.metadata() or (), list(counts.ids()))
         source, ids = Source(samples="columns", corner="#OTU ID"), (counts.ids(), counts.ids("observation"))
-        return build(counts.matrix_data.T, *ids, source, taxonomy, metadata)
+        sequences = sequences_of(counts.metadata(axis="observation") or (), ids[1])
+        return replace(build(counts.matrix_data.T, *ids, source, taxonomy, metadata), sequences=sequences)
     if _is_a(counts, "anndata", "AnnData"):
         from undercount.formats.containers.h5ad import counts_of
 
         values, var = (counts.X, counts.var) if as_shares else counts_of(counts)
         metadata = Metadata.of_frame(counts.obs).values if counts.obs.shape[1] else None
-        return build(values, counts.obs_names, var.index, None, taxonomy_columns(var), metadata)
+        table = build(values, counts.obs_names, var.index, None, taxonomy_columns(var), metadata)
+        return replace(table, sequences=sequences_in(var, var.index))
     if isinstance(counts, Estimate):
         raise InputError("An Estimate holds proportions, not counts. Give the counts, which are its `.table`.")
     return build(counts)

@@ -17,6 +17,7 @@ from undercount.errors import InputError, UndercountWarning, counted, listed, qu
 from undercount.formats.inputs import STUDY_OPTIONS, as_study, as_table
 from undercount.formats.options import ReadOptions
 from undercount.formats.read import numbered, read_counts, sample_name
+from undercount.formats.sequence_ids import SequenceIds
 from undercount.formats.taxon_union import TaxonUnion
 from undercount.runtime.arrays import Integers, SparseCounts
 from undercount.runtime.lazy import pd
@@ -51,6 +52,7 @@ class Part(NamedTuple):
 def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
     """Join tables of different samples into one. A taxon that a table lacks has no reads there.
 
+    Taxa are matched by their sequences where the tables have them, and otherwise by id.
     Each table of several samples is a run. Runs that lost their small counts differently get their own detection curve.
 
     Parameters
@@ -75,19 +77,24 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
     (30, 40)
     """
     study = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
-    choices, taxa = ReadOptions.of(options, study.get("depth")), TaxonUnion()
+    choices, taxa, ids = ReadOptions.of(options, study.get("depth")), TaxonUnion(), SequenceIds()
     parts = [
         Part(name, t.counts, taxa.add(t, name), t.sample_ids, t.metadata, t.source, t.tree, t.sample_facts)
-        for name, t in _read(tables, choices)
+        for name, given in _read(tables, choices)
+        for t in [ids.aligned(given, name)]
     ]
     if not parts:
         raise InputError("There is nothing to merge. Give at least one table.")
     taxonomy, due = taxa.finish()
-    merged = replace(_stacked(parts, taxa.ids, taxonomy, choices), tree=shared_tree([part.tree for part in parts]))
+    merged = ids.recorded(_stacked(parts, taxa.ids, taxonomy, choices))
+    merged = replace(merged, tree=shared_tree([part.tree for part in parts]))
     if any(part.tree for part in parts) and not merged.tree and study.get("tree") is None:
         due.append(
             "The tables do not all have the same tree, so the merged one has none. Give `tree` for all the taxa."
         )
+    for name in "taxonomy", "tree":
+        if ids.renamed and study.get(name) is not None:
+            due.append(f"Some taxa were renamed, and `{name}` is matched to their new ids. Check that it uses those.")
     table = as_study(merged, metadata, study, from_file=True)
     if not set(table.taxon_ids).isdisjoint(taxa.ids):  # or they were summed to a rank, where the tables meet
         due += _little_shared(parts, taxa.tables_with())

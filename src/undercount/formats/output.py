@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from undercount.formats.blocks import Blocks, BlockTable
 from undercount.runtime.lazy import pd
+from undercount.study.sequences import are_sequences
 from undercount.study.table import Study
 
 Kind = Literal["composition", "counts", "log-ratios"]
@@ -70,6 +71,19 @@ class Matrix:
     def by_sample(self) -> BlockTable:
         return BlockTable(self.table.sample_ids, self.table.taxon_ids, self.blocks)
 
+    @property
+    def metadata(self) -> pd.DataFrame:
+        """Counts are written with all that is known of them; estimates only with the taxonomy."""
+        metadata = self.table.metadata
+        return pd.DataFrame() if metadata is None or self.kind != "counts" else metadata.rename(columns=str)
+
+    @property
+    def sequences(self) -> TextColumns:
+        """Their column, if they are to be written."""
+        if self.kind != "counts" or not self.table.sequences:
+            return {}
+        return {"sequence": [self.table.sequences.get(name, "") for name in self.table.taxon_ids]}
+
     def sheet(self) -> Sheet:
         """Laid out as the counts were. Taxonomy fits only where the taxa are rows."""
         source, taxonomy = self.table.source, self.table.taxonomy
@@ -77,4 +91,6 @@ class Matrix:
             return Sheet(source.corner, self.by_sample)
         after = {} if taxonomy is None or source.taxonomy_added else taxonomy.to_dict("list")
         after.pop(source.corner, None)  # the ids are those names
+        if not any(map(are_sequences, after.values())):
+            after |= self.sequences
         return Sheet(source.corner, self.by_sample.transposed(), after=after)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from undercount.errors import counted, listed, quoted
+from undercount.errors import InputError, counted, listed, quoted
 from undercount.runtime.arrays import Flags, SparseCounts
 from undercount.runtime.lazy import pd
+from undercount.study.phylogeny import Phylogeny, with_phylogeny
+from undercount.study.sequences import sequences_in
 from undercount.study.steps import Step
-from undercount.study.table import Axis
+from undercount.study.table import Axis, Study
 
 UNNAMED_SAMPLE = "\0sample"  # a placeholder id, which is replaced by the file's name
 
@@ -30,6 +32,8 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # guesses that the user should check
     steps: list[Step] = field(default_factory=list)  # whatever changed or left out counts
+    phylogeny: Phylogeny | None = None
+    sequences: dict[str, str] = field(default_factory=dict)  # by the taxa's ids
 
     def record(self, step: Step, note: str = "") -> None:
         """Keep a step for the methods, and a note that tells the user of it."""
@@ -44,6 +48,16 @@ class RawTable:
             cells = counted(n_cells, "empty cell")
             step = Step("empty_as_zero", f"We read {cells} as zero.", {"n_cells": n_cells})
             self.record(step, f"Read {cells} as zero.")
+
+    def completed(self, table: Study) -> Study:
+        """The study that was made of this, with its sequences and tree. A faulty tree does not stop the counts."""
+        sequences = {name: self.sequences[name] for name in table.taxon_ids if name in self.sequences}
+        table = replace(table, sequences=sequences or sequences_in(table.taxonomy, table.taxon_ids))
+        try:
+            return table if self.phylogeny is None else with_phylogeny(table, self.phylogeny)
+        except InputError as error:
+            notes = (*table.source.notes, f"The object's tree was left out. {error}")
+            return replace(table, source=replace(table.source, notes=notes))
 
     def place(self, row: int, column: int) -> str:
         cell = ("row", self.row_ids[row]), ("column", self.column_ids[column])

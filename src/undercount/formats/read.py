@@ -44,7 +44,7 @@ def read_counts(path: PathLike, choices: ReadOptions) -> Study:
         _require_options_apply(raw, format, choices)
         _drop_ignored(raw, choices)
         _make_counts(raw, format, choices)
-        table = _oriented(raw, choices)
+        table = raw.completed(_oriented(raw, choices))
     for warning in raw.warnings:
         warnings.warn(warning, UndercountWarning, stacklevel=3)
     return table.also_from(lasting_names(path))

@@ -15,8 +15,11 @@ from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, Lineage, key, line
 from undercount.study.names import UNREADABLE
 from undercount.study.table import Study
 
-NUMBERED = re.compile(r"(?i)(z?otu|asv|esv|sv|denovo|cluster)[\W_]*\d+")  # by each run of a pipeline, from 1
-ADVICE = "Use the sequences as ids, process the runs together, or first sum each table to a rank on its own."
+# By each run of a pipeline, from 1. A name or a size may follow.
+NUMBERED = re.compile(r"(?i)(z?otu|[ae]?sv|denovo|cluster|seq|sequence|sq|sp|uniq|amplicon)[\W_]*\d+([\W_].*)?")
+ADVICE = (
+    "Add a column of sequences to each table, process the runs together, or first sum each table to a rank on its own."
+)
 
 Header = tuple[str, ...]
 Annotation = tuple[Header, tuple[str, ...]]  # the columns of a table's taxonomy, and one taxon's cells
@@ -30,6 +33,7 @@ class TaxonUnion:
         self._annotations: dict[tuple[str, Annotation], str] = {}  # each distinct one, with the first table to give it
         self._unchecked: list[frozenset[str]] = []  # the numbered ids of each table, where it has no taxonomy
         self._numbered: list[frozenset[str]] = []
+        self._unsequenced: set[str] = set()  # ids that some table has no sequence for
         self._placed: list[Integers] = []
         self._lists_ranks: dict[bool, str] = {}
 
@@ -44,6 +48,7 @@ class TaxonUnion:
             cells = zip(repeat(tuple(taxonomy)), zip(*taxonomy.to_numpy().T.tolist(), strict=True))
             for pair in zip(table.taxon_ids, cells, strict=True):
                 self._annotations.setdefault(pair, name)
+        self._unsequenced.update(taxon for taxon in table.taxon_ids if taxon not in table.sequences)
         if numbered := frozenset(filter(NUMBERED.fullmatch, table.taxon_ids)):
             self._numbered.append(numbered)
             if taxonomy is None:
@@ -60,7 +65,8 @@ class TaxonUnion:
         """The taxonomy, and warnings."""
         messages = []
         # Tables with the very same taxa are parts of one.
-        if any(ids & other for ids in set(self._unchecked) for other in set(self._numbered) if ids != other):
+        pairs = ((ids, other) for ids in set(self._unchecked) for other in set(self._numbered) if ids != other)
+        if any(ids & other & self._unsequenced for ids, other in pairs):
             messages.append(
                 f"Taxa such as {quoted(min(self._unchecked[0]))} were matched by their numbers, which differ from run "
                 f"to run. That is right only if the tables were denoised or clustered together. Otherwise: {ADVICE}"
@@ -79,7 +85,8 @@ class TaxonUnion:
             several = taxonomy[taxa.duplicated(keep=False)].droplevel(0)
             lineages = lineages_of(list(several.index), several)
             origins = self._origins(set(several.index))
-            messages += _disagreements(list(several.index), lineages, origins, int(np.sum(self.tables_with() > 1)))
+            n_shared = int(np.sum(self.tables_with() > 1))
+            messages += _disagreements(list(several.index), lineages, origins, n_shared, self._unsequenced)
             # The fullest lineage of each taxon is kept.
             depth = np.zeros(len(taxonomy))
             depth[taxa.duplicated(keep=False)] = [len(_names(lineage)) for lineage in lineages]
@@ -127,7 +134,9 @@ def _names(lineage: Lineage) -> list[str]:
     return [key(clade.name) for clade in lineage if clade.name]
 
 
-def _disagreements(taxa: list[str], lineages: list[Lineage], tables: list[str], n_shared: int) -> list[str]:
+def _disagreements(
+    taxa: list[str], lineages: list[Lineage], tables: list[str], n_shared: int, unsequenced: set[str]
+) -> list[str]:
     """Warn of ids whose lineages differ between tables, and raise if the ids seem to stand for different taxa.
 
     Only a different lowest name suggests that: databases rename higher ranks, and classifiers stop at different ones.
@@ -144,7 +153,7 @@ def _disagreements(taxa: list[str], lineages: list[Lineage], tables: list[str], 
         if len(names) > len(earlier):
             known[taxon] = names, table
     # A sequence is the same taxon whatever it was called. Other ids are specific to a run if most of them clash.
-    numbered = [taxon for taxon in clashes if not UNREADABLE.fullmatch(taxon)]
+    numbered = [taxon for taxon in clashes if taxon in unsequenced and not UNREADABLE.fullmatch(taxon)]
     if any(map(NUMBERED.fullmatch, numbered)) or 2 * len(numbered) > n_shared:
         first, second = (quoted(table, 200) for table in clashes[numbered[0]])
         raise InputError(

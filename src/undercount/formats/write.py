@@ -88,6 +88,26 @@ def require_sheet_room(path: PathLike, rows: int, columns: int) -> None:
     format_for(path).require_room(rows, columns)
 
 
+def left_out(path: PathLike, table: Study) -> str:
+    """A notice of the parts of a study that a file of its counts cannot hold. Empty if there are none."""
+    format = format_for(path)
+    kept = ("taxonomy", "sequences") if format.write_sheet and table.source.samples == "columns" else format.keeps
+    parts = {
+        "taxonomy": table.taxonomy,
+        "sequences": table.sequences or None,
+        "metadata": table.metadata,
+        "tree": table.tree,
+    }
+    if not (lost := [name for name, part in parts.items() if part is not None and name not in kept]):
+        return ""
+    sentences = [f"Left out of the output, which has no place for that: the {', the '.join(lost)}."]
+    if lost != ["tree"]:
+        sentences.append("A .biom or .h5ad file holds all but a tree.")
+    if "tree" in lost:
+        sentences.append("To use the tree, give it as `tree`, with the output's ids as its tips.")
+    return " ".join(sentences)
+
+
 def write_matrix(matrix: Matrix, path: Path) -> None:
     if write := format_for(path).write_matrix:
         write(matrix, path)

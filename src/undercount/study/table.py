@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -99,6 +99,8 @@ class Study(Summarised):
     metadata : DataFrame or None
         One row a sample, in their order.
     tree : Tree or None
+    sequences : dict
+        The taxa's sequences by id, if their file has them.
     steps : tuple of Step and Removal
         All that was done to the counts, in order.
     methods : list of str
@@ -122,6 +124,7 @@ class Study(Summarised):
     tree: Tree | None = None
     sample_facts: pd.DataFrame | None = None  # what steps have worked out for each sample, in their order
     batch: str | None = None  # the column of the metadata that was named as the batches'
+    sequences: Mapping[str, str] = field(default_factory=dict)
 
     def also_from(self, files: Iterable[str]) -> Study:
         """The same table, with these among its source's files."""
@@ -200,6 +203,10 @@ class Study(Summarised):
             sentences.append(
                 f"UniFrac and Faith's PD left out {counted(int(lacks.sum()), 'taxon', 'taxa')} that the tree lacked, "
                 f"with {100 * share:.2g}% of the reads."
+            )
+        if self.tree and not self.tree.is_rooted:
+            sentences.append(
+                "The tree was unrooted; unweighted UniFrac and Faith's PD took its first node as the root."
             )
         return sentences
 

@@ -22,7 +22,7 @@ from undercount.formats.blocks import BlockTable
 from undercount.formats.cells.column_types import typed_columns
 from undercount.formats.cells.grid import as_cell
 from undercount.formats.containers.entry import Format
-from undercount.formats.containers.hdf5 import as_csr, checked, created, has_member, opened
+from undercount.formats.containers.hdf5 import as_csr, checked, created, has_member, read_with
 from undercount.formats.opening import HDF5, Binary, decoding
 from undercount.formats.options import ReadOptions
 from undercount.formats.output import Matrix
@@ -30,6 +30,7 @@ from undercount.formats.raw import RawTable
 from undercount.formats.taxon_columns import lineages, taxonomy_columns
 from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
+from undercount.study.sequences import sequences_among
 
 if TYPE_CHECKING:
     import h5py
@@ -55,19 +56,24 @@ def read_json(stream: Binary, options: ReadOptions) -> RawTable:
 
 
 def read_hdf5(stream: Binary, options: ReadOptions) -> RawTable:
-    with opened(stream) as file:
-        return _hdf5_table(file)
+    parts = read_with(stream, _hdf5_parts)
+    with decoding("BIOM file"):
+        return _table("BIOM (HDF5)", *parts)
 
 
-def _hdf5_table(file: h5py.File) -> RawTable:
+def _hdf5_parts(file: h5py.File) -> tuple[SparseCounts, Sequence[list[Any]], Sequence[list[Entry]]]:
     taxa, samples = checked(file, "observation"), checked(file, "sample")
     taxon_ids, sample_ids = _texts(taxa["ids"]), _texts(samples["ids"])
     arrays = tuple(taxa["matrix"][name][:] for name in ("data", "indices", "indptr"))
     shape = len(taxon_ids), len(sample_ids)
     values = as_csr(sparse.csr_array(arrays, shape)) if all(shape) else sparse.csr_array(shape)
-    return _table(
-        "BIOM (HDF5)", values, (taxon_ids, sample_ids), (_entries(taxa, shape[0]), _entries(samples, shape[1]))
-    )
+    return values, (taxon_ids, sample_ids), (_entries(taxa, shape[0]), _entries(samples, shape[1]))
+
+
+def sequences_of(entries: Sequence[Entry], taxon_ids: Iterable[object]) -> dict[str, str]:
+    described = [entry if isinstance(entry, Mapping) else {} for entry in entries]
+    names = described[0] if described else ()
+    return sequences_among(([entry.get(name) for entry in described] for name in names), taxon_ids)
 
 
 def taxonomy_of(entries: Iterable[Entry]) -> pd.DataFrame | None:
@@ -144,7 +150,9 @@ def _table(name: str, values: SparseCounts, ids: Sequence[list[Any]], entries: S
     """`ids` and `entries` are those of the taxa, then those of the samples."""
     taxa, samples = (list(map(str, axis)) for axis in ids)
     taxonomy, metadata = taxonomy_of(entries[0]), metadata_of(entries[1], samples)
-    return RawTable(name, values, taxa, samples, "#OTU ID", "columns", taxonomy, metadata)
+    return RawTable(
+        name, values, taxa, samples, "#OTU ID", "columns", taxonomy, metadata, sequences=sequences_of(entries[0], taxa)
+    )
 
 
 def write(matrix: Matrix, path: Path) -> None:
@@ -157,6 +165,10 @@ def write(matrix: Matrix, path: Path) -> None:
         if matrix.table.taxonomy is not None:
             ranks = pd.DataFrame(lineages(matrix.table.taxonomy)).fillna("").to_numpy(object)
             file.create_dataset("observation/metadata/taxonomy", data=ranks, dtype=h5py.string_dtype())
+        for name, cells in matrix.sequences.items():
+            _write_metadata(file["observation"], name, cells)
+        for name, column in matrix.metadata.items():
+            _write_metadata(file["sample"], name, column.astype(object).where(column.notna(), None))
         file.attrs.update(
             {
                 "id": "No Table ID",
@@ -169,6 +181,13 @@ def write(matrix: Matrix, path: Path) -> None:
                 "nnz": stored,
             }
         )
+
+
+def _write_metadata(axis: h5py.Group, name: str, cells: Iterable[object]) -> None:
+    import h5py
+
+    texts = list(map(as_cell, cells))
+    axis["metadata"].create_dataset(name.replace("/", "@@SLASH@@"), data=texts, dtype=h5py.string_dtype())
 
 
 def _write_axis(group: h5py.Group, values: BlockTable, check: Callable[[], None]) -> int:
@@ -201,5 +220,6 @@ HDF5_FORMAT: Format = Format(
     extensions=(".biom",),
     write_matrix=write,
     holds=("composition", "counts", "log-ratios"),
+    keeps=("taxonomy", "sequences", "metadata"),
     transposes=True,
 )

@@ -12,6 +12,7 @@ from undercount.formats.output import Kind, Matrix, Sheet
 from undercount.formats.raw import RawTable
 
 Annotations = Literal["taxonomy", "metadata"]
+Companion = Literal["taxonomy", "sequences", "metadata"]
 Content = Kind | Literal["per sample"]
 
 
@@ -41,6 +42,8 @@ class Format:
         Writes any table, if the format has rows and columns of cells.
     write_matrix, holds
         Otherwise, writes a matrix of samples and taxa; and which kinds of result the format can hold.
+    keeps
+        What `write_matrix` writes beside counts. A sheet has the taxonomy and sequences if the taxa are its rows.
     transposes
         Whether `write_matrix` goes through the matrix taxon by taxon, which may need room on disk.
     require_room
@@ -60,6 +63,7 @@ class Format:
     write_sheet: Callable[[Sheet, Path], None] | None = None
     write_matrix: Callable[[Matrix, Path], None] | None = None
     holds: tuple[Content, ...] = ()
+    keeps: tuple[Companion, ...] = ()
     transposes: bool = False
     require_room: Callable[[int, int], None] = lambda rows, columns: None
     extra: tuple[str, str] | None = None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from scipy import sparse
 from undercount.errors import InputError, UndercountWarning, listed, quoted, require_extra
 from undercount.formats import scaled
 from undercount.formats.containers.entry import Format
-from undercount.formats.containers.hdf5 import as_csr, checked, created, has_member, members, opened
+from undercount.formats.containers.hdf5 import as_csr, checked, created, has_member, members, read_with
 from undercount.formats.opening import HDF5, Binary
 from undercount.formats.options import ReadOptions
 from undercount.formats.output import Matrix
@@ -23,6 +24,7 @@ from undercount.formats.taxon_columns import taxonomy_columns
 from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.runtime.threads import in_background
+from undercount.study.sequences import sequences_in
 
 if TYPE_CHECKING:
     import h5py
@@ -32,20 +34,23 @@ EMPTY_PARTS = ("obsm", "varm", "obsp", "varp", "layers", "uns")
 
 
 def read(stream: Binary, options: ReadOptions) -> RawTable:
-    with opened(stream) as file:
-        return _table(file, options.sheet)
+    require_extra("anndata", "anndata")
+    import_module("anndata.io")  # here, so that loading it is not timed as reading, nor done for each file
+    return read_with(stream, lambda file: _table(file, options.sheet))
 
 
 def _table(file: h5py.File, wanted: str | int | None) -> RawTable:
-    require_extra("anndata", "anndata")
     from anndata.io import read_elem
 
-    paths = {name: name for name in ("X", RAW) if name in {*file, *(f"raw/{key}" for key in members(file, "raw"))}}
-    paths = {name: f"layers/{name}" for name in members(file, "layers")} | paths
-    obs = read_elem(checked(file, "obs"))
+    # Before anndata 0.7, the parts of .raw were not in a group.
+    raw = "raw." if "raw.X" in file else "raw/" if "X" in members(file, "raw") else None
+    paths = {name: f"layers/{name}" for name in members(file, "layers")}
+    paths |= {"X": "X"} if "X" in file else {}
+    paths |= {RAW: f"{raw}X"} if raw else {}
+    obs = _frame(file, "obs")
 
     def load(name: str) -> tuple[SparseCounts, pd.DataFrame]:
-        values, var = (read_elem(checked(file, path)) for path in (paths[name], "raw/var" if name == RAW else "var"))
+        values, var = read_elem(checked(file, paths[name])), _frame(file, f"{raw}var" if name == RAW else "var")
         if values.shape != (len(obs), len(var)):
             raise ValueError("a matrix and its ids differ in length")
         return as_csr(values), var
@@ -58,6 +63,7 @@ def _table(file: h5py.File, wanted: str | int | None) -> RawTable:
     values, var = load(name)
     table = RawTable("AnnData", values, list(map(str, obs.index)), list(map(str, var.index)))
     table.samples, table.taxonomy = "rows", taxonomy_columns(var)
+    table.sequences = sequences_in(var, table.column_ids)
     table.metadata = obs.set_axis(table.row_ids) if obs.shape[1] else None
     if name != "X":
         note = _origin(name)
@@ -65,6 +71,27 @@ def _table(file: h5py.File, wanted: str | int | None) -> RawTable:
             note += f" `sheet` picks another of {listed(paths, 20)}."
         table.notes.append(note)
     return table
+
+
+def _frame(file: h5py.File, name: str) -> pd.DataFrame:
+    """obs or var. Before anndata 0.7 it was an array of records, whose categories were kept in uns."""
+    from anndata.io import read_elem
+
+    stored = checked(file, name)
+    if not hasattr(stored, "dtype"):
+        return read_elem(stored)
+    records, in_uns = stored[()], members(file, "uns")
+    frame = pd.DataFrame({field: _decoded(records[field]) for field in records.dtype.names if records[field].ndim == 1})
+    for field, codes in frame.items():
+        if f"{field}_categories" in in_uns and codes.dtype.kind == "i":
+            categories = _decoded(np.atleast_1d(checked(file["uns"], f"{field}_categories")[()]))
+            if codes.max() < len(categories):  # or they are those of the other frame's column of this name
+                frame[field] = pd.Categorical.from_codes(codes, categories)
+    return frame.set_index(frame.columns[0])
+
+
+def _decoded(cells: Any) -> Any:
+    return [cell.decode() for cell in cells] if cells.dtype.kind in "SO" else cells
 
 
 def counts_of(data: Any) -> tuple[SparseCounts, pd.DataFrame]:
@@ -111,8 +138,9 @@ def write(matrix: Matrix, path: Path) -> None:
     table = matrix.table
     with created(path) as (file, check):
         _encoded(file, "anndata", "0.1.0")
-        _write_frame(file, "obs", table.sample_ids, {})
-        _write_frame(file, "var", table.taxon_ids, {} if table.taxonomy is None else table.taxonomy.to_dict("list"))
+        _write_frame(file, "obs", table.sample_ids, matrix.metadata)
+        taxonomy = {} if table.taxonomy is None else table.taxonomy.to_dict("list")
+        _write_frame(file, "var", table.taxon_ids, pd.DataFrame(taxonomy | matrix.sequences))
         for name in EMPTY_PARTS:
             _encoded(file.create_group(name), "dict", "0.1.0")
         values = _encoded(file.create_dataset("X", table.shape, "int64" if matrix.kind == "counts" else "float64"))
@@ -123,22 +151,26 @@ def write(matrix: Matrix, path: Path) -> None:
                 write_rows(slice(start, start := start + len(block)), block)
 
 
-def _write_frame(file: h5py.File, name: str, ids: Sequence[str], columns: dict[str, list[Any]]) -> None:
+def _write_frame(file: h5py.File, name: str, ids: Sequence[str], columns: pd.DataFrame) -> None:
     import h5py
 
+    columns = columns.rename(columns=lambda column: column.replace("/", "|"))  # HDF5 takes a slash for a path
     frame = _encoded(file.create_group(name), "dataframe")
     frame.attrs.update({"_index": "_index", "column-order": np.array(list(columns), h5py.string_dtype())})
     _write_texts(frame, "_index", ids)
     for column, cells in columns.items():
-        categories = sorted({cell for cell in cells if isinstance(cell, str)})
-        if len(categories) == len(cells):
-            _write_texts(frame, column, cells)
+        if cells.dtype.kind in "iufb":
+            _encoded(frame.create_dataset(column, data=cells.to_numpy(float if cells.hasnans else None)))
+            continue
+        is_factor = isinstance(cells.dtype, pd.CategoricalDtype)
+        levels = cells.array if is_factor else pd.Categorical(cells.astype(object).map(str, na_action="ignore"))
+        if len(levels.categories) == len(cells) and not is_factor:
+            _write_texts(frame, column, list(levels))
             continue
         group = _encoded(frame.create_group(column), "categorical")
         group.attrs["ordered"] = False
-        _write_texts(group, "categories", categories)
-        code_of = {category: code for code, category in enumerate(categories)}
-        _encoded(group.create_dataset("codes", data=np.array([code_of.get(cell, -1) for cell in cells], np.int32)))
+        _write_texts(group, "categories", list(map(str, levels.categories)))
+        _encoded(group.create_dataset("codes", data=levels.codes.astype(np.int32)))
 
 
 def _write_texts(group: h5py.Group, name: str, texts: Sequence[str]) -> None:
@@ -161,4 +193,5 @@ FORMAT = Format(
     extensions=(".h5ad",),
     write_matrix=write,
     holds=("composition", "counts", "log-ratios"),
+    keeps=("taxonomy", "sequences", "metadata"),
 )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from scipy import sparse
 
 from undercount.errors import InputError, quoted
+from undercount.formats.containers.isolation import Read, allow_time_for, isolated
 from undercount.formats.opening import Binary, decoding, require_unpacked_size
 from undercount.runtime.arrays import SparseCounts
 
@@ -18,17 +19,24 @@ if TYPE_CHECKING:
     import h5py
 
 
-@contextmanager
-def opened(stream: Binary) -> Iterator[h5py.File]:
+def read_with(stream: Binary, read: Callable[[h5py.File], Read]) -> Read:
+    """What `read` finds in the file, which must be plain data."""
     import h5py
 
-    with decoding("HDF5 file"), h5py.File(stream, "r") as file:
-        yield file
+    # Seeking also empties the stream's buffer, whose place in the file an earlier reading has moved.
+    size = stream.seek(0, io.SEEK_END)
+
+    def read_file() -> Read:
+        allow_time_for(size)
+        with h5py.File(stream, "r") as file:
+            return read(file)
+
+    with decoding("HDF5 file"):
+        return isolated(read_file)
 
 
 def has_member(stream: Binary, name: str) -> bool:
-    with opened(stream) as file:
-        return name in file
+    return read_with(stream, lambda file: name in file)
 
 
 class _ErrorDeferringFile(io.FileIO):
@@ -75,7 +83,8 @@ def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
 
 def checked(group: h5py.Group, name: str) -> Any:
     """A member, once it is known to be of modest size and to point at no other file."""
-    require_unpacked_size(_size(group, name, depth=0))
+    require_unpacked_size(size := _size(group, name, depth=0))
+    allow_time_for(size)
     return group[name]
 
 

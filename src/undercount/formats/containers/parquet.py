@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from undercount.errors import require_extra
 from undercount.formats import dialects
 from undercount.formats.cells.grid import Grid
-from undercount.formats.containers.entry import Format
+from undercount.formats.containers.entry import Annotations, Format
 from undercount.formats.opening import PARQUET, Binary, decoding, require_unpacked_size
 from undercount.formats.options import ReadOptions
 from undercount.formats.output import Sheet
 from undercount.formats.raw import RawTable
+from undercount.formats.taxon_columns import as_text
 from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
 
@@ -20,24 +22,41 @@ EXTRA = "pyarrow", "parquet"
 
 
 def read(stream: Binary, options: ReadOptions) -> RawTable:
-    return dialects.read_grid(_grid(stream), options)
+    with decoding("Parquet file"):
+        table = _table(stream)
+        # pandas stores its index last.
+        names, index = table.column_names, (table.schema.pandas_metadata or {}).get("index_columns", [])
+        order = sorted(range(len(names)), key=lambda position: names[position] not in index)
+        header = ["" if names[i].startswith("__index_level_") else names[i] for i in order]
+        grid = Grid.of_columns(header, (_cells(table.column(i)) for i in order), "Parquet")
+    return dialects.read_grid(grid, options)
 
 
-def _grid(stream: Binary) -> Grid:
+def read_frame(stream: Binary, kind: Annotations) -> pd.DataFrame:
+    with decoding("Parquet file"):
+        frame = _table(stream).to_pandas(use_threads=False)
+    return as_text(frame) if kind == "taxonomy" else frame
+
+
+def _table(stream: Binary) -> Any:
     require_extra(*EXTRA)
     import pyarrow.parquet as pq
 
-    with decoding("Parquet file"):
-        file = pq.ParquetFile(stream)
-        layout, names = file.metadata, file.schema_arrow.names
-        require_unpacked_size(sum(layout.row_group(i).total_byte_size for i in range(layout.num_row_groups)))
-        require_memory(16 * layout.num_rows * len(names), "The table", "Split it.")
-        table = file.read(use_threads=False)
-        # pandas stores its index last.
-        index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
-        order = sorted(range(len(names)), key=lambda position: names[position] not in index)
-        header = ["" if names[i].startswith("__index_level_") else names[i] for i in order]
-        return Grid.of_columns(header, (table.column(i).to_numpy() for i in order), "Parquet")
+    file = pq.ParquetFile(stream)
+    layout = file.metadata
+    require_unpacked_size(sum(layout.row_group(i).total_byte_size for i in range(layout.num_row_groups)))
+    require_memory(16 * layout.num_rows * len(file.schema_arrow.names), "The table", "Split it.")
+    return file.read(use_threads=False)
+
+
+def _cells(column: Any) -> Any:
+    """A time becomes the text of its own zone's clock. NumPy would give a number, or the clock of UTC."""
+    import pyarrow as pa
+
+    if not pa.types.is_timestamp(column.type):
+        return column.to_numpy()
+    times = column.to_pandas().dt.tz_localize(None)
+    return times.astype(str).where(times.notna(), "").to_numpy(object)
 
 
 def write(sheet: Sheet, path: Path) -> None:
@@ -61,4 +80,11 @@ def _frames(sheet: Sheet) -> Iterator[pd.DataFrame]:
         yield pd.concat([before.iloc[rows], numbers, after.iloc[rows]], axis=1)
 
 
-FORMAT = Format(signature=PARQUET, read_counts=read, extensions=(".parquet", ".pq"), write_sheet=write, extra=EXTRA)
+FORMAT = Format(
+    signature=PARQUET,
+    read_counts=read,
+    read_annotations=lambda stream, kind, parse: read_frame(stream, kind),
+    extensions=(".parquet", ".pq"),
+    write_sheet=write,
+    extra=EXTRA,
+)

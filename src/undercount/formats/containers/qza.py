@@ -7,6 +7,7 @@ import uuid
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -107,7 +108,8 @@ def member(archive: zipfile.ZipFile, root: str, wanted: str, name: str) -> Itera
 
 
 def write(matrix: Matrix, path: Path) -> None:
-    pack(TABLE._replace(type=TYPES[matrix.kind]), partial(biom.write, matrix), path)
+    bare = replace(matrix.table, metadata=None, sequences={})  # QIIME keeps those in files of their own
+    pack(TABLE._replace(type=TYPES[matrix.kind]), partial(biom.write, replace(matrix, table=bare)), path)
 
 
 def pack(artifact: Artifact, write_data: Callable[[Path], object], path: Path) -> None:
@@ -159,5 +161,6 @@ FORMAT: Format = Format(
     extensions=(".qza",),
     write_matrix=write,
     holds=("composition", "counts", "per sample"),
+    keeps=("taxonomy",),
     transposes=True,
 )

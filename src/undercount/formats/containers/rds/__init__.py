@@ -14,9 +14,10 @@ from undercount.errors import InputError, TooLargeError, UndercountWarning, list
 from undercount.formats import dialects, scaled
 from undercount.formats.cells.grid import Grid
 from undercount.formats.containers.entry import Annotations, Format
-from undercount.formats.containers.rds import studies
+from undercount.formats.containers.rds import multi_assay, studies
 from undercount.formats.containers.rds.frames import Frame, dimnames, is_frame, is_matrix, numbered
 from undercount.formats.containers.rds.parser import parse
+from undercount.formats.containers.rds.trees import is_tree
 from undercount.formats.containers.rds.values import Value
 from undercount.formats.opening import Binary, decoding, random_access, require_unpacked_size
 from undercount.formats.options import ReadOptions
@@ -25,6 +26,7 @@ from undercount.formats.taxon_columns import as_text
 from undercount.formats.vocabulary import is_corner
 from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
+from undercount.study.phylogeny import Phylogeny
 
 MAGIC = re.compile(rb"(?P<workspace>RD[XAB][23]\r?\n)?(?:(?P<xdr>X\n)(?=\0)|B\n[\2\3]\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
 Readers = dict[str, Callable[[], RawTable]]
@@ -36,10 +38,10 @@ def read(stream: Binary, options: ReadOptions) -> RawTable:
         everything: Readers = {}
         preferred: Readers = {}
         for name, value in _objects(stream):
-            readers = _readers(name, value, options)
-            everything |= readers
-            counts = _joined(name, "counts")
-            preferred |= {counts: readers[counts]} if counts in readers else readers
+            for owner, readers in _readers_by_owner(name, value, options):
+                everything |= readers
+                counts = _joined(owner, "counts")
+                preferred |= {counts: readers[counts]} if counts in readers else readers
         name, table = _chosen(preferred if options.sheet is None else _named(str(options.sheet), everything, preferred))
     if len(everything) > 1:
         table.notes.append(f"This is {quoted(name)} of {listed(everything, 20)}; `sheet` picks another.")
@@ -54,7 +56,7 @@ def read_frame(stream: Binary, part: Annotations) -> pd.DataFrame:
     notes: list[str] = []
     with decoding("R file"):
         objects, found = _objects(stream), []
-        for name, value in objects:
+        for name, value in _with_experiments(objects) if part == "taxonomy" else objects:
             frame = studies.taxonomy(value) if part == "taxonomy" else studies.metadata(value, notes)
             found += [] if frame is None else [(name, frame)]
         if not found:
@@ -63,13 +65,27 @@ def read_frame(stream: Binary, part: Annotations) -> pd.DataFrame:
             matrices = {name for name, value in objects if value["dim"]}
             frames = [entry for entry in frames if (entry[0] in matrices) == (part == "taxonomy")] or frames
             found = [(name, frame.to_pandas()) for name, frame in frames]
-            notes = [note for _, frame in frames for note in studies.left_out(frame)]
+            notes = [note for _, frame in frames for note in frame.notes]
     if len(found) != 1:
         held = f"several tables that may be {part}: {listed(name for name, _ in found)}" if found else f"no {part}"
         raise InputError(f"This R file holds {held}. In R, save the {part} alone with saveRDS().")
     for note in notes:
         warnings.warn(note, UndercountWarning, stacklevel=2)
     return as_text(found[0][1]) if part == "taxonomy" else found[0][1]
+
+
+def read_tree(stream: Binary) -> Phylogeny:
+    """The file's one tree, by itself or in a study."""
+    found = {name: tree for name, value in _with_experiments(_objects(stream)) if (tree := studies.phylogeny(value))}
+    if len(found) != 1:
+        held = f"several trees: {listed(found)}" if found else "no tree"
+        raise InputError(f"This R file holds {held}. In R, save the tree alone with ape::write.tree().")
+    return found.popitem()[1]
+
+
+def _with_experiments(objects: list[tuple[str, Value]]) -> Iterator[tuple[str, Value]]:
+    for name, value in objects:
+        yield from [(_joined(name, key), inner) for key, inner in multi_assay.experiments(value)] or [(name, value)]
 
 
 def _can_describe(value: Value) -> bool:
@@ -97,7 +113,7 @@ def _objects(stream: Binary) -> list[tuple[str, Value]]:
 
 def _flattened(name: str, value: Value) -> Iterator[tuple[str, Value]]:
     """The object, or the elements of a list as list/element."""
-    if is_frame(value) or not value.items():
+    if is_frame(value) or is_tree(value) or not value.items():
         yield name, value
     else:
         for key, item in value.named_items():
@@ -108,9 +124,24 @@ def _joined(name: str, part: str) -> str:
     return f"{name}/{part}" if name else part
 
 
+def _readers_by_owner(name: str, value: Value, options: ReadOptions) -> Iterator[tuple[str, Readers]]:
+    """Those of the object, or of each of its experiments."""
+    if not (experiments := multi_assay.experiments(value)):
+        yield name, _readers(name, value, options)
+    for key, inner in experiments:
+        owner = _joined(name, key)
+        if is_matrix(inner) or is_frame(inner):  # its samples are known to be all its columns
+            readers: Readers = {owner: partial(studies.matrix_table, "R matrix", inner, *dimnames(inner))}
+        else:
+            readers = _readers(owner, inner, options)
+        yield owner, {path: partial(multi_assay.read, value, key, read) for path, read in readers.items()}
+
+
 def _readers(name: str, value: Value, options: ReadOptions) -> Readers:
     if studies.is_phyloseq(value):
         return {name: partial(studies.read_phyloseq, value)}
+    if studies.is_microtable(value):
+        return {name: partial(studies.read_microtable, value)}
     if studies.is_experiment(value):
         return {
             _joined(name, key): partial(studies.read_experiment, value, assay) for key, assay in studies.assays(value)
@@ -135,7 +166,7 @@ def _named(wanted: str, everything: Readers, preferred: Readers) -> Readers:
 def _chosen(readers: Readers) -> tuple[str, RawTable]:
     if not readers:
         raise InputError(
-            "This R file holds no matrix, data frame, phyloseq object or SummarizedExperiment. "
+            "This R file holds no matrix, data frame, phyloseq object, microtable or SummarizedExperiment. "
             "In R, save the counts as one of them with saveRDS()."
         )
     tables = {}
@@ -148,6 +179,10 @@ def _chosen(readers: Readers) -> tuple[str, RawTable]:
             continue
         if len(readers) == 1 or not scaled.kind(table.values):
             tables[name] = table
+    # Beside metabolites and the like, the name counts decides if the numbers bear it out.
+    whole = [name for name, table in tables.items() if scaled.are_whole(table.values)]
+    if len(whole) == 1 and whole[0].split("/")[-1] == "counts":
+        return whole[0], tables[whole[0]]
     if len(tables) != 1:
         raise InputError(
             f"Cannot tell which table holds the counts. Give `sheet` one of {listed(tables or readers, 20)}."
@@ -166,7 +201,7 @@ def _read_sheet(value: Value, options: ReadOptions) -> RawTable:
     if is_dense or (ids and not (frame.row_names.array().dtype != object and has_id_column)):
         header, columns = ["", *header], [np.array(ids or numbered(len(columns[0])), object), *columns]
     table = dialects.read_grid(Grid.of_columns(header, columns, "R matrix" if is_dense else "R data frame"), options)
-    table.notes += studies.unnamed(*dimnames(value)) if is_dense else studies.left_out(frame)
+    table.notes += studies.unnamed(*dimnames(value)) if is_dense else frame.notes
     return table
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from scipy import sparse
 
-from undercount.errors import InputError, quoted
+from undercount.errors import InputError, listed, quoted
 from undercount.formats.containers.rds.values import Value, require_cells
 from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
@@ -24,6 +25,7 @@ class Frame:
     columns: list[Any]
     row_names: Value
     left_out: list[str] = field(default_factory=list)  # columns that hold more than one value a row
+    zoneless: list[str] = field(default_factory=list)  # columns of times that name no known time zone
 
     @classmethod
     def of(cls, value: Value) -> Frame:
@@ -37,11 +39,23 @@ class Frame:
             if item.is_vector and np.prod(item["dim"].array()[1:]) == 1:
                 frame.names.append(name)
                 frame.columns.append(_column(item))
+                if "POSIXct" in item.classes and _zone(item) is None:
+                    frame.zoneless.append(name)
             else:
                 frame.left_out.append(name)
         if len(set(map(len, frame.columns))) > 1:
             raise ValueError("the columns of a data frame differ in length")
         return frame
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [f"Left out columns that are not plain vectors: {listed(self.left_out)}."] if self.left_out else []
+        if self.zoneless:
+            notes.append(
+                f"The times of {listed(self.zoneless)} name no known time zone, so they were read in this machine's, "
+                "as R does. To name one, set their attribute tzone in R."
+            )
+        return notes
 
     @property
     def row_ids(self) -> list[str]:
@@ -67,6 +81,8 @@ def is_matrix(value: Value) -> bool:
 
 
 def dimnames(matrix: Value) -> list[Value]:
+    if is_frame(matrix):
+        return [matrix["row.names"], matrix["names"]]
     return (matrix["dimnames"] or matrix["Dimnames"]).items() or [Value(), Value()]
 
 
@@ -76,9 +92,11 @@ def numbered(length: int) -> list[str]:
 
 
 def numbers(matrix: Value) -> SparseCounts:
-    """A dense matrix, or a general one of the package Matrix."""
+    """A dense matrix, a data frame of numbers, or a general matrix of the package Matrix."""
     kind = next(iter(matrix.classes), "")
     if matrix["dim"] and (cells := _dense(matrix)).dtype != object:
+        return sparse.csr_array(cells, dtype=float)
+    if is_frame(matrix) and (cells := Frame.of(matrix).to_pandas().to_numpy()).dtype != object:
         return sparse.csr_array(cells, dtype=float)
     if kind not in ("dgCMatrix", "dgRMatrix", "dgTMatrix", "dgeMatrix"):
         raise InputError(
@@ -112,5 +130,16 @@ def _column(vector: Value) -> Any:
         return pd.Categorical(labels, list(dict.fromkeys(filter(None, levels))))
     for kind in SECONDS.keys() & set(vector.classes):
         times = pd.to_datetime(cells * float(SECONDS[kind]), unit="s", errors="coerce")
+        if kind == "POSIXct":  # a time keeps the clock of its own zone
+            from dateutil import tz
+
+            times = times.tz_localize("UTC").tz_convert(_zone(vector) or tz.tzlocal()).tz_localize(None)
         cells = np.where(times.isna(), np.array(None), times.astype(str))
     return np.where(cells.astype(bool), cells, np.nan) if cells.dtype == object else cells
+
+
+def _zone(times: Value) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(times["tzone"].texts()[0])
+    except (LookupError, ValueError, OSError):
+        return None

@@ -33,12 +33,12 @@ NODE_BYTES = 400  # what one parsed object takes in memory, however few bytes it
 
 @dataclass(slots=True, eq=False)
 class Node:
-    """One object. `value` is an array of numbers, a list of strings or of nodes, a symbol's name, or None."""
+    """One object. `value` is an array of numbers, a list of strings or of nodes, a symbol's name, bytes or None."""
 
     type: str = "NIL"
     value: Any = None
     attributes: dict[str, Node] = field(default_factory=dict)
-    by_tag: dict[str, Node] = field(default_factory=dict)  # the named elements of a pairlist
+    by_tag: dict[str, Node] = field(default_factory=dict)  # the named elements of a pairlist or an environment
 
 
 def parse(content: bytes, *, workspace: bool) -> dict[str, Node]:
@@ -80,7 +80,10 @@ class _Parser:
         node = Node(kind)
         if kind in ("SYM", "ENV", "EXTPTR", "WEAKREF", "PACKAGE", "NAMESPACE"):
             self.references.append(node)
-        node.value = self._value(kind)
+        if kind == "ENV":
+            node.by_tag = self._bindings()
+        else:
+            node.value = self._value(kind)
         if flags & HAS_ATTRIBUTES or kind in ("ENV", "ALTREP"):
             node.attributes = self.read_object().by_tag
         return node
@@ -97,23 +100,27 @@ class _Parser:
             return [self.read_object() for _ in range(self._length())]
         if kind == "ALTREP":  # its class and state. A sequence such as 1:1e9 is expanded only if it is needed
             return [self.read_object(), self.read_object()]
+        if kind == "RAW":
+            return self._bytes(self._int())
+        if kind == "EXTPTR":  # its tag is where Biostrings keeps the letters
+            _protected, tag = self.read_object(), self.read_object()
+            return tag.value if tag.type == "RAW" else None
         self._skip(kind)
         return None
 
+    def _bindings(self) -> dict[str, Node]:
+        """An environment's variables, which are in one pairlist or in a hash table of them."""
+        _is_locked, _enclosure, frame, table = self._int(), self.read_object(), self.read_object(), self.read_object()
+        chains = table.value if table.type == "VEC" else [frame]
+        return {name: node for chain in chains for name, node in chain.by_tag.items()}
+
     def _skip(self, kind: str) -> None:
         """Pass over an object that holds no part of a table."""
-        if kind in ("RAW", "SPECIAL", "BUILTIN"):
+        if kind in ("SPECIAL", "BUILTIN"):
             self._bytes(self._int())
         elif kind in ("PACKAGE", "NAMESPACE"):
             self._int()  # always 0
             self._value("STR")
-        elif kind == "ENV":
-            self._int()  # whether it is locked
-            for _part in "enclosure", "frame", "hash table":
-                self.read_object()
-        elif kind == "EXTPTR":
-            for _part in "protected value", "tag":
-                self.read_object()
         elif kind == "BCODE":
             self._int()  # the number of calls that it repeats
             self._skip_byte_code()

@@ -30,6 +30,15 @@ class Value:
         """An attribute, or a slot."""
         return Value(self.node.attributes.get(name))
 
+    def element(self, name: str) -> Value:
+        """Of a list or an environment, as R's $ gives it."""
+        return Value(self.node.by_tag.get(name)) if self.type == "ENV" else dict(self.named_items()).get(name, Value())
+
+    @property
+    def bytes(self) -> memoryview:
+        """Those that a pointer leads to."""
+        return memoryview(self.node.value or b"")
+
     @property
     def classes(self) -> list[str]:
         return self["class"].texts()

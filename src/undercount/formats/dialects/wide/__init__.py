@@ -16,6 +16,7 @@ from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, has_samples_in_rows
 from undercount.formats.raw import UNNAMED_SAMPLE, RawTable, totals_left_out
 from undercount.runtime.arrays import Flags, SparseCounts
+from undercount.study.sequences import sequences_among
 from undercount.study.steps import Step
 
 
@@ -28,6 +29,8 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
     table.set_aside += [*compress(grid.header, roles.set_aside), *compress(ids, ~rows)]
     if roles.taxonomy.any():
         table.taxonomy = lineages.taxonomy(grid, roles.ids, np.flatnonzero(roles.taxonomy).tolist(), rows)
+    aside = (list(compress(grid.column(i), rows)) for i in np.flatnonzero(roles.set_aside).tolist())
+    table.sequences = sequences_among(aside, table.row_ids)
     if roles.samples:
         _name_samples(table, roles.samples, grid, rows)
     if guessed := list(compress(grid.header, roles.guessed)):

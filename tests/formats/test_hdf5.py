@@ -1,0 +1,93 @@
+"""HDF5 files that are damaged or old."""
+
+import os
+import signal
+
+import h5py
+import numpy as np
+import pytest
+from scipy import sparse
+
+from undercount import InputError, read_table, select, write_table
+from undercount.formats.containers import biom, isolation
+
+COUNTS = np.random.default_rng(0).poisson(9, (4, 5))
+
+
+@pytest.fixture(params=["biom", "h5ad", "qza"])
+def path(request, tmp_path):
+    if request.param == "h5ad":
+        pytest.importorskip("anndata")
+    write_table(select(COUNTS), path := tmp_path / f"table.{request.param}")
+    return path
+
+
+@pytest.mark.parametrize("path", ["biom", "h5ad"], indirect=True)
+def test_a_heap_that_the_library_walks_for_ever(path, run, monkeypatch):
+    monkeypatch.setattr(isolation, "FIRST_SECONDS", 0.5)
+    content = bytearray(path.read_bytes())
+    first = content.index(b"GCOL") + 16
+    content[first : first + 16] = bytes(16)  # an object of no size
+    path.write_bytes(content)
+    done = run("inspect", path)
+    assert done.code == 2 and done.err.count("\n") == 1 and "damaged" in done.err
+
+
+@pytest.mark.parametrize("path", ["biom", "qza"], indirect=True)
+@pytest.mark.parametrize(
+    ("stop", "message"), [(signal.SIGSEGV, "damaged"), (signal.SIGABRT, "damaged"), (signal.SIGKILL, "Out of memory")]
+)
+def test_a_crash_is_one_line(path, run, monkeypatch, stop, message):
+    monkeypatch.setattr(biom, "_hdf5_parts", lambda file: os.kill(os.getpid(), stop))
+    done = run("inspect", path)
+    assert done.code == 2 and done.err.count("\n") == 1 and message in done.err
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_flipped_bits_and_cuts(path, monkeypatch):
+    monkeypatch.setattr(isolation, "FIRST_SECONDS", 0.5)
+    whole, rng, n_refused = np.fromfile(path, np.uint8), np.random.default_rng(0), 0
+    for place in rng.choice(np.flatnonzero(whole), 20):
+        whole[:place].tofile(path)
+        with pytest.raises(InputError):
+            read_table(path)
+        flipped = whole.copy()
+        flipped[place] ^= 1 << rng.integers(8)
+        flipped.tofile(path)
+        try:
+            read_table(path)
+        except InputError:
+            n_refused += 1
+    assert n_refused
+
+
+def test_reading_goes_on_where_no_process_can_be_made(path, monkeypatch):
+    def refuse():
+        raise BlockingIOError
+
+    monkeypatch.setattr(os, "fork", refuse)
+    assert (read_table(path).counts.toarray() == COUNTS).all()
+
+
+@pytest.mark.parametrize("in_raw", [False, True])
+def test_the_layout_of_anndata_0_6(tmp_path, in_raw):
+    pytest.importorskip("anndata")
+    obs = np.rec.fromarrays(
+        [[b"a", "ä".encode(), b"c", b"d"], np.int8([1, 0, -1, 1]), [1.5, 2, 3, 4]], names="index,group,age"
+    )
+    var = np.rec.fromarrays([[b"t%d" % i for i in range(5)], np.int8([0, 0, 1, 1, 0])], names="index,Genus")
+    with h5py.File(tmp_path / "old.h5ad", "w") as file:
+        file.update({"obs": obs, "var": var, "X": np.log1p(COUNTS) if in_raw else COUNTS})
+        file.update({"uns/group_categories": np.bytes_(["low", "high"]), "uns/Genus_categories": np.bytes_(["G", "H"])})
+        if in_raw:
+            rows, group = sparse.csr_matrix(COUNTS), file.create_group("raw.X")
+            group.update({"data": rows.data, "indices": rows.indices, "indptr": rows.indptr})
+            group.attrs.update({"h5sparse_format": "csr", "h5sparse_shape": rows.shape})
+            file["raw.var"] = var
+    study = read_table(tmp_path / "old.h5ad")
+    assert (study.counts.toarray() == COUNTS).all() and study.sample_ids == ("a", "ä", "c", "d")
+    assert list(study.metadata.group.cat.codes) == [1, 0, -1, 1] and list(study.metadata.group.cat.categories) == [
+        "low",
+        "high",
+    ]
+    assert list(study.taxonomy.Genus) == [*"GGHHG"] and list(study.metadata.age) == [1.5, 2, 3, 4]
