@@ -78,7 +78,7 @@ class ReadingFlags:
         Literal["rows", "columns"] | None, reading("Which axis holds the samples. Default: detected.")
     ] = None
     sheet: Annotated[str | None, reading("A workbook's sheet, an AnnData layer or an R object.", metavar="NAME")] = None
-    label: Annotated[str | None, reading("The label to read in a mothur shared file.", metavar="NAME")] = None
+    label: Annotated[str | None, reading("A mothur file's label, or SingleM's gene.", metavar="NAME")] = None
     ignore: Annotated[list[str] | None, reading("Rows or columns that are not counts.", metavar="A,B")] = None
     keep: Annotated[list[str] | None, reading("Rows or columns that are counts after all.", metavar="A,B")] = None
     round: Annotated[bool, reading("Round fractional counts.", "--round")] = False

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, listed, quoted
 from undercount.formats import vocabulary as words
+from undercount.formats.dialects import humann
 from undercount.formats.orientation import samples_axis
 from undercount.formats.raw import RawTable, totals_left_out
 from undercount.formats.scaled import axis_of_shares
@@ -86,6 +87,8 @@ def _warnings(table: Study) -> Iterator[str]:
                 f"The rows look like taxa, and the columns like samples ({found[1]}), but a DataFrame is read with "
                 "samples in rows. If so, give its transpose."
             )
+    if humann.strata(table.taxon_ids).any():
+        yield "HUMAnN's totals and their strata were both counted. Drop the columns with | in their names."
     if suspects := [name for name in table.taxon_ids if words.key(name) in words.ANNOTATION_HEADERS]:
         yield f"Counted as taxa, although named like metadata: {listed(suspects)}. If so, drop those columns."
     for counts, ids in (table.counts, table.sample_ids), (table.counts.T, table.taxon_ids):

@@ -62,7 +62,7 @@ def read_table(path: PathLike, **options: Any) -> Study:
     samples : "rows" or "columns", optional
         Which axis holds the samples. By default it is detected.
     sheet, label : str, optional
-        A workbook's sheet, an AnnData layer, or an R object or assay; the label to read in a mothur shared file.
+        A workbook's sheet, an AnnData layer, or an R object or assay; a mothur file's label, or SingleM's gene.
     ignore, keep : list of str
         Rows or columns that are not counts, or that are counts after all.
     round, empty_as_zero : bool

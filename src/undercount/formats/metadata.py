@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from itertools import compress
 
-from undercount.errors import InputError, listed
+import numpy as np
+
+from undercount.errors import InputError, listed, quoted
 from undercount.formats.cells.column_types import Declared, typed_columns
+from undercount.formats.cells.fit import share_like_the_rest
 from undercount.formats.cells.grid import Row, Rows
-from undercount.formats.cells.header import filled_width, is_comment, trimmed
+from undercount.formats.cells.header import LOOK_AHEAD, completed, filled_width, is_comment
 from undercount.formats.containers import read_annotations
 from undercount.formats.staging import PathLike
 from undercount.formats.vocabulary import SAMPLE_HEADERS, TOTAL_HEADERS, key, names_sample_ids
@@ -50,27 +52,28 @@ def read_unjoined(path: PathLike) -> Metadata:
 
 
 def _parse(rows: Rows) -> Metadata:
-    rows.peek(1)
-    lines = [(line, list(map(rows.clean, cells))) for line, cells in rows.lines]
+    lines = rows.cleaned()
     header, body = _split_header([(line, cells) for line, cells in lines if not is_comment(cells)])
     is_qiime = bool(QIIME_HEADER.fullmatch(header[0])) and rows.separator == "\t"
     if is_qiime:
         body = [(line, cells) for line, cells in body if not cells[0].startswith("#")]
     if repeated := [name for name, times in Counter(header).items() if name and times > 1]:
         raise InputError(f"Duplicate columns: {listed(repeated)}. Give each its own name.")
-    for line, cells in body:
-        if filled_width(cells) > len(header):
+    for line, row in body:
+        if filled_width(row) > len(header):
             raise InputError(f"Line {line} has more cells than the header. Quote values that hold the separator.")
 
-    columns = [[cells[i] if i < len(cells) else "" for _, cells in body] for i in range(len(header))]
-    ids = 0 if is_qiime else _likeliest_ids(header, columns)
+    width = len(header)
+    cells = np.array([row[:width] + [""] * (width - len(row)) for _, row in body], object).reshape(-1, width)
+    ids = 0 if is_qiime else _likeliest_ids(header, cells)
     # Rows of units and of totals describe no sample.
-    samples = [key(name) not in ("", *TOTAL_HEADERS) for name in columns[ids]]
+    samples = [key(name) not in ("", *TOTAL_HEADERS) for name in cells[:, ids]]
     names = [name or f"column {i + 1}" for i, name in enumerate(header)]
-    texts = {name: list(compress(column, samples)) for name, column in zip(names, columns, strict=True)}
+    cells = cells[samples]
+    texts = dict(zip(names, cells.T.tolist(), strict=True))
     types, missing = (_directive(lines, directive, names) for directive in ("#q2:types", "#q2:missing"))
     declared = {name: Declared(types.get(name, ""), missing.get(name, "")) for name in names}
-    named = pd.DataFrame({name: texts[name] for name in header if name}, range(sum(samples)), dtype=object)
+    named = pd.DataFrame(cells[:, list(map(bool, header))], columns=list(filter(None, header)), dtype=object)
     values = typed_columns(named, rows.separator, declared, is_qiime)
     return Metadata(values, {names[ids]: texts[names[ids]]} | texts)
 
@@ -81,28 +84,37 @@ def _split_header(lines: list[Row]) -> tuple[list[str], list[Row]]:
     width = widths.most_common(1)[0][0] if lines else 0
     # Titles above the header have fewer cells. So has R's header, which leaves out the corner.
     start = next((i for i, (_, cells) in enumerate(lines) if filled_width(cells) >= max(width - 1, min(width, 2))), 0)
-    if start and width == 2 and not any(map(names_sample_ids, lines[start][1])) and _is_data(lines[start:]):
+    # So has a header whose last columns have no names. The row below it is then like the rest.
+    if start and (_is_data(lines[start:]) or (width == 2 and _likeness(lines[start:]))):
         start -= 1
     if len(lines) < start + 2:
         raise InputError("The metadata is empty: it needs a header and a row for each sample.")
     (_, header), *body = lines[start:]
     if names_sample_ids(body[0][1][0]) and not any(map(names_sample_ids, header)):  # that row only groups the columns
         return _split_header(body)
-    header = trimmed(header)
-    return ["", *header] if width == len(header) + 1 else header, body
+    if header[0] and _is_data(lines[start:]):
+        raise InputError(
+            f"The metadata seems to lack a header: the first row ({quoted(header[0])}) is like the others. "
+            "Add a row that names the columns, starting with sample_id."
+        )
+    return completed(header, [cells for _, cells in body if not cells[0].startswith("#")]), body
 
 
 def _is_data(lines: list[Row]) -> bool:
-    """Whether the first of these lines has a cell that is spelled like those below it, digits aside."""
-    first, *below = ([re.sub(r"\d+", "0", cell) for cell in cells] for _, cells in lines)
-    return any(cell and cell in other for cells in below for cell, *other in zip(first, cells, strict=False))
+    """Whether the first line is like the others. Its id must be too, since a header may have numbers for names."""
+    return _likeness(lines) > 0.5 and _likeness(lines, width=1) == 1
 
 
-def _likeliest_ids(header: list[str], columns: list[list[str]]) -> int:
+def _likeness(lines: list[Row], width: int | None = None) -> float:
+    first, *below = (cells for _, cells in lines[:LOOK_AHEAD])
+    return share_like_the_rest(first[:width], below)
+
+
+def _likeliest_ids(header: list[str], cells: np.ndarray) -> int:
     keys = list(map(key, header))
     ids = next((keys.index(name) for name in (*SAMPLE_HEADERS[:3], "id") if name in keys), None)
     if ids is None or names_sample_ids(header[0]):
-        return next((i for i, cells in enumerate(columns) if any(cells)), 0)
+        return next((i for i, column in enumerate(cells.T) if any(column)), 0)
     return ids
 
 

@@ -13,6 +13,7 @@ from undercount.errors import InputError, UndercountWarning, counted, listed
 from undercount.formats import scaled
 from undercount.formats.containers import recognised
 from undercount.formats.containers.entry import Format
+from undercount.formats.dialects import humann
 from undercount.formats.opening import opened
 from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, samples_axis
@@ -24,10 +25,11 @@ from undercount.study.steps import Step
 from undercount.study.table import Axis, Source, Study
 from undercount.study.validation import require_counts
 
-# What compressors, Kraken 2, Bracken, MetaPhlAn and EMU add to a sample's name.
+# What compressors, Kraken 2, Bracken, MetaPhlAn, EMU, ganon and mothur add to a sample's name.
 SUFFIXES = re.compile(
     r"""(?:[._-](?:
-        gz|bz2|xz|txt|tsv|csv|tab|out|output|f(?:ast)?q|(?:k2?)?report|kraken2?|krakenuniq|centrifuge|mpa|metaphlan\d?|profiled?|emu
+        gz|bz2|xz|txt|tsv|csv|tab|tre|tax\.summary|out|output
+        | f(?:ast)?q|(?:k2?)?report|kraken2?|krakenuniq|centrifuge|mpa|metaphlan\d?|profiled?|emu
         | bracken(?:[._](?:species|genus(?:es)?|family|families|orders?|class(?:es)?|phylums?|domains?))?
         | profiled_metagenome|rel-abundance(?:-threshold-[\d.e-]+?)?
     ))+$""",
@@ -42,6 +44,7 @@ def read_counts(path: PathLike, choices: ReadOptions) -> Study:
             raw = format.read_counts(stream, choices)
         raw.name_sample(sample_name(path))
         _require_options_apply(raw, format, choices)
+        humann.drop_strata(raw)
         _drop_ignored(raw, choices)
         _make_counts(raw, format, choices)
         table = raw.completed(_oriented(raw, choices))
@@ -68,7 +71,9 @@ def _require_options_apply(raw: RawTable, format: Format, options: ReadOptions) 
             f"`sheet` is for a workbook, an AnnData file or an R file, but this is {raw.format}. Leave it out."
         )
     if options.label is not None and raw.label is None:
-        raise InputError(f"`label` is for a mothur shared file, but this is {raw.format}. Leave it out.")
+        raise InputError(
+            f"`label` is for a mothur shared file or a SingleM table, but this is {raw.format}. Leave it out."
+        )
 
 
 def _drop_ignored(raw: RawTable, options: ReadOptions) -> None:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from undercount.formats.vocabulary import TAXONOMY_HEADERS
+from undercount.formats.vocabulary import names_taxonomy
 from undercount.runtime.lazy import pd
-from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, fields, key
+from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, MINOR_LEVELS, fields, key
 
 
 def taxonomy_columns(annotations: pd.DataFrame) -> pd.DataFrame | None:
     """Those of the taxa's annotations that are taxonomy, as text."""
-    chosen = annotations.loc[:, [key(str(name)) in TAXONOMY_HEADERS for name in annotations.columns]]
+    chosen = annotations.loc[:, [names_taxonomy(str(name)) for name in annotations.columns]]
     chosen = chosen.loc[:, ~chosen.columns.duplicated()]
     return as_text(chosen) if chosen.shape[1] else None
 
@@ -20,8 +20,9 @@ def lineages(taxonomy: pd.DataFrame) -> list[list[str]]:
         if key(name) in LINEAGE_HEADERS:
             return [fields(lineage) for lineage in taxonomy[name]]
     ranks = [name for name in taxonomy.columns if key(name) not in ("name", "rank")]
-    if all(key(name) in LEVELS for name in ranks):
-        ranks.sort(key=lambda name: LEVELS[key(name)])
+    levels = LEVELS | MINOR_LEVELS
+    if all(key(name) in levels for name in ranks):
+        ranks.sort(key=lambda name: levels[key(name)])
     return list(taxonomy[ranks or taxonomy.columns].to_numpy().tolist())
 
 

@@ -9,19 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from undercount.errors import InputError, UndercountWarning, counted, listed
+from undercount.formats import classifiers
 from undercount.formats.cells.grid import Rows
-from undercount.formats.cells.header import filled_width, is_comment, trimmed
+from undercount.formats.cells.header import completed, filled_width, is_comment
 from undercount.formats.containers import read_annotations
 from undercount.formats.staging import PathLike
 from undercount.formats.taxon_columns import as_text, taxonomy_columns
-from undercount.formats.vocabulary import TAXONOMY_HEADERS
+from undercount.formats.vocabulary import names_taxonomy
 from undercount.runtime.lazy import pd
-from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, PREFIX, fields, key
-from undercount.study.matching import match
+from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, NUMBERED_RANK, PREFIX, key
+from undercount.study.matching import match, without_size
 from undercount.study.table import Study
 
-SINTAX_CUTOFF = 0.8  # of a name's confidence, where the file has not applied one: the value that its manual advises
-SINTAX_NAME = re.compile(r"([a-z]:[^,]*)\(([\d.]+)\)")
 TITLE_ROWS = 20  # the most above a header
 
 
@@ -32,14 +31,14 @@ def read_taxonomy(path: PathLike) -> pd.DataFrame:
 
 def with_taxonomy(table: Study, given: pd.DataFrame) -> Study:
     """The table with this taxonomy, joined on whichever column holds its ids."""
+    notes = [*table.source.notes, *given.attrs.get("notes", ())]
     given = as_text(given.loc[:, ~given.columns.duplicated()].rename(columns=str))
     keys = {name: list(cells) for name, cells in given.items()}
     if not isinstance(given.index, pd.RangeIndex):
         keys = {"": list(map(str, given.index))} | keys
     # mothur pads its OTU numbers to a width that can differ between its files.
-    ids = list(map(_unpadded, table.taxon_ids))
-    ids = ids if len(set(ids)) == len(ids) else list(table.taxon_ids)
-    normalised = _unpadded if ids != list(table.taxon_ids) else str
+    normalised = _unpadded if len(set(map(_unpadded, table.taxon_ids))) == table.shape[1] else str
+    ids = list(map(normalised, table.taxon_ids))
     matches = {name: match(ids, list(map(normalised, cells))).rows for name, cells in keys.items()}
     id_name = max(matches, key=lambda name: len(matches[name]))
     if not (rows := matches[id_name]):
@@ -47,6 +46,8 @@ def with_taxonomy(table: Study, given: pd.DataFrame) -> Study:
             f"No taxon of the table ({listed(table.taxon_ids, 2)}) is in the taxonomy ({listed(keys[id_name], 2)}). "
             "Give the taxonomy that was made for this table, and check `samples`."
         )
+    if any(name != without_size(name) for name in {*table.taxon_ids} ^ {*keys[id_name]}):
+        notes.append("The taxonomy was joined without regard to ;size= in the ids.")
     columns = _lineage_columns(given, id_name)
     cells = columns.to_numpy()
     if clashing := [name for name, found in rows.items() if (cells[found] != cells[found[0]]).any()]:
@@ -65,7 +66,8 @@ def with_taxonomy(table: Study, given: pd.DataFrame) -> Study:
     if table.taxonomy is not None:  # a row's own rank and name say how the table's rows nest
         own = [name for name in table.taxonomy if key(name) in {"rank", "name"} - set(map(key, taxonomy))]
         taxonomy = taxonomy.join(table.taxonomy[own])
-    return replace(table, taxonomy=taxonomy, source=replace(table.source, taxonomy_added=table.taxonomy is None))
+    source = replace(table.source, notes=tuple(notes), taxonomy_added=table.taxonomy is None)
+    return replace(table, taxonomy=taxonomy, source=source)
 
 
 def _unpadded(name: str) -> str:
@@ -76,44 +78,34 @@ def _lineage_columns(given: pd.DataFrame, id_name: str) -> pd.DataFrame:
     """The columns named as taxonomy; or else one that holds lineages; or else all text, as the ranks in order."""
     others = given.drop(columns=[id_name] if id_name in given and key(id_name) not in LEVELS else [])
     if (named := taxonomy_columns(others)) is not None and set(map(key, named)) - {"name", "rank"}:
-        return named
-    words = others.loc[:, [cells[cells != ""].str.contains("[A-Za-z]").mean() > 0.5 for _, cells in others.items()]]
-    if not words.shape[1]:
+        if not all(map(NUMBERED_RANK.fullmatch, named)):
+            return named
+        others = named
+    # An empty column keeps the place of its rank.
+    are_words = [cells[cells != ""].str.contains("[A-Za-z]") for _, cells in others.items()]
+    words = others.loc[:, [found.empty or found.mean() > 0.5 for found in are_words]]
+    if not words.to_numpy().any():
         raise InputError("The taxonomy holds no lineages. Give a file with the taxa's ids and their classification.")
     lineage = next((cells for _, cells in words.items() if cells.str.contains("[;|]").mean() > 0.5), None)
-    return (words.agg(";".join, axis=1) if lineage is None else lineage).to_frame("taxonomy")
+    return (words.agg(";".join, axis=1).str.strip(";") if lineage is None else lineage).to_frame("taxonomy")
 
 
 def _parse(rows: Rows) -> pd.DataFrame:
-    rows.peek(1)
-    lines = [list(map(rows.clean, cells)) for _, cells in rows.lines if not is_comment(cells)]
-    if any(cells[1:] and SINTAX_NAME.match(cells[1]) and cells[2:3] in (["+"], ["-"]) for cells in lines[:TITLE_ROWS]):
-        return pd.DataFrame(map(_sintax, lines), columns=["id", "taxonomy"])
+    lines = [cells for _, cells in rows.cleaned() if not is_comment(cells)]
     if not lines:
         raise InputError("The taxonomy is empty. Check the step that wrote it.")
-    width = max(map(filled_width, lines))
+    if (classified := classifiers.read(lines, TITLE_ROWS)) is not None:
+        return classified
     start = next((i for i, cells in enumerate(lines[:TITLE_ROWS]) if _is_header(cells)), None)
-    header = [] if start is None else trimmed(lines[start])
     body = lines if start is None else lines[start + 1 :]
-    if header and width > len(header):
-        if width > len(header) + 1 or key(header[0]) not in TAXONOMY_HEADERS:
-            raise InputError("Some rows have more cells than the header. Quote the lineages that hold the separator.")
-        header = ["", *header]  # R leaves out the corner cell
-    names = [name or f"column {i}" for i, name in enumerate(header or [""] * width)]
+    header = [""] * max(map(filled_width, lines)) if start is None else completed(lines[start], body)
+    if any(filled_width(cells) > len(header) for cells in body):
+        raise InputError("Some rows have more cells than the header. Quote the lineages that hold the separator.")
+    names = [name or f"column {i}" for i, name in enumerate(header)]
     # R writes NA for a rank that has no name.
-    cells = [[row[0], *("" if cell == "NA" else cell for cell in row[1:width])] for row in body]
+    cells = [[row[0], *("" if cell == "NA" else cell for cell in row[1 : len(names)])] for row in body]
     return pd.DataFrame([row + [""] * (len(names) - len(row)) for row in cells], columns=names)
 
 
 def _is_header(cells: list[str]) -> bool:
-    named = [key(cell) in TAXONOMY_HEADERS or bool(re.fullmatch(r"rank\d+", key(cell))) for cell in cells]
-    return any(named) and not any(map(PREFIX.match, cells))
-
-
-def _sintax(cells: list[str]) -> tuple[str, str]:
-    """Its columns are the id, every name with its confidence, the strand, and perhaps the names over a cutoff."""
-    name = re.split(r";size=|\s", cells[0])[0]
-    if len(cells) > 3:
-        return name, ";".join(fields(cells[3]))
-    guesses = SINTAX_NAME.findall(cells[1]) if cells[1:] else []
-    return name, ";".join(guess for guess, confidence in guesses if float(confidence) >= SINTAX_CUTOFF)
+    return any(map(names_taxonomy, cells)) and not any(map(PREFIX.match, cells))

@@ -3,7 +3,15 @@
 import re
 from collections.abc import Sequence
 
-from undercount.study.lineage import LEVELS, LINEAGE_HEADERS
+from undercount.study.lineage import (
+    LEVELS,
+    LINEAGE_HEADERS,
+    MINOR_LEVELS,
+    NUMBERED_RANK,
+    RANKS,
+    level_of_prefix,
+    prefixed,
+)
 from undercount.study.lineage import key as key
 
 
@@ -12,10 +20,9 @@ def _words(text: str) -> tuple[str, ...]:
 
 
 NO_RANK = "no rank"
-RANK_PREFIXES = {
-    **{rank: f"{rank[0]}__" for rank in _words("domain kingdom phylum class order family genus species")},
-    "strain": "t__",
-}
+RANK_PREFIXES = {rank: prefixed("", rank) for rank in RANKS}
+# NCBI renamed their rank in 2025, and Kraken 2 then reports them as of no rank.
+DOMAINS = ("Bacteria", "Archaea", "Eukaryota", "Viruses")
 RANK_CODE = re.compile(r"[URDKPCOFGS]\d*|-")  # Kraken's: a number counts the steps below a standard rank
 
 # Headers, as `key` spells them. Where several columns match, an earlier name wins.
@@ -31,9 +38,12 @@ COUNT_HEADERS = _words("""
     count counts abundance reads readcount readcounts frequency freq value n
     newestreads estimatedcounts estimatednumberofreadsfromtheclade numreads
 """)
-TAXONOMY_HEADERS = (*LINEAGE_HEADERS, *LEVELS, *_words("supergroup division subdivision rank name"))
+TAXONOMY_HEADERS = (*LINEAGE_HEADERS, *LEVELS, *MINOR_LEVELS, "rank", "name")
 RANK_CODE_HEADERS = _words("taxrank taxonomylvl lvltype rankcode")
 MINOR_RANK_HEADERS = _words("clade subspecies speciesgroup speciessubgroup")
+_RANK = "|".join([*LEVELS, *MINOR_LEVELS])
+_SUPPORT = "boot(strap)?s?|conf(idence)?|score|support|prob(ability)?|(tax)?id"
+ABOUT_A_RANK = re.compile(f"({_RANK})({_SUPPORT})|({_SUPPORT})({_RANK})")  # such as DADA2's boot.Genus
 TOTAL_HEADERS = _words("""
     total totals sum sums grandtotal totalreads totalcount totalcounts rowsum rowsums colsum colsums gesamt summe somme
 """)
@@ -45,14 +55,15 @@ ANNOTATION_HEADERS = _words("""
 """)
 
 # Ids that only a taxon would have.
-TAXON_ID = re.compile(
+PLAIN_TAXON_ID = re.compile(
     r"""[ACGTUNacgtun]{30,}$                                        # a sequence
     | (\w+/)?[0-9a-f]{32}(_\d+)?$                                   # its MD5, perhaps with a marker and a size
     | (?i:z?otu|asv|esv|sv|denovo|taxon|taxa|feature|species)[\W_]*\d+
-    | (sk|[dkpcofgst]|D_\d+)__                                      # a rank's prefix
-    | (Bacteria|Archaea|Eukaryota|Fungi|Viruses|Root)[;|.]""",
+    """,
     re.VERBOSE,
 )
+LINEAGE = re.compile(r"(sk|[dkpcofgst]|D_\d+)__|(Bacteria|Archaea|Eukaryota|Fungi|Viruses|Root)[;|.]")
+TAXON_ID = re.compile(f"{PLAIN_TAXON_ID.pattern}|{LINEAGE.pattern}", re.VERBOSE)
 # Ids that suggest one.
 LATIN_NAME = re.compile(
     r"[A-Z][a-z]+(aceae|ales|bacter|bacteria|bacterium|coccus|bacillus|monas|ella|myces|oides|spira|vibrio|"
@@ -73,11 +84,23 @@ def names_sample_ids(header: str) -> bool:
     return key(header) in (*SAMPLE_HEADERS, "id")
 
 
+def names_taxonomy(header: str) -> bool:
+    """Whether this is a usual header for lineages or for one rank, if the column holds text."""
+    return key(header) in TAXONOMY_HEADERS or bool(NUMBERED_RANK.fullmatch(header))
+
+
 def rank_named(cell: str) -> str:
     """The standard rank that a word or one of Kraken's codes stands for."""
     name = cell.strip().lower()
     name = {"s1": "strain", "superkingdom": "domain"}.get(name, name)
     return next((rank for rank in RANK_PREFIXES if name in (rank, rank[0])), NO_RANK)
+
+
+def rank_of(name: str, stated: str) -> str:
+    """A taxon's rank: that of its prefix, as GTDB's names have, or else the one that a report states."""
+    if (level := level_of_prefix(name := name.strip())) is not None:
+        return RANKS[level]
+    return "domain" if stated == NO_RANK and name in DOMAINS else stated
 
 
 def share_matching(pattern: re.Pattern[str], ids: Sequence[str]) -> float:

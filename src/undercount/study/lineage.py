@@ -1,7 +1,7 @@
 """Lineages: which of a taxon's names stands at which rank.
 
 Ranks come from prefixes, from the names of columns, or from the endings that the codes of nomenclature give to
-orders and families. A place in the lineage counts only beside one of those.
+orders and families. A place in the lineage counts only beside one of those, or in PR2's fixed layout.
 """
 
 from __future__ import annotations
@@ -13,14 +13,21 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from undercount.runtime.lazy import pd
+from undercount.study import pr2
+from undercount.study.matching import without_size
 
 RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
 DOMAIN, KINGDOM, PHYLUM, CLASS, ORDER, FAMILY, GENUS, SPECIES, STRAIN = range(len(RANKS))
-LEVELS = {name: level for level, name in enumerate(RANKS)} | {"superkingdom": DOMAIN}
+LEVELS = {name: level for level, name in enumerate(RANKS)} | {"superkingdom": DOMAIN, "division": PHYLUM}
+MINOR_LEVELS = {"supergroup": KINGDOM + 0.5, "subdivision": PHYLUM + 0.5}
+RANK_WORD = re.compile(rf"(?:sub|super|infra)?(?:{'|'.join(LEVELS)}|tribe)|(?:root|no ?)rank")
+NUMBERED_RANK = re.compile(r"(?i:rank|level|tax(?:onomy|level)?)[ _.]?\d+|ta\d+")  # phyloseq has Rank1 and ta1
+CONFIDENCE = re.compile(r"(?:\d*[.,]\d+|\d\d?|100)(?:[eE]-\d+)?%?")
 LINEAGE_HEADERS = ("taxonomy", "consensuslineage", "lineage", "taxon", "classification", "sintax")
 
 PREFIX = re.compile(r"(sk|[dkpcofgst])(?:__|:)|D_(\d+)__")
-PREFIX_LEVELS = dict(zip("dkpcofgst", range(len(RANKS)), strict=True)) | {"sk": DOMAIN}
+LETTERS = "dkpcofgst"
+PREFIX_LEVELS = {letter: level for level, letter in enumerate(LETTERS)} | {"sk": DOMAIN}
 TOP = re.compile(r"(?i)bacteria|archaea|eukaryot[ae]s?|eukarya|viruses|fungi|metazoa|viridiplantae|plantae|animalia")
 ABOVE_TOP = re.compile(r"(?i)root|cellular organisms")
 BETWEEN_RANKS = re.compile(r"[A-Z]\w+(ineae|oideae|mycotina|mycetidae|bacteridae|microbidae)|.*\b(group|complex|clade)")
@@ -62,52 +69,91 @@ def plain(field: str) -> str:
     return field[prefix.end() :] if (prefix := PREFIX.match(field)) else field
 
 
+def prefixed(name: str, rank: str) -> str:
+    """The name with one prefix, that of its rank. It has none if that is no standard rank."""
+    name = plain(name.strip()).replace(";", ",").replace("|", ",")
+    return f"{LETTERS[LEVELS[rank]]}__{name}" if rank in LEVELS else name
+
+
+def level_of_prefix(field: str) -> int | None:
+    return PREFIX_LEVELS.get(prefix[1]) if (prefix := PREFIX.match(field)) else None
+
+
 def fields(lineage: str) -> list[str]:
-    # mothur and SINTAX add a confidence to each name.
-    text = re.sub(r"\([\d.]+\)", "", lineage).strip("; ")
-    return [field.strip().strip('"') for field in re.split(r"[;|]|,(?=[a-z]:)", text)]
+    # mothur and SINTAX add a confidence to each name, and RDP quotes some.
+    text = re.sub(r"\([\d.]+\)", "", without_size(lineage)).replace('"', "").rstrip("; ")
+    return [field.strip() for field in re.split(r"[;|]|,(?=[a-z]:)", text)]
+
+
+def path_of(lineage: str) -> list[str]:
+    """A lineage's names, without confidences. An empty one between two others keeps its place."""
+    first, *others = fields(lineage)
+    path = [first, *(field for field in others if not CONFIDENCE.fullmatch(field))]
+    if len(path) > 1 and len(path) % 2 == 0 and all(map(RANK_WORD.fullmatch, path[1::2])):  # as RDP writes them
+        return [prefixed(name, rank) for name, rank in zip(path[::2], path[1::2], strict=True) if rank in LEVELS]
+    named = [place for place, field in enumerate(path) if field]
+    if not named or _has_prefixes(path):
+        return [path[place] for place in named]
+    return path[named[0] : named[-1] + 1]
 
 
 def lineages_of(taxon_ids: Sequence[str], taxonomy: pd.DataFrame | None) -> list[Lineage]:
-    """Each taxon's lineage: from columns named for ranks, a column of lineages, or else the ids."""
+    """Each taxon's lineage: from columns named for ranks, a column of lineages, other columns, or else the ids."""
     columns = {} if taxonomy is None else {key(str(name)): list(cells) for name, cells in taxonomy.items()}
+    if "phylum" in columns:
+        columns.pop("division", None)
     texts = next((columns[name] for name in LINEAGE_HEADERS if name in columns), None)
-    ranks = sorted((LEVELS[name], name) for name in columns if name in LEVELS)
+    ranks = [name for name in columns if name in LEVELS]
+    if texts is None and len(ranks) < 2 and (not ranks or any(map(NUMBERED_RANK.fullmatch, columns))):
+        texts = _joined([cells for name, cells in columns.items() if name not in ("name", "rank")], columns)
     if len(ranks) > 1 or (ranks and texts is None):
-        rows = zip(*(columns[name] for _, name in ranks), strict=True)
-        found = [[Clade(level, cell.strip()) for (level, _), cell in zip(ranks, row, strict=True)] for row in rows]
+        found = _from_rank_columns(columns)
     elif texts and "ranklineage" in columns:
         pairs = zip(map(fields, texts), map(fields, columns["ranklineage"]), strict=True)
         found = [_leveled(names, [LEVELS.get(rank.lower()) for rank in of]) for names, of in pairs]
     else:
         names = zip(columns.get("name", ()), columns.get("rank", ()), strict=False)
-        known = {name: LEVELS.get(rank.lower()) for name, rank in names}
+        known = {name: LEVELS.get(rank.lower()) for name, rank in names if name}
         found = parsed(texts or columns.get("name") or taxon_ids, known)
     return _with_one_top_rank(found)
 
 
+def _joined(ranks: list[list[str]], columns: Mapping[str, list[str]]) -> list[str] | None:
+    """Lineages from columns whose headers do not say their ranks, unless the taxa have names of their own."""
+    if not ranks or (len(ranks) == 1 and "name" in columns):
+        return None
+    return [";".join(map(str, row)) for row in zip(*ranks, strict=True)]
+
+
+def _from_rank_columns(columns: Mapping[str, list[str]]) -> list[Lineage]:
+    ranks = sorted((level, name) for name, level in (LEVELS | MINOR_LEVELS).items() if name in columns)
+    cells = (map(str.strip, columns[name]) for _, name in ranks)
+    # A lineage that was split into columns may have left its confidence in one of them.
+    names = (["" if CONFIDENCE.fullmatch(cell) else cell for cell in column] for column in cells)
+    return [list(map(Clade, (level for level, _ in ranks), row)) for row in zip(*names, strict=True)]
+
+
 def parsed(texts: Sequence[str], known: Mapping[str, int | None]) -> list[Lineage]:
     """`known` has the levels of names that the table lists with their ranks."""
-    paths = {text: [field for field in fields(text) if field] for text in dict.fromkeys(texts)}
-    layouts = _usual_offsets([path for path in paths.values() if not _has_prefixes(path)])
+    paths = {text: path_of(text) for text in dict.fromkeys(texts)}
+    bare = [path for path in paths.values() if not _has_prefixes(path)]
+    offsets, fixed = _usual_offsets(bare), pr2.layout(bare)
     lineages = {}
     for text, path in paths.items():
         if _has_prefixes(path):
-            levels = [_by_prefix(field) for field in path]
+            levels = [level_of_prefix(field) for field in path]
             levels[0] = DOMAIN if levels[0] is None and TOP.fullmatch(path[0]) else levels[0]
+        elif fixed and (pr2.is_eukaryote(path) or len(path) == len(fixed)):
+            levels = [LEVELS.get(fixed[place]) if place < len(fixed) else None for place in range(len(path))]
         else:
-            levels = _by_names(path, layouts)
+            levels = _by_names(path, offsets)
         lineages[text] = _leveled(path, [known.get(field, level) for field, level in zip(path, levels, strict=True)])
     return [lineages[text] for text in texts]
 
 
-def _by_prefix(field: str) -> int | None:
-    return PREFIX_LEVELS.get(prefix[1]) if (prefix := PREFIX.match(field)) else None
-
-
 def _has_prefixes(path: list[str]) -> bool:
     """SILVA's D_0__ and so on only number the places."""
-    return any(_by_prefix(field) is not None for field in path)
+    return any(level_of_prefix(field) is not None for field in path)
 
 
 def _leveled(path: list[str], levels: Sequence[int | None]) -> Lineage:

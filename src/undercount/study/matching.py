@@ -1,8 +1,11 @@
-"""Matching a table's ids to those of another file, which R may have renamed."""
+"""Matching a table's ids to those of another file, which R may have renamed, or USEARCH given sizes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
+
+SIZE = re.compile(r";size=\d+;?")
+CHANGEABLE = bytes(code for code in range(1, 128) if not chr(code).isalnum()) + b"X"
 
 
 class Match(NamedTuple):
@@ -15,12 +18,26 @@ class Match(NamedTuple):
 
 
 def match(ids: Sequence[str], others: Sequence[str]) -> Match:
-    exact = _match_by(ids, ids, others)
-    if len(exact) == len(ids):
-        return Match(exact)
-    names = list(map(r_name, ids))
-    renamed = _match_by(ids, names, list(map(r_name, others))) if len(set(names)) == len(ids) else {}
-    return Match(renamed | exact, renamed=len(renamed) > len(exact))
+    return next(matches(ids, [others]))
+
+
+def matches(ids: Sequence[str], columns: Iterable[Sequence[str]]) -> Iterator[Match]:
+    """`match` for each of many columns."""
+    as_typed, names = dict(zip(ids, ids, strict=True)), dict(zip(map(_loose, ids), ids, strict=True))
+    skeletons = set(_skeletons(list(names)))
+    for others in columns:
+        if skeletons.isdisjoint(_skeletons(others)):
+            yield Match({})
+        elif len(exact := _rows_of(as_typed, others)) == len(ids) or len(names) < len(ids):
+            yield Match(exact)
+        else:
+            renamed = _rows_of(names, map(_loose, others))
+            yield Match(renamed | exact, renamed=len(renamed) > len(exact))
+
+
+def without_size(name: str) -> str:
+    """An id without the number of reads that USEARCH and VSEARCH add to it, as in Otu1;size=120;."""
+    return SIZE.sub("", name)
 
 
 def r_name(name: str) -> str:
@@ -28,8 +45,17 @@ def r_name(name: str) -> str:
     return re.sub(r"[^\w.]", ".", name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}")
 
 
-def _match_by(ids: Sequence[str], spellings: Sequence[str], others: Sequence[str]) -> dict[str, list[int]]:
-    wanted, rows = dict(zip(spellings, ids, strict=True)), dict[str, list[int]]()
+def _loose(name: str) -> str:
+    return r_name(without_size(name))
+
+
+def _skeletons(names: Sequence[str]) -> list[bytes]:
+    """What no renaming changes. It is found for a whole column at once, since most columns hold no ids."""
+    return without_size("\0".join(names)).encode("ascii", "ignore").translate(None, CHANGEABLE).split(b"\0")
+
+
+def _rows_of(wanted: Mapping[str, str], others: Iterable[str]) -> dict[str, list[int]]:
+    rows = dict[str, list[int]]()
     for row, other in enumerate(others):
         if other in wanted:
             rows.setdefault(wanted[other], []).append(row)

@@ -11,7 +11,7 @@ from undercount.errors import InputError, counted, listed, quoted
 from undercount.runtime.arrays import Flags
 from undercount.runtime.lazy import pd
 from undercount.study.dates import with_every_date
-from undercount.study.matching import Match, match
+from undercount.study.matching import Match, matches
 from undercount.study.table import Study
 
 # The INSDC's terms, with Qiita's and NCBI's additions such as "Missing: Not provided".
@@ -46,9 +46,9 @@ def joined(metadata: Metadata, sample_ids: Sequence[str], id_column: str | None)
     if id_column is not None:
         require_column(id_column, list(metadata.keys))
     names = list(metadata.keys) if id_column is None else [id_column]
-    matches = {name: match(sample_ids, metadata.keys[name]) for name in names}
-    name = max(matches, key=lambda name: len(matches[name].rows))
-    rows, renamed = matches[name]
+    by_column = dict(zip(names, matches(sample_ids, map(metadata.keys.__getitem__, names)), strict=True))
+    name = max(by_column, key=lambda name: len(by_column[name].rows))
+    rows, renamed = by_column[name]
     if not rows:
         raise InputError(
             f"No sample of the table ({listed(sample_ids, 2)}) is in the metadata, whose column {quoted(name)} has "
@@ -56,7 +56,7 @@ def joined(metadata: Metadata, sample_ids: Sequence[str], id_column: str | None)
         )
     if repeated := [sample for sample, found in rows.items() if len(found) > 1]:
         raise InputError(f"The metadata repeats {listed(repeated)}. Keep one row for each sample.")
-    if rivals := [other for other in matches if _contradicts(matches[other], matches[name])]:
+    if rivals := [other for other in by_column if _contradicts(by_column[other], by_column[name])]:
         raise InputError(
             f"The metadata's columns {listed([name, *rivals])} each match the table's ids, and disagree on which "
             "row is which sample. Name the right one with `id_column`."

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 
 from undercount.study.lineage import GENUS, SPECIES, Lineage, fields, lineages_of
+from undercount.study.matching import without_size
 from undercount.study.table import Study
 
 WHOLE_ID, START_OF_ID = 14, 8  # characters: the longest id that is shown whole, and how much of a longer one
@@ -18,7 +19,7 @@ def short_names(table: Study) -> list[str]:
     deepest = min(max((clade.level for lineage in lineages for clade in lineage), default=0), GENUS)
     names, times = [], Counter[str]()
     for taxon, lineage in zip(table.taxon_ids, lineages, strict=True):
-        name = _short_name(taxon, lineage, deepest)
+        name = _short_name(without_size(taxon), lineage, deepest)
         times[name] += 1
         names.append(name if times[name] == 1 else f"{name} #{times[name]}")
     return names
@@ -28,7 +29,7 @@ def full_lineages(table: Study) -> list[str]:
     """Each taxon's names from the top down. Empty where the table gives none."""
     lineages = lineages_of(table.taxon_ids, table.taxonomy)
     texts = ["; ".join(clade.text for clade in lineage if clade.name) for lineage in lineages]
-    return ["" if text == taxon else text for text, taxon in zip(texts, table.taxon_ids, strict=True)]
+    return ["" if text == without_size(taxon) else text for text, taxon in zip(texts, table.taxon_ids, strict=True)]
 
 
 def _short_name(taxon: str, lineage: Lineage, deepest: float) -> str:

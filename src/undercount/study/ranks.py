@@ -109,7 +109,9 @@ def _parents(table: Study, levels: list[float]) -> dict[int, int]:
     if names and any(len(path) > 1 for path in paths):
         # Some tools end a lineage at the parent.
         ends = [plain(path[-1]) if path else "" for path in paths]
-        paths = [path + (name,) * (end != name) for path, end, name in zip(paths, ends, names, strict=True)]
+        paths = [
+            path if end == plain(name) else (*path, name) for path, end, name in zip(paths, ends, names, strict=True)
+        ]
     elif names:
         # A species is named for its genus, and a strain for its species.
         words = [name.replace("Candidatus ", "Candidatus_").replace("[", "").replace("]", "").split() for name in names]

@@ -13,6 +13,7 @@ from undercount.errors import InputError, UndercountWarning, as_number, as_whole
 from undercount.runtime.arrays import Flags, seen_in
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import lineages_of, plain
+from undercount.study.matching import without_size
 from undercount.study.metadata import column, matched
 from undercount.study.table import Removal, Study
 from undercount.study.where import Condition
@@ -39,7 +40,7 @@ def taxa_named(table: Study, names: Sequence[str]) -> tuple[Flags, list[str]]:
 
 def _folded(name: str) -> str:
     # Greengenes puts disputed names in brackets, and mothur adds _unclassified.
-    return plain(name).strip("[] ").casefold().removesuffix("_unclassified").replace("_", " ")
+    return plain(without_size(name)).strip("[] ").casefold().removesuffix("_unclassified").replace("_", " ")
 
 
 def where(table: Study, conditions: Sequence[str]) -> Study:

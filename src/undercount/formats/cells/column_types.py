@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from functools import cache
+from itertools import filterfalse, product
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,11 @@ from undercount.study.metadata import MISSING_TERM
 
 NOT_AVAILABLE = ("na", "nan", "n/a", "#n/a", "<na>", "null")
 NO_NUMBER = ("unknown", "unspecified", "nd", "n.d.", "-", ".", "?")  # missing among numbers, but may be real levels
+EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 QIIME_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+# These take a whole column at once, with each cell on a line, since a file may have thousands of columns.
+UNGROUPED = re.compile(r"(?:-?\d++(?:[.,]\d++)?+(?:[eE][-+]?\d++)?+\n)*+", re.ASCII)
+CODE = re.compile(r"\n0\d")  # such as 007
 
 
 class Declared(NamedTuple):
@@ -24,11 +30,11 @@ class Declared(NamedTuple):
     type: str = ""
     missing: str = ""
 
-    def is_missing(self, cell: str) -> bool:
-        if not cell or self.missing in ("blank", "no-missing"):
-            return not cell
-        is_code = cell.lower() in NOT_AVAILABLE and self.type != "categorical"
-        return is_code or bool(MISSING_TERM.fullmatch(cell))
+    def missing_among(self, cells: set[str]) -> set[str]:
+        if self.missing in ("blank", "no-missing"):
+            return cells & {""}
+        codes = ("",) if self.type == "categorical" else ("", *NOT_AVAILABLE)
+        return _among(cells, codes).union(filter(MISSING_TERM.fullmatch, cells))
 
 
 def typed_columns(
@@ -38,51 +44,86 @@ def typed_columns(
     is_qiime: bool = False,
 ) -> pd.DataFrame:
     """A column is numeric if all its values are numbers. `separator` is that of the text, if it was text."""
-    columns = {name: list(column) for name, column in cells.items()}
-    shown = {mark for column in columns.values() if all(map(_could_be_number, column)) for mark in _marks(column)}
-    usual = shown.pop() if len(shown) == 1 else None
+    said = declared or {}
+    columns = {
+        name: _column(name, texts, said.get(name, Declared()), is_qiime)
+        for name, texts in zip(cells.columns, cells.to_numpy(object).T.tolist(), strict=True)
+    }
+    shown = {column.mark for column in columns.values() if isinstance(column, _Numbers)} - {None}
+    usual = "." if is_qiime else shown.pop() if len(shown) == 1 else None
     values = {
-        name: _typed(name, column, (declared or {}).get(name, Declared()), is_qiime, usual, separator)
+        name: column.parsed(usual, separator) if isinstance(column, _Numbers) else column
         for name, column in columns.items()
     }
     return pd.DataFrame(values, cells.index)
 
 
-def _typed(
-    name: str, cells: list[str], declared: Declared, is_qiime: bool, decimal: str | None, separator: str | None
-) -> np.ndarray:
-    distinct = [cell for cell in dict.fromkeys(cells) if not declared.is_missing(cell)]
-    filled = [cell for cell in distinct if cell.lower() not in NO_NUMBER]
-    words = [cell for cell in filled if not (QIIME_NUMBER.fullmatch(cell) if is_qiime else numbers.is_number(cell))]
-    if declared.type == "numeric" and words:
+class _Numbers(NamedTuple):
+    """A numeric column, before the others have shown what their decimal mark is."""
+
+    cells: list[str]  # with "nan" for those that are missing
+    mark: str | None  # if its own cells prove one
+    is_ungrouped: bool  # whether no cell has more than one mark
+
+    def parsed(self, usual: str | None, separator: str | None) -> np.ndarray:
+        mark, lines = self.mark or usual or _guessed_mark(self.cells, separator), "\n".join(self.cells)
+        if self.is_ungrouped and ".,".replace(mark, "") not in lines:
+            return np.array(lines.replace(",", ".").split(), float)
+        written = [cell for cell in dict.fromkeys(self.cells) if cell != "nan"]
+        parsed = dict(zip(written, numbers.parse(written, mark, ".")[0], strict=True))
+        return np.array([parsed.get(cell, np.nan) for cell in self.cells])
+
+
+def _column(name: str, cells: list[str], declared: Declared, is_qiime: bool) -> _Numbers | np.ndarray:
+    distinct = set(cells)
+    gaps = declared.missing_among(distinct) | _among(distinct, NO_NUMBER)
+    filled = distinct - gaps
+    lines = "\n".join([*filled, ""])
+    is_number = QIIME_NUMBER.fullmatch if is_qiime else numbers.is_number
+    is_ungrouped = bool(UNGROUPED.fullmatch(lines)) and lines.count("\n") == len(filled)
+    are_numbers = (is_ungrouped and not (is_qiime and "," in lines)) or all(map(is_number, filled))
+    if declared.type == "numeric" and not are_numbers:
+        words = [cell for cell in dict.fromkeys(cells) if cell in filled and not is_number(cell)]
         raise InputError(f"Column {quoted(name)} is declared numeric, but holds {listed(words, 3)}. Correct it.")
-    codes = any(cell[0] == "0" and cell[1:2].isdecimal() for cell in filled)  # such as 007
-    marks = _marks(filled)
-    is_text = words or len(marks) > 1 or (distinct and not filled) or (codes and declared.type != "numeric")
-    if is_text or declared.type == "categorical":
-        return np.array([np.nan if declared.is_missing(cell) else cell for cell in cells], dtype=object)
-    mark = "." if is_qiime else next(iter(marks), None) or decimal or _guessed_mark(filled, separator)
-    parsed = dict(zip(filled, numbers.parse(filled, mark, ".")[0], strict=True))
-    return np.array([parsed.get(cell, np.nan) for cell in cells])
+    missing = declared.missing_among(gaps)
+    is_text = not are_numbers or declared.type == "categorical" or (not filled and gaps != missing)
+    if not is_text and (declared.type == "numeric" or not CODE.search(f"\n{lines}")):
+        marks = _marks(filled, most=sum(mark in lines for mark in ".,") if is_ungrouped else 2)
+        if len(marks) < 2:
+            return _Numbers(_replaced(cells, gaps, "nan"), next(iter(marks), None), is_ungrouped)
+    return np.array(_replaced(cells, missing, np.nan), object)
 
 
-def _could_be_number(cell: str) -> bool:
-    return numbers.is_number(cell) or cell.lower() in NO_NUMBER or Declared().is_missing(cell)
+def _replaced(cells: list[str], unwanted: set[str], value: Any) -> list[Any]:
+    return [value if cell in unwanted else cell for cell in cells] if unwanted else cells
 
 
-def _marks(cells: Iterable[str]) -> set[str]:
+def _among(cells: set[str], codes: tuple[str, ...]) -> set[str]:
+    return cells & _in_any_case(codes)
+
+
+@cache
+def _in_any_case(codes: tuple[str, ...]) -> frozenset[str]:
+    return frozenset("".join(letters) for code in codes for letters in product(*zip(code, code.upper(), strict=True)))
+
+
+def _marks(cells: Iterable[str], most: int) -> set[str]:
     """The decimal marks that these cells prove: 1.200 proves none, while 1.25 and 1,200.500 prove the point."""
-    marks = set()
-    for cell in filter(numbers.is_number, set(cells)):
+    marks: set[str] = set()
+    for cell in filterfalse(EITHER_WAY.fullmatch, cells if most else ()):
         found = re.findall("[.,]", cell)
         if len(found) > 1:
             marks.add(found[-1] if found[0] != found[-1] else ".,".replace(found[0], ""))
-        elif found and not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell):
+        elif found:
             marks.add(found[0])
+        if len(marks) == most:
+            break
     return marks
 
 
 def _guessed_mark(cells: list[str], separator: str | None) -> str:
     """The decimal mark, if no cell proves it. Semicolons suggest a comma, unless points seem to mark fractions."""
+    if separator != ";":
+        return "."
     in_hundreds = any(cell.isdecimal() and len(cell) == 3 for cell in cells)
-    return "," if separator == ";" and (in_hundreds or not any("." in cell for cell in cells)) else "."
+    return "," if in_hundreds or not any("." in cell for cell in cells) else "."

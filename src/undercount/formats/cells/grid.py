@@ -48,6 +48,12 @@ class Rows:
         self.lines = chain(head, self.lines)
         return head
 
+    def cleaned(self) -> list[Row]:
+        """All the rows that are left and not blank, with their cells cleaned."""
+        self.peek(1)
+        # Only a cell with an apostrophe needs more than stripping, which is many times faster.
+        return [(n, list(map(self.clean if "'" in "".join(cells) else str.strip, cells))) for n, cells in self.lines]
+
     def has_row(self, test: Callable[[list[str]], bool]) -> bool:
         """Whether one of the next few rows passes the test."""
         return any(test(cells) for _, cells in self.peek(FIRST_ROWS))

@@ -1,13 +1,15 @@
 """Find the header among the titles and comments above a table, and check the length of the rows below it."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from itertools import takewhile
 
-from undercount.errors import InputError, quoted
+from undercount.errors import InputError, UndercountWarning, quoted
+from undercount.formats.cells.fit import share_like_the_rest, signs_of_row_names
 from undercount.formats.cells.grid import Row, Rows
 from undercount.formats.cells.numbers import is_number
-from undercount.formats.vocabulary import NOT_A_COUNT_ROW, is_corner
+from undercount.formats.vocabulary import NOT_A_COUNT_ROW, is_corner, names_taxonomy
 
 LOOK_AHEAD = 60
 
@@ -26,13 +28,57 @@ def split_header(rows: Rows) -> tuple[list[str], Iterator[list[str]]]:
         raise InputError("The table is empty: it has no rows below its header.")
 
     header = trimmed(header)
+    if header[0].strip() and not all(map(is_number, header)) and share_like_the_rest(header, below) == 1:
+        raise InputError(
+            f"The table seems to lack a header: the first row ({quoted(header[0])}) is like the others. "
+            "Add a row that names the columns."
+        )
     widths = Counter(map(filled_width, below))
     if widths[len(header) + 1] > len(below) / 2:
-        # R leaves out the corner cell. If the corner is there, it is the last column that has no name.
-        header = [*header, ""] if is_corner(header[0]) or not header[0].strip() else ["", *header]
+        # Where the cells show nothing, it is R that left out the corner, unless the corner is there.
+        signs = signs_of_row_names(header, below) or (-1 if is_corner(header[0]) else 1)
+        header = ["", *header] if signs > 0 and header[0].strip() else [*header, ""]
     if len(header) < 2:
         raise InputError("Found only one column. Separate the cells by tabs, commas or semicolons.")
-    return header, _body_rows(rows, line, len(header))
+    return header, body_rows(rows, line, len(header))
+
+
+def completed(header: list[str], body: list[list[str]]) -> list[str]:
+    """A header of metadata or taxonomy, with an empty name for each column that it does not name."""
+    names, widths = trimmed(header), list(map(filled_width, body))
+    unnamed = max(widths, default=0) - len(names)
+    is_padded = len(header) > len(names)
+    # Otherwise the longer rows are faulty, and the caller says so.
+    if unnamed < 1 or (max(widths) > len(header) and (unnamed > 1 or _share_longer(body, len(header)) <= 0.5)):
+        return names
+    margin = min(sum(1 for _ in takewhile(lambda cell: not cell, cells)) for cells in (names, *body))
+    if unnamed == 1 and names[margin] and _has_row_names(names[margin:], [row[margin:] for row in body], is_padded):
+        return ["", *names]
+    return names + [""] * unnamed
+
+
+def _share_longer(body: list[list[str]], width: int) -> float:
+    return sum(len(cells) > width for cells in body) / len(body)
+
+
+def _has_row_names(names: list[str], body: list[list[str]], is_padded: bool) -> bool:
+    """Whether it is the first column that has no name, as R writes it. A spreadsheet pads R's header like any other."""
+    signs = signs_of_row_names(names, body)
+    starts_with_ids = is_corner(names[0]) and not names_taxonomy(names[0])
+    if not signs and is_padded and not starts_with_ids and len(names) > 1:
+        raise InputError(
+            f"The header is one name short, and {quoted(names[0])} could be that of {quoted(body[0][0])} or of "
+            f"{quoted(''.join(body[0][1:2]))}. Name the last column, or put a name for the ids before the others."
+        )
+    is_first = signs > 0 or (not signs and not (is_padded and starts_with_ids))
+    if (len(names) > 1 and not signs) or (signs < 0 and not is_padded and not starts_with_ids):
+        which, other = ("first", "last") if is_first else ("last", "first")
+        message = (
+            f"The header is one name short. The {which} column was taken to have none, so {quoted(names[0])} holds "
+            f"{quoted(''.join(body[0][is_first : is_first + 1]))}. If it is the {other}, name it."
+        )
+        warnings.warn(message, UndercountWarning, stacklevel=2)
+    return is_first
 
 
 def _without_comments(head: list[Row]) -> list[Row]:
@@ -105,7 +151,7 @@ def _find_header(head: list[Row], body: list[list[str]], width: int) -> Row:
     return max(candidates, key=score)
 
 
-def _body_rows(rows: Rows, header_line: int, width: int) -> Iterator[list[str]]:
+def body_rows(rows: Rows, header_line: int, width: int) -> Iterator[list[str]]:
     previous, footnote = header_line, None
     for line, cells in rows.lines:
         if line <= header_line or is_comment(cells):

@@ -10,14 +10,14 @@ from undercount.formats.cells.numbers import is_empty
 from undercount.formats.taxon_columns import taxonomy_columns
 from undercount.runtime.arrays import Flags, Integers
 from undercount.runtime.lazy import pd
-from undercount.study.lineage import LEVELS
+from undercount.study.lineage import LEVELS, NUMBERED_RANK, prefixed
 
 UNASSIGNED = "unassigned"
 
 
 def taxonomy(grid: Grid, ids: int, columns: Sequence[int], rows: Flags | Integers) -> pd.DataFrame | None:
     """These columns under the usual names, with the column of ids if that is one more rank."""
-    is_rank = words.key(grid.header[ids]) in LEVELS and not any(map(_is_lineage, grid.column(ids)))
+    is_rank = ids in rank_columns(grid.header) and not any(map(_is_lineage, grid.column(ids)))
     positions = set(columns)
     if is_rank:
         positions.add(ids)
@@ -35,15 +35,16 @@ def taxonomy(grid: Grid, ids: int, columns: Sequence[int], rows: Flags | Integer
 
 def of_names(names: list[str], codes: list[str]) -> pd.DataFrame:
     """Taxonomy from names and rank codes alone, as Bracken gives them."""
-    ranks = list(map(words.rank_named, codes))
-    lineages = [words.RANK_PREFIXES.get(rank, "") + name for rank, name in zip(ranks, names, strict=True)]
+    ranks = list(map(words.rank_of, names, map(words.rank_named, codes)))
+    lineages = list(map(prefixed, names, ranks))
     return pd.DataFrame({"taxonomy": lineages, "rank": ranks})
 
 
 def rank_columns(header: list[str]) -> list[int]:
     """From the top rank down."""
     levels = {position: LEVELS[name] for position, name in enumerate(map(words.key, header)) if name in LEVELS}
-    return sorted(levels, key=levels.__getitem__)
+    numbered = [position for position, name in enumerate(header) if NUMBERED_RANK.fullmatch(name)]
+    return sorted(levels, key=levels.__getitem__) or numbered
 
 
 def joined(grid: Grid) -> list[str]:

@@ -2,7 +2,7 @@
 
 from undercount.formats.cells.grid import Grid, Rows
 from undercount.formats.cells.header import split_header
-from undercount.formats.dialects import kraken, long, metaphlan, mothur, wide
+from undercount.formats.dialects import ganon, kraken, long, metaphlan, mothur, mothur_summary, silvangs, singlem, wide
 from undercount.formats.dialects.entry import GridDialect, RowsDialect
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
@@ -12,8 +12,13 @@ DIALECTS: tuple[RowsDialect | GridDialect, ...] = (
     mothur.SHARED,
     mothur.COUNT_TABLE,
     kraken.REPORT,
+    ganon.REPORT,
     metaphlan.PROFILE,
     metaphlan.MPA_STYLE,
+    long.WITHOUT_HEADER,
+    mothur_summary.SUMMARY,
+    silvangs.FINGERPRINT,
+    singlem.TABLE,
     long.TABLE,
     wide.TABLE,  # recognises any table
 )

@@ -19,14 +19,13 @@ from undercount.formats.cells.numbers import is_number, whole_numbers
 from undercount.formats.dialects.entry import RowsDialect
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import UNNAMED_SAMPLE, RawTable
-from undercount.formats.vocabulary import NO_RANK, RANK_CODE, RANK_PREFIXES, key, rank_named
+from undercount.formats.vocabulary import NO_RANK, RANK_CODE, RANK_PREFIXES, key, rank_named, rank_of
 from undercount.runtime.lazy import pd
+from undercount.study.lineage import prefixed
 
 LOOK_AHEAD = 5000  # rows: a combined report starts with a comment for each sample
 BLOCK_CELLS = 2**16
 LEVELS = {rank: level for level, rank in enumerate(RANK_PREFIXES)}
-# NCBI renamed their rank in 2025, and Kraken 2 then reports them as of no rank.
-DOMAINS = ("Bacteria", "Archaea", "Eukaryota", "Viruses")
 
 
 @dataclass(slots=True)
@@ -124,10 +123,7 @@ def _columns(
             f"Line {block[0][0]} is not like the other rows of this Kraken report. The file is ragged or truncated."
         ) from None
     named = {code: rank_named(code) for code in set(columns[rank])}
-    ranks = [
-        "domain" if found == NO_RANK and name.strip() in DOMAINS else found
-        for found, name in zip(map(named.__getitem__, columns[rank]), names, strict=True)
-    ]
+    ranks = [rank_of(name, named[code]) for code, name in zip(columns[rank], names, strict=True)]
     return ids, ranks, names, numbers
 
 
@@ -154,7 +150,7 @@ class _Tree:
             if rank == NO_RANK:
                 level, lineage = parent.level, parent.lineage
             else:
-                field = RANK_PREFIXES[rank] + name.rstrip().replace(";", ",").replace("|", ",")
+                field = prefixed(name, rank)
                 lineage = f"{parent.lineage};{field}" if parent.lineage else field
             above.append(Clade(name, indent, level, lineage, total - own))
             yield lineage

@@ -8,9 +8,10 @@ from scipy import sparse
 from undercount.errors import InputError, counted, quoted
 from undercount.formats import vocabulary as words
 from undercount.formats.cells import lineages
-from undercount.formats.cells.grid import TEXT, Grid
-from undercount.formats.cells.numbers import is_empty
-from undercount.formats.dialects.entry import GridDialect
+from undercount.formats.cells.grid import TEXT, Grid, Rows
+from undercount.formats.cells.header import LOOK_AHEAD, body_rows, filled_width, is_comment
+from undercount.formats.cells.numbers import is_empty, is_number
+from undercount.formats.dialects.entry import GridDialect, RowsDialect
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.runtime.arrays import Integers
@@ -36,13 +37,34 @@ def _recognises(grid: Grid, options: ReadOptions) -> bool:
 
 
 def _read(grid: Grid, options: ReadOptions) -> RawTable:
-    """The table made wide."""
-    keys = _keys(grid, options)
-    samples, taxa, values = _named_columns(keys)
-    if not (named := bool(samples and taxa and values)):
-        samples, taxa, values = [0], [1], [2]
+    samples, taxa, values = _named_columns(_keys(grid, options))
+    if not (samples and taxa and values):
+        return widened(grid, options, 0, 1, [2])
+    table = widened(grid, options, samples[0], taxa[0], values)
+    table.samples = "rows"
+    return table
 
-    sample, taxon = samples[0], taxa[0]
+
+def _lacks_header(rows: Rows) -> bool:
+    """Whether every row, the first too, is two ids and a number, and the ids come again."""
+    head = [cells for _, cells in rows.peek(LOOK_AHEAD) if not is_comment(cells)]
+    if not head or any(filled_width(cells) != 3 or not is_number(cells[2]) for cells in head):
+        return False
+    first, second = ([cells[place].strip() for cells in head] for place in (0, 1))
+    if words.is_corner(first[0]) or not all(first) or any(map(is_number, second)):
+        return False
+    # Where the first column never repeats, it is the ids of a wide table and the second describes them.
+    return len(set(first)) < len(first) or words.share_matching(words.SAMPLE_ID, second) > 0.8
+
+
+def _read_without_header(rows: Rows, options: ReadOptions) -> RawTable:
+    rows.notes.append("The table has no header. Its rows were read as two ids and a count.")
+    return widened(Grid.of_rows(["", "", "count"], body_rows(rows, 0, 3), rows), options, 0, 1, [2])
+
+
+def widened(grid: Grid, options: ReadOptions, sample: int, taxon: int, values: list[int]) -> RawTable:
+    """A row for each id in the column `sample`, and a column for each in `taxon`. One of `values` has the counts."""
+    keys = _keys(grid, options)
     rows, row_ids = pd.factorize(np.array(grid.column(sample), dtype=object))
     columns, column_ids = pd.factorize(
         np.array(_taxon_ids(grid, taxon, _positions_of(NAME_HEADERS, keys)), dtype=object)
@@ -52,9 +74,8 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
     count = next(likely, values[0])
     pairs = [f"{row_ids[i]}, {column_ids[j]}" for i, j in zip(rows, columns, strict=True)]
     if "" in row_ids or "" in column_ids:
-        raise InputError(
-            f"A row has no {quoted(grid.header[sample if '' in row_ids else taxon])}. Give it one, or remove it."
-        )
+        name = grid.header[sample if "" in row_ids else taxon] or "id"
+        raise InputError(f"A row has no {quoted(name)}. Give it one, or remove it.")
     repeated = pd.Index(rows * len(column_ids) + columns).duplicated()
     if repeated.any() and options.duplicates != "sum":
         raise InputError(
@@ -79,13 +100,14 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
     )
     others = [position for position in range(len(keys)) if position not in (sample, taxon, count)]
     table.set_aside += [grid.header[position] for position in others if grid.header[position]]
-    table.samples, table.corner = "rows" if named else None, grid.header[sample]
+    table.corner = grid.header[sample]
     # A column such as "family" is taxonomy, unless it varies only with the sample: it may mean a household.
     of_samples = [i for i in others if _is_constant(grid, i, rows)]
     lineage = [
         i
         for i in others
-        if keys[i] in (*words.TAXONOMY_HEADERS, *words.RANK_CODE_HEADERS, "taxonname")
+        if keys[i]
+        and (words.names_taxonomy(grid.header[i]) or keys[i] in (*words.RANK_CODE_HEADERS, "taxonname"))
         and (i not in of_samples or _is_constant(grid, i, columns))
     ]
     if lineage:
@@ -127,3 +149,4 @@ def _is_two_ids_and_a_number(grid: Grid) -> bool:
 
 
 TABLE = GridDialect(_recognises, _read)
+WITHOUT_HEADER = RowsDialect(_lacks_header, _read_without_header)

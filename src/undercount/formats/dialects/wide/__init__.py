@@ -1,5 +1,6 @@
 """A table with ids down one side and along the top: tell the counts from what stands around them."""
 
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -7,11 +8,12 @@ import numpy as np
 from undercount.errors import InputError, listed, quoted
 from undercount.formats import vocabulary as words
 from undercount.formats.cells import lineages
+from undercount.formats.cells.fit import are_lineages, digits_masked
 from undercount.formats.cells.grid import EMPTY, TEXT, Grid
 from undercount.formats.cells.numbers import is_number
 from undercount.formats.dialects.entry import GridDialect
 from undercount.formats.dialects.wide.columns import column_roles
-from undercount.formats.dialects.wide.ids import digits_masked, row_ids
+from undercount.formats.dialects.wide.ids import row_ids
 from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, has_samples_in_rows
 from undercount.formats.raw import UNNAMED_SAMPLE, RawTable, totals_left_out
@@ -21,6 +23,8 @@ from undercount.study.steps import Step
 
 
 def _read(grid: Grid, options: ReadOptions) -> RawTable:
+    if not grid.header[-1] and are_lineages(grid.column(len(grid.header) - 1)):
+        grid = replace(grid, header=[*grid.header[:-1], "taxonomy"])
     roles = column_roles(grid, options)
     corner, ids = row_ids(grid, roles.ids)
     rows = _count_rows(grid, ids, roles.counts, options)
@@ -134,6 +138,12 @@ def _require_ids(table: RawTable, options: ReadOptions) -> None:
         repeats = len(set(numbers)) < (0.8 if options.duplicates else 1) * len(numbers)
         if all(map(is_number, numbers)) and (like_the_corner or repeats):
             raise InputError(f"The table seems to lack {lacks} holds counts. Add the ids of the samples and taxa.")
+    # Numbers that name samples are mostly in order, and counts are not.
+    if all(map(is_number, names := table.column_ids)) and names != sorted(names, key=lambda name: (len(name), name)):
+        table.warnings.append(
+            f"The first row, {quoted(table.corner)}, holds numbers. They were read as ids: if they are counts, "
+            "add a header."
+        )
     if all(map(is_number, table.row_ids)):
         table.warnings.append(
             f"The first column, {quoted(table.corner)}, holds numbers. They were read as ids, not counts."

@@ -38,7 +38,8 @@ def column_roles(grid: Grid, options: ReadOptions) -> Roles:
 
     kept, ignored = (in_use & np.array([name in names for name in header]) for names in (options.keep, options.ignore))
     undecided = in_use & ~ignored & ~kept
-    named = np.array([words.key(name) in NOT_COUNTS for name in header])
+    named = np.array([key in NOT_COUNTS or bool(words.ABOUT_A_RANK.fullmatch(key)) for key in map(words.key, header)])
+    named |= (is_text | (empty == height)) & np.array(list(map(words.names_taxonomy, header)))
     numeric, taxonomy = undecided & ~is_text & ~named, undecided & named & (text > 0)
     headers = dict(compress(enumerate(header), (numeric | ignored) & (empty < height)))
     # If the rows are samples, columns such as reads and percent are metadata, not measures of one sample.

@@ -4,6 +4,7 @@ import re
 
 from undercount.formats import vocabulary as words
 from undercount.formats.cells import lineages
+from undercount.formats.cells.fit import digits_masked
 from undercount.formats.cells.grid import Grid
 from undercount.runtime.arrays import Flags
 
@@ -50,11 +51,6 @@ def row_ids(grid: Grid, column: int) -> tuple[str, list[str]]:
     if column in ranks and len(ranks) > 1 and "" in ids:
         return corner, [given or lineage for given, lineage in zip(ids, lineages.joined(grid), strict=True)]
     return corner, ids
-
-
-def digits_masked(name: str) -> str:
-    """The name with each run of digits replaced by 0, so that S1 and S22 are equal."""
-    return re.sub(r"\d+", "0", name)
 
 
 def _is_like_the_rest(header: str, others: list[str]) -> bool:

@@ -1,0 +1,44 @@
+"""HUMAnN's tables, in any kind of file: each gene family or pathway has its total, and then a row for each species."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from undercount.errors import counted
+from undercount.formats.orientation import OTHER
+from undercount.formats.raw import RawTable
+from undercount.formats.vocabulary import TAXON_ID
+from undercount.runtime.arrays import Flags
+from undercount.study.steps import Step
+
+STRATIFIED = re.compile(r"([^|]+)\|(?:unclassified|[gs]__[^|]*)")
+PER_KILOBASE = re.compile(r".*_Abundance")
+
+
+def strata(ids: Sequence[str]) -> Flags:
+    """The ids such as K00001|g__Dorea.s__Dorea_longicatena whose total, K00001, is there too."""
+    features = [found[1] if (found := STRATIFIED.fullmatch(name)) else None for name in ids]
+    # A lineage such as Bacteria|unclassified has the same form.
+    if not any(features) or any(name.count("|") > 1 or TAXON_ID.match(name) for name in ids if "|" in name):
+        return np.zeros(len(ids), bool)
+    totals = set(ids)
+    return np.array([feature in totals for feature in features], bool)
+
+
+def drop_strata(table: RawTable) -> None:
+    """Keep the totals: a pathway's strata need not add up to its total."""
+    for axis, other in OTHER.items():
+        if (found := strata(table.ids(axis))).any():
+            table.samples = table.samples or other
+            set_aside = list(table.set_aside)  # the note counts them, and they may be a million
+            table.drop(axis, found)
+            table.format, table.set_aside = f"HUMAnN, {table.format}", set_aside
+            rows = counted(int(found.sum()), "stratum", "strata")
+            sentence = f"We used HUMAnN's community totals, and left out their {rows} by species."
+            note = f"Only the community totals were read. Their {rows}, with | in the id, hold the same reads again."
+            table.record(Step("strata", sentence, {"n_rows": int(found.sum())}), note)
+    if all(map(PER_KILOBASE.fullmatch, table.column_ids)):
+        table.warnings.append(
+            "HUMAnN's abundances are reads per kilobase, not reads, so their counting noise is not that of reads."
+        )
