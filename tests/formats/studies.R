@@ -34,6 +34,9 @@ microtable$phylo_tree <- tree
 microtable$rep_fasta <- strsplit(bases, "")
 put("microtable", microtable)
 
+annotated <- function(frame) Biobase::AnnotatedDataFrame(as.data.frame(frame))
+put("eset", Biobase::ExpressionSet(counts, annotated(about), annotated(cbind(ranks, bases))))
+
 Tree <- setClass("Tree", contains = "SummarizedExperiment", slots = c(rowTree = "list", rowLinks = "ANY", referenceSeq = "ANY"))
 linked <- function(nodes, which = "phylo", about_samples = about) Tree(
   SummarizedExperiment(list(counts = counts), rowData = ranks, colData = about_samples),

@@ -42,6 +42,12 @@ def test_an_object_comes_whole(folder, name):
     np.testing.assert_allclose(on_the_tree(study), on_the_tree(COUNTS, tree=folder / "tree.nwk"))
 
 
+def test_an_eset(folder):
+    study = read_table(folder / "eset.rds")
+    assert study.to_frame().to_dict() == COUNTS.to_dict() and study.sequences == SEQUENCES
+    assert list(study.taxonomy) == ["Genus"] and list(study.metadata.group) == ["x", "y", "x"]
+
+
 @pytest.mark.parametrize("name", ["tree.nex", "tree.rds", "postorder.rds", "multi.rds"])
 def test_a_tree_from_r(folder, name):
     np.testing.assert_allclose(on_the_tree(COUNTS, tree=folder / name), on_the_tree(COUNTS, tree=folder / "tree.nwk"))

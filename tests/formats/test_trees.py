@@ -30,7 +30,7 @@ def unifrac(tree):
     [
         "[it's a tree; rooted] ((a[&x={1,2}]:[&rate=1]1,b_c:2[note]):3,('it''s':4,1:5e-1)0.9:6);",
         "((a:1,b_\r\nc:2):3,\r\n('it''s' : 4, 1:5e-1):6\r\n);\r\n",
-        f"#NEXUS\nbegin trees; tree one = [&R] {NEWICK} end;",
+        f"[From TreeBASE]\n#NEXUS\nbegin trees; tree one = [&R] {NEWICK} end;",
         f"#NEXUS\n{TAXA} begin trees; tree one = {NEWICK} end;",
         f"#nexus\n{TAXA} begin trees; utree one=((1:1,2:2):3,(3:4,4:5e-1):6); end;",
         f"#NEXUS\n[a tree; here]\n{TAXA}\nBEGIN TREES;\n\tTRANSLATE\n\t4 a,\n\t3 'b c',\n\t2 'it''s',\n\t1 1\n;\n"

@@ -29,7 +29,8 @@ def read_tree(tree: Any) -> Phylogeny:
 
 def _of_text(stream: Binary) -> Phylogeny:
     text = "".join(decoded_blocks(stream, None, [])).replace("\ufeff", "")
-    return nexus.parse(text) if re.match(r"(?i)\s*#nexus", text) else newick.parse(text)
+    text = newick.without_comments(text)  # one may come first, and even stand in for #NEXUS
+    return nexus.parse(text) if re.match(r"(?i)\s*(#nexus|begin\s)", text) else newick.parse(text)
 
 
 def _printed(tree: Any) -> str:

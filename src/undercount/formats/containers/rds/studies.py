@@ -1,6 +1,7 @@
-"""Objects that hold a whole study: phyloseq, microeco's microtable, and SummarizedExperiment with all that extends it.
+"""Objects that hold a whole study: phyloseq, microeco's microtable, and Bioconductor's experiments.
 
-They are told by their slots, so a subclass that is not known here is read too.
+Those are SummarizedExperiment and eSet, with all that extends them, such as metagenomeSeq's MRexperiment.
+All are told by their slots, so a subclass that is not known here is read too.
 """
 
 from __future__ import annotations
@@ -29,10 +30,12 @@ def is_microtable(value: Value) -> bool:
 
 
 def is_experiment(value: Value) -> bool:
-    return bool(value["colData"] and value["elementMetadata"])
+    return bool(value["colData"] and value["elementMetadata"]) or bool(value["assayData"])
 
 
 def assays(experiment: Value) -> list[tuple[str, Value]]:
+    if experiment["assayData"]:
+        return experiment["assayData"].elements()
     stored = experiment["assays"]
     # Before Bioconductor 3.10 they were a field of a reference class.
     fields = stored[".xData"]
@@ -53,7 +56,10 @@ def read_microtable(study: Value) -> RawTable:
 
 
 def read_experiment(study: Value, assay: Value) -> RawTable:
-    table = matrix_table("R SummarizedExperiment", assay, _taxon_ids(study), study["colData"]["rownames"])
+    if study["assayData"]:
+        table = matrix_table("R eSet", assay, *dimnames(assay))
+    else:
+        table = matrix_table("R SummarizedExperiment", assay, _taxon_ids(study), study["colData"]["rownames"])
     table.samples = "columns"
     return _whole(table, study)
 
@@ -104,13 +110,14 @@ def taxonomy(study: Value) -> pd.DataFrame | None:
 def _about_taxa(study: Value) -> pd.DataFrame | None:
     if names := study["tax_table"] or (is_microtable(study) and study.element("tax_table")):
         return Frame.of(names).to_pandas()
-    if annotations := (study["rowRanges"] or study)["elementMetadata"]:
+    if annotations := (study["rowRanges"] or study)["elementMetadata"] or study["featureData"]["data"]:
         return Frame.of(annotations).to_pandas(_taxon_ids(study).texts())
     return None
 
 
 def metadata(study: Value, notes: list[str]) -> pd.DataFrame | None:
-    frame = Frame.of(study.element("sample_table") if is_microtable(study) else study["sam_data"] or study["colData"])
+    in_slot = study["sam_data"] or study["colData"] or study["phenoData"]["data"]
+    frame = Frame.of(study.element("sample_table") if is_microtable(study) else in_slot)
     notes += frame.notes
     return frame.to_pandas() if frame.names else None
 

@@ -30,9 +30,15 @@ class Value:
         """An attribute, or a slot."""
         return Value(self.node.attributes.get(name))
 
+    def elements(self) -> list[tuple[str, Value]]:
+        """Those of a list, or the variables of an environment."""
+        if self.type == "ENV":
+            return [(name, Value(self.node.by_tag[name])) for name in sorted(self.node.by_tag)]
+        return self.named_items()
+
     def element(self, name: str) -> Value:
-        """Of a list or an environment, as R's $ gives it."""
-        return Value(self.node.by_tag.get(name)) if self.type == "ENV" else dict(self.named_items()).get(name, Value())
+        """As R's $ gives it."""
+        return dict(self.elements()).get(name, Value())
 
     @property
     def bytes(self) -> memoryview:
