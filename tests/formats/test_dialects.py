@@ -117,6 +117,8 @@ def test_a_mothur_summary(read):
     assert read(summary("a", "b")).to_frame().to_dict() == expected
     assert read(summary("a", "b"), rank="order").counts.toarray().tolist() == [[3], [4]]
     assert read(summary(), "gut.tax.summary").to_frame().loc["gut"].tolist() == [1, 6]
+    edited = [["note", *reversed(row)] for row in summary("b", "a")]
+    assert read(edited).depth.tolist() == [4, 3]
     with pytest.warns(UndercountWarning, match="lack 6 of the reads"):
         read(summary("a", "b")[:-1])
 

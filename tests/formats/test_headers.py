@@ -27,7 +27,7 @@ def saved(tmp_path):
     "rows",
     [
         [["sample-id", "group", "batch", ""], *ROWS],
-        [["sample-id", "group", "batch"], *ROWS],
+        [["sample-id", "group", "note", ""], *([name, group, name, kit] for name, group, _, kit in ROWS)],
         [["#SampleID", "group", "batch", ""], *ROWS],
         [["mouse", "group", "sample", ""], *([name, group, name, kit] for name, group, _, kit in ROWS)],
         [["", "group", "batch", ""], *ROWS],
@@ -36,7 +36,7 @@ def saved(tmp_path):
         [["group", "batch", "kit"], *ROWS],
         [["group", "batch", "kit", ""], *ROWS],
         [["SampleID", "group"], *([name, name, group] for name, group in GROUPS.items())],
-        [["SampleID", "group", ""], *([i, *pair] for i, pair in enumerate(GROUPS.items(), 1))],
+        [["SampleID", "group"], *([i, *pair] for i, pair in enumerate(GROUPS.items(), 1))],
     ],
 )
 def test_a_short_header_of_metadata(saved, rows, suffix):
@@ -46,6 +46,11 @@ def test_a_short_header_of_metadata(saved, rows, suffix):
 def test_a_short_header_that_nothing_settles(saved):
     with pytest.raises(InputError, match="'tube' could be that of 'S1' or of 'control'"):
         read_metadata(saved(["tube", "arm", "lot", ""], *ROWS))
+    with pytest.raises(InputError, match="'ID' could be"):
+        read_metadata(saved(["ID", "arm", "lot"], *ROWS))
+    for header in ["sample-id", "arm", "lot"], ["ID", "arm", "lot", ""]:
+        with pytest.warns(UndercountWarning, match="last column was taken to have none"):
+            assert read_metadata(saved(header, *ROWS)).arm.to_dict() == GROUPS
     with pytest.warns(UndercountWarning, match="'arm' holds 'control'"):
         assert read_metadata(saved(["arm", "lot", "kit"], *ROWS)).arm.to_dict() == GROUPS
 

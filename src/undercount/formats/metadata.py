@@ -5,10 +5,8 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-import numpy as np
-
 from undercount.errors import InputError, listed, quoted
-from undercount.formats.cells.column_types import Declared, typed_columns
+from undercount.formats.cells.column_types import Declared, typed
 from undercount.formats.cells.fit import share_like_the_rest
 from undercount.formats.cells.grid import Row, Rows
 from undercount.formats.cells.header import LOOK_AHEAD, completed, filled_width, is_comment
@@ -63,18 +61,16 @@ def _parse(rows: Rows) -> Metadata:
         if filled_width(row) > len(header):
             raise InputError(f"Line {line} has more cells than the header. Quote values that hold the separator.")
 
-    width = len(header)
-    cells = np.array([row[:width] + [""] * (width - len(row)) for _, row in body], object).reshape(-1, width)
-    ids = 0 if is_qiime else _likeliest_ids(header, cells)
+    table = [cells + [""] * (len(header) - len(cells)) for _, cells in body]
+    ids = 0 if is_qiime else _likeliest_ids(header, table)
     # Rows of units and of totals describe no sample.
-    samples = [key(name) not in ("", *TOTAL_HEADERS) for name in cells[:, ids]]
+    table = [cells for cells in table if key(cells[ids]) not in ("", *TOTAL_HEADERS)]
     names = [name or f"column {i + 1}" for i, name in enumerate(header)]
-    cells = cells[samples]
-    texts = dict(zip(names, cells.T.tolist(), strict=True))
+    texts = dict(zip(names, map(list, zip(*table, strict=False) if table else [()] * len(names)), strict=False))
     types, missing = (_directive(lines, directive, names) for directive in ("#q2:types", "#q2:missing"))
     declared = {name: Declared(types.get(name, ""), missing.get(name, "")) for name in names}
-    named = pd.DataFrame(cells[:, list(map(bool, header))], columns=list(filter(None, header)), dtype=object)
-    values = typed_columns(named, rows.separator, declared, is_qiime)
+    columns = typed({name: texts[name] for name in header if name}, rows.separator, declared, is_qiime)
+    values = pd.DataFrame(columns, range(len(table)))
     return Metadata(values, {names[ids]: texts[names[ids]]} | texts)
 
 
@@ -110,11 +106,11 @@ def _likeness(lines: list[Row], width: int | None = None) -> float:
     return share_like_the_rest(first[:width], below)
 
 
-def _likeliest_ids(header: list[str], cells: np.ndarray) -> int:
+def _likeliest_ids(header: list[str], table: list[list[str]]) -> int:
     keys = list(map(key, header))
     ids = next((keys.index(name) for name in (*SAMPLE_HEADERS[:3], "id") if name in keys), None)
     if ids is None or names_sample_ids(header[0]):
-        return next((i for i, column in enumerate(cells.T) if any(column)), 0)
+        return next((i for i in range(len(header)) if any(cells[i] for cells in table)), 0)
     return ids
 
 

@@ -22,7 +22,7 @@ LEVELS = {name: level for level, name in enumerate(RANKS)} | {"superkingdom": DO
 MINOR_LEVELS = {"supergroup": KINGDOM + 0.5, "subdivision": PHYLUM + 0.5}
 RANK_WORD = re.compile(rf"(?:sub|super|infra)?(?:{'|'.join(LEVELS)}|tribe)|(?:root|no ?)rank")
 NUMBERED_RANK = re.compile(r"(?i:rank|level|tax(?:onomy|level)?)[ _.]?\d+|ta\d+")  # phyloseq has Rank1 and ta1
-CONFIDENCE = re.compile(r"(?:\d*[.,]\d+|\d\d?|100)(?:[eE]-\d+)?%?")
+CONFIDENCE = re.compile(r"(?:\d*[.,]\d+|\d\d?|100)(?:[eE][-+]\d+)?%?")
 LINEAGE_HEADERS = ("taxonomy", "consensuslineage", "lineage", "taxon", "classification", "sintax")
 
 PREFIX = re.compile(r"(sk|[dkpcofgst])(?:__|:)|D_(\d+)__")
@@ -104,8 +104,10 @@ def lineages_of(taxon_ids: Sequence[str], taxonomy: pd.DataFrame | None) -> list
         columns.pop("division", None)
     texts = next((columns[name] for name in LINEAGE_HEADERS if name in columns), None)
     ranks = [name for name in columns if name in LEVELS]
-    if texts is None and len(ranks) < 2 and (not ranks or any(map(NUMBERED_RANK.fullmatch, columns))):
-        texts = _joined([cells for name, cells in columns.items() if name not in ("name", "rank")], columns)
+    others = [cells for name, cells in columns.items() if name not in ("name", "rank")]
+    is_numbered = any(map(NUMBERED_RANK.fullmatch, columns))
+    if texts is None and len(ranks) < 2 and (is_numbered or (not ranks and len(others) > 1)):
+        texts = [";".join(map(str, row)) for row in zip(*others, strict=True)]
     if len(ranks) > 1 or (ranks and texts is None):
         found = _from_rank_columns(columns)
     elif texts and "ranklineage" in columns:
@@ -116,13 +118,6 @@ def lineages_of(taxon_ids: Sequence[str], taxonomy: pd.DataFrame | None) -> list
         known = {name: LEVELS.get(rank.lower()) for name, rank in names if name}
         found = parsed(texts or columns.get("name") or taxon_ids, known)
     return _with_one_top_rank(found)
-
-
-def _joined(ranks: list[list[str]], columns: Mapping[str, list[str]]) -> list[str] | None:
-    """Lineages from columns whose headers do not say their ranks, unless the taxa have names of their own."""
-    if not ranks or (len(ranks) == 1 and "name" in columns):
-        return None
-    return [";".join(map(str, row)) for row in zip(*ranks, strict=True)]
 
 
 def _from_rank_columns(columns: Mapping[str, list[str]]) -> list[Lineage]:

@@ -37,25 +37,22 @@ class Declared(NamedTuple):
         return _among(cells, codes).union(filter(MISSING_TERM.fullmatch, cells))
 
 
-def typed_columns(
-    cells: pd.DataFrame,
-    separator: str | None = None,
-    declared: Mapping[str, Declared] | None = None,
-    is_qiime: bool = False,
-) -> pd.DataFrame:
+def typed_columns(cells: pd.DataFrame, separator: str | None = None) -> pd.DataFrame:
     """A column is numeric if all its values are numbers. `separator` is that of the text, if it was text."""
-    said = declared or {}
-    columns = {
-        name: _column(name, texts, said.get(name, Declared()), is_qiime)
-        for name, texts in zip(cells.columns, cells.to_numpy(object).T.tolist(), strict=True)
-    }
+    texts = dict(zip(cells.columns, cells.to_numpy(object).T.tolist(), strict=True))
+    return pd.DataFrame(typed(texts, separator, {}), cells.index)
+
+
+def typed(
+    texts: Mapping[str, list[str]], separator: str | None, declared: Mapping[str, Declared], is_qiime: bool = False
+) -> dict[str, np.ndarray]:
+    columns = {name: _column(name, cells, declared.get(name, Declared()), is_qiime) for name, cells in texts.items()}
     shown = {column.mark for column in columns.values() if isinstance(column, _Numbers)} - {None}
     usual = "." if is_qiime else shown.pop() if len(shown) == 1 else None
-    values = {
+    return {
         name: column.parsed(usual, separator) if isinstance(column, _Numbers) else column
         for name, column in columns.items()
     }
-    return pd.DataFrame(values, cells.index)
 
 
 class _Numbers(NamedTuple):

@@ -6,11 +6,12 @@ from itertools import pairwise
 
 from undercount.formats import vocabulary as words
 from undercount.formats.cells.numbers import is_empty, is_number
+from undercount.study.matching import r_name
 
 EDGE = 200  # columns at each end that are looked at
 
 # What a header leads one to expect of its column, as `key` spells it.
-OF_IDS = re.compile(r"sample(ids?|names?)?|(feature|z?otu|asv)(id)?|id")
+OF_IDS = re.compile(r"sample(ids?|names?)|(feature|z?otu|asv)(id)?")
 OF_NUMBERS = re.compile(
     r"age|bmi|ph|weight|height|temp(erature)?|lat(itude)?|long(itude)?|counts?|abundance|reads|size|confidence|total"
 )
@@ -64,8 +65,11 @@ def signs_of_row_names(names: Sequence[str], body: Sequence[Sequence[str]]) -> i
     if not is_unique(first):  # R's row names are
         return -1
     as_they_stand, moved = (_misfits(chosen, [columns[place + shift] for place in places]) for shift in (0, 1))
-    is_copy = any(first == column for place, column in columns.items() if place)
-    return as_they_stand - moved + is_copy
+    # R numbers its rows, or a column repeats their names. A name that R would have changed speaks against both.
+    is_numbered = first == list(map(str, range(1, len(first) + 1))) and words.is_corner(chosen[0])
+    is_copy = list(map(r_name, first)) == list(map(r_name, columns[1]))
+    is_from_r = (is_copy or (is_numbered and is_unique(columns[1]))) and r_name(chosen[0]) == chosen[0]
+    return as_they_stand - moved + is_from_r
 
 
 def _misfits(names: list[str], columns: list[list[str]]) -> int:

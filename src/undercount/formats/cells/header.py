@@ -64,14 +64,17 @@ def _share_longer(body: list[list[str]], width: int) -> float:
 def _has_row_names(names: list[str], body: list[list[str]], is_padded: bool) -> bool:
     """Whether it is the first column that has no name, as R writes it. A spreadsheet pads R's header like any other."""
     signs = signs_of_row_names(names, body)
+    if len(names) == 1:  # the other reading leaves nothing but ids
+        return signs >= 0
     starts_with_ids = is_corner(names[0]) and not names_taxonomy(names[0])
-    if not signs and is_padded and not starts_with_ids and len(names) > 1:
+    if not signs and is_padded != starts_with_ids:
         raise InputError(
             f"The header is one name short, and {quoted(names[0])} could be that of {quoted(body[0][0])} or of "
             f"{quoted(''.join(body[0][1:2]))}. Name the last column, or put a name for the ids before the others."
         )
-    is_first = signs > 0 or (not signs and not (is_padded and starts_with_ids))
-    if (len(names) > 1 and not signs) or (signs < 0 and not is_padded and not starts_with_ids):
+    is_first = signs > 0 if signs else not is_padded
+    is_against_layout = (is_padded and starts_with_ids) if is_first else not is_padded
+    if not signs or (is_against_layout and abs(signs) < 2):
         which, other = ("first", "last") if is_first else ("last", "first")
         message = (
             f"The header is one name short. The {which} column was taken to have none, so {quoted(names[0])} holds "

@@ -23,7 +23,7 @@ def _is_clade(cells: list[str]) -> bool:
     cells = [cell.strip() for cell in trimmed(cells[:12])]
     if not 6 <= len(cells) <= 9 or not all(map(is_number, cells[4:])):
         return False
-    return cells[0].islower() and cells[2].rpartition("|")[2] == cells[1] != ""
+    return not is_number(cells[0]) and cells[2].rpartition("|")[2] == cells[1] != ""
 
 
 def _is_root(cells: list[str]) -> bool:

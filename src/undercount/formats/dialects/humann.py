@@ -8,21 +8,21 @@ import numpy as np
 from undercount.errors import counted
 from undercount.formats.orientation import OTHER
 from undercount.formats.raw import RawTable
-from undercount.formats.vocabulary import TAXON_ID
+from undercount.formats.vocabulary import LINEAGE
 from undercount.runtime.arrays import Flags
 from undercount.study.steps import Step
 
-STRATIFIED = re.compile(r"([^|]+)\|(?:unclassified|[gs]__[^|]*)")
+STRATIFIED = re.compile(r"(.+)\|(?:unclassified|[gs]__[^|]*)")
 PER_KILOBASE = re.compile(r".*_Abundance")
 
 
 def strata(ids: Sequence[str]) -> Flags:
     """The ids such as K00001|g__Dorea.s__Dorea_longicatena whose total, K00001, is there too."""
-    features = [found[1] if (found := STRATIFIED.fullmatch(name)) else None for name in ids]
     # A lineage such as Bacteria|unclassified has the same form.
-    if not any(features) or any(name.count("|") > 1 or TAXON_ID.match(name) for name in ids if "|" in name):
+    features = [found[1] if (found := STRATIFIED.fullmatch(name)) and not LINEAGE.match(name) else "" for name in ids]
+    if 2 * sum(map(bool, features)) <= sum("|" in name for name in ids):
         return np.zeros(len(ids), bool)
-    totals = set(ids)
+    totals = set(ids) - {""}
     return np.array([feature in totals for feature in features], bool)
 
 
