@@ -47,6 +47,18 @@ def test_pr2_has_fixed_places(above):
     assert names_at("phylum", texts)[0] == above[0].split(";")[2]
 
 
+def test_pr2_under_the_default_names_of_dada2():
+    headers = ["Kingdom", "Phylum", "Class", "Order", "Family", "Genus", "Species", "NA", "NA.1"]
+    row = ["Eukaryota", "TSAR", "Alveolata", "Dinoflagellata", "Dinophyceae", "Suessiales", "Suessiaceae", "A", "A_b"]
+    assert names_at("genus", ["t"], pd.DataFrame([row], columns=headers)) == ["A"]
+    assert names_at("genus", ["t"], pd.DataFrame([row[:7]], columns=headers[:7])) == [""]
+    assert names_at("genus", ["t"], pd.DataFrame([row[:2] + row[4:]], columns=headers[:7])) == ["A"]
+
+
+def test_a_second_prefix():
+    assert names_at("genus", ["x__d__Bacteria|p__p__Bacillota|g__g__Dorea"]) == ["Dorea"]
+
+
 def test_silva_is_not_taken_for_pr2():
     text = "Eukaryota;Opisthokonta;Nucletmycea;Fungi;Agaricomycetes;Agaricales;Amanitaceae;Amanita"
     assert names_at("genus", [text]) == ["Amanita"]
@@ -70,7 +82,7 @@ def test_columns_that_do_not_name_their_ranks(header, lineage):
 
 
 def test_numbered_ranks_beside_the_counts(tmp_path):
-    (tmp_path / "table").write_text("otu,Level1,ta2,Rank1,Rank2,Rank3\nt,1,0,k__B,g__G,\nu,2,4,k__B,g__G,\n")
+    (tmp_path / "table").write_text("otu,Level1,ta2,Rank2,Rank1,Rank3\nt,1,0,g__G,k__B,\nu,2,4,g__G,k__B,\n")
     assert read_table(tmp_path / "table", rank="genus").to_frame().to_dict() == {"k__B;g__G": {"Level1": 3, "ta2": 4}}
 
 

@@ -98,7 +98,7 @@ def _split_header(lines: list[Row]) -> tuple[list[str], list[Row]]:
 
 def _is_data(lines: list[Row]) -> bool:
     """Whether the first line is like the others. Its id must be too, since a header may have numbers for names."""
-    return _likeness(lines) > 0.5 and _likeness(lines, width=1) == 1
+    return _likeness(lines) >= 0.5 and _likeness(lines, width=1) == 1
 
 
 def _likeness(lines: list[Row], width: int | None = None) -> float:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from undercount.formats.vocabulary import names_taxonomy
 from undercount.runtime.lazy import pd
-from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, MINOR_LEVELS, fields, key
+from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, MINOR_LEVELS, NUMBERED_RANK, fields, key, rank_number
 
 
 def taxonomy_columns(annotations: pd.DataFrame) -> pd.DataFrame | None:
     """Those of the taxa's annotations that are taxonomy, as text."""
     chosen = annotations.loc[:, [names_taxonomy(str(name)) for name in annotations.columns]]
     chosen = chosen.loc[:, ~chosen.columns.duplicated()]
+    if all(NUMBERED_RANK.fullmatch(str(name)) for name in chosen):
+        chosen = chosen[sorted(chosen, key=rank_number)]
     return as_text(chosen) if chosen.shape[1] else None
 
 

@@ -75,6 +75,11 @@ def prefixed(name: str, rank: str) -> str:
     return f"{LETTERS[LEVELS[rank]]}__{name}" if rank in LEVELS else name
 
 
+def rank_number(header: str) -> int:
+    """The 3 of Rank3."""
+    return int(re.sub(r"\D", "", header))
+
+
 def level_of_prefix(field: str) -> int | None:
     return PREFIX_LEVELS.get(prefix[1]) if (prefix := PREFIX.match(field)) else None
 
@@ -82,6 +87,7 @@ def level_of_prefix(field: str) -> int | None:
 def fields(lineage: str) -> list[str]:
     # mothur and SINTAX add a confidence to each name, and RDP quotes some.
     text = re.sub(r"\([\d.]+\)", "", without_size(lineage)).replace('"', "").rstrip("; ")
+    text = re.sub(r"\b[a-z]__(?=[dkpcofgs]__)", "", text)  # a tool has put its prefix before GTDB's
     return [field.strip() for field in re.split(r"[;|]|,(?=[a-z]:)", text)]
 
 
@@ -108,7 +114,9 @@ def lineages_of(taxon_ids: Sequence[str], taxonomy: pd.DataFrame | None) -> list
     is_numbered = any(map(NUMBERED_RANK.fullmatch, columns))
     if texts is None and len(ranks) < 2 and (is_numbered or (not ranks and len(others) > 1)):
         texts = [";".join(map(str, row)) for row in zip(*others, strict=True)]
-    if len(ranks) > 1 or (ranks and texts is None):
+    if taxonomy is not None and pr2.is_mislabelled(list(columns), rows := taxonomy.to_numpy().tolist()):
+        found = parsed(list(map(";".join, rows)), {})
+    elif len(ranks) > 1 or (ranks and texts is None):
         found = _from_rank_columns(columns)
     elif texts and "ranklineage" in columns:
         pairs = zip(map(fields, texts), map(fields, columns["ranklineage"]), strict=True)

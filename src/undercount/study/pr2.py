@@ -13,6 +13,7 @@ SUPERGROUPS = {
 IN_BOTH = {"Archaeplastida", "Amoebozoa", "Excavata", "Haptista", "Cryptista", "Eukaryota_X"}
 # SILVA and NCBI share some supergroups, but their lineages vary in depth.
 NOT_PR2 = {"SAR", "Sar", "Amorphea", "Holozoa", "Nucletmycea", "Chloroplastida", "Viridiplantae", "Dikarya"}
+DADA2 = ("kingdom", "phylum", "class", "order", "family", "genus", "species")
 ORGANELLE = re.compile(r":[a-z]+$")  # as in Eukaryota:plas
 
 
@@ -32,5 +33,19 @@ def layout(paths: Sequence[Sequence[str]]) -> tuple[str, ...] | None:
         has_fillers = any(name.endswith("_X") for path in paths for name in path)
         return EIGHT if depth == len(EIGHT) or has_fillers else None
     # Only a lineage that ends in a species, such as Micromonas_pusilla, shows how many ranks there are.
-    lengths = {len(path) for path in paths if re.fullmatch(rf"{re.escape(path[-2])}_[a-z].*", path[-1])}
+    lengths = {len(path) for path in paths if _ends_in_species(path)}
     return next((ranks for ranks in (NINE, EIGHT) if supergroups & IN_BOTH and len(ranks) in lengths), None)
+
+
+def is_mislabelled(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """Whether PR2's ranks stand under DADA2's seven default names, which puts orders under Genus."""
+    if tuple(headers[: len(DADA2)]) != DADA2:
+        return False
+    paths = [row[: len(DADA2)] for row in rows]
+    if layout(paths) is None or any(map(_ends_in_species, paths)):
+        return False
+    return any(path[DADA2.index("genus")].endswith(("ales", "aceae", "idae")) for path in paths)
+
+
+def _ends_in_species(path: Sequence[str]) -> bool:
+    return bool(re.match(rf"{re.escape(path[-2])}[_ ][a-z]", path[-1]))

@@ -10,7 +10,7 @@ from undercount.formats.cells.numbers import is_empty
 from undercount.formats.taxon_columns import taxonomy_columns
 from undercount.runtime.arrays import Flags, Integers
 from undercount.runtime.lazy import pd
-from undercount.study.lineage import LEVELS, NUMBERED_RANK, prefixed
+from undercount.study.lineage import LEVELS, NUMBERED_RANK, prefixed, rank_number
 
 UNASSIGNED = "unassigned"
 
@@ -43,8 +43,8 @@ def of_names(names: list[str], codes: list[str]) -> pd.DataFrame:
 def rank_columns(header: list[str]) -> list[int]:
     """From the top rank down."""
     levels = {position: LEVELS[name] for position, name in enumerate(map(words.key, header)) if name in LEVELS}
-    numbered = [position for position, name in enumerate(header) if NUMBERED_RANK.fullmatch(name)]
-    return sorted(levels, key=levels.__getitem__) or numbered
+    levels = levels or {i: rank_number(name) for i, name in enumerate(header) if NUMBERED_RANK.fullmatch(name)}
+    return sorted(levels, key=levels.__getitem__)
 
 
 def joined(grid: Grid) -> list[str]:

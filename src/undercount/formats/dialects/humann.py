@@ -36,7 +36,7 @@ def drop_strata(table: RawTable) -> None:
             table.format, table.set_aside = f"HUMAnN, {table.format}", set_aside
             rows = counted(int(found.sum()), "stratum", "strata")
             sentence = f"We used HUMAnN's community totals, and left out their {rows} by species."
-            note = f"Only the community totals were read. Their {rows}, with | in the id, hold the same reads again."
+            note = f"Read the community totals, and left out their {rows} (with | in the id), to count no read twice."
             table.record(Step("strata", sentence, {"n_rows": int(found.sum())}), note)
     if all(map(PER_KILOBASE.fullmatch, table.column_ids)):
         table.warnings.append(
