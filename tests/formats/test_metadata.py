@@ -78,6 +78,7 @@ def test_refusals(tmp_path, content, message):
         ("feature-id\tsample\tx\na\tstool\tu\nb\tskin\tv\n", ["u", "v"]),
         ("name,x\na,Missing: Not provided\nb,u\n", [np.nan, "u"]),
         ("name,x\na,unknown\nb,3\n", [np.nan, 3]),
+        ("name,x\na,\uff11\uff12\nb,3\n", [12, 3]),
         ("name,x\na,unknown\nb,u\n", ["unknown", "u"]),
     ],
 )

@@ -17,6 +17,7 @@ from undercount.study.metadata import MISSING_TERM
 
 NOT_AVAILABLE = ("na", "nan", "n/a", "#n/a", "<na>", "null")
 NO_NUMBER = ("unknown", "unspecified", "nd", "n.d.", "-", ".", "?")  # missing among numbers, but may be real levels
+FULL_WIDTH = {0xFEE0 + ord(mark): mark for mark in "0123456789.-"}  # as East Asian keyboards type them
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 QIIME_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 # These take a whole column at once, with each cell on a line, since a file may have thousands of columns.
@@ -72,6 +73,8 @@ class _Numbers(NamedTuple):
 
 
 def _column(name: str, cells: list[str], declared: Declared, is_qiime: bool) -> _Numbers | np.ndarray:
+    if declared.type != "categorical" and not "".join(cells).isascii():
+        cells = [narrow if numbers.is_number(narrow := cell.translate(FULL_WIDTH)) else cell for cell in cells]
     distinct = set(cells)
     gaps = declared.missing_among(distinct) | _among(distinct, NO_NUMBER)
     filled = distinct - gaps
