@@ -17,7 +17,7 @@ GIB = 2**30
 @pytest.fixture
 def node(tmp_path, monkeypatch):
     """A machine of 64 cores and no limits. Call it to lay out files, where {} stands for their folder."""
-    for name in [name for name in os.environ if name.startswith(("SLURM_", "OMP_"))]:
+    for name in [name for name in os.environ if name.startswith(("SLURM_", "OMP_", *machine.CORE_SETTINGS))]:
         monkeypatch.delenv(name)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr(cgroups, "PROCESS", tmp_path)
@@ -63,12 +63,26 @@ def test_control_groups(node, files):
     assert_room(GIB - 2**20, "cgroup")
 
 
+@pytest.mark.parametrize("group", ["job", "job/step"])
+@pytest.mark.parametrize(("high", "room"), [(GIB // 2, GIB // 2), (2 * GIB, GIB), ("max", GIB)])
+def test_the_lower_of_memory_high_and_max(node, group, high, room):
+    node(VERSION_2 | {f"all/{group}/memory.high": str(high)})
+    assert_room(room, "cgroup")
+
+
 @pytest.mark.parametrize(
     ("settings", "threads"),
     [
         ({}, 64),
         ({"SLURM_CPUS_PER_TASK": "4", "SLURM_CPUS_ON_NODE": "16"}, 4),
         ({"SLURM_CPUS_PER_TASK": "4", "OMP_NUM_THREADS": "2,1"}, 2),
+        ({"NSLOTS": "1"}, 1),
+        ({"NCPUS": "1"}, 1),
+        ({"PBS_NUM_PPN": "3"}, 3),
+        ({"LSB_DJOB_NUMPROC": "1"}, 1),
+        ({"NSLOTS": "8", "OMP_NUM_THREADS": "16"}, 8),
+        ({"LSB_DJOB_NUMPROC": "256"}, 64),  # on several hosts
+        ({"NSLOTS": "", "NCPUS": "0"}, 64),
         ({"OMP_NUM_THREADS": "500"}, 64),
         ({"OMP_NUM_THREADS": "0", "SLURM_CPUS_PER_TASK": "many"}, 64),
     ],

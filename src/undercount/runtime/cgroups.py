@@ -23,7 +23,9 @@ def cores() -> float:
 
 def memory() -> float:
     """In bytes. Infinite without a limit."""
-    words = (word for group in _groups("memory") for word in _words(group, "memory.max", "memory.limit_in_bytes"))
+    # Above memory.high a job is not killed, but throttled until it hardly moves.
+    limits = ("memory.max", "memory.high", "memory.limit_in_bytes")
+    words = (word for group in _groups("memory") for word in _words(group, *limits))
     return min((int(word) for word in words if word.isdecimal()), default=math.inf)
 
 

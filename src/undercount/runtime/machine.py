@@ -1,4 +1,4 @@
-"""The cores and memory available to this job: the tightest limit of the machine, Slurm, cgroups and ulimit."""
+"""The cores and memory available to this job: the tightest limit of the machine, a scheduler, cgroups and ulimit."""
 
 import errno
 import math
@@ -15,6 +15,9 @@ M_ARENA_MAX = -8  # an option of glibc's malloc
 UNCHECKED_BYTES = 2**20  # smaller requests, in bytes, skip the check, since readers make one for every vector
 THREAD_BYTES = 2**26  # a thread's stack and buffers of BLAS. They are mostly never touched, but `ulimit` counts them.
 THREADS_SHARE = 0.1  # of what `ulimit` leaves, for those; the rest is for the work
+# The cores granted by Grid Engine, PBS Pro, Torque and LSF, and by the user through OpenMP. The first and the fourth
+# count the slots on all of a job's hosts, so they are only an upper bound on those here.
+CORE_SETTINGS = ("NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC", "OMP_NUM_THREADS")
 
 
 def thread_count(threads: int | None) -> int:
@@ -23,7 +26,7 @@ def thread_count(threads: int | None) -> int:
         return as_whole("threads", threads, 1)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     affordable = THREADS_SHARE * min(_left_by_ulimit().values()) / THREAD_BYTES
-    given = min(cores, cgroups.cores(), _slurm_cores(), _setting("OMP_NUM_THREADS"), affordable)
+    given = min(cores, cgroups.cores(), _slurm_cores(), *map(_setting, CORE_SETTINGS), affordable)
     return max(math.ceil(given), 1)
 
 
