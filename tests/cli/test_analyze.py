@@ -1,11 +1,14 @@
 import json
+import warnings
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from undercount.analyses import analysis
+from undercount.formats.staging import Staging
 from undercount.report import study_page
+from undercount.report.folder import Folder
 
 ANALYZE = "analyze counts.tsv --metadata groups.tsv --permutations 19 -o results --formula"
 
@@ -42,6 +45,35 @@ def test_the_folder(run, counts_file, community, monkeypatch):
     assert run(f"{ANALYZE} group").code == 0
     assert "results/genus_tests.tsv" not in contents() and contents()["results/notes.txt"] == b"mine"
     assert contents()["results/community_tests.tsv"] == first["results/community_tests.tsv"]
+
+
+def test_a_file_of_the_users_is_not_replaced(run, counts_file):
+    assert run(f"{ANALYZE} group --metrics aitchison").code == 0
+    Path("results/distances_jaccard.tsv").write_text("mine")
+    before = contents()
+    outcome = run(f"{ANALYZE} group --metrics jaccard")
+    assert outcome.code == 2 and "would replace 'distances_jaccard.tsv'" in outcome.err and "Done" not in outcome.err
+    assert contents() == before
+
+
+def test_a_folder_in_use_is_refused_before_reading(run):
+    with Staging() as staging:
+        Folder("results", staging)
+        outcome = run(f"{ANALYZE} group")
+    assert outcome.code == 2 and "Another run is writing into results" in outcome.err and not Path("results").exists()
+
+
+def test_the_tables_that_are_foreseen_are_written(community, tmp_path, monkeypatch):
+    metadata = community.metadata.assign(day=range(30), type=["blank"] * 3 + ["stool"] * 27)
+    settings = {"metrics": ["aitchison", "jaccard"], "time": "day"}
+    with warnings.catch_warnings(action="ignore"):
+        done = analysis.analyze(community.counts, metadata, "group", blanks="type=blank", permutations=9, **settings)
+    foreseen = []
+    with Staging() as staging:
+        folder = Folder(tmp_path, staging)
+        monkeypatch.setattr(folder.claim, "require_free", foreseen.extend)
+        folder.foresee(done.design.study, **settings)
+    assert len(foreseen) == 8 and set(foreseen) < {file.name for own in done.results.values() for file in own.files()}
 
 
 def test_a_folder_of_other_files_is_not_written(run, counts_file):

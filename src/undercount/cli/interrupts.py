@@ -11,11 +11,11 @@ import time
 from contextlib import suppress
 from typing import NoReturn
 
+from undercount.runtime.signals import STOPS
+
 INTERRUPTED = 130
 GRACE = 1.0  # seconds for the run to wind up by itself
 SHOW_CURSOR = "\x1b[?25h"  # the progress bar hides it
-# Ctrl-C, a scheduler's request to stop, a closed terminal, and the end of the processor time that was granted.
-STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGXCPU") if hasattr(signal, name)]
 
 
 def watch() -> None:

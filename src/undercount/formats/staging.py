@@ -6,13 +6,14 @@ import stat
 import sys
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import Self, TextIO
 
 from undercount.errors import InputError, require_type
+from undercount.runtime.signals import stops_deferred
 
 PathLike = str | os.PathLike[str]
 
@@ -26,7 +27,6 @@ class Staging:
         self._inputs = {_identity(path, sys.stdin) for path in inputs if path} - {None}
         self._temporaries: dict[Path | None, Path] = {}  # by destination; None is standard output
         self._folders: dict[Path | None, Path] = {}
-        self._retired: list[Path] = []
         self._cleanup = ExitStack()
         self._closing = threading.Lock()
 
@@ -52,11 +52,20 @@ class Staging:
         self._temporaries[destination] = temporary
         return temporary
 
-    def retire(self, path: Path) -> None:
-        """Remove an older output once the new ones are in place."""
+    def require_replaceable(self, path: Path) -> None:
+        """Check an older output as `reserve` would."""
         self._require_no_input(path)
         self._checked(path)
-        self._retired.append(path)
+
+    def on_close(self, clean: Callable[[], None]) -> None:
+        """Have this called when the temporary files go, however the run ends."""
+        self._cleanup.callback(clean)
+
+    @contextmanager
+    def uninterrupted(self) -> Iterator[None]:
+        """For a few quick steps that belong together: a signal to stop waits for them, and so does `discard`."""
+        with stops_deferred(), self._closing:
+            yield
 
     def make_folder(self, path: Path) -> None:
         """Create a folder for outputs. It goes again if none is delivered."""
@@ -65,7 +74,7 @@ class Staging:
         for folder in reversed(list(takewhile(lambda folder: not os.path.lexists(folder), (path, *path.parents)))):
             self._cleanup.callback(_remove_if_empty, folder)
         try:
-            path.mkdir(parents=True)
+            path.mkdir(parents=True, exist_ok=True)  # another run may be making it too
         except OSError as error:
             raise InputError(f"Cannot create the folder {path}: {error.strerror}. Choose another.") from None
 
@@ -85,7 +94,7 @@ class Staging:
 
     def discard(self) -> None:
         """From any thread. When it returns, the temporary files are gone."""
-        with self._closing:
+        with self.uninterrupted():
             self._cleanup.close()
 
     def __enter__(self) -> Self:
@@ -94,13 +103,21 @@ class Staging:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *details: object) -> None:
-        with self._closing, self._cleanup:
+        try:
             if error_type is None:
-                # Streams go last: a reader that hangs up must not cost the user the files.
-                for destination in sorted(self._temporaries, key=lambda path: not path or _is_stream(path)):
-                    _deliver(self._temporaries[destination], destination)
-                for path in self._retired:
-                    path.unlink(missing_ok=True)
+                self._deliver_all()
+        finally:
+            self.discard()
+
+    def _deliver_all(self) -> None:
+        streams = [path for path in self._temporaries if not path or _is_stream(path)]
+        with self.uninterrupted():
+            for destination, temporary in self._temporaries.items():
+                if destination not in streams:
+                    _deliver(temporary, destination)
+        # Streams go last: a reader that hangs up must not cost the user the files, nor a slow one hold up Ctrl-C.
+        for destination in streams:
+            _deliver(self._temporaries[destination], destination)
 
 
 def require_path(path: object) -> None:
