@@ -43,11 +43,13 @@ def joined(parts: Floats) -> Floats:
     """One p-value a taxon from its tests, which are rows. NaN is no test.
 
     A test weighs by what it finds among the other taxa, so that the one that suits the study costs little.
+    One that sees no change at all, as prevalence does for a taxon that every sample has, leaves it to the others.
     """
     found = np.array([weighted_q_values(part, np.ones(len(part))) < PROMISING for part in parts])
     weights = (FEW_FINDS + found.sum(axis=1, keepdims=True) - found) ** float(SHARPNESS)
-    is_test = ~np.isnan(parts)
-    return np.where(is_test.any(axis=0), cauchy(np.nan_to_num(parts, nan=0.5), weights * is_test + 1e-300), np.nan)
+    is_test = parts < LARGEST_JOINED
+    together = cauchy(np.nan_to_num(parts, nan=0.5), weights * is_test + 1e-300)
+    return np.where(is_test.any(axis=0), together, np.fmin.reduce(parts))
 
 
 def cauchy(parts: Floats, weights: Floats | None = None) -> Floats:
