@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import undercount
 from undercount.stats.ordination import gower
-from undercount.stats.permanova import pseudo_f
+from undercount.stats.permanova import Bases, pseudo_f
 from undercount.stats.permutations import Permutations
 from undercount.stats.units import units_of
 
@@ -22,7 +22,7 @@ def ours(labels, distances):
     inner, tested, nuisance = gower(distances), whole[:, 1:], np.ones((len(labels), 1))
     permutations = Permutations(tested, nuisance, units_of(tested, nuisance, []), PERMUTATIONS, seed=0)
     permutations.p_value(permutations.traces(inner))
-    return pseudo_f(inner, tested, nuisance, whole).statistic
+    return pseudo_f(inner, Bases.of(tested, nuisance, whole)).statistic
 
 
 def theirs(labels, distances):

@@ -13,7 +13,8 @@ from undercount import UndercountWarning, community_tests, differential_abundanc
 from undercount.analyses.differential.readings import size
 from undercount.analyses.inputs import design_of
 from undercount.runtime.arrays import close
-from undercount.stats.ordination import euclidean, gower
+from undercount.stats.distances import euclidean
+from undercount.stats.ordination import gower
 from undercount.stats.permanova import spreads
 from undercount.stats.permutations import Permutations
 from undercount.stats.units import units_of

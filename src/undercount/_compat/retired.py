@@ -112,4 +112,4 @@ def coordinates(composition: Floats, metric: str, floor: float) -> Floats:
 
 def distances(points: Floats, metric: str) -> Floats:
     """Between the rows that `coordinates` gives."""
-    return METRICS[metric].distances(points)
+    return METRICS[metric].distances(points / 2 if metric == "braycurtis" else points)

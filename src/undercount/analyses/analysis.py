@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, cast
 
 import pandas as pd
@@ -254,9 +255,9 @@ class Analysis(Summarised):
     def permutations(self) -> int:
         return self._community.permutations
 
-    @property
+    @cached_property
     def distances(self) -> dict[Metric, pd.DataFrame]:
-        return self._community.distances
+        return {metric: distances.frame() for metric, distances in self._community.distances.items()}
 
     @property
     def ordinations(self) -> dict[Metric, Ordination]:

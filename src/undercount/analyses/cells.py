@@ -19,6 +19,7 @@ from undercount.runtime.arrays import (
     row_spans,
     seen_in,
 )
+from undercount.stats.distances import lower_products
 from undercount.stats.diversity import shannon
 from undercount.stats.logratio import clr
 from undercount.stats.ordination import principal_axes
@@ -27,7 +28,6 @@ from undercount.study.names import short_names
 from undercount.study.table import Study
 
 WELL_MEASURED = 100  # reads
-COMMON = 0.1  # of the samples
 MOST_DOTS = 20_000
 MOST_SINGULAR_VALUES = 50
 
@@ -114,14 +114,12 @@ def unlike_the_rest(table: Study, considered: Flags) -> Flags:
     unlike = np.zeros_like(considered)
     if roots.shape[0] < 10:
         return unlike
-    # A sparse product costs the square of a taxon's prevalence.
-    is_common = seen_in(roots) > COMMON * roots.shape[0]
-    common, rare = roots[:, is_common].toarray(), roots[:, ~is_common]
-    nearest, rare_by_taxon = np.empty(roots.shape[0]), rare.T.tocsr()
-    for rows in row_spans(len(nearest), len(nearest)):
-        overlap = common[rows] @ common.T + (rare[rows] @ rare_by_taxon).toarray()
-        np.fill_diagonal(overlap[:, rows], 0)
-        nearest[rows] = np.sqrt(np.maximum(1 - overlap.max(axis=1), 0))
+    products, closest = lower_products(roots.astype(np.float32)), np.zeros(roots.shape[0])
+    for rows in row_spans(len(closest), len(closest)):
+        overlap = np.tril(products(rows), rows.start - 1)
+        closest[: rows.stop] = np.maximum(closest[: rows.stop], overlap.max(axis=0))
+        closest[rows] = np.maximum(closest[rows], overlap.max(axis=1))
+    nearest = np.sqrt(np.maximum(1 - closest, 0))
     low, high = np.quantile(nearest, [0.25, 0.75])
     # On a scale from 0 to 1, so the fence is kept where a wholly foreign sample still crosses it.
     unlike[considered] = nearest > np.clip(high + 3 * (high - low), 0.3, max(0.9, high))

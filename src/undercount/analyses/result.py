@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
@@ -218,4 +219,5 @@ def sentences_of(notes: Iterable[str]) -> tuple[str, ...]:
 
 
 def each_row(rows: pd.DataFrame) -> list[Any]:
-    return list(rows.itertuples())
+    """As `itertuples`, which takes milliseconds to set out on a wide table."""
+    return [SimpleNamespace(**dict(zip(rows.columns, row, strict=True))) for row in rows.to_numpy(object)]

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from undercount.analyses.community.result import CommunityResult
@@ -72,6 +71,6 @@ def time_result(layout: Layout, community: CommunityResult, diversity: Diversity
         times = layout.number.dropna()
         firsts = times.groupby(lines).transform("idxmin")
         for metric, distances in community.distances.items():
-            rows, columns = (distances.index.get_indexer(ids) for ids in (times.index, firsts))
-            moved[metric] = pd.Series(np.asarray(distances)[rows, columns], times.index)
+            rows, columns = (distances.ids.get_indexer(ids) for ids in (times.index, firsts))
+            moved[metric] = pd.Series(distances.between(rows, columns), times.index)
     return TimeResult("time", "Over time", design, pd.DataFrame(moved, design.metadata.index), layout, diversity)

@@ -88,19 +88,20 @@ def _top(tests: "pd.DataFrame") -> str:
     from undercount.analyses.differential.denominator import OF_ALL_TAXA
     from undercount.analyses.differential.readings import change, interval
     from undercount.analyses.phrases import share
+    from undercount.analyses.result import each_row
 
     first, top = tests.iloc[0], tests.dropna(subset="p_value").nsmallest(TOP, "p_value")
     is_overall = tests.effect.isna().all()
     against = "overall" if is_overall else f"against {first.baseline}" if first.baseline else "for each unit"
     title = f"{first.term}, {against}: {(tests.q_value < 0.05).sum():,} of {tests.q_value.count():,} taxa at q < 0.05"
     columns = {"taxon": [name if len(name) <= 45 else name[:42] + "..." for name in map(harmless, top["name"])]}
-    columns["change"] = list(map(change, top.itertuples()))
+    columns["change"] = list(map(change, rows := each_row(top)))
     if not is_overall:
         if first.relative_to in OF_ALL_TAXA:
             title += f", relative to the {first.relative_to}"
         if first["shift"]:
             title += f" (shift {first['shift']:.2g} +- {first.shift_error:.2g})"
-        columns["95% interval"] = list(map(interval, top.itertuples()))
+        columns["95% interval"] = list(map(interval, rows))
     shares = {"share": top.mean_share} | ({"baseline": top.baseline_mean_share} if first.baseline else {})
     columns |= {name: list(map(share, values)) for name, values in shares.items()}
     columns["q_value"] = [f"{q:.2g}" for q in top.q_value]

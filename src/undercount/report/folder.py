@@ -19,7 +19,7 @@ from undercount.study.table import Study
 WRITERS: dict[str, Callable[[Any, Path, str], None]] = {
     "table": lambda table, path, _: write_frame(table, path),
     "by sample": write_diversity,
-    "distances": lambda distances, path, _: write_distances(distances, path),
+    "distances": lambda distances, path, _: write_distances(distances.frame(), path),
     "ordination": write_ordination,
 }
 

@@ -16,7 +16,7 @@ from undercount.methods import Factor, Method, Metric, require_level
 from undercount.results.fitted import Fitted
 from undercount.results.methods_text import methods_of
 from undercount.results.model import Model
-from undercount.results.space import AXES, Ordination, branches_of, require_room_for_distances
+from undercount.results.space import AXES, Ordination, require_room_for_distances
 from undercount.results.summary import summary_of
 from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
@@ -171,7 +171,7 @@ class Estimate(Summarised):
                 columns |= {f"{index}_low": low[:, column], f"{index}_high": high[:, column]}
         ids = self.table.sample_index
         if self.table.tree:
-            columns["faith_pd"] = self._fitted.presence.faith_pd(branches_of(self.table))[self.table.has_reads]
+            columns["faith_pd"] = self._fitted.faith_pd[self.table.has_reads]
         return pd.DataFrame({"reads": self.table.depth}, ids).join(pd.DataFrame(columns, ids[self.table.has_reads]))
 
     def distances(self, metric: Metric = "aitchison", floor: float | None = None) -> pd.DataFrame:

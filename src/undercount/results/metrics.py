@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from undercount.runtime.arrays import Floats
+from undercount.stats.distances import euclidean, jaccard, manhattan, with_totals
 from undercount.stats.logratio import clr
-from undercount.stats.ordination import euclidean, jaccard, manhattan, with_totals
 from undercount.study.tree import Branches
 
 
@@ -20,9 +20,9 @@ class Context(NamedTuple):
 
 class Geometry(NamedTuple):
     title: str
-    points: Callable[[Floats, Context], Floats]  # from a block of samples x taxa
-    distances: Callable[[Floats], Floats]  # between all the points
-    reads_presence: bool = False  # whether the blocks are chances to be seen at a common depth, and not compositions
+    points: Callable[[Any, Context], Any]  # from a block of samples x taxa
+    distances: Callable[[Any], Floats]  # between all the points
+    reads_presence: bool = False  # whether the blocks are sparse chances to be seen at a common depth, not compositions
     needs_tree: bool = False
     is_default: bool = True
 
@@ -34,11 +34,13 @@ class Geometry(NamedTuple):
 METRICS = {
     "aitchison": Geometry("Aitchison", lambda shares, given: clr(shares, given.floor), euclidean),
     "hellinger": Geometry("Hellinger", lambda shares, _: np.sqrt(shares), euclidean, is_default=False),
-    "braycurtis": Geometry("Bray-Curtis", lambda shares, _: shares, lambda points: manhattan(points) / 2),
+    "braycurtis": Geometry("Bray-Curtis", lambda shares, _: shares / 2, manhattan),
     "unifrac": Geometry(
         "weighted UniFrac", lambda shares, given: given.branches.loads(shares), manhattan, needs_tree=True
     ),
-    "jaccard": Geometry("Jaccard", lambda chances, _: with_totals(chances, 1.0), jaccard, reads_presence=True),
+    "jaccard": Geometry(
+        "Jaccard", lambda chances, _: with_totals(chances, np.ones(chances.shape[1])), jaccard, reads_presence=True
+    ),
     "unweighted_unifrac": Geometry(
         "unweighted UniFrac",
         lambda chances, given: with_totals(given.branches.chances(chances), given.branches.lengths_with_stem),

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Floats, SparseCounts
@@ -17,7 +19,8 @@ from undercount.study.table import Study
 from undercount.study.tree import Branches
 
 
-class Presence(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Presence:
     counts: SparseCounts
     pipeline: Pipeline
     thinning: Thinning
@@ -28,8 +31,9 @@ class Presence(NamedTuple):
         counts, pipeline = divided(alike.counts, table.common_factor), alike.pipeline(detection)
         return cls(counts, pipeline, at_common_depth(counts, pipeline))
 
-    def blocks(self) -> Iterator[Floats]:
-        return chance_blocks(self.counts, self.thinning)
+    @cached_property
+    def blocks(self) -> list[sparse.csr_array]:
+        return list(chance_blocks(self.counts, self.thinning))
 
     def faith_pd(self, branches: Branches) -> Floats:
         """The expected length of the branches that each sample shows, from the root (Faith 1992).
@@ -38,13 +42,12 @@ class Presence(NamedTuple):
         That takes the index to be linear in the log of depth. An empty sample has NaN.
         """
 
-        def lengths(counts: SparseCounts, thinning: Thinning) -> Floats:
-            blocks = chance_blocks(counts, thinning)
+        def lengths(blocks: Iterable[sparse.csr_array]) -> Floats:
             return np.concatenate([branches.chances(block) @ branches.lengths_with_stem for block in blocks])
 
-        found, reach = lengths(self.counts, self.thinning), self.thinning.depth / self.thinning.depth.max()
+        found, reach = lengths(self.blocks), self.thinning.depth / self.thinning.depth.max()
         if (short := (reach > 0) & (reach < 1 - 1e-9)).any():
             shares = (reach * self.thinning.depth)[short] / self.counts[short].sum(axis=1)
             shallower = Thinning.of(self.counts[short], shares, self.pipeline, self.thinning.detection)
-            found[short] += found[short] - lengths(self.counts[short], shallower)
+            found[short] += found[short] - lengths(chance_blocks(self.counts[short], shallower))
         return np.where(reach > 0, found, np.nan)

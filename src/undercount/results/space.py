@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from undercount.errors import InputError
 from undercount.methods import Metric
 from undercount.results.metrics import METRICS, Context
-from undercount.runtime.arrays import Floats
+from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
+from undercount.stats.distances import from_lower, precision
 from undercount.stats.ordination import principal_axes, principal_coordinates
 from undercount.study.table import Study
 from undercount.study.tree import NO_BRANCHES, Branches
@@ -30,13 +32,14 @@ def require_room_for_points(height: int, width: int) -> None:
     require_memory(8 * height * width, "The work on distances", "Use `rank` or `min_prevalence`.")
 
 
-def points_of(blocks: Iterable[Floats], table: Study, metric: Metric, floor: float, height: int) -> Floats:
-    """From blocks of samples, with `height` rows in all, to the metric's points."""
-    geometry = METRICS[metric]
+def points_of(blocks: Iterable[Any], table: Study, metric: Metric, floor: float, height: int) -> Any:
+    """From blocks of samples, with `height` rows in all, to the metric's points. Those of presence stay sparse."""
+    geometry, dtype = METRICS[metric], precision(height, table.shape[1])
     context = Context(floor, branches_of(table) if geometry.needs_tree else NO_BRANCHES)
+    if geometry.reads_presence:
+        return sparse.vstack([geometry.points(block, context).astype(dtype) for block in blocks], format="csr")
     width = geometry.points(np.ones((1, table.shape[1])), context).shape[1]
-    require_room_for_points(height, width)
-    points, done = np.empty((height, width)), 0
+    points, done = np.empty((height, width), dtype), 0
     for block in blocks:
         points[done : (done := done + len(block))] = geometry.points(block, context)
     return points
@@ -74,9 +77,38 @@ class Ordination(NamedTuple):
     explained: pd.Series
 
 
+class Triangle(NamedTuple):
+    """Distances with each pair kept once, since an analysis holds those of several metrics."""
+
+    values: Floats  # row by row, up to the diagonal
+    ids: pd.Index
+
+    @classmethod
+    def of(cls, distances: pd.DataFrame) -> Triangle:
+        return cls(np.concatenate([row[:place] for place, row in enumerate(distances.to_numpy())]), distances.index)
+
+    def between(self, rows: Integers, columns: Integers) -> Floats:
+        """Of these pairs of samples, by their places."""
+        high, low = np.maximum(rows, columns), np.minimum(rows, columns)
+        return np.where(high > low, self.values.take(high * (high - 1) // 2 + low, mode="clip"), 0)
+
+    def square(self, among: Integers | None = None) -> Floats:
+        """`among` are the places of the samples, in order. By default all."""
+        places = np.arange(len(self.ids)) if among is None else among
+
+        def lower(rows: slice) -> Floats:
+            starts = places[rows] * (places[rows] - 1) // 2
+            return self.values.take(starts[:, None] + places[: rows.stop], mode="clip")
+
+        return from_lower(len(places), self.values.dtype, lower)
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.square(), self.ids, self.ids, copy=False)
+
+
 @dataclass(frozen=True, eq=False)
 class Space:
-    points: Floats  # as `points_of` gives them
+    points: Any  # as `points_of` gives them
     metric: Metric
     ids: pd.Index
 
@@ -92,4 +124,4 @@ class Space:
         else:
             scores, explained = principal_axes(self.points, axes)
         names = [f"PC{axis}" for axis in range(1, len(explained) + 1)]
-        return Ordination(pd.DataFrame(scores, self.ids, names), pd.Series(explained, names))
+        return Ordination(pd.DataFrame(scores, self.ids, names, float), pd.Series(explained, names, float))

@@ -1,52 +1,55 @@
 """City-block distances between many long rows, which no matrix product gives."""
 
+from typing import Any
+
 import numpy as np
 
-from undercount.runtime.arrays import Floats, spans
+from undercount.runtime.arrays import Floats
 from undercount.runtime.jit import kernel
-from undercount.runtime.threads import allowed_threads, thread_pool
+from undercount.stats.distances import from_lower
 
-ROWS, COLUMNS = 64, 512  # two such pieces stay in a core's cache
-ROUNDING = 1e-14  # a smaller relative distance is rounding error, as between two copies of a row
+PIECE_BYTES = 4096  # of a row. Those of three rows stay in the nearest cache
 
 
 def cityblock(points: Floats) -> Floats:
-    """The matrix of distances, by |a - b| = a + b - 2 min(a, b), which saves an operation in the inner loop."""
-    matrix, points = np.zeros((len(points), len(points))), np.ascontiguousarray(points)
-    with thread_pool(allowed_threads()) as pool:
-        list(pool.map(lambda rows: _add_lower(points, rows.start, rows.stop, matrix), spans(len(points), ROWS)))
-    totals = points.sum(axis=1)
-    for row in range(len(points)):
-        both = totals[row] + totals[:row]
-        apart = both - 2 * matrix[row, :row]
-        matrix[row, :row] = matrix[:row, row] = np.where(apart > ROUNDING * np.abs(both), apart, 0)
-        matrix[row, row] = 0
-    return matrix
+    """By |a - b| = a + b - 2 min(a, b), which saves an operation in the inner loop."""
+    points, totals = np.ascontiguousarray(points), points.sum(axis=1, dtype=float)
+    rounding = 8 * np.finfo(points.dtype).eps  # as between two copies of a row
+
+    def lower(rows: slice) -> Floats:
+        minima = np.zeros((rows.stop - rows.start, rows.stop))
+        _add_minima(points[rows], points[: rows.stop], PIECE_BYTES // points.itemsize, points.dtype.type(0), minima)
+        both = totals[rows, None] + totals[: rows.stop]
+        return np.where((apart := both - 2 * minima) > rounding * np.abs(both), apart, 0)
+
+    return from_lower(len(points), points.dtype, lower)
 
 
 @kernel
-def _add_lower(points: Floats, start: int, stop: int, matrix: Floats) -> None:
-    """Sum the minima of these rows and all before them, two by two, so that each loaded value serves twice."""
-    for first in range(0, points.shape[1], COLUMNS):
-        last = min(first + COLUMNS, points.shape[1])
-        for j in range(0, stop, 2):
-            k = min(j + 1, stop - 1)
-            c, d = points[j, first:last], points[k, first:last]
-            for h in range(start, stop, 2):
-                i = min(h + 1, stop - 1)
-                a, b = points[h, first:last], points[i, first:last]
-                ac = ad = bc = bd = 0.0
+def _add_minima(some: Floats, others: Floats, width: int, zero: Any, minima: Floats) -> None:
+    """Three rows by three, so that each loaded value serves thrice. `zero` gives the sums the rows' precision."""
+    for first in range(0, some.shape[1], width):
+        last = min(first + width, some.shape[1])
+        for j in range(0, len(others), 3):
+            # At the end of either list a row stands in for those that are missing, and counts once.
+            k, m = min(j + 1, len(others) - 1), min(j + 2, len(others) - 1)
+            xs, ys, zs = others[j, first:last], others[k, first:last], others[m, first:last]
+            for g in range(0, len(some), 3):
+                h, i = min(g + 1, len(some) - 1), min(g + 2, len(some) - 1)
+                us, vs, ws = some[g, first:last], some[h, first:last], some[i, first:last]
+                ux = uy = uz = vx = vy = vz = wx = wy = wz = zero
                 for column in range(last - first):
-                    u, v, x, y = a[column], b[column], c[column], d[column]
-                    ac += u if u < x else x
-                    ad += u if u < y else y
-                    bc += v if v < x else x
-                    bd += v if v < y else y
-                matrix[h, j] += ac
-                # An odd row at the end is paired with itself, and must count once.
-                if k > j:
-                    matrix[h, k] += ad
-                if i > h:
-                    matrix[i, j] += bc
-                if i > h and k > j:
-                    matrix[i, k] += bd
+                    u, v, w, x, y, z = us[column], vs[column], ws[column], xs[column], ys[column], zs[column]
+                    ux += u if u < x else x
+                    uy += u if u < y else y
+                    uz += u if u < z else z
+                    vx += v if v < x else x
+                    vy += v if v < y else y
+                    vz += v if v < z else z
+                    wx += w if w < x else x
+                    wy += w if w < y else y
+                    wz += w if w < z else z
+                sums = ux, uy, uz, vx, vy, vz, wx, wy, wz
+                for row in range(i - g + 1):
+                    for other in range(m - j + 1):
+                        minima[g + row, j + other] += sums[3 * row + other]

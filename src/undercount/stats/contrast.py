@@ -22,6 +22,7 @@ PUT_BACK = 0.3  # of the noise of thinning
 TINY = 1e-12
 
 Sweep = tuple[sparse.csr_array, Floats]  # groups, and the share of each one's mean that is taken out
+Decomposed = tuple[Floats, Floats]  # a design's orthonormal basis, and the matrix that takes the design there
 
 
 class Reduced(NamedTuple):
@@ -76,10 +77,19 @@ class Contrast:
         return np.asarray(np.maximum(in_residuals - self.direction**2 @ removed, PUT_BACK * in_residuals))
 
 
-def contrasts_of(design: Floats, weights: Floats, units: Units, responses: Floats) -> list[Contrast]:
+def decomposed(swept: Floats, design: Floats) -> Decomposed:
+    left, values, right = np.linalg.svd(swept, full_matrices=False)
+    kept = values > 1e-9 * np.linalg.norm(design)
+    return left[:, kept], right[kept].T / values[kept]
+
+
+def contrasts_of(
+    design: Floats, weights: Floats, units: Units, responses: Floats, plain: Decomposed | None = None
+) -> list[Contrast]:
     """One for each row of `weights`, which combine the columns of `design`. That has an intercept.
 
-    `responses` show how alike a subject's samples are, and how much subjects differ in their response.
+    `responses` show how alike a subject's samples are, and how much subjects differ in their response. `plain` is the
+    design's decomposition, if that is at hand.
     """
     own, sweeps, absorbed = members(units.codes), [], None
     if units.level and not (units.is_within and units.blocks is not None):
@@ -87,7 +97,7 @@ def contrasts_of(design: Floats, weights: Floats, units: Units, responses: Float
     if units.blocks is not None:
         absorbed = _normalised(_swept_groups(members(units.blocks), sweeps))
         sweeps.append((absorbed, np.ones(absorbed.shape[0])))
-    contrasts = _after_sweeps(design, weights, sweeps, units, absorbed)
+    contrasts = _after_sweeps(design, weights, sweeps, units, absorbed, plain)
     if not units.is_within or absorbed is None or len(contrasts) > 1:  # a joint test needs one scale for them all
         return contrasts
     (contrast,) = contrasts
@@ -97,11 +107,15 @@ def contrasts_of(design: Floats, weights: Floats, units: Units, responses: Float
 
 
 def _after_sweeps(
-    design: Floats, weights: Floats, sweeps: list[Sweep], units: Units, absorbed: sparse.csr_array | None
+    design: Floats,
+    weights: Floats,
+    sweeps: list[Sweep],
+    units: Units,
+    absorbed: sparse.csr_array | None,
+    plain: Decomposed | None = None,
 ) -> list[Contrast]:
-    left, values, right = np.linalg.svd(_swept(design, sweeps), full_matrices=False)
-    kept = values > 1e-9 * np.linalg.norm(design)
-    directions = weights @ right[kept].T / values[kept] @ (basis := left[:, kept]).T
+    basis, to_basis = decomposed(_swept(design, sweeps), design) if sweeps or not plain else plain
+    directions = weights @ to_basis @ basis.T
     contrasts = [_along(direction, design, basis, sweeps, units, absorbed) for direction in directions]
     if min(contrast.dimensions for contrast in contrasts) < 0.5:
         kind = "subjects" if units.level else "samples"

@@ -4,18 +4,20 @@ The thinning is not drawn but averaged out. Each count becomes at most two outco
 that has the first three moments of what it could become, so any smooth function of it has its expectation.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import sparse, special
 
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, close, spans
 from undercount.stats.detection import Detection
 from undercount.stats.pipeline import Pipeline
 
 SMALL = 40  # counts up to this show what was erased
-POINTS = 32  # at which a thinned count's distribution is evaluated: 4.5 deviations each way
+POINTS, REACH = 32, 4.5  # at which a thinned count's distribution is evaluated, and over how many deviations each way
 ROUNDS = 3  # of finding the loss and the thinning, which depend on each other
 LEAST_CELLS = 20  # on each side, to compare their histograms
 # The gain in log likelihood that a soft loss must bring. A table that has ones is far less likely to have one.
@@ -47,6 +49,15 @@ class Outcomes:
         """Each cell's expectation of a function that has these values, and is 0 without reads."""
         return sparse.csr_array((self.chances * values, (self.samples, self.taxa)), self.shape)
 
+    @cached_property
+    def seen(self) -> sparse.csr_array:
+        """Each cell's chance to have reads."""
+        return self.mean(1)
+
+    @cached_property
+    def seen_variance(self) -> sparse.csr_array:
+        return (self.seen - self.seen.power(2)).maximum(0)
+
     def variance(self, values: Floats | float) -> sparse.csr_array:
         return (self.mean(np.square(values)) - self.mean(values).power(2)).maximum(0)
 
@@ -63,8 +74,10 @@ class Thinning(NamedTuple):
         A pipeline erases more of a shallow run, so that takes less thinning than `shares`.
         """
         thinning = cls(shares, shares * counts.sum(axis=1), known or pipeline.floors)
+        if shares.min() == 1 or not (thinning.detection.erases or (pipeline.may_be_soft and not known)):
+            return thinning
         kinds, _, times = _kinds(counts)
-        for _ in range(ROUNDS if shares.min() < 1 else 0):
+        for _ in range(ROUNDS):
             if pipeline.may_be_soft and not known:
                 thinning = thinning._replace(detection=thinning._matching_loss(kinds, times, pipeline.floors))
             if not thinning.detection.erases:
@@ -93,49 +106,57 @@ class Thinning(NamedTuple):
         fewer.data = rng.binomial(counts.data, np.repeat(self.kept, np.diff(counts.indptr)))
         return self.detection.erase(fewer, rng, before=counts.data)
 
-    def _distribution(self, samples: Integers, counts: Integers) -> tuple[Floats, Floats]:
-        """Cells x points: what each count may be thinned to, and the chances that it is and reaches the floor."""
-        before, kept = counts[:, None].astype(float), self.kept[samples, None]
-        step = np.ceil(np.sqrt(before * kept * (1 - kept) + 1e-9) * 9 / POINTS)
-        after = np.maximum(np.round(before * kept) - POINTS // 2 * step, 0) + step * np.arange(POINTS)
-        lost = np.maximum(before - after, 0)
-        logs = after * np.log(kept) + special.xlog1py(lost, -kept) - special.gammaln(after + 1)
-        chances = special.softmax(np.where(after > before, -np.inf, logs - special.gammaln(lost + 1)), axis=1)
-        floor = np.minimum(self.detection.floor(self.depth)[samples, None], before)
-        return after, chances * (after >= floor)
+    def _distribution(self, samples: Integers, counts: Integers) -> tuple[Integers, Floats]:
+        """Points x cells: what each count may be thinned to, and the chances that it is and reaches the floor."""
+        kept, points = np.minimum(self.kept[samples], 1 - 1e-15), min(POINTS, counts.max(initial=0) + 1)
+        step = np.ceil(np.sqrt(counts * kept * (1 - kept) + 1e-9) * 2 * REACH / POINTS).astype(int)
+        first = np.maximum(np.round(counts * kept).astype(int) - POINTS // 2 * step, 0) * (points == POINTS)
+        after = first + step * np.arange(points)[:, None]
+        logs = after * special.logit(kept) - _tabulated(_log_factorial, after)
+        logs -= _tabulated(_log_factorial, np.maximum(counts - after, 0))
+        chances = special.softmax(np.where(after > counts, -np.inf, logs), axis=0)
+        return after, chances * (after >= np.minimum(self.detection.floor(self.depth[samples]), counts))
 
     def _gauss_rule(self, kinds: Integers) -> tuple[Floats, Floats]:
         """Kinds x 2: counts and their chances."""
-        reads, chances = np.empty((2, kinds.shape[1], 2))
-        for part in spans(kinds.shape[1], 2**14):
-            after, chance = self._distribution(*kinds[:, part])
-            # A cell has come through the pipeline once, and does not take that chance twice.
-            chance *= self.detection.soft(np.maximum(after, 1)) / self.detection.soft(kinds[1, part, None])
-            seen = np.minimum(chance.sum(axis=1, keepdims=True), 1)
-            chance /= seen + 1e-300
-            mean = np.vecdot(chance, after)[:, None]
-            squares = chance * (after - mean) ** 2
-            variance = squares.sum(axis=1, keepdims=True) + 1e-12
-            half_skew = np.vecdot(squares, after - mean)[:, None] / variance / 2
-            reach = np.sqrt(variance + half_skew**2) * [-1, 1]
-            reads[part], chances[part] = mean + half_skew + reach, seen * (1 - half_skew / reach) / 2
-        is_whole = self.kept[kinds[0]] == 1
-        reads[is_whole], chances[is_whole] = kinds[1, is_whole, None], [1, 0]
+        (samples, counts), soft = kinds, self.detection.soft
+        kept = self.kept[samples]
+        mean, variance = counts * kept, counts * kept * (1 - kept)
+        # Far above all that the pipeline erases, the binomial's own rule serves.
+        reads, chances = _two_points(mean, variance + 1e-12, 0.5 - kept)
+        chances *= soft(np.maximum(reads, 1))
+        is_near = mean - REACH * np.sqrt(variance) < self.detection.least_usual(self.depth)[samples]
+        near = np.flatnonzero(is_near & (kept < 1))
+        for part in (near[span] for span in spans(len(near), 2**12)):
+            after, chance = self._distribution(samples[part], counts[part])
+            chance *= _tabulated(soft, np.maximum(after, 1))
+            chance /= (seen := chance.sum(axis=0)) + 1e-300
+            gaps = after - (centre := np.sum(chance * after, axis=0))
+            spread = (squares := chance * gaps**2).sum(axis=0) + 1e-12
+            reads[part], shares = _two_points(centre, spread, np.sum(squares * gaps, axis=0) / spread / 2)
+            chances[part] = seen[:, None] * shares
+        # A cell has come through the pipeline once, and does not take that chance twice.
+        chances /= np.maximum(soft(counts), chances.sum(axis=1))[:, None]
+        reads[kept == 1], chances[kept == 1] = counts[kept == 1, None], [1, 0]
         return np.maximum(reads, 1), chances
 
     def _matching_loss(self, kinds: Integers, times: Integers, hard: Detection) -> Detection:
         """Thinning makes fresh small counts. This loss leaves deep and shallow samples the same histogram of them."""
         small = kinds[1] * self.kept[kinds[0]] < 2 * SMALL
         (samples, before), times = kinds[:, small], times[small]
-        after, chances = self._distribution(samples, before)
         is_deep = np.log(self.kept[samples]) < np.log(self.kept).mean()
         # Side x count before x count after. All larger counts before survive alike.
         cells = np.zeros((2, 10 * SMALL + 1, SMALL + 2))
-        places = is_deep[:, None] * 1, np.minimum(before, 10 * SMALL)[:, None], np.minimum(after, SMALL + 1).astype(int)
-        np.add.at(cells, places, chances * times[:, None])
+        for part in spans(len(before), 2**12):
+            after, chances = self._distribution(samples[part], before[part])
+            rows = is_deep[part] * cells.shape[1] + np.minimum(before[part], 10 * SMALL)
+            places = rows * cells.shape[2] + np.minimum(after, SMALL + 1)
+            cells += np.bincount(places.ravel(), (chances * times[part]).ravel(), cells.size).reshape(cells.shape)
         cells = cells[:, 1:, 1:-1]
         if cells.sum(axis=(1, 2)).min() < LEAST_CELLS:
             return hard
+
+        from scipy import optimize  # slow to import, and needed only here
 
         def curve(logs: Floats) -> Detection:
             return replace(hard, half=float(np.exp(logs[0])), slope=float(np.exp(logs[1])))
@@ -150,10 +171,29 @@ class Thinning(NamedTuple):
         return curve(best.x) if misfit(hard) - best.fun > (EVIDENCE if hard.erases else EVIDENCE_WITH_ONES) else hard
 
 
+def _two_points(mean: Floats, variance: Floats, half_skew: Floats) -> tuple[Floats, Floats]:
+    """Values and chances with these moments. `half_skew` is the third central one over twice the variance."""
+    reach = np.sqrt(variance + half_skew**2)[:, None] * [-1, 1]
+    return (mean + half_skew)[:, None] + reach, (1 - half_skew[:, None] / reach) / 2
+
+
+def _log_factorial(counts: Integers) -> Floats:
+    return np.asarray(special.gammaln(counts + 1))
+
+
+def _tabulated(function: Callable[[Integers], Floats], counts: Integers) -> Floats:
+    """Small counts recur, so each is worked out once."""
+    if (width := np.ptp(counts) + 1) > counts.size:
+        return function(counts)
+    return np.asarray(function(counts.min() + np.arange(width))[counts - counts.min()])
+
+
 def _kinds(counts: sparse.sparray) -> tuple[Integers, Integers, Integers]:
-    """The distinct pairs (sample, count) as two rows, each cell's place among them, and how many cells each has."""
-    cells = counts.tocoo()
-    values, value_of = np.unique(cells.data, return_inverse=True)
-    keys = cells.coords[0].astype(np.int64) * len(values) + value_of
+    """The distinct pairs (sample, count) as two rows, each cell's place among them, and how many cells each has.
+
+    They are in the order of their counts.
+    """
+    cells, n = counts.tocoo(), counts.shape[0]
+    keys = cells.data.astype(np.int64) * n + cells.coords[0]
     pairs, kind_of, times = np.unique(keys, return_inverse=True, return_counts=True)
-    return np.array([pairs // len(values), values[pairs % len(values)]]), kind_of, times
+    return np.array([pairs % n, pairs // n]), kind_of, times

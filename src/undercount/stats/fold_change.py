@@ -18,10 +18,45 @@ LARGEST_FALL = 4.2  # a log-ratio, up to which a pipeline's part in an effect is
 LEAST_OWN = 0.55  # of an effect: below a floor, any fall looks the same
 
 
+class Information:
+    """Each taxon's Fisher information, from its `expected` totals in the `distinct` rows of a design.
+
+    Where each of those rows has a mean of its own, as with one factor, no taxon needs a matrix to be inverted.
+    """
+
+    def __init__(self, expected: Floats, distinct: Floats) -> None:
+        self.expected, self.distinct, (rows, columns) = expected, distinct, distinct.shape
+        self.is_saturated = rows == columns
+        if self.is_saturated:
+            self.inverse = np.linalg.inv(distinct)
+        else:
+            matrices = (expected @ _products(distinct)).reshape(-1, columns, columns)
+            self.inverse = np.linalg.inv(matrices + (1e-9 + 1e-12 * matrices[:, :1, :1]) * np.eye(columns))
+
+    def step(self, totals: Floats) -> Floats:
+        """Newton's, shortened so that it moves no fitted log by more than 2."""
+        if self.is_saturated:
+            step = (totals / self.expected - 1) @ self.inverse.T
+        else:
+            step = np.einsum("jab,jb->ja", self.inverse, (totals - self.expected) @ self.distinct)
+        return np.asarray(step / np.maximum(np.abs(step @ self.distinct.T).max(axis=1, keepdims=True) / 2, 1))
+
+    def influence(self, contrast: Floats) -> Floats:
+        """Taxa x rows: how far a unit of a row's total moves this combination of the coefficients."""
+        if self.is_saturated:
+            return np.asarray(contrast @ self.inverse / self.expected)
+        return np.asarray(self.inverse @ contrast @ self.distinct.T)
+
+    def variances(self) -> Floats:
+        """Taxa x rows: of the fitted logs."""
+        if self.is_saturated:
+            return 1 / self.expected
+        return np.asarray(self.inverse.reshape(len(self.inverse), -1) @ _products(self.distinct).T)
+
+
 class FoldChanges(NamedTuple):
     coefficients: Floats  # taxa x the design's columns
-    inverse: Floats  # of each taxon's information
-    distinct: Floats  # rows of the design
+    information: Information
     row_of: Integers  # each sample
     weights: Floats
     fitted: Floats  # taxa x distinct rows
@@ -30,7 +65,7 @@ class FoldChanges(NamedTuple):
 
     def of(self, contrast: Floats, units: Integers | None) -> tuple[Floats, Floats]:
         """Each taxon's effect, and its jackknife variance over the samples or their units."""
-        influence = self.inverse @ contrast @ self.distinct.T
+        influence = self.information.influence(contrast)
         moves = influence[:, self.row_of] * self.jackknife
         if units is not None:
             moves = moves @ sparse.csr_array((np.ones(len(units)), (np.arange(len(units)), units)))
@@ -57,18 +92,17 @@ def fold_changes(counts: SparseCounts, size: Floats, design: Floats, weights: Fl
         if done >= UNCAPPED_ROUNDS:
             rates = np.minimum(seen, CAP * fitted.ravel()[places] + CAP_READS * per_read)
         totals = np.bincount(places, weights[rows] * rates, fitted.size).reshape(fitted.shape) + least * heft
-        step, inverse = _newton_step(totals, fitted * heft, distinct)
-        coefficients += step
+        coefficients += (information := Information(fitted * heft, distinct)).step(totals)
 
     ratios = (least / fitted)[:, row_of]
     ratios[taxa, rows] += rates / fitted.ravel()[places]
-    leverage = np.clip((inverse.reshape(p, -1) @ _products(distinct).T * fitted)[:, row_of] * weights, 1e-12, 0.99)
+    leverage = np.clip((information.variances() * fitted)[:, row_of] * weights, 1e-12, 0.99)
     # Without a sample its fit falls by this share. The log of that is exact for a group's mean.
     fall = np.minimum(leverage / (1 - leverage) * (ratios - 1), 0.95)
     # A capped cell rises and falls with its mean, so it magnifies the others' influence.
     following = np.bincount(taxa, weights[rows] * CAP * fitted.ravel()[places] * (rates < seen), p) / (fitted @ heft)
     jackknife = weights * fitted[:, row_of] / leverage * np.log1p(-fall) / np.maximum(1 - following, 0.5)[:, None]
-    return FoldChanges(coefficients, inverse, distinct, row_of, weights, fitted, jackknife, counts.sum(axis=0))
+    return FoldChanges(coefficients, information, row_of, weights, fitted, jackknife, counts.sum(axis=0))
 
 
 def without_erasure(effects: Floats, cells: Outcomes, size: Floats, detection: Detection) -> Floats:
@@ -98,17 +132,8 @@ def plain_coefficients(counts: SparseCounts, depth: Floats, design: Floats) -> F
     totals *= len(depth) / totals.sum(axis=1, keepdims=True)
     coefficients = np.zeros((counts.shape[1], design.shape[1]))
     for _ in range(ROUNDS):
-        coefficients += _newton_step(totals, np.exp(np.clip(coefficients @ distinct.T, -50, 50)) * heft, distinct)[0]
+        coefficients += Information(np.exp(np.clip(coefficients @ distinct.T, -50, 50)) * heft, distinct).step(totals)
     return coefficients
-
-
-def _newton_step(totals: Floats, expected: Floats, distinct: Floats) -> tuple[Floats, Floats]:
-    """A step that moves no fitted log by more than 2, and the inverse of each taxon's information."""
-    columns = distinct.shape[1]
-    information = (expected @ _products(distinct)).reshape(-1, columns, columns)
-    inverse = np.linalg.inv(information + (1e-9 + 1e-12 * information[:, :1, :1]) * np.eye(columns))
-    step = np.einsum("jab,jb->ja", inverse, (totals - expected) @ distinct)
-    return step / np.maximum(np.abs(step @ distinct.T).max(axis=1, keepdims=True) / 2, 1), inverse
 
 
 def _products(rows: Floats) -> Floats:

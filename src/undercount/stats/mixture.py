@@ -3,12 +3,13 @@
 The distribution is a smooth mixture of gamma kernels with a point at zero, fitted without the groups.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
-from undercount.runtime.arrays import Floats
+from undercount.runtime.arrays import Floats, Integers
 from undercount.stats.depth_matching import Outcomes
 from undercount.stats.detection import Detection
 
@@ -17,6 +18,7 @@ LEAST_READS = 0.03  # that the lowest kernel gives the deepest sample
 PRIOR_SAMPLES = 10  # a taxon's mixture leans toward a log-normal by so many samples
 ROUNDS = 12  # of smoothed expectation maximisation
 SIZE_STEP = 0.02  # zeros in samples whose log sizes round alike share their arithmetic
+BATCH = 2**14  # cells at a time, which then stay in the processor's cache
 ABSENT = 0.3  # how far below its usual log abundance an absent taxon counts, of the way to its lowest
 
 
@@ -32,58 +34,77 @@ class LogAbundance(NamedTuple):
 def log_abundances(cells: Outcomes, size: Floats, detection: Detection) -> LogAbundance:
     """`size` is what each sample's reads are relative to, and `detection` is of the pipeline that they came through."""
     size = size / np.exp(np.log(size).mean())
-    (n, p), samples, taxa = cells.shape, cells.samples, cells.taxa
-    by_taxon = sparse.csr_array((cells.chances, (taxa, np.arange(len(taxa)))), (p, len(taxa)))
-    largest = np.max(cells.reads / size[samples], initial=1)
-    grid = np.arange(np.log(LEAST_READS / size.max()), np.log(largest) + 1, STEP)
-
-    # The negative binomial's likelihood of each cell under each kernel, and of a zero at each size.
-    odds = np.outer(size, np.exp(grid)) / SHAPE
-    per_read = odds / (1 + odds)
-    likelihood = _scaled_exp(np.log(per_read)[samples] * cells.reads[:, None] - (SHAPE * np.log1p(odds))[samples])
+    p, samples, taxa = cells.shape[1], cells.samples, cells.taxa
+    grid = np.arange(np.log(LEAST_READS / size.max()), np.log(np.max(cells.reads / size[samples], initial=1)) + 1, STEP)
     steps, bins = np.unique(np.round(np.log(size) / SIZE_STEP), return_inverse=True)
-    of_zero = (1 + np.exp(SIZE_STEP * steps[:, None] + grid) / SHAPE) ** -SHAPE
-    seen = np.bincount(taxa * len(steps) + bins[samples], cells.chances, p * len(steps)).reshape(p, -1)
-    zeros = np.bincount(bins) - seen
+    # The negative binomial's likelihood under each kernel: of a zero at each size, and its two parts for a count.
+    of_zero, odds = (
+        (1 + np.exp(SIZE_STEP * steps[:, None] + grid) / SHAPE) ** -SHAPE,
+        np.outer(size, np.exp(grid)) / SHAPE,
+    )
+    kernels = _Kernels(grid, of_zero, np.log(odds / (1 + odds)), -SHAPE * np.log1p(odds), bins)
+    starts = np.unique(np.r_[0, taxa[BATCH::BATCH], 0 : p : BATCH // 16, p])
+    fits = [_posterior_means(cells.of_taxa(np.arange(*span)), kernels) for span in pairwise(starts)]
+    of_zeros, of_absence, of_cells, with_fewer = map(np.concatenate, zip(*fits, strict=True))
 
-    mass = by_taxon.multiply(1 / likelihood.sum(axis=1)) @ likelihood + 1e-12
-    for _ in range(ROUNDS):
-        prior, centre, lowest = _smoothed(mass, grid, n)
-        absent = np.maximum(1 - prior.sum(axis=1, keepdims=True), 0)
-        total, zero_total = np.vecdot(likelihood, prior[taxa]) + 1e-300, prior @ of_zero.T + absent + 1e-300
-        mass = (by_taxon.multiply(1 / total) @ likelihood + (zeros / zero_total) @ of_zero) * prior + 1e-12
-    posterior = np.multiply(likelihood, prior[taxa], out=likelihood)  # up to each cell's total
-
-    of_zeros = (prior @ (of_zero * grid).T + absent * (centre + ABSENT * (lowest - centre))) / zero_total
     own_zero = of_zeros[taxa, bins[samples]]
-    rise = _expected(posterior, grid) - own_zero
+    rise = of_cells - own_zero
     # Thinning takes a read from a cell at the rate of its count, and the pipeline may then erase the rest.
-    fewer = np.maximum(cells.reads - 1, 1)
     survives = np.clip(cells.reads - detection.floor(cells.depth)[samples], 0, 1)
-    survives *= detection.soft(fewer) / detection.soft(cells.reads)
-    posterior /= per_read[samples] ** (cells.reads - fewer)[:, None]
-    rise_with_fewer = _expected(posterior, grid) - own_zero
-    slopes = cells.mean(cells.reads * (rise - survives * rise_with_fewer))
-    absence = (absent * (1 - ABSENT) * (lowest - centre) / zero_total).T[bins] * (1 - cells.mean(1).toarray())
+    if detection.half:
+        survives *= detection.soft(np.maximum(cells.reads - 1, 1)) / detection.soft(cells.reads)
+    slopes = cells.mean(cells.reads * (rise - survives * (with_fewer - own_zero)))
+    absence = of_absence.T[bins] * (1 - cells.seen.toarray())
     return LogAbundance(of_zeros.T[bins] + cells.mean(rise), slopes, cells.variance(rise), absence)
 
 
+class _Kernels(NamedTuple):
+    grid: Floats  # their log means
+    of_zero: Floats  # bins x kernels
+    per_read: Floats  # samples x kernels: a count's log likelihood is its reads times this,
+    besides: Floats  # plus this
+    bins: Integers  # of each sample's size
+
+
+def _posterior_means(cells: Outcomes, kernels: _Kernels) -> tuple[Floats, Floats, Floats, Floats]:
+    """Taxa x bins: the log abundance behind a zero, and `absence`. For each cell: its own, and with a read less."""
+    (grid, of_zero, _, besides, bins), (n, p), taxa = kernels, cells.shape, cells.taxa
+    per_read = kernels.per_read[cells.samples]
+    likelihood = _scaled_exp(per_read * cells.reads[:, None] + besides[cells.samples])
+    # Cells x the kernels of all taxa, so that each step is one product.
+    places = (taxa[:, None] * len(grid) + np.arange(len(grid))).astype(np.int32)
+    ends = np.arange(0, places.size + 1, len(grid), dtype=np.int32)
+    by_cell = sparse.csr_array((likelihood.ravel(), places.ravel(), ends), (len(taxa), p * len(grid)))
+    by_kernel = by_cell.T
+    seen = np.bincount(taxa * len(of_zero) + bins[cells.samples], cells.chances, p * len(of_zero))
+    zeros = np.bincount(bins) - seen.reshape(p, -1)
+
+    mass = (by_kernel @ (cells.chances / likelihood.sum(axis=1))).reshape(p, -1) + 1e-12
+    blur = special.softmax(-(((grid[:, None] - grid) / STEP) ** 2) / 2, axis=1)
+    for _ in range(ROUNDS):
+        prior, centre, lowest = _smoothed(mass, grid, blur, n)
+        absent = np.maximum(1 - prior.sum(axis=1, keepdims=True), 0) + 1e-300
+        total, zero_total = by_cell @ prior.ravel() + 1e-300, prior @ of_zero.T + absent
+        mass = ((by_kernel @ (cells.chances / total)).reshape(p, -1) + (zeros / zero_total) @ of_zero) * prior + 1e-12
+
+    of_zeros = (prior @ (of_zero * grid).T + absent * (centre + ABSENT * (lowest - centre))) / zero_total
+    of_cells = by_cell @ (prior * grid).ravel() / total
+    by_cell.data *= np.exp(per_read * -np.minimum(cells.reads - 1, 1)[:, None]).ravel()
+    with_fewer = by_cell @ (prior * grid).ravel() / (by_cell @ prior.ravel() + 1e-300)
+    return of_zeros, absent * (1 - ABSENT) * (lowest - centre) / zero_total, of_cells, with_fewer
+
+
 def _scaled_exp(logs: Floats) -> Floats:
-    """Relative to each row's largest. In place, since these are the largest arrays of a test."""
+    """Relative to each row's largest, and in place."""
     logs -= logs.max(axis=1, keepdims=True)
     return np.asarray(np.exp(logs.clip(-60, out=logs), out=logs))
 
 
-def _expected(weights: Floats, grid: Floats) -> Floats:
-    return np.asarray(weights @ grid / (weights.sum(axis=1) + 1e-300))
-
-
-def _smoothed(mass: Floats, grid: Floats, n: int) -> tuple[Floats, Floats, Floats]:
+def _smoothed(mass: Floats, grid: Floats, blur: Floats, n: int) -> tuple[Floats, Floats, Floats]:
     """The chance of each kernel, from the samples that it holds; and the usual and the lowest log abundance."""
     present = mass.sum(axis=1, keepdims=True)
     centre = mass @ grid[:, None] / present
     spread = (np.sum(mass * (grid - centre) ** 2, axis=1, keepdims=True) + 3) / (present + 2)
     normal = special.softmax(-((grid - centre) ** 2) / (2 * spread), axis=1)
-    blur = special.softmax(-(((grid[:, None] - grid) / STEP) ** 2) / 2, axis=1)
     prior = (mass @ blur + PRIOR_SAMPLES * normal) / (present + PRIOR_SAMPLES) * present / n
     return prior, centre, centre - 2 * np.sqrt(spread) - 1

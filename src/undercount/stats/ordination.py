@@ -1,4 +1,4 @@
-"""Distances between samples, and their principal axes."""
+"""The principal axes of samples, and the floor of their log-ratios."""
 
 import numpy as np
 
@@ -6,7 +6,6 @@ from undercount.runtime.arrays import Flags, Floats, Integers
 from undercount.stats.detection import Detection, Restoration
 from undercount.stats.svd import leading_eigh, leading_svd
 
-WORTH_A_KERNEL = 5e9  # differences, which take SciPy as long as loading the compiler does
 FEW_READS = 1000  # a sample with more is no blank, however deep the others are
 ENOUGH_READS = 10_000  # a sample with more is tested, however deep the others are
 
@@ -47,53 +46,13 @@ def signed(scores: Floats) -> Floats:
     return np.asarray(scores * np.sign(scores[np.abs(scores).argmax(axis=0), np.arange(scores.shape[1])]))
 
 
-def manhattan(points: Floats) -> Floats:
-    """The square matrix: exactly symmetric, with zeros on the diagonal."""
-    if len(points) * points.size >= WORTH_A_KERNEL:
-        from undercount.stats.cityblock import cityblock
-
-        return cityblock(points)
-    from scipy.spatial.distance import pdist, squareform  # slow to import, and seldom needed
-
-    return np.asarray(squareform(pdist(points, "cityblock")))
-
-
-def euclidean(points: Floats) -> Floats:
-    """Likewise. Centres `points` in place."""
-    from scipy.spatial.distance import squareform
-
-    points -= points.mean(axis=0)
-    squares = -2 * (points @ points.T)
-    lengths = -squares.diagonal() / 2
-    squares += lengths
-    squares += lengths[:, None]
-    return np.asarray(squareform(np.sqrt(np.maximum(squareform(squares, checks=False), 0))))
-
-
-def with_totals(chances: Floats, weights: Floats | float) -> Floats:
-    """The points of `jaccard`: each feature's chance times the root of its weight, and last their weighted sum."""
-    return np.column_stack([chances * np.sqrt(weights), np.sum(chances * weights, axis=1)])
-
-
-def jaccard(points: Floats) -> Floats:
-    """1 - E[shared] / E[in either], for every pair of samples.
-
-    With branches as the features and their lengths as the weights, this is unweighted UniFrac.
-    """
-    features, totals = points[:, :-1], points[:, -1]
-    shared = features @ features.T
-    for row, total in zip(shared, totals, strict=True):
-        row[:] = np.clip((total + totals - 2 * row) / np.maximum(total + totals - row, 1e-300), 0, 1)
-    np.fill_diagonal(shared, 0)
-    return np.asarray(shared)
-
-
 def gower(distances: Floats) -> Floats:
     """The inner products of points that are centred and have these distances."""
     inner = np.square(distances)
     inner /= -2
-    inner -= inner.mean(axis=0)
-    inner -= inner.mean(axis=1, keepdims=True)
+    means = inner.mean(axis=1)  # along the rows, whose sums NumPy keeps accurate
+    inner -= means
+    inner -= (means - means.mean())[:, None]
     return np.asarray(inner)
 
 

@@ -16,8 +16,18 @@ class PseudoF(NamedTuple):
     r_squared: float
 
 
-def pseudo_f(inner: Floats, tested: Floats, nuisance: Floats, whole: Floats) -> PseudoF:
-    """Of the columns `tested` given `nuisance`, against the residual of the `whole` design, as adonis2 has it.
+class Bases(NamedTuple):
+    own: Floats
+    full: Floats
+
+    @classmethod
+    def of(cls, tested: Floats, nuisance: Floats, whole: Floats) -> "Bases":
+        """Of the columns `tested` given `nuisance`, and of the `whole` design."""
+        return cls(residual_basis(tested, nuisance), basis_of(whole))
+
+
+def pseudo_f(inner: Floats, bases: Bases) -> PseudoF:
+    """Against the residual of the whole design, as adonis2 has it.
 
     `inner` holds the centred points' inner products, or is one column of values.
     """
@@ -25,9 +35,11 @@ def pseudo_f(inner: Floats, tested: Floats, nuisance: Floats, whole: Floats) -> 
     inner = inner - inner.mean() if is_column else inner
 
     def squares(basis: Floats) -> float:
-        return float(np.sum((basis.T @ inner) ** 2) if is_column else np.sum(basis * (inner @ basis)))
+        return float(
+            np.sum((basis.T @ inner) ** 2) if is_column else np.sum(basis * (inner @ basis.astype(inner.dtype)))
+        )
 
-    own, full = residual_basis(tested, nuisance), basis_of(whole)
+    own, full = bases
     total, explained = float(np.sum(inner**2) if is_column else np.trace(inner)), squares(own)
     noise = (total - squares(full)) / max(len(inner) - full.shape[1], 1)
     statistic = explained / max(own.shape[1], 1) / noise if noise > 1e-14 * total else np.nan
@@ -45,8 +57,10 @@ def spreads(inner: Floats, groups: Integers, units: Integers, euclidean: bool) -
         parts = [(sign, vectors * np.maximum(sign * values, 0) @ vectors.T) for sign in (1, -1)]
     squares = np.zeros(len(inner))
     for own in (np.flatnonzero(groups == group) for group in np.unique(groups)):
-        squares[own] = sum(sign * _squares_to_median(part[np.ix_(own, own)]) for sign, part in parts)
-        squares[own] *= _small_group_factor(inner[np.ix_(own, own)], np.unique(units[own], return_inverse=True)[1])
+        squares[own] = sum(sign * _squares_to_median(part[np.ix_(own, own)].astype(float)) for sign, part in parts)
+        squares[own] *= _small_group_factor(
+            inner[np.ix_(own, own)].astype(float), np.unique(units[own], return_inverse=True)[1]
+        )
     return np.sqrt(np.maximum(squares, 0))
 
 
@@ -65,12 +79,13 @@ def _small_group_factor(inner: Floats, units: Integers) -> float:
 
 def _squares_to_median(inner: Floats) -> Floats:
     """Weiszfeld's iteration, with the median kept as weights of the points."""
-    weights = np.full(len(inner), 1 / len(inner))
+    weights, lengths = np.full(len(inner), 1 / len(inner)), inner.diagonal().copy()
+    least = 1e-12 * np.abs(lengths - inner.mean(axis=1)).mean() + 1e-200
     for _ in range(MEDIAN_STEPS):
         toward = inner @ weights
-        squares = inner.diagonal() - 2 * toward + weights @ toward
-        nearness = 1 / np.sqrt(np.maximum(squares, 1e-12 * np.abs(squares).mean() + 1e-200))
+        squares = lengths - 2 * toward + weights @ toward
+        nearness = np.maximum(squares, least) ** -0.5
         before, weights = weights, nearness / nearness.sum()
-        if np.abs(weights - before).sum() < 1e-8:
+        if (change := weights - before) @ change < 1e-16 / len(inner):
             break
     return np.asarray(squares)

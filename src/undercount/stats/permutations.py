@@ -70,12 +70,14 @@ class Permutations:
 
     def traces(self, inner: Floats) -> Floats:
         """For each arrangement, the term's sum of squares over all axes of points with these inner products."""
-        total, explained = np.zeros(len(self._expected)), self.nuisance.T @ inner
+        total, explained = np.zeros(len(self._expected)), self.nuisance.T.astype(inner.dtype) @ inner
         for score in self.scores:
             # With A = to_units - fitted nuisance', this is A inner A'.
             cross = score.to_units @ explained.T - score.fitted @ (explained @ self.nuisance) / 2
-            between = (score.to_units @ (score.to_units @ inner).T).astype(np.float32)
-            between -= np.c_[cross, score.fitted].astype(np.float32) @ np.c_[score.fitted, cross].T.astype(np.float32)
+            left, right = np.c_[cross, score.fitted], np.c_[score.fitted, cross]
+            to_units, between = score.to_units.astype(inner.dtype), np.empty((len(cross),) * 2, np.float32)
+            for strip in spans(len(between), STRIP):
+                between[:, strip] = to_units @ (to_units[strip] @ inner).T - left @ right[strip].T
             for weights in self._arranged(score):
                 total += _quadratic_forms(weights, between)
         return np.asarray(total / self._expected)

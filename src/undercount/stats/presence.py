@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
-from undercount.runtime.arrays import Floats, Integers, SparseCounts, dense_blocks
+from undercount.runtime.arrays import Floats, Integers, SparseCounts, row_spans
 from undercount.stats.depth_matching import Thinning
 from undercount.stats.detection import Detection
 from undercount.stats.ordination import far_shallower
@@ -26,6 +27,7 @@ def at_common_depth(
     return Thinning.of(counts, shares, pipeline, known)
 
 
-def chance_blocks(counts: SparseCounts, thinning: Thinning) -> Iterator[Floats]:
+def chance_blocks(counts: SparseCounts, thinning: Thinning) -> Iterator[sparse.csr_array]:
     """Each taxon's chance to be seen, a few samples at a time."""
-    return (np.minimum(block, 1.0) for block in dense_blocks(thinning.outcomes(counts).mean(1)))
+    seen = thinning.outcomes(counts).seen.minimum(1)
+    return (seen[rows] for rows in row_spans(*seen.shape))

@@ -67,7 +67,8 @@ def _saddlepoint(drawn: Floats, values: Floats, times: Floats, z: Floats) -> Flo
     kinds = np.unique(drawn.round(1), return_inverse=True)[1]
     atoms = np.bincount(kinds, drawn) / np.bincount(kinds)
     logs = np.log(np.bincount(kinds) / len(drawn)) + TILTS[:, None] * atoms
-    cumulant, tilted = special.logsumexp(logs, axis=1), special.softmax(logs, axis=1)
+    tilted = special.softmax(logs, axis=1)
+    cumulant = logs.max(axis=1) - np.log(tilted.max(axis=1))
     mean = tilted @ atoms
 
     low, high = np.zeros(len(z)), 3 * z

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from scipy import special
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
 from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
-from undercount.stats.contrast import Contrast, contrasts_of
+from undercount.stats.contrast import Contrast, Decomposed, contrasts_of, decomposed
 from undercount.stats.depth_matching import Thinning
 from undercount.stats.permutations import arrangements
 from undercount.stats.pipeline import Pipeline
@@ -64,7 +65,10 @@ class Design(Summarised):
     metadata: pd.DataFrame
     detection: DetectionSetting
     compared: Study  # the study, after the harshest loss of any of its runs
+    # What several tests ask for is worked out once.
     _thinnings: dict[bytes, Thinning] = field(default_factory=dict)
+    _contrasts: dict[tuple[bytes, bool], list[Contrast]] = field(default_factory=dict)
+    _units: dict[bytes, Units] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -159,7 +163,11 @@ class Design(Summarised):
         return np.asarray(self.counts.sum(axis=1), float)
 
     def members(self, term: Term, level: str) -> Flags:
-        return np.isin(labels(self.metadata[self.model.covariates[term[0]].name]), level)
+        return np.asarray(self._labels[term[0]] == level)
+
+    @cached_property
+    def _labels(self) -> list[Any]:
+        return [np.array(labels(self.metadata[covariate.name]), object) for covariate in self.model.covariates]
 
     def samples_at(self, hypothesis: Hypothesis) -> Flags:
         """Those in the levels at which a simple effect holds other factors."""
@@ -171,12 +179,21 @@ class Design(Summarised):
     def units(self, hypothesis: Hypothesis) -> Units:
         if not self.groups:
             return Units(0, np.arange(len(self.metadata)))
-        return units_of(*split_by(self.matrix, hypothesis.weights), self.groups)
+        if (key := hypothesis.weights.tobytes()) not in self._units:
+            self._units[key] = units_of(*split_by(self.matrix, hypothesis.weights), self.groups)
+        return self._units[key]
 
     def contrasts(self, hypothesis: Hypothesis, responses: Floats) -> list[Contrast]:
         """An effect's contrast, or orthogonal ones that span a joint hypothesis."""
-        weights = self.hypotheses.orthonormal(hypothesis) if hypothesis.is_joint else hypothesis.weights
-        return contrasts_of(self.matrix, weights, self.units(hypothesis), responses)
+        key = hypothesis.weights.tobytes(), hypothesis.is_joint
+        if self.groups or key not in self._contrasts:  # only subjects make it depend on the responses
+            weights = self.hypotheses.orthonormal(hypothesis) if hypothesis.is_joint else hypothesis.weights
+            self._contrasts[key] = contrasts_of(self.matrix, weights, self.units(hypothesis), responses, self._plain)
+        return self._contrasts[key]
+
+    @cached_property
+    def _plain(self) -> Decomposed:
+        return decomposed(self.matrix, self.matrix)
 
     def columns(self, term: Term, samples: Flags | slice = slice(None)) -> tuple[Floats, Floats]:
         """The term's columns, and those that it is tested given: all but the interactions that hold it."""
@@ -209,8 +226,9 @@ class Design(Summarised):
             )
         if samples.sum() > 100 and not self.groups:
             return ""
-        tested, nuisance = (part[samples] for part in split_by(self.matrix, hypothesis.weights))
-        return self.few_units(tested, basis_of(nuisance), self.units_among(tested, nuisance, samples))
+        tested, nuisance = split_by(self.matrix[samples], hypothesis.weights)
+        nuisance = basis_of(nuisance)
+        return self.few_units(tested, nuisance, self.units_among(tested, nuisance, samples))
 
     # Depth, and the runs' losses
 

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections import Counter
+from weakref import WeakKeyDictionary
 
 from undercount.study.lineage import GENUS, SPECIES, Lineage, fields, lineages_of
 from undercount.study.matching import without_size
@@ -13,23 +14,31 @@ SEQUENCE = re.compile(r"[ACGTUNacgtun]{30,}")
 UNREADABLE = re.compile(rf"{SEQUENCE.pattern}|[0-9a-f]{{32,}}")  # or a hash
 
 
+_known = WeakKeyDictionary[Study, tuple[list[str], list[str]]]()  # every figure and table asks again
+
+
 def short_names(table: Study) -> list[str]:
     """Each taxon's lowest named rank, and the start of its id if that adds anything. No two are the same."""
-    lineages = lineages_of(table.taxon_ids, table.taxonomy)
-    deepest = min(max((clade.level for lineage in lineages for clade in lineage), default=0), GENUS)
-    names, times = [], Counter[str]()
-    for taxon, lineage in zip(table.taxon_ids, lineages, strict=True):
-        name = _short_name(without_size(taxon), lineage, deepest)
-        times[name] += 1
-        names.append(name if times[name] == 1 else f"{name} #{times[name]}")
-    return names
+    return list(_names(table)[0])
 
 
 def full_lineages(table: Study) -> list[str]:
     """Each taxon's names from the top down. Empty where the table gives none."""
-    lineages = lineages_of(table.taxon_ids, table.taxonomy)
-    texts = ["; ".join(clade.text for clade in lineage if clade.name) for lineage in lineages]
-    return ["" if text == without_size(taxon) else text for text, taxon in zip(texts, table.taxon_ids, strict=True)]
+    return list(_names(table)[1])
+
+
+def _names(table: Study) -> tuple[list[str], list[str]]:
+    if table not in _known:
+        lineages = lineages_of(table.taxon_ids, table.taxonomy)
+        deepest = min(max((clade.level for lineage in lineages for clade in lineage), default=0), GENUS)
+        names, full, times = [], [], Counter[str]()
+        for taxon, lineage in zip(map(without_size, table.taxon_ids), lineages, strict=True):
+            times[name := _short_name(taxon, lineage, deepest)] += 1
+            names.append(name if times[name] == 1 else f"{name} #{times[name]}")
+            text = "; ".join(clade.text for clade in lineage if clade.name)
+            full.append("" if text == taxon else text)
+        _known[table] = names, full
+    return _known[table]
 
 
 def _short_name(taxon: str, lineage: Lineage, deepest: float) -> str:

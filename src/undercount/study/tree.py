@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from undercount.runtime.arrays import Floats, Integers
 
@@ -46,15 +47,29 @@ class Branches(NamedTuple):
     def lengths_with_stem(self) -> Floats:
         return np.append(self.lengths, self.stem)
 
-    def chances(self, seen: Floats) -> Floats:
+    def chances(self, seen: sparse.csr_array) -> sparse.csr_array:
         """From each taxon's chance to be seen, that of each branch and of the stem to lead to one that is."""
-        missed = np.pad(np.cumsum(np.log1p(-np.minimum(seen[:, self.columns], CERTAIN)), axis=1), ((0, 0), (1, 0)))
-        return np.asarray(-np.expm1(np.c_[missed[:, self.stops] - missed[:, self.starts], missed[:, -1]]))
+        logs = (-seen[:, self.columns].minimum(CERTAIN)).log1p().tocoo()
+        # Only the taxa that these samples have can move the running sums.
+        taxa, places = np.unique(logs.col, return_inverse=True)
+        missed = np.zeros((len(taxa) + 1, seen.shape[0]))
+        missed[places + 1, logs.row] = logs.data
+        np.cumsum(missed, axis=0, out=missed)
+        starts, stops = np.searchsorted(taxa, [np.append(self.starts, 0), np.append(self.stops, len(self.columns))])
+        branches = np.flatnonzero(starts < stops)
+        below = missed[stops[branches]] - missed[starts[branches]]
+        found, samples = np.divmod(cells := np.flatnonzero(below < 0), seen.shape[0])
+        chances = -np.expm1(below.ravel()[cells])
+        return sparse.csr_array((chances, (samples, branches[found])), (seen.shape[0], len(starts)))
 
     def loads(self, composition: Floats) -> Floats:
         """Each branch's length times the share below it. Weighted UniFrac is the city-block distance of these."""
-        below = np.pad(np.cumsum(composition[:, self.columns], axis=1), ((0, 0), (1, 0)))
-        return np.asarray((below[:, self.stops] - below[:, self.starts]) * self.lengths / (below[:, -1:] + 1e-300))
+        below = np.zeros((len(composition), len(self.columns) + 1))
+        np.cumsum(composition.take(self.columns, axis=1), axis=1, out=below[:, 1:])
+        below /= below[:, -1:] + 1e-300
+        loads = below.take(self.stops, axis=1)
+        loads -= below.take(self.starts, axis=1)
+        return np.multiply(loads, self.lengths, out=loads)
 
 
 NO_BRANCHES = Branches(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0), 0.0)

@@ -16,7 +16,7 @@ from undercount.formats.inputs import as_names
 from undercount.methods import Metric
 from undercount.results.estimate import Estimate, fitted_of
 from undercount.results.metrics import METRICS
-from undercount.results.space import Space, require_tree
+from undercount.results.space import Space, Triangle, require_tree
 from undercount.runtime.progress import Progress
 from undercount.study.design import Design
 from undercount.study.table import Study
@@ -60,7 +60,7 @@ def community_tests(
     design = design_on(result, metadata, formula, covariates, subject, reference, **selection)
     tests = CommunityTests(result, design, permutations)
     for metric in metrics_of(result.table, metrics):
-        tests.add(metric, _space(result, metric).distances.to_numpy())
+        tests.add(metric, Triangle.of(_space(result, metric).distances))
     return tests.table()
 
 
@@ -71,11 +71,11 @@ def community_result(
     for done, metric in enumerate(metrics):
         progress("Comparing communities", done / len(metrics))
         space = _space(result, metric)
-        distances[metric], ordinations[metric] = space.distances, space.ordination()
+        distances[metric], ordinations[metric] = Triangle.of(space.distances), space.ordination()
         if metric == "aitchison":
             log_ratios = axes.LogRatioAxes.of(space, ordinations[metric], design, fitted_of(result).floor)
         del space  # its points are as large as the whole estimate
-        tests.add(metric, distances[metric].to_numpy())
+        tests.add(metric, distances[metric])
     table = tests.table()
     return CommunityResult("community", "Communities", design, table, distances, ordinations, log_ratios, permutations)
 

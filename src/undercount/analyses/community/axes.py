@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from undercount.results.space import Ordination, Space
 from undercount.runtime.arrays import row_spans
+from undercount.stats.units import basis_of
 from undercount.study.design import Design
 
 
@@ -22,7 +22,11 @@ class LogRatioAxes(NamedTuple):
     @classmethod
     def of(cls, space: Space, ordination: Ordination, design: Design, floor: float) -> LogRatioAxes:
         scores, taxa = ordination.scores, pd.Index(design.study.taxon_ids, name="taxon_id")
-        loadings = space.points.T @ scores.to_numpy() / np.maximum(np.sum(scores.to_numpy() ** 2, axis=0), 1e-300)
+        loadings = (
+            space.points.T
+            @ scores.to_numpy(space.points.dtype)
+            / np.maximum(np.sum(scores.to_numpy() ** 2, axis=0), 1e-300)
+        )
         return cls(pd.DataFrame(loadings, taxa, scores.columns), *_adjusted(space, design), floor)
 
 
@@ -39,7 +43,7 @@ def _adjusted(space: Space, design: Design) -> tuple[Ordination | None, list[str
         columns = np.c_[columns, np.equal.outer(design.groups[0], np.unique(design.groups[0]))]
     if not names:
         return None, []
-    basis, points = linalg.orth(columns), space.points[design.tested].astype(np.float32)
+    basis, points = basis_of(columns).astype(np.float32), space.points[design.tested].astype(np.float32, copy=False)
     for tile in row_spans(points.shape[1], len(points)):
         points[:, tile] -= basis @ (basis.T @ points[:, tile])
     return Space(points, space.metric, design.metadata.index).ordination(), names

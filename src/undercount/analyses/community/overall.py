@@ -6,10 +6,9 @@ are joined by their harmonic mean, which the same permutations then judge.
 """
 
 import numpy as np
-from scipy import special, stats
 
 from undercount.analyses.differential.denominator import commonest
-from undercount.runtime.arrays import Floats, SparseCounts
+from undercount.runtime.arrays import Floats, Integers, SparseCounts
 from undercount.stats.depth_matching import Thinning
 from undercount.stats.detection import Detection
 from undercount.stats.mixture import log_abundances
@@ -28,11 +27,21 @@ def overall_p_value(counts: SparseCounts, permutations: Permutations) -> float:
         _equal_columns(np.vstack(permutations.rows(values))) for values in (logs.values, logs.values + logs.absence)
     )
     abundance, presence = (_squared_z(rows, permutations) for rows in (_capped(abundance), presence))
-    statistics = [abundance.sum(axis=1), special.logsumexp(abundance / 2, axis=1)]
-    statistics += [presence.sum(axis=1), special.logsumexp(presence, axis=1)]
-    # Equal arrangements must tie, whatever the rounding.
-    ranks = [stats.rankdata(-np.round(values / (np.abs(values).mean() + 1e-12), 5), "max") for values in statistics]
-    return permutations.p_value(np.sum(1 / np.array(ranks), axis=0))
+    statistics = [abundance.sum(axis=1, dtype=float), _soft_maximum(abundance / 2)]
+    statistics += [presence.sum(axis=1, dtype=float), _soft_maximum(presence)]
+    return permutations.p_value(np.sum([1 / _ranks(values) for values in statistics], axis=0))
+
+
+def _soft_maximum(squares: Floats) -> Floats:
+    """Of each row. SciPy's logsumexp takes five times as long."""
+    top = squares.max(axis=1)
+    return np.asarray(top + np.log(np.exp(squares - top[:, None]).sum(axis=1, dtype=float)))
+
+
+def _ranks(values: Floats) -> Integers:
+    """From the top. Equal arrangements must tie, whatever the rounding."""
+    falling = -np.round(values / (np.abs(values).mean() + 1e-12), 5)
+    return np.asarray(np.searchsorted(np.sort(falling), falling, "right"))
 
 
 def _equal_columns(rows: Floats) -> Floats:
@@ -52,4 +61,4 @@ def _capped(rows: Floats) -> Floats:
 def _squared_z(rows: Floats, permutations: Permutations) -> Floats:
     """Arrangements x taxa: chi-squares, scaled to the variance of one with a single degree of freedom."""
     squares = permutations.squares(np.split(rows, len(permutations.scores)))
-    return np.asarray(squares * (np.sqrt(permutations.freedom) / (squares.mean() + 1e-30)), float)
+    return np.asarray(squares * (np.sqrt(permutations.freedom) / (squares.mean() + 1e-30)), np.float32)

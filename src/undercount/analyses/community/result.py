@@ -16,7 +16,7 @@ from undercount.analyses.phrases import amount, joined, p_is, p_text, share
 from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, View, each_row, sentences_of
 from undercount.methods import Metric
 from undercount.results.metrics import METRICS
-from undercount.results.space import Ordination
+from undercount.results.space import Ordination, Triangle
 from undercount.stats.presence import common_depth
 from undercount.study.names import short_names
 from undercount.study.terms import Term
@@ -29,7 +29,7 @@ SPREAD = "The groups also differ in spread, which may be part of this: compare t
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CommunityResult(Result):
-    distances: dict[Metric, pd.DataFrame]
+    distances: dict[Metric, Triangle]
     ordinations: dict[Metric, Ordination]
     log_ratios: LogRatioAxes | None  # if Aitchison's is among the distances
     permutations: int

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,11 @@ from undercount.errors import as_whole, listed
 from undercount.methods import Metric
 from undercount.results.estimate import Estimate
 from undercount.results.metrics import METRICS
-from undercount.results.space import points_of
-from undercount.runtime.arrays import Flags, Floats, SparseCounts, close, dense_blocks
+from undercount.results.space import Triangle, points_of
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, close, dense_blocks
 from undercount.stats.multiplicity import holm
 from undercount.stats.ordination import gower
-from undercount.stats.permanova import pseudo_f, spreads
+from undercount.stats.permanova import Bases, pseudo_f, spreads
 from undercount.stats.permutations import Permutations
 from undercount.stats.presence import at_common_depth, chance_blocks
 from undercount.stats.units import residual_basis
@@ -38,21 +38,31 @@ MOST_CHECKED = 1500  # samples, in a distance's check on thinned counts
 Row = dict[str, Any]
 
 
+class _Setting(NamedTuple):
+    """Of one test among some samples."""
+
+    permutations: Permutations
+    bases: Bases
+    note: str
+
+
 class CommunityTests:
     """The tests of one design, to which the distances are added one at a time, since each is large."""
 
     def __init__(self, result: Estimate, design: Design, permutations: int) -> None:
         self.result, self.design, self.permutations = result, design, as_whole("permutations", permutations, 1)
         self._rows: list[Row] = []
-        self._made: dict[tuple[Any, ...], Permutations] = {}
+        # What every distance needs again.
+        self._made: dict[tuple[Any, ...], _Setting] = {}
+        self._chances: dict[tuple[Term, int], list[SparseCounts]] = {}
 
-    def add(self, metric: Metric, distances: Floats) -> None:
-        """`distances` are between all the estimate's samples."""
+    def add(self, metric: Metric, everyones: Triangle) -> None:
+        """`everyones` are the distances between all the estimate's samples."""
         design, everyone = self.design, np.ones(len(self.design.metadata), bool)
-        distances = _among(distances, np.isin(np.arange(len(distances)), tested_rows(self.result, design)))
+        distances = everyones.square(np.sort(tested_rows(self.result, design)))
         for term in design.terms:
             rows = list(self._tests(term, metric, distances, everyone))
-            checks = [self._on_thinned(term, metric, counts) for counts in self._thinned[term]]
+            checks = [self._on_thinned(term, metric, draw) for draw in range(len(self._thinned[term]))]
             for row in rows if checks else ():
                 again = np.mean([check.get((row["test"], row["term"]), 0) for check in checks])
                 row["p_value"] = np.maximum(row["p_value"], np.nan_to_num(again))
@@ -74,6 +84,10 @@ class CommunityTests:
         return {"test": "overall", "term": design.model.name(term), "p_value": p, "note": " ".join(notes).strip()}
 
     @cached_property
+    def _units(self) -> dict[Term, Integers]:
+        return {term: self.design.units_among(*self.design.columns(term)).codes for term in self.design.terms}
+
+    @cached_property
     def _thinned(self) -> dict[Term, list[SparseCounts]]:
         """For each term that needs a check, counts with a common loss, whose depth does not follow it.
 
@@ -89,15 +103,16 @@ class CommunityTests:
                 found[term] = [design.counts]
         return found
 
-    def _on_thinned(self, term: Term, metric: Metric, counts: SparseCounts) -> dict[tuple[str, str], float]:
+    def _on_thinned(self, term: Term, metric: Metric, draw: int) -> dict[tuple[str, str], float]:
         """The p-values of the counts themselves, since a model can only mostly undo depth."""
         design, geometry, evened = self.design, METRICS[metric], self.design.evened(term)
+        counts = self._thinned[term][draw]
         samples = np.random.default_rng(self.result.seed).permutation(counts.shape[0]) < MOST_CHECKED
         counts = counts[samples := samples & (counts.sum(axis=1) > 0)]
-        if geometry.reads_presence:
-            blocks = chance_blocks(counts, at_common_depth(counts, design.pipeline, known=evened.detection))
-        else:
-            blocks = map(close, dense_blocks(counts))
+        if geometry.reads_presence and (term, draw) not in self._chances:
+            thinning = at_common_depth(counts, design.pipeline, known=evened.detection)
+            self._chances[term, draw] = list(chance_blocks(counts, thinning))
+        blocks = self._chances[term, draw] if geometry.reads_presence else map(close, dense_blocks(counts))
         points = points_of(blocks, self.result.table, metric, float(1 / np.quantile(evened.depth, 0.1)), samples.sum())
         rows = self._tests(term, metric, geometry.distances(points), samples)
         return {(row["test"], row["term"]): row["p_value"] for row in rows}
@@ -119,7 +134,7 @@ class CommunityTests:
                 yield self._row("permanova", f"{name}[{second} vs {first}]", term, both, inner)
 
     def _dispersion(self, term: Term, members: dict[str, Flags], samples: Flags, inner: Floats, euclidean: bool) -> Row:
-        name, units = self.design.model.name(term), self.design.units_among(*self.design.columns(term)).codes
+        name, units = self.design.model.name(term), self._units[term]
         enough = {level: own for level, own in members.items() if len(np.unique(units[own])) >= LEAST_FOR_SPREAD}
         note = ""
         if lacking := [level for level in members if level not in enough]:
@@ -136,19 +151,22 @@ class CommunityTests:
         return row | {"note": f"{row['note']} {note}".strip()}
 
     def _row(self, test: str, name: str, term: Term, samples: Flags, inner: Floats) -> Row:
+        if (key := (test, term, samples.tobytes())) not in self._made:
+            self._made[key] = self._setting(test, term, samples)
+        made, bases, note = self._made[key]
+        p = made.p_value(made.squares(made.rows(inner))[:, 0] if test == "dispersion" else made.traces(inner))
+        return {"test": test, "term": name, "p_value": p, "note": note} | pseudo_f(inner, bases)._asdict()
+
+    def _setting(self, test: str, term: Term, samples: Flags) -> _Setting:
         design, (tested, nuisance) = self.design, self.design.columns(term, samples)
         whole = design.matrix[samples]
         if test == "dispersion":  # which, as in vegan, knows only the groups
             nuisance, whole = whole[:, :1], np.c_[whole[:, :1], tested]
         units = design.units_among(tested, nuisance, samples)
-        if (key := (test, term, samples.tobytes())) not in self._made:
-            # What the interactions add is no noise either, as in the F itself.
-            explained = np.c_[nuisance, residual_basis(whole, np.c_[nuisance, tested])]
-            self._made[key] = Permutations(tested, explained, units, self.permutations, self.result.seed)
-        made = self._made[key]
-        p = made.p_value(made.squares(made.rows(inner))[:, 0] if test == "dispersion" else made.traces(inner))
-        row = {"test": test, "term": name, "p_value": p, "note": design.few_units(tested, nuisance, units)}
-        return row | pseudo_f(inner, tested, nuisance, whole)._asdict()
+        # What the interactions add is no noise either, as in the F itself.
+        explained = np.c_[nuisance, residual_basis(whole, np.c_[nuisance, tested])]
+        made = Permutations(tested, explained, units, self.permutations, self.result.seed)
+        return _Setting(made, Bases.of(tested, nuisance, whole), design.few_units(tested, nuisance, units))
 
 
 def _among(square: Floats, samples: Flags) -> Floats:

@@ -122,7 +122,7 @@ def _changes(design: Design, term: Term) -> list[Change]:
 
 
 def _shifts(cells: Outcomes, size: Floats, design: Design, changes: list[Change]) -> list[Shift]:
-    first_logs, seen = floored_logs(cells, size)[0], cells.mean(1)
+    first_logs, seen = floored_logs(cells, size)[0], cells.seen
     contrasts = [design.contrasts(change.effect, first_logs)[0] for change in changes]
     trends = np.array([design.matrix @ change.coefficients for change in changes])
     shifts = [Shift(0, 0, 0)] * len(changes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,15 +53,16 @@ class TaxonFits:
     def of(self, hypotheses: Sequence[Hypothesis]) -> Iterator[Columns]:
         fits = [JointFit(self, h) if h.is_joint else EffectFit(self, h) for h in hypotheses]
         parts: list[list[Columns]] = [[] for _ in fits]
-        for span in row_spans(*self.counts.shape[::-1]):
-            tile = self._tile(np.arange(span.start, span.stop))
+        rest = np.setdiff1d(np.arange(self.counts.shape[1]), self.common.columns)
+        for tile in chain([self.common], (self._tile(rest[span]) for span in row_spans(len(rest), len(self.size)))):
             means = None if all(h.is_joint for h in hypotheses) else self._means(tile)
             for fit, found in zip(fits, parts, strict=True):
                 found.append(fit.statistics(tile) | _traits(tile, fit.samples))
                 if means and isinstance(fit, EffectFit):
                     found[-1] |= fit.of_means(*means, tile)
+        order = np.argsort(np.r_[self.common.columns, rest])
         for fit, found in zip(fits, parts, strict=True):
-            yield fit.finished({name: np.concatenate([part[name] for part in found]) for name in found[0]})
+            yield fit.finished({name: np.concatenate([part[name] for part in found])[order] for name in found[0]})
 
     def units_with(self, hypothesis: Hypothesis, samples: Flags) -> Integers:
         """How many independent units have each taxon, among these samples."""
@@ -84,14 +86,13 @@ class Adjustment:
     """The contrasts of one hypothesis on the log abundances, given the taxa that seem unchanged."""
 
     def __init__(self, common: Tile, contrasts: list[Contrast], noise: Floats) -> None:
-        self.columns, self.contrasts, logs = common.columns, contrasts, common.logs
+        self.common, self.contrasts, logs = common, contrasts, common.logs
         self.patterns = Patterns.of(logs.values + logs.absence, logs.values, contrasts, noise)
 
     def of(self, tile: Tile, place: int, units: Floats, response: Floats) -> tuple[Floats, Floats, Floats]:
         """As `Patterns.adjusted`, for one of the contrasts."""
         patterns = self.patterns[place]
-        own = np.zeros((len(patterns.variances), len(tile.columns)))
-        own[:, np.isin(tile.columns, self.columns)] = patterns.parts[:, np.isin(self.columns, tile.columns)]
+        own = patterns.parts if tile is self.common else np.zeros((len(patterns.variances), 1))
         return patterns.adjusted(units, response, own, self.contrasts[place])
 
 
@@ -111,7 +112,7 @@ class EffectFit:
 
     def statistics(self, tile: Tile) -> Columns:
         contrast, logs = self.contrast, tile.logs
-        fit, seen = contrast.reduce(logs.values), contrast.reduce(tile.cells.mean(1).toarray())
+        fit, seen = contrast.reduce(logs.values), contrast.reduce(tile.cells.seen.toarray())
         # What the values would do if each taxon's log abundance had an effect of 1.
         if_changed = contrast.reduce(logs.slopes.multiply(self.trend[:, None]).toarray()).units
         z, variance, response = self.adjustment.of(tile, 0, fit.units, if_changed)
@@ -124,7 +125,7 @@ class EffectFit:
             "tails": np.array(Tails.of(contrast.weights, fit.units)).T,
             "seen_z": seen.z,
             "seen_variance": contrast.steadied(seen.variance, seen.elsewhere)
-            + contrast.unseen_noise(tile.cells.variance(1)),
+            + contrast.unseen_noise(tile.cells.seen_variance),
             "seen_tails": np.array(Tails.of(contrast.weights, seen.units)).T,
         }
 
@@ -202,7 +203,7 @@ class JointFit:
             z, variance, _ = np.stack(adjusted, axis=1)
             found["variance"] = variance.mean(axis=0)
             found["mean_square"] = np.mean(z**2 / variance, axis=0) * found["variance"]
-        seen = self._f_test(tile.cells.mean(1).toarray())[0] | {"noise": self._unseen_noise(tile.cells.variance(1))}
+        seen = self._f_test(tile.cells.seen.toarray())[0] | {"noise": self._unseen_noise(tile.cells.seen_variance)}
         found |= {"noise": self._noise(tile.logs), "elsewhere": fits[0].elsewhere}
         return found | {f"seen_{name}": column for name, column in seen.items()}
 

@@ -41,7 +41,7 @@ class FromEstimate:
         return Values(mean, variance, np.zeros(len(mean)))
 
     def faith_pd(self) -> Values:
-        lengths = fitted_of(self.result).presence.faith_pd(branches_of(self.result.table))
+        lengths = fitted_of(self.result).faith_pd
         return Values(lengths, np.zeros(len(lengths)), np.zeros(len(lengths)))
 
     @cached_property
@@ -66,8 +66,8 @@ class FromThinnedCounts:
         return self._sum_over_taxa(np.square, lambda index: 2 * index)
 
     def richness(self) -> Values:
-        seen = self._common.outcomes(self.design.counts)
-        return Values(seen.mean(1).sum(axis=1), np.zeros(seen.shape[0]), seen.variance(1).sum(axis=1))
+        cells = self._common_cells
+        return Values(cells.seen.sum(axis=1), np.zeros(cells.shape[0]), cells.seen_variance.sum(axis=1))
 
     def faith_pd(self) -> Values:
         design, richness = self.design, self.richness()
@@ -86,6 +86,10 @@ class FromThinnedCounts:
     @cached_property
     def _cells(self) -> Outcomes:
         return self.evened.outcomes(self.design.counts)
+
+    @cached_property
+    def _common_cells(self) -> Outcomes:
+        return self._common.outcomes(self.design.counts)
 
     @cached_property
     def _common(self) -> Thinning:

@@ -8,7 +8,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -138,18 +138,18 @@ def write(sheet: Sheet, path: Path) -> None:
     separator = "," if ".csv" in path.name.lower()[-7:] else "\t"
     guarded: list[str] = []
 
-    def joined(cells: Iterable[str | float]) -> bytes:
-        def escaped(cell: str | float) -> str:
-            if not isinstance(cell, str):
-                return repr(cell) if math.isfinite(cell) else ""
-            if FORMULA.match(cell):
-                guarded.append(cell)
-                cell = "'" + cell
-            # Some spreadsheets split on other separators too, which could expose a formula.
-            needs_quotes = separator in cell or re.search(r'["\r\n]|[,;\t]\s*[-+=@]', cell)
-            return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
+    @cache  # a table of tests repeats its names and notes
+    def escaped(cell: str) -> str:
+        if FORMULA.match(cell):
+            guarded.append(cell)
+            cell = "'" + cell
+        # Some spreadsheets split on other separators too, which could expose a formula.
+        needs_quotes = separator in cell or re.search(r'["\r\n]|[,;\t]\s*[-+=@]', cell)
+        return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
 
-        return separator.join(map(escaped, cells)).encode()
+    def joined(cells: Iterable[str | float]) -> bytes:
+        texts = [escaped(c) if isinstance(c, str) else repr(c) if math.isfinite(c) else "" for c in cells]
+        return separator.join(texts).encode()
 
     mark = separator.encode()
     with path.open("wb") as file:
