@@ -130,11 +130,12 @@ def zero_and_other_cells(result: Any, ax: Axes | None = None, *, method: str = "
     if not taxa:
         return style.note(ax, "No taxon has both kinds of cell.")
     kinds = {False: ("Cells with reads", style.COLOURS[0]), True: ("Zero cells", style.COLOURS[1])}
-    for (taxon, zero), values in cells[cells[method] > 0].groupby(["taxon", "zero"])[method]:
-        y, colour = taxa.index(taxon) + (0.18 if zero else -0.18), kinds[zero][1]
-        least, low, median, high, most = values.quantile([0.05, 0.25, 0.5, 0.75, 0.95])
-        ax.plot([least, most], [y, y], color=colour, linewidth=0.8)
-        ax.plot([low, high], [y, y], color=colour, linewidth=5, solid_capstyle="butt")
+    for zero, values in cells[cells[method] > 0].groupby("zero"):
+        quantiles = values.groupby("taxon")[method].quantile([0.05, 0.25, 0.5, 0.75, 0.95]).unstack()
+        y, colour = pd.Index(taxa).get_indexer(quantiles.index) + (0.18 if zero else -0.18), kinds[zero][1]
+        least, low, median, high, most = quantiles.to_numpy().T
+        ax.hlines(y, least, most, color=colour, linewidth=0.8)
+        ax.hlines(y, low, high, color=colour, linewidth=5)
         ax.plot(median, y, "|", color="black", markersize=5, markeredgewidth=1)
         ax.plot(median, y, "o", color=colour, markersize=4, zorder=1)
     style.log_axes(ax, "x")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from undercount import plots
 from undercount.analyses.result import Chart
 from undercount.plots import style
+from undercount.plots.margins import arrange
 
 ACROSS = 3  # the most panels in a row
 WIDE, NARROW = 8, 4  # inches. A narrow figure is still legible on a phone
@@ -20,8 +21,9 @@ def figure_of(result: Any, chart: Chart, is_narrow: bool = False) -> Figure:
     number = len(chart.panels)
     across = 1 if is_narrow else 2 if number == 4 else min(ACROSS, number)
     down = math.ceil(number / across)
-    sharing = dict.fromkeys(("sharex", "sharey"), chart.shares_scales)
-    figure, axes = style.panels(down, across, width=NARROW if is_narrow else WIDE, height=3.4, **sharing)
+    sharing: dict[str, Any] = dict.fromkeys(("sharex", "sharey"), chart.shares_scales)
+    figure = Figure((NARROW if is_narrow else WIDE, 3.4))
+    axes = list(figure.subplots(down, across, squeeze=False, **sharing).ravel())
     for spare in axes[number:]:
         spare.remove()
     axes = [getattr(plots, chart.plot)(result, ax, **panel) for ax, panel in zip(axes, chart.panels, strict=False)]
@@ -38,7 +40,7 @@ def figure_of(result: Any, chart: Chart, is_narrow: bool = False) -> Figure:
                 ax.tick_params(labelleft=False)
         if place + across < number and ax.get_xlabel() == axes[place + across].get_xlabel():
             ax.set_xlabel("")
-    _gather_legends(figure, axes)
+    arrange(figure, axes, across, below=_gather_legends(figure, axes))
     return figure
 
 
@@ -46,16 +48,19 @@ def _names(ax: Axes) -> list[str]:
     return [label.get_text() for label in ax.get_yticklabels()]
 
 
-def _gather_legends(figure: Figure, axes: list[Axes]) -> None:
-    """One legend below the panels, which keep their height."""
+def _gather_legends(figure: Figure, axes: list[Axes]) -> float:
+    """One legend below the panels, which keep their height. Returns the inches that it adds."""
     legends = [legend for ax in axes if (legend := ax.get_legend())]
+    if not legends:
+        return 0
     for legend in legends:
         legend.remove()
-    for legend in legends[:1]:
-        names, title = [text.get_text() for text in legend.get_texts()], legend.get_title().get_text()
-        lines = [name.splitlines() for name in names]
-        longest, tallest = max(len(line) for own in lines for line in own), max(map(len, lines))
-        columns = min(len(names), max(int(CHARACTERS * figure.get_figwidth()) // (longest + 7), 1))
-        figure.set_figheight(figure.get_figheight() + 0.2 * tallest * math.ceil(len(names) / columns))
-        handles = [handle for handle in legend.legend_handles if handle]
-        figure.legend(handles, names, title=title, loc="outside lower center", ncols=columns)
+    names, title = [text.get_text() for text in legends[0].get_texts()], legends[0].get_title().get_text()
+    lines = [name.splitlines() for name in names]
+    longest, tallest = max(len(line) for own in lines for line in own), max(map(len, lines))
+    columns = min(len(names), max(int(CHARACTERS * figure.get_figwidth()) // (longest + 7), 1))
+    added = 0.1 + 0.2 * (tallest * math.ceil(len(names) / columns) + bool(title))
+    figure.set_figheight(figure.get_figheight() + added)
+    handles = [handle for handle in legends[0].legend_handles if handle]
+    figure.legend(handles, names, title=title, loc="lower center", ncols=columns, borderaxespad=0.2)
+    return added

@@ -218,7 +218,7 @@ def mapped(
         known, norm = colours.notna(), (LogNorm if log else Normalize)(colours.min(), colours.max())
         style.dots(ax, x[~known], y[~known], crowd=len(x), color=style.GREY)
         cloud = style.dots(ax, x[known], y[known], crowd=len(x), c=colours[known], norm=norm, cmap="viridis")
-        bar = ax.figure.colorbar(cloud, ax=ax, label=style.label(colours.name))
+        bar = ax.figure.colorbar(cloud, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=style.label(colours.name))
         if bar.solids:
             bar.solids.set_alpha(1)
         if log:

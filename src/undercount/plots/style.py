@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from undercount.errors import InputError, described
 from undercount.study.metadata import labels
@@ -32,6 +32,7 @@ SETTINGS = {
     "svg.hashsalt": "undercount",
     "font.size": 10,
     "axes.titlesize": 11,
+    "axes.titley": 1.0,  # or each drawing measures the whole panel to place its title
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -133,7 +134,7 @@ def log_ticks(axis: Any, low: float, high: float) -> None:
     span = high / max(low, 1e-300)
     axis.set_major_locator(LogLocator(subs=(1,) if span > 100 else (1, 2, 5) if span > 4 else range(1, 10), numticks=6))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def _tick(value: float) -> str:
