@@ -16,20 +16,23 @@ from undercount.analyses.community.result import CommunityResult
 from undercount.analyses.composition import composition_result
 from undercount.analyses.contamination import contamination_result
 from undercount.analyses.differential import taxon_result
+from undercount.analyses.differential.denominator import reference_taxa
 from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.diversity import diversity_result
 from undercount.analyses.diversity.result import DiversityResult
 from undercount.analyses.inputs import design_of
 from undercount.analyses.layout import Layout
 from undercount.analyses.result import Finding, Result
-from undercount.analyses.strata import strata_result
+from undercount.analyses.strata import StrataResult, strata_result
 from undercount.analyses.time_course import time_result
 from undercount.api import estimate
 from undercount.errors import InputError, UndercountWarning, as_whole, counted
 from undercount.formats.inputs import as_names
 from undercount.methods import Factor, Metric
-from undercount.results.estimate import Estimate
+from undercount.results.estimate import Estimate, fitted_of
 from undercount.results.space import Ordination, require_room_for_distances, require_room_for_points
+from undercount.runtime.arrays import is_large
+from undercount.runtime.forks import side_by_side
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
@@ -95,19 +98,33 @@ def analyze(
         require_room_for_points(*study.shape)
         over_time = None if time is None else Layout.over_time(design, time)
         genera, named = _genera(study), as_names("relative_to", relative_to)
-        # The taxa come first, since their test can still refuse what was asked.
-        taxa = [taxon_result(own, design, named, overall, pairwise, progress) for own in filter(None, (study, genera))]
+        reference_taxa(study, named)  # to refuse unknown names before the fit
         fitted = estimate(study, settings, seed=seed, threads=threads, progress=progress)
-        progress("Diversity", 0)
-        community = community_result(fitted, design, chosen, permutations, progress)
-        diversity = diversity_result(fitted, design, pairwise)
+        is_small = not is_large(*study.shape)
+
+        def of_samples() -> tuple[CommunityResult, DiversityResult]:
+            if is_small:
+                fitted_of(fitted).keep()
+            community = community_result(fitted, design, chosen, permutations, progress)
+            progress("Diversity", 0)
+            return community, diversity_result(fitted, design, pairwise)
+
+        def of_taxa() -> tuple[list[TaxonResult], StrataResult | None]:
+            shown = silent if is_small else progress  # which a copy of this process cannot show
+            taxa = [taxon_result(own, design, named, overall, pairwise, shown) for own in filter(None, (study, genera))]
+            return taxa, strata_result(taxa, named, pairwise)
+
+        # A large study's steps each fill the cores, and together would take too much memory.
+        (community, diversity), (taxa, strata) = side_by_side(
+            [of_samples, of_taxa], thread_count(threads) if is_small else 1, shared=[design, study, genera]
+        )
         results = [
             composition_result(genera or study, design, "genera" if genera else "taxa"),
             community,
             diversity,
             time_result(over_time, community, diversity) if over_time else None,
             *taxa,
-            strata_result(taxa, named, pairwise),
+            strata,
             contamination_result(study.contamination, design) if study.contamination else None,
         ]
         return Analysis(fitted, design, {result.name: result for result in results if result}, tuple(warned))

@@ -26,6 +26,7 @@ from undercount.cli.simulate import simulate
 from undercount.cli.terminal import say
 from undercount.cli.wording import reworded
 from undercount.errors import InputError
+from undercount.runtime.forks import allow_forks
 from undercount.runtime.machine import NO_ROOM, keep_within_limits, require_memory
 
 # What numpy and scipy fill, and what more they map. With less, BLAS hangs or ends the process as it loads.
@@ -122,6 +123,7 @@ def _drop_unwritten() -> None:
 
 def run() -> None:
     keep_within_limits()
+    allow_forks()
     sys.unraisablehook = _unless_no_room
     interrupts.watch()
     # Loading the libraries makes many objects and little garbage. Looking for it would be a quarter of a short run.

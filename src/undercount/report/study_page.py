@@ -1,7 +1,8 @@
 """The page about a study: what was found, then each analysis to explore, and the estimator last."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from plotly.offline import get_plotlyjs
@@ -22,6 +23,7 @@ from undercount.report.packing import packed
 from undercount.report.picture import Picture
 from undercount.report.sample_data import SampleData
 from undercount.report.taxon_data import TaxonData
+from undercount.runtime.forks import Job, side_by_side
 from undercount.study.terms import Term
 
 # They are joined into one module, in which they share their names.
@@ -53,31 +55,43 @@ class Headline(NamedTuple):
     caveats: list[str]  # that hold for more than one finding
 
 
-def render(analysis: Analysis, name: str = "", reword: Callable[[str], str] = str) -> Page:
-    """`reword` is applied to every warning and note."""
+def render(
+    analysis: Analysis,
+    name: str = "",
+    reword: Callable[[str], str] = str,
+    threads: int = 1,
+    meanwhile: Sequence[Job] = (),
+) -> Page:
+    """`reword` is applied to every warning and note. The jobs of `meanwhile` share the threads with the drawing."""
     estimate, design, checks = analysis.estimate, analysis.design, Diagnostics(analysis.estimate)
     results, first = list(analysis.results.values()), Layout.of(design, design.terms[0])
     over_time = next((result.layout for result in results if isinstance(result, TimeResult)), first)
     # With few subjects, their curves are the result.
     lead = over_time if over_time.has_few_courses and over_time.courses() is over_time.subjects else first
     glances = {result.name: view for result in results if (view := result.glance(lead))}
-    sections, pictures = [], []
-    with style.applied():
-        for result in results:
-            views = list(result.views())
-            replaced = {file for view in views for file in view.files}
-            own = [Picture.of(result, chart, chart.file not in replaced) for chart in result.charts()]
-            sections.append(Section(result, views, [picture for picture in own if picture.chart.file not in replaced]))
-            pictures += own
-        diagnostics = [Picture.of(checks, chart, True) for own in checks.sections().values() for chart in own]
-
+    views = {result.name: list(result.views()) for result in results}
+    replaced = {file for own in views.values() for view in own for file in view.files}
+    charts = [(result, chart) for result in results for chart in result.charts()]
     samples, taxa = SampleData(analysis, over_time), TaxonData(analysis)
+
+    def of_checks() -> list[Picture]:
+        return [Picture.of(checks, chart, True) for own in checks.sections().values() for chart in own]
+
+    def of_taxa() -> dict[str, str]:
+        return {name: packed(data) for name, data in taxa.blocks()}
+
+    drawings = [partial(Picture.of, result, chart, chart.file not in replaced) for result, chart in charts]
+    with style.applied():
+        done = side_by_side([of_checks, *meanwhile, of_taxa, *drawings], threads)
+    diagnostics, (taxon_blocks, *pictures) = done[0], done[1 + len(meanwhile) :]
+    shown = [(owner, own) for (owner, chart), own in zip(charts, pictures, strict=True) if chart.file not in replaced]
+    sections = [Section(r, views[r.name], [own for owner, own in shown if owner is r]) for r in results]
+
     drawn = {f"glance-{name}": view for name, view in glances.items()}
     drawn |= {f"{s.result.name}-{place}": view for s in sections for place, view in enumerate(s.views) if view.data}
     odd = list(checks.odd_samples(named=~design.tested))
     index = samples.plain({"views": {name: {"kind": v.kind, **v.data} for name, v in drawn.items()}, **taxa.index()})
-    blocks = {"study": packed(index | {"samples": samples.data(odd)})}
-    blocks |= {name: packed(data) for name, data in taxa.blocks()}
+    blocks = {"study": packed(index | {"samples": samples.data(odd)})} | taxon_blocks
 
     headlines = [_headline(analysis, term, list(glances)) for term in design.terms]
     elsewhere = [text for result in results for text in result.caveats] + design.noted_warnings()

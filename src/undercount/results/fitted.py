@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, get_args
 
@@ -41,13 +41,20 @@ class Fitted:
     study_warnings: tuple[str, ...] = ()  # those that are not about the fit
     placed_in: Model | None = None  # after `apply`: the earlier model, laid out for this table
     terms: tuple[Term, ...] | None = None  # of the design, if they are not simply the covariates
+    _kept: list[Floats] = field(default_factory=list, init=False)
 
     def inference(self, purpose: str) -> Inference:
         require_posterior(self.method, purpose)
         assert self.fit.inference
         return self.fit.inference
 
+    def keep(self) -> None:
+        """Hold the blocks, for work that passes over them many times."""
+        self._kept[:] = self.blocks()
+
     def blocks(self) -> Iterator[Floats]:
+        if self._kept:
+            return map(np.copy, self._kept)
         return filled_blocks(self.fit.composition, self.table.has_reads, self.table.shape[1], self.filler)
 
     def clr_blocks(self, floor: float = 0) -> Iterator[Floats]:

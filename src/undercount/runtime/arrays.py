@@ -16,6 +16,11 @@ SparseCounts: TypeAlias = sparse.csr_array
 BLOCK_CELLS = 2**20  # 8 MB of doubles
 
 
+def is_large(n_samples: int, n_taxa: int) -> bool:
+    """Whether the whole table, or that of the distances between its samples, is over 128 MB of doubles."""
+    return n_samples * max(n_samples, n_taxa) > 2**24
+
+
 def spans(length: int, step: int) -> list[slice]:
     """Cut range(length) into equal slices of at most `step`."""
     pieces = -(-length // max(step, 1))

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
@@ -18,6 +19,7 @@ Result = TypeVar("Result")
 MOST_OFFERED = 64  # items at a time, since the helpers' results wait in memory for their turn
 
 _this_thread = threading.local()
+_most_threads: ContextVar[int] = ContextVar("most_threads", default=sys.maxsize)
 
 
 @cache
@@ -33,6 +35,17 @@ def _libraries() -> ThreadpoolController:
 def blas_threads(threads: int) -> Iterator[None]:
     with _libraries().limit(limits=threads):
         yield
+
+
+@contextmanager
+def at_most(threads: int) -> Iterator[None]:
+    """Hold BLAS and every pool to this many, while other processes use the job's other cores."""
+    before = _most_threads.set(threads)
+    try:
+        with blas_threads(threads):
+            yield
+    finally:
+        _most_threads.reset(before)
 
 
 def scipy_blas() -> AbstractContextManager[None]:
@@ -51,6 +64,7 @@ def allowed_threads() -> int:
 @contextmanager
 def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
     """Threads that each run BLAS alone. An interrupt does not wait for them."""
+    threads = min(threads, _most_threads.get())
     pool: ThreadPoolExecutor = ThreadPoolExecutor(threads, initializer=lambda: setattr(_this_thread, "pool", pool))
     try:
         with blas_threads(1):

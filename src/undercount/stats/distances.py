@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from undercount.runtime.arrays import Floats, seen_in, spans
+from undercount.runtime.arrays import Floats, is_large, seen_in, spans
 from undercount.runtime.threads import allowed_threads, thread_pool
 
 # Differences that take SciPy as long as the kernel's loading does: with the compiler to import, and without.
@@ -18,7 +18,7 @@ STRIP = 256  # rows
 
 def precision(height: int, width: int) -> Any:
     """Seven digits are more than a distance means, and halve the time and the memory of a large table's."""
-    return np.float32 if height * max(height, width) > 2**24 else np.float64
+    return np.float32 if is_large(height, width) else np.float64
 
 
 def manhattan(points: Floats) -> Floats:
