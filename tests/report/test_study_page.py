@@ -6,6 +6,7 @@ import json
 import re
 import zlib
 from dataclasses import replace
+from itertools import combinations
 from xml.etree import ElementTree
 
 import numpy as np
@@ -22,6 +23,7 @@ from undercount.analyses.labels import labels_of
 from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import fold, p_text, share
 from undercount.plots import style
+from undercount.plots.figure import figure_of
 from undercount.report import sample_data, taxon_data
 from undercount.report.picture import Picture
 from undercount.report.study_page import render
@@ -81,6 +83,20 @@ def test_figures_are_vector_files_in_which_users_text_stays_text(written, awkwar
     drawing = written.figures["figures/top_taxa_1.svg"]
     drawn = " ".join(ElementTree.fromstring(drawing).itertext())
     assert b"<image" not in drawing and all(text in drawn for text in (awkward.level, awkward.column, "<!--t0"))
+
+
+@pytest.mark.parametrize("is_narrow", [False, True])
+def test_labels_stay_within_their_figure_and_clear_of_the_other_panels(analysis, is_narrow):
+    checks = Diagnostics(analysis.estimate)
+    charts = [(result, chart) for result in analysis.results.values() for chart in result.charts()]
+    for result, chart in [*charts, (checks, checks.sections()["How the samples relate"][0])]:
+        with style.applied():
+            figure = figure_of(result, chart, is_narrow)
+            boxes = [ax.get_tightbbox(for_layout_only=True) for ax in figure.axes]
+            boxes += [legend.get_window_extent() for legend in figure.legends]
+        whole = figure.bbox.padded(1)
+        assert all(whole.contains(*box.min) and whole.contains(*box.max) for box in boxes), chart.name
+        assert not any(one.padded(-1).overlaps(other) for one, other in combinations(boxes, 2)), chart.name
 
 
 def test_thousands_of_dots_stay_small_and_repeat_exactly():

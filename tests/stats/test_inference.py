@@ -183,3 +183,8 @@ def test_a_joint_test_within_subjects_against_r(rscript):
     test = joint(contrasts, [contrast.reduce(response) for contrast in contrasts], units.is_within)
     ours = [test.mean_square[0] / test.variance[0], test.p_value[0]]
     np.testing.assert_allclose(ours, np.array(printed.split(), float), rtol=1e-4)
+
+
+def test_a_test_that_sees_no_change_leaves_the_p_value_to_the_other():
+    parts = np.array([[0.04, 0.04, 1, 0.04, np.nan], [1, np.nan, 0.995, 0.04, np.nan]])
+    np.testing.assert_allclose(multiplicity.joined(parts), [0.04, 0.04, 0.995, 0.04, np.nan])

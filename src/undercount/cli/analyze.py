@@ -9,6 +9,7 @@ from undercount.cli.differential import TestFlags
 from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday, names
 from undercount.cli.terminal import harmless
 from undercount.cli.wording import reworded
+from undercount.runtime.machine import thread_count
 
 
 def analyze(
@@ -45,6 +46,7 @@ def analyze(
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         folder = Folder(output, staging)
         counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject))
+        folder.foresee(counts, names(metrics), time)
         keywords = flags.keywords(groups, run)
         keywords |= {"metrics": names(metrics), "time": time}
         done = analysis.analyze(counts, **keywords, permutations=permutations, progress=terminal.progress)
@@ -52,5 +54,6 @@ def analyze(
             terminal.notice(sentence)
         terminal.progress("Writing", 0)
         done = replace(done, warnings=tuple(terminal.warnings))  # reading can warn too
-        folder.write(done, "" if table == "-" else harmless(Path(table).name), reworded, id_header)
+        name = "" if table == "-" else harmless(Path(table).name)
+        folder.write(done, name, reworded, id_header, thread_count(run.threads))
         terminal.notice(f"Done. Open {output / 'report.html'} in a browser.")

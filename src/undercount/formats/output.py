@@ -72,10 +72,10 @@ class Matrix:
         return BlockTable(self.table.sample_ids, self.table.taxon_ids, self.blocks)
 
     @property
-    def metadata(self) -> pd.DataFrame:
+    def metadata(self) -> dict[str, pd.Series]:
         """Counts are written with all that is known of them; estimates only with the taxonomy."""
         metadata = self.table.metadata
-        return pd.DataFrame() if metadata is None or self.kind != "counts" else metadata.rename(columns=str)
+        return {} if metadata is None or self.kind != "counts" else {str(k): v for k, v in metadata.items()}
 
     @property
     def sequences(self) -> TextColumns:

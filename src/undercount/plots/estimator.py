@@ -138,7 +138,7 @@ def zero_and_other_cells(result: Any, ax: Axes | None = None, *, method: str = "
         ax.hlines(y, low, high, color=colour, linewidth=5)
         ax.plot(median, y, "|", color="black", markersize=5, markeredgewidth=1)
         ax.plot(median, y, "o", color=colour, markersize=4, zorder=1)
-    style.log_axes(ax, "x")
+    style.log_axes(ax, "x", ticks=3)  # the names leave little room
     style.legend(ax, [Patch(color=colour) for _, colour in kinds.values()], [name for name, _ in kinds.values()])
     return ax
 

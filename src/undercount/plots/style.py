@@ -122,17 +122,18 @@ def diagonal(ax: Axes) -> None:
     ax.axline((start, start), slope=1, color="black", linewidth=0.8, linestyle="--")
 
 
-def log_axes(ax: Axes, which: Iterable[str]) -> None:
+def log_axes(ax: Axes, which: Iterable[str], ticks: int = 6) -> None:
     """Log scales with plain numbers as labels. Call it after drawing."""
     for name in which:
         ax.set(**{f"{name}scale": "log"})
         axis = ax.xaxis if name == "x" else ax.yaxis
-        log_ticks(axis, *axis.get_view_interval())
+        log_ticks(axis, *axis.get_view_interval(), ticks)
 
 
-def log_ticks(axis: Any, low: float, high: float) -> None:
+def log_ticks(axis: Any, low: float, high: float, ticks: int = 6) -> None:
     span = high / max(low, 1e-300)
-    axis.set_major_locator(LogLocator(subs=(1,) if span > 100 else (1, 2, 5) if span > 4 else range(1, 10), numticks=6))
+    within_decade = (1,) if span > 100 else (1, 2, 5) if span > 4 else range(1, 10)
+    axis.set_major_locator(LogLocator(subs=within_decade, numticks=ticks))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
     axis.set_minor_locator(NullLocator())
 

@@ -1,6 +1,7 @@
 """The folder that `analyze` writes: its tables, its page and its figures."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from undercount.formats.staging import PathLike, Staging, require_path
 from undercount.formats.write import write_frame, write_matrix
 from undercount.methods import Metric
 from undercount.report.claim import Claim
+from undercount.runtime.forks import Job
 from undercount.study.table import Study
 
 # For each kind of file, from its content, its path and the header of the samples' ids.
@@ -62,16 +64,20 @@ class Folder:
         self.claim.require_free(f"{table}.tsv" for table in tables)
 
     def write(
-        self, analysis: Analysis, name: str = "", reword: Callable[[str], str] = str, id_header: str = "sample_id"
+        self,
+        analysis: Analysis,
+        name: str = "",
+        reword: Callable[[str], str] = str,
+        id_header: str = "sample_id",
+        threads: int = 1,
     ) -> None:
         from undercount.report.study_page import render
 
         result, reserve = analysis.estimate, self.claim.reserve
-        write_matrix(Matrix(result.table, result.blocks), reserve("composition.tsv"))
+        tables: list[Job] = [partial(write_matrix, Matrix(result.table, result.blocks), reserve("composition.tsv"))]
         for file in (file for own in analysis.results.values() for file in own.files()):
-            WRITERS[file.kind](file.content, reserve(file.name), id_header)
-
-        page = render(analysis, name, reword)
+            tables.append(partial(WRITERS[file.kind], file.content, reserve(file.name), id_header))
+        page = render(analysis, name, reword, threads, meanwhile=tables)
         reserve("report.html").write_text(page.html, encoding="utf-8")
         for figure, content in page.figures.items():
             reserve(figure).write_bytes(content)

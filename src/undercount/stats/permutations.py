@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from undercount.runtime.arrays import Floats, Integers, spans
+from undercount.runtime.arrays import Floats, Integers, row_spans, spans
 from undercount.stats.units import Units, basis_of, centred, group_means, members, residual_basis
 
 TIE = 1e-5  # statistics as close as this are equal: the products are in single precision
 BYSTANDER = 1e-3  # of the mean weight. A subject with less has no part in the term
 STRIP = 512  # units
+LOOK_UP = 128  # multiplications in a matrix product that take as long as picking one cell
 
 
 class Score(NamedTuple):
@@ -40,13 +41,18 @@ class Permutations:
         own, to_units = residual_basis(_weighted(tested, scale, units.blocks), others), members(units.codes)
         self.nuisance, self.freedom = others * scale[:, None], own.shape[1]
         self.order, self.signs = np.arange(n_units)[None], np.ones((1, n_units), np.float32)
+        self._levels: Integers | None = None  # of the units, if they are many and are the whole design
         if units.is_within:
             maps = [(to_units.multiply(column).tocsr(), np.ones((n_units, 1))) for column in own.T]
             self.signs = _flips(_responders(own, units), number, rng)
         else:
             to_units = to_units.multiply(scale).tocsr()
             maps = [(to_units, to_units @ own)]
-            self.order = _shuffles(*_labels(tested, units), number, rng)
+            labels, blocks = _labels(tested, units)
+            self.order, sizes = _shuffles(labels, blocks, number, rng), np.bincount(labels)
+            is_one_way = units.blocks is None and others.shape[1] == 1 and self.freedom == len(sizes) - 1
+            if is_one_way and LOOK_UP * (sizes @ sizes) < self.freedom * len(labels) ** 2:
+                self._levels = labels
         self.scores = [Score(rows.multiply(scale).tocsr(), rows @ others, weights) for rows, weights in maps]
         self.least_p = 1 / arrangements(tested, nuisance, units)
         self._expected = np.full(max(len(self.order), len(self.signs)), 1e-12)
@@ -78,8 +84,10 @@ class Permutations:
             to_units, between = score.to_units.astype(inner.dtype), np.empty((len(cross),) * 2, np.float32)
             for strip in spans(len(between), STRIP):
                 between[:, strip] = to_units @ (to_units[strip] @ inner).T - left @ right[strip].T
-            for weights in self._arranged(score):
-                total += _quadratic_forms(weights, between)
+            if self._levels is None:
+                total += sum(_quadratic_forms(weights, between) for weights in self._arranged(score))
+            else:
+                total += _within_levels(self._levels, self.order, between)
         return np.asarray(total / self._expected)
 
     def p_value(self, statistics: Floats) -> float:
@@ -150,6 +158,16 @@ def _shuffles(labels: Integers, blocks: Integers, number: int, rng: np.random.Ge
         return order
     # With few arrangements, each is counted once, and the p-value is exact whatever the seed.
     return order[np.sort(np.unique(labels[order], axis=0, return_index=True)[1])]
+
+
+def _within_levels(levels: Integers, order: Integers, centred_inner: Floats) -> Floats:
+    """The sum of squares between one factor's levels needs only the pairs of units that share a level."""
+    total, by_level = np.zeros(len(order)), np.argsort(levels[order], axis=1)
+    for units in np.split(by_level, np.cumsum(np.bincount(levels))[:-1], axis=1):
+        for some in row_spans(len(order), units.shape[1] ** 2):
+            pairs = centred_inner[units[some, :, None], units[some, None]]
+            total[some] += pairs.sum(axis=(1, 2), dtype=float) / units.shape[1]
+    return total
 
 
 def _quadratic_forms(weights: Floats, symmetric: Floats) -> Floats:

@@ -138,7 +138,7 @@ def write(matrix: Matrix, path: Path) -> None:
     table = matrix.table
     with created(path) as (file, check):
         _encoded(file, "anndata", "0.1.0")
-        _write_frame(file, "obs", table.sample_ids, matrix.metadata)
+        _write_frame(file, "obs", table.sample_ids, pd.DataFrame(matrix.metadata))
         taxonomy = {} if table.taxonomy is None else table.taxonomy.to_dict("list")
         _write_frame(file, "var", table.taxon_ids, pd.DataFrame(taxonomy | matrix.sequences))
         for name in EMPTY_PARTS:

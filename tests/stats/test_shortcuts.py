@@ -1,0 +1,41 @@
+"""The quick ways for large tables and designs give what the plain ones do."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.spatial.distance import pdist, squareform
+
+from undercount.stats.cityblock import cityblock
+from undercount.stats.distances import euclidean, jaccard, with_totals
+from undercount.stats.ordination import gower
+from undercount.stats.permutations import Permutations
+from undercount.stats.units import units_of
+
+
+@pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-12), (np.float32, 2e-6)])
+def test_distances_against_scipy_in_both_precisions(dtype, error):
+    points = np.random.default_rng(0).dirichlet(np.full(2500, 0.05), 131)
+    points[-1] = points[0]
+    seen = points > np.geomspace(1e-4, 0.1, 2500)
+    chances = with_totals(sparse.csr_array(seen * 1.0), np.ones(2500)).astype(dtype)
+    for ours, theirs in (
+        (cityblock(points.astype(dtype)), pdist(points, "cityblock")),
+        (euclidean(points.astype(dtype)), pdist(points)),
+        (jaccard(chances), pdist(seen, "jaccard")),
+    ):
+        assert ours.dtype == dtype and ours[0, -1] == 0 and (ours == ours.T).all()
+        np.testing.assert_allclose(ours, squareform(theirs), rtol=error)
+
+
+@pytest.mark.parametrize("n_levels", [3, 40])
+def test_each_arrangement_of_one_factor_has_its_sum_of_squares_between_levels(n_levels):
+    rng = np.random.default_rng(0)
+    levels = np.r_[np.arange(2 * n_levels) % n_levels, rng.integers(n_levels, size=70)]
+    points, tested, ones = rng.normal(size=(len(levels), 5)), np.eye(n_levels)[levels, 1:], np.ones((len(levels), 1))
+    points -= points.mean(axis=0)
+    made = Permutations(tested, ones, units_of(tested, ones, []), 20, 0)
+    between = [
+        sum(np.sum(points[arranged == k].sum(axis=0) ** 2) / np.sum(arranged == k) for k in range(n_levels))
+        for arranged in levels[made.order]
+    ]
+    np.testing.assert_allclose(made.traces(gower(euclidean(points))) * (n_levels - 1), between, rtol=1e-4)
