@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import ScaledTranslation
 
 INCH = 72
 GAP = 4  # between two texts, and at a panel's edge
@@ -64,7 +64,8 @@ def _numbers(axis: Axis) -> list[Text]:
 def _label(axis: Axis, beyond: float, edge: tuple[float, float], outward: tuple[int, int]) -> float:
     """Fix an axis's label `beyond` the middle of its `edge`. Returns how far it reaches."""
     x, y = (beyond + GAP) * np.array(outward)
-    axis.set_label_coords(*edge, offset_copy(axis.axes.transAxes, axis.axes.figure, x, y, "points"))
+    shift = ScaledTranslation(x / INCH, y / INCH, axis.axes.figure.dpi_scale_trans)
+    axis.set_label_coords(*edge, axis.axes.transAxes + shift)
     return beyond + (GAP + _height([axis.label]) if axis.label.get_text() else 0)
 
 

@@ -12,7 +12,6 @@ from undercount.formats.output import Matrix
 from undercount.formats.per_sample import write_distances, write_diversity, write_ordination
 from undercount.formats.staging import PathLike, Staging, require_path
 from undercount.formats.write import write_frame, write_matrix
-from undercount.methods import Metric
 from undercount.report.claim import Claim
 from undercount.runtime.forks import Job
 from undercount.study.table import Study
@@ -51,7 +50,7 @@ class Folder:
         require_path(path)
         self.claim = Claim(Path(path), staging)
 
-    def foresee(self, study: Study, metrics: Sequence[Metric] | None = None, time: str | None = None) -> None:
+    def foresee(self, study: Study, metrics: Sequence[str] | None = None, time: str | None = None) -> None:
         """Refuse before the work if a table that these settings call for would replace a file of the user's."""
         suffixes = ["" if metric == "aitchison" else f"_{metric}" for metric in metrics_of(study, metrics)]
         tables = [kind + suffix for suffix in suffixes for kind in ("distances", "ordination")]
