@@ -74,6 +74,9 @@ suppressWarnings(save(list = c("helper", "fit", "huge", "base", paste0("n", 1:15
 
 put("ranks", ranks)
 put("about", about)
+put("list", list(abund = as.data.frame(counts), tax = as.data.frame(ranks), metadata = about))
+put("row_numbers", data.frame(age = about$age))
+put("id_column", data.frame(age = about$age, SampleID = samples))
 put("about_tibble", tibble::tibble(id = samples, age = about$age, nested = list(1, 2, 3)))
 put("numbered", `dimnames<-`(counts, list(taxa, c(1e5, 2, 3.5) * 1:3)))
 put("nameless", unname(counts))

@@ -1,5 +1,7 @@
 """SILVAngs, HUMAnN, SingleM, ganon, mothur's summaries, and GTDB's names in reports."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -48,6 +50,13 @@ def test_humann_strata_alone_are_kept(read):
 
 def test_lineages_are_no_strata(read):
     assert read([["taxon", "a"], ["Bacteria", 1], ["Bacteria|unclassified", 5]]).depth.tolist() == [6]
+
+
+@pytest.mark.parametrize("name", ["a_Abundance-RPKs", "a_Abundance-CPM"])
+def test_humann_units_in_a_biom_file(read, name):
+    table = {"rows": [{"id": "K1"}, {"id": "K2"}], "columns": [{"id": name}], "data": [[0, 0, 50.5], [1, 0, 70.1]]}
+    with pytest.warns(UndercountWarning, match="per kilobase"):
+        read([[json.dumps(table)]], round=True)
 
 
 def test_humann_warnings(read):
@@ -146,3 +155,22 @@ def test_gtdb_prefixes_in_a_kraken_report(read):
 def test_bootstrap_values_are_no_samples(read):
     rows = [["otu", "Genus", "Genus_boot", "boot.Family", "a"], ["t", "Dorea", 98, 100, 5], ["u", "Rothia", 71, 99, 2]]
     assert read(rows).sample_ids == ("a",)
+
+
+def test_a_kraken_report_whose_root_has_no_code(read):
+    rows = [
+        ["100.00", 8, 0, "", 1, "root"],
+        ["100.00", 8, 1, "", 2, "  Bacteria"],
+        ["87.50", 7, 7, "G", 9, "    Dorea"],
+    ]
+    assert (read(rows).depth.tolist(), read(rows, rank="domain").depth.tolist()) == ([7], [8])
+
+
+def test_the_root_of_an_rdp_hierarchy_is_not_unclassified(read):
+    rows = [
+        ["taxid", "lineage", "name", "rank", "a", "b"],
+        [0, "null", "Root", "rootrank", 6, 4],
+        [1, "Root;rootrank;Bacteria;domain;", "Bacteria", "domain", 6, 3],
+        [7, "Root;rootrank;Bacteria;domain;Dorea;genus;", "Dorea", "genus", 5, 3],
+    ]
+    assert read(rows).steps[-1].facts == {"rank": "genus", "share_left_out": pytest.approx(0.2)}

@@ -61,6 +61,15 @@ def test_flipped_bits_and_cuts(path, monkeypatch):
     assert n_refused
 
 
+@pytest.mark.parametrize("path", ["biom"], indirect=True)
+@pytest.mark.parametrize("member", ["observation/matrix/data", "observation/matrix/indices", "sample/matrix/data"])
+def test_the_two_copies_of_a_biom_table_must_agree(path, member):
+    with h5py.File(path, "r+") as file:
+        file[member][0] += 1
+    with pytest.raises(InputError, match="two copies"):
+        read_table(path)
+
+
 def test_reading_goes_on_where_no_process_can_be_made(path, monkeypatch):
     def refuse():
         raise BlockingIOError

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from undercount import InputError, UndercountWarning, read_table
+from undercount import InputError, UndercountWarning, read_metadata, read_table
 from undercount.formats import opening
 from undercount.formats.containers import rds
 from undercount.formats.opening import opened
@@ -53,7 +53,7 @@ def assert_same(frame, expected):
 
 def frame_in(path, part):
     with opened(path) as stream:
-        return rds.read_frame(stream, part)
+        return rds.read_frame(stream, part, lambda cells: True)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,8 @@ def test_taxonomy_and_metadata_in_files_of_their_own(file):
     assert_same(frame_in(file("ranks.rds"), "taxonomy"), RANKS)
     assert_same(frame_in(file("about.rds"), "metadata"), pd.DataFrame(ABOUT, SAMPLES))
     with pytest.warns(UndercountWarning, match="'nested'"):
-        assert_same(frame_in(file("about_tibble.rds"), "metadata"), pd.DataFrame({"id": SAMPLES, "age": ABOUT["age"]}))
+        tibble = frame_in(file("about_tibble.rds"), "metadata")
+    assert_same(tibble, pd.DataFrame({"id": SAMPLES, "age": ABOUT["age"]}, [1, 2, 3]))
     with pytest.raises(InputError, match="no taxonomy"):
         frame_in(file("otu_table.rds"), "taxonomy")
     with pytest.raises(InputError, match="no metadata"):
@@ -183,3 +184,14 @@ def test_cut_or_damaged(tmp_path, name):
                     continue
             if content is packed:  # only compression brings a checksum
                 assert_same(table.to_frame(), COUNTS)
+
+
+def test_the_ids_choose_among_the_tables_of_a_list(file):
+    table = read_table(file("list.rds"), taxonomy=file("list.rds"), metadata=file("list.rds"))
+    assert_same(table.taxonomy, RANKS)
+    assert list(table.metadata.ph) == ABOUT["ph"]
+
+
+def test_metadata_without_row_names(file):
+    assert list(read_metadata(file("row_numbers.rds")).index) == ["1", "2", "3"]
+    assert list(read_metadata(file("id_column.rds")).index) == SAMPLES

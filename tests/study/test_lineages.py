@@ -97,6 +97,11 @@ CLASSIFIED = {
         for name, sure in (("ASV1", 0.85), ("ASV2", 0.1))
     ),
     "web": f"Classifier: RDP\n\nASV1;+;{PAIRS};85%\nASV2;-;{PAIRS};12%\n",
+    "first UTAX": "".join(
+        f'{name};size=5;\tBacteria(100.0),"Firmicutes"(99.1),C(95.0),Clostridiales(95.0),Lachnospiraceae(90.0),'
+        f"Dorea({sure})\t+\n"
+        for name, sure in (("ASV1", 85.2), ("ASV2", 0.9))
+    ),
     "UTAX": f"ASV1\t{SINTAX.format(0.9)}\t{CUT},g:Dorea\t+\nASV2\t{SINTAX.format(0.4)}\t{CUT}\t+\n",
 }
 
@@ -118,3 +123,33 @@ def test_sizes_in_ids(in_table, in_taxonomy):
     assert table.taxon_ids == (f"ASV1{in_table}", f"ASV2{in_table}")
     assert short_names(table) == ["Blautia (ASV1)", "Dorea (ASV2)"]
     assert ";size=" in table.source.notes[-1]
+
+
+@pytest.mark.parametrize("before", ["Fusarium_sp|AY{}|SH{}.06FU|reps|", "Fusarium;AY{};SH{};refs;", "OTU{};"])
+def test_an_accession_before_the_top_rank_splits_no_genus(before):
+    taxonomy = pd.Series([before.format(i, i) + "k__Fungi;g__Fusarium" for i in (1, 2)], COUNTS.columns, name="Taxon")
+    assert select(COUNTS, taxonomy=taxonomy, rank="genus").to_frame().to_dict() == {"k__Fungi;g__Fusarium": {"x": 7}}
+
+
+def test_a_domain_without_a_prefix_stays():
+    assert names_at("domain", ["Eukaryota;k__Fungi;g__Fusarium"]) == ["Eukaryota"]
+
+
+@pytest.mark.parametrize("word", ["ND", "n.d.", "N/A", "Not assigned", "Multi-affiliation"])
+def test_a_word_for_no_name(word):
+    assert names_at("genus", [BLAUTIA, f"{ORDER};Lachnospiraceae;{word}"]) == ["Blautia", ""]
+
+
+@pytest.mark.parametrize("spelling", ["BACTERIA", "Bacteria.", "\uff22acteria"])
+def test_another_spelling_splits_no_genus(spelling):
+    taxonomy = pd.DataFrame({"Kingdom": [spelling, "Bacteria", "Bacteria"], "Genus": ["Dorea", "Dorea", "Rothia"]})
+    table = select(CountTable.from_values([[5, 2, 1]], taxonomy=taxonomy), rank="genus")
+    assert table.to_frame().iloc[0].to_dict() == {"Bacteria;Dorea": 7, "Bacteria;Rothia": 1}
+    assert "differ only in case" in table.source.notes[-1]
+
+
+def test_the_number_of_a_repeated_lineage_is_no_part_of_its_genus(tmp_path):
+    (tmp_path / "table").write_text(f"taxon,x,y\n{BLAUTIA},5,1\n{BLAUTIA},2,3\n")
+    assert read_table(tmp_path / "table", duplicates="number").taxon_ids == (BLAUTIA, f"{BLAUTIA}_2")
+    table = read_table(tmp_path / "table", duplicates="number", rank="genus")
+    assert table.to_frame().to_dict() == {BLAUTIA: {"x": 7, "y": 4}}

@@ -10,7 +10,7 @@ from undercount.runtime.lazy import pd
 from undercount.study.lineage import CONFIDENCE, RANK_WORD, fields, path_of
 
 CUTOFF = 0.8  # of a name's confidence, where the file has not applied one: the value that their manuals advise
-SINTAX_NAME = re.compile(r"([a-z]:[^,]*)\(([\d.]+)\)")
+SINTAX_NAME = re.compile(r"([^,;]+)\(([\d.]+)\)")
 STRANDS = ("+", "-")
 
 Guess = tuple[str, float]  # a name, and its confidence
@@ -54,7 +54,10 @@ def _as_cut(cells: list[str]) -> str:
 
 
 def _sintax_guesses(cells: list[str]) -> list[Guess]:
-    return [(name, float(confidence)) for cell in cells[1:2] for name, confidence in SINTAX_NAME.findall(cell)]
+    """The first UTAX gave percentages, and no prefixes."""
+    guesses = [(name, float(confidence)) for cell in cells[1:2] for name, confidence in SINTAX_NAME.findall(cell)]
+    whole = 100 if any(confidence > 1 for _, confidence in guesses) else 1
+    return [(name, confidence / whole) for name, confidence in guesses]
 
 
 def _rdp_guesses(cells: list[str]) -> list[Guess]:

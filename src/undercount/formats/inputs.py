@@ -205,8 +205,10 @@ def as_study(
     table = table.also_from(lasting_names(asked.taxonomy, asked.tree))
     table = with_metadata(table, metadata, asked.id_column, asked.replicates)
     if asked.taxonomy is not None:
-        given = read_taxonomy(asked.taxonomy) if _is_path(asked.taxonomy) else _frame("taxonomy", asked.taxonomy)
-        table = with_taxonomy(table, given)
+        if _is_path(asked.taxonomy):
+            table = with_taxonomy(table, read_taxonomy(asked.taxonomy, table.taxon_ids))
+        else:
+            table = with_taxonomy(table, _frame("taxonomy", asked.taxonomy))
     if asked.tree is not None:
         from undercount.formats.trees import read_tree
 
@@ -287,7 +289,10 @@ def with_metadata(table: Study, metadata: Any, id_column: str | None = None, spe
         if id_column is not None:
             raise InputError("`id_column` names a column of the metadata: give `metadata` too.")
         return table
-    unjoined = read_unjoined(metadata) if _is_path(metadata) else Metadata.of_frame(_frame("metadata", metadata))
+    if _is_path(metadata):
+        unjoined = read_unjoined(metadata, table.sample_ids, table.taxon_ids)
+    else:
+        unjoined = Metadata.of_frame(_frame("metadata", metadata))
     unjoined = replicates.by_specimen(replicates.as_typed(unjoined, specimens), table)
     rows, note = joined(unjoined, table.sample_ids, id_column)
     source = replace(table.source, notes=(*table.source.notes, note))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 from undercount.errors import InputError, listed, quoted
 from undercount.formats.cells.column_types import Declared, typed
@@ -14,6 +15,7 @@ from undercount.formats.containers import read_annotations
 from undercount.formats.staging import PathLike
 from undercount.formats.vocabulary import SAMPLE_HEADERS, TOTAL_HEADERS, key, names_sample_ids
 from undercount.runtime.lazy import pd
+from undercount.study.matching import match
 from undercount.study.metadata import Metadata
 
 QIIME_HEADER = re.compile(r"(?i:id|(sample|feature)[ -]?id)|#Sample ?ID|#OTU ?ID|sample_name")
@@ -43,10 +45,20 @@ def read_metadata(path: PathLike) -> pd.DataFrame:
     return values.drop(columns=name, errors="ignore").set_axis(pd.Index(ids, name="sample_id", dtype=object))
 
 
-def read_unjoined(path: PathLike) -> Metadata:
-    """The metadata, before it is known which column holds the samples' ids."""
-    found = read_annotations(path, "metadata", _parse)
-    return found if isinstance(found, Metadata) else Metadata.of_frame(found)
+def read_unjoined(path: PathLike, sample_ids: Sequence[str] = (), taxon_ids: Sequence[str] = ()) -> Metadata:
+    """The metadata, before it is known which column holds the samples' ids. The ids choose among a file's tables."""
+
+    def suits(cells: list[str]) -> bool:
+        is_counts = 2 * len(match(taxon_ids, cells).rows) > len(taxon_ids)
+        return bool(match(sample_ids, cells).rows) and not is_counts
+
+    found = read_annotations(path, "metadata", _parse, suits)
+    if isinstance(found, Metadata):
+        return found
+    values, keys = Metadata.of_frame(found)
+    if isinstance(found.index, pd.RangeIndex):  # it only numbers the rows
+        keys = {name: keys[name] for name in filter(names_sample_ids, keys)} | keys
+    return Metadata(values, keys)
 
 
 def _parse(rows: Rows) -> Metadata:

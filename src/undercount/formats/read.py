@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, counted, listed
 from undercount.formats import scaled
+from undercount.formats.cells.fit import are_lineages
 from undercount.formats.containers import recognised
 from undercount.formats.containers.entry import Format
 from undercount.formats.dialects import humann
@@ -19,6 +21,7 @@ from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.raw import RawTable
 from undercount.formats.staging import PathLike, lasting_names
+from undercount.runtime.lazy import pd
 from undercount.study.ranks import group_columns
 from undercount.study.shares import as_parts
 from undercount.study.steps import Step
@@ -115,6 +118,9 @@ def _oriented(raw: RawTable, options: ReadOptions) -> Study:
         taxonomy = taxonomy.groupby(np.array(raw.ids(OTHER[samples])), sort=False).first()
     corner = raw.corner or ("sample_id" if samples == "rows" else "taxon_id")
     source = Source(raw.format, samples, corner, reason, tuple(raw.set_aside), tuple(raw.notes), steps=tuple(raw.steps))
+    if taxonomy is None and options.duplicates == "number" and are_lineages(typed := raw.ids(OTHER[samples])):
+        # The number that sets a lineage apart is no part of its last name.
+        taxonomy, source = pd.DataFrame({"taxonomy": typed}), replace(source, taxonomy_added=True)
     metadata = None
     if raw.metadata is not None and samples == (raw.samples or samples):
         metadata = raw.metadata[~raw.metadata.index.duplicated()].reindex(sample_ids)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,16 +18,20 @@ from undercount.formats.staging import PathLike
 from undercount.formats.taxon_columns import as_text, taxonomy_columns
 from undercount.formats.vocabulary import names_taxonomy
 from undercount.runtime.lazy import pd
-from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, NUMBERED_RANK, PREFIX, key
+from undercount.study.lineage import LEVELS, LINEAGE_HEADERS, NUMBERED_RANK, PREFIX, TOP, key
 from undercount.study.matching import match, without_size
 from undercount.study.table import Study
 
 TITLE_ROWS = 20  # the most above a header
 
 
-def read_taxonomy(path: PathLike) -> pd.DataFrame:
-    """All the file's columns as text, the ids among them."""
-    return read_annotations(path, "taxonomy", _parse)
+def read_taxonomy(path: PathLike, taxon_ids: Sequence[str] = ()) -> pd.DataFrame:
+    """All the file's columns as text, the ids among them. The ids choose among a file's tables."""
+
+    def suits(cells: list[str]) -> bool:
+        return bool(match(taxon_ids, cells).rows) and any(PREFIX.match(cell) or TOP.match(cell) for cell in cells)
+
+    return read_annotations(path, "taxonomy", _parse, suits)
 
 
 def with_taxonomy(table: Study, given: pd.DataFrame) -> Study:
@@ -66,7 +71,8 @@ def with_taxonomy(table: Study, given: pd.DataFrame) -> Study:
     if table.taxonomy is not None:  # a row's own rank and name say how the table's rows nest
         own = [name for name in table.taxonomy if key(name) in {"rank", "name"} - set(map(key, taxonomy))]
         taxonomy = taxonomy.join(table.taxonomy[own])
-    source = replace(table.source, notes=tuple(notes), taxonomy_added=table.taxonomy is None)
+    is_added = table.taxonomy is None or table.source.taxonomy_added
+    source = replace(table.source, notes=tuple(notes), taxonomy_added=is_added)
     return replace(table, taxonomy=taxonomy, source=source)
 
 

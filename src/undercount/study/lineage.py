@@ -40,7 +40,8 @@ ENDINGS = (
 )
 AGREEMENT = 0.8  # of a domain's lineages on where the ranks stand, for that to hold for them all
 PLACEHOLDER = re.compile(
-    r"(?i)|na|nan|none|null|<na>|other|ambiguous.taxa|(.*[ _])?(metagenome|unclassified|uncultured|incertae.sedis)"
+    r"(?i)|n[./]?[ad]\.?|nan|none|null|<na>|other|ambiguous.taxa|multi.affiliation|not.(assigned|available|determined)"
+    r"|(.*[ _])?(metagenome|unclassified|uncultured|incertae.sedis)"
     r"|(un(classified|cultured|known|assigned|identified)|no.?hit)\b.*|un(classified|cultured|known)_.*|(.*[ _])?sp\.?"
 )
 
@@ -97,6 +98,9 @@ def path_of(lineage: str) -> list[str]:
     path = [first, *(field for field in others if not CONFIDENCE.fullmatch(field))]
     if len(path) > 1 and len(path) % 2 == 0 and all(map(RANK_WORD.fullmatch, path[1::2])):  # as RDP writes them
         return [prefixed(name, rank) for name, rank in zip(path[::2], path[1::2], strict=True) if rank in LEVELS]
+    # What stands before a prefixed top rank is mostly no clade: UNITE has Fusarium|AY354391|SH2.06FU|reps|k__Fungi.
+    top = next((place for place, field in enumerate(path) if level_of_prefix(field) in (DOMAIN, KINGDOM)), 0)
+    path = [field for field in path[:top] if TOP.fullmatch(field) or ABOVE_TOP.fullmatch(field)] + path[top:]
     named = [place for place, field in enumerate(path) if field]
     if not named or _has_prefixes(path):
         return [path[place] for place in named]

@@ -8,7 +8,7 @@ NINE = ("domain", "supergroup", "division", "subdivision", "class", "order", "fa
 EIGHT = tuple(rank for rank in NINE if rank != "subdivision")
 SUPERGROUPS = {
     NINE: {"TSAR", "Obazoa"},
-    EIGHT: {"Alveolata", "Stramenopiles", "Rhizaria", "Hacrobia", "Opisthokonta"},
+    EIGHT: {"Alveolata", "Stramenopiles", "Rhizaria", "Hacrobia", "Opisthokonta", "Apusozoa"},
 }
 IN_BOTH = {"Archaeplastida", "Amoebozoa", "Excavata", "Haptista", "Cryptista", "Eukaryota_X"}
 # SILVA and NCBI share some supergroups, but their lineages vary in depth.

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from undercount.errors import InputError, UndercountWarning, counted, require_choice
+from undercount.errors import InputError, UndercountWarning, counted, quoted, require_choice
 from undercount.runtime.arrays import SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.study import lineage as ranks
@@ -80,7 +82,7 @@ def _picked(table: Study, levels: list[float], level: int | None) -> Study:
     if _are_clade_totals(table.counts, levels, parents):
         counts, how = table.counts[:, chosen], ""
         classified = max(reads[np.equal(levels, found)].sum() for found in present)
-        above = {name: reads[row] for row, name in enumerate(table.taxon_ids) if levels[row] < 0}
+        above = {name: reads[row] for row, name in enumerate(_taxids(table)) if levels[row] < 0}
         whole = max(classified, above.get(ROOT, 0)) + above.get(UNCLASSIFIED, 0)
     else:
         counts, whole = _with_descendants(table, levels, parents, level), reads.sum()
@@ -99,6 +101,12 @@ def _picked(table: Study, levels: list[float], level: int | None) -> Study:
     return _rebuilt(
         table, counts, [table.taxon_ids[column] for column in chosen], taxonomy, table.source.after(step, note)
     )
+
+
+def _taxids(table: Study) -> list[str]:
+    """RDP gives its root the id that is Kraken's for the unclassified reads."""
+    words = _column(table, "rank") or [""] * table.shape[1]
+    return [ROOT if word == "rootrank" else name for name, word in zip(table.taxon_ids, words, strict=True)]
 
 
 def _parents(table: Study, levels: list[float]) -> dict[int, int]:
@@ -168,13 +176,16 @@ def _summed(table: Study, level: int) -> Study:
         others = f" It has {', '.join(RANKS[int(found)] for found in present)}." if present else ""
         raise InputError(f"`rank` needs taxonomy that names the {RANKS[level]}.{others} {_NAME_THE_RANKS}")
     cut = [_cut(lineage, level) for lineage in lineages]
-    labels = [";".join(clade.text for clade in path) if any(c.text for c in path) else "Unassigned" for path in cut]
+    usual = _usual_spellings(clade.text for path in cut for clade in path)
+    labels = [";".join(usual[c.text] for c in path) if any(c.text for c in path) else "Unassigned" for path in cut]
     counts, ids = group_columns(table.counts, labels)
     reads = table.counts.sum(axis=0, dtype=float)
     unnamed = reads[[not (path and path[-1].level == level and path[-1].name) for path in cut]].sum() / reads.sum()
     note = f"Summed {counted(table.shape[1], 'taxon', 'taxa')} to {len(ids):,} at the {RANKS[level]} level."
     if unnamed:
         note += f" {unnamed:.1%} of the reads have no {RANKS[level]}, and stay under the lowest name that they have."
+    if respelled := [f"{quoted(text)} as {quoted(name)}" for text, name in usual.items() if text != name]:
+        note += f" Names that differ only in case or the like were taken for one, such as {respelled[0]}."
     tree = table.tree and table.tree.relabelled(table.taxon_ids, labels, reads)
     methods = f"The {counted(table.shape[1], 'taxon', 'taxa')} were summed to {len(ids):,} at the {RANKS[level]} level."
     if lost := table.reads_of_rare_taxa:
@@ -183,6 +194,15 @@ def _summed(table: Study, level: int) -> Study:
         methods += f" {lacking}"
     step = Step("rank", methods, {"rank": RANKS[level], "n_taxa": len(ids), "share_unnamed": float(unnamed)})
     return _rebuilt(replace(table, tree=tree), counts, ids, None, table.source.after(step, note))
+
+
+def _usual_spellings(texts: Iterable[str]) -> dict[str, str]:
+    """Each name's commonest spelling, since BACTERIA in one row would split its genus in two."""
+    first: dict[str, str] = {}
+    return {
+        text: first.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
+        for text, _ in Counter(texts).most_common()
+    }
 
 
 def _cut(lineage: Lineage, level: int) -> list[Clade]:

@@ -11,7 +11,7 @@ from typing import TypeVar
 from undercount.errors import InputError
 from undercount.formats.cells.grid import Rows
 from undercount.formats.containers import biom, excel, h5ad, parquet, qza, rds, text
-from undercount.formats.containers.entry import Annotations, Format
+from undercount.formats.containers.entry import Annotations, Format, Suits
 from undercount.formats.opening import HDF5, ZIP, Binary, decoding, opened, peek, random_access
 from undercount.formats.staging import PathLike
 from undercount.runtime.lazy import pd
@@ -53,12 +53,14 @@ def recognised(stream: Binary, formats: Sequence[Format] = FORMATS) -> Iterator[
     raise InputError(UNCONFIRMED.get(start[:4], "This is not a format that undercount reads. Save it as TSV."))
 
 
-def read_annotations(path: PathLike, kind: Annotations, parse: Callable[[Rows], Parsed]) -> Parsed | pd.DataFrame:
+def read_annotations(
+    path: PathLike, kind: Annotations, parse: Callable[[Rows], Parsed], suits: Suits
+) -> Parsed | pd.DataFrame:
     """A file of taxonomy or metadata: what `parse` makes of its rows, or the data frame that it stores."""
     formats = [format for format in FORMATS if format.read_annotations]
     with opened(path) as file, recognised(file, formats) as (format, stream):
         assert format.read_annotations
-        return format.read_annotations(stream, kind, parse)
+        return format.read_annotations(stream, kind, parse, suits)
 
 
 def format_for(path: PathLike) -> Format:

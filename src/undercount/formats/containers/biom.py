@@ -67,7 +67,16 @@ def _hdf5_parts(file: h5py.File) -> tuple[SparseCounts, Sequence[list[Any]], Seq
     arrays = tuple(taxa["matrix"][name][:] for name in ("data", "indices", "indptr"))
     shape = len(taxon_ids), len(sample_ids)
     values = as_csr(sparse.csr_array(arrays, shape)) if all(shape) else sparse.csr_array(shape)
+    if values.nnz and "matrix" in samples:
+        _require_same_totals(values, samples["matrix"])
     return values, (taxon_ids, sample_ids), (_entries(taxa, shape[0]), _entries(samples, shape[1]))
+
+
+def _require_same_totals(values: SparseCounts, by_sample: h5py.Group) -> None:
+    """The file has no checksum, but it holds its counts twice: by taxon and by sample."""
+    totals = [part.sum() for part in np.split(by_sample["data"][:].astype(float), by_sample["indptr"][1:-1])]
+    if not np.allclose(totals, values.sum(axis=0), rtol=1e-9, atol=0, equal_nan=True):
+        raise ValueError("its two copies of the counts differ")
 
 
 def sequences_of(entries: Sequence[Entry], taxon_ids: Iterable[object]) -> dict[str, str]:

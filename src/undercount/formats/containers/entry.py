@@ -12,6 +12,7 @@ from undercount.formats.output import Kind, Matrix, Sheet
 from undercount.formats.raw import RawTable
 
 Annotations = Literal["taxonomy", "metadata"]
+Suits = Callable[[list[str]], bool]  # from a table's distinct cells to whether it is the one that is sought
 Companion = Literal["taxonomy", "sequences", "metadata"]
 Content = Kind | Literal["per sample"]
 
@@ -32,6 +33,7 @@ class Format:
         Reads the table of counts.
     read_annotations
         Reads a file of taxonomy or metadata. It returns a DataFrame, or what the given parser makes of its rows.
+        Of several tables, it reads one that suits.
     has_sheets
         Whether a file may hold several tables, which `sheet` chooses from.
     is_often_normalised
@@ -55,7 +57,7 @@ class Format:
     signature: bytes | None
     confirm: Callable[[Binary], bool] = lambda stream: True
     read_counts: Callable[[Binary, ReadOptions], RawTable]
-    read_annotations: Callable[[Binary, Annotations, Callable[[Rows], Any]], Any] | None = None
+    read_annotations: Callable[[Binary, Annotations, Callable[[Rows], Any], Suits], Any] | None = None
     has_sheets: bool = False
     is_often_normalised: bool = False
 

@@ -2,23 +2,26 @@
 
 import datetime
 import math
+import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
-from undercount.errors import InputError, TooLargeError, counted, listed, quoted
+from undercount.errors import InputError, TooLargeError, UndercountWarning, counted, listed, quoted
 from undercount.formats import dialects
 from undercount.formats.cells.grid import Rows, as_cell
-from undercount.formats.containers.entry import Format
+from undercount.formats.containers.entry import Annotations, Format, Suits
 from undercount.formats.containers.sheet_size import require_sheets_fit
 from undercount.formats.opening import OLD_EXCEL, ZIP, Binary, decoding, peek
+from undercount.formats.options import ReadOptions
 from undercount.formats.output import Sheet
 from undercount.formats.raw import RawTable
 
 Parsed = TypeVar("Parsed")
+Cells = list[list[Any]]
 
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
 DATES = {datetime.date, datetime.datetime, datetime.time, datetime.timedelta}
@@ -30,44 +33,75 @@ def _is_workbook(stream: Binary) -> bool:
     return not {"[Content_Types].xml", "mimetype"}.isdisjoint(zipfile.ZipFile(stream).namelist())
 
 
-def read(stream: Binary, wanted: str | int | None, parse: Callable[[Rows], Parsed]) -> Parsed:
-    """Hand one sheet's rows to `parse`: the sheet of that name or number, or the first with a table."""
-    from python_calamine import CalamineWorkbook
-
+def read_counts(stream: Binary, options: ReadOptions) -> RawTable:
+    """The sheet of the name or number that `sheet` gives, or the first with a table."""
     with decoding("workbook"):
-        if zipfile.is_zipfile(stream):
-            require_sheets_fit(zipfile.ZipFile(stream))
-        stream.seek(0)
-        book = CalamineWorkbook.from_filelike(stream)
-        names = book.sheet_names
+        book = _opened(stream)
+        names, wanted = book.sheet_names, options.sheet
         if wanted is None:
-            name = next((name for name in names if _is_table(book.get_sheet_by_name(name))), names[0])
+            name = next(_tables(book), names[0])
         elif str(wanted) in names:
             name = str(wanted)
         elif str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
             name = names[int(wanted) - 1]
         else:
             raise InputError(f"There is no sheet {quoted(wanted)}. Give `sheet` one of {listed(names, 20)}.")
-        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        cells = _cells(book, name)
+    choice = [f"This is sheet {quoted(name)} of {listed(names, 20)}; `sheet` picks another."] if len(names) > 1 else []
+    table = _parsed(cells, partial(dialects.read_rows, options=options), choice)
+    table.warnings += _dates_as_ids(table, cells)
+    return table
 
-    choice = []
-    if len(names) > 1:
-        choice.append(f"This is sheet {quoted(name)} of {listed(names, 20)}; `sheet` picks another.")
+
+def read_annotations(stream: Binary, kind: Annotations, parse: Callable[[Rows], Parsed], suits: Suits) -> Parsed:
+    """The first sheet that suits, since one workbook often holds the counts, the taxonomy and the metadata."""
+    with decoding("workbook"):
+        book = _opened(stream)
+        tables = list(_tables(book)) or book.sheet_names[:1]
+        suitable = [name for name in tables if len(tables) > 1 and suits(_texts(_cells(book, name)))]
+        name = (suitable or tables)[0]
+        cells = _cells(book, name)
+    choice = f"The {kind} is sheet {quoted(name)} of {listed(suitable or tables, 20)}. To use another, move it first."
+    if len(suitable) > 1:
+        warnings.warn(choice, UndercountWarning, stacklevel=2)
+    return _parsed(cells, parse, [choice] if len(tables) > 1 else [])
+
+
+def _opened(stream: Binary) -> Any:
+    from python_calamine import CalamineWorkbook
+
+    if zipfile.is_zipfile(stream):
+        require_sheets_fit(zipfile.ZipFile(stream))
+    stream.seek(0)
+    return CalamineWorkbook.from_filelike(stream)
+
+
+def _tables(book: Any) -> Iterator[str]:
+    return (name for name in book.sheet_names if _is_table(book.get_sheet_by_name(name)))
+
+
+def _cells(book: Any, name: str) -> Cells:
+    return list(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
+
+
+def _texts(cells: Cells) -> list[str]:
+    return [as_cell(cell).strip() for cell in set().union(*cells)]
+
+
+def _parsed(cells: Cells, parse: Callable[[Rows], Parsed], choice: list[str]) -> Parsed:
+    """What `parse` makes of a sheet. Its errors say which sheet that was."""
     rows = ((number, list(map(as_cell, row))) for number, row in enumerate(cells, 1))
     try:
-        parsed = parse(Rows(rows, "Excel workbook", list(choice)))
+        return parse(Rows(rows, "Excel workbook", list(choice)))
     except InputError as error:
         raise type(error)(" ".join([str(error), *choice])) from None
-    if isinstance(parsed, RawTable):
-        parsed.warnings += _dates_as_ids(parsed, cells)
-    return parsed
 
 
 def _is_table(sheet: Any) -> bool:
     return bool(min(sheet.height, sheet.width) > 1)
 
 
-def _dates_as_ids(table: RawTable, cells: list[list[Any]]) -> list[str]:
+def _dates_as_ids(table: RawTable, cells: Cells) -> list[str]:
     dates = {
         as_cell(cell) for row in cells if not DATES.isdisjoint(map(type, row)) for cell in row if type(cell) in DATES
     }
@@ -125,8 +159,8 @@ def _fill(book: Any, sheet: Sheet) -> None:
 FORMAT = Format(
     signature=ZIP + b"|" + OLD_EXCEL,
     confirm=_is_workbook,
-    read_counts=lambda stream, options: read(stream, options.sheet, partial(dialects.read_rows, options=options)),
-    read_annotations=lambda stream, kind, parse: read(stream, None, parse),
+    read_counts=read_counts,
+    read_annotations=read_annotations,
     has_sheets=True,
     extensions=(".xlsx",),
     write_sheet=write,

@@ -83,7 +83,7 @@ def _frames(sheet: Sheet) -> Iterator[pd.DataFrame]:
 FORMAT = Format(
     signature=PARQUET,
     read_counts=read,
-    read_annotations=lambda stream, kind, parse: read_frame(stream, kind),
+    read_annotations=lambda stream, kind, parse, suits: read_frame(stream, kind),
     extensions=(".parquet", ".pq"),
     write_sheet=write,
     extra=EXTRA,

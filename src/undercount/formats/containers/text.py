@@ -180,7 +180,7 @@ def write(sheet: Sheet, path: Path) -> None:
 FORMAT = Format(
     signature=None,
     read_counts=lambda stream, options: read(stream, partial(dialects.read_rows, options=options), options.encoding),
-    read_annotations=lambda stream, kind, parse: read(stream, parse),
+    read_annotations=lambda stream, kind, parse, suits: read(stream, parse),
     extensions=(".tsv", ".csv", ".tsv.gz", ".csv.gz"),
     write_sheet=write,
 )

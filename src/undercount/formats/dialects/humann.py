@@ -13,7 +13,7 @@ from undercount.runtime.arrays import Flags
 from undercount.study.steps import Step
 
 STRATIFIED = re.compile(r"(.+)\|(?:unclassified|[gs]__[^|]*)")
-PER_KILOBASE = re.compile(r".*_Abundance")
+PER_KILOBASE = re.compile(r".*(_Abundance|[-_.]RPKs)([-_.](CPM|RELAB))?")
 
 
 def strata(ids: Sequence[str]) -> Flags:
@@ -40,5 +40,5 @@ def drop_strata(table: RawTable) -> None:
             table.record(Step("strata", sentence, {"n_rows": int(found.sum())}), note)
     if all(map(PER_KILOBASE.fullmatch, table.column_ids)):
         table.warnings.append(
-            "HUMAnN's abundances are reads per kilobase, not reads, so their counting noise is not that of reads."
+            "HUMAnN's abundances come from reads per kilobase, not reads, so their counting noise is not that of reads."
         )

@@ -86,7 +86,8 @@ def _is_report(cells: list[str], header: list[str]) -> bool:
         return True
     # A wide table may end in a rank, an id and a name too, but does not start with a percentage.
     is_percentage = bool(re.fullmatch(r"(100|\d\d?)[.,]\d+", cells[0].strip())) or cells[-2].strip() in ("0", "1")
-    return is_percentage and is_number(cells[-2]) and bool(RANK_CODE.fullmatch(cells[-3].strip()))
+    is_root = cells[-2].strip() == "1" and cells[-1].strip() == "root"  # Kraken 2.1.3 may give it no code
+    return is_percentage and is_number(cells[-2]) and (is_root or bool(RANK_CODE.fullmatch(cells[-3].strip())))
 
 
 def _sample_columns(width: int, header: list[str]) -> dict[str, int]:

@@ -13,7 +13,7 @@ import numpy as np
 from undercount.errors import InputError, TooLargeError, UndercountWarning, listed, quoted
 from undercount.formats import dialects, scaled
 from undercount.formats.cells.grid import Grid
-from undercount.formats.containers.entry import Annotations, Format
+from undercount.formats.containers.entry import Annotations, Format, Suits
 from undercount.formats.containers.rds import multi_assay, studies
 from undercount.formats.containers.rds.frames import Frame, dimnames, is_frame, is_matrix, numbered
 from undercount.formats.containers.rds.parser import parse
@@ -48,10 +48,11 @@ def read(stream: Binary, options: ReadOptions) -> RawTable:
     return table
 
 
-def read_frame(stream: Binary, part: Annotations) -> pd.DataFrame:
-    """That part of a study, or else the file's one data frame or matrix.
+def read_frame(stream: Binary, part: Annotations, suits: Suits) -> pd.DataFrame:
+    """That part of a study, or else the file's one data frame or matrix that suits.
 
-    Row names are the index; without them it is a RangeIndex. Taxonomy is text, with "" for NA.
+    Row names are the index; without them it is a RangeIndex from 1, as R numbers rows.
+    Taxonomy is text, with "" for NA.
     """
     notes: list[str] = []
     with decoding("R file"):
@@ -66,12 +67,19 @@ def read_frame(stream: Binary, part: Annotations) -> pd.DataFrame:
             frames = [entry for entry in frames if (entry[0] in matrices) == (part == "taxonomy")] or frames
             found = [(name, frame.to_pandas()) for name, frame in frames]
             notes = [note for _, frame in frames for note in frame.notes]
+    if len(found) > 1:
+        found = [(name, frame) for name, frame in found if suits(_texts(frame))] or found
     if len(found) != 1:
         held = f"several tables that may be {part}: {listed(name for name, _ in found)}" if found else f"no {part}"
         raise InputError(f"This R file holds {held}. In R, save the {part} alone with saveRDS().")
     for note in notes:
         warnings.warn(note, UndercountWarning, stacklevel=2)
     return as_text(found[0][1]) if part == "taxonomy" else found[0][1]
+
+
+def _texts(frame: pd.DataFrame) -> list[str]:
+    cells = frame.select_dtypes(exclude="number").to_numpy().flat
+    return list(map(str, {*frame.index, *frame.columns, *cells}))
 
 
 def read_tree(stream: Binary) -> Phylogeny:
@@ -208,7 +216,7 @@ def _read_sheet(value: Value, options: ReadOptions) -> RawTable:
 FORMAT = Format(
     signature=MAGIC.pattern,
     read_counts=read,
-    read_annotations=lambda stream, kind, parse: read_frame(stream, kind),
+    read_annotations=lambda stream, kind, parse, suits: read_frame(stream, kind, suits),
     has_sheets=True,
     is_often_normalised=True,
 )

@@ -69,7 +69,8 @@ class Frame:
     def to_pandas(self, ids: list[str] | None = None) -> pd.DataFrame:
         ids = ids or self.row_ids
         columns = dict(zip(self.names, self.columns, strict=True))
-        return pd.DataFrame(columns, pd.Index(ids, dtype=object) if ids else None)
+        n_rows = len(self.columns[0]) if self.columns else 0
+        return pd.DataFrame(columns, pd.Index(ids, dtype=object) if ids else pd.RangeIndex(1, n_rows + 1))
 
 
 def is_frame(value: Value) -> bool:
