@@ -14,7 +14,7 @@ from unittest.mock import patch
 import h5py
 import numpy as np
 from cases import arguments
-from measuring import compile_checkout, measured
+from measuring import compile_checkout, in_turns, measured
 from simulated import sparse_community
 
 import undercount
@@ -24,24 +24,19 @@ from undercount.stats.thinning import split_reads
 
 
 def command(python, *words):
-    return measured(python, "-m", "undercount", *words, "--quiet")
-
-
-def in_turns(commands, rounds):
-    """Each one's median cost."""
-    laps = [[command(*words) for words in commands] for _ in range(rounds)]
-    return [sorted(costs)[rounds // 2] for costs in zip(*laps, strict=True)]
+    return python, "-m", "undercount", *words, "--quiet"
 
 
 def both(title, *words, rounds=1):
-    old, new = in_turns([(python, "estimate", *words) for python in (RELEASE, sys.executable)], rounds)
+    old, new = in_turns(
+        {"old": command(RELEASE, "estimate", *words), "new": command(sys.executable, "estimate", *words)}, rounds
+    ).values()
     print(f"{title}: {old.seconds / new.seconds:.2f} times as fast ({new}, against {old})", flush=True)
-    return old
 
 
 def with_diversity(title, *words, rounds):
-    plain = sys.executable, "estimate", *words
-    without, more = in_turns([plain, (*plain, "--diversity", SCRATCH / "x.tsv")], rounds)
+    plain = command(sys.executable, "estimate", *words)
+    without, more = in_turns({"without": plain, "with": (*plain, "--diversity", SCRATCH / "x.tsv")}, rounds).values()
     print(f"{title} with --diversity: {more.seconds / without.seconds:.2f} times the time", flush=True)
 
 
@@ -64,12 +59,9 @@ def gut():
 
 
 def hmp():
-    table, metadata = DATA / "tables/hmp_16s.tsv.gz", DATA / "studies/hmp_16s_metadata.tsv"
-    old = both("hmp_16s", table, "-o", SCRATCH / "x.h5ad", rounds=3)
-    with_diversity("hmp_16s", table, "-o", SCRATCH / "x.h5ad", rounds=3)
-    design = "--metadata", metadata, "--formula", "body_site", "--drop-missing"
-    whole = command(sys.executable, "analyze", table, *design, "-o", SCRATCH / "results")
-    print(f"analyze on hmp_16s: {whole}, {whole.seconds / old.seconds:.2f} times the release's estimate", flush=True)
+    words = DATA / "tables/hmp_16s.tsv.gz", "-o", SCRATCH / "x.h5ad"
+    both("hmp_16s", *words, rounds=3)
+    with_diversity("hmp_16s", *words, rounds=3)
 
 
 def nuclear():
@@ -88,7 +80,7 @@ def error():
 
 
 def held_out_error(python, held):
-    command(python, "estimate", SCRATCH / "kept.biom", "-o", SCRATCH / "x.h5ad")
+    measured(*command(python, "estimate", SCRATCH / "kept.biom", "-o", SCRATCH / "x.h5ad"))
     with h5py.File(SCRATCH / "x.h5ad") as file:
         errors = [kl_by_sample(close(held[rows].toarray()), file["X"][rows]) for rows in row_spans(*held.shape)]
     return np.concatenate(errors).mean()
@@ -105,6 +97,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         DATA, RELEASE, SCRATCH = options.data, options.release, Path(folder)
         for python in (RELEASE, sys.executable):  # so that both have compiled
-            command(python, "estimate", DATA / "tables/throat.tsv.gz", "-o", SCRATCH / "x.tsv")
+            measured(*command(python, "estimate", DATA / "tables/throat.tsv.gz", "-o", SCRATCH / "x.tsv"))
         for name in options.parts or parts:
             parts[name]()
