@@ -39,8 +39,10 @@ class Outcomes:
 
     def of_taxa(self, columns: Integers) -> "Outcomes":
         """`columns` are in order."""
+        if len(columns) == self.shape[1]:
+            return self
         starts, stops = np.searchsorted(self.taxa, np.array([columns, columns + 1], self.taxa.dtype))
-        taxa = np.repeat(np.arange(len(columns)), stops - starts)
+        taxa = np.repeat(np.arange(len(columns), dtype=self.taxa.dtype), stops - starts)
         kept = np.arange(len(taxa)) + (stops - np.cumsum(stops - starts))[taxa]
         shape = self.shape[0], len(columns)
         return Outcomes(self.samples[kept], taxa, self.reads[kept], self.chances[kept], shape, self.depth)

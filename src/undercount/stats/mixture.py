@@ -44,18 +44,13 @@ def log_abundances(cells: Outcomes, size: Floats, detection: Detection) -> LogAb
     )
     kernels = _Kernels(grid, of_zero, np.log(odds / (1 + odds)), -SHAPE * np.log1p(odds), bins)
     starts = np.unique(np.r_[0, taxa[BATCH::BATCH], 0 : p : BATCH // 16, p])
-    fits = [_posterior_means(cells.of_taxa(np.arange(*span)), kernels) for span in pairwise(starts)]
-    of_zeros, of_absence, of_cells, with_fewer = map(np.concatenate, zip(*fits, strict=True))
+    fits = (_posterior_means(cells.of_taxa(np.arange(*span)), kernels, detection) for span in pairwise(starts))
+    of_zeros, of_absence, rise, slopes = map(np.concatenate, zip(*fits, strict=True))
 
-    own_zero = of_zeros[taxa, bins[samples]]
-    rise = of_cells - own_zero
-    # Thinning takes a read from a cell at the rate of its count, and the pipeline may then erase the rest.
-    survives = np.clip(cells.reads - detection.floor(cells.depth)[samples], 0, 1)
-    if detection.half:
-        survives *= detection.soft(np.maximum(cells.reads - 1, 1)) / detection.soft(cells.reads)
-    slopes = cells.mean(cells.reads * (rise - survives * (with_fewer - own_zero)))
-    absence = of_absence.T[bins] * (1 - cells.seen.toarray())
-    return LogAbundance(of_zeros.T[bins] + cells.mean(rise), slopes, cells.variance(rise), absence)
+    values, absence = (np.ascontiguousarray(part.T)[bins] for part in (of_zeros, of_absence))
+    values += cells.mean(rise).toarray()
+    absence *= 1 - cells.seen.toarray()
+    return LogAbundance(values, cells.mean(slopes), cells.variance(rise), absence)
 
 
 class _Kernels(NamedTuple):
@@ -66,8 +61,8 @@ class _Kernels(NamedTuple):
     bins: Integers  # of each sample's size
 
 
-def _posterior_means(cells: Outcomes, kernels: _Kernels) -> tuple[Floats, Floats, Floats, Floats]:
-    """Taxa x bins: the log abundance behind a zero, and `absence`. For each cell: its own, and with a read less."""
+def _posterior_means(cells: Outcomes, kernels: _Kernels, detection: Detection) -> tuple[Floats, Floats, Floats, Floats]:
+    """Taxa x bins: the log abundance behind a zero, and `absence`. For each cell: its rise from there, and slope."""
     (grid, of_zero, _, besides, bins), (n, p), taxa = kernels, cells.shape, cells.taxa
     per_read = kernels.per_read[cells.samples]
     likelihood = _scaled_exp(per_read * cells.reads[:, None] + besides[cells.samples])
@@ -91,7 +86,15 @@ def _posterior_means(cells: Outcomes, kernels: _Kernels) -> tuple[Floats, Floats
     of_cells = by_cell @ (prior * grid).ravel() / total
     by_cell.data *= np.exp(per_read * -np.minimum(cells.reads - 1, 1)[:, None]).ravel()
     with_fewer = by_cell @ (prior * grid).ravel() / (by_cell @ prior.ravel() + 1e-300)
-    return of_zeros, absent * (1 - ABSENT) * (lowest - centre) / zero_total, of_cells, with_fewer
+
+    own_zero = of_zeros[taxa, bins[cells.samples]]
+    rise = of_cells - own_zero
+    # Thinning takes a read from a cell at the rate of its count, and the pipeline may then erase the rest.
+    survives = np.clip(cells.reads - detection.floor(cells.depth)[cells.samples], 0, 1)
+    if detection.half:
+        survives *= detection.soft(np.maximum(cells.reads - 1, 1)) / detection.soft(cells.reads)
+    slopes = cells.reads * (rise - survives * (with_fewer - own_zero))
+    return of_zeros, absent * (1 - ABSENT) * (lowest - centre) / zero_total, rise, slopes
 
 
 def _scaled_exp(logs: Floats) -> Floats:

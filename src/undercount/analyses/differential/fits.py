@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from scipy import sparse, special
 
 from undercount.analyses.differential.denominator import LARGEST_SHIFT, Denominator, commonest
-from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, row_spans
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, row_spans, spans
 from undercount.stats.borrowing import Patterns, moderated
 from undercount.stats.contrast import Contrast, Reduced
 from undercount.stats.depth_matching import Outcomes
@@ -24,6 +25,7 @@ from undercount.study.hypotheses import Hypothesis
 
 Columns = dict[str, Any]  # each has one number a taxon
 
+MEANS_CELLS = 2**18  # at a time
 LEAST_RESPONSE = 0.3  # of a taxon's mean slope, however the samples are weighted
 FURTHEST = np.log(4)  # that an effect may lie from the change in the taxon's own share
 MOST_CAPPED = np.log(2)  # of that, what the cap on blooms and the samples' weights may make
@@ -55,27 +57,30 @@ class TaxonFits:
         parts: list[list[Columns]] = [[] for _ in fits]
         rest = np.setdiff1d(np.arange(self.counts.shape[1]), self.common.columns)
         for tile in chain([self.common], (self._tile(rest[span]) for span in row_spans(len(rest), len(self.size)))):
-            means = None if all(h.is_joint for h in hypotheses) else self._means(tile)
+            means = self._means(tile, [fit for fit in fits if isinstance(fit, EffectFit)])
             for fit, found in zip(fits, parts, strict=True):
-                found.append(fit.statistics(tile) | _traits(tile, fit.samples))
-                if means and isinstance(fit, EffectFit):
-                    found[-1] |= fit.of_means(*means, tile)
+                found.append(fit.statistics(tile) | _traits(tile, fit.samples) | _joined(means.get(fit, [{}])))
         order = np.argsort(np.r_[self.common.columns, rest])
         for fit, found in zip(fits, parts, strict=True):
-            yield fit.finished({name: np.concatenate([part[name] for part in found])[order] for name in found[0]})
+            yield fit.finished({name: values[order] for name, values in _joined(found).items()})
 
     def units_with(self, hypothesis: Hypothesis, samples: Flags) -> Integers:
         """How many independent units have each taxon, among these samples."""
         units = members(self.design.units(hypothesis).codes)[:, samples]
         return np.asarray((units @ self.counts[samples]).astype(bool).sum(axis=0))
 
-    def _means(self, tile: Tile) -> tuple[FoldChanges, Floats]:
-        """The fit of the means, and the coefficients of the taxa's own shares."""
-        design, groups = self.design, self.design.groups
+    def _means(self, tile: Tile, fits: list[EffectFit]) -> dict[object, list[Columns]]:
+        """What each makes of the means, for a part of the tile at a time, since that takes many copies of its cells."""
+        design, groups, found = self.design, self.design.groups, defaultdict(list)
         # A subject with many samples counts for more than one with few, but not in proportion.
         weights = 1 / np.sqrt(np.bincount(groups[0])[groups[0]]) if groups else np.ones(len(self.size))
-        means = fold_changes(tile.cells.mean(tile.cells.reads), self.size, design.matrix, weights)
-        return means, plain_coefficients(self.counts[:, tile.columns], design.depth, design.matrix)
+        plain = plain_coefficients(self.counts[:, tile.columns], design.depth, design.matrix)
+        for part in spans(len(tile.columns), MEANS_CELLS // len(self.size)) if fits else ():
+            cells = tile.cells.of_taxa(np.arange(part.start, part.stop))
+            means = fold_changes(cells.mean(cells.reads), self.size, design.matrix, weights)
+            for fit in fits:
+                found[fit].append(fit.of_means(means, plain[part], cells))
+        return found
 
     def _tile(self, columns: Integers) -> Tile:
         cells = self._cells.of_taxa(columns)
@@ -154,7 +159,8 @@ class EffectFit:
             | {"units": units, "is_skewed": np.abs(found["z"] / found["response"] - found["own"]) > self.reach}
         )
 
-    def of_means(self, means: FoldChanges, plain: Floats, tile: Tile) -> Columns:
+    def of_means(self, means: FoldChanges, plain: Floats, cells: Outcomes) -> Columns:
+        """`plain` are the coefficients of the taxa's own shares."""
         fits, weights, freedom = self.fits, self.hypothesis.weights[0], self.contrast.freedom
         fitted, variance = means.of(weights, self.subjects)
         if self.subjects is not None:  # summing samples' moves misses that a subject takes its own fit with it
@@ -162,7 +168,7 @@ class EffectFit:
         own = plain @ weights - self.shift
         effect = np.clip(fitted, own - MOST_CAPPED / self.span, own + MOST_CAPPED / self.span)
         if fits.detection.erases:
-            true = without_erasure(effect * self.span, tile.cells, fits.size, fits.detection)
+            true = without_erasure(effect * self.span, cells, fits.size, fits.detection)
             fitted, effect, variance = fitted * true, effect * true, variance * true
         error = np.sqrt(variance + self.shift_variance)
         margin = error * special.stdtrit(freedom, 0.975)
@@ -238,6 +244,10 @@ class JointFit:
         ratio = found[f"{prefix}mean_square"] / (variance + found[f"{prefix}noise"])
         p = special.fdtrc(found[f"{prefix}effects"], freedom, ratio)
         return Tails(*found[f"{prefix}tails"].T).guarded(p, len(self.contrasts))
+
+
+def _joined(parts: list[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _traits(tile: Tile, samples: Flags) -> Columns:
