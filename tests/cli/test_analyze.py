@@ -37,7 +37,7 @@ def test_the_folder(run, counts_file, community, monkeypatch):
         assert Path(name).read_bytes() == first[f"results/{name}"]
 
     with monkeypatch.context() as patch:
-        patch.setattr(study_page, "render", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(study_page, "render", lambda *_, **__: (_ for _ in ()).throw(KeyboardInterrupt))
         assert run(f"{ANALYZE} group --seed 1").code == 130
     assert contents() == first and not list(Path("results").rglob(".*"))
 

@@ -12,8 +12,6 @@ from functools import partial
 from itertools import chain
 from typing import IO, Any
 
-from undercount.runtime.threads import at_most
-
 MOST_COPIES = 3  # each costs memory, and the longest job sets the time
 PR_SET_PDEATHSIG = 1  # an option of Linux's prctl
 
@@ -61,6 +59,8 @@ def side_by_side(jobs: Sequence[Job], threads: int, shared: Sequence[object] = (
 
 
 def _work(jobs: Sequence[Job], places: Iterable[int], threads: int) -> Done:
+    from undercount.runtime.threads import at_most  # which loads NumPy, and the command's help must not
+
     done = {}
     with at_most(threads):
         for place in places:

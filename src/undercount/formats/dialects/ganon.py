@@ -63,8 +63,8 @@ def _read(rows: Rows, options: ReadOptions) -> RawTable:
     table.taxonomy = pd.DataFrame({"taxonomy": lineages, "rank": ranks})
     if UNCLASSIFIED not in ids:
         table.warnings.append(
-            "The report has no row of unclassified reads. If ganon wrote it with --report-type matches, it counts a "
-            "read once for each match: use --report-type reads."
+            "The report has no row of unclassified reads. If its report type is 'matches', it counts a "
+            "read once for each match: make a report of the type 'reads'."
         )
     return table
 

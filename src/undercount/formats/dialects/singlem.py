@@ -25,7 +25,7 @@ def _recognises(grid: Grid, options: ReadOptions) -> bool:
 def _read(grid: Grid, options: ReadOptions) -> RawTable:
     keys = list(map(key, grid.header))
     if keys == PROFILE:
-        raise InputError("This SingleM profile holds coverages, not read counts. Give its OTU table (--otu-table).")
+        raise InputError("This SingleM profile holds coverages, not read counts. Give the OTU table of singlem pipe.")
     genes = grid.column(keys.index("gene"))
     markers = list(dict.fromkeys(genes))
     if options.label is not None:
