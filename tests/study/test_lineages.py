@@ -26,6 +26,14 @@ def test_a_confidence_is_no_name(confidence):
     assert names_at("genus", ["t"], pd.DataFrame({"Family": ["F"], "Genus": [confidence]})) == [""]
 
 
+def test_a_class_that_ends_like_a_suborder():
+    top = "Bacteria;Chloroflexi;Anaerolineae"
+    texts = [f"{top};Anaerolineales;Anaerolineaceae;Flexilinea;flocculi", f"{top};SBR1031;A4b;OLB13", top]
+    texts += [BLAUTIA, f"{ORDER};Clostridineae;Lachnospiraceae;Dorea"]
+    assert names_at("class", texts) == ["Anaerolineae"] * 3 + ["Clostridia"] * 2
+    assert names_at("genus", texts) == ["Flexilinea", "OLB13", "", "Blautia", "Dorea"]
+
+
 def test_an_empty_rank_keeps_its_place():
     texts = [BLAUTIA, f"{ORDER};;Dorea;longicatena", "Bacteria;Bacillota;;;;Ezakiella"]
     assert names_at("genus", texts) == ["Blautia", "Dorea", "Ezakiella"]

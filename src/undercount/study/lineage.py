@@ -30,7 +30,9 @@ LETTERS = "dkpcofgst"
 PREFIX_LEVELS = {letter: level for level, letter in enumerate(LETTERS)} | {"sk": DOMAIN}
 TOP = re.compile(r"(?i)bacteria|archaea|eukaryot[ae]s?|eukarya|viruses|fungi|metazoa|viridiplantae|plantae|animalia")
 ABOVE_TOP = re.compile(r"(?i)root|cellular organisms")
-BETWEEN_RANKS = re.compile(r"[A-Z]\w+(ineae|oideae|mycotina|mycetidae|bacteridae|microbidae)|.*\b(group|complex|clade)")
+BETWEEN_RANKS = re.compile(r"[A-Z]\w+(oideae|mycotina|mycetidae|bacteridae|microbidae)")
+SUBORDER = re.compile(r"[A-Z]\w+ineae")
+INFORMAL = re.compile(r".*\b(group|complex|clade)")
 # The surest sign comes first.
 ENDINGS = (
     (FAMILY, re.compile(r"[A-Z][a-z\d]+aceae")),
@@ -172,14 +174,18 @@ def _leveled(path: list[str], levels: Sequence[int | None]) -> Lineage:
 
 
 def _steps(path: list[str]) -> list[int]:
-    """The places that can be standard ranks. SILVA gives genera names such as "NK4A136 group", but not phyla."""
+    """The places that can be standard ranks."""
     names = list(map(plain, path))
-    order = next((i for i, name in enumerate(names) if ENDINGS[1][1].fullmatch(name)), 0)
-    return [
-        i
-        for i, name in enumerate(names)
-        if not ABOVE_TOP.fullmatch(name) and not (BETWEEN_RANKS.fullmatch(name) and (" " not in name or i < order))
-    ]
+    order = next((i for i, name in enumerate(names) if ENDINGS[1][1].fullmatch(name)), None)
+
+    def is_between(place: int, name: str) -> bool:
+        if SUBORDER.fullmatch(name):  # Anaerolineae is a class
+            return order is not None and place > order
+        if INFORMAL.fullmatch(name):  # SILVA gives genera names such as "NK4A136 group", but not phyla
+            return " " not in name or (order is not None and place < order)
+        return bool(ABOVE_TOP.fullmatch(name) or BETWEEN_RANKS.fullmatch(name))
+
+    return [place for place, name in enumerate(names) if not is_between(place, name)]
 
 
 def _offset(names: list[str]) -> tuple[int, int] | None:
