@@ -75,6 +75,7 @@ def test_refusals(tmp_path, content, message):
         ("sample-id\tx\n#q2:missing\tblank\na\tmissing\nb\tthere\n", ["missing", "there"]),
         ("sample-id\tx\n#q2:types\tcategorical\na\tNA\nb\tEU\n", ["NA", "EU"]),
         ("sample-id\tx\na\t1,2\nb\t2\n", ["1,2", "2"]),
+        ('sample-id\tx\na\t"6,899.00"\nb\t950.50\n', [6899, 950.5]),
         ("feature-id\tsample\tx\na\tstool\tu\nb\tskin\tv\n", ["u", "v"]),
         ("name,x\na,Missing: Not provided\nb,u\n", [np.nan, "u"]),
         ("name,x\na,unknown\nb,3\n", [np.nan, 3]),

@@ -16,6 +16,7 @@ DAYS = [(pd.Timestamp(text) - pd.Timestamp(0)).days for text in ("2021-03-04", "
         ("3/4/21", "3/25/21"),
         ("4.3.2021", "25. 3. 21"),
         ("4-Mar-21", "25MAR2021"),
+        ("4_Mar_2021", "March_25_2021"),
         ("March 4th, 2021", "Thursday, 25 March 2021"),
         ("2021-03-04T00:00:00+13:00", " 25-03-2021 00:00"),
         pd.DatetimeIndex(["2021-03-04", "2021-03-25"], tz="Pacific/Auckland"),

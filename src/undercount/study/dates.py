@@ -81,7 +81,7 @@ def moments_of(texts: Sequence[str], name: str, others: Sequence[str] = ()) -> l
 
 
 def is_date(text: str) -> bool:
-    return bool(IN_DIGITS.fullmatch(text) or IN_WORDS.fullmatch(text))
+    return bool(IN_DIGITS.fullmatch(text) or IN_WORDS.fullmatch(text.replace("_", " ")))
 
 
 def spelled_date(days: float) -> str:
@@ -104,7 +104,7 @@ def _moment(text: str, order: str) -> datetime | None:
         with suppress(ValueError):
             date = datetime.strptime(f"{year}-{month}-{day}", "%Y-%m-%d" if len(year) == 4 else "%y-%m-%d")
             return parser.parse(clock.lstrip("T ,"), default=date, ignoretz=True) if clock else date
-    elif IN_WORDS.fullmatch(text):
+    elif IN_WORDS.fullmatch(text := text.replace("_", " ")):
         with suppress(ValueError, OverflowError):
             return parser.parse(text, default=EPOCH, ignoretz=True)
     return None

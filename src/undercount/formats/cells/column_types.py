@@ -19,7 +19,8 @@ NOT_AVAILABLE = ("na", "nan", "n/a", "#n/a", "<na>", "null")
 NO_NUMBER = ("unknown", "unspecified", "nd", "n.d.", "-", ".", "?")  # missing among numbers, but may be real levels
 FULL_WIDTH = {0xFEE0 + ord(mark): mark for mark in "0123456789.-"}  # as East Asian keyboards type them
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-QIIME_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+# To QIIME, 1,200 is text, and may be a list. With a point as well, as a spreadsheet formats it, it can only be a number.
+QIIME_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[1-9]\d{0,2}(,\d{3})+\.\d+)", re.ASCII)
 # These take a whole column at once, with each cell on a line, since a file may have thousands of columns.
 UNGROUPED = re.compile(r"(?:-?\d++(?:[.,]\d++)?+(?:[eE][-+]?\d++)?+\n)*+", re.ASCII)
 CODE = re.compile(r"\n0\d")  # such as 007
