@@ -34,6 +34,13 @@ def test_a_class_that_ends_like_a_suborder():
     assert names_at("genus", texts) == ["Flexilinea", "OLB13", "", "Blautia", "Dorea"]
 
 
+def test_a_phylum_without_classes():
+    texts = [BLAUTIA, "Archaea;Thaumarchaeota;Nitrosopumilales;Nitrosopumilaceae;Nitrosopumilus"]
+    assert names_at("phylum", texts) == ["Bacillota", "Thaumarchaeota"]
+    assert names_at("class", texts) == ["Clostridia", ""]
+    assert names_at("genus", texts) == ["Blautia", "Nitrosopumilus"]
+
+
 def test_an_empty_rank_keeps_its_place():
     texts = [BLAUTIA, f"{ORDER};;Dorea;longicatena", "Bacteria;Bacillota;;;;Ezakiella"]
     assert names_at("genus", texts) == ["Blautia", "Dorea", "Ezakiella"]

@@ -229,6 +229,9 @@ def _by_names(path: list[str], usual: Mapping[str, int | None]) -> list[int | No
         levels[step] = level if KINGDOM <= (level := place + (offset or 0)) <= STRAIN else None
     if has_top or levels[steps[0]] == KINGDOM or (offset == 0):
         levels[steps[0]] = DOMAIN
+    # Counting back from the order misplaces a phylum that has no classes, as RDP's Thaumarchaeota.
+    if has_top and len(names) > 1 and levels[steps[1]] == CLASS and ENDINGS[-1][1].fullmatch(names[1]):
+        levels[steps[1]] = PHYLUM
     return levels
 
 
