@@ -2,7 +2,7 @@
 
 import pytest
 
-from undercount import read_metadata, read_table
+from undercount import estimate, read_metadata, read_table
 
 
 @pytest.mark.parametrize(
@@ -26,6 +26,9 @@ from undercount import read_metadata, read_table
         ("singlem_otu_table.tsv", {}, (4, 12), 5887),
         ("ganon_report.tre", {}, (1, 40), 5000),
         ("mothur.tax.summary", {"rank": "genus"}, (6, 20), 30_000),
+        ("multi_assay.rds", {"rank": "genus", "where": "group=treated"}, (12, 20), 60_000),
+        ("microtable.rds", {"rank": "genus", "where": "group=treated"}, (12, 20), 60_000),
+        ("counts.tsv", {"metadata": "time_zone_meta.rds", "where": "collected>=2021-06-01"}, (24, 40), 120_000),
     ],
 )
 def test_tables_and_ranks(shared, monkeypatch, name, options, shape, reads):
@@ -38,3 +41,17 @@ def test_tables_and_ranks(shared, monkeypatch, name, options, shape, reads):
 def test_an_unnamed_last_column(shared, suffix):
     found = read_metadata(shared / f"faults/unnamed_last_column_meta.{suffix}")
     assert found.group.equals(read_metadata(shared / "faults/meta.tsv").group)
+
+
+@pytest.mark.parametrize(
+    ("name", "tree"),
+    [
+        ("phyloseq_with_tree.rds", None),
+        ("tse_with_tree.rds", None),
+        ("counts.tsv", "tree.nex"),
+        ("counts.tsv", "unrooted_tree.qza"),
+    ],
+)
+def test_trees(shared, name, tree):
+    found = estimate(shared / f"faults/{name}", "proportions", tree=tree and shared / f"faults/{tree}")
+    assert found.distances("unifrac").loc["S01", "S02"] == pytest.approx(0.25884)
