@@ -19,7 +19,7 @@ NOT_AVAILABLE = ("na", "nan", "n/a", "#n/a", "<na>", "null")
 NO_NUMBER = ("unknown", "unspecified", "nd", "n.d.", "-", ".", "?")  # missing among numbers, but may be real levels
 FULL_WIDTH = {0xFEE0 + ord(mark): mark for mark in "0123456789.-"}  # as East Asian keyboards type them
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-# To QIIME, 1,200 is text, and may be a list. With a point as well, as a spreadsheet formats it, it can only be a number.
+# To QIIME, 1,200 is text, and may be a list. But a spreadsheet's 1,200.00 can only be a number.
 QIIME_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[1-9]\d{0,2}(,\d{3})+\.\d+)", re.ASCII)
 # These take a whole column at once, with each cell on a line, since a file may have thousands of columns.
 UNGROUPED = re.compile(r"(?:-?\d++(?:[.,]\d++)?+(?:[eE][-+]?\d++)?+\n)*+", re.ASCII)
