@@ -19,7 +19,7 @@ PERMUTATIONS = 999
 
 def ours(labels, distances):
     whole = pd.get_dummies(labels).to_numpy(float)
-    inner, tested, nuisance = gower(distances), whole[:, 1:], np.ones((len(labels), 1))
+    inner, tested, nuisance = gower(distances.copy()), whole[:, 1:], np.ones((len(labels), 1))
     permutations = Permutations(tested, nuisance, units_of(tested, nuisance, []), PERMUTATIONS, seed=0)
     permutations.p_value(permutations.traces(inner))
     return pseudo_f(inner, Bases.of(tested, nuisance, whole)).statistic

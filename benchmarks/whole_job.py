@@ -32,10 +32,13 @@ def costs(commands, rounds):
     return in_turns(commands, rounds, before=partial(shutil.rmtree, RESULTS, ignore_errors=True))
 
 
+def files_of(data, name):
+    files = {part: next(data.glob(f"studies/{name}_{part}.*")) for part in ("metadata", "taxonomy", "tree")}
+    return data / f"tables/{name}.tsv.gz", files
+
+
 def study(name):
-    formula, rounds = STUDIES[name]
-    table = OPTIONS.data / f"tables/{name}.tsv.gz"
-    files = {part: next(OPTIONS.data.glob(f"studies/{name}_{part}.*")) for part in ("metadata", "taxonomy", "tree")}
+    (formula, rounds), (table, files) = STUDIES[name], files_of(OPTIONS.data, name)
     flags = [f"--{part}={path}" for part, path in files.items()]
     commands = ours("analyze", table, *flags, "--formula", formula, "--drop-missing", "-o", RESULTS)
     if OPTIONS.rscript:

@@ -42,7 +42,7 @@ def test_results_and_warnings_come_in_order_and_shared_objects_stay_themselves()
     code = """
 big, second = lambda: "cannot be pickled", lambda: (warnings.warn("second"), os.getpid() != here, big)
 with warnings.catch_warnings(record=True) as warned:
-    threads, (_, is_copy, same), *rest = side_by_side([first, elsewhere(second), int, str], 2, [big])
+    threads, (_, is_copy, same), *rest = side_by_side([first, elsewhere(second), int, str], 2, 0, [big])
 print(json.dumps([threads, is_copy, same is big, rest, [str(w.message) for w in warned]]))
 """
     assert printed(code) == [1, True, True, [0, ""], ["first", "second"]]
@@ -52,7 +52,7 @@ def test_a_job_whose_copy_is_killed_is_done_here():
     code = """
 def job():
     return os.getpid() == here or os.kill(os.getpid(), signal.SIGKILL)
-print(json.dumps(side_by_side([first, elsewhere(job)], 2)[1]))
+print(json.dumps(side_by_side([first, elsewhere(job)], 2, 0)[1]))
 """
     assert printed(code) is True
 
@@ -60,21 +60,32 @@ print(json.dumps(side_by_side([first, elsewhere(job)], 2)[1]))
 def test_an_error_in_a_copy_is_raised_here():
     code = """
 try:
-    side_by_side([first, elsewhere(lambda: 1 / 0)], 2)
+    side_by_side([first, elsewhere(lambda: 1 / 0)], 2, 0)
 except ZeroDivisionError:
     print(json.dumps(os.getpid() == here))
 """
     assert printed(code) is True
 
 
+def test_no_copy_is_made_that_memory_would_not_hold():
+    code = """
+os.environ["SLURM_MEM_PER_NODE"] = "1000"
+forks, fork = [], os.fork
+os.fork = lambda: forks.append(1) or fork()
+side_by_side([int] * 4, 4, {})
+print(len(forks))
+"""
+    assert [printed(code.format(megabytes * 10**6)) for megabytes in (600, 380, 10)] == [0, 1, 3]
+
+
 def test_one_thread_makes_no_copy():
-    assert printed("os.fork = None; print(side_by_side([int, int], 1))") == [0, 0]
+    assert printed("os.fork = None; print(side_by_side([int, int], 1, 0))") == [0, 0]
 
 
 @pytest.mark.parametrize("end", ["os.kill(here, signal.SIGKILL)", "1 / 0"])
 def test_no_copy_outlives_its_process(end):
     ended, held = os.pipe()  # which closes when both processes are gone
-    code = f"side_by_side([lambda: (first(), {end}), elsewhere(signal.pause)], 2)"
+    code = f"side_by_side([lambda: (first(), {end}), elsewhere(signal.pause)], 2, 0)"
     subprocess.run([sys.executable, "-c", START + code], pass_fds=[held], stderr=subprocess.DEVNULL, timeout=60)
     os.close(held)
     with os.fdopen(ended, "rb") as pipe:

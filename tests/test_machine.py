@@ -3,10 +3,11 @@
 import os
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
-from undercount import estimate
+from undercount import estimate, simulate
 from undercount.errors import TooLargeError
 from undercount.runtime import cgroups, machine
 from undercount.runtime.machine import require_memory, thread_count
@@ -120,3 +121,31 @@ def test_only_what_is_held_is_refused(node, monkeypatch):
     assert next(result.blocks()).shape[1] == 20_000
     with pytest.raises(TooLargeError, match="blocks"):
         result.composition  # noqa: B018
+
+
+@pytest.mark.parametrize(
+    ("shape", "megabytes", "command", "job"),
+    [
+        ((6000, 30), 600, "analyze --formula group -o results", "The analysis of 6,000 samples x 30 taxa"),
+        ((2000, 30), 600, "analyze --formula group --permutations 99999 -o results", "The analysis"),
+        ((2000, 500), 60, "test --formula group -o out.tsv", "The test of 2,000 samples x 500 taxa"),
+        ((100, 500), 100, "test --formula cage --pairwise -o out.tsv", "The test"),
+        ((6000, 30), 300, "estimate --distances out.tsv", "The estimate"),
+        ((100, 30), 130, "estimate --report out.html", "The estimate"),
+    ],
+)
+def test_a_job_that_would_not_fit_is_refused_before_any_work(node, run, monkeypatch, shape, megabytes, command, job):
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(0.5, shape)).add_prefix("t").add_prefix("s", axis=0)
+    counts.to_csv("counts.tsv", sep="\t")
+    places = pd.Series(range(shape[0]), counts.index)
+    pd.DataFrame({"group": "g" + (places % 2).astype(str), "cage": "c" + (places % 25).astype(str)}).to_csv("meta.csv")
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", str(megabytes))
+    for work in "api.fit_method", "analyses.differential.taxon_rows":
+        monkeypatch.setattr(f"undercount.{work}", lambda *_: pytest.fail("The work began."))
+    outcome = run(f"{command} counts.tsv --metadata meta.csv")
+    assert outcome.code == 2 and job in outcome.err and "too large for memory" in outcome.err
+
+
+def test_a_simulation_that_would_not_fit():
+    with pytest.raises(TooLargeError, match="1,000,000 samples x 1,000,000 taxa"):
+        simulate(n_samples=10**6, n_taxa=10**6)

@@ -11,10 +11,11 @@ from undercount.formats.inputs import Needed, as_names, as_study, with_metadata
 from undercount.formats.model_file import as_model
 from undercount.formats.staging import PathLike, lasting_names
 from undercount.methods import Factor, Method, as_method, require_cluster_method, require_posterior
+from undercount.results import peaks
 from undercount.results.estimate import Estimate
 from undercount.results.model import Model
 from undercount.runtime.arrays import Floats
-from undercount.runtime.machine import THREAD_BYTES, require_memory, thread_count
+from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
@@ -24,11 +25,6 @@ from undercount.study.formula import Formula
 from undercount.study.metadata import rows_for_covariates
 from undercount.study.table import Study
 from undercount.study.terms import Reference, designed
-
-# What a factor fit holds, taken low so that none is refused that would run.
-FIT_BYTES = 10**8  # the kernels, their compilation and their rectangles
-COUNT_BYTES = 84  # seven copies of a non-zero count and its index, while the samples are settled
-PAIR_BYTES = 6  # for each pair of scores of a sample or a taxon: half a matrix in single precision, three times
 
 
 def estimate(
@@ -99,7 +95,7 @@ def estimate(
     )
     design, matrix, about_design = designed(table, Formula.of(table.metadata, formula, covariates), reference)
     if isinstance(method, Factor):
-        _require_room_to_fit(table, method.max_rank, matrix.shape[1], threads)
+        peaks.require_room("The fit", table, peaks.of_fit(table, method, matrix.shape[1]), threads)
 
     with blas_threads(threads):
         observed = observations_of(table, matrix)
@@ -154,7 +150,7 @@ def apply(
     rows = rows_for_covariates(table.metadata, table, names)
     model, unmatched = model.matched_to(table)
     observed, threads = observations_of(table, model.design.matrix(rows)), thread_count(threads)
-    _require_room_to_fit(table, model.parameters.rank, observed.design.shape[1], threads)
+    peaks.require_room("The fit", table, peaks.of_fit(table, model.settings, observed.design.shape[1]), threads)
     fit = place_in(model.parameters, observed, seed, threads)
     if table.unlike_runs(model.settings.detection):
         unmatched.append(
@@ -176,18 +172,6 @@ def _study(counts: Any, metadata: Any, selection: dict[str, Any], needed: Needed
     except InputError as error:
         warnings.warn(f"The estimate does not keep the metadata. {error}", UndercountWarning, stacklevel=3)
         return study
-
-
-def _require_room_to_fit(table: Study, most_factors: int, covariates: int, threads: int) -> None:
-    """The result is made in blocks, so its size does not count."""
-    import undercount.estimators.factor  # noqa: F401  (so that the compiler is among what is in use)
-
-    n, p = int(table.has_reads.sum()), int((table.counts.sum(axis=0) > 0).sum())
-    scores = 1 + covariates + min(most_factors, n // 2, p // 2)
-    needed = FIT_BYTES + COUNT_BYTES * table.counts.nnz + PAIR_BYTES * scores**2 * (n + p)
-    what = "The fit of {:,} samples x {:,} taxa".format(*table.shape)
-    way_out = "Ask for more, or use `rank`, `min_prevalence`, a lower `max_rank` or fewer `threads`."
-    require_memory(needed, what, way_out, reserved=THREAD_BYTES * threads)
 
 
 def observations_of(table: Study, design: Floats) -> Observations:

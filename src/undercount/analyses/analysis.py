@@ -11,6 +11,7 @@ from typing import Any, cast
 
 import pandas as pd
 
+from undercount.analyses import peaks
 from undercount.analyses.community import community_result, metrics_of
 from undercount.analyses.community.result import CommunityResult
 from undercount.analyses.composition import composition_result
@@ -30,7 +31,8 @@ from undercount.errors import InputError, UndercountWarning, as_whole, counted
 from undercount.formats.inputs import as_names
 from undercount.methods import Factor, Metric
 from undercount.results.estimate import Estimate, fitted_of
-from undercount.results.space import Ordination, require_room_for_distances, require_room_for_points
+from undercount.results.peaks import of_fit, require_room
+from undercount.results.space import Ordination
 from undercount.runtime.arrays import is_large
 from undercount.runtime.forks import side_by_side
 from undercount.runtime.machine import thread_count
@@ -94,8 +96,8 @@ def analyze(
     with blas_threads(thread_count(threads)), _recorded_warnings() as warned:
         design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)
         study, chosen = design.study, metrics_of(design.study, metrics)
-        require_room_for_distances(study.shape[0])
-        require_room_for_points(*study.shape)
+        later = peaks.of_analysis(design, chosen, permutations, peaks.of_taxon_tests(design, overall, pairwise))
+        require_room("The analysis", study, of_fit(study, settings, later=later), thread_count(threads))
         over_time = None if time is None else Layout.over_time(design, time)
         genera, named = _genera(study), as_names("relative_to", relative_to)
         reference_taxa(study, named)  # to refuse unknown names before the fit
@@ -116,7 +118,7 @@ def analyze(
 
         # A large study's steps each fill the cores, and together would take too much memory.
         (community, diversity), (taxa, strata) = side_by_side(
-            [of_samples, of_taxa], thread_count(threads) if is_small else 1, shared=[design, study, genera]
+            [of_samples, of_taxa], thread_count(threads) if is_small else 1, later, shared=[design, study, genera]
         )
         results = [
             composition_result(genera or study, design, "genera" if genera else "taxa"),

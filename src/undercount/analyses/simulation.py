@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 from undercount.errors import InputError, as_number, as_whole, quoted, require_choice
 from undercount.runtime.arrays import Flags, Floats, Integers, close
+from undercount.runtime.machine import require_memory
 from undercount.runtime.seeds import as_seed
 from undercount.stats.detection import Detection
 from undercount.study.table import Study
@@ -19,6 +20,7 @@ Design = Literal["community", "low-rank", "full-rank"]
 
 # DADA2's is near the curves that are learned from its default output on 16S reads.
 LOSSES = {"none": Detection(), "dada2": Detection(minimum=2, half=4.0)}
+CELL_BYTES = 64  # the truth and the counts, and their copies
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,9 @@ def simulate(
         raise InputError(f"`gamma` must be above 0 and finite, not {gamma:g}.")
     if design == "full-rank" and rank is not None:
         raise InputError("The full-rank design sets its own rank: leave out `rank`, or use low-rank.")
+
+    what = f"A simulation of {n_samples:,} samples x {n_taxa:,} taxa"
+    require_memory(CELL_BYTES * n_samples * n_taxa, what, "Ask for more, or lower `n_samples` or `n_taxa`.")
 
     detection, rng = _detection(loss), np.random.default_rng(as_seed(seed))
     metadata = {}

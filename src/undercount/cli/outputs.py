@@ -92,7 +92,7 @@ class Outputs:
         tables = flags.diversity, flags.distances, flags.ordination
         for path in tables:
             require_format(path or "", "per sample")
-        self.flags, self.draws = flags, flags.draw_paths()
+        self.flags, self.method, self.draws = flags, method, flags.draw_paths()
         if flags.draws_dir:
             staging.make_folder(flags.draws_dir)
         paths = (flags.output, flags.clr, *tables, flags.report, flags.summary, *self.draws)
@@ -103,8 +103,9 @@ class Outputs:
     def prepare(self, table: "Study", covariates: Sequence[str], client: Any = None) -> None:
         """Check what does."""
         from undercount.formats.write import require_room, require_sheet_room
+        from undercount.results import peaks
         from undercount.results.metrics import METRICS
-        from undercount.results.space import require_room_for_distances, require_room_for_points, require_tree
+        from undercount.results.space import require_tree
         from undercount.study.metadata import colour_column
 
         output = None if self._is_partitioned(client) else self.flags.output
@@ -113,13 +114,13 @@ class Outputs:
         lines = table.shape[0] + 1
         for path, columns in (self.flags.distances, lines), (self.flags.diversity, 1), (self.flags.ordination, 1):
             require_sheet_room(path or "", lines, columns)
-        if self.flags.distances or self.flags.ordination:
-            require_room_for_points(*table.shape)
-        geometry = METRICS[self.flags.metric or "aitchison"]
-        if geometry.needs_tree:
+        metric, later = self.flags.metric or "aitchison", peaks.of_report(table) if self.flags.report else 0
+        if METRICS[metric].needs_tree:
             require_tree(table)
-        if self.flags.distances or (self.flags.ordination and not geometry.is_euclidean):
-            require_room_for_distances(table.shape[0])
+        if self.flags.distances or self.flags.ordination:
+            later = max(later, peaks.of_space(table, metric, with_distances=bool(self.flags.distances)))
+        if later:
+            peaks.require_room("The estimate", table, peaks.of_fit(table, self.method, later=later))
         if self.flags.report:
             self.colours = colour_column(table.metadata, table.sample_ids, self.flags.color_by, covariates)
 

@@ -23,6 +23,7 @@ from undercount.report.packing import packed
 from undercount.report.picture import Picture
 from undercount.report.sample_data import SampleData
 from undercount.report.taxon_data import TaxonData
+from undercount.results import peaks
 from undercount.runtime.forks import Job, side_by_side
 from undercount.study.terms import Term
 
@@ -82,7 +83,7 @@ def render(
 
     drawings = [partial(Picture.of, result, chart, chart.file not in replaced) for result, chart in charts]
     with style.applied():
-        done = side_by_side([of_checks, *meanwhile, of_taxa, *drawings], threads)
+        done = side_by_side([of_checks, *meanwhile, of_taxa, *drawings], threads, peaks.of_report(estimate.table))
     diagnostics, (taxon_blocks, *pictures) = done[0], done[1 + len(meanwhile) :]
     shown = [(owner, own) for (owner, chart), own in zip(charts, pictures, strict=True) if chart.file not in replaced]
     sections = [Section(r, views[r.name], [own for owner, own in shown if owner is r]) for r in results]

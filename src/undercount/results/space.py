@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -25,11 +25,7 @@ AXES = 10  # more than anyone plots
 
 
 def require_room_for_distances(n_samples: int) -> None:
-    require_memory(24 * n_samples**2, "The table of distances", "Use fewer samples.")
-
-
-def require_room_for_points(height: int, width: int) -> None:
-    require_memory(8 * height * width, "The work on distances", "Use `rank` or `min_prevalence`.")
+    require_memory(8 * n_samples**2, "The table of distances", "Use fewer samples.")
 
 
 def points_of(blocks: Iterable[Any], table: Study, metric: Metric, floor: float, height: int) -> Any:
@@ -39,6 +35,9 @@ def points_of(blocks: Iterable[Any], table: Study, metric: Metric, floor: float,
     if geometry.reads_presence:
         return sparse.vstack([geometry.points(block, context).astype(dtype) for block in blocks], format="csr")
     width = geometry.points(np.ones((1, table.shape[1])), context).shape[1]
+    require_memory(
+        np.dtype(dtype).itemsize * height * width, "The work on distances", "Use `rank` or `min_prevalence`."
+    )
     points, done = np.empty((height, width), dtype), 0
     for block in blocks:
         points[done : (done := done + len(block))] = geometry.points(block, context)
@@ -105,6 +104,9 @@ class Triangle(NamedTuple):
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.square(), self.ids, self.ids, copy=False)
 
+    def ordination(self) -> Ordination:
+        return _ordination(principal_coordinates, self.square(), self.ids, AXES)
+
 
 @dataclass(frozen=True, eq=False)
 class Space:
@@ -118,10 +120,14 @@ class Space:
         return pd.DataFrame(METRICS[self.metric].distances(self.points), self.ids, self.ids, copy=False)
 
     def ordination(self, axes: int = AXES) -> Ordination:
-        axes = max(1, min(axes, len(self.ids) - 1))
-        if not METRICS[self.metric].is_euclidean:
-            scores, explained = principal_coordinates(self.distances.to_numpy(), axes)
-        else:
-            scores, explained = principal_axes(self.points, axes)
-        names = [f"PC{axis}" for axis in range(1, len(explained) + 1)]
-        return Ordination(pd.DataFrame(scores, self.ids, names, float), pd.Series(explained, names, float))
+        if METRICS[self.metric].is_euclidean:
+            return _ordination(principal_axes, self.points, self.ids, axes)
+        return _ordination(principal_coordinates, self.distances.to_numpy(copy=True), self.ids, axes)
+
+
+def _ordination(
+    axes_of: Callable[[Floats, int], tuple[Floats, Floats]], values: Floats, ids: pd.Index, most: int
+) -> Ordination:
+    scores, explained = axes_of(values, max(1, min(most, len(ids) - 1)))
+    names = [f"PC{axis}" for axis in range(1, len(explained) + 1)]
+    return Ordination(pd.DataFrame(scores, ids, names, float), pd.Series(explained, names, float))

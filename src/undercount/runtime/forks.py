@@ -12,6 +12,8 @@ from functools import partial
 from itertools import chain
 from typing import IO, Any
 
+from undercount.runtime.machine import in_use, memory_left
+
 MOST_COPIES = 3  # each costs memory, and the longest job sets the time
 PR_SET_PDEATHSIG = 1  # an option of Linux's prctl
 
@@ -27,18 +29,18 @@ def allow_forks() -> None:
     _may_fork = sys.platform == "linux"
 
 
-def copies_for(threads: int) -> int:
-    return min(threads - 1, MOST_COPIES) if _may_fork else 0
-
-
-def side_by_side(jobs: Sequence[Job], threads: int, shared: Sequence[object] = ()) -> list[Any]:
+def side_by_side(jobs: Sequence[Job], threads: int, job_bytes: int, shared: Sequence[object] = ()) -> list[Any]:
     """The jobs' results and warnings, as if they had run in turn. The first runs in this process.
+
+    A copy is made only if the memory that is left holds it, and a job of `job_bytes` in each process.
 
     The others' results are pickled, but for the `shared` objects that they refer to. What a copy fails at is done
     again here, so that its error is raised as usual.
     """
     done: Done = {}
-    if (copies := min(copies_for(threads), len(jobs) - 1)) > 0:
+    affordable = (memory_left() - job_bytes) / (in_use("RssAnon") + job_bytes + 1)
+    copies = int(min(threads - 1, len(jobs) - 1, MOST_COPIES, affordable))
+    if _may_fork and copies > 0:
         with ExitStack() as stack:
             places = stack.enter_context(_queue(range(1, len(jobs))))
             pipes = []

@@ -37,7 +37,7 @@ def require_memory(needed: int, what: str, way_out: str, reserved: int = 0) -> N
     """
     if needed < UNCHECKED_BYTES:
         return
-    held = _in_use("RssAnon")
+    held = in_use("RssAnon")
     demands = [(needed, limit - held, name) for name, limit in _memory_limits().items()]
     demands += [(needed + reserved, left, name) for name, left in _left_by_ulimit().items()]
     taken, left, name = max(demands, key=lambda demand: demand[0] - demand[1])
@@ -46,6 +46,11 @@ def require_memory(needed: int, what: str, way_out: str, reserved: int = 0) -> N
             f"{what} is too large for memory: it takes {in_units(taken)}, "
             f"and {name} has {in_units(max(left, 0))} left. {way_out}"
         )
+
+
+def memory_left() -> float:
+    """For this process and its children together. `ulimit` binds each alone."""
+    return min(_memory_limits().values()) - in_use("RssAnon")
 
 
 def keep_within_limits() -> None:
@@ -84,8 +89,8 @@ def _memory_limits() -> dict[str, float]:
 
 def _left_by_ulimit() -> dict[str, float]:
     return {
-        "the job's ulimit -v": ulimit("RLIMIT_AS") - _in_use("VmSize"),
-        "the job's ulimit -d": ulimit("RLIMIT_DATA") - _in_use("VmData"),
+        "the job's ulimit -v": ulimit("RLIMIT_AS") - in_use("VmSize"),
+        "the job's ulimit -d": ulimit("RLIMIT_DATA") - in_use("VmData"),
     }
 
 
@@ -99,7 +104,7 @@ def _setting(name: str, otherwise: float = math.inf) -> float:
     return int(first) if first.isdecimal() and int(first) else otherwise
 
 
-def _in_use(measure: str) -> int:
+def in_use(measure: str) -> int:
     """The bytes that this process has already, where the system tells."""
     with suppress(OSError):
         if found := re.search(rf"{measure}:\s*(\d+) kB", (cgroups.PROCESS / "status").read_text(errors="replace")):

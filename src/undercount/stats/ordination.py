@@ -47,8 +47,8 @@ def signed(scores: Floats) -> Floats:
 
 
 def gower(distances: Floats) -> Floats:
-    """The inner products of points that are centred and have these distances."""
-    inner = np.square(distances)
+    """The inner products of points that are centred and have these distances, which it overwrites."""
+    inner = np.square(distances, out=distances)
     inner /= -2
     means = inner.mean(axis=1)  # along the rows, whose sums NumPy keeps accurate
     inner -= means
@@ -57,7 +57,7 @@ def gower(distances: Floats) -> Floats:
 
 
 def principal_coordinates(distances: Floats, most: int) -> tuple[Floats, Floats]:
-    """Like `principal_axes`, from distances alone. Shares are of the sum of all eigenvalues."""
+    """Like `principal_axes`, from distances alone, which it overwrites. Shares are of the sum of all eigenvalues."""
     inner = gower(distances)
     values, vectors = leading_eigh(inner, most)
     values = np.maximum(values, 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.runtime.arrays import Floats, Integers
-from undercount.stats.units import basis_of, members, residual_basis
+from undercount.stats.units import basis_of, residual_basis
 
 MOST_DECOMPOSED = 2000  # samples, for a distance that is not Euclidean
 MEDIAN_STEPS = 200
@@ -58,9 +58,7 @@ def spreads(inner: Floats, groups: Integers, units: Integers, euclidean: bool) -
     squares = np.zeros(len(inner))
     for own in (np.flatnonzero(groups == group) for group in np.unique(groups)):
         squares[own] = sum(sign * _squares_to_median(part[np.ix_(own, own)].astype(float)) for sign, part in parts)
-        squares[own] *= _small_group_factor(
-            inner[np.ix_(own, own)].astype(float), np.unique(units[own], return_inverse=True)[1]
-        )
+        squares[own] *= _small_group_factor(inner[np.ix_(own, own)], np.unique(units[own], return_inverse=True)[1])
     return np.sqrt(np.maximum(squares, 0))
 
 
@@ -70,10 +68,11 @@ def _small_group_factor(inner: Floats, units: Integers) -> float:
     It is the variance that pairs of samples from different units show, over the variance about the centre. Where the
     units are the samples, that is n / (n - 1), as with vegan's `bias.adjust`.
     """
-    by_unit = members(units)
-    sizes, sums = by_unit.sum(axis=1), by_unit @ (by_unit @ inner).T
-    apart = inner.diagonal() @ (len(units) - sizes[units]) - (sums.sum() - np.trace(sums))
-    about_centre = inner.diagonal().mean() - inner.mean()
+    sizes, lengths, total = np.bincount(units), inner.diagonal().astype(float), inner.sum(dtype=float)
+    repeated = (np.flatnonzero(units == unit) for unit in np.flatnonzero(sizes > 1))
+    within = lengths[sizes[units] == 1].sum() + sum(inner[np.ix_(own, own)].sum(dtype=float) for own in repeated)
+    apart = lengths @ (len(units) - sizes[units]) - (total - within)
+    about_centre = lengths.mean() - total / inner.size
     return float(apart / (len(units) ** 2 - sizes @ sizes) / about_centre) if about_centre > 0 else 1.0
 
 

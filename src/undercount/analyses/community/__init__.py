@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from undercount.analyses import peaks
 from undercount.analyses.community import axes
 from undercount.analyses.community.result import CommunityResult
 from undercount.analyses.community.tests import CommunityTests
@@ -16,6 +17,7 @@ from undercount.formats.inputs import as_names
 from undercount.methods import Metric
 from undercount.results.estimate import Estimate, fitted_of
 from undercount.results.metrics import METRICS
+from undercount.results.peaks import require_room
 from undercount.results.space import Space, Triangle, require_tree
 from undercount.runtime.progress import Progress
 from undercount.study.design import Design
@@ -58,8 +60,9 @@ def community_tests(
     ['permanova', 'dispersion', 'overall']
     """
     design = design_on(result, metadata, formula, covariates, subject, reference, **selection)
-    tests = CommunityTests(result, design, permutations)
-    for metric in metrics_of(result.table, metrics):
+    tests, chosen = CommunityTests(result, design, permutations), metrics_of(result.table, metrics)
+    require_room("The test", result.table, peaks.of_community_tests(result.table, chosen, tests.permutations))
+    for metric in chosen:
         tests.add(metric, Triangle.of(_space(result, metric).distances))
     return tests.table()
 
@@ -71,10 +74,12 @@ def community_result(
     for done, metric in enumerate(metrics):
         progress("Comparing communities", done / len(metrics))
         space = _space(result, metric)
-        distances[metric], ordinations[metric] = Triangle.of(space.distances), space.ordination()
-        if metric == "aitchison":
-            log_ratios = axes.LogRatioAxes.of(space, ordinations[metric], design, fitted_of(result).floor)
+        distances[metric] = Triangle.of(space.distances)
+        of_points = space.ordination() if METRICS[metric].is_euclidean else None
+        if of_points and metric == "aitchison":
+            log_ratios = axes.LogRatioAxes.of(space, of_points, design, fitted_of(result).floor)
         del space  # its points are as large as the whole estimate
+        ordinations[metric] = of_points or distances[metric].ordination()
         tests.add(metric, distances[metric])
     table = tests.table()
     return CommunityResult("community", "Communities", design, table, distances, ordinations, log_ratios, permutations)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -59,9 +59,9 @@ class CommunityTests:
     def add(self, metric: Metric, everyones: Triangle) -> None:
         """`everyones` are the distances between all the estimate's samples."""
         design, everyone = self.design, np.ones(len(self.design.metadata), bool)
-        distances = everyones.square(np.sort(tested_rows(self.result, design)))
+        places = np.sort(tested_rows(self.result, design))
         for term in design.terms:
-            rows = list(self._tests(term, metric, distances, everyone))
+            rows = list(self._tests(term, metric, lambda own: everyones.square(places[own]), everyone))
             checks = [self._on_thinned(term, metric, draw) for draw in range(len(self._thinned[term]))]
             for row in rows if checks else ():
                 again = np.mean([check.get((row["test"], row["term"]), 0) for check in checks])
@@ -114,13 +114,14 @@ class CommunityTests:
             self._chances[term, draw] = list(chance_blocks(counts, thinning))
         blocks = self._chances[term, draw] if geometry.reads_presence else map(close, dense_blocks(counts))
         points = points_of(blocks, self.result.table, metric, float(1 / np.quantile(evened.depth, 0.1)), samples.sum())
-        rows = self._tests(term, metric, geometry.distances(points), samples)
+        distances = geometry.distances(points)
+        rows = self._tests(term, metric, lambda own: distances[np.ix_(own[samples], own[samples])], samples)
         return {(row["test"], row["term"]): row["p_value"] for row in rows}
 
-    def _tests(self, term: Term, metric: Metric, distances: Floats, samples: Flags) -> Iterator[Row]:
-        """`distances` are between these of the design's samples."""
+    def _tests(self, term: Term, metric: Metric, between: Callable[[Flags], Floats], samples: Flags) -> Iterator[Row]:
+        """Among these of the design's samples. `between` gives a new matrix of the distances of some of them."""
         name, levels = self.design.model.name(term), self.design.model.levels(term)
-        inner = gower(distances)
+        inner = gower(between(samples))
         yield self._row("permanova", name, term, samples, inner)
         if not levels:
             return
@@ -130,8 +131,7 @@ class CommunityTests:
         for first, second in combinations(levels, 2) if 2 < len(levels) <= MOST_PAIRED else ():
             if members[first].any() and members[second].any():
                 both = members[first] | members[second]
-                inner = gower(_among(distances, both[samples]))
-                yield self._row("permanova", f"{name}[{second} vs {first}]", term, both, inner)
+                yield self._row("permanova", f"{name}[{second} vs {first}]", term, both, gower(between(both)))
 
     def _dispersion(self, term: Term, members: dict[str, Flags], samples: Flags, inner: Floats, euclidean: bool) -> Row:
         name, units = self.design.model.name(term), self._units[term]
@@ -146,7 +146,8 @@ class CommunityTests:
             return {"test": "dispersion", "term": name, "p_value": np.nan, "note": note}
         kept = np.logical_or.reduce(list(enough.values()))
         groups = np.argmax(list(enough.values()), axis=0)[kept]
-        values = spreads(_among(inner, kept[samples]), groups, units[kept], euclidean)
+        among = inner if kept[samples].all() else inner[np.ix_(kept[samples], kept[samples])]
+        values = spreads(among, groups, units[kept], euclidean)
         row = self._row("dispersion", name, term, kept, values[:, None])
         return row | {"note": f"{row['note']} {note}".strip()}
 
@@ -167,7 +168,3 @@ class CommunityTests:
         explained = np.c_[nuisance, residual_basis(whole, np.c_[nuisance, tested])]
         made = Permutations(tested, explained, units, self.permutations, self.result.seed)
         return _Setting(made, Bases.of(tested, nuisance, whole), design.few_units(tested, nuisance, units))
-
-
-def _among(square: Floats, samples: Flags) -> Floats:
-    return square if samples.all() else square[np.ix_(samples, samples)]

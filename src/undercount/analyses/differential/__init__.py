@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from undercount.analyses import peaks
 from undercount.analyses.differential.denominator import Denominator
 from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.differential.table import COLUMNS
@@ -16,6 +17,7 @@ from undercount.analyses.inputs import design_of
 from undercount.errors import UndercountWarning, as_whole
 from undercount.formats.inputs import as_names
 from undercount.methods import Factor, Method, as_method, require_posterior
+from undercount.results.peaks import require_room
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
@@ -89,6 +91,7 @@ def differential_abundance(
     as_seed(seed)
     with blas_threads(thread_count(threads)):
         design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)
+        require_room("The test", design.study, peaks.of_taxon_tests(design, overall, pairwise))
         for sign in signs_of_rescaling(design.study.as_sequenced):
             warnings.warn(sign, UndercountWarning, stacklevel=2)
         named = as_names("relative_to", relative_to)

@@ -11,7 +11,6 @@ from undercount.analyses.differential import denominator
 from undercount.analyses.differential.fits import TaxonFits
 from undercount.analyses.differential.table import family_rows
 from undercount.runtime.arrays import seen_in
-from undercount.runtime.machine import require_memory
 from undercount.runtime.progress import Progress, silent
 from undercount.stats.spectrum import divided
 from undercount.study.design import Design
@@ -31,7 +30,6 @@ def taxon_rows(
 ) -> tuple[dict[str, dict[str, Any]], denominator.Denominator]:
     """Each hypothesis's columns, by its name, and what they are relative to. `table` is the study, or its genera."""
     kind = "taxon" if table is design.study else "genus"
-    require_memory(8 * table.shape[0] * table.shape[1], "The test", "Use `rank` or `min_prevalence`.")
     compared = table
     if design.runs_differ:  # a pipeline erases before taxa are summed
         compared = design.compared if kind == "taxon" else at_rank(design.compared, "genus")

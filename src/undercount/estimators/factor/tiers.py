@@ -21,6 +21,15 @@ def is_large(counts: SparseCounts) -> bool:
     return bool(counts.shape[0] * counts.shape[1] >= LARGE)
 
 
+def allowed_ranks(n_samples: int, prevalence: Integers, most: int) -> Integers:
+    """The factors that each taxon may use, by the number of samples that have it."""
+    ranks = np.full(len(prevalence), most)
+    if n_samples * len(ranks) >= LARGE:
+        for samples, share, rank in TIERS + TIERS_IF_WIDE if len(ranks) > WIDE * n_samples else TIERS:
+            np.minimum(ranks, rank, out=ranks, where=prevalence < min(samples, share * n_samples))
+    return ranks
+
+
 def order_and_ranks(counts: SparseCounts, scores: Floats, layout: Layout) -> tuple[Integers, Integers]:
     """An order of the taxa, and the factors that each may use.
 
@@ -28,12 +37,9 @@ def order_and_ranks(counts: SparseCounts, scores: Floats, layout: Layout) -> tup
     many of the tile's rows are all zeros and can be subsampled.
     """
     (n, p), most = counts.shape, scores.shape[1]
-    ranks, prevalence = np.full(p, most), seen_in(counts)
+    ranks = allowed_ranks(n, seen_in(counts), most)
     if not is_large(counts):
         return np.arange(p), ranks
-    limits = TIERS + TIERS_IF_WIDE if p > WIDE * n else TIERS
-    for samples, share, rank in limits:
-        np.minimum(ranks, rank, out=ranks, where=prevalence < min(samples, share * n))
     ranks[counts.sum(axis=0).argmax()] = most  # some taxon must use each factor
     tiers = [np.flatnonzero(ranks == rank) for rank in np.unique(ranks)[::-1]]
     if layout.every > 1:
