@@ -34,7 +34,7 @@ def of_fit(table: Study, method: Method, columns: int = 1, later: int = 0) -> in
     from undercount.estimators.factor.tiers import allowed_ranks  # which also puts the compiler among what is in use
 
     n, seen = int(table.has_reads.sum()), seen_in(table.counts)
-    most = min(method.max_rank, n // 2, np.count_nonzero(seen) // 2)
+    most = min(method.max_rank, n // 2, int(np.count_nonzero(seen)) // 2)
     scores = 1 + columns + np.r_[np.full(n, most), allowed_ranks(n, seen[seen > 0], most)]
     return int(KERNELS + FIT_PAIR * (scores @ scores) + max(FIT_COUNT * table.counts.nnz, later))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -69,7 +69,7 @@ class TaxonFits:
         units = members(self.design.units(hypothesis).codes)[:, samples]
         return np.asarray((units @ self.counts[samples]).astype(bool).sum(axis=0))
 
-    def _means(self, tile: Tile, fits: list[EffectFit]) -> dict[object, list[Columns]]:
+    def _means(self, tile: Tile, fits: list[EffectFit]) -> Mapping[Any, list[Columns]]:
         """What each makes of the means, for a part of the tile at a time, since that takes many copies of its cells."""
         design, groups, found = self.design, self.design.groups, defaultdict(list)
         # A subject with many samples counts for more than one with few, but not in proportion.
