@@ -10,6 +10,7 @@ from undercount.stats.permanova import MOST_DECOMPOSED
 from undercount.study.design import Design
 from undercount.study.table import Study
 
+TESTING = 25 * 10**6  # the modules that load late, and the writing of the results
 TEST_CELL, TEST_COUNT = 75, 70  # of a tile of taxa, and of the non-zero counts at even depth
 TEST_PATTERNS, TEST_ROW = 512, 700  # for each hypothesis: of a sample or a common taxon, and of a row of the results
 SHUFFLE = 24  # for each permutation and sample
@@ -19,7 +20,8 @@ DECOMPOSED = 40  # for each pair of samples, where the test of dispersion decomp
 def of_taxon_tests(design: Design, overall: bool, pairwise: bool) -> int:
     (n, p), hypotheses = design.study.shape, design.hypotheses.in_order(overall, pairwise)
     contrasts = sum(len(hypothesis.weights) for hypothesis in hypotheses)
-    return _tiles(design.study) + TEST_PATTERNS * contrasts * (n + min(p, MOST_COMMON)) + TEST_ROW * len(hypotheses) * p
+    patterns = TEST_PATTERNS * contrasts * (n + min(p, MOST_COMMON))
+    return TESTING + _tiles(design.study) + patterns + TEST_ROW * len(hypotheses) * p
 
 
 def of_community_tests(table: Study, metrics: Sequence[Metric], permutations: int) -> int:

@@ -15,6 +15,7 @@ from undercount.study.table import Study
 KERNELS = 10**8  # their compilation on a first run, or else their rectangles and the blocks of the result
 FIT_COUNT = 84  # seven copies of a non-zero count and its index, while the samples are settled
 FIT_PAIR = 6  # for each pair of scores of a sample or a taxon: half a matrix in single precision, three times
+SPACE_TAXON = 1000  # the vectors from which the principal axes are found
 DRAWING = 6 * 10**7  # Matplotlib and a figure
 
 
@@ -27,7 +28,7 @@ def require_room(job: str, table: Study, needed: int, threads: int = 1) -> None:
 def of_fit(table: Study, method: Method, columns: int = 1, later: int = 0) -> int:
     """With so many `columns` in its design, and then work that takes `later` bytes.
 
-    The result is made in blocks, so its size does not count.
+    The result is made in blocks, so its size does not count. What the fit frees does: little of it is given back.
     """
     if not isinstance(method, Factor):  # nuclear checks its own, and the others hold nothing
         return later
@@ -36,14 +37,15 @@ def of_fit(table: Study, method: Method, columns: int = 1, later: int = 0) -> in
     n, seen = int(table.has_reads.sum()), seen_in(table.counts)
     most = min(method.max_rank, n // 2, int(np.count_nonzero(seen)) // 2)
     scores = 1 + columns + np.r_[np.full(n, most), allowed_ranks(n, seen[seen > 0], most)]
-    return int(KERNELS + FIT_PAIR * (scores @ scores) + max(FIT_COUNT * table.counts.nnz, later))
+    return int(KERNELS + FIT_PAIR * (scores @ scores) + FIT_COUNT * table.counts.nnz + later)
 
 
 def of_space(table: Study, metric: Metric, with_distances: bool = True) -> int:
     """The samples' points, and two matrices of their distances."""
     (n, p), geometry = table.shape, METRICS[metric]
     width = 2 * p if geometry.needs_tree else p  # a tree has twice as many branches as tips
-    return cell_bytes(table) * n * (width + 2 * n * (with_distances or not geometry.is_euclidean))
+    matrices = 2 * (with_distances or not geometry.is_euclidean)
+    return cell_bytes(table) * n * (width + matrices * n) + SPACE_TAXON * p
 
 
 def of_report(table: Study) -> int:
