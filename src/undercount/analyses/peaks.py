@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from undercount.analyses.differential.denominator import MOST_COMMON
+from undercount.analyses.differential.fits import tiles_at_once
 from undercount.methods import Metric
 from undercount.results.peaks import cell_bytes, of_report, of_space
 from undercount.runtime.arrays import BLOCK_CELLS, is_large
@@ -21,7 +22,7 @@ def of_taxon_tests(design: Design, overall: bool, pairwise: bool) -> int:
     (n, p), hypotheses = design.study.shape, design.hypotheses.in_order(overall, pairwise)
     contrasts = sum(len(hypothesis.weights) for hypothesis in hypotheses)
     patterns = TEST_PATTERNS * contrasts * (n + min(p, MOST_COMMON))
-    return TESTING + _tiles(design.study) + patterns + TEST_ROW * len(hypotheses) * p
+    return TESTING + _tiles(design.study, tiles_at_once()) + patterns + TEST_ROW * len(hypotheses) * p
 
 
 def of_community_tests(table: Study, metrics: Sequence[Metric], permutations: int) -> int:
@@ -37,6 +38,7 @@ def of_analysis(design: Design, metrics: Sequence[Metric], permutations: int, of
     return kept + max(of_community_tests(study, metrics, permutations), of_taxa, of_report(study))
 
 
-def _tiles(table: Study) -> int:
+def _tiles(table: Study, at_once: int = 1) -> int:
     n, p = table.shape
-    return int(TEST_CELL * min(n * p, max(BLOCK_CELLS, n * MOST_COMMON)) + TEST_COUNT * table.counts.nnz)
+    cells = max(BLOCK_CELLS, n * MOST_COMMON) + BLOCK_CELLS * (at_once - 1)
+    return int(TEST_CELL * min(n * p, cells) + TEST_COUNT * table.counts.nnz)

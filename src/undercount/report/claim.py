@@ -19,6 +19,7 @@ from typing import Any
 from undercount.errors import InputError, listed
 from undercount.formats.staging import Staging
 from undercount.runtime.locks import LockedError, locked
+from undercount.runtime.threads import thread_pool
 
 SUMMARY, FIGURES = "summary.json", "figures"
 LOCK, SCRATCH = ".undercount-lock", ".undercount-analysis-"
@@ -57,10 +58,12 @@ class Claim:
         self._names.append(name)
         return self._scratch / "new" / name
 
-    def deliver(self, summary: dict[str, Any]) -> None:
+    def deliver(self, summary: dict[str, Any], threads: int = 1) -> None:
         """Put the reserved files in place of the earlier analysis, with a summary that lists them."""
         folder, new, old = self._folder, self._scratch / "new", self._scratch / "old"
-        listing = {"files": self._names, "sha256": {name: _digest(new / name) for name in self._names}}
+        with thread_pool(threads) as pool:
+            digests = list(pool.map(_digest, [new / name for name in self._names]))
+        listing = {"files": self._names, "sha256": dict(zip(self._names, digests, strict=True))}
         summary = summary | {"analysis": summary["analysis"] | listing}
         (new / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
         with self._staging.uninterrupted(), self._release:

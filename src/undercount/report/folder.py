@@ -80,4 +80,4 @@ class Folder:
         reserve("report.html").write_text(page.html, encoding="utf-8")
         for figure, content in page.figures.items():
             reserve(figure).write_bytes(content)
-        self.claim.deliver(analysis.summary() | {"warnings": list(map(reword, analysis.warnings))})
+        self.claim.deliver(analysis.summary() | {"warnings": list(map(reword, analysis.warnings))}, threads)

@@ -19,8 +19,8 @@ SPACE_TAXON = 1000  # the vectors from which the principal axes are found
 DRAWING = 6 * 10**7  # Matplotlib and a figure
 
 
-def require_room(job: str, table: Study, needed: int, threads: int = 1) -> None:
-    what = "{} of {:,} samples x {:,} taxa".format(job, *table.shape)
+def require_room(job: str, table: Study, needed: int, threads: int = 1, output: str = "") -> None:
+    what = "{} of {:,} samples x {:,} taxa".format(job, *table.shape) + (output and f" with its {output}")
     way_out = "Ask for more, or use fewer samples, `rank`, `min_prevalence` or fewer `threads`."
     require_memory(needed, what, way_out, reserved=THREAD_BYTES * (threads + 1))
 

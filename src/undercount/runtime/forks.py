@@ -12,7 +12,7 @@ from functools import partial
 from itertools import chain
 from typing import IO, Any
 
-from undercount.runtime.machine import in_use, memory_left
+from undercount.runtime.machine import give_back_freed, in_use, memory_left
 
 MOST_COPIES = 3  # each costs memory, and the longest job sets the time
 PR_SET_PDEATHSIG = 1  # an option of Linux's prctl
@@ -38,6 +38,7 @@ def side_by_side(jobs: Sequence[Job], threads: int, job_bytes: int, shared: Sequ
     again here, so that its error is raised as usual.
     """
     done: Done = {}
+    give_back_freed()
     affordable = (memory_left() - job_bytes) / (in_use("RssAnon") + job_bytes + 1)
     copies = int(min(threads - 1, len(jobs) - 1, MOST_COPIES, affordable))
     if _may_fork and copies > 0:

@@ -1,5 +1,6 @@
 """The cores and memory available to this job: the tightest limit of the machine, a scheduler, cgroups and ulimit."""
 
+import ctypes
 import errno
 import math
 import os
@@ -13,6 +14,7 @@ from undercount.runtime import cgroups
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # a full disk, a quota, and `ulimit -f`
 M_ARENA_MAX = -8  # an option of glibc's malloc
 UNCHECKED_BYTES = 2**20  # smaller requests, in bytes, skip the check, since readers make one for every vector
+WORTH_A_TRIM = 2**27  # bytes asked for. Pages that are given back cost time to take again
 THREAD_BYTES = 2**26  # a thread's stack and buffers of BLAS. They are mostly never touched, but `ulimit` counts them.
 THREADS_SHARE = 0.1  # of what `ulimit` leaves, for those; the rest is for the work
 # The cores granted by Grid Engine, PBS Pro, Torque and LSF, and by the user through OpenMP. The first and the fourth
@@ -37,6 +39,8 @@ def require_memory(needed: int, what: str, way_out: str, reserved: int = 0) -> N
     """
     if needed < UNCHECKED_BYTES:
         return
+    if needed > WORTH_A_TRIM:
+        give_back_freed()
     held = in_use("RssAnon")
     demands = [(needed, limit - held, name) for name, limit in _memory_limits().items()]
     demands += [(needed + reserved, left, name) for name, left in _left_by_ulimit().items()]
@@ -46,6 +50,11 @@ def require_memory(needed: int, what: str, way_out: str, reserved: int = 0) -> N
             f"{what} is too large for memory: it takes {in_units(taken)}, "
             f"and {name} has {in_units(max(left, 0))} left. {way_out}"
         )
+
+
+def give_back_freed() -> None:
+    """glibc keeps freed pages for small requests, where no large array can use them."""
+    _in_glibc("malloc_trim", 0)
 
 
 def memory_left() -> float:
@@ -59,11 +68,8 @@ def keep_within_limits() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", str(thread_count(None)))
     # Python would keep a .pyc that the limit cut short, and then fail on it in every run.
     sys.dont_write_bytecode |= ulimit("RLIMIT_FSIZE") < math.inf
-    if ulimit("RLIMIT_AS") < math.inf:
-        import ctypes
-
-        with suppress(AttributeError):  # only glibc reserves 64 MB of addresses for each thread
-            ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
+    # Else each thread has a heap of its own, which reserves 64 MB of addresses and keeps what no other can reuse.
+    _in_glibc("mallopt", M_ARENA_MAX, 1)
 
 
 def in_units(size: float) -> str:
@@ -78,6 +84,12 @@ def ulimit(name: str) -> float:
         return math.inf
     soft, _ = resource.getrlimit(getattr(resource, name))
     return math.inf if soft == resource.RLIM_INFINITY else soft
+
+
+def _in_glibc(function: str, *arguments: int) -> None:
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            getattr(ctypes.CDLL(None), function)(*arguments)
 
 
 def _memory_limits() -> dict[str, float]:

@@ -151,7 +151,7 @@ def _flips(responders: Integers, number: int, rng: np.random.Generator) -> Float
 
 def _shuffles(labels: Integers, blocks: Integers, number: int, rng: np.random.Generator) -> Integers:
     """Arrangements x units: whose values each unit takes."""
-    order = np.empty((number + 1, len(labels)), np.int32)
+    order = np.empty((number + 1, len(labels)), np.min_scalar_type(len(labels)))  # every test's is kept
     order[0] = np.arange(len(labels))
     order[1:, np.argsort(blocks, kind="stable")] = np.argsort(blocks + rng.random((number, len(labels))), axis=1)
     if special.gammaln(len(labels) + 1) - special.gammaln(np.bincount(labels) + 1).sum() > np.log(number):

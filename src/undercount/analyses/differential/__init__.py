@@ -10,6 +10,7 @@ import pandas as pd
 
 from undercount.analyses import peaks
 from undercount.analyses.differential.denominator import Denominator
+from undercount.analyses.differential.fits import tiles_at_once
 from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.differential.table import COLUMNS
 from undercount.analyses.differential.tests import taxon_rows
@@ -91,7 +92,7 @@ def differential_abundance(
     as_seed(seed)
     with blas_threads(thread_count(threads)):
         design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)
-        require_room("The test", design.study, peaks.of_taxon_tests(design, overall, pairwise))
+        require_room("The test", design.study, peaks.of_taxon_tests(design, overall, pairwise), tiles_at_once())
         for sign in signs_of_rescaling(design.study.as_sequenced):
             warnings.warn(sign, UndercountWarning, stacklevel=2)
         named = as_names("relative_to", relative_to)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy import sparse, special
 
 from undercount.analyses.differential.denominator import LARGEST_SHIFT, Denominator, commonest
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, row_spans, spans
+from undercount.runtime.threads import allowed_threads, thread_pool
 from undercount.stats.borrowing import Patterns, moderated
 from undercount.stats.contrast import Contrast, Reduced
 from undercount.stats.depth_matching import Outcomes
@@ -26,6 +26,7 @@ from undercount.study.hypotheses import Hypothesis
 Columns = dict[str, Any]  # each has one number a taxon
 
 MEANS_CELLS = 2**18  # at a time
+MOST_TILES = 4  # at a time, one a thread. Each takes memory, and part of its work holds Python's lock
 LEAST_RESPONSE = 0.3  # of a taxon's mean slope, however the samples are weighted
 FURTHEST = np.log(4)  # that an effect may lie from the change in the taxon's own share
 MOST_CAPPED = np.log(2)  # of that, what the cap on blooms and the samples' weights may make
@@ -38,6 +39,10 @@ class Tile(NamedTuple):
     columns: Integers
     cells: Outcomes
     logs: LogAbundance
+
+
+def tiles_at_once() -> int:
+    return min(allowed_threads(), MOST_TILES)
 
 
 class TaxonFits:
@@ -54,12 +59,15 @@ class TaxonFits:
 
     def of(self, hypotheses: Sequence[Hypothesis]) -> Iterator[Columns]:
         fits = [JointFit(self, h) if h.is_joint else EffectFit(self, h) for h in hypotheses]
-        parts: list[list[Columns]] = [[] for _ in fits]
         rest = np.setdiff1d(np.arange(self.counts.shape[1]), self.common.columns)
-        for tile in chain([self.common], (self._tile(rest[span]) for span in row_spans(len(rest), len(self.size)))):
+
+        def of_tile(span: slice | None) -> list[Columns]:
+            tile = self._tile(rest[span]) if span else self.common
             means = self._means(tile, [fit for fit in fits if isinstance(fit, EffectFit)])
-            for fit, found in zip(fits, parts, strict=True):
-                found.append(fit.statistics(tile) | _traits(tile, fit.samples) | _joined(means.get(fit, [{}])))
+            return [fit.statistics(tile) | _traits(tile, fit.samples) | _joined(means.get(fit, [{}])) for fit in fits]
+
+        with thread_pool(tiles_at_once()) as pool:
+            parts = zip(*pool.map(of_tile, [None, *row_spans(len(rest), len(self.size))]), strict=True)
         order = np.argsort(np.r_[self.common.columns, rest])
         for fit, found in zip(fits, parts, strict=True):
             yield fit.finished({name: values[order] for name, values in _joined(found).items()})
@@ -246,7 +254,7 @@ class JointFit:
         return Tails(*found[f"{prefix}tails"].T).guarded(p, len(self.contrasts))
 
 
-def _joined(parts: list[Columns]) -> Columns:
+def _joined(parts: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
