@@ -14,13 +14,15 @@ from typing import NamedTuple
 
 import psutil
 
+PATIENCE = 900  # seconds, after which a command is stopped
+
 
 class Cost(NamedTuple):
     seconds: float
     gigabytes: float
 
     def __str__(self):
-        return f"{self.seconds:.2f} s, {self.gigabytes:.2f} GB"
+        return f"{'stopped at ' * (self.seconds >= PATIENCE)}{self.seconds:.2f} s, {self.gigabytes:.2f} GB"
 
 
 def compile_checkout():
@@ -32,12 +34,13 @@ def measured(*command):
     """Wall time and peak memory. On Linux the peak starts at this process's own, so call it while that is small."""
     start, ended = time.perf_counter(), threading.Event()
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
-    with ThreadPoolExecutor(1) as pool:
+    with ThreadPoolExecutor(2) as pool:
         together = pool.submit(_peak_with_children, psutil.Process(process.pid), ended)
+        pool.submit(lambda: ended.wait(PATIENCE) or process.kill())
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         ended.set()
-    if status:
+    if status and seconds < PATIENCE:
         raise subprocess.CalledProcessError(status, command)
     return Cost(seconds, max(usage.ru_maxrss * 1024, together.result()) / 1e9)
 
