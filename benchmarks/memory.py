@@ -29,7 +29,7 @@ def told(needed, *more, check=machine.require_memory, **named):
 machine.require_memory = told
 from undercount.cli import main, terminal
 terminal.Terminal.progress = lambda *_: print("working", file=sys.stderr)
-sys.exit(main.main())
+main.run()
 """
 SHAPES = {"small": (100, 200), "tall": (6000, 30), "wide": (70, 70_000), "square": (3000, 3000), "full": (2000, 500)}
 JOBS = {

@@ -12,7 +12,7 @@ from undercount.study.design import Design
 from undercount.study.table import Study
 
 TESTING = 25 * 10**6  # the modules that load late, and the writing of the results
-TEST_CELL, TEST_COUNT = 75, 70  # of a tile of taxa, and of the non-zero counts at even depth
+TEST_CELL, TEST_COUNT = 75, 80  # of a tile of taxa, and of the non-zero counts at even depth
 TEST_PATTERNS, TEST_ROW = 512, 700  # for each hypothesis: of a sample or a common taxon, and of a row of the results
 SHUFFLE = 24  # for each permutation and sample
 DECOMPOSED = 40  # for each pair of samples, where the test of dispersion decomposes their distances
