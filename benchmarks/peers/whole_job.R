@@ -5,7 +5,7 @@
 suppressPackageStartupMessages({library(phyloseq); library(vegan); library(ggplot2)})
 given <- setNames(as.list(commandArgs(TRUE)), c("counts", "metadata", "taxonomy", "tree", "formula", "folder"))
 dir.create(given$folder, showWarnings = FALSE)
-read <- function(path) data.frame(data.table::fread(cmd = paste("zcat -f", path), colClasses = list(character = 1)), row.names = 1, check.names = FALSE)
+read <- function(path) data.frame(data.table::fread(cmd = paste("zcat -f", path), header = TRUE, colClasses = list(character = 1)), row.names = 1, check.names = FALSE)
 keep <- function(table, name) data.table::fwrite(as.data.frame(table), file.path(given$folder, paste0(name, ".tsv")), sep = "\t", row.names = TRUE)
 draw <- function(plot, name) ggsave(file.path(given$folder, paste0(name, ".pdf")), plot, width = 7, height = 5)
 
