@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from undercount.runtime.arrays import Floats, Integers, row_spans, spans
+from undercount.runtime.arrays import Floats, Integers, spans
 from undercount.stats.units import Units, basis_of, centred, group_means, members, residual_basis
 
 TIE = 1e-5  # statistics as close as this are equal: the products are in single precision
 BYSTANDER = 1e-3  # of the mean weight. A subject with less has no part in the term
 STRIP = 512  # units
-LOOK_UP = 128  # multiplications in a matrix product that take as long as picking one cell
+LOOK_UP = 300  # multiplications in a matrix product that take as long as picking one cell
 
 
 class Score(NamedTuple):
@@ -162,11 +162,13 @@ def _shuffles(labels: Integers, blocks: Integers, number: int, rng: np.random.Ge
 
 def _within_levels(levels: Integers, order: Integers, centred_inner: Floats) -> Floats:
     """The sum of squares between one factor's levels needs only the pairs of units that share a level."""
-    total, by_level = np.zeros(len(order)), np.argsort(levels[order], axis=1)
+    total, by_level = np.zeros(len(order)), np.argsort(levels[order], axis=1, kind="stable")
     for units in np.split(by_level, np.cumsum(np.bincount(levels))[:-1], axis=1):
-        for some in row_spans(len(order), units.shape[1] ** 2):
-            pairs = centred_inner[units[some, :, None], units[some, None]]
-            total[some] += pairs.sum(axis=(1, 2), dtype=float) / units.shape[1]
+        sums = centred_inner.diagonal()[units].sum(axis=1, dtype=float)
+        for place in range(1, units.shape[1]):  # each pair once, along a row
+            pairs = len(centred_inner) * units[:, place, None] + units[:, :place]
+            sums += 2 * centred_inner.take(pairs).sum(axis=1, dtype=float)
+        total += sums / units.shape[1]
     return total
 
 
