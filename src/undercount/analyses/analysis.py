@@ -97,7 +97,7 @@ def analyze(
         design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)
         study, chosen = design.study, metrics_of(design.study, metrics)
         later = peaks.of_analysis(design, chosen, permutations, peaks.of_taxon_tests(design, overall, pairwise))
-        require_room("The analysis", study, of_fit(study, settings, later=later), thread_count(threads))
+        require_room("The analysis", study, of_fit(study, settings) + later, thread_count(threads))
         over_time = None if time is None else Layout.over_time(design, time)
         genera, named = _genera(study), as_names("relative_to", relative_to)
         reference_taxa(study, named)  # to refuse unknown names before the fit

@@ -114,16 +114,15 @@ class Outputs:
         lines = table.shape[0] + 1
         for path, columns in (self.flags.distances, lines), (self.flags.diversity, 1), (self.flags.ordination, 1):
             require_sheet_room(path or "", lines, columns)
-        metric, later = (
-            self.flags.metric or "aitchison",
-            {"report": peaks.of_report(table)} if self.flags.report else {},
-        )
+        metric = self.flags.metric or "aitchison"
         if METRICS[metric].needs_tree:
             require_tree(table)
+        later = {"report": peaks.of_report(table)} if self.flags.report else {}
         if self.flags.distances or self.flags.ordination:
             later["distances"] = peaks.of_space(table, metric, with_distances=bool(self.flags.distances))
+        fit = peaks.of_fit(table, self.method) if later else 0
         for output, size in later.items():
-            peaks.require_room("The estimate", table, peaks.of_fit(table, self.method, later=size), output=output)
+            peaks.require_room("The estimate", table, fit + size, output=output)
         if self.flags.report:
             self.colours = colour_column(table.metadata, table.sample_ids, self.flags.color_by, covariates)
 

@@ -25,19 +25,19 @@ def require_room(job: str, table: Study, needed: int, threads: int = 1, output: 
     require_memory(needed, what, way_out, reserved=THREAD_BYTES * (threads + 1))
 
 
-def of_fit(table: Study, method: Method, columns: int = 1, later: int = 0) -> int:
-    """With so many `columns` in its design, and then work that takes `later` bytes.
+def of_fit(table: Study, method: Method, columns: int = 1) -> int:
+    """With so many `columns` in its design. Later work adds to this, since little that the fit frees is given back.
 
-    The result is made in blocks, so its size does not count. What the fit frees does: little of it is given back.
+    The result is made in blocks, so its size does not count.
     """
     if not isinstance(method, Factor):  # nuclear checks its own, and the others hold nothing
-        return later
+        return 0
     from undercount.estimators.factor.tiers import allowed_ranks  # which also puts the compiler among what is in use
 
     n, seen = int(table.has_reads.sum()), seen_in(table.counts)
     most = min(method.max_rank, n // 2, int(np.count_nonzero(seen)) // 2)
     scores = 1 + columns + np.r_[np.full(n, most), allowed_ranks(n, seen[seen > 0], most)]
-    return int(KERNELS + FIT_PAIR * (scores @ scores) + FIT_COUNT * table.counts.nnz + later)
+    return int(KERNELS + FIT_PAIR * (scores @ scores) + FIT_COUNT * table.counts.nnz)
 
 
 def of_space(table: Study, metric: Metric, with_distances: bool = True) -> int:
