@@ -15,7 +15,7 @@ from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import joined, p_is, share
 from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, View, each_row
 from undercount.runtime.arrays import largest_cells
-from undercount.stats.joint import joint
+from undercount.stats.joint import joint_p_value
 from undercount.study.design import Design
 from undercount.study.steps import Decontamination
 from undercount.study.terms import Term
@@ -46,9 +46,8 @@ class ContaminationResult(Result):
 
     def finding(self, term: Term) -> Finding | None:
         """Only for a term that contamination follows, as it does any that goes with biomass."""
-        design, hypothesis = self.design, self.design.hypotheses.joint(term)
-        contrasts = design.contrasts(hypothesis, roots := np.sqrt(self.shares.to_numpy())[:, None])
-        (p,) = joint(contrasts, [c.reduce(roots) for c in contrasts], design.units(hypothesis).is_within).p_value
+        design = self.design
+        p = joint_p_value(design.contrasts(design.hypotheses.joint(term)), np.sqrt(self.shares.to_numpy()))
         name = heading(design, term)
         caveat = (
             f"Contamination follows {name}, and so may any that was missed: distrust presence and richness, and check "

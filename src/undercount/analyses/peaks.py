@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-from undercount.analyses.differential.denominator import MOST_COMMON
 from undercount.analyses.differential.fits import tiles_at_once
 from undercount.methods import Metric
 from undercount.results.peaks import cell_bytes, of_report, of_space
-from undercount.runtime.arrays import BLOCK_CELLS, is_large
+from undercount.runtime.arrays import BLOCK_CELLS, MOST_COMMON, is_large
 from undercount.stats.permanova import MOST_DECOMPOSED
 from undercount.study.design import Design
 from undercount.study.table import Study

@@ -18,6 +18,8 @@ def fold(log_ratio: float) -> str:
 
 def share(proportion: float) -> str:
     """A distance that is not Euclidean can make a share of the variation negative, which is none."""
+    if math.isnan(proportion):
+        return ""
     if 0.995 <= proportion < 1:
         return "over 99%"
     return f"{two_digits(100 * max(proportion, 0))}%"

@@ -13,7 +13,7 @@ import pandas as pd
 
 from undercount.analyses.labels import Label, labels_of
 from undercount.analyses.layout import Layout
-from undercount.analyses.sides import Sides, sides_of
+from undercount.analyses.sides import sides_of, versus
 from undercount.study.design import Design
 from undercount.study.display import Line, Summarised
 from undercount.study.hypotheses import Hypothesis
@@ -192,8 +192,11 @@ class Result(Summarised):
     def labels(self) -> dict[str, Label]:
         return labels_of(self.design)
 
-    def sides(self, comparison: str) -> Sides | None:
+    def sides(self, comparison: str) -> tuple[str, str] | None:
         return sides_of(self.design, self.hypotheses[comparison])
+
+    def versus(self, comparison: str, fitted: str, baseline: str) -> str:
+        return versus(self.design, self.hypotheses[comparison], fitted, baseline)
 
     @cached_property
     def hypotheses(self) -> dict[str, Hypothesis]:

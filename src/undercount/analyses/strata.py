@@ -13,7 +13,7 @@ import pandas as pd
 
 from undercount.analyses.differential import denominator
 from undercount.analyses.differential.result import TaxonResult
-from undercount.analyses.differential.tests import taxon_rows
+from undercount.analyses.differential.table import taxon_table
 from undercount.analyses.result import Chart, Result, View
 from undercount.errors import InputError, UndercountWarning, listed, quoted
 from undercount.runtime.arrays import Flags
@@ -117,7 +117,5 @@ def _tests(whole: TaxonResult, design: Design, relative_to: Sequence[str], pairw
         relative_to = [denominator.TYPICAL if first.relative_to.iloc[0] == "typical taxon" else denominator.SAMPLE]
     others = ~whole.study.sample_index.isin(design.study.sample_ids)
     table = design.study if whole.name == "taxon" else without_samples(whole.study, "where", "of other strata", others)
-    rows, _ = taxon_rows(table, design, relative_to, False, pairwise, design.terms[:1])
-    ids = {"taxon_id": table.taxon_ids, "rank": whole.name}
-    tests = pd.concat(pd.DataFrame(ids | row) for row in rows.values())
-    return tests[tests.term.isin(first.term) & (tests.units > 1)]
+    tests, _ = taxon_table(table, design, relative_to, False, pairwise, design.terms[:1])
+    return tests[tests.term.isin(first.term) & (tests.reading != "")].assign(rank=whole.name)

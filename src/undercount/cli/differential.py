@@ -53,7 +53,7 @@ def test(
 ) -> None:
     """Find the taxa that differ with each term of a design.
 
-    Prints the top taxa and writes all. Abundance and prevalence are tested apart.
+    Prints the top taxa and writes all. Abundance, prevalence and the mean are tested apart.
 
     \b
     Examples:
@@ -86,14 +86,16 @@ def _top(tests: "pd.DataFrame") -> str:
     import pandas as pd
 
     from undercount.analyses.differential.denominator import OF_ALL_TAXA
-    from undercount.analyses.differential.readings import change, interval
+    from undercount.analyses.differential.readings import as_quoted, change, interval, mean_shares
     from undercount.analyses.phrases import share
     from undercount.analyses.result import each_row
 
-    first, top = tests.iloc[0], tests.dropna(subset="p_value").nsmallest(TOP, "p_value")
-    is_overall = tests.effect.isna().all()
+    first, top = tests.iloc[0], as_quoted(tests).dropna(subset="p_value").nsmallest(TOP, "p_value")
+    is_overall = tests["shift"].isna().all()
     against = "overall" if is_overall else f"against {first.baseline}" if first.baseline else "for each unit"
-    title = f"{first.term}, {against}: {(tests.q_value < 0.05).sum():,} of {tests.q_value.count():,} taxa at q < 0.05"
+    title = (
+        f"{first.term}, {against}: {(tests.q_value < 0.05).sum():,} of {(tests.reading != '').sum():,} taxa at q < 0.05"
+    )
     columns = {"taxon": [name if len(name) <= 45 else name[:42] + "..." for name in map(harmless, top["name"])]}
     columns["change"] = list(map(change, rows := each_row(top)))
     if not is_overall:
@@ -102,8 +104,10 @@ def _top(tests: "pd.DataFrame") -> str:
         if first["shift"]:
             title += f" (shift {first['shift']:.2g} +- {first.shift_error:.2g})"
         columns["95% interval"] = list(map(interval, rows))
-    shares = {"share": top.mean_share} | ({"baseline": top.baseline_mean_share} if first.baseline else {})
-    columns |= {name: list(map(share, values)) for name, values in shares.items()}
+        fitted = [mean_shares(row.fitted_share, row.fitted_baseline_share, row.low, row.high) for row in rows]
+        columns |= {"share": [own for own, _ in fitted], "baseline": [other for _, other in fitted]}
+    else:
+        columns["share"] = list(map(share, top.mean_share))
     columns["q_value"] = [f"{q:.2g}" for q in top.q_value]
     if top.absent_from.any():
         columns["absent from"] = list(map(harmless, top.absent_from))

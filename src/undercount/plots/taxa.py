@@ -9,7 +9,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, PercentF
 
 from undercount.analyses.community.result import CommunityResult
 from undercount.analyses.composition import CompositionResult
-from undercount.analyses.differential.readings import sizes
+from undercount.analyses.differential.readings import as_quoted, sizes
 from undercount.analyses.differential.result import TOP_TAXA, TaxonResult
 from undercount.analyses.phrases import p_is
 from undercount.analyses.result import ALPHA
@@ -112,7 +112,7 @@ def effects(
     comparison : str, optional
         A `term` of the tests. By default the first that has effects.
     reading : "abundance" or "prevalence"
-        A taxon whose reading is the mean has that in place of its abundance.
+        Abundance is the ratio of mean shares, or of geometric means where only that shows the change.
     genera : bool
         Whether to draw an analysis's genera.
     most : int
@@ -130,14 +130,15 @@ def effects(
     require_choice("reading", reading, ("abundance", "prevalence"))
     is_table = isinstance(result, pd.DataFrame) and "reading" in result
     tests = result if is_table else part_of(result, TaxonResult, "genus" if genera else "taxon").table
-    tests = tests.dropna(subset=["effect", "q_value"])
+    tests = as_quoted(tests).dropna(subset=["prevalence_effect", "q_value"])
     if tests.empty:
         raise InputError("These tests have no effects to draw: a curve has none. Draw a taxon's samples instead.")
     require_choice("comparison", comparison := comparison or tests.term.iloc[0], tests.term.unique())
     top = tests[tests.term == comparison].sort_values(["q_value", "p_value"], kind="stable").head(most)
     top = top.iloc[np.argsort(-sizes(top).to_numpy(), kind="stable")]
     is_own = (top.reading == "prevalence") == (reading == "prevalence")
-    effect, low, high = (sizes(top, x).where(is_own, top[f"{reading}_{x}"]) for x in ("effect", "low", "high"))
+    drawn = top.assign(reading=top.reading.where(is_own, "prevalence" if reading == "prevalence" else "mean"))
+    effect, low, high = (sizes(drawn, part) for part in ("effect", "low", "high"))
     names = [
         f"{name}, {p_is(q, 'q')}" for name, q in zip(style.distinct_labels(top.name, NAME), top.q_value, strict=True)
     ]
@@ -190,7 +191,10 @@ def forest(result: Any, ax: Axes | None = None, *, name: str | None = None, comp
 
 def _intervals(ax: Axes, effect: pd.Series, low: pd.Series, high: pd.Series, is_clear: pd.Series, reading: str) -> Axes:
     colours, places = np.where(effect > 0, HIGHER, LOWER), np.arange(len(effect))
-    ax.hlines(places, low, high, colors=list(colours), linewidth=1.3)
+    reach = WIDEST * effect.abs().fillna(0).max() or 1
+    ax.hlines(
+        places, low.replace(-np.inf, -2 * reach), high.replace(np.inf, 2 * reach), colors=list(colours), linewidth=1.3
+    )
     faces = np.where(is_clear, colours, "white")
     ax.scatter(effect, places, facecolors=list(faces), edgecolors=list(colours), zorder=3)
     ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
@@ -199,7 +203,6 @@ def _intervals(ax: Axes, effect: pd.Series, low: pd.Series, high: pd.Series, is_
         ax.xaxis.set_major_locator(MaxNLocator(3))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda difference, _: f"{100 * difference:.3g}"))
         return ax
-    reach = WIDEST * effect.abs().fillna(0).max() or 1
     ax.set(xlim=tuple(np.clip(ax.get_xlim(), -reach, reach)), xlabel="Abundance, fold")
     ax.xaxis.set_major_locator(FixedLocator(_round_ratios(*ax.get_xlim())))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda log, _: _ratio(log)))

@@ -1,5 +1,6 @@
 """What the page knows of the taxa and genera: their names, counts and tests, in blocks."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from undercount.analyses.analysis import Analysis
 from undercount.analyses.contamination import ContaminationResult
-from undercount.analyses.differential.readings import sizes, spelled_change, spelled_interval
+from undercount.analyses.differential.readings import mean_shares, sizes, spelled_change, spelled_interval
 from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import share
@@ -54,9 +55,7 @@ class TaxonData:
         for name in self.comparisons:
             label, sides = first.labels[name], first.sides(name)
             by = Layout.of(design, first.hypotheses[name].term)
-            comparisons.append(
-                {"name": name, "title": label.title + label.held, "by": by, "sides": sides and sides.names}
-            )
+            comparisons.append({"name": name, "title": label.title + label.held, "by": by, "sides": sides})
         strata = self.strata and [f"{name} (n = {size:,})" for name, size in self.strata.sizes.items()]
         return {
             "ranks": [{"name": result.name, "title": result.title} for result in self.ranks],
@@ -67,7 +66,7 @@ class TaxonData:
 
     def blocks(self) -> Iterator[tuple[str, Any]]:
         for result in self.ranks:
-            by_comparison = [rows.reset_index(drop=True) for _, rows in result.table.groupby("term", sort=False)]
+            by_comparison = [rows.reset_index(drop=True) for _, rows in result.quoted.groupby("term", sort=False)]
             yield from self._taxa(result, by_comparison[0])
             for place, rows in enumerate(by_comparison):
                 kept = rows.sort_values("p_value", kind="stable").head(self.most_tests)
@@ -110,8 +109,13 @@ def _drawn(result: TaxonResult) -> Flags:
 def _tests(result: TaxonResult, rows: pd.DataFrame) -> dict[str, Any]:
     """Numbers to sort, draw and export, and their words, which are then the same as in the findings."""
     effect, low, high = (sizes(rows, part).tolist() for part in PARTS)
-    means, seen = (values[:, rows.index] for values in result.plain(rows.term.iloc[0]))
-    is_opposed = (rows.reading != "prevalence") & (np.array(effect) * (means[0] - means[-1]) < 0)
+    means, seen = rows[["mean_share"]].to_numpy(), rows[["prevalence"]].to_numpy()
+    share_texts = _shares(means)
+    if result.sides(rows.term.iloc[0]):
+        means, seen = (rows[[f"fitted_{of}", f"fitted_baseline_{of}"]].to_numpy() for of in ("share", "prevalence"))
+        sides = map(mean_shares, *means.T.tolist(), rows.low, rows.high)
+        share_texts = [" vs ".join(own) if known else "" for own, known in zip(sides, rows.effect.notna(), strict=True)]
+    is_opposed = (rows.reading != "prevalence") & (np.array(effect) * (means[:, 0] - means[:, -1]) < 0)
     return {
         "taxon": rows.index.to_numpy(),
         "reading": rows.reading.tolist(),
@@ -120,14 +124,14 @@ def _tests(result: TaxonResult, rows: pd.DataFrame) -> dict[str, Any]:
         **{name: rounded(values) for name, values in zip(PARTS, (effect, low, high), strict=True)},
         "p": rounded(rows.p_value),
         "q": rounded(rows.q_value),
-        "share": rounded(means.T),
-        "seen": rounded(seen.T),
-        "change": list(map(spelled_change, rows.reading, effect)),
+        "share": rounded(means),
+        "seen": rounded(seen),
+        "change": list(map(spelled_change, rows.reading, effect, low, high)),
         "interval": list(map(spelled_interval, rows.reading, low, high)),
-        "shareText": _shares(means),
+        "shareText": share_texts,
         "seenText": _shares(seen),
     }
 
 
 def _shares(sides: Any) -> list[str]:
-    return [" vs ".join(map(share, own)) for own in sides.T.tolist()]
+    return ["" if math.isnan(own[0]) else " vs ".join(map(share, own)) for own in sides.tolist()]

@@ -14,6 +14,8 @@ Flags: TypeAlias = NDArray[np.bool_]
 SparseCounts: TypeAlias = sparse.csr_array
 
 BLOCK_CELLS = 2**20  # 8 MB of doubles
+MOST_COMMON = 1000  # taxa, from which to learn what all share
+LEAST_SAMPLES = 5  # that must have a taxon, for it to be common or to be tested
 
 
 def is_large(n_samples: int, n_taxa: int) -> bool:
@@ -58,6 +60,13 @@ def close_sparse(counts: sparse.csr_array) -> sparse.csr_array:
 def seen_in(counts: SparseCounts) -> Integers:
     """How many samples have each taxon."""
     return np.bincount(counts.indices, minlength=counts.shape[1])
+
+
+def commonest(counts: SparseCounts, most: int = MOST_COMMON) -> Integers:
+    """The columns of the most prevalent taxa, in order."""
+    prevalence = seen_in(counts)
+    first = np.argsort(-prevalence, kind="stable")[:most]
+    return np.sort(first[prevalence[first] >= min(LEAST_SAMPLES, prevalence.max())])
 
 
 def mean_share(counts: SparseCounts) -> Floats:

@@ -1,196 +1,221 @@
 """One effect of a linear model, for many responses at once, judged against the units that vary independently of it.
 
-Without subjects this is least squares. With them it is a split-plot analysis: an effect that varies within subjects
-is estimated within them, and any other from the subjects' weighted means. Each unit then gives one number to the
-effect, and the spread of those numbers gives its error.
+The fit is by least squares, or with subjects by generalised least squares. Each unit then gives one number to the
+effect. Their spread within each stratum gives its error, with Satterthwaite's degrees of freedom. For subjects that
+each give their own response, that is the CR2 error of Bell and McCaffrey (2002).
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from undercount.errors import InputError
-from undercount.runtime.arrays import Flags, Floats
-from undercount.stats.units import Units, members
+from undercount.runtime.arrays import Flags, Floats, Integers
+from undercount.stats.linear import TINY, centred, members, renumbered, split_by, unit_rows
+from undercount.stats.tails import Score
+from undercount.stats.units import NEGLIGIBLE, Units, unit_level
+from undercount.stats.whitening import Rows, Whitening
 
-BYSTANDERS = 0.002  # units that hold this share of the weight between them, such as a third group's, are left out
-MOST_CORRELATION = 0.9  # within a subject: more would count a lone sample as much as a long series
-FEW = 8  # degrees of freedom, at which a contrast's own variance and its bystanders' count alike
-PUT_BACK = 0.3  # of the noise of thinning
-TINY = 1e-12
-
-Sweep = tuple[sparse.csr_array, Floats]  # groups, and the share of each one's mean that is taken out
-Decomposed = tuple[Floats, Floats]  # a design's orthonormal basis, and the matrix that takes the design there
+Responses = Floats | sparse.csr_array  # samples x responses
 
 
-class Reduced(NamedTuple):
-    """One column for each response."""
+class Fit(NamedTuple):
+    """A design after whitening, and after the means of any cages around the units are taken out."""
 
-    z: Floats  # the effect, on the scale of a unit's noise
-    variance: Floats  # of that noise
-    units: Floats  # each unit's number, with only the other effects taken out
-    elsewhere: Floats  # the sum of squares that the units do not show
+    steps: list[Whitening]
+    basis: Floats  # orthonormal
+    to_basis: Floats  # the whitened design times this is its basis
+
+    @classmethod
+    def of(cls, design: Floats, steps: list[Whitening]) -> "Fit":
+        whitened = design
+        for step in steps:
+            whitened = step(whitened)
+        left, values, right = np.linalg.svd(whitened, full_matrices=False)
+        kept = values > 1e-9 * np.linalg.norm(design)
+        return cls(steps, left[:, kept], right[kept].T / values[kept])
+
+    def on_samples(self, weights: Rows) -> Rows:
+        """From columns of weights of whitened values to the same weights of the values themselves."""
+        for step in reversed(self.steps):
+            weights = step(weights)
+        return weights
+
+    def directions(self, weights: Floats) -> Floats:
+        """Samples x rows: the weights of the whitened values that estimate these combinations of coefficients."""
+        return np.asarray(self.basis @ (weights @ self.to_basis).T)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Contrast:
-    sweeps: list[Sweep]
-    basis: Floats  # of the swept design
-    direction: Floats  # of the effect, over the samples
-    scale: float  # an effect is z times this
-    to_units: sparse.csr_array
-    weights: Floats  # of the units in z
-    involved: Flags  # which of all units those are
-    dimensions: float  # of the units' residuals
-    freedom: float  # Satterthwaite's
-    unit_level: int  # 0 if the units are samples, 1 if they are the finest grouping, and so on
+    fit: Fit
+    units: Units
+    direction: Floats  # of the effect among the whitened values, of length 1
+    scale: float  # of the effect, for noise of variance 1
+    rows: sparse.csr_array  # units x samples, of length 1: each unit's own part of that direction
 
-    @property
-    def samples(self) -> Flags:
-        """Those that the effect is about. A taxon that they all lack says nothing of it."""
-        return np.bincount(self.to_units.indices, minlength=self.to_units.shape[1]) > 0
+    @cached_property
+    def weights(self) -> Floats:
+        """Of the units."""
+        return np.asarray(self.rows @ self.direction)
 
-    def reduce(self, responses: Floats) -> Reduced:
-        swept = _swept(responses, self.sweeps)
-        explained = self.basis.T @ swept
-        residuals = self.to_units @ swept - (self.to_units @ self.basis) @ explained
-        z, squares = self.direction @ swept, _squares(residuals)
-        elsewhere = np.maximum(_squares(swept) - _squares(explained) - squares, 0)
-        return Reduced(z, squares / self.dimensions + TINY, residuals + np.outer(self.weights, z), elsewhere)
+    @cached_property
+    def influence(self) -> Floats:
+        """The effect is this times the samples' values."""
+        return self.scale * self.fit.on_samples(self.direction)
 
-    def steadied(self, variance: Floats, elsewhere: Floats) -> Floats:
-        """Two small groups among many can be alike by luck, so their variance is raised toward that of the others."""
-        others = len(self.involved) - self.basis.shape[1] - self.dimensions
-        if self.unit_level or others < 1:
-            return variance
-        return np.asarray(variance + np.maximum(elsewhere / others - variance, 0) / (1 + (self.freedom / FEW) ** 2))
+    @cached_property
+    def degrees_of_freedom(self) -> float:
+        """The residuals have the covariance I - FF', and the variance is a weighted sum of their squares."""
+        pooling, leverage, fitted = self._pooling(0), self._leverage, self._fitted
+        overlap = fitted.T @ (sparse.diags_array(pooling) @ fitted)
+        return float((pooling @ (1 - leverage)) ** 2 / max(pooling**2 @ (1 - 2 * leverage) + (overlap**2).sum(), TINY))
 
-    def unseen_noise(self, removed: sparse.csr_array | Floats) -> Floats:
-        """What to add to `Reduced.variance`, where averaging took the variances `removed` out of the cells.
+    def reduced(self, responses: Responses) -> Floats:
+        """Units x responses, with only the other effects taken out. Of the units whose strata carry this one."""
+        own = self._to_units @ responses
+        own = own.toarray() if sparse.issparse(own) else own  # type: ignore[union-attr]
+        return np.asarray(own - self._of_others @ (responses.T @ self._basis_on_samples).T)
 
-        The thinned samples are then the less noisy, so that a small shallow group needs Welch's correction. A shallow
-        group that lacks a rare taxon shows no noise at all, so a part of what was removed is always put back.
+    @cached_property
+    def carried(self) -> Floats:
+        return self.weights[self.carries]
+
+    @cached_property
+    def dimensions(self) -> float:
+        return float(np.sum(1 - self._leverage) + 1)
+
+    @cached_property
+    def _of_others(self) -> Floats:
+        return self._of_basis - np.outer(self.carried, self.direction @ self.fit.basis)
+
+    def score(self, responses: Responses, averaged_out: Responses | None = None) -> Score:
+        return self.score_of_units(self.reduced(responses), averaged_out)
+
+    def score_of_units(self, under_null: Floats, averaged_out: Responses | None = None) -> Score:
+        """`averaged_out` is the variance that each value would have had if its thinning had been drawn."""
+        z = self.carried @ under_null
+        effect, residuals = z * self.scale, under_null - np.outer(self.carried, z)
+        squares, pooling = under_null**2, self._pooling(1) * self.scale**2
+        variance, null_variance = self._pooling(0) * self.scale**2 @ residuals**2, pooling @ squares
+        if averaged_out is not None:
+            # Pooled residuals are too quiet for a small group that was not thinned.
+            missing = averaged_out.T @ (self._to_units.power(2).T @ pooling - (1 - K.put_back) * self.influence**2)
+            variance, null_variance = (own + np.maximum(missing, 0) for own in (variance, null_variance))
+        # The third and fourth cumulants of the shuffles add up over the strata.
+        strata, (n, w2, w3, w4) = self._strata, self._moments
+        u2, u3, u4 = strata @ squares, strata @ (squares * under_null), strata @ (squares * squares)
+        third = (w3 * n / np.maximum((n - 1) * (n - 2), 1)) @ u3
+        fourth = ((w4 - 3 * w2**2 / n) / n) @ (u4 - 3 * u2**2 / n[:, None]) - (6 * w2**2 / n**3) @ u2**2
+        floor = TINY * self.scale**2
+        spread = null_variance + floor
+        return Score(effect, variance + floor, spread, third / spread**1.5, fourth / spread**2)
+
+    @cached_property
+    def carries(self) -> Flags:
+        """The units in the strata that have any weight."""
+        by_stratum = np.bincount(self.units.strata, self.weights**2)
+        return np.asarray(by_stratum > NEGLIGIBLE**2)[self.units.strata]
+
+    def _pooling(self, is_null: int) -> Floats:
+        """The weight of each squared residual in the variance, so that it is unbiased in each stratum."""
+        strata, squares = self._strata, self.weights[self.carries] ** 2
+        degrees = strata @ (1 - self._leverage + is_null * squares)
+        return np.asarray(strata.T @ (strata @ squares / np.maximum(degrees, NEGLIGIBLE)))
+
+    @cached_property
+    def _strata(self) -> sparse.csr_array:
+        return members(renumbered(self.units.strata[self.carries]))
+
+    @cached_property
+    def _moments(self) -> Floats:
+        weights = centred(self.weights[self.carries, None], renumbered(self.units.strata[self.carries]))
+        return np.asarray(self._strata @ (self.scale * weights) ** [0, 2, 3, 4]).T
+
+    @cached_property
+    def _to_units(self) -> sparse.csr_array:
+        return self.fit.on_samples(self.rows[self.carries].T.tocsr()).T.tocsr()
+
+    @cached_property
+    def _of_basis(self) -> Floats:
+        return np.asarray(self.rows[self.carries] @ self.fit.basis)
+
+    @cached_property
+    def _basis_on_samples(self) -> Floats:
+        return self.fit.on_samples(self.fit.basis)
+
+    @cached_property
+    def _fitted(self) -> Floats | sparse.csr_array:
+        cages = [self.rows[self.carries] @ step.directions.T for step in self.fit.steps[1:]]
+        return sparse.hstack([sparse.csr_array(self._of_basis), *cages], format="csr") if cages else self._of_basis
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        return np.asarray((self._fitted**2).sum(axis=1))
+
+
+class K:
+    put_back = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """A design matrix, which has an intercept, and all that its tests hold fixed."""
+
+    design: Floats
+    groupings: Sequence[Integers] = ()  # nested, the finest first
+    factors: Sequence[Integers] = ()  # whose levels may differ in their noise
+    responses: Floats | None = None  # that show how alike the samples of a group are
+    _fits: dict[tuple[int, bool], Fit] = field(default_factory=dict)
+
+    def contrasts(self, weights: Floats, columns: Floats | None = None) -> list[Contrast]:
+        """For the hypothesis `weights @ coefficients = 0`: its one effect, or uncorrelated ones that span it.
+
+        `columns` are the term's own, if the design has only what they add to the other terms.
         """
-        in_residuals = self.to_units.power(2).sum(axis=0) / len(self.weights) @ removed
-        return np.asarray(np.maximum(in_residuals - self.direction**2 @ removed, PUT_BACK * in_residuals))
+        level = unit_level(*split_by(self.design, weights), self.groupings) if self.groupings else 0
+        fit, codes = self.fit(level, within_cages=True), [np.arange(len(self.design)), *self.groupings][level]
+        directions = fit.directions(weights)
+        scale = float(np.linalg.norm(directions))
+        directions = directions / scale if len(weights) == 1 else linalg.orth(directions)
+        factors = [*self.groupings[level : level + 1], *self.factors]
+        columns = self.design @ linalg.orth(weights.T) if columns is None else columns
+        units = Units.of(level, codes, columns, fit.on_samples(directions), factors)
+        if not level or (len(weights) > 1 and not units.is_flipped.any()):
+            rows = [unit_rows(members(codes))] * directions.shape[1]
+        else:
+            rows = [_own_parts(direction, units, fit) for direction in directions.T]
+        return [Contrast(fit, units, direction, scale, own) for direction, own in zip(directions.T, rows, strict=True)]
+
+    def require_residuals(self, weights: Floats) -> None:
+        contrasts = self.contrasts(weights)
+        if min(contrast.degrees_of_freedom for contrast in contrasts) < 0.5:
+            kind = "subjects" if contrasts[0].units.level else "samples"
+            raise InputError(f"The design leaves no {kind} to show the noise. Use fewer terms, or more {kind}.")
+
+    def influence(self, weights: Floats, level: int) -> Floats:
+        """The weights of the samples' values that give the fitted value at this row of a design."""
+        fit = self.fit(level, within_cages=False)
+        return fit.on_samples(fit.directions(weights))
+
+    def fit(self, level: int, within_cages: bool) -> Fit:
+        if (key := (level, within_cages and 0 < level < len(self.groupings))) not in self._fits:
+            steps = []
+            if level:
+                assert self.responses is not None
+                steps.append(Whitening.of(self.groupings[level - 1], self.design, self.responses))
+            if key[1]:
+                cages = unit_rows(members(self.groupings[level]).multiply(steps[0](np.ones(len(self.design)))).tocsr())
+                steps.append(Whitening(cages, np.ones(cages.shape[0])))
+            self._fits[key] = Fit.of(self.design, steps)
+        return self._fits[key]
 
 
-def decomposed(swept: Floats, design: Floats) -> Decomposed:
-    left, values, right = np.linalg.svd(swept, full_matrices=False)
-    kept = values > 1e-9 * np.linalg.norm(design)
-    return left[:, kept], right[kept].T / values[kept]
-
-
-def contrasts_of(
-    design: Floats, weights: Floats, units: Units, responses: Floats, plain: Decomposed | None = None
-) -> list[Contrast]:
-    """One for each row of `weights`, which combine the columns of `design`. That has an intercept.
-
-    `responses` show how alike a subject's samples are, and how much subjects differ in their response. `plain` is the
-    design's decomposition, if that is at hand.
-    """
-    own, sweeps, absorbed = members(units.codes), [], None
-    if units.level and not (units.is_within and units.blocks is not None):
-        sweeps.append(_whitening(own, design, responses))
-    if units.blocks is not None:
-        absorbed = _normalised(_swept_groups(members(units.blocks), sweeps))
-        sweeps.append((absorbed, np.ones(absorbed.shape[0])))
-    contrasts = _after_sweeps(design, weights, sweeps, units, absorbed, plain)
-    if not units.is_within or absorbed is None or len(contrasts) > 1:  # a joint test needs one scale for them all
-        return contrasts
-    (contrast,) = contrasts
-    leftover = len(design) - absorbed.shape[0] - contrast.basis.shape[1] - contrast.dimensions
-    sweeps = [*sweeps, _own_effects(contrast, contrast.reduce(responses), leftover, design)]
-    return _after_sweeps(design, weights, sweeps, units, absorbed)
-
-
-def _after_sweeps(
-    design: Floats,
-    weights: Floats,
-    sweeps: list[Sweep],
-    units: Units,
-    absorbed: sparse.csr_array | None,
-    plain: Decomposed | None = None,
-) -> list[Contrast]:
-    basis, to_basis = decomposed(_swept(design, sweeps), design) if sweeps or not plain else plain
-    directions = weights @ to_basis @ basis.T
-    contrasts = [_along(direction, design, basis, sweeps, units, absorbed) for direction in directions]
-    if min(contrast.dimensions for contrast in contrasts) < 0.5:
-        kind = "subjects" if units.level else "samples"
-        raise InputError(f"The design leaves no {kind} to show the noise. Use fewer terms, or more {kind}.")
-    return contrasts
-
-
-def _along(
-    direction: Floats,
-    design: Floats,
-    basis: Floats,
-    sweeps: list[Sweep],
-    units: Units,
-    absorbed: sparse.csr_array | None,
-) -> Contrast:
-    scale, own, level = float(np.linalg.norm(direction)), members(units.codes), units.level
-    direction = direction / scale
-    to_units, unit_weights = _units(own, direction, design) if level else (own, direction)
-    sizes = np.sort(np.abs(unit_weights))
-    involved = np.abs(unit_weights) >= sizes[np.argmax(np.cumsum(sizes) > BYSTANDERS * sizes.sum())] * (1 - 1e-6)
-    to_units, unit_weights = to_units[involved], unit_weights[involved]
-
-    # The units' residuals have the covariance I - FF', and its traces give the degrees of freedom.
-    fitted = to_units @ basis
-    if absorbed is not None:
-        fitted = sparse.hstack([sparse.csr_array(fitted), to_units @ absorbed.T], format="csr")
-    leverage, overlap = (fitted**2).sum(), ((fitted.T @ fitted) ** 2).sum()
-    dimensions = len(unit_weights) - leverage
-    freedom = dimensions**2 / max(len(unit_weights) - 2 * leverage + overlap, TINY)
-    return Contrast(sweeps, basis, direction, scale, to_units, unit_weights, involved, dimensions, freedom, level)
-
-
-def _units(groups: sparse.csr_array, direction: Floats, design: Floats) -> tuple[sparse.csr_array, Floats]:
-    """Each group's own part of the effect, such as its mean or its slope, all turned the same way."""
-    parts = groups.multiply(direction).tocsr()
-    lengths = np.sqrt(parts.power(2).sum(axis=1))
-    seen = parts @ design
-    sums = parts.sum(axis=1)
-    is_between = sums @ sums > 0.3
-    signs = np.where((sums if is_between else seen @ np.linalg.svd(seen, full_matrices=False)[2][0]) < 0, -1, 1)
-    return (sparse.diags_array(signs / (lengths + TINY)) @ parts).tocsr(), signs * lengths
-
-
-def _whitening(groups: sparse.csr_array, design: Floats, responses: Floats) -> Sweep:
-    """The sweep of generalised least squares, for the responses' mean correlation within a group."""
-    residuals = responses - design @ np.linalg.lstsq(design, responses)[0]
-    residuals = residuals / np.sqrt(_squares(residuals) / len(design) + TINY)
-    sizes = groups.sum(axis=1)
-    products = np.mean(_squares(groups @ residuals) - _squares(residuals))
-    correlation = np.clip(products / max(sizes @ (sizes - 1), 1), 0, MOST_CORRELATION)
-    return _normalised(groups), 1 - 1 / np.sqrt(1 + sizes * correlation / (1 - correlation))
-
-
-def _own_effects(contrast: Contrast, fit: Reduced, freedom: float, design: Floats) -> Sweep:
-    """Where subjects have slopes of their own, a long series is worth less than its length. This sweep says so."""
-    reach = np.abs(contrast.to_units @ design)
-    information = reach[:, np.argmax(np.sum(reach > 1e-9, axis=0))] ** 2
-    excess = fit.variance.sum() * freedom / (fit.elsewhere.sum() + TINY) - 1 if freedom > 0.5 else 0
-    return contrast.to_units, 1 - 1 / np.sqrt(1 + np.clip(excess, 0, 100) * information / information.mean())
-
-
-def _normalised(rows: sparse.csr_array) -> sparse.csr_array:
-    return (sparse.diags_array(rows.power(2).sum(axis=1) ** -0.5) @ rows).tocsr()
-
-
-def _swept_groups(groups: sparse.csr_array, sweeps: list[Sweep]) -> sparse.csr_array:
-    """Nested groups do not overlap after the sweeps either, so one column holds them all."""
-    return groups.multiply(_swept(np.ones((groups.shape[1], 1)), sweeps).T).tocsr()
-
-
-def _swept(values: Floats, sweeps: list[Sweep]) -> Floats:
-    for groups, shares in sweeps:
-        values = values - groups.T @ (shares[:, None] * (groups @ values))
-    return values
-
-
-def _squares(columns: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->j", columns, columns, dtype=float))
+def _own_parts(direction: Floats, units: Units, fit: Fit) -> sparse.csr_array:
+    """Such as each subject's mean or its slope. Those that are shuffled all point the same way, even with no weight."""
+    signs = np.where(np.bincount(units.codes, fit.on_samples(direction)) < 0, -1, 1)[units.codes]
+    return unit_rows(members(units.codes).multiply(signs * direction + 1e-10).tocsr())

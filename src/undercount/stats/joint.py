@@ -1,43 +1,40 @@
 """The F test of several effects at once, from their contrasts."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from undercount.runtime.arrays import Floats
-from undercount.stats.contrast import TINY, Contrast, Reduced
+from undercount.stats.contrast import Contrast
+from undercount.stats.linear import TINY
 
 
-class Joint(NamedTuple):
-    """One column for each response."""
+def joint_p_value(contrasts: Sequence[Contrast], values: Floats, averaged_out: Floats | None = None) -> float:
+    """Between units this is the F test of a linear model, and within subjects that of a repeated-measures analysis.
 
-    mean_square: Floats  # of the effects
-    variance: Floats  # of a unit's noise
-    effects: Floats  # the numerator's degrees of freedom
-    freedom: Floats  # the denominator's
-
-    @property
-    def p_value(self) -> Floats:
-        return np.asarray(special.fdtrc(self.effects, self.freedom, self.mean_square / self.variance))
-
-
-def joint(contrasts: Sequence[Contrast], fits: Sequence[Reduced], is_within: bool) -> Joint:
-    """The contrasts must be orthogonal by least squares.
-
-    Between units this is the F test of a linear model. Within subjects it is that of a repeated-measures analysis of
-    variance, with Huynh and Feldt's (1976) correction for responses that are correlated or unequally variable.
+    Effects that are correlated or unequally variable have fewer degrees of freedom (Box 1954), which subjects' own
+    responses understate (Huynh and Feldt 1976).
     """
-    mean_square, variance = np.mean([fit.z**2 for fit in fits], axis=0), np.mean([f.variance for f in fits], axis=0)
-    freedom, ones = float(np.mean([contrast.freedom for contrast in contrasts])), np.ones(len(variance))
-    if not is_within or len(contrasts) == 1:
-        return Joint(mean_square, variance, len(contrasts) * ones, freedom * ones)
-    scores = np.zeros((len(variance), max(len(contrast.involved) for contrast in contrasts), len(contrasts)))
-    for place, (contrast, fit) in enumerate(zip(contrasts, fits, strict=True)):
-        weights = contrast.weights[:, None]
-        scores[:, np.flatnonzero(contrast.involved), place] = (weights * (fit.units - weights * fit.z)).T
-    covariance = scores.transpose(0, 2, 1) @ scores
-    apparent = np.einsum("jkk->j", covariance) ** 2 / (np.sum(covariance**2, axis=(1, 2)) + TINY**3)
-    effects = np.clip(((freedom + 1) * apparent - 2) / np.maximum(freedom - apparent, 1e-3), 1, len(contrasts))
-    return Joint(mean_square, variance, effects, freedom * effects)
+    values, units = values[:, None], contrasts[0].units
+    scores = [contrast.score(values, None if averaged_out is None else averaged_out[:, None]) for contrast in contrasts]
+    degrees = float(np.mean([contrast.degrees_of_freedom for contrast in contrasts]))
+    if len(contrasts) == 1:
+        return float(scores[0].t_test(degrees).p_value[0])
+    ratio = sum(score.effect[0] ** 2 for score in scores) / sum(score.variance[0] for score in scores)
+
+    weights, residuals = (
+        np.array([contrast.weights for contrast in contrasts]),
+        np.zeros((len(contrasts), len(units.strata))),
+    )
+    for own, contrast in zip(residuals, contrasts, strict=True):
+        reduced = contrast.reduced(values)[:, 0]
+        own[contrast.carries] = reduced - contrast.carried * (contrast.carried @ reduced)
+    pooled = np.bincount(units.strata, np.max(residuals**2, axis=0)) / np.bincount(units.strata)
+    parts = weights * np.where(units.is_flipped, residuals, np.sqrt(pooled)[units.strata])
+    covariance = parts @ parts.T
+    effects = np.trace(covariance) ** 2 / (np.sum(covariance**2) + TINY**3)
+    if flipped := float(np.sum(weights[:, units.is_flipped] ** 2) / np.sum(weights**2)):
+        effects = ((degrees + 1) * effects - 2) / max(degrees - effects, TINY)
+    effects = np.clip(effects, 1, len(contrasts))
+    return float(special.fdtrc(effects, degrees * (1 + flipped * (effects - 1)), ratio))

@@ -11,7 +11,6 @@ from scipy import sparse, special
 
 from undercount.runtime.arrays import Floats, Integers
 from undercount.stats.depth_matching import Outcomes
-from undercount.stats.detection import Detection
 
 SHAPE, STEP = 3.0, 0.8  # of the kernels, and between their log means: neighbours overlap well
 LEAST_READS = 0.03  # that the lowest kernel gives the deepest sample
@@ -26,14 +25,14 @@ class LogAbundance(NamedTuple):
     """Samples x taxa."""
 
     values: Floats
-    slopes: sparse.csr_array  # how fast a value would fall with the taxon's log abundance: 1 where reads are many
     noise: sparse.csr_array  # the variance that averaging over the thinning took out
     absence: Floats  # what a value would lose if an absent taxon counted as its lowest abundance
 
 
-def log_abundances(cells: Outcomes, size: Floats, detection: Detection) -> LogAbundance:
-    """`size` is what each sample's reads are relative to, and `detection` is of the pipeline that they came through."""
-    size = size / np.exp(np.log(size).mean())
+def log_abundances(cells: Outcomes, size: Floats) -> LogAbundance:
+    """`size` is what each sample's reads are relative to."""
+    log_size = np.log(size).mean()
+    size = size / np.exp(log_size)
     p, samples, taxa = cells.shape[1], cells.samples, cells.taxa
     grid = np.arange(np.log(LEAST_READS / size.max()), np.log(np.max(cells.reads / size[samples], initial=1)) + 1, STEP)
     steps, bins = np.unique(np.round(np.log(size) / SIZE_STEP), return_inverse=True)
@@ -44,13 +43,13 @@ def log_abundances(cells: Outcomes, size: Floats, detection: Detection) -> LogAb
     )
     kernels = _Kernels(grid, of_zero, np.log(odds / (1 + odds)), -SHAPE * np.log1p(odds), bins)
     starts = np.unique(np.r_[0, taxa[BATCH::BATCH], 0 : p : BATCH // 16, p])
-    fits = (_posterior_means(cells.of_taxa(np.arange(*span)), kernels, detection) for span in pairwise(starts))
-    of_zeros, of_absence, rise, slopes = map(np.concatenate, zip(*fits, strict=True))
+    fits = (_posterior_means(cells.of_taxa(np.arange(*span)), kernels) for span in pairwise(starts))
+    of_zeros, of_absence, rise = map(np.concatenate, zip(*fits, strict=True))
 
     values, absence = (np.ascontiguousarray(part.T)[bins] for part in (of_zeros, of_absence))
-    values += cells.mean(rise).toarray()
+    values += cells.mean(rise).toarray() - log_size
     absence *= 1 - cells.seen.toarray()
-    return LogAbundance(values, cells.mean(slopes), cells.variance(rise), absence)
+    return LogAbundance(values, cells.variance(rise), absence)
 
 
 class _Kernels(NamedTuple):
@@ -61,8 +60,8 @@ class _Kernels(NamedTuple):
     bins: Integers  # of each sample's size
 
 
-def _posterior_means(cells: Outcomes, kernels: _Kernels, detection: Detection) -> tuple[Floats, Floats, Floats, Floats]:
-    """Taxa x bins: the log abundance behind a zero, and `absence`. For each cell: its rise from there, and slope."""
+def _posterior_means(cells: Outcomes, kernels: _Kernels) -> tuple[Floats, Floats, Floats]:
+    """Taxa x bins: the log abundance behind a zero, and `absence`. For each cell: its rise from there."""
     (grid, of_zero, _, besides, bins), (n, p), taxa = kernels, cells.shape, cells.taxa
     per_read = kernels.per_read[cells.samples]
     likelihood = _scaled_exp(per_read * cells.reads[:, None] + besides[cells.samples])
@@ -84,17 +83,8 @@ def _posterior_means(cells: Outcomes, kernels: _Kernels, detection: Detection) -
 
     of_zeros = (prior @ (of_zero * grid).T + absent * (centre + ABSENT * (lowest - centre))) / zero_total
     of_cells = by_cell @ (prior * grid).ravel() / total
-    by_cell.data *= np.exp(per_read * -np.minimum(cells.reads - 1, 1)[:, None]).ravel()
-    with_fewer = by_cell @ (prior * grid).ravel() / (by_cell @ prior.ravel() + 1e-300)
-
-    own_zero = of_zeros[taxa, bins[cells.samples]]
-    rise = of_cells - own_zero
-    # Thinning takes a read from a cell at the rate of its count, and the pipeline may then erase the rest.
-    survives = np.clip(cells.reads - detection.floor(cells.depth)[cells.samples], 0, 1)
-    if detection.half:
-        survives *= detection.soft(np.maximum(cells.reads - 1, 1)) / detection.soft(cells.reads)
-    slopes = cells.reads * (rise - survives * (with_fewer - own_zero))
-    return of_zeros, absent * (1 - ABSENT) * (lowest - centre) / zero_total, rise, slopes
+    rise = of_cells - of_zeros[taxa, bins[cells.samples]]
+    return of_zeros, absent * (1 - ABSENT) * (lowest - centre) / zero_total, rise
 
 
 def _scaled_exp(logs: Floats) -> Floats:

@@ -47,16 +47,18 @@ def joined(parts: Floats) -> Floats:
     """
     found = np.array([weighted_q_values(part, np.ones(len(part))) < PROMISING for part in parts])
     weights = (FEW_FINDS + found.sum(axis=1, keepdims=True) - found) ** float(SHARPNESS)
-    is_test = parts < LARGEST_JOINED
-    together = cauchy(np.nan_to_num(parts, nan=0.5), weights * is_test + 1e-300)
-    return np.where(is_test.any(axis=0), together, np.fmin.reduce(parts))
+    together = cauchy(np.where(parts < LARGEST_JOINED, parts, np.nan), weights)
+    return np.where(np.isnan(together), np.fmin.reduce(parts), together)
 
 
-def cauchy(parts: Floats, weights: Floats | None = None) -> Floats:
-    """One p-value from each column of them, which may be dependent (Liu and Xie 2020)."""
-    weights = None if weights is None else weights / weights.sum(axis=0)  # or the tangents would overflow
-    mean = np.average(1 / np.tan(np.pi * np.clip(parts, 1e-300, LARGEST_JOINED)), axis=0, weights=weights)
-    return np.asarray(np.arctan2(1, mean) / np.pi)
+def cauchy(parts: Floats, weights: Floats | float = 1) -> Floats:
+    """One p-value from those along the first axis, which may be dependent (Liu and Xie 2020). NaN is no test."""
+    if len(parts) == 1:
+        return np.asarray(parts[0])
+    weights = weights * ~np.isnan(parts)
+    weights = weights / (weights.sum(axis=0) + 1e-300)  # or the tangents would overflow
+    mean = np.nansum(weights / np.tan(np.pi * np.clip(parts, 1e-300, LARGEST_JOINED)), axis=0)
+    return np.where(weights.any(axis=0), np.arctan2(1, mean) / np.pi, np.nan)
 
 
 def holm(p: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.runtime.arrays import Floats, Integers
-from undercount.stats.units import basis_of, residual_basis
+from undercount.stats.linear import basis_of, residual_basis
 
 MOST_DECOMPOSED = 2000  # samples, for a distance that is not Euclidean
 MEDIAN_STEPS = 200
@@ -44,6 +44,16 @@ def pseudo_f(inner: Floats, bases: Bases) -> PseudoF:
     noise = (total - squares(full)) / max(len(inner) - full.shape[1], 1)
     statistic = explained / max(own.shape[1], 1) / noise if noise > 1e-14 * total else np.nan
     return PseudoF(statistic, explained / (total or 1))
+
+
+def adjusted(inner: Floats, tested: Floats, nuisance: Floats) -> Floats:
+    """The inner products of the points less what the `nuisance` columns explain, in a fit that also has `tested`."""
+    if (basis := basis_of(nuisance - nuisance.mean(axis=0))).size == 0:
+        return inner
+    fit = np.linalg.pinv(np.c_[basis, basis_of(tested - tested.mean(axis=0))], rtol=1e-7)[: basis.shape[1]]
+    explained = fit.astype(inner.dtype) @ inner
+    cross = explained.T - basis @ (explained @ fit.T) / 2
+    return np.asarray(inner - np.c_[cross, basis].astype(inner.dtype) @ np.c_[basis, cross].T.astype(inner.dtype))
 
 
 def spreads(inner: Floats, groups: Integers, units: Integers, euclidean: bool) -> Floats:

@@ -5,38 +5,53 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from undercount.runtime.arrays import Floats
+from undercount.runtime.arrays import LEAST_SAMPLES, Flags, Floats
+from undercount.stats.contrast import Contrast
 from undercount.stats.depth_matching import Outcomes
 
-STEPS = np.linspace(-2.5, 2.5, 101)  # that one round can take
-CHANGE, CHANGE_VARIANCE = 1.4, 0.6  # of a log fold change, where there is one
-SHARES = (0.01, 0.1, 0.3)  # of the taxa that may change in each direction
+ROUNDS = 3  # a floor damps effects unevenly, so the shift is removed and found again
+STEPS = np.linspace(-2.5, 2.5, 201)  # about the median effect
+CHANGED = (0.01, 0.1, 0.3)  # of the taxa, in each direction
+CHANGE, CHANGE_VARIANCE = 1.4, 0.6
 INDEPENDENT = 0.5  # taxa rise and fall together, so each counts half
 USUAL_SHIFT = 0.3  # the scale of its Laplace prior
 LEAST_ERROR = 0.05  # of any taxon's effect, and of the shift
+FLAT = 1e-3
 
 
 class Shift(NamedTuple):
-    mean: float
-    variance: float
-    dissent: float  # the share of the taxa that clearly differ from it
+    mean: float = 0
+    variance: float = 0
+    dissent: float = 0  # the share of the taxa that differ from it significantly
+    scatter: float = 0  # the median taxon's distance from it
 
 
-def floored_logs(cells: Outcomes, size: Floats) -> tuple[Floats, Floats]:
-    """Log proportions above one read of a shallow sample, and how much of a fold change each of them shows."""
-    reads = cells.reads * np.quantile(size, 0.1) / size[cells.samples]
-    return cells.mean(np.log1p(reads)).toarray(), cells.mean(reads / (reads + 1)).toarray()
+def shifts_of(cells: Outcomes, contrasts: list[Contrast], trends: Floats, samples: list[Flags]) -> list[Shift]:
+    """For each contrast. `trends` are how a unit of each moves the samples, and `samples` those that it is about."""
+    shifts = [Shift()] * len(contrasts)
+    for _ in range(ROUNDS):
+        size = cells.depth * np.exp([shift.mean for shift in shifts] @ trends)
+        # Logs above one read of a shallow sample, and how much of a fold change each of them shows.
+        reads = cells.reads * np.quantile(size, 0.1) / size[cells.samples]
+        logs, slopes = cells.mean(np.log1p(reads)).toarray(), cells.mean(reads / (reads + 1))
+        for place, (contrast, own) in enumerate(zip(contrasts, samples, strict=True)):
+            prevalence = own @ cells.seen
+            common = prevalence >= min(LEAST_SAMPLES, prevalence.max() / 2)
+            score, slope = contrast.score(logs[:, common]), (own @ slopes / own.sum())[common]
+            shifts[place] = _mode(shifts[place].mean + score.effect / slope, score.variance / slope**2)
+    return shifts
 
 
-def refined(shift: float, effects: Floats, variances: Floats) -> Shift:
-    """The posterior of the shift, from the taxa's effects after this much of it was removed."""
-    noise, gaps = variances + LEAST_ERROR**2, effects - STEPS[:, None]
+def _mode(effects: Floats, variances: Floats) -> Shift:
+    """The posterior of the shift, where some taxa rise and some fall, by any amount."""
+    noise, grid = variances + LEAST_ERROR**2, np.median(effects) + STEPS
+    gaps = effects - grid[:, None]
     same, up, down = (
-        np.exp(-((gaps - mean) ** 2) / (2 * (noise + spread))) / np.sqrt(noise + spread) + 1e-300
+        np.exp(-((gaps - mean) ** 2) / (2 * (noise + spread))) / np.sqrt(noise + spread) + FLAT
         for mean, spread in ((0, 0), (CHANGE, CHANGE_VARIANCE), (-CHANGE, CHANGE_VARIANCE))
     )
-    fits = np.array([np.log((1 - a - b) * same + a * up + b * down).sum(axis=1) for a in SHARES for b in SHARES])
-    posterior = special.softmax(special.logsumexp(INDEPENDENT * fits, axis=0) - np.abs(shift + STEPS) / USUAL_SHIFT)
-    step = posterior @ STEPS
-    dissent = np.mean((effects - step) ** 2 > 4 * noise)
-    return Shift(float(shift + step), float(posterior @ (STEPS - step) ** 2 + LEAST_ERROR**2), float(dissent))
+    fits = np.array([np.log((1 - a - b) * same + a * up + b * down).sum(axis=1) for a in CHANGED for b in CHANGED])
+    posterior = special.softmax(special.logsumexp(INDEPENDENT * fits, axis=0) - np.abs(grid) / USUAL_SHIFT)
+    shift = float(posterior @ grid)
+    dissent, scatter = np.mean((effects - shift) ** 2 > 4 * noise), np.median(np.abs(effects - shift))
+    return Shift(shift, float(posterior @ (grid - shift) ** 2 + LEAST_ERROR**2), float(dissent), float(scatter))

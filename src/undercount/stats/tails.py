@@ -1,10 +1,9 @@
-"""p-values that hold where a few units carry an effect: a small group, or an outlying covariate.
+"""From an effect to its p-value and interval, also where a few units carry it: a small group, or an outlying covariate.
 
-t assumes normal noise, and one rare taxon in one such unit would make it huge. So the statistic is also referred to
-what it would be if the units drew their weights at random, by a saddlepoint approximation (Barndorff-Nielsen's r*).
+t assumes normal noise, and one rare taxon in one such unit would make it huge. So the tail that shuffling the units
+gives, beyond a normal one, is added to the p-value. That tail comes from the shuffles' exact skewness and kurtosis.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,71 +11,50 @@ from scipy import special
 
 from undercount.runtime.arrays import Floats
 
-TILTS = np.sinh(np.linspace(-5, 5, 1001))  # at which the weights' cumulants are tabulated
-BINS = 32  # for each end of a taxon's sorted values, finer toward the extreme
-HALVINGS = 12  # of the search for the saddlepoint
-WORTH_CHECKING = 1.0  # a z
-FADE = 8  # a power: how fast t loses its say as the tail lengthens
+
+class Test(NamedTuple):
+    """One value for each response. The interval is of 95%, and leaves out 0 only where p < 0.05."""
+
+    effect: Floats
+    std_error: Floats
+    p_value: Floats
+    low: Floats
+    high: Floats
 
 
-class Tails(NamedTuple):
-    """For each taxon, the same statistic as a normal deviate."""
+class Score(NamedTuple):
+    """An effect on each response, and its distribution when the units are rearranged."""
 
-    naive: Floats
-    shuffled: Floats
+    effect: Floats
+    variance: Floats  # from the residuals of the whole model
+    null_variance: Floats  # from those of the model without the effect
+    skewness: Floats
+    kurtosis: Floats  # in excess of the normal's
 
-    @classmethod
-    def of(cls, weights: Floats, units: Floats) -> "Tails":
-        # Weights of one sign, as in a paired design, would be flipped, not shuffled.
-        is_paired = abs(weights.sum()) > 0.5 * np.sqrt(len(weights))
-        drawn = np.r_[weights, -weights] if is_paired else weights - weights.mean()
-        drawn, units = drawn / drawn.std(), units / np.sqrt(np.sum(units**2, axis=0) + 1e-300)
-        z = drawn[: len(weights)] @ units
-        shuffled, far = np.abs(z), np.abs(z) > WORTH_CHECKING
-        shuffled[far] = _saddlepoint(drawn, *_binned(units[:, far] * np.sign(z[far])), shuffled[far])
-        return cls(np.abs(z), shuffled)
+    def t_test(self, degrees_of_freedom: float) -> Test:
+        error = np.sqrt(self.variance)
+        t = np.abs(self.effect) / error
+        by_t = 2 * special.stdtr(degrees_of_freedom, -t)
+        p = np.minimum(by_t + self._excess_tail(), 1)
+        # Where that tail raises p, the interval is that of the t which has the same p.
+        widening, raised = np.ones(len(p)), (p > by_t) & (t > 1)
+        widening[raised] = t[raised] / np.maximum(-special.stdtrit(degrees_of_freedom, p[raised] / 2), 1)
+        margin = special.stdtrit(degrees_of_freedom, 0.975) * error * widening
+        return Test(self.effect, error, p, self.effect - margin, self.effect + margin)
 
-    @classmethod
-    def pooled(cls, naive: Floats, facets: Sequence["Tails"]) -> "Tails":
-        """For a joint test, from single contrasts within it. It shrinks as the strongest of them does."""
-        each, shuffled = np.array(facets).transpose(1, 0, 2)
-        strongest = np.argmax(each, axis=0), np.arange(len(naive))
-        return cls(naive, naive * np.minimum((shuffled[strongest] + 1e-12) / (each[strongest] + 1e-12), 1))
+    def score_test(self) -> Test:
+        """For values that are far from normal. Groups that happen to have no spread cannot make it significant."""
+        return self._replace(variance=self.null_variance).t_test(np.inf)
 
-    def guarded(self, p: Floats, effects: int = 1) -> Floats:
-        """Where shuffling gives the longer tail, p is drawn toward what shuffling says."""
-        ratio = np.minimum((self.shuffled + 1e-12) / (self.naive + 1e-12), 1)
-        z = np.sqrt(special.chdtri(effects, np.clip(p, 1e-300, 1))) * ratio
-        z = np.minimum(z, self.shuffled + np.maximum(z - self.shuffled, 0) * ratio**FADE)
-        return np.asarray(special.chdtrc(effects, z**2))
+    def _excess_tail(self) -> Floats:
+        """Two-sided, by the gamma distribution that is as skewed, or as heavy-tailed, toward the effect."""
+        z, toward = np.abs(self.effect) / np.sqrt(self.null_variance), np.sign(self.effect) * self.skewness
+        skew = np.sqrt(np.maximum(toward, 0) ** 2 + np.maximum(self.kurtosis / 1.5 - toward**2, 0)) + 1e-9
+        deviate = 6 / skew * (np.cbrt(1 + skew * z / 2) - 1) + skew / 6  # Wilson and Hilferty
+        return np.asarray(2 * np.maximum(special.ndtr(-deviate) - special.ndtr(-z), 0))
 
-
-def _binned(units: Floats) -> tuple[Floats, Floats]:
-    """Values that stand for each column, and how many units each stands for."""
-    n = len(units)
-    if n <= 2 * BINS:
-        return units, np.ones((n, 1))
-    ends = np.geomspace(1, n // 2, BINS).astype(int)
-    starts = np.unique(np.r_[0, ends, n - ends])
-    times = np.diff(starts, append=n)[:, None]
-    means = np.add.reduceat(np.sort(units, axis=0), starts) / times
-    return means / np.sqrt(np.sum(times * means**2, axis=0)), times.astype(float)
-
-
-def _saddlepoint(drawn: Floats, values: Floats, times: Floats, z: Floats) -> Floats:
-    kinds = np.unique(drawn.round(1), return_inverse=True)[1]
-    atoms = np.bincount(kinds, drawn) / np.bincount(kinds)
-    logs = np.log(np.bincount(kinds) / len(drawn)) + TILTS[:, None] * atoms
-    tilted = special.softmax(logs, axis=1)
-    cumulant = logs.max(axis=1) - np.log(tilted.max(axis=1))
-    mean = tilted @ atoms
-
-    low, high = np.zeros(len(z)), 3 * z
-    for _ in range(HALVINGS):
-        tilt = (low + high) / 2
-        short = np.sum(times * values * np.interp(tilt * values, TILTS, mean), axis=0) < z
-        low, high = np.where(short, tilt, low), np.where(short, high, tilt)
-    root = np.sqrt(2 * np.maximum(tilt * z - np.sum(times * np.interp(tilt * values, TILTS, cumulant), axis=0), 1e-9))
-    variance = np.sum(times * values**2 * np.interp(tilt * values, TILTS, tilted @ atoms**2 - mean**2), axis=0)
-    # The correction has no bound at the edge of what shuffling can give.
-    return np.asarray(root + np.clip(np.log(tilt * np.sqrt(np.abs(variance) + 1e-12) / root) / root, -0.5, 0))
+    def with_variance(self, added: Floats) -> "Score":
+        """Of a normal error that is no part of the residuals, such as that of the shift."""
+        share = self.null_variance / (self.null_variance + added)
+        variances = self.variance + added, self.null_variance + added
+        return Score(self.effect, *variances, self.skewness * share**1.5, self.kurtosis * share**2)

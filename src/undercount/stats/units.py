@@ -1,74 +1,100 @@
-"""The independent units of a test, as in a split-plot analysis: samples, subjects, or groups of subjects.
+"""The reference distribution of a term: its independent units, and how chance could have rearranged them.
 
-A subject's visits drift, so they are never taken as independent. A term that varies within subjects is judged by each
-subject's own response to it, and any other term by the means of the groups in which it is constant.
+A subject's visits drift, so they are never taken as independent. A subject in which the term varies gives its own
+response, whose sign could be flipped. Any other unit could be shuffled with those of its stratum, which are the
+units that share the levels of the other factors. Each stratum, and each flipped subject, keeps its own noise.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import special
 
-from undercount.runtime.arrays import Floats, Integers
+from undercount.runtime.arrays import Flags, Floats, Integers
+from undercount.stats.linear import (
+    TINY,
+    centred,
+    distinct_rows,
+    group_means,
+    members,
+    renumbered,
+    residual_basis,
+    residuals,
+)
 
-LEAST_WITHIN = 0.25  # of a term's information, for it to be estimated within the groups
-LEAST_RESPONDERS = 1.5  # the effective number of subjects in which it must vary
+LEAST_WITHIN = 0.25  # of a term's information, for it to be tested within cages or the like
+LEAST_SHUFFLED = 0.9  # of a term's information that must still be shuffled, for a further factor to make strata
+NEGLIGIBLE, SLIGHT = 1e-6, 0.05  # of the largest weight: a rounding error, and one that only adjusts for a covariate
 
 
 class Units(NamedTuple):
     level: int  # 0 if the units are samples, 1 if they are the finest grouping, and so on
     codes: Integers  # each sample's unit, numbered from 0
-    is_within: bool = False  # whether the term varies within them
-    blocks: Integers | None = None  # groups whose means are removed: the units themselves, or the cages around them
+    is_flipped: Flags  # for each unit
+    strata: Integers  # of each unit. A flipped one is alone in its stratum
+    labels: Integers  # alike for units that the term does not tell apart
+    arrangements: float  # that a two-sided test can tell apart. No permutation p-value is under its reciprocal
+
+    @property
+    def is_within(self) -> bool:
+        """Whether the term varies within most of them."""
+        return bool(self.is_flipped.mean() > 0.5)
+
+    @classmethod
+    def of(cls, level: int, codes: Integers, tested: Floats, influence: Floats, factors: Sequence[Integers]) -> "Units":
+        """Both are samples x effects: the term's columns, and each sample's weight in the estimates."""
+        totals, absolute = members(codes) @ influence, members(codes) @ np.abs(influence)
+        net, gross = np.linalg.norm(totals, axis=1), np.linalg.norm(absolute, axis=1)
+        is_flipped = (net < gross / 2) & (gross > NEGLIGIBLE * gross.max())
+        first, of_shuffled = np.unique(codes, return_index=True)[1], ~is_flipped[codes]
+        constant = [own[first][~is_flipped] for own in factors if np.all((own == own[first][codes])[of_shuffled])]
+        strata = len(first) + np.arange(len(first))
+        strata[~is_flipped] = _strata(totals[~is_flipped], constant) if of_shuffled.any() else 0
+        strata, labels = renumbered(strata), distinct_rows(group_means(tested, codes).round(7))[1]
+        weight = group_means(gross[:, None], strata)[strata, 0]
+        labels = renumbered((labels + 1) * (weight > SLIGHT * weight.max()))
+        return cls(level, codes, is_flipped, strata, labels, _arrangements(is_flipped, strata, labels, totals.shape[1]))
 
 
-def units_of(tested: Floats, nuisance: Floats, groupings: Sequence[Integers]) -> Units:
-    """For the columns `tested` of a design, given the columns `nuisance`. `groupings` are nested, the finest first."""
-    levels = [np.arange(len(tested)), *groupings]
-    for level, groups in enumerate(groupings):
+def unit_level(tested: Floats, nuisance: Floats, groupings: Sequence[Integers]) -> int:
+    """Subjects, or else the coarsest grouping in which the term is nearly constant. The finest grouping is first."""
+    for level, groups in enumerate(groupings[1:], 1):
         within = residuals(centred(residual_basis(tested, nuisance), groups), centred(nuisance, groups))
-        shares, by_group = np.linalg.eigvalsh(within.T @ within), np.bincount(groups, np.sum(within**2, axis=1))
-        if shares.max(initial=0) < LEAST_WITHIN:
-            continue
-        if level:
-            return Units(level, levels[level], blocks=groups)
-        if by_group.sum() ** 2 / np.sum(by_group**2) > LEAST_RESPONDERS:
-            # A factor may have some levels that whole subjects share, so that their means must stay.
-            return Units(1, groups, is_within=True, blocks=groups if shares.min() >= LEAST_WITHIN else None)
-    return Units(len(groupings), levels[-1])
+        if np.linalg.eigvalsh(within.T @ within).min(initial=1) >= LEAST_WITHIN:
+            return level
+    return len(groupings)
 
 
-def members(codes: Integers) -> sparse.csr_array:
-    """Groups x samples, with a 1 for each member."""
-    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+def _strata(weights: Floats, factors: Sequence[Integers]) -> Integers:
+    """The factors are crossed while that leaves enough to shuffle: first those whose levels carry the term unequally."""
+    strata, squares = np.zeros(len(weights), int), np.sum(weights**2, axis=1, keepdims=True)
+
+    def shuffled(values: Floats, groups: Integers) -> float:
+        return float(np.sum(centred(values, groups) ** 2) / (np.sum(values**2) + TINY**2))
+
+    whole, factors = shuffled(weights, strata), [renumbered(factor) for factor in factors]
+    for factor in sorted(factors, key=lambda factor: round(shuffled(squares, factor), 9)):
+        # The levels that a comparison is between stay together, and apart from the factor's other levels.
+        is_compared = np.abs(group_means(weights, factor)).max(axis=1) > NEGLIGIBLE * np.abs(weights).max()
+        for levels in factor, np.where(is_compared[factor], 0, factor + 1):
+            if shuffled(weights, finer := renumbered(strata, levels)) >= LEAST_SHUFFLED * whole:
+                strata = finer
+                break
+    return strata
 
 
-def group_means(values: Floats, codes: Integers) -> Floats:
-    """Groups x columns."""
-    return np.asarray(members(codes) @ values / np.bincount(codes)[:, None])
-
-
-def centred(values: Floats, codes: Integers | None) -> Floats:
-    return values if codes is None else values - group_means(values, codes)[codes]
-
-
-def basis_of(columns: Floats) -> Floats:
-    """Orthonormal columns with the same span. The columns are on a scale of about 1, so rounding errors are dropped."""
-    left, values, _ = linalg.svd(columns, full_matrices=False) if columns.size else (columns, np.zeros(0), None)
-    return np.asarray(left[:, values > 1e-7])
-
-
-def residuals(values: Floats, columns: Floats) -> Floats:
-    basis = basis_of(columns)
-    return values - basis @ (basis.T @ values)
-
-
-def residual_basis(tested: Floats, nuisance: Floats) -> Floats:
-    """An orthonormal basis of what `tested` adds to `nuisance`."""
-    return basis_of(residuals(tested, nuisance))
-
-
-def split_by(design: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The columns that the hypothesis `weights @ coefficients = 0` removes from a design, and those that remain."""
-    return design @ linalg.orth(weights.T), design @ linalg.null_space(weights)
+def _arrangements(is_flipped: Flags, strata: Integers, labels: Integers, effects: int) -> float:
+    sizes = np.unique(renumbered(strata, labels), return_counts=True)[1]
+    logs = special.gammaln(np.bincount(strata) + 1).sum() - special.gammaln(sizes + 1).sum()
+    if is_flipped.any():
+        logs += np.log(2) * (is_flipped.sum() - (logs < 0.5))  # flipping all changes nothing
+    elif logs < 70:
+        table = np.zeros((strata.max() + 1, labels.max() + 1), int)
+        np.add.at(table, (strata, labels), 1)
+        table = table[np.count_nonzero(table, axis=1) > 1]
+        table = table[:, table.any(axis=0)]
+        # Levels of one size can swap their names and change nothing. The values of a number cannot.
+        if table.shape[1] <= effects + 1:
+            logs -= special.gammaln(np.unique(table, axis=1, return_counts=True)[1] + 1).sum()
+    return float(np.round(np.exp(min(logs, 70))))

@@ -14,13 +14,13 @@ from scipy import special
 
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
 from undercount.methods import DetectionSetting
-from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
-from undercount.stats.contrast import Contrast, Decomposed, contrasts_of, decomposed
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, close_sparse, commonest
+from undercount.stats.contrast import Contrast, LinearModel
 from undercount.stats.depth_matching import Thinning
-from undercount.stats.permutations import arrangements
+from undercount.stats.linear import basis_of, renumbered, residual_basis
 from undercount.stats.pipeline import Pipeline
 from undercount.stats.spectrum import divided
-from undercount.stats.units import Units, basis_of, split_by, units_of
+from undercount.stats.units import NEGLIGIBLE, Units
 from undercount.study.covariates import likely_slips, uneven_depth
 from undercount.study.display import Line, Summarised
 from undercount.study.formula import Formula
@@ -67,8 +67,7 @@ class Design(Summarised):
     compared: Study  # the study, after the harshest loss of any of its runs
     # What several tests ask for is worked out once.
     _thinnings: dict[bytes, Thinning] = field(default_factory=dict)
-    _contrasts: dict[tuple[bytes, bool], list[Contrast]] = field(default_factory=dict)
-    _units: dict[bytes, Units] = field(default_factory=dict)
+    _contrasts: dict[bytes, list[Contrast]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -88,7 +87,7 @@ class Design(Summarised):
         model.require_replicates(metadata)
         design = cls(study, formula, model, metadata, detection, study.with_common_loss(detection))
         for term in model.terms:
-            design.contrasts(design.hypotheses.joint(term), np.zeros((len(metadata), 1)))  # refuses one with no error
+            design.linear_model.require_residuals(design.hypotheses.joint(term).weights)
         for warning in model.warnings(metadata, study.depth[design.tested]):
             warnings.warn(warning, UndercountWarning, stacklevel=4)
         return design
@@ -126,7 +125,7 @@ class Design(Summarised):
         yield "Tested", f"{len(self.metadata):,} of {counted(self.study.shape[0], 'sample')}"
         yield "Runs", "differ in their loss, so all are given the harshest" if self.runs_differ else ""
         for term in self.terms:
-            units = self.units(self.hypotheses.joint(term))
+            units = self.units(term)
             text = f"{'within' if units.is_within else 'between'} {units.codes.max() + 1:,} {self._kind_of(units)}"
             if (ratio := self.depth_ratio(term)) > 1:
                 text += f"; depth follows it, by up to {ratio:.1f} times"
@@ -145,6 +144,11 @@ class Design(Summarised):
     @property
     def terms(self) -> tuple[Term, ...]:
         return self.model.terms
+
+    @cached_property
+    def related_terms(self) -> list[list[Term]]:
+        """The terms in sets that interactions tie together. Each set has one thinning, and so one scale."""
+        return [related for term in self.terms if (related := self.model.related(term))[0] == term]
 
     @cached_property
     def hypotheses(self) -> Hypotheses:
@@ -174,26 +178,80 @@ class Design(Summarised):
         within = [self.members((place,), level) for place, level in hypothesis.at if isinstance(level, str)]
         return np.asarray(np.logical_and.reduce([np.ones(len(self.metadata), bool), *within]))
 
-    # The independent units
+    def samples_of(self, effect: Hypothesis) -> Flags:
+        """Those that an effect is about. A taxon that they all lack says nothing of it."""
+        weights = np.abs(self._plain_weights(effect))
+        samples = self.samples_at(effect) & (weights > NEGLIGIBLE * weights.max())
+        if effect.level:
+            samples &= self.members(effect.term, effect.level) | self.members(effect.term, effect.baseline)
+        return np.asarray(samples)
 
-    def units(self, hypothesis: Hypothesis) -> Units:
-        if not self.groups:
-            return Units(0, np.arange(len(self.metadata)))
-        if (key := hypothesis.weights.tobytes()) not in self._units:
-            self._units[key] = units_of(*split_by(self.matrix, hypothesis.weights), self.groups)
-        return self._units[key]
+    def quoted_at(self, effect: Hypothesis) -> Floats:
+        """Weights of the samples whose fitted value is quoted beside an effect: its level's, as they count in it."""
+        weights = self.samples_at(effect) * 1.0
+        for place, level in effect.cell:
+            weights *= self.members((place,), str(level))
+        if effect.level:
+            weights *= self.members(effect.term, effect.level) * self._plain_weights(effect).clip(0)
+        if not weights.any():  # a simple effect at levels that no sample has together
+            weights = self._plain_weights(effect).clip(0)
+        return np.asarray(weights / weights.sum())
 
-    def contrasts(self, hypothesis: Hypothesis, responses: Floats) -> list[Contrast]:
-        """An effect's contrast, or orthogonal ones that span a joint hypothesis."""
-        key = hypothesis.weights.tobytes(), hypothesis.is_joint
-        if self.groups or key not in self._contrasts:  # only subjects make it depend on the responses
-            weights = self.hypotheses.orthonormal(hypothesis) if hypothesis.is_joint else hypothesis.weights
-            self._contrasts[key] = contrasts_of(self.matrix, weights, self.units(hypothesis), responses, self._plain)
-        return self._contrasts[key]
+    def fitted(self, effect: Hypothesis) -> Floats:
+        """The weights of the samples' values that give that fitted value in the linear model."""
+        row = self.quoted_at(effect) @ self.matrix
+        return self.linear_model.influence(row[None], self.contrast(effect).units.level)[:, 0]
+
+    def cells(self, term: Term) -> Integers:
+        """Each sample's combination of the levels of the factors in this term and those related to it."""
+        places = set().union(*self.model.related(term))
+        own = [codes for place, codes in self._factors.items() if place in places]
+        return renumbered(np.zeros(len(self.metadata), int), *own)
+
+    def _plain_weights(self, effect: Hypothesis) -> Floats:
+        return self.linear_model.influence(effect.weights, 0)[:, 0]
+
+    # The reference distribution
 
     @cached_property
-    def _plain(self) -> Decomposed:
-        return decomposed(self.matrix, self.matrix)
+    def linear_model(self) -> LinearModel:
+        return LinearModel(self.matrix, self.groups, list(self._factors.values()), self._typical_responses)
+
+    def contrasts(self, hypothesis: Hypothesis) -> list[Contrast]:
+        """An effect's contrast, or uncorrelated ones that span a joint hypothesis."""
+        if (key := hypothesis.weights.tobytes()) not in self._contrasts:
+            self._contrasts[key] = self.linear_model.contrasts(hypothesis.weights)
+        return self._contrasts[key]
+
+    def contrast(self, effect: Hypothesis) -> Contrast:
+        (contrast,) = self.contrasts(effect)
+        return contrast
+
+    def units(self, term: Term) -> Units:
+        return self.contrasts(self.hypotheses.joint(term))[0].units
+
+    def contrasts_among(self, term: Term, samples: Flags) -> list[Contrast]:
+        """Of a term given all that do not contain it, as PERMANOVA tests it. None if these samples cannot show it."""
+        tested, nuisance = self.columns(term, samples)
+        own, whole = residual_basis(tested, nuisance), basis_of(self.matrix[samples])
+        if not own.size:
+            return []
+        matrix = np.c_[own, residual_basis(whole, own)]
+        groups, factors = ([renumbered(x[samples]) for x in xs] for xs in (self.groups, self._factors.values()))
+        responses = None if self._typical_responses is None else self._typical_responses[samples]
+        model = LinearModel(matrix, groups, factors, responses)
+        return model.contrasts(np.eye(own.shape[1], matrix.shape[1]), tested)
+
+    @cached_property
+    def _factors(self) -> dict[int, Integers]:
+        """The codes of each factor's levels, by its place. They are in the order of their names, not the formula's."""
+        found = sorted((c.name, place) for place, c in enumerate(self.model.covariates) if c.levels)
+        return {place: np.unique(self._labels[place], return_inverse=True)[1] for _, place in found}
+
+    @cached_property
+    def _typical_responses(self) -> Floats | None:
+        """The common taxa's root shares, which show how alike a subject's samples are."""
+        return np.sqrt(close_sparse(self.counts)[:, commonest(self.counts)].toarray()) if self.groups else None
 
     def columns(self, term: Term, samples: Flags | slice = slice(None)) -> tuple[Floats, Floats]:
         """The term's columns, and those that it is tested given: all but the interactions that hold it."""
@@ -201,13 +259,9 @@ class Design(Summarised):
         matrix = self.matrix[samples]
         return matrix[:, [o == term for o in owners]], matrix[:, [not set(term) <= set(o) for o in owners]]
 
-    def units_among(self, tested: Floats, nuisance: Floats, samples: Flags | slice = slice(None)) -> Units:
-        """For columns that have only these samples' rows."""
-        return units_of(tested, nuisance, [np.unique(codes[samples], return_inverse=True)[1] for codes in self.groups])
-
-    def few_units(self, tested: Floats, nuisance: Floats, units: Units) -> str:
-        """A caveat, if no rearrangement of the units could show that these columns matter."""
-        if arrangements(tested, nuisance, units) >= LEAST_ARRANGEMENTS:
+    def few_units(self, units: Units) -> str:
+        """A caveat, if no rearrangement of the units could show that a term matters."""
+        if units.arrangements >= LEAST_ARRANGEMENTS:
             return ""
         return (
             f"There are too few independent {self._kind_of(units)} for a permutation test to reach p < 0.05; a "
@@ -218,17 +272,7 @@ class Design(Summarised):
         return f"units ({quoted(':'.join(self.model.groupings[units.level - 1]))})" if units.level else "samples"
 
     def caveat(self, hypothesis: Hypothesis) -> str:
-        """`few_units`, among the samples that the hypothesis is about."""
-        samples = self.samples_at(hypothesis)
-        if hypothesis.level:
-            samples &= self.members(hypothesis.term, hypothesis.level) | self.members(
-                hypothesis.term, hypothesis.baseline
-            )
-        if samples.sum() > 100 and not self.groups:
-            return ""
-        tested, nuisance = split_by(self.matrix[samples], hypothesis.weights)
-        nuisance = basis_of(nuisance)
-        return self.few_units(tested, nuisance, self.units_among(tested, nuisance, samples))
+        return self.few_units(self.contrasts(hypothesis)[0].units)
 
     # Depth, and the runs' losses
 
@@ -250,23 +294,12 @@ class Design(Summarised):
         """How each sample's fitted value moves with a unit of the effect of one column."""
         return np.asarray(self.matrix @ effect.weights[0] / np.sum(effect.weights**2))
 
-    def even_shares(self, size: Floats, terms: list[Term]) -> Floats:
-        """The share of each sample's reads that leaves `size` unrelated to these terms. 1 if it is already."""
-        logs, trend = np.log(size)[:, None], np.zeros(len(size))
-        for term in terms:
-            effects = self.hypotheses.effects(term)
-            slopes, follow = zip(*(self._slope(effect, logs) for effect in effects), strict=True)
-            if any(follow) or any(self._slope(level, logs)[1] for level in self.hypotheses.against_the_rest(term)):
-                trend += sum(self.trend(effect) * slope for effect, slope in zip(effects, slopes, strict=True))
-        trend = np.clip(trend, logs.min() - logs.mean(), None)
-        return np.asarray(np.exp(trend.min() - trend)) if np.ptp(trend) > SLIGHT else np.ones(len(size))
+    def evened(self, term: Term, size: Floats | None = None) -> Thinning:
+        """The thinning after which depth follows neither the term nor those related to it. If need be, it is none.
 
-    def evened(self, term: Term) -> Thinning:
-        """The thinning after which depth does not follow the term. It keeps every read if depth does not."""
-        return self.thinning(self._depth_shares[term])
-
-    def thinning(self, shares: Floats) -> Thinning:
-        """That leaves these shares of the samples' reads."""
+        `size` takes the place of depth, where the counts are relative to something else.
+        """
+        shares = self._depth_shares[term] if size is None else self._even_shares(size, self.model.related(term))
         if (key := shares.tobytes()) not in self._thinnings:
             self._thinnings[key] = Thinning.of(self.counts, shares, self.pipeline)
         return self._thinnings[key]
@@ -297,13 +330,24 @@ class Design(Summarised):
 
     @cached_property
     def _depth_shares(self) -> dict[Term, Floats]:
-        return {term: self.even_shares(self.depth, self.model.related(term)) for term in self.terms}
+        found = [(terms, self._even_shares(self.depth, terms)) for terms in self.related_terms]
+        return {term: shares for terms, shares in found for term in terms}
+
+    def _even_shares(self, size: Floats, terms: list[Term]) -> Floats:
+        """The share of each sample's reads that leaves `size` unrelated to these terms. 1 if it is already."""
+        logs, trend = np.log(size)[:, None], np.zeros(len(size))
+        effects = [effect for term in terms for effect in self.hypotheses.effects(term)]
+        levels = [level for term in terms for level in self.hypotheses.against_the_rest(term)]
+        if any(self._slope(effect, logs)[1] for effect in (*effects, *levels)):
+            trend += sum(self.trend(effect) * self._slope(effect, logs)[0] for effect in effects)
+        trend = np.clip(trend, logs.min() - logs.mean(), None)
+        return np.asarray(np.exp(trend.min() - trend)) if np.ptp(trend) > SLIGHT else np.ones(len(size))
 
     def _slope(self, effect: Hypothesis, logs: Floats) -> tuple[float, bool]:
         """The effect on the log sizes, and whether they are taken to follow it."""
-        (contrast,) = self.contrasts(effect, logs)
-        fit = contrast.reduce(logs)
-        slope, t = contrast.scale * fit.z[0], abs(fit.z[0]) / np.sqrt(fit.variance[0])
+        contrast = self.contrast(effect)
+        score = contrast.score(logs)
+        slope, t = score.effect[0], abs(score.effect[0]) / np.sqrt(score.variance[0])
         # Few subjects cannot prove a gap, but a twofold one does its harm all the same.
-        is_wide = abs(slope) * self.span(effect) > np.log(2) and special.stdtr(contrast.freedom, -t) < 0.05
+        is_wide = abs(slope) * self.span(effect) > np.log(2) and special.stdtr(contrast.degrees_of_freedom, -t) < 0.05
         return slope, bool(t > FOLLOWS or is_wide)

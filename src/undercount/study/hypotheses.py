@@ -31,6 +31,7 @@ class Hypothesis(NamedTuple):
     baseline: str = ""
     is_joint: bool = False  # also for a curve of one column, whose size means nothing
     at: tuple[Setting, ...] = ()  # where the other covariates are held, in a simple effect
+    cell: tuple[Setting, ...] = ()  # the levels that an interaction's column is of
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +46,14 @@ class Hypotheses:
 
     def effects(self, term: Term) -> list[Hypothesis]:
         """One for each of the term's columns."""
-        levels, weights = self.model.levels(term), self._weights(np.eye(len(self.model.columns)))
-        return [
-            Hypothesis(column.name, term, row[None], *((levels[column.parts[0] + 1], levels[0]) if levels else ()))
-            for column, row in zip(self.model.columns, weights, strict=True)
-            if column.term == term
-        ]
+        found, levels, covariates = [], self.model.levels(term), self.model.covariates
+        for column, row in zip(self.model.columns, self._weights(np.eye(len(self.model.columns))), strict=True):
+            if column.term == term:
+                parts = zip(term, column.parts, strict=True)
+                cell = tuple((place, covariates[place].levels[k + 1]) for place, k in parts if covariates[place].levels)
+                sides = (cell[0][1], levels[0]) if levels else ("", "")
+                found.append(Hypothesis(column.name, term, row[None], *sides, cell=() if levels else cell))
+        return found
 
     def pairs(self, term: Term) -> list[Hypothesis]:
         """The pairs of a factor's levels that leave out its baseline."""
@@ -77,8 +80,10 @@ class Hypotheses:
         covariance = joint.weights @ np.linalg.solve(self.matrix.T @ self.matrix, joint.weights.T)
         return np.asarray(np.linalg.solve(np.linalg.cholesky(covariance), joint.weights))
 
-    def facets(self, joint: Hypothesis) -> list[Hypothesis]:
-        """The single effects within a joint hypothesis that lean most on a few samples: a level, or a curve's end."""
+    def effects_within(self, joint: Hypothesis) -> list[Hypothesis]:
+        """The single effects within a joint hypothesis that stand for it: each level against the rest, or a curve's
+        most unlike points against its mean.
+        """
         if not joint.at and (levels := self.against_the_rest(joint.term)):
             return levels
         weights = self.orthonormal(joint)

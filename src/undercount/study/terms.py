@@ -75,8 +75,11 @@ class Terms:
         return any(len(self.covariates[place].knots) > 1 for place in term)
 
     def related(self, term: Term) -> list[Term]:
-        """The terms that share a covariate with this one, itself among them."""
-        return [other for other in self.terms if set(other) & set(term)]
+        """The terms that interactions tie to this one, itself among them. Their effects add up in simple effects."""
+        places = set(term)
+        for _ in self.covariates:
+            places = places.union(*(other for other in self.terms if places & set(other)))
+        return [other for other in self.terms if places & set(other)]
 
     @cached_property
     def columns(self) -> list[Column]:

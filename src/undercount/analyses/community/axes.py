@@ -9,7 +9,7 @@ import pandas as pd
 
 from undercount.results.space import Ordination, Space
 from undercount.runtime.arrays import row_spans
-from undercount.stats.units import basis_of
+from undercount.stats.linear import basis_of
 from undercount.study.design import Design
 
 
@@ -38,7 +38,7 @@ def _adjusted(space: Space, design: Design) -> tuple[Ordination | None, list[str
     model, first = design.model, set(design.terms[0])
     terms = [term for term in model.terms if first.isdisjoint(term)]
     names, columns = list(map(model.name, terms)), design.matrix[:, [True, *(c.term in terms for c in model.columns)]]
-    if design.units(design.hypotheses.joint(design.terms[0])).is_within:
+    if design.units(design.terms[0]).is_within:
         names.append(":".join(model.groupings[0]))
         columns = np.c_[columns, np.equal.outer(design.groups[0], np.unique(design.groups[0]))]
     if not names:

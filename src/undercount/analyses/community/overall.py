@@ -7,8 +7,7 @@ are joined by their harmonic mean, which the same permutations then judge.
 
 import numpy as np
 
-from undercount.analyses.differential.denominator import commonest
-from undercount.runtime.arrays import Floats, Integers, SparseCounts
+from undercount.runtime.arrays import Floats, Integers, SparseCounts, commonest
 from undercount.stats.depth_matching import Thinning
 from undercount.stats.detection import Detection
 from undercount.stats.mixture import log_abundances
@@ -22,7 +21,7 @@ def overall_p_value(counts: SparseCounts, permutations: Permutations) -> float:
     """The samples' depths must not follow the term."""
     depth = np.maximum(counts.sum(axis=1), 1.0)
     cells = Thinning(np.ones(len(depth)), depth, Detection()).outcomes(counts[:, commonest(counts)])
-    logs = log_abundances(cells, depth, Detection())
+    logs = log_abundances(cells, depth)
     abundance, presence = (
         _equal_columns(np.vstack(permutations.rows(values))) for values in (logs.values, logs.values + logs.absence)
     )
@@ -60,5 +59,5 @@ def _capped(rows: Floats) -> Floats:
 
 def _squared_z(rows: Floats, permutations: Permutations) -> Floats:
     """Arrangements x taxa: chi-squares, scaled to the variance of one with a single degree of freedom."""
-    squares = permutations.squares(np.split(rows, len(permutations.scores)))
-    return np.asarray(squares * (np.sqrt(permutations.freedom) / (squares.mean() + 1e-30)), np.float32)
+    squares = permutations.squares(np.split(rows, len(permutations.maps)))
+    return np.asarray(squares * (np.sqrt(permutations.degrees_of_freedom) / (squares.mean() + 1e-30)), np.float32)

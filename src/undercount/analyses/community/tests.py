@@ -17,13 +17,12 @@ from undercount.methods import Metric
 from undercount.results.estimate import Estimate
 from undercount.results.metrics import METRICS
 from undercount.results.space import Triangle, points_of
-from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, close, dense_blocks
+from undercount.runtime.arrays import Flags, Floats, SparseCounts, close, dense_blocks
 from undercount.stats.multiplicity import holm
 from undercount.stats.ordination import gower
-from undercount.stats.permanova import Bases, pseudo_f, spreads
+from undercount.stats.permanova import Bases, adjusted, pseudo_f, spreads
 from undercount.stats.permutations import Permutations
 from undercount.stats.presence import at_common_depth, chance_blocks
-from undercount.stats.units import residual_basis
 from undercount.study.design import Design
 from undercount.study.terms import Term
 
@@ -34,6 +33,7 @@ LEAST_OVERALL = 999  # permutations: the overall test ranks four statistics, whi
 # Where depth follows a term, its tests are averaged over this many thinnings, or as many as take this many operations.
 MOST_THINNINGS, THINNING_WORK = 12, 2 * 10**9
 MOST_CHECKED = 1500  # samples, in a distance's check on thinned counts
+CONFOUNDED = "Among these samples the other terms explain this one wholly, so judge it by the other comparisons."
 
 Row = dict[str, Any]
 
@@ -43,7 +43,6 @@ class _Setting(NamedTuple):
 
     permutations: Permutations
     bases: Bases
-    note: str
 
 
 class CommunityTests:
@@ -53,7 +52,7 @@ class CommunityTests:
         self.result, self.design, self.permutations = result, design, as_whole("permutations", permutations, 1)
         self._rows: list[Row] = []
         # What every distance needs again.
-        self._made: dict[tuple[Any, ...], _Setting] = {}
+        self._made: dict[tuple[Any, ...], _Setting | None] = {}
         self._chances: dict[tuple[Term, int], list[SparseCounts]] = {}
 
     def add(self, metric: Metric, everyones: Triangle) -> None:
@@ -76,16 +75,12 @@ class CommunityTests:
         return pd.DataFrame([*self._rows, *map(self._overall, self.design.terms)]).reindex(columns=COLUMNS)
 
     def _overall(self, term: Term) -> Row:
-        design, (tested, nuisance) = self.design, self.design.columns(term)
-        units = design.units_among(tested, nuisance)
-        permutations = Permutations(tested, nuisance, units, max(self.permutations, LEAST_OVERALL), self.result.seed)
+        design = self.design
+        contrasts = design.contrasts_among(term, np.ones(len(design.metadata), bool))
+        permutations = Permutations(contrasts, max(self.permutations, LEAST_OVERALL), self.result.seed)
         p = np.mean([overall_p_value(counts, permutations) for counts in self._thinned[term] or [design.counts]])
-        notes = [design.few_units(tested, nuisance, units), design.depth_note(term)]
+        notes = [design.few_units(permutations.units), design.depth_note(term)]
         return {"test": "overall", "term": design.model.name(term), "p_value": p, "note": " ".join(notes).strip()}
-
-    @cached_property
-    def _units(self) -> dict[Term, Integers]:
-        return {term: self.design.units_among(*self.design.columns(term)).codes for term in self.design.terms}
 
     @cached_property
     def _thinned(self) -> dict[Term, list[SparseCounts]]:
@@ -134,7 +129,7 @@ class CommunityTests:
                 yield self._row("permanova", f"{name}[{second} vs {first}]", term, both, gower(between(both)))
 
     def _dispersion(self, term: Term, members: dict[str, Flags], samples: Flags, inner: Floats, euclidean: bool) -> Row:
-        name, units = self.design.model.name(term), self._units[term]
+        name, units = self.design.model.name(term), self.design.units(term).codes
         enough = {level: own for level, own in members.items() if len(np.unique(units[own])) >= LEAST_FOR_SPREAD}
         note = ""
         if lacking := [level for level in members if level not in enough]:
@@ -147,24 +142,23 @@ class CommunityTests:
         kept = np.logical_or.reduce(list(enough.values()))
         groups = np.argmax(list(enough.values()), axis=0)[kept]
         among = inner if kept[samples].all() else inner[np.ix_(kept[samples], kept[samples])]
-        values = spreads(among, groups, units[kept], euclidean)
+        values = spreads(adjusted(among, *self.design.columns(term, kept)), groups, units[kept], euclidean)
         row = self._row("dispersion", name, term, kept, values[:, None])
         return row | {"note": f"{row['note']} {note}".strip()}
 
     def _row(self, test: str, name: str, term: Term, samples: Flags, inner: Floats) -> Row:
-        if (key := (test, term, samples.tobytes())) not in self._made:
-            self._made[key] = self._setting(test, term, samples)
-        made, bases, note = self._made[key]
+        if (key := (term, samples.tobytes())) not in self._made:
+            self._made[key] = self._setting(term, samples)
+        if not (setting := self._made[key]):
+            return {"test": test, "term": name, "p_value": np.nan, "note": CONFOUNDED}
+        made, bases = setting
         p = made.p_value(made.squares(made.rows(inner))[:, 0] if test == "dispersion" else made.traces(inner))
-        return {"test": test, "term": name, "p_value": p, "note": note} | pseudo_f(inner, bases)._asdict()
+        row = {"test": test, "term": name, "p_value": p, "note": self.design.few_units(made.units)}
+        return row | pseudo_f(inner, bases)._asdict()
 
-    def _setting(self, test: str, term: Term, samples: Flags) -> _Setting:
-        design, (tested, nuisance) = self.design, self.design.columns(term, samples)
-        whole = design.matrix[samples]
-        if test == "dispersion":  # which, as in vegan, knows only the groups
-            nuisance, whole = whole[:, :1], np.c_[whole[:, :1], tested]
-        units = design.units_among(tested, nuisance, samples)
-        # What the interactions add is no noise either, as in the F itself.
-        explained = np.c_[nuisance, residual_basis(whole, np.c_[nuisance, tested])]
-        made = Permutations(tested, explained, units, self.permutations, self.result.seed)
-        return _Setting(made, Bases.of(tested, nuisance, whole), design.few_units(tested, nuisance, units))
+    def _setting(self, term: Term, samples: Flags) -> _Setting | None:
+        design = self.design
+        if not (contrasts := design.contrasts_among(term, samples)):
+            return None
+        bases = Bases.of(*design.columns(term, samples), design.matrix[samples])
+        return _Setting(Permutations(contrasts, self.permutations, self.result.seed), bases)

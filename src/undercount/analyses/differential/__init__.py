@@ -12,8 +12,7 @@ from undercount.analyses import peaks
 from undercount.analyses.differential.denominator import Denominator
 from undercount.analyses.differential.fits import tiles_at_once
 from undercount.analyses.differential.result import TaxonResult
-from undercount.analyses.differential.table import COLUMNS
-from undercount.analyses.differential.tests import taxon_rows
+from undercount.analyses.differential.table import taxon_table
 from undercount.analyses.inputs import design_of
 from undercount.errors import UndercountWarning, as_whole
 from undercount.formats.inputs import as_names
@@ -25,7 +24,6 @@ from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.spectrum import signs_of_rescaling
 from undercount.study.design import Design
-from undercount.study.names import full_lineages, short_names
 from undercount.study.table import Study
 from undercount.study.terms import Reference, Term
 
@@ -75,9 +73,15 @@ def differential_abundance(
     Returns
     -------
     DataFrame
-        One row for each taxon and term, with its `p_value` and `q_value`. `reading` names what shows the change:
-        abundance or prevalence, each with an `_effect`, a 95% interval `_low` to `_high` and a `_p`; or the mean,
-        whose natural log-ratio is `effect`, from `low` to `high`. Its `attrs["notes"]` say what was done.
+        One row for each taxon and term, with its `p_value` and `q_value`. `effect`, from `low` to `high`, is the
+        natural log of `fitted_share` over `fitted_baseline_share`, less the `shift` that all taxa share. Prevalence and
+        the typical abundance have their own effects, intervals and fitted values, and `reading` names the one of the
+        three that has the smallest p-value. Its `attrs["notes"]` say what was done.
+
+    References
+    ----------
+    Smyth (2004), Stat Appl Genet Mol Biol 3, 3. Bell and McCaffrey (2002), Survey Methodology 28, 169-181.
+    Liu and Xie (2020), JASA 115, 393-402. Ramdas, Barber, Wainwright and Jordan (2019), Ann Statist 47, 2790-2821.
 
     Examples
     --------
@@ -104,12 +108,9 @@ def taxon_result(
 ) -> TaxonResult:
     """`table` is the design's study, or its genera."""
     kind, plural = ("taxon", "Taxa") if table is design.study else ("genus", "Genera")
-    rows, relative = taxon_rows(table, design, relative_to, overall, pairwise, design.terms, progress)
+    tests, relative = taxon_table(table, design, relative_to, overall, pairwise, design.terms, progress)
     depth_notes = list(dict.fromkeys(filter(None, (_about_depth(design, relative, term) for term in design.terms))))
-    taxa = {"taxon_id": table.taxon_ids, "name": short_names(table), "lineage": full_lineages(table)}
     hypotheses = design.hypotheses.in_order(overall, pairwise)
-    tests = pd.concat([pd.DataFrame(taxa | rows[h.name]) for h in hypotheses], ignore_index=True)
-    tests = tests.reindex(columns=COLUMNS)
     loss, is_plain = design.pipeline.loss, len(hypotheses) == len(design.terms)
     adjustment = f"{ADJUSTMENT}{'' if is_plain else OVER_COMPARISONS}."
     tests.attrs = {
@@ -122,7 +123,7 @@ def taxon_result(
 
 def _about_depth(design: Design, relative: Denominator, term: Term) -> str:
     sentences = [COMMON_LOSS] if design.runs_differ else []
-    if (least := design.even_shares(relative.size, design.model.related(term)).min()) < 1:
+    if (least := (design.evened(term, relative.size).depth / design.depth).min()) < 1 - 1e-9:
         sentences.append(
             f"For {design.model.name(term)!r}, deeper samples were thinned by up to {1 / least:.1f} times, in "
             "expectation, so that depth does not follow it."

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from undercount.analyses.phrases import fold
+from undercount.analyses.phrases import fold, share
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
-from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, seen_in
-from undercount.stats.depth_matching import Outcomes
-from undercount.stats.shift import Shift, floored_logs, refined
+from undercount.runtime.arrays import Flags, Floats, SparseCounts, commonest
+from undercount.stats.shift import Shift, shifts_of
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
 from undercount.study.selection import taxa_named
@@ -21,12 +20,8 @@ from undercount.study.terms import Term
 
 TYPICAL, SAMPLE = "typical", "sample"
 OF_ALL_TAXA = "typical taxon", "whole sample"  # as the results name those two
-MOST_COMMON, LEAST_COMMON = 1000, 5  # taxa that show what all share
-RARE = 2  # samples: a taxon in no more than these shows nothing of it
-ROUNDS = 3  # a floor damps effects unevenly, so the shift is removed and found again
-LARGE_SHIFT = np.log(2)
-# There is no typical taxon if most clearly differ from it, or if it moves this far: then taxa come and go wholesale.
-MOST, LARGEST_SHIFT = 0.5, np.log(3)
+LEAST_COMMON = 5  # taxa, for one to be typical
+TWOFOLD, THREEFOLD = np.log([2, 3])
 
 
 class Denominator(NamedTuple):
@@ -40,13 +35,6 @@ class Denominator(NamedTuple):
         return float(effect.weights[0] @ self.shifts), float(np.sum((self.errors @ effect.weights[0]) ** 2))
 
 
-def commonest(counts: SparseCounts, most: int = MOST_COMMON) -> Integers:
-    """The columns of the most prevalent taxa, in order."""
-    prevalence = seen_in(counts)
-    first = np.argsort(-prevalence, kind="stable")[:most]
-    return np.sort(first[prevalence[first] > min(RARE, prevalence.max() - 1)])
-
-
 def reference_taxa(table: Study, relative_to: Sequence[str]) -> Flags:
     if list(relative_to) in ([], [TYPICAL], [SAMPLE]):
         return np.zeros(table.shape[1], bool)
@@ -56,6 +44,17 @@ def reference_taxa(table: Study, relative_to: Sequence[str]) -> Flags:
     if not table.counts[:, ~chosen].nnz:
         raise InputError("`relative_to` names every taxon that has reads, which leaves none to test. Name fewer.")
     return chosen
+
+
+def denominator_of(
+    counts: SparseCounts, design: Design, relative_to: Sequence[str], references: Flags, kind: str
+) -> Denominator:
+    """`references` are the study's taxa that `relative_to` names. `counts` are of its taxa, or of another `kind`."""
+    if references.any():
+        return of_named_taxa(design.counts, references, design, ", ".join(relative_to))
+    return (
+        of_whole_sample(design) if SAMPLE in relative_to else of_typical_taxon(counts, design, bool(relative_to), kind)
+    )
 
 
 def of_named_taxa(counts: SparseCounts, chosen: Flags, design: Design, label: str) -> Denominator:
@@ -81,25 +80,23 @@ def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: s
     common = counts[:, commonest(counts)]
     if common.shape[1] < LEAST_COMMON and not insist:
         return Denominator(depth, shifts, errors, names)
-    thinning = design.thinning(design.even_shares(depth, list(design.terms)))
-    changes = [change for term in design.terms for change in _changes(design, term)]
-    found = list(zip(changes, _shifts(thinning.outcomes(common), thinning.depth, design, changes), strict=True))
-    for term in design.terms:
-        own = [(change, shift) for change, shift in found if change.effect.term == term]
-        change, largest = max(own, key=lambda pair: abs(pair[1].mean))
-        # The terms of an interaction add up in its simple effects, so they are judged together.
-        related = [
-            [shift for change, shift in found if change.effect.term == other] for other in design.model.related(term)
-        ]
-        reach = sum(np.ptp([0, *(shift.mean for shift in each)]) for each in related)
-        untenable = not insist and (reach > LARGEST_SHIFT or any(s.dissent > MOST for each in related for s in each))
-        if untenable or abs(largest.mean) > LARGE_SHIFT:
-            due += ((term, warning := _about(change.effect, largest, untenable, kind)),)
-            warnings.warn(warning, UndercountWarning, stacklevel=5)
-        for change, shift in () if untenable else own:
-            shifts += shift.mean * change.coefficients
-            errors = np.vstack([errors, np.sqrt(shift.variance) * change.coefficients])
-            names[term] = "typical taxon"
+    for terms in design.related_terms:
+        changes, cells = [c for term in terms for c in _changes(design, term)], design.evened(terms[0]).outcomes(common)
+        contrasts = [design.contrast(change.effect) for change in changes]
+        trends = np.array([design.matrix @ change.coefficients for change in changes])
+        found = shifts_of(cells, contrasts, trends, [design.samples_of(change.effect) for change in changes])
+        reason = "" if insist else _reason_against(changes, found, kind)
+        for term in terms:
+            own = [(change, shift) for change, shift in zip(changes, found, strict=True) if change.effect.term == term]
+            change, largest = max(own, key=lambda pair: abs(pair[1].mean))
+            if warning := reason or _about_large(change.effect, largest, kind):
+                due += ((term, warning),)
+            for change, shift in () if reason else own:
+                shifts += shift.mean * change.coefficients
+                errors = np.vstack([errors, np.sqrt(shift.variance) * change.coefficients])
+                names[term] = "typical taxon"
+    for warning in dict.fromkeys(text for _, text in due):
+        warnings.warn(warning, UndercountWarning, stacklevel=6)
     return Denominator(depth * np.exp(design.matrix @ shifts), shifts, errors, names, due)
 
 
@@ -121,27 +118,26 @@ def _changes(design: Design, term: Term) -> list[Change]:
     return [Change(effect._replace(weights=row[None]), coefficients) for effect, row, coefficients in parts]
 
 
-def _shifts(cells: Outcomes, size: Floats, design: Design, changes: list[Change]) -> list[Shift]:
-    first_logs, seen = floored_logs(cells, size)[0], cells.seen
-    contrasts = [design.contrasts(change.effect, first_logs)[0] for change in changes]
-    trends = np.array([design.matrix @ change.coefficients for change in changes])
-    shifts = [Shift(0, 0, 0)] * len(changes)
-    for _ in range(ROUNDS):
-        logs, responses = floored_logs(cells, size * np.exp([shift.mean for shift in shifts] @ trends))
-        for place, contrast in enumerate(contrasts):
-            prevalence = contrast.samples @ seen
-            common = prevalence > min(RARE + 0.5, prevalence.max() / 2)
-            fit, response = contrast.reduce(logs), contrast.samples @ responses / contrast.samples.sum()
-            scale = contrast.scale / response[common]
-            shifts[place] = refined(shifts[place].mean, fit.z[common] * scale, fit.variance[common] * scale**2)
-    return shifts
-
-
-def _about(effect: Hypothesis, shift: Shift, untenable: bool, kind: str) -> str:
-    fact = f"With {quoted(effect.name)}, the typical {kind}'s share of the reads is {fold(shift.mean)}"
-    if untenable:
+def _reason_against(changes: list[Change], shifts: list[Shift], kind: str) -> str:
+    """Why no taxon is typical, if none is. The terms of an interaction add up, so they stand or fall together."""
+    for change, shift in zip(changes, shifts, strict=True):
+        if shift.dissent > 0.5:
+            fact = f"{share(shift.dissent)} of them differ significantly from their commonest change"
+        elif abs(shift.mean) > THREEFOLD and shift.scatter > TWOFOLD:
+            fact = f"their commonest change is {fold(shift.mean)}, but most are over twofold from that"
+        else:
+            continue
         return (
-            f"{fact}. Where most taxa change no taxon is typical, so this term's effects are relative to the whole "
-            "sample. `relative_to` chooses otherwise."
+            f"With {quoted(change.effect.name)} no {kind} is typical of the common ones: {fact}. So its effects are "
+            "relative to the whole sample. `relative_to` chooses otherwise."
         )
-    return f"{fact}. That shift was removed. If it is real, give `relative_to='sample'`, or name stable taxa."
+    return ""
+
+
+def _about_large(effect: Hypothesis, shift: Shift, kind: str) -> str:
+    if abs(shift.mean) < TWOFOLD:
+        return ""
+    return (
+        f"With {quoted(effect.name)}, the typical {kind}'s share of the reads is {fold(shift.mean)}. That shift was "
+        "removed. If it is real, give `relative_to='sample'`, or name stable taxa."
+    )

@@ -1,4 +1,4 @@
-"""A row of the tests of taxa has three effects. These give the one that its `reading` names."""
+"""A row of the tests of taxa has three effects. These give the one that is quoted, in numbers and in words."""
 
 import math
 import re
@@ -6,41 +6,78 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.analyses.phrases import fold, points
+from undercount.analyses.phrases import fold, points, share
+from undercount.analyses.result import ALPHA
+
+# Each reading's columns: its effect, the ends of its interval, and the two fitted values that make it.
+PARTS = "effect", "low", "high", "fitted", "baseline"
+COLUMNS = {
+    reading: dict(
+        zip(PARTS, [*(lead + end for end in PARTS[:3]), f"fitted_{of}", f"fitted_baseline_{of}"], strict=True)
+    )
+    for reading, lead, of in [
+        ("mean", "", "share"),
+        ("abundance", "abundance_", "abundance"),
+        ("prevalence", "prevalence_", "prevalence"),
+    ]
+}
+
+
+def as_quoted(tests: pd.DataFrame) -> pd.DataFrame:
+    """Anyone can check a ratio of means, so it stands for abundance, unless only the typical sample shows a change."""
+    mean_shows = (tests.low * tests.abundance_effect > 0) & (tests.high * tests.abundance_effect > 0)
+    is_plain = (tests.reading == "") | (tests.reading == "abundance") & (mean_shows | (tests.q_value >= ALPHA))
+    return tests.assign(reading=tests.reading.mask(is_plain & tests.effect.notna(), "mean"))
 
 
 def sizes(tests: pd.DataFrame, part: str = "effect") -> pd.Series:
-    """Each row's effect, low or high."""
-    of_level = tests[f"abundance_{part}"].mask(tests.reading == "mean", tests[part])
-    return of_level.mask(tests.reading == "prevalence", tests[f"prevalence_{part}"])
+    """One of the `PARTS` of each row's reading."""
+    values = tests[COLUMNS["mean"][part]]
+    for reading in "abundance", "prevalence":
+        values = values.mask(tests.reading == reading, tests[COLUMNS[reading][part]])
+    return values
 
 
 def size(row: Any, part: str = "effect") -> float:
     """The same for one row."""
-    return float(getattr(row, part if row.reading == "mean" else f"{row.reading}_{part}", math.nan))
+    return float(getattr(row, COLUMNS[row.reading or "mean"][part]))
 
 
 def change(row: Any) -> str:
-    return spelled_change(row.reading, size(row))
+    return spelled_change(row.reading, size(row), size(row, "low"), size(row, "high"))
 
 
 def interval(row: Any) -> str:
     return spelled_interval(row.reading, size(row, "low"), size(row, "high"))
 
 
-def spelled_change(reading: str, effect: float) -> str:
+def spelled_change(reading: str, effect: float, low: float, high: float) -> str:
     if math.isnan(effect):
         return f"in {reading}" if reading else ""
     if reading == "prevalence":
         return f"prevalence {points(effect)}"
-    return f"mean {fold(effect)}" if reading == "mean" else fold(effect)
+    return f"typically {fold(effect)}" if reading == "abundance" else bounded_fold(effect, low, high)
+
+
+def bounded_fold(effect: float, low: float, high: float) -> str:
+    """A group with no reads bounds a change from one side only."""
+    if math.isfinite(high - low):
+        return fold(effect)
+    return f"at {'least' if (effect > 0) == math.isinf(high) else 'most'} {fold(effect).removeprefix('over ')}"
 
 
 def spelled_interval(reading: str, low: float, high: float) -> str:
     spelled = points if reading == "prevalence" else fold
     if math.isnan(low + high):
         return ""
+    if math.isinf(high - low):
+        return bounded_fold(low if math.isinf(high) else high, low, high)
     if low * high <= 0:
         return f"{spelled(low)} to {spelled(high)}"
     near, far = (spelled(end) for end in sorted((low, high), key=abs))
     return far if near == far else f"{re.sub('( points)? (higher|lower)$', '', near)} to {far}"
+
+
+def mean_shares(fitted: float, baseline: float, low: float, high: float) -> tuple[str, str]:
+    """A group with no reads was fitted as if it had one."""
+    return "under " * math.isinf(low) + share(fitted), "under " * math.isinf(high) + share(baseline)

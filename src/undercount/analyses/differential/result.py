@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from undercount.analyses.differential.denominator import OF_ALL_TAXA
-from undercount.analyses.differential.readings import size, sizes
+from undercount.analyses.differential.readings import as_quoted, bounded_fold, mean_shares, size, sizes
 from undercount.analyses.layout import Layout, shares
 from undercount.analyses.phrases import fold, p_is, points, share
 from undercount.analyses.result import ALPHA, Chart, Finding, Result, View, each_row, sentences_of
 from undercount.errors import counted
-from undercount.runtime.arrays import Floats, mean_share, seen_in
+from undercount.runtime.arrays import LEAST_SAMPLES
 from undercount.study.table import Study
 from undercount.study.terms import Term
 
+NOTABLE_SHIFT = 0.05  # beyond which a reader would see that a change is not the ratio of the shares beside it
 NAMED = 3  # taxa in one sentence
 # More than these would not be legible, or would bury the first term.
 TOP_TAXA, MOST_TERMS, MOST_COMPARISONS = 12, 3, 3
@@ -41,12 +42,14 @@ class TaxonResult(Result):
             lead = [self.study.steps[-1].methods, "These genera were tested as the taxa were."]
             return [*lead, *self._relative()]
         return [
-            "Each taxon was tested on its counts, for abundance (a moderated t-test of empirical Bayes log abundances, "
-            "given the taxa that seemed unchanged) and for prevalence (a linear model of the chance of being seen at "
-            "even depth), with saddlepoint-corrected tails. The two p-values were joined by a weighted Cauchy "
-            "combination.",
+            f"Each taxon that at least {LEAST_SAMPLES} samples had was tested on its counts in three ways. Abundance: "
+            "a moderated t-test (Smyth 2004) of empirical Bayes log shares, after a ridge regression on the other "
+            "taxa, weighted by their q-values. Prevalence: a score test in a linear model of being seen. Mean share: "
+            "quasi-Poisson regression with jackknife errors, whose p-value was no less than that of a score test of "
+            "the shares' square roots. A group with no reads was fitted as if it had one. Each p-value took in the "
+            "skewness and kurtosis of its permutation distribution. The three were joined by Cauchy's rule (Liu and "
+            "Xie 2020), each weighted by its discoveries among the other taxa.",
             *self._relative(),
-            "Ratios of mean abundance come from Poisson regression on winsorised counts, with jackknife intervals.",
             f"The {self.about_adjustment}",
             *self.about_depth,
         ]
@@ -59,24 +62,23 @@ class TaxonResult(Result):
     def caveats(self) -> tuple[str, ...]:
         return (*super().caveats, *sentences_of(map(self.design.depth_note, self.design.terms)))
 
+    @cached_property
+    def quoted(self) -> pd.DataFrame:
+        """The table, in which `reading` names the effect that sentences and figures give."""
+        return as_quoted(self.table)
+
     def adjusted_together(self, term: Term) -> pd.DataFrame:
         """The term's comparisons, or else its joint test: the clearest first."""
-        rows = self.rows(term).dropna(subset="q_value").sort_values(["q_value", "p_value"], kind="stable")
-        return rows.dropna(subset="effect") if rows.effect.notna().any() else rows
-
-    def plain(self, comparison: str) -> tuple[Floats, Floats]:
-        """Each taxon's mean share and its prevalence: a row for each of the comparison's sides, or one for all."""
-        counts, sides = self.study.counts[self.design.tested], self.sides(comparison)
-        parts = [counts[members] for members in sides.members] if sides else [counts]
-        with np.errstate(invalid="ignore"):  # a simple effect can have a side with no samples
-            return np.array(list(map(mean_share, parts))), np.array([seen_in(own) / own.shape[0] for own in parts])
+        rows = self.quoted.loc[self.rows(term).index].query("reading != ''")
+        is_joint = rows.term.map(lambda name: self.hypotheses[name].is_joint).to_numpy(bool)
+        return (rows if is_joint.all() else rows[~is_joint]).sort_values(["q_value", "p_value"], kind="stable")
 
     def key(self, comparison: str) -> str:
         """How to read a comparison's rows."""
         label, sides, row = self.labels[comparison], self.sides(comparison), self._rows_of(comparison).iloc[0]
-        whose = f"{sides.names[0]}, then {sides.names[1]}" if sides else "all the tested samples"
+        whose = f"fitted: {sides[0]}, then {sides[1]}" if sides else "of all the tested samples"
         what = "This is one test of any change" if self.hypotheses[comparison].is_joint else "“Higher” means higher"
-        return f"{what} {label.words}{label.held}, {_relative_to(row)}. Mean share and prevalence are of {whose}."
+        return f"{what} {label.words}{label.held}, {_relative_to(row)}. Mean share and prevalence are {whose}."
 
     def notes(self, comparison: str) -> tuple[str, ...]:
         depth = self.design.depth_note(self.hypotheses[comparison].term)
@@ -122,19 +124,20 @@ class TaxonResult(Result):
         return dict(iter(self.table.groupby("term", sort=False)))
 
     def _described(self, row: Any) -> str:
-        """Its change, what that is relative to, and the plain values on both sides."""
-        label, sides, effect, q = self.labels[row.term], self.sides(row.term), size(row), p_is(row.q_value, "q")
-        means, seen = (values[:, self.study.taxon_ids.index(row.taxon_id)] for values in self.plain(row.term))
-        if np.isnan(effect):
-            return f"differs in {row.reading} {label.words} ({q})"
+        """Its change, what that is relative to, and the two fitted values that make it."""
+        words, q = self.labels[row.term].words, p_is(row.q_value, "q")
+        if np.isnan(effect := size(row)):
+            return f"differs in {row.reading} {words} ({q})"
+        means = f"mean share {self.versus(row.term, *mean_shares(row.fitted_share, row.fitted_baseline_share, row.low, row.high))}"
+        values = self.versus(row.term, share(size(row, "fitted")), share(size(row, "baseline")))
         if row.reading == "prevalence":
-            text = f"has a prevalence {points(effect)} {label.words}"
-            return f"{text} (seen in {sides.versus(*map(share, seen))}; {q})" if sides else f"{text} ({q})"
-        text = f"{'has a mean' if row.reading == 'mean' else 'is'} {fold(effect)} {label.words}, {_relative_to(row)}"
-        if not sides:
-            return f"{text} ({q})"
-        lead = "though its mean share is" if effect * (means[0] - means[1]) < 0 else "mean share"
-        return f"{text} ({lead} {sides.versus(*map(share, means))}; {q})"
+            facts = [f"seen in {values}", *([] if np.isnan(row.effect) else [means]), q]
+            return f"has a prevalence {points(effect)} {words} ({'; '.join(facts)})"
+        facts = [means] if row.reading == "mean" else [f"geometric mean {values}", means]
+        if abs(row.shift) > NOTABLE_SHIFT:
+            facts.append(f"that of {_with_article(row.relative_to)} is {fold(row.shift)}")
+        change = bounded_fold(effect, row.low, row.high) if row.reading == "mean" else f"typically {fold(effect)}"
+        return f"is {change} {words}, {_relative_to(row)} ({'; '.join([*facts, q])})"
 
     def charts(self) -> Iterator[Chart]:
         """Of the first term, and for taxa also of the next ones for which anything was found."""
@@ -163,7 +166,7 @@ class TaxonResult(Result):
             "A filled dot is the reading that shows a clear change."
         )
         if (rows.head(TOP_TAXA).absent_from != "").any():
-            caption += f" A {self.name} that one group lacks has no fold change."
+            caption += f" The fold change of a {self.name} that one group lacks is bounded from one side only."
         panels = [{"comparison": label.name, "reading": reading} for reading in ("abundance", "prevalence")]
         return Chart(file, f"{self.title}: {label.title}", caption, "effects", panels)
 

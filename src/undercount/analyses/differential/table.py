@@ -1,79 +1,120 @@
-"""From the fits of the taxa to the rows of their table: the joined p-value, q, the reading and the facts."""
+"""The tests of the taxa as a table: each effect beside the two fitted values that make it, and the plain counts."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from undercount.analyses.differential.denominator import Denominator
-from undercount.analyses.differential.fits import Columns
+from undercount.analyses.differential import denominator
+from undercount.analyses.differential.tests import Readings, TaxonTests, tests_of_taxa
 from undercount.runtime.arrays import Flags, SparseCounts, mean_share, seen_in
-from undercount.stats.multiplicity import family_q_values, joined
+from undercount.runtime.progress import Progress, silent
+from undercount.stats.spectrum import divided
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
+from undercount.study.names import full_lineages, short_names
+from undercount.study.ranks import at_rank
+from undercount.study.table import Study
+from undercount.study.terms import Term
 
-READINGS = ("abundance", "prevalence")
 COLUMNS = [
     "taxon_id", "term", "effect", "std_error", "p_value", "q_value", "low", "high", "prevalence", "baseline_prevalence",
     "mean_share", "baseline_mean_share", "shift", "shift_error", "name", "lineage", "baseline", "absent_from",
-    "relative_to", *(f"{reading}_{part}" for reading in READINGS for part in ("effect", "low", "high", "p")),
-    "reading", "note",
+    "relative_to", *(f"{reading}_{part}" for reading in Readings._fields[:2] for part in ("effect", "low", "high", "p")),
+    "reading", "note", "mean_p",
+    *(f"fitted_{side}{value}" for value in ("share", "prevalence", "abundance") for side in ("", "baseline_")),
 ]  # fmt: skip
-PREVALENCE_WEIGHT = 0.2  # a power: common taxa can show a change, so they get more of the error rate
+
+Columns = dict[str, Any]
 
 
-def family_rows(
-    family: list[Hypothesis],
-    fits: list[Columns],
-    fitted: Flags,
-    counts: SparseCounts,
+def taxon_table(
+    table: Study,
     design: Design,
-    relative: Denominator,
-) -> Iterator[dict[str, Any]]:
-    """The columns of each of these hypotheses, whose q-values are adjusted together."""
-    rows = []
-    for hypothesis, fit in zip(family, fits, strict=True):
-        whole = np.full((len(fit), len(fitted)), np.nan)
-        whole[:, fitted] = list(fit.values())
-        row = dict(zip(fit, whole, strict=True)) | _facts(hypothesis, counts, design)
-        if not hypothesis.is_joint:
-            shift, variance = relative.shift(hypothesis)
-            row |= {"shift": shift, "shift_error": np.sqrt(variance)}
-        rows.append(_with_reading(row, bool(hypothesis.level)))
-    q = family_q_values(np.array([row["p_value"] for row in rows]), seen_in(counts) ** PREVALENCE_WEIGHT)
-    for row, own in zip(rows, q, strict=True):
-        # What one unit alone has is never a finding, and costs the other taxa nothing.
-        is_lone = row["units"] == 1
-        yield row | {"p_value": np.where(is_lone, 1, row["p_value"]), "q_value": np.where(is_lone, 1, own)}
+    relative_to: Sequence[str],
+    overall: bool,
+    pairwise: bool,
+    terms: Sequence[Term],
+    progress: Progress = silent,
+) -> tuple[pd.DataFrame, denominator.Denominator]:
+    """The tests of these terms, and what they are relative to. `table` is the design's study, or its genera."""
+    kind, compared = "taxon" if table is design.study else "genus", table
+    if design.runs_differ:  # a pipeline erases before taxa are summed
+        compared = design.compared if kind == "taxon" else at_rank(design.compared, "genus")
+    counts = divided(compared.counts[design.tested], design.study.common_factor)
+    references = denominator.reference_taxa(design.study, relative_to)
+    relative = denominator.denominator_of(counts, design, relative_to, references, kind)
+    is_fitted = (seen_in(counts) > 0) & (~references if kind == "taxon" else True)
+
+    rows, taxa = {}, {"taxon_id": table.taxon_ids, "name": short_names(table), "lineage": full_lineages(table)}
+    for done, related in enumerate(design.related_terms):
+        progress("Testing", done / len(design.related_terms))
+        families = [f for term in related if term in terms for f in design.hypotheses.families(term, overall, pairwise)]
+        for tests in tests_of_taxa(counts[:, is_fitted], design, families, relative) if families else ():
+            hypothesis, (shift, variance) = tests.hypothesis, relative.shift(tests.hypothesis)
+            row = _plain(hypothesis, counts, design) | {"relative_to": relative.names[hypothesis.term]}
+            row |= {} if hypothesis.is_joint else {"shift": shift, "shift_error": np.sqrt(variance)}
+            fitted = _fitted(tests, shift, (row["absent_from"] != "")[is_fitted] & bool(hypothesis.level))
+            for name, values in fitted.items():
+                row[name] = np.full(len(is_fitted), "" if name == "reading" else np.nan, values.dtype)
+                row[name][is_fitted] = values
+            rows[hypothesis.name] = taxa | row
+    in_order = [rows[h.name] for h in design.hypotheses.in_order(overall, pairwise) if h.name in rows]
+    return pd.concat(map(pd.DataFrame, in_order), ignore_index=True).reindex(columns=COLUMNS), relative
 
 
-def _with_reading(row: dict[str, Any], has_two_groups: bool) -> dict[str, Any]:
-    """Blank what the counts cannot show, join the two tests, and name the one that shows the change."""
-    is_lacking = (np.asarray(row["absent_from"]) != "") & has_two_groups
-    for name in row.keys() & COLUMNS:
-        if name.startswith(tuple(f"{reading}_" for reading in READINGS)):
-            is_blank = ~(row["units"] > 1) | (is_lacking & name.startswith("abundance"))
-            row[name] = np.where(is_blank, np.nan, row[name])
-        elif name in ("effect", "std_error", "low", "high"):
-            row[name] = np.where(row["units"] > 0, row[name], np.nan)
-    if has_two_groups:
-        row |= {name: np.clip(row[name], -1, 1) for name in ("prevalence_effect", "prevalence_low", "prevalence_high")}
-    parts = np.array([row[f"{reading}_p"] for reading in READINGS])
-    reading = np.array(READINGS, object)[np.argmin(np.nan_to_num(parts, nan=2), axis=0)]
-    if "is_skewed" in row:  # where the typical sample and the mean are far apart, a plainer reading is given
-        is_skewed = (reading == "abundance") & (row["is_skewed"] == 1)
-        reading[is_skewed & (row["prevalence_p"] < 0.05)] = "prevalence"
-        is_clear = (row["low"] * row["high"] > 0) & (row["effect"] * row["abundance_effect"] > 0)
-        reading[is_skewed & is_clear] = "mean"
-    reading[np.isnan(parts).all(axis=0)] = ""
-    return row | {"p_value": joined(parts), "reading": reading}
+def _fitted(tests: TaxonTests, shift: float, is_lacking: Flags) -> Columns:
+    """A group that `is_lacking` a taxon has no typical abundance of it."""
+    (abundance, prevalence, mean), fit, is_tested = tests.readings, tests.fit, ~np.isnan(tests.p_value)
+    ranks = np.where([is_lacking, is_lacking & False, is_lacking & False], 2, np.nan_to_num(tests.p_values, nan=2))
+    untested = np.where(
+        fit.samples_with > 0, 1, np.nan
+    )  # a rare taxon is never a finding, and costs the others nothing
+    row = {f"{reading}_p": p for reading, p in zip(Readings._fields, tests.p_values, strict=True)} | {
+        "p_value": np.where(is_tested, tests.p_value, untested),
+        "q_value": np.where(is_tested, tests.q_value, untested),
+        "reading": np.where(is_tested, np.array(Readings._fields, object)[np.argmin(ranks, axis=0)], ""),
+    }
+    if tests.hypothesis.is_joint:
+        return row
+
+    def where(is_known: Flags, **columns: Any) -> Columns:
+        return {name: np.where(is_known, values, np.nan) for name, values in columns.items()}
+
+    # A linear model has the same effect everywhere, so it is quoted where both of its values are possible.
+    gap = np.where(np.abs(prevalence.effect) <= 1 + 1e-9, prevalence.effect, np.nan)
+    seen = np.fmin(np.fmax(fit.fitted_prevalence, np.maximum(gap, 0)), 1 + np.minimum(gap, 0))
+    limit = 1 if tests.hypothesis.level else np.inf  # of a difference between two prevalences
+    with np.errstate(over="ignore"):  # a unit of a number can be far more than its range
+        of_mean, of_abundance = np.exp(-mean.effect - shift), np.exp(-abundance.effect - shift)
+    row |= where(
+        (fit.samples_with > 0) & ~np.isnan(mean.effect),
+        **{part: getattr(mean, part) for part in ("effect", "std_error", "low", "high")},
+        fitted_share=fit.fitted_share,
+        fitted_baseline_share=fit.fitted_share * of_mean,
+    )
+    row |= where(
+        fit.samples_with > 0,
+        prevalence_effect=prevalence.effect,
+        prevalence_low=np.maximum(prevalence.low, np.minimum(-limit, prevalence.effect)),
+        prevalence_high=np.minimum(prevalence.high, np.maximum(limit, prevalence.effect)),
+        fitted_prevalence=seen.round(12) + 0,
+        fitted_baseline_prevalence=(seen - prevalence.effect).round(12) + 0,
+    )
+    return row | where(
+        is_tested & ~is_lacking,
+        **{f"abundance_{part}": getattr(abundance, part) for part in ("effect", "low", "high")},
+        fitted_abundance=np.exp(fit.fitted_abundance),
+        fitted_baseline_abundance=np.exp(fit.fitted_abundance) * of_abundance,
+    )
 
 
-def _facts(hypothesis: Hypothesis, counts: SparseCounts, design: Design) -> dict[str, Any]:
-    """Those of the two groups, or of all the samples if the hypothesis is not about two groups."""
-    facts: dict[str, Any] = {
+def _plain(hypothesis: Hypothesis, counts: SparseCounts, design: Design) -> Columns:
+    """As counted in the two groups, or in all the samples if the hypothesis is not about two groups."""
+    facts: Columns = {
         "term": hypothesis.name,
         "baseline": hypothesis.baseline,
         "note": design.caveat(hypothesis),

@@ -1,57 +1,80 @@
-"""The tests of every taxon against some of a design's terms."""
+"""The test of every taxon against a design's terms."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from undercount.analyses.differential import denominator
-from undercount.analyses.differential.fits import TaxonFits
-from undercount.analyses.differential.table import family_rows
-from undercount.runtime.arrays import seen_in
-from undercount.runtime.progress import Progress, silent
-from undercount.stats.spectrum import divided
+from undercount.analyses.differential.denominator import Denominator
+from undercount.analyses.differential.fits import TaxonFit, fit_taxa
+from undercount.runtime.arrays import LEAST_SAMPLES, Floats, SparseCounts, seen_in
+from undercount.stats.moderation import moderated
+from undercount.stats.multiplicity import cauchy, family_q_values, joined
+from undercount.stats.tails import Test
 from undercount.study.design import Design
-from undercount.study.ranks import at_rank
-from undercount.study.table import Study
-from undercount.study.terms import Term
+from undercount.study.hypotheses import Hypothesis
+
+PW = 0.5
 
 
-def taxon_rows(
-    table: Study,
-    design: Design,
-    relative_to: Sequence[str],
-    overall: bool,
-    pairwise: bool,
-    terms: Sequence[Term],
-    progress: Progress = silent,
-) -> tuple[dict[str, dict[str, Any]], denominator.Denominator]:
-    """Each hypothesis's columns, by its name, and what they are relative to. `table` is the study, or its genera."""
-    kind = "taxon" if table is design.study else "genus"
-    compared = table
-    if design.runs_differ:  # a pipeline erases before taxa are summed
-        compared = design.compared if kind == "taxon" else at_rank(design.compared, "genus")
-    counts = divided(compared.counts[design.tested], design.study.common_factor)
-    references = denominator.reference_taxa(design.study, relative_to)
-    if references.any():
-        relative = denominator.of_named_taxa(design.counts, references, design, ", ".join(relative_to))
-    elif denominator.SAMPLE in relative_to:
-        relative = denominator.of_whole_sample(design)
-    else:
-        relative = denominator.of_typical_taxon(counts, design, bool(relative_to), kind)
-    fitted = (seen_in(counts) > 0) & (~references if kind == "taxon" else True)
+class Readings(NamedTuple):
+    """The three tests of one effect."""
 
-    rows, fits = {}, None
-    for done, term in enumerate(terms):
-        progress("Testing", done / len(terms))
-        shares = design.even_shares(relative.size, design.model.related(term))
-        if fits is None or not np.array_equal(shares, fits.shares):
-            fits = TaxonFits(counts[:, fitted], design, relative, shares)
-        families = design.hypotheses.families(term, overall, pairwise)
-        found = fits.of([hypothesis for family in families for hypothesis in family])
-        for family in families:
-            for row in family_rows(family, [next(found) for _ in family], fitted, counts, design, relative):
-                rows[row["term"]] = row | {"relative_to": relative.names[term]}
-    return rows, relative
+    abundance: Test
+    prevalence: Test
+    mean: Test
+
+
+class TaxonTests(NamedTuple):
+    """Of one hypothesis, with a value for each taxon. A taxon that is not tested has no p-values."""
+
+    hypothesis: Hypothesis
+    p_values: Floats  # readings x taxa
+    p_value: Floats
+    q_value: Floats
+    fit: TaxonFit  # of its effect, or of the first within a joint hypothesis
+    readings: Readings
+
+
+def tests_of_taxa(
+    counts: SparseCounts, design: Design, families: Sequence[Sequence[Hypothesis]], denominator: Denominator
+) -> Iterator[TaxonTests]:
+    """For families of hypotheses about related terms. Every taxon must have a read."""
+    hypotheses = [hypothesis for family in families for hypothesis in family]
+    # 1. Thin the deeper samples, until what the counts are relative to does not follow the terms.
+    thinning = design.evened(hypotheses[0].term, denominator.size)
+
+    # 2. Fit each taxon's abundance, prevalence and mean to each effect. A joint hypothesis has several.
+    effects = {h.name: design.hypotheses.effects_within(h) if h.is_joint else [h] for h in hypotheses}
+    fitted = iter(fit_taxa(counts, thinning, design, [e for own in effects.values() for e in own], denominator))
+    fits = {name: [next(fitted) for _ in own] for name, own in effects.items()}
+
+    # 3. Refer each of the three to the distribution that the design's units give it.
+    readings = {
+        name: [_readings(fit, design.contrast(e).degrees_of_freedom) for e, fit in zip(own, fits[name], strict=True)]
+        for name, own in effects.items()
+    }
+
+    for family in families:
+        # 4. Join the p-values of a joint hypothesis's effects, and then the three readings, by Cauchy's rule.
+        by_reading = [cauchy(np.array([[test.p_value for test in own] for own in readings[h.name]])) for h in family]
+        p_values = np.array([joined(own) for own in by_reading])
+
+        # 5. Adjust for the number of taxa. Common ones can show a change, so they get more of the error rate.
+        q_values = family_q_values(p_values, seen_in(counts) ** PW)
+        for hypothesis, *tests in zip(family, by_reading, p_values, q_values, strict=True):
+            yield TaxonTests(
+                hypothesis, tests[0], tests[1], tests[2], fits[hypothesis.name][0], readings[hypothesis.name][0]
+            )
+
+
+def _readings(fit: TaxonFit, degrees_of_freedom: float) -> Readings:
+    is_tested, variance = fit.samples_with >= LEAST_SAMPLES, fit.abundance.variance.copy()
+    variance[is_tested], degrees_of_freedom = moderated(variance[is_tested], degrees_of_freedom)
+    abundance = fit.abundance._replace(variance=variance).t_test(degrees_of_freedom)
+    # The jackknife knows nothing of the blooms that a small group happens to lack. Rearranging the units does.
+    mean = fit.mean._replace(p_value=np.fmax(fit.mean.p_value, fit.roots.score_test().p_value))
+    tests = abundance, fit.prevalence.score_test(), mean
+    return Readings(*(test._replace(p_value=np.where(is_tested, test.p_value, np.nan)) for test in tests))

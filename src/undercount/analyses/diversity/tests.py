@@ -11,7 +11,8 @@ from scipy import special
 from undercount.analyses.diversity.indices import INDICES, FromThinnedCounts, Values
 from undercount.analyses.inputs import tested_rows
 from undercount.results.estimate import Estimate
-from undercount.stats.joint import joint
+
+joint = None
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
 

@@ -36,7 +36,7 @@ function intervalsFigure(width, title, rows, isPrevalence) {
   const colours = known.map((row) => (rows[row].effect > 0 ? HIGHER : LOWER));
   const traces = [
     lines([[[0, -0.5], [0, rows.length - 0.5]]], { color: "#000", width: 1, dash: "dash" }),
-    ...known.map((row, place) => lines([[[rows[row].low, row], [rows[row].high, row]]], { color: colours[place], width: 2 })),
+    ...known.map((row, place) => lines([[[Math.max(rows[row].low, 2 * low - high), row], [Math.min(rows[row].high, 2 * high - low), row]]], { color: colours[place], width: 2 })),
     {
       x: known.map((row) => rows[row].effect),
       y: known,

@@ -5,6 +5,9 @@ const UNTESTED = { effect: null, low: null, high: null, p: null, q: null, share:
 const collator = new Intl.Collator("en", { numeric: true });
 const rowsByBlock = new Map();
 
+// JSON has no infinity, so an end that a group without reads leaves open comes as null.
+const withOpenEnds = ({ effect, low, high }) => (effect === null ? { effect, low, high } : { effect, low: low ?? -Infinity, high: high ?? Infinity });
+
 // Every taxon of the rank, with its test if the page has that.
 async function allRows(rank, comparison) {
   const name = `tests-${rank}-${comparison}`;
@@ -14,7 +17,7 @@ async function allRows(rank, comparison) {
     const rows = taxa.name.map((own, taxon) => ({ ...UNTESTED, taxon, name: own, id: taxa.taxon_id[taxon], lineage: taxa.lineage[taxon], text: taxa.text[taxon], verdict: taxa.verdict[taxon] }));
     for (const [place, taxon] of tests.taxon.entries()) {
       for (const column of COLUMNS) rows[taxon][column] = tests[column][place];
-      rows[taxon].place = place;
+      Object.assign(rows[taxon], withOpenEnds(rows[taxon]), { place });
     }
     rowsByBlock.set(name, { rows, strata: tests.strata });
   }
@@ -47,7 +50,7 @@ function sorted(rows, order) {
 
 function tableRow(row, headings, onChoose) {
   const name = make("button", { type: "button", className: "link", title: row.id, onclick: () => onChoose(row) }, row.name);
-  const opposed = row.isOpposed ? [make("small", {}, `but its plain share is ${row.effect > 0 ? "lower" : "higher"}`)] : [];
+  const opposed = row.isOpposed ? [make("small", {}, `but its mean share is ${row.effect > 0 ? "lower" : "higher"}`)] : [];
   const cells = [[name, make("small", {}, row.lineage.replace(/\b[a-z]__/g, ""))], [row.change, ...opposed], [row.interval], [chance(row.p)], [chance(row.q)], [row.shareText], [row.seenText]];
   const line = make("tr", { className: row.isClear ? "clear" : "" });
   for (const [place, content] of cells.entries()) {

@@ -69,7 +69,7 @@ function effectsFigure(width, found, isPrevalence) {
 function forestFigure(width, row, strata) {
   if (row?.effect == null || !strata?.effect[row.place]) return { title: "Only the first term's changes of a known size are split in this way." };
   const rows = study.strata.names.map((name, stratum) => {
-    const [effect, low, high] = ["effect", "low", "high"].map((part) => strata[part][row.place][stratum]);
+    const { effect, low, high } = withOpenEnds(Object.fromEntries(Object.entries(strata).map(([part, all]) => [part, all[row.place][stratum]])));
     return { name: effect === null ? `${name}: no estimate` : name, effect, low, high, isClear: low * high > 0 };
   });
   return intervalsFigure(width, row.name, [...rows, { ...row, name: "All", isClear: row.low * row.high > 0 }], row.reading === "prevalence");

@@ -1,0 +1,57 @@
+"""The working covariance of repeated samples: a random intercept and random slopes for each subject.
+
+It only sets how much each sample counts, as in a generalised estimating equation (Liang and Zeger 1986). The errors
+come from the subjects' own residuals, so they hold where it is wrong.
+"""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from undercount.runtime.arrays import Floats, Integers
+from undercount.stats.linear import TINY, basis_of, centred, members, residuals, sums_of_squares, unit_rows
+
+LEAST_NOISE = 1e-3  # of the whole variance, so that exact copies of a sample leave the covariance invertible
+
+Rows = TypeVar("Rows", Floats, sparse.csr_array)
+
+
+class Whitening(NamedTuple):
+    """A symmetric map that takes a share of each of some orthonormal directions out of the samples' values."""
+
+    directions: sparse.csr_array  # x samples
+    shares: Floats
+
+    def __call__(self, values: Rows) -> Rows:
+        return values - self.directions.T @ (sparse.diags_array(self.shares) @ (self.directions @ values))
+
+    @classmethod
+    def of(cls, subjects: Integers, design: Floats, responses: Floats) -> "Whitening":
+        """The variance components are by the method of moments, and common to the standardised `responses`."""
+        left = residuals(responses, design)
+        left /= np.sqrt(sums_of_squares(left).clip(TINY) * left.shape[1] / len(left))
+        means, (slopes, spreads) = unit_rows(members(subjects)), _slopes(subjects, design)
+        in_means, in_slopes = (np.sum((directions @ left) ** 2) for directions in (means, slopes))
+        within, degrees = len(left) - in_means, len(left) - means.shape[0]
+        if degrees > len(spreads):  # otherwise slopes and noise are one, as with two visits
+            within, degrees = within - in_slopes, degrees - len(spreads)
+        noise = max(within / degrees, LEAST_NOISE) if degrees else 1.0
+
+        def variances(squares: float, sizes: Floats) -> Floats:
+            """Along each direction, over the noise."""
+            return 1 + max(squares / noise - len(sizes), 0) * sizes / max(sizes.sum(), TINY)
+
+        along = np.r_[variances(in_means, np.bincount(subjects) * 1.0), variances(in_slopes, spreads)]
+        return cls(sparse.vstack([means, slopes], format="csr"), 1 - along**-0.5)
+
+
+def _slopes(subjects: Integers, design: Floats) -> tuple[sparse.csr_array, Floats]:
+    """The directions in which the design varies within each subject, and its sum of squares along each."""
+    varying, order = basis_of(centred(design, subjects)), np.argsort(subjects, kind="stable")
+    blocks, spreads = [], []
+    for own in np.split(varying[order], np.cumsum(np.bincount(subjects))[:-1]):
+        vectors, values, _ = np.linalg.svd(own, full_matrices=False)
+        blocks.append(vectors[:, values > 1e-7].T)
+        spreads.append(values[values > 1e-7] ** 2)
+    return sparse.csr_array(sparse.block_diag(blocks))[:, np.argsort(order)], np.concatenate(spreads)
