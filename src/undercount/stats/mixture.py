@@ -26,7 +26,6 @@ class LogAbundance(NamedTuple):
 
     values: Floats
     noise: sparse.csr_array  # the variance that averaging over the thinning took out
-    absence: Floats  # what a value would lose if an absent taxon counted as its lowest abundance
 
 
 def log_abundances(cells: Outcomes, size: Floats) -> LogAbundance:
@@ -44,12 +43,10 @@ def log_abundances(cells: Outcomes, size: Floats) -> LogAbundance:
     kernels = _Kernels(grid, of_zero, np.log(odds / (1 + odds)), -SHAPE * np.log1p(odds), bins)
     starts = np.unique(np.r_[0, taxa[BATCH::BATCH], 0 : p : BATCH // 16, p])
     fits = (_posterior_means(cells.of_taxa(np.arange(*span)), kernels) for span in pairwise(starts))
-    of_zeros, of_absence, rise = map(np.concatenate, zip(*fits, strict=True))
+    of_zeros, rise = map(np.concatenate, zip(*fits, strict=True))
 
-    values, absence = (np.ascontiguousarray(part.T)[bins] for part in (of_zeros, of_absence))
-    values += cells.mean(rise).toarray() - log_size
-    absence *= 1 - cells.seen.toarray()
-    return LogAbundance(values, cells.variance(rise), absence)
+    values = np.ascontiguousarray(of_zeros.T - log_size)[bins] + cells.mean(rise).toarray()
+    return LogAbundance(values, cells.variance(rise))
 
 
 class _Kernels(NamedTuple):
@@ -60,8 +57,8 @@ class _Kernels(NamedTuple):
     bins: Integers  # of each sample's size
 
 
-def _posterior_means(cells: Outcomes, kernels: _Kernels) -> tuple[Floats, Floats, Floats]:
-    """Taxa x bins: the log abundance behind a zero, and `absence`. For each cell: its rise from there."""
+def _posterior_means(cells: Outcomes, kernels: _Kernels) -> tuple[Floats, Floats]:
+    """Taxa x bins: the log abundance behind a zero. For each cell: its rise from there."""
     (grid, of_zero, _, besides, bins), (n, p), taxa = kernels, cells.shape, cells.taxa
     per_read = kernels.per_read[cells.samples]
     likelihood = _scaled_exp(per_read * cells.reads[:, None] + besides[cells.samples])
@@ -83,8 +80,7 @@ def _posterior_means(cells: Outcomes, kernels: _Kernels) -> tuple[Floats, Floats
 
     of_zeros = (prior @ (of_zero * grid).T + absent * (centre + ABSENT * (lowest - centre))) / zero_total
     of_cells = by_cell @ (prior * grid).ravel() / total
-    rise = of_cells - of_zeros[taxa, bins[cells.samples]]
-    return of_zeros, absent * (1 - ABSENT) * (lowest - centre) / zero_total, rise
+    return of_zeros, of_cells - of_zeros[taxa, bins[cells.samples]]
 
 
 def _scaled_exp(logs: Floats) -> Floats:

@@ -1,8 +1,8 @@
 """One test of whether the community differs at all, with no distance to pick.
 
-The taxa's log abundances are read twice: with the largest axes capped, and with absence counted in full. Each reading
-has a sum of squares, for many faint changes, and a soft maximum, for a few strong ones. The four permutation p-values
-are joined by their harmonic mean, which the same permutations then judge.
+It has three statistics: the sum of the taxa's squared z-scores, for many faint changes; their soft maximum, for a few
+strong ones; and the largest change in the square root of a share, for a bloom. Their permutation p-values are joined
+by their harmonic mean, which the same permutations then judge.
 """
 
 import numpy as np
@@ -21,13 +21,10 @@ def overall_p_value(counts: SparseCounts, permutations: Permutations) -> float:
     """The samples' depths must not follow the term."""
     depth = np.maximum(counts.sum(axis=1), 1.0)
     cells = Thinning(np.ones(len(depth)), depth, Detection()).outcomes(counts[:, commonest(counts)])
-    logs = log_abundances(cells, depth)
-    abundance, presence = (
-        _equal_columns(np.vstack(permutations.rows(values))) for values in (logs.values, logs.values + logs.absence)
-    )
-    abundance, presence = (_squared_z(rows, permutations) for rows in (_capped(abundance), presence))
-    statistics = [abundance.sum(axis=1, dtype=float), _soft_maximum(abundance / 2)]
-    statistics += [presence.sum(axis=1, dtype=float), _soft_maximum(presence)]
+    logs, roots = log_abundances(cells, depth).values, cells.mean(np.sqrt(cells.reads / depth[cells.samples]))
+    squares = _squared_z(_capped(_equal_columns(np.vstack(permutations.rows(logs)))), permutations)
+    of_roots = permutations.squares(permutations.rows(roots.toarray()))
+    statistics = [squares.sum(axis=1, dtype=float), _soft_maximum(squares / 2), of_roots.max(axis=1)]
     return permutations.p_value(np.sum([1 / _ranks(values) for values in statistics], axis=0))
 
 
