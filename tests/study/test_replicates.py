@@ -8,7 +8,6 @@ from scipy.stats import entropy
 import undercount
 from undercount import InputError, UndercountWarning, read_table, select
 from undercount.analyses.diagnostics import Diagnostics
-from undercount.study.failed_pcrs import near_pure
 
 
 def amplified(n_pcrs=3, dispersion=0.2, n_specimens=20, depths=(2000, 20000)):
@@ -168,7 +167,7 @@ def test_without_replicates_a_near_pure_sample_is_named():
 )
 def test_near_pure_samples_of_real_tables(shared, folder, name, expected):
     study = read_table(shared / folder / f"{name}.tsv.gz")
-    assert list(study.sample_index[near_pure(study)]) == expected
+    assert list(study.sample_index[study.sample_quality.like_failed_pcr]) == expected
 
 
 def test_a_batch_must_describe_the_specimens():

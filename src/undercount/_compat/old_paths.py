@@ -19,7 +19,7 @@ MODULES = {name: [f"{folder}.{name}"] for folder, names in _MOVED.items() for na
 MODULES["result"] = ["results.estimate", "results.summary"]
 MODULES["covariates"] += ["study.terms", "_compat.retired"]
 MODULES["differential"] += ["_compat.retired"]
-MODULES["ordination"] += ["_compat.retired"]
+MODULES["ordination"] += ["stats.quality", "_compat.retired"]
 MODULES["inputs"] += ["_compat.retired"]
 MODULES["regression"] = ["_compat.retired"]
 

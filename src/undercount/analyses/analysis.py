@@ -180,6 +180,8 @@ class Analysis(Summarised):
     methods : list of str
         A paragraph for a manuscript.
     formula : str
+    sample_quality : DataFrame
+        The study's.
     diversity : DataFrame
         As `Estimate.diversity` gives it, with `richness`, and `faith_pd` if there is a tree, at `common_depth` reads.
     distances, ordinations : dict
@@ -253,6 +255,10 @@ class Analysis(Summarised):
     @property
     def plan(self) -> Design:
         return self.design
+
+    @property
+    def sample_quality(self) -> pd.DataFrame:
+        return self.design.study.sample_quality
 
     @property
     def diversity(self) -> pd.DataFrame:

@@ -19,7 +19,6 @@ from undercount.runtime.arrays import (
     row_spans,
     seen_in,
 )
-from undercount.stats.distances import lower_products
 from undercount.stats.diversity import shannon
 from undercount.stats.logratio import clr
 from undercount.stats.ordination import principal_axes
@@ -106,24 +105,6 @@ def maps_of(result: Estimate, shown: Flags, floor: float) -> list[Map]:
     # Mirror the second map where that makes the two easier to compare.
     agreement = np.where((ours.scores * theirs.scores).sum(axis=0) < 0, -1, 1)
     return [ours, theirs._replace(scores=theirs.scores * agreement)]
-
-
-def unlike_the_rest(table: Study, considered: Flags) -> Flags:
-    """Samples whose nearest neighbour, by Hellinger distance, is far beyond what the others' are."""
-    roots = _proportions(table)[considered[table.has_reads]].sqrt()
-    unlike = np.zeros_like(considered)
-    if roots.shape[0] < 10:
-        return unlike
-    products, closest = lower_products(roots.astype(np.float32)), np.zeros(roots.shape[0])
-    for rows in row_spans(len(closest), len(closest)):
-        overlap = np.tril(products(rows), rows.start - 1)
-        closest[: rows.stop] = np.maximum(closest[: rows.stop], overlap.max(axis=0))
-        closest[rows] = np.maximum(closest[rows], overlap.max(axis=1))
-    nearest = np.sqrt(np.maximum(1 - closest, 0))
-    low, high = np.quantile(nearest, [0.25, 0.75])
-    # On a scale from 0 to 1, so the fence is kept where a wholly foreign sample still crosses it.
-    unlike[considered] = nearest > np.clip(high + 3 * (high - low), 0.3, max(0.9, high))
-    return unlike
 
 
 def _taxa_to_show(table: Study, most: int) -> Integers:

@@ -10,13 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.cells import WELL_MEASURED, Cells, Map, cells_of, maps_of, unlike_the_rest
+from undercount.analyses.cells import WELL_MEASURED, Cells, Map, cells_of, maps_of
 from undercount.analyses.result import Chart
 from undercount.errors import counted
 from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import Flags
-from undercount.stats.ordination import far_shallower
-from undercount.study.failed_pcrs import near_pure
 
 BOTH_METHODS = [{"method": "estimate"}, {"method": "pseudocount"}]
 OF_THE_PAPER = [
@@ -104,18 +102,16 @@ class Diagnostics:
     def odd_samples(self, named: Flags | None = None) -> Iterator[OddSamples]:
         """Samples that another warning has `named` as shallow are not called so again."""
         study = self.estimate.table
-        empty = ~study.has_reads
-        shallow = (far_shallower(study.depth) | (study.depth < min(100, np.median(study.depth) / 2))) & ~empty
-        pure = near_pure(study)
-        unlike = unlike_the_rest(study, ~empty & ~shallow) & ~pure
+        quality, empty = study.quality, ~study.has_reads
+        shallow = quality.shallow & ~empty
         for chosen, text in (
             (empty, "with no reads, given the table's typical composition"),
             (
                 shallow if named is None else shallow & ~named,
                 "with far fewer reads than the rest, and so a less certain estimate",
             ),
-            (pure, "with nearly all reads in one or two taxa, as after a failed PCR"),
-            (unlike, "unlike any other, worth checking for a mix-up or contamination"),
+            (quality.like_failed_pcr, "with nearly all reads in one or two taxa, as after a failed PCR"),
+            (quality.unlike_the_rest, "unlike any other, worth checking for a mix-up or contamination"),
         ):
             if chosen.any():
                 rows = sorted(np.flatnonzero(chosen), key=lambda row: study.depth[row])

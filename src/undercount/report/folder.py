@@ -74,6 +74,7 @@ class Folder:
 
         result, reserve = analysis.estimate, self.claim.reserve
         tables: list[Job] = [partial(write_matrix, Matrix(result.table, result.blocks), reserve("composition.tsv"))]
+        tables.append(partial(WRITERS["by sample"], analysis.sample_quality, reserve("sample_quality.tsv"), id_header))
         for file in (file for own in analysis.results.values() for file in own.files()):
             tables.append(partial(WRITERS[file.kind], file.content, reserve(file.name), id_header))
         page = render(analysis, name, reword, threads, meanwhile=tables)

@@ -22,7 +22,7 @@ from undercount.runtime.arrays import Floats, stacked
 from undercount.runtime.machine import require_memory
 from undercount.stats.diversity import shannon, simpson
 from undercount.stats.logratio import clr
-from undercount.stats.ordination import common_floor, far_shallower
+from undercount.stats.ordination import common_floor
 from undercount.study.covariates import Covariate
 from undercount.study.table import Study
 from undercount.study.terms import Term
@@ -83,7 +83,7 @@ class Fitted:
             warnings.warn(message, UndercountWarning, stacklevel=3)
         elif metric == "aitchison" and floor is None:
             floor = self.floor
-            if shallow := list(self.table.sample_index[far_shallower(self.table.depth)]):
+            if shallow := list(self.table.sample_index[self.table.quality.shallow]):
                 message = (
                     f"Too few reads to set the floor of the distances in {counted(len(shallow), 'sample')}: "
                     f"{listed(shallow, 50)}. Their distances are unreliable: estimate with `min_reads`."

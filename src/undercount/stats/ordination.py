@@ -2,25 +2,10 @@
 
 import numpy as np
 
-from undercount.runtime.arrays import Flags, Floats, Integers
+from undercount.runtime.arrays import Floats, Integers
 from undercount.stats.detection import Detection, Restoration
+from undercount.stats.quality import shallow
 from undercount.stats.svd import leading_eigh, leading_svd
-
-FEW_READS = 1000  # a sample with more is no blank, however deep the others are
-ENOUGH_READS = 10_000  # a sample with more is tested, however deep the others are
-
-
-def nearly_empty(depth: Integers | Floats) -> Flags:
-    return np.asarray(far_shallower(depth) & (depth < ENOUGH_READS))
-
-
-def far_shallower(depth: Integers | Floats) -> Flags:
-    """Samples with under a tenth of the lower quartile's reads, or few reads and a hundredth of the upper one's.
-
-    A whole group of shallow samples is then not among them, but many blanks are.
-    """
-    lower, upper = np.quantile(depth[depth > 0], [0.25, 0.75])
-    return np.asarray(depth < max(lower / 10, min(upper / 100, FEW_READS)))
 
 
 def common_floor(depth: Integers, restoration: Restoration | None = None) -> float:
@@ -29,7 +14,7 @@ def common_floor(depth: Integers, restoration: Restoration | None = None) -> flo
     Below that, values follow depth.
     """
     detection, unit = (restoration.detection, restoration.unit) if restoration else (Detection(), 1)
-    shallowest = depth[~far_shallower(depth)].min() / unit
+    shallowest = depth[~shallow(depth)].min() / unit
     return float(0.5 * detection.least_usual(shallowest) / shallowest)
 
 

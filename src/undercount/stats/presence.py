@@ -8,13 +8,13 @@ from scipy import sparse
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, row_spans
 from undercount.stats.depth_matching import Thinning
 from undercount.stats.detection import Detection
-from undercount.stats.ordination import far_shallower
 from undercount.stats.pipeline import Pipeline
+from undercount.stats.quality import shallow
 
 
 def common_depth(depth: Floats | Integers) -> float:
     """The lowest decile of the depths, so that a poor sample does not set it."""
-    return float(np.quantile(depth[~far_shallower(depth)], 0.1, method="higher"))
+    return float(np.quantile(depth[~shallow(depth)], 0.1, method="higher"))
 
 
 def at_common_depth(

@@ -12,12 +12,8 @@ from undercount.errors import counted, listed
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.study.table import Study
 
-FEW_READS = 0.05  # of both the deepest replicate's reads and the study's median
 FAR = 0.5  # Bray-Curtis beyond counting noise: half of the reads are in other taxa
 TIMES_USUAL = 2.5  # where replicates agree poorly throughout, far is this many times their usual distance
-PURE_TAXA = 3  # the effective number of taxa, exp(Shannon), under which a sample may be a near-pure culture
-TIMES_POORER = 8  # than the study's lowest decile, so that naturally dominated communities are not named
-LEAST_SAMPLES, LEAST_READS = 10, 100
 
 
 class Verdicts(NamedTuple):
@@ -28,22 +24,9 @@ class Verdicts(NamedTuple):
     undecided: Flags  # far from a replicate, but nothing says which of them failed
 
 
-def near_pure(table: Study) -> Flags:
-    """Samples of one or two taxa in a study of diverse ones, as when a PCR amplified a few stray molecules."""
-    judged = (table.depth >= LEAST_READS) & ~table.is_nearly_empty
-    if judged.sum() < LEAST_SAMPLES:
-        return np.zeros(table.shape[0], bool)
-    terms = table.counts.astype(float)
-    shares = terms.data / np.repeat(table.depth, np.diff(terms.indptr))
-    terms.data = -shares * np.log(shares)
-    taxa = np.exp(terms.sum(axis=1))
-    lowest_decile = np.quantile(taxa[judged], 0.1, method="higher")
-    return np.asarray(judged & (taxa < min(PURE_TAXA, lowest_decile / TIMES_POORER)))
-
-
 def signs_of_failure(table: Study) -> Iterator[str]:
     """A sentence if some samples look like a failed PCR."""
-    if names := list(compress(table.sample_ids, near_pure(table))):
+    if names := list(compress(table.sample_ids, table.quality.like_failed_pcr)):
         yield (
             f"One or two taxa have nearly all the reads of {counted(len(names), 'sample')}, while the others are "
             f"diverse: {listed(names, 20)}. A failed PCR or a control looks like that. If so, leave them out with "
@@ -54,17 +37,15 @@ def signs_of_failure(table: Study) -> Iterator[str]:
 def verdicts_on(table: Study, specimens: Sequence[Integers]) -> Verdicts:
     """Judge each specimen's PCRs, which are given as rows of the table. At least one of them always passes."""
     shallow, unlike, undecided = np.zeros((3, table.shape[0]), bool)
-    typical_depth = np.median(table.depth)
     for rows in specimens:
-        depth = table.depth[rows]
-        if depth.any():
-            shallow[rows] = (depth == 0) | (depth < FEW_READS * min(depth.max(), typical_depth))
+        if not table.is_nearly_empty[rows].all():  # or the specimen itself has next to nothing, as a blank does
+            shallow[rows] = table.is_nearly_empty[rows]
     compared = [kept for rows in specimens if len(kept := rows[~shallow[rows] & table.has_reads[rows]]) > 1]
     distances = [_distances(seen_taxa(table.counts[rows])[1]) for rows in compared]
     if not distances:
         return Verdicts(shallow, unlike, undecided)
     usual = np.quantile([between.min() for between in distances], 0.5, method="lower")
-    far, is_pure = np.clip(TIMES_USUAL * usual, FAR, 0.9), near_pure(table)
+    far, is_pure = np.clip(TIMES_USUAL * usual, FAR, 0.9), table.quality.like_failed_pcr
     for rows, between in zip(compared, distances, strict=True):
         unlike[rows] = failed = _outliers(between <= far, is_pure[rows])
         undecided[rows[~failed]] = _are_split(between[~failed][:, ~failed] <= far)

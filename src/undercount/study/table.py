@@ -17,8 +17,8 @@ from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.stats import spectrum
-from undercount.stats.ordination import nearly_empty
 from undercount.stats.pipeline import Pipeline
+from undercount.stats.quality import Quality
 from undercount.stats.runs import Runs
 from undercount.study.display import Line, Summarised
 from undercount.study.steps import Decontamination, Step
@@ -105,6 +105,8 @@ class Study(Summarised):
         All that was done to the counts, in order.
     methods : list of str
         The same, as sentences for a manuscript.
+    sample_quality : DataFrame
+        Each sample's `reads` and `taxa`, and whether it is `shallow`, `tested`, `like_failed_pcr` or `unlike_the_rest`.
 
     Examples
     --------
@@ -216,9 +218,32 @@ class Study(Summarised):
         return spectrum.common_factor(self.as_sequenced)
 
     @cached_property
+    def quality(self) -> Quality:
+        """The flags of `sample_quality`, as arrays."""
+        return Quality(self.counts, self.depth)
+
+    @property
+    def sample_quality(self) -> pd.DataFrame:
+        quality = self.quality
+        columns = {
+            "reads": self.depth,
+            "taxa": (self.counts > 0).sum(axis=1),
+            "shallow": quality.shallow,
+            "tested": ~quality.nearly_empty,
+            "like_failed_pcr": quality.like_failed_pcr,
+            "unlike_the_rest": quality.unlike_the_rest,
+        }
+        table = pd.DataFrame(columns, self.sample_index)
+        if self.sample_facts is not None:
+            table = table.join(self.sample_facts.filter(["pcrs", "failed_pcrs"]))
+        if self.contamination:
+            table = table.join(self.contamination.samples[["contaminant_share", "mostly_contamination"]])
+        return table
+
+    @property
     def is_nearly_empty(self) -> Flags:
         """Blanks and failed samples, which no test uses."""
-        return nearly_empty(self.depth)
+        return self.quality.nearly_empty
 
     def pipeline(self, detection: DetectionSetting = "auto") -> Pipeline:
         """What the counts show of the loss of small counts, before any fit."""
