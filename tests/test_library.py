@@ -72,10 +72,10 @@ def test_a_rank_that_was_picked_is_in_the_methods(tmp_path):
 
 
 def test_sums_that_lack_the_rare_taxa_say_so(community, genera):
-    common = select(community.counts, taxonomy=genera, min_prevalence=0.9)
+    common = select(community.counts, min_prevalence=0.9)  # so the rare taxa never get a lineage
     lost = community.counts.sum().sum() - common.depth.sum()
     with pytest.warns(UndercountWarning, match=f"lack the {lost:,} reads.*`rank` together with `min_prevalence`"):
-        assert f"{lost:,} reads" in select(common, rank="genus").methods[-1]
+        assert f"{lost:,} reads" in select(common, taxonomy=genera, rank="genus").methods[-1]
 
 
 @pytest.mark.filterwarnings("ignore:The tree lacks")
@@ -188,4 +188,4 @@ def test_the_cases_of_the_library(shared):
     unifrac = estimate(counts, "proportions", tree=skbio.TreeNode.read(folder / "tree.nwk")).distances("unifrac")
     assert unifrac.loc["S01", "S02"] == pytest.approx(0.25884, abs=1e-5)
     with pytest.warns(UndercountWarning, match="7,517 reads"):
-        select(select(case("rare_species.tsv"), taxonomy=folder / "taxonomy.tsv", min_prevalence=0.5), rank="genus")
+        select(select(case("rare_species.tsv"), min_prevalence=0.5), taxonomy=folder / "taxonomy.tsv", rank="genus")

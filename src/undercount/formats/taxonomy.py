@@ -73,7 +73,7 @@ def with_taxonomy(table: Study, given: pd.DataFrame) -> Study:
         taxonomy = taxonomy.join(table.taxonomy[own])
     is_added = table.taxonomy is None or table.source.taxonomy_added
     source = replace(table.source, notes=tuple(notes), taxonomy_added=is_added)
-    return replace(table, taxonomy=taxonomy, source=source)
+    return replace(table, taxonomy=taxonomy, source=source, prevalence_filter=None)
 
 
 def _unpadded(name: str) -> str:

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, counted, quoted, require_choice
-from undercount.runtime.arrays import SparseCounts
+from undercount.runtime.arrays import SparseCounts, seen_in
 from undercount.runtime.lazy import pd
 from undercount.study import lineage as ranks
 from undercount.study.lineage import LEVELS, RANKS, Clade, Lineage, fields, key, lineages_of, plain
+from undercount.study.selection import without_rare_taxa
 from undercount.study.steps import Step
 from undercount.study.table import Source, Study
 
@@ -30,7 +31,11 @@ def at_rank(table: Study, rank: str | None) -> Study:
     level = None if rank is None else LEVELS[rank.lower()]
     if (levels := listed_levels(table)) is not None:
         return _picked(table, levels, level)
-    return table if level is None else _summed(table, level)
+    if level is None:
+        return table
+    if table.prevalence_filter and table.with_rare_taxa is not None:
+        return _summed_then_filtered(table, level, *table.prevalence_filter)
+    return _summed(table, level)
 
 
 def group_columns(counts: SparseCounts, labels: Sequence[str]) -> tuple[SparseCounts, list[str]]:
@@ -194,6 +199,21 @@ def _summed(table: Study, level: int) -> Study:
         methods += f" {lacking}"
     step = Step("rank", methods, {"rank": RANKS[level], "n_taxa": len(ids), "share_unnamed": float(unnamed)})
     return _rebuilt(replace(table, tree=tree), counts, ids, None, table.source.after(step, note))
+
+
+def _summed_then_filtered(table: Study, level: int, before: Study, least_samples: int) -> Study:
+    """A common genus may consist of rare taxa, so these are put back, and the filter is applied to the sums."""
+    whole = replace(
+        table,
+        counts=table.as_sequenced,
+        taxon_ids=before.taxon_ids,
+        taxonomy=before.taxonomy,
+        source=table.source.without("min_prevalence"),
+        with_rare_taxa=None,
+    )
+    # By the counts that the filter saw, so that the same sums are kept after a common loss.
+    seen = seen_in(_summed(before, level).counts)
+    return without_rare_taxa(_summed(whole, level), least_samples, seen)
 
 
 def _usual_spellings(texts: Iterable[str]) -> dict[str, str]:

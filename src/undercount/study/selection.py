@@ -10,12 +10,12 @@ from itertools import compress
 import numpy as np
 
 from undercount.errors import InputError, UndercountWarning, as_number, as_whole, listed
-from undercount.runtime.arrays import Flags, seen_in
+from undercount.runtime.arrays import Flags, Integers, seen_in
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import lineages_of, plain
 from undercount.study.matching import without_size
 from undercount.study.metadata import column, matched
-from undercount.study.table import Removal, Study
+from undercount.study.table import PrevalenceFilter, Removal, Study
 from undercount.study.where import Condition
 
 
@@ -95,9 +95,15 @@ def with_prevalence(table: Study, least: float | None) -> Study:
     if not (0 <= as_number("min_prevalence", least) < 1 or (least >= 1 and float(least).is_integer())):
         raise InputError(f"`min_prevalence` is a share below 1, or a whole number of samples, not {least:g}.")
     needed = int(least if least >= 1 else np.ceil(least * table.has_reads.sum() - 1e-9))
-    keep = seen_in(table.counts) >= needed
-    kept = _kept(table, "min_prevalence", f"seen in under {needed:,} of the samples", taxa=keep)
-    return replace(kept, with_rare_taxa=table.as_sequenced)
+    return without_rare_taxa(table, needed, seen_in(table.counts))
+
+
+def without_rare_taxa(table: Study, least_samples: int, seen: Integers) -> Study:
+    """`seen` is each taxon's number of samples."""
+    kept = _kept(table, "min_prevalence", f"seen in under {least_samples:,} of the samples", taxa=seen >= least_samples)
+    earlier = PrevalenceFilter(table, 0) if table.with_rare_taxa is None else table.prevalence_filter
+    done = earlier and PrevalenceFilter(earlier.before, max(earlier.least_samples, least_samples))
+    return replace(kept, with_rare_taxa=table.as_sequenced, prevalence_filter=done)
 
 
 def metadata_for(table: Study, argument: str) -> pd.DataFrame:
@@ -129,4 +135,5 @@ def _kept(table: Study, step: str, reason: str, samples: Flags | None = None, ta
         metadata=None if table.metadata is None else table.metadata[rows],
         with_rare_taxa=None if table.with_rare_taxa is None else table.with_rare_taxa[rows],
         sample_facts=None if table.sample_facts is None else table.sample_facts[rows],
+        prevalence_filter=table.prevalence_filter if taxa is None else None,
     )

@@ -89,7 +89,8 @@ def with_depth(table: Study, depth: str | float, depths: Floats, unit: float) ->
     counts = sparse.csr_array((values.astype(np.int64), reads.indices, reads.indptr), reads.shape)
     counts.eliminate_zeros()
     facts = {"depth": depth if is_column(table, depth) else float(depth), "reads_per_count": unit}
-    return replace(table, counts=counts, source=table.source.after(Step("depth", methods, facts), note))
+    source = table.source.after(Step("depth", methods, facts), note)
+    return replace(table, counts=counts, source=source, prevalence_filter=None)
 
 
 def reads_per_count(table: Study, depths: Floats) -> float:

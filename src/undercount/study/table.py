@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -78,8 +78,20 @@ class Source:
         notes = (*self.notes, note) if note else self.notes
         return replace(self, steps=(*self.steps, step), removed=removed, notes=notes)
 
+    def without(self, step: str) -> Source:
+        """As if that step had never been taken."""
+        steps = tuple(done for done in self.steps if done.step != step)
+        return replace(self, steps=steps, removed=tuple(done for done in self.removed if done.step != step))
+
     def sentences(self) -> list[str]:
         return [*self.notes, *map(str, self.removed)]
+
+
+class PrevalenceFilter(NamedTuple):
+    """What `min_prevalence` did, so that a later sum to a rank can take in the rare taxa and be filtered itself."""
+
+    before: Study
+    least_samples: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,6 +139,7 @@ class Study(Summarised):
     sample_facts: pd.DataFrame | None = None  # what steps have worked out for each sample, in their order
     batch: str | None = None  # the column of the metadata that was named as the batches'
     sequences: Mapping[str, str] = field(default_factory=dict)
+    prevalence_filter: PrevalenceFilter | None = None  # None once the rare taxa's counts or lineages are out of date
 
     def also_from(self, files: Iterable[str]) -> Study:
         """The same table, with these among its source's files."""
