@@ -14,14 +14,13 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from cases import PIPELINE, arguments, load, split
+from cases import arguments, load
 from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 from skbio import DistanceMatrix
 from skbio.stats.distance import permanova
 
 import undercount
-from undercount.analyses.diversity.indices import indices_of
 from undercount.runtime.arrays import close
 
 # Each study's folder, and the column and levels of its real groups.
@@ -91,23 +90,12 @@ def trials(data, name, scenarios, seeds):
             yield ("shuffled", name, "undercount"), ours(result, labelled, "label + (1|subject)")
 
 
-def richness_ratio(data, name):
-    """Our richness over that of the held reads, at the depth that both sides of every sample reach."""
-    kept, held = (np.asarray(part) for part in split(data, name)[:2])
-    depth = int(np.quantile(np.minimum(kept.sum(axis=1), held.sum(axis=1)), 0.1))
-    rows = (held.sum(axis=1) >= depth) & (kept.sum(axis=1) > 0)
-    theirs = np.sum(1 - (1 - depth / held[rows].sum(axis=1, keepdims=True)) ** held[rows], axis=1)
-    return stats.gmean(indices_of(undercount.estimate(kept), depth)["richness"].mean[rows] / theirs)
-
-
 if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--scenarios", nargs="*", default=["depth", "denoised", "implanted", "real", "shuffled"])
     options = parser.parse_args()
     warnings.simplefilter("ignore", undercount.UndercountWarning)
-    ratios = {name: richness_ratio(options.data, name) for name in PIPELINE if name.startswith(("dada2", "unoise"))}
-    print("Richness over the held reads':", pd.Series(ratios).round(2).to_dict(), flush=True)
     keys, rows = zip(
         *(row for name in STUDIES for row in trials(options.data, name, options.scenarios, options.seeds)), strict=True
     )

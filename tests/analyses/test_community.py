@@ -10,7 +10,6 @@ from skbio.diversity.beta import unweighted_unifrac, weighted_unifrac
 
 import undercount
 from undercount import InputError, UndercountWarning, community_tests, diversity_tests, estimate
-from undercount.analyses.diversity.indices import indices_of
 from undercount.formats.containers import qza
 from undercount.runtime.arrays import close
 from undercount.stats.cityblock import cityblock
@@ -84,11 +83,6 @@ def test_a_real_difference_in_diversity_is_found_at_its_size():
     indices = -np.sum(truth * np.log(truth), axis=1), np.sum(truth**2, axis=1), np.sum(1 - (1 - truth) ** 2000, axis=1)
     np.testing.assert_allclose(tests.effect, [x[even].mean() - x[~even].mean() for x in indices], rtol=0.35)
     assert tests.p_value.max() < 0.01
-
-
-def test_richness_against_draws(result):
-    drawn = np.array([np.sum(1 - np.exp(-200 * draw.to_numpy()), axis=1) for draw in result.draws(100)])
-    np.testing.assert_allclose(indices_of(result, 200)["richness"].mean, drawn.mean(axis=0), rtol=0.03)
 
 
 def test_cityblock_against_scipy():

@@ -17,7 +17,6 @@ from undercount import InputError, UndercountWarning, analyze, differential_abun
 from undercount.analyses.composition import composition_result
 from undercount.analyses.diagnostics import OF_THE_PAPER, Diagnostics
 from undercount.analyses.differential.readings import spelled_interval
-from undercount.analyses.diversity.tests import _more_cautious
 from undercount.analyses.inputs import design_of
 from undercount.analyses.labels import labels_of
 from undercount.analyses.layout import Layout
@@ -128,15 +127,15 @@ def test_finding_nothing_names_no_winner_and_claims_no_absence(analysis, awkward
     assert diversity.startswith("No clear difference") and "not clearly" in diversity and "interval" in diversity
 
 
-def test_a_clear_difference_has_its_size_its_direction_and_the_plain_means(analysis, awkward):
-    means = analysis.diversity.shannon.iloc[1:].groupby(analysis.design.metadata[awkward.column]).mean()
-    plain = f"{means[awkward.level]:.2f} against {means.Air:.2f}"
-    for effect, way in ((-0.5, "lower"), (0.5, "higher")):
-        clear = analysis.diversity_tests.assign(effect=effect, low=effect - 0.3, high=effect + 0.3, p_value=0.002)
+def test_a_clear_difference_has_its_size_its_direction_and_its_fitted_values(analysis, awkward):
+    for effect, way, fitted, turned in ((-0.5, "lower", "0.100", "0.900"), (0.5, "higher", "1.10", "-0.100")):
+        sizes = {"effect": effect, "low": effect - 0.3, "high": effect + 0.3, "fitted": 0.6 + effect}
+        clear = analysis.diversity_tests.assign(**sizes, fitted_baseline=0.6, p_value=0.002)
         found = replace(analysis, diversity_tests=clear).results["diversity"].findings[awkward.column]
-        lead = "mean" if effect * (means[awkward.level] - means.Air) > 0 else "though its plain mean is"
-        assert found.text.startswith(f"Shannon's index is 0.5 {way} in {awkward.level} than in Air ({lead} {plain};")
-        assert f"Simpson's index is 0.5 {'higher' if effect < 0 else 'lower'}" in found.details
+        between = f"in {awkward.level} than in Air"
+        assert found.text.startswith(f"Shannon's index is 0.5 {way} {between} (fitted {fitted} against 0.60")
+        other_way = "higher" if effect < 0 else "lower"
+        assert f"Simpson's index is 0.5 {other_way} {between} (fitted {turned} against 0.400;" in found.details
 
 
 def test_simpsons_index_is_drawn_so_that_it_rises_with_diversity(analysis):
@@ -152,13 +151,6 @@ def test_numbers_are_never_absurd():
     assert folds == ["over 1,000x higher", "580x higher", "10x higher", "15% higher", "20% lower"]
     assert spelled_interval("prevalence", -0.6, -0.2) == "20 to 60 points lower"
     assert spelled_interval("mean", -np.log(2), np.log(3)) == "2.0x lower to 3.0x higher"
-
-
-def test_opposed_answers_give_a_p_value_that_fits_their_interval():
-    first, second = {"effect": 25, "low": 12, "high": 38}, {"effect": -7, "low": -13, "high": -1}
-    both = _more_cautious(first | {"p_value": 0.001}, second | {"p_value": 0.02})
-    assert (both["low"], both["effect"], both["high"]) == (-13, 12.5, 38)
-    assert both["p_value"] == pytest.approx(0.337, abs=0.001)
 
 
 def test_alike_groups_get_one_share_in_the_caption():

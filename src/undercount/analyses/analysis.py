@@ -136,7 +136,8 @@ def _genera(study: Study) -> Study | None:
     """None if the genera cannot be told, or are the study's own taxa."""
     with suppress(InputError):
         genera = at_rank(study, "genus")
-        return genera if 1 < genera.shape[1] < study.shape[1] else None
+        is_same = genera.shape == study.shape and (genera.depth == study.depth).all()
+        return None if is_same or genera.shape[1] == 1 else genera
     return None
 
 
@@ -184,6 +185,8 @@ class Analysis(Summarised):
         The study's.
     diversity : DataFrame
         As `Estimate.diversity` gives it, with `richness`, and `faith_pd` if there is a tree, at `common_depth` reads.
+        Those are `extrapolated` in a sample with fewer. If depth is confounded with a term, or the runs differ in their
+        loss, it also has `rarefied_shannon` and `rarefied_simpson`, which are then the ones that are tested and drawn.
     distances, ordinations : dict
         A DataFrame and an `Ordination` for each metric.
     drivers : DataFrame or None

@@ -87,8 +87,8 @@ class Inference(Protocol):
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """The lower and upper limits of the credible intervals of `indices`."""
 
-    def diversity_moments(self, depth: float) -> Floats:
-        """Samples x (Shannon, Simpson, the number of taxa that `depth` reads would show) x (mean, variance)."""
+    def index_moments(self) -> Floats:
+        """Samples x (Shannon, Simpson) x (mean, variance, further variance from the detection curve)."""
 
     def without_covariates(self) -> Fit: ...
 

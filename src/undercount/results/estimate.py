@@ -16,7 +16,7 @@ from undercount.methods import Factor, Method, Metric, require_level
 from undercount.results.fitted import Fitted
 from undercount.results.methods_text import methods_of
 from undercount.results.model import Model
-from undercount.results.space import AXES, Ordination, require_room_for_distances
+from undercount.results.space import AXES, Ordination, branches_of, require_room_for_distances
 from undercount.results.summary import summary_of
 from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
@@ -153,8 +153,8 @@ class Estimate(Summarised):
         -------
         DataFrame
             One row a sample: `reads`, `shannon`, `simpson`, `gini_simpson`, `inverse_simpson`, and the `_low` and
-            `_high` of the first two indices. With a `tree`, also `faith_pd` at a common depth.
-            An empty sample has no indices.
+            `_high` of the first two indices. With a `tree`, also `faith_pd` at a common depth, which is
+            `extrapolated` in a sample with fewer reads. A nearly empty sample has no indices.
 
         Examples
         --------
@@ -169,10 +169,13 @@ class Estimate(Summarised):
             low, high = _with_replicates(self.table, np.c_[shannon, simpson], inference.limits(level), level)
             for column, index in enumerate(("shannon", "simpson")):
                 columns |= {f"{index}_low": low[:, column], f"{index}_high": high[:, column]}
-        ids = self.table.sample_index
-        if self.table.tree:
-            columns["faith_pd"] = self._fitted.faith_pd[self.table.has_reads]
-        return pd.DataFrame({"reads": self.table.depth}, ids).join(pd.DataFrame(columns, ids[self.table.has_reads]))
+        table, ids = self.table, self.table.sample_index
+        indices = pd.DataFrame(columns, ids[table.has_reads])
+        if table.tree:
+            rarefaction = self._fitted.rarefaction
+            indices["faith_pd"] = rarefaction.faith_pd(branches_of(table))[table.has_reads]
+            indices["extrapolated"] = pd.Series(rarefaction.is_extrapolated, ids, "boolean")
+        return pd.DataFrame({"reads": table.depth}, ids).join(indices[~table.is_nearly_empty[table.has_reads]])
 
     def distances(self, metric: Metric = "aitchison", floor: float | None = None) -> pd.DataFrame:
         """Distances between the samples. Covariates never enter them.

@@ -17,7 +17,7 @@ from undercount.methods import DetectionSetting, Factor, Method, Metric, require
 from undercount.results.empty_samples import drawn_blocks, filled_blocks, mean_composition
 from undercount.results.metrics import METRICS
 from undercount.results.model import Model
-from undercount.results.space import Space, branches_of, points_of
+from undercount.results.space import Space, points_of
 from undercount.runtime.arrays import Floats, stacked
 from undercount.runtime.machine import require_memory
 from undercount.stats.diversity import shannon, simpson
@@ -28,7 +28,7 @@ from undercount.study.table import Study
 from undercount.study.terms import Term
 
 if TYPE_CHECKING:
-    from undercount.results.presence import Presence
+    from undercount.results.rarefaction import Rarefaction
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class Fitted:
                 warnings.warn(message, UndercountWarning, stacklevel=3)
         elif metric == "aitchison":
             require_logs(self.method, floor or 0)
-        blocks = self.presence.blocks if METRICS[metric].reads_presence else self.blind.blocks()
+        blocks = self.rarefaction.blocks if METRICS[metric].reads_presence else self.blind.blocks()
         points = points_of(blocks, self.table, metric, floor or 0, self.table.shape[0])
         return Space(points, metric, self.table.sample_index)
 
@@ -105,14 +105,10 @@ class Fitted:
         return self.method.detection if isinstance(self.method, Factor) else "auto"
 
     @cached_property
-    def presence(self) -> Presence:
-        from undercount.results.presence import Presence  # which needs more of SciPy than a plain estimate
+    def rarefaction(self) -> Rarefaction:
+        from undercount.results.rarefaction import Rarefaction  # which needs more of SciPy than a plain estimate
 
-        return Presence.of(self.table, self.detection)
-
-    @cached_property
-    def faith_pd(self) -> Floats:
-        return self.presence.faith_pd(branches_of(self.table))
+        return Rarefaction.of(self.table, self.detection)
 
     @cached_property
     def blind(self) -> Fitted:

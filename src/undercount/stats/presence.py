@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, row_spans
-from undercount.stats.depth_matching import Thinning
+from undercount.stats.depth_matching import Outcomes, Thinning
 from undercount.stats.detection import Detection
 from undercount.stats.pipeline import Pipeline
 from undercount.stats.quality import shallow
@@ -18,16 +18,21 @@ def common_depth(depth: Floats | Integers) -> float:
 
 
 def at_common_depth(
-    counts: SparseCounts, pipeline: Pipeline, left: Floats | None = None, known: Detection | None = None
+    counts: SparseCounts, pipeline: Pipeline, common: float | None = None, known: Detection | None = None
 ) -> Thinning:
-    """A sample that does not reach that depth is left as it is. `left` are the depths after an earlier thinning."""
+    """A sample that does not reach that depth is left as it is. By default it is these counts' `common_depth`."""
     depth = np.asarray(counts.sum(axis=1), float)
-    left = depth if left is None else left
-    shares = np.divide(np.minimum(left, common_depth(left)), depth, out=np.ones(len(depth)), where=depth > 0)
+    shares = np.divide(
+        np.minimum(depth, common or common_depth(depth)), depth, out=np.ones(len(depth)), where=depth > 0
+    )
     return Thinning.of(counts, shares, pipeline, known)
 
 
 def chance_blocks(counts: SparseCounts, thinning: Thinning) -> Iterator[sparse.csr_array]:
     """Each taxon's chance to be seen, a few samples at a time."""
-    seen = thinning.outcomes(counts).seen.minimum(1)
+    return seen_blocks(thinning.outcomes(counts))
+
+
+def seen_blocks(cells: Outcomes) -> Iterator[sparse.csr_array]:
+    seen = cells.seen.minimum(1)
     return (seen[rows] for rows in row_spans(*seen.shape))

@@ -76,4 +76,4 @@ def _hellinger_to_nearest(counts: SparseCounts) -> Floats:
         overlap = np.tril(products(rows), rows.start - 1)
         closest[: rows.stop] = np.maximum(closest[: rows.stop], overlap.max(axis=0))
         closest[rows] = np.maximum(closest[rows], overlap.max(axis=1))
-    return np.sqrt(np.maximum(1 - closest, 0))
+    return np.asarray(np.sqrt(np.maximum(1 - closest, 0)))

@@ -7,12 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.analyses.diversity.indices import indices_of
-from undercount.analyses.diversity.result import DiversityResult
+from undercount.analyses.diversity.indices import INDICES, diversity_of
+from undercount.analyses.diversity.result import RAREFIED, DiversityResult
 from undercount.analyses.diversity.tests import tests_of
 from undercount.analyses.inputs import design_on
 from undercount.results.estimate import Estimate
-from undercount.stats.presence import common_depth
 from undercount.study.design import Design
 from undercount.study.terms import Reference
 
@@ -45,7 +44,14 @@ def diversity_tests(
     -------
     DataFrame
         One row for each `index` and `term`: `effect`, `std_error`, `p_value`, the 95% interval `low` to `high`,
-        `baseline`, and a `note` on what limits the result. A term of several columns also has a joint test.
+        `baseline`, a `note` on what limits the result, and `fitted` and `fitted_baseline`, whose difference is
+        `effect`. A term of several columns also has a joint test.
+
+    Notes
+    -----
+    Richness and Faith's PD are expectations from the counts at a common depth, as by rarefaction. Shannon's and
+    Simpson's indices are the estimate's posterior means, unless depth is confounded with a term or the runs differ in
+    their loss: then they are such expectations too.
 
     Examples
     --------
@@ -53,13 +59,14 @@ def diversity_tests(
     ['shannon', 'simpson', 'richness']
     """
     design = design_on(result, metadata, formula, covariates, subject, reference, **selection)
-    return tests_of(result, design, indices_of(result, int(common_depth(design.depth))), pairwise)
+    return tests_of(result, design, diversity_of(result, design).values, pairwise)
 
 
 def diversity_result(result: Estimate, design: Design, pairwise: bool) -> DiversityResult:
-    depth = int(common_depth(design.depth))
-    indices, by_sample = indices_of(result, depth), result.diversity()
-    by_sample = by_sample.drop(columns="faith_pd", errors="ignore")  # which comes after the released richness
-    by_sample = by_sample.assign(**{name: values.mean for name, values in indices.items() if name not in by_sample})
-    tests = tests_of(result, design, indices, pairwise)
-    return DiversityResult("diversity", "Diversity", design, tests, by_sample, depth)
+    found = diversity_of(result, design)
+    of_counts = {name: values.mean for name, values in found.values.items() if INDICES[name].reads_presence}
+    of_counts |= {RAREFIED + name: found.values[name].mean for name in found.rarefied if name not in of_counts}
+    rarefied = pd.DataFrame(of_counts, design.metadata.index).assign(extrapolated=pd.array(found.is_extrapolated))
+    by_sample = result.diversity().drop(columns=rarefied.columns, errors="ignore").join(rarefied)
+    tests = tests_of(result, design, found.values, pairwise)
+    return DiversityResult("diversity", "Diversity", design, tests, by_sample, found.depth)

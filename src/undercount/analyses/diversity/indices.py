@@ -1,149 +1,140 @@
-"""The indices of diversity. Each is one entry of `INDICES`."""
+"""The indices of diversity, each one entry of `INDICES`, and their one value in each of a design's samples."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from undercount.analyses.inputs import tested_rows
+from undercount.methods import require_posterior
 from undercount.results.estimate import Estimate, fitted_of
-from undercount.results.presence import Presence
+from undercount.results.rarefaction import Rarefaction
 from undercount.results.space import branches_of
-from undercount.runtime.arrays import Floats
-from undercount.stats.depth_matching import Outcomes, Thinning
-from undercount.stats.presence import at_common_depth
+from undercount.runtime.arrays import Flags, Floats
+from undercount.stats.presence import common_depth
 from undercount.study.design import Design
 from undercount.study.replicates import pcr_variance
 from undercount.study.table import Study
 
+PURPOSE = "A test of diversity"
+
 
 class Values(NamedTuple):
-    """An index in each sample."""
+    """An index in each tested sample."""
 
     mean: Floats
     posterior: Floats  # its variance, by which posterior means vary less than the true indices
     thinning: Floats  # the variance that averaging over a thinning took out
-
-
-@dataclass(frozen=True)
-class FromEstimate:
-    """In all the estimate's samples. An empty one has NaN."""
-
-    result: Estimate
-    depth: int  # at which richness is read
-
-    def moments(self, place: int) -> Values:
-        mean, variance = self._moments[:, place].T
-        return Values(mean, variance, np.zeros(len(mean)))
-
-    def faith_pd(self) -> Values:
-        lengths = fitted_of(self.result).faith_pd
-        return Values(lengths, np.zeros(len(lengths)), np.zeros(len(lengths)))
-
-    @cached_property
-    def _moments(self) -> Floats:
-        table, inference = self.result.table, fitted_of(self.result).blind.inference("A test of diversity")
-        moments = np.full((table.shape[0], 3, 2), np.nan)
-        moments[table.has_reads] = inference.diversity_moments(self.depth)
-        return moments
-
-
-@dataclass(frozen=True)
-class FromThinnedCounts:
-    """Expectations in the design's samples, after a thinning that evens their depth."""
-
-    design: Design
-    evened: Thinning
-
-    def shannon(self) -> Values:
-        return self._sum_over_taxa(special.entr, lambda index: index - 1)
-
-    def simpson(self) -> Values:
-        return self._sum_over_taxa(np.square, lambda index: 2 * index)
-
-    def richness(self) -> Values:
-        cells = self._common_cells
-        return Values(cells.seen.sum(axis=1), np.zeros(cells.shape[0]), cells.seen_variance.sum(axis=1))
-
-    def faith_pd(self) -> Values:
-        design, richness = self.design, self.richness()
-        lengths = Presence(design.counts, design.pipeline, self._common).faith_pd(branches_of(design.study))
-        per_taxon = lengths / np.maximum(richness.mean, 1)
-        return Values(lengths, richness.posterior, per_taxon**2 * richness.thinning)
-
-    def _sum_over_taxa(self, term: Callable[[Floats], Floats], dilution: Callable[[Floats], Floats]) -> Values:
-        """A cell that gains reads also dilutes the others. `dilution` is how fast the index falls by that."""
-        cells = self._cells
-        shares = cells.reads / cells.mean(cells.reads).sum(axis=1)[cells.samples]
-        index = cells.mean(term(shares)).sum(axis=1)
-        variance = cells.variance(term(shares) - shares * dilution(index)[cells.samples]).sum(axis=1)
-        return Values(index, np.zeros(len(index)), variance)
-
-    @cached_property
-    def _cells(self) -> Outcomes:
-        return self.evened.outcomes(self.design.counts)
-
-    @cached_property
-    def _common_cells(self) -> Outcomes:
-        return self._common.outcomes(self.design.counts)
-
-    @cached_property
-    def _common(self) -> Thinning:
-        return at_common_depth(self.design.counts, self.design.pipeline, self.evened.depth, self.evened.detection)
+    loss_errors: Floats  # samples x shifts that they share. The squares of a contrast's shifts sum to its variance
 
 
 class Index(NamedTuple):
     title: str
-    meaning: str  # which may name the common {depth}
-    of_estimate: Callable[[FromEstimate], Values]
-    of_counts: Callable[[FromThinnedCounts], Values]
-    reads_presence: bool = False
+    meaning: str
+    mean: Callable[[Rarefaction, Study], Floats]  # over rarefactions
+    variance: Callable[[Rarefaction, Study], Floats]
+    in_estimate: int | None = None  # its place among the estimate's indices. One that reads presence has none
     needs_tree: bool = False
     is_reversed: bool = False  # the tables have 1 less what is said and drawn, so that all rise with diversity
+
+    @property
+    def reads_presence(self) -> bool:
+        return self.in_estimate is None
+
+
+def _faith_pd(counts: Rarefaction, study: Study) -> Floats:
+    return counts.faith_pd(branches_of(study))
+
+
+def _faith_pd_variance(counts: Rarefaction, study: Study) -> Floats:
+    """It varies in proportion to richness."""
+    return (_faith_pd(counts, study) / np.maximum(counts.richness(), 1)) ** 2 * counts.richness_variance()
 
 
 INDICES = {
     "shannon": Index(
-        "Shannon's index", "the entropy in natural logs", lambda fit: fit.moments(0), FromThinnedCounts.shannon
+        "Shannon's index",
+        "the entropy in natural logs",
+        lambda counts, _: counts.shannon(),
+        lambda counts, _: counts.shannon_variance(),
+        in_estimate=0,
     ),
     "simpson": Index(
         "Simpson's index",
         "1 less the sum of squared shares",
-        lambda fit: fit.moments(1),
-        FromThinnedCounts.simpson,
+        lambda counts, _: counts.simpson(),
+        lambda counts, _: counts.simpson_variance(),
+        in_estimate=1,
         is_reversed=True,
     ),
     "richness": Index(
         "richness",
-        "the number of taxa expected in {depth}",
-        lambda fit: fit.moments(2),
-        FromThinnedCounts.richness,
-        reads_presence=True,
+        "the number of taxa",
+        lambda counts, _: counts.richness(),
+        lambda counts, _: counts.richness_variance(),
     ),
     "faith_pd": Index(
-        "Faith's PD",
-        "the length of the tree expected to be seen in {depth}",
-        FromEstimate.faith_pd,
-        FromThinnedCounts.faith_pd,
-        reads_presence=True,
-        needs_tree=True,
+        "Faith's PD", "the length of the tree that is seen", _faith_pd, _faith_pd_variance, needs_tree=True
     ),
 }
 
 
-def indices_of(result: Estimate, depth: int) -> dict[str, Values]:
-    """All that the study allows."""
-    source, has_tree = FromEstimate(result, depth), result.table.tree is not None
-    allowed = {name: index for name, index in INDICES.items() if has_tree or not index.needs_tree}
-    return {name: _with_replicates(name, index.of_estimate(source), result.table) for name, index in allowed.items()}
+class Diversity(NamedTuple):
+    """What every test, figure and sentence of a design uses."""
+
+    values: dict[str, Values]  # of all the indices that the study allows
+    rarefied: list[str]  # those that are expectations from the counts. The others are the estimate's
+    depth: int
+    is_extrapolated: Flags
 
 
-def _with_replicates(name: str, values: Values, table: Study) -> Values:
+def diversity_of(result: Estimate, design: Design) -> Diversity:
+    require_posterior(result.method, PURPOSE)
+    # After evening, so that a small shallow group is not extrapolated as a whole.
+    depth = round(min(common_depth(design.evened(term).depth) for term in design.terms))
+    counts, study = Rarefaction(design.counts, design.pipeline, depth), design.study
+    indices = {name: index for name, index in INDICES.items() if study.tree or not index.needs_tree}
+    # The estimate only mostly undoes depth or a loss, and what is left would pass for the effect of a term.
+    if any(map(design.needs_check, design.terms)):
+        values, rarefied = _all_rarefied(indices, counts, study), list(indices)
+    else:
+        values = {name: _unconfounded(index, counts, result, design) for name, index in indices.items()}
+        rarefied = [name for name, index in indices.items() if index.reads_presence]
+    values = {name: _with_replicates(name, own, design) for name, own in values.items()}
+    return Diversity(values, rarefied, depth, counts.is_extrapolated)
+
+
+def _all_rarefied(indices: dict[str, Index], counts: Rarefaction, study: Study) -> dict[str, Values]:
+    """An error in the learned loss moves all deep samples together, so no residual shows it. A jackknife does."""
+
+    def means(own: Rarefaction) -> Floats:
+        return np.array([index.mean(own, study) for index in indices.values()])
+
+    mean = means(counts)
+    others = np.array([means(own) for own in counts.jackknife()] or [mean])
+    errors = (others - others.mean(axis=0)) * np.sqrt(1 - 1 / len(others))
+    return {
+        name: Values(mean[place], np.zeros(mean.shape[1]), index.variance(counts, study), errors[:, place].T)
+        for place, (name, index) in enumerate(indices.items())
+    }
+
+
+def _unconfounded(index: Index, counts: Rarefaction, result: Estimate, design: Design) -> Values:
+    """Rarefying treats all groups alike here, so it adds nothing to the error of a contrast."""
+    none = np.zeros(len(design.depth))
+    if index.reads_presence:
+        return Values(index.mean(counts, design.study), none, none, none[:, None])
+    moments = np.full((result.table.shape[0], 2), np.nan)
+    moments[result.table.has_reads] = (
+        fitted_of(result).blind.inference(PURPOSE).index_moments()[:, index.in_estimate, :2]
+    )
+    mean, variance = moments[tested_rows(result, design)].T
+    return Values(mean, variance, none, none[:, None])
+
+
+def _with_replicates(name: str, values: Values, design: Design) -> Values:
     """Add the variance between PCR replicates. An index that reads presence varies in proportion to richness."""
-    if INDICES[name].reads_presence:
-        return values._replace(posterior=values.posterior + values.mean**2 * pcr_variance(table, "log_richness"))
-    return values._replace(posterior=values.posterior + pcr_variance(table, name))
+    index, scale = ("log_richness", values.mean**2) if INDICES[name].reads_presence else (name, 1)
+    return values._replace(posterior=values.posterior + scale * pcr_variance(design.study, index)[design.tested])

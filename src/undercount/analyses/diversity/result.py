@@ -17,6 +17,8 @@ from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Res
 from undercount.errors import counted
 from undercount.study.terms import Term
 
+RAREFIED = "rarefied_"  # begins the column of an index that is tested from the counts, if the estimate has it too
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DiversityResult(Result):
@@ -33,19 +35,21 @@ class DiversityResult(Result):
         return {capitalised(index.title): self.values(name) for name, index in self.indices.items()}
 
     def values(self, index: str) -> pd.Series:
-        values = self.by_sample.loc[self.design.metadata.index, index]
+        values = (
+            self.by_sample.get(RAREFIED + index, self.by_sample[index]).loc[self.design.metadata.index].rename(index)
+        )
         return 1 - values if INDICES[index].is_reversed else values
 
     @property
     def methods(self) -> list[str]:
-        named = joined([f"{index.title} ({self._meaning(index)})" for index in self.indices.values()])
-        sentences = [f"{named} were tested in linear models, with any posterior variance added to the residual one."]
-        if any(self.design.depth_ratio(term) > 1 for term in self.design.terms):
-            sentences.append(
-                "Where sequencing depth followed a term, they were also tested on counts thinned to remove that "
-                "trend, and the larger p-value is reported."
-            )
-        return sentences
+        named = joined([f"{index.title} ({index.meaning})" for index in self.indices.values()])
+        added = (
+            "allowing for the noise that averaging over rarefactions removes and, by a jackknife, for the error of any "
+            "loss of small counts that was learned"
+            if self._are_all_rarefied
+            else "with any posterior variance added to the residual one"
+        )
+        return [f"{named} were tested in linear models, {added}.", *self._sources()]
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -68,10 +72,9 @@ class DiversityResult(Result):
 
     def charts(self) -> Iterator[Chart]:
         layout = Layout.of(self.design, self.design.terms[0])
-        meanings = [f"{capitalised(index.title)} is {self._meaning(index)}." for index in self.indices.values()]
-        caption = " ".join(
-            [*meanings, "In the files, simpson is the sum of squares itself, so its signs are reversed."]
-        )
+        meanings = [f"{capitalised(index.title)} is {index.meaning}." for index in self.indices.values()]
+        reversed_sign = "In the files, simpson is the sum of squares itself, so its signs are reversed."
+        caption = " ".join([*meanings, *self._sources(), reversed_sign])
         panels = [{"index": name} for name in self.indices]
         yield Chart("diversity", f"Diversity by {layout.title}", caption, "diversity", panels)
 
@@ -107,8 +110,24 @@ class DiversityResult(Result):
     def facts(self) -> dict[str, Any]:
         return {"common_depth": self.common_depth}
 
-    def _meaning(self, index: Index) -> str:
-        return index.meaning.format(depth=counted(self.common_depth, "read"))
+    @property
+    def _are_all_rarefied(self) -> bool:
+        return any(column.startswith(RAREFIED) for column in self.by_sample)
+
+    def _sources(self) -> Iterator[str]:
+        """Where the values come from."""
+        depth = counted(self.common_depth, "read")
+        expected = f"expected values of the counts rarefied to {depth} (Hurlbert 1971)"
+        if self._are_all_rarefied:
+            cause = "the runs differ in their loss" if self.design.runs_differ else "depth is confounded with a term"
+            yield f"Since {cause}, all indices are {expected}."
+        else:
+            names = joined([index.title for index in self.indices.values() if index.reads_presence])
+            yield f"Shannon's and Simpson's indices are posterior means; for {names} we give {expected}."
+        if self.design.pipeline.loss:
+            yield "Rarefying was followed by the table's own loss of small counts, which lowers those values."
+        if short := int(self.by_sample.extrapolated.sum()):
+            yield f"Those values are extrapolated in the {counted(short, 'sample')} with fewer reads."
 
     def _deciding(self, term: Term) -> list[Any]:
         """Each index's joint test, or else its one effect. The clear ones come first."""
@@ -117,25 +136,37 @@ class DiversityResult(Result):
         return sorted(each_row(rows), key=lambda row: not row.p_value < ALPHA)
 
     def _difference(self, row: Any, term: Term) -> str:
-        values, label, p = self.values(row.index), self.labels[row.term], p_is(row.p_value)
+        label, p = self.labels[row.term], p_is(row.p_value)
         if np.isnan(row.effect):
-            means = values.groupby(Layout.of(self.design, term).categories(), observed=True).mean()
-            low, high = (f"{_mean(means[level], means)} for {level}" for level in (means.idxmin(), means.idxmax()))
             verb = "differs" if row.p_value < ALPHA else "does not clearly differ"
-            return f"{verb} with {heading(self.design, term)} ({p}), from a mean of {low} to {high}"
+            return f"{verb} with {heading(self.design, term)} ({p}){self._range(row.index, term)}"
         facts = [f"interval {_interval(row)}", p]
-        if sides := self.sides(row.term):
-            means = pd.Series([values[members].mean() for members in sides.members])
-            lead = "though its plain mean is" if row.effect * (means[0] - means[1]) < 0 else "mean"
-            facts.insert(0, f"{lead} {sides.versus(*(_mean(mean, means) for mean in means))}")
+        if len(term) == 1:
+            fitted, baseline = _told_apart(row.fitted, row.fitted_baseline)
+            facts.insert(
+                0, f"fitted {fitted} against {baseline}{'' if self.design.model.levels(term) else ' a unit lower'}"
+            )
         way = "higher" if row.effect > 0 else "lower"
         size = amount(abs(row.effect)) if row.p_value < ALPHA else "not clearly"
         return f"is {size} {way} {label.words} ({'; '.join(facts)})"
+
+    def _range(self, index: str, term: Term) -> str:
+        """The levels with the least and the greatest fitted value, if the term is a factor."""
+        rows, fitted = _as_shown(self.rows(term)), dict[str, float]()
+        for row in each_row(rows[rows["index"] == index]):
+            if (hypothesis := self.hypotheses[row.term]).level:
+                fitted = {hypothesis.level: row.fitted, hypothesis.baseline: row.fitted_baseline} | fitted
+        if not fitted:
+            return ""
+        least, *_, greatest = sorted(fitted, key=fitted.__getitem__)
+        low, high = _told_apart(fitted[least], fitted[greatest])
+        return f", from a fitted {low} for {least} to {high} for {greatest}"
 
 
 def _as_shown(tests: pd.DataFrame) -> pd.DataFrame:
     is_reversed = tests["index"].map(lambda index: INDICES[index].is_reversed)
     turned = {"effect": -tests.effect, "low": -tests.high, "high": -tests.low}
+    turned |= {name: 1 - tests[name] for name in ("fitted", "fitted_baseline")}
     return tests.assign(**{name: tests[name].mask(is_reversed, values) for name, values in turned.items()})
 
 
@@ -143,7 +174,8 @@ def _interval(row: Any) -> str:
     return f"{amount(row.low, '+')} to {amount(row.high, '+')}"
 
 
-def _mean(value: float, among: pd.Series) -> str:
-    """With three digits, so that means which are close can still be told apart."""
-    decimals = int(np.clip(2 - np.floor(np.log10(max(among.abs().max(), 1e-3))), 0, 3))
-    return f"{value:,.{decimals}f}"
+def _told_apart(first: float, second: float) -> tuple[str, str]:
+    """With three digits, or up to five decimals if it takes more to show their difference."""
+    size, gap = np.floor(np.log10(np.maximum([max(abs(first), abs(second)), abs(first - second)], 1e-5)))
+    decimals = int(np.clip(max(2 - size, -gap), 0, 5))
+    return f"{first:,.{decimals}f}", f"{second:,.{decimals}f}"

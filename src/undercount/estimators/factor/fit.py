@@ -55,11 +55,6 @@ class FactorFit(Fit):
     def indices(self) -> Floats:
         return self.index_moments()[..., 0]
 
-    def diversity_moments(self, depth: float) -> Floats:
-        of_rows = partial(self._threaded, lambda part: self.parameters.richness(*self._take(part), depth))
-        richness = np.concatenate([of_rows(rows) for rows in row_spans(*self.counts.shape)])
-        return np.hstack([self.index_moments()[..., :2], richness[:, None]])
-
     def limits(self, level: float) -> tuple[Floats, Floats]:
         return intervals.limits(self.index_moments(), self.calibration, level, self.counts.shape[1])
 

@@ -41,13 +41,6 @@ def _geometric_mean(shape: Floats) -> Floats:
     return y + 1 / (24 * y + 3.7 / (y + 0.54625 / (y + 0.99037)))
 
 
-def richness_moments(reads: Floats, shape: Floats, depth: float) -> Floats:
-    """Samples x (mean, variance) of the expected number of taxa in `depth` reads, by the gamma's Laplace transform."""
-    scale = depth * close(reads) / shape
-    missed, missed_twice = (np.exp(-shape * np.log(1 + times * scale)) for times in (1, 2))
-    return np.column_stack([np.sum(1 - missed, axis=1), np.sum(missed_twice - missed**2, axis=1).clip(0)])
-
-
 def index_slopes(reads: Floats, scaled: Flags) -> Floats:
     """Samples x (Shannon, Simpson): each index's derivative in the log of a factor on the `scaled` cells."""
     share = close(reads.astype(float))

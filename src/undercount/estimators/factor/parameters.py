@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from undercount.estimators.factor.indices import index_moments, index_slopes, richness_moments
+from undercount.estimators.factor.indices import index_moments, index_slopes
 from undercount.estimators.factor.rates import Rates, rates_of
 from undercount.estimators.factor.rectangles import EXACT
 from undercount.estimators.factor.state import Samples, Taxa
@@ -49,9 +48,6 @@ class Parameters:
             of_curve = (self.taxa.constants.restored_spread * _in_strips(index_slopes, rates.reads, rates.zero)) ** 2
             of_curve[~samples.lost_counts(self.taxa.curves)] = 0
         return np.dstack([moments, of_curve])
-
-    def richness(self, samples: Samples, counts: SparseCounts, depth: float) -> Floats:
-        return _in_strips(partial(richness_moments, depth=depth), *self._gammas(self.rates(samples), counts))
 
     def _gammas(self, rates: Rates, counts: SparseCounts) -> tuple[Floats, Floats]:
         """For every taxon, the gamma that matches the mean and variance of each cell's posterior."""
