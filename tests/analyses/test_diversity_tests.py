@@ -7,7 +7,7 @@ from scipy import stats
 
 import undercount
 from undercount import analyze, estimate
-from undercount.analyses.diversity import diversity_result
+from undercount.analyses.diversity import diversity_result, indices
 from undercount.analyses.inputs import design_of
 from undercount.runtime.arrays import close
 
@@ -119,12 +119,18 @@ def test_a_contrast_is_the_same_in_every_row_that_states_it():
     np.testing.assert_allclose(tests.loc["late[True]"], tests.loc["late[True vs False] | group=a"])
 
 
-def test_the_error_of_a_learned_loss_is_in_the_test():
-    """Samples that are nearly alike leave little other error."""
-    depth = np.where(SECOND, 800, 4000)
-    tests = [diversity(denoised(sequenced(depth, seed, 0.05), seed)).table for seed in range(30)]
-    richness = pd.concat(tests).query("index == 'richness'")
-    assert np.sqrt(np.mean((richness.effect / richness.std_error) ** 2)) < 1.2
+@pytest.mark.parametrize("cause", ["depth", "runs"])
+def test_the_error_of_a_learned_loss_is_in_the_test(cause, monkeypatch):
+    counts = sequenced(np.where(SECOND, 800 if cause == "depth" else 4000, 4000))
+    if cause == "depth":
+        study = undercount.select(denoised(counts), GROUPS)
+    else:
+        study = undercount.select(np.where(SECOND[:, None], denoised(counts), counts), GROUPS, batch="group")
+    ours = diversity(study, None).table
+    monkeypatch.setattr(indices, "_jackknife", lambda *_: iter(()))
+    without = diversity(study, None).table
+    assert ours.effect.equals(without.effect) and (ours.std_error > without.std_error).all()
+    assert ours.p_value.min() > 0.05
 
 
 def test_a_factor_of_three_levels_is_told_by_its_fitted_values(counts):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,8 +18,6 @@ from undercount.stats.presence import at_common_depth, chance_blocks, common_dep
 from undercount.stats.spectrum import divided
 from undercount.study.table import Study
 from undercount.study.tree import Branches
-
-JACKKNIFE_GROUPS = 8  # each costs one more rarefaction
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +60,12 @@ class Rarefaction:
     def simpson(self) -> Floats:
         return self._expected(_simpson, levels_off=True)
 
-    def jackknife(self) -> Iterator[Rarefaction]:
-        """The same under the loss that is learned without each group of samples. Nothing, if none was learned."""
-        if self.pipeline.may_be_soft and self._thinning.detection.half:
-            groups = np.argsort(np.argsort(self._reach, kind="stable")) % JACKKNIFE_GROUPS  # each spans the depths
-            for group in np.unique(groups):
-                others = at_common_depth(self.counts[groups != group], self.pipeline, self.depth)
-                yield replace(self, known=others.detection)
+    @property
+    def has_learned_loss(self) -> bool:
+        return self.pipeline.may_be_soft and self._thinning.detection.half > 0
+
+    def with_loss_learned_from(self, samples: Flags) -> Rarefaction:
+        return replace(self, known=at_common_depth(self.counts[samples], self.pipeline, self.depth).detection)
 
     # How much each index would vary between single rarefactions
 

@@ -282,10 +282,17 @@ class Study(Summarised):
 
     @cached_property
     def _with_common_loss(self) -> Study:
+        return self.with_loss_matched_on(np.arange(self.shape[0]))
+
+    def with_loss_matched_on(self, rows: Integers) -> Study:
+        """`with_common_loss` for runs that differ, with their soft losses learned from these samples."""
         from undercount.stats.loss_matching import CommonLoss  # which needs more of SciPy than a plain estimate
 
         assert self._unlike_runs
-        loss = CommonLoss.of(spectrum.divided(self.as_sequenced, self.common_factor), self._unlike_runs)
+        plain = spectrum.divided(self.as_sequenced, self.common_factor)
+        loss = CommonLoss.of(plain, self._unlike_runs)
+        if len(rows) < self.shape[0]:
+            loss = loss._replace(further=CommonLoss.of(plain[rows], self._unlike_runs.take(rows)).further)
 
         def erased(counts: SparseCounts) -> SparseCounts:
             left = counts.sorted_indices()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,13 @@ from undercount.results.rarefaction import Rarefaction
 from undercount.results.space import branches_of
 from undercount.runtime.arrays import Flags, Floats
 from undercount.stats.presence import common_depth
+from undercount.stats.spectrum import divided
 from undercount.study.design import Design
 from undercount.study.replicates import pcr_variance
 from undercount.study.table import Study
 
 PURPOSE = "A test of diversity"
+JACKKNIFE_GROUPS = 8  # each costs one more rarefaction
 
 
 class Values(NamedTuple):
@@ -98,7 +101,7 @@ def diversity_of(result: Estimate, design: Design) -> Diversity:
     indices = {name: index for name, index in INDICES.items() if study.tree or not index.needs_tree}
     # The estimate only mostly undoes depth or a loss, and what is left would pass for the effect of a term.
     if any(map(design.needs_check, design.terms)):
-        values, rarefied = _all_rarefied(indices, counts, study), list(indices)
+        values, rarefied = _all_rarefied(indices, counts, design), list(indices)
     else:
         values = {name: _unconfounded(index, counts, result, design) for name, index in indices.items()}
         rarefied = [name for name, index in indices.items() if index.reads_presence]
@@ -106,19 +109,32 @@ def diversity_of(result: Estimate, design: Design) -> Diversity:
     return Diversity(values, rarefied, depth, counts.is_extrapolated)
 
 
-def _all_rarefied(indices: dict[str, Index], counts: Rarefaction, study: Study) -> dict[str, Values]:
-    """An error in the learned loss moves all deep samples together, so no residual shows it. A jackknife does."""
+def _all_rarefied(indices: dict[str, Index], counts: Rarefaction, design: Design) -> dict[str, Values]:
+    """An error in the learned loss moves whole groups together, so no residual shows it. A jackknife does."""
+    study = design.study
 
     def means(own: Rarefaction) -> Floats:
         return np.array([index.mean(own, study) for index in indices.values()])
 
     mean = means(counts)
-    others = np.array([means(own) for own in counts.jackknife()] or [mean])
+    others = np.array([means(own) for own in _jackknife(counts, design)] or [mean])
     errors = (others - others.mean(axis=0)) * np.sqrt(1 - 1 / len(others))
     return {
         name: Values(mean[place], np.zeros(mean.shape[1]), index.variance(counts, study), errors[:, place].T)
         for place, (name, index) in enumerate(indices.items())
     }
+
+
+def _jackknife(counts: Rarefaction, design: Design) -> Iterator[Rarefaction]:
+    """The same samples, under the losses that are learned without each group of them. Nothing, if none was learned."""
+    if not (design.runs_differ or counts.has_learned_loss):
+        return
+    groups = np.argsort(np.argsort(design.depth, kind="stable")) % JACKKNIFE_GROUPS  # each spans the depths
+    for others in (groups != group for group in np.unique(groups)):
+        if design.runs_differ:
+            alike = design.study.with_loss_matched_on(np.flatnonzero(design.tested)[others])
+            counts = replace(counts, counts=divided(alike.counts[design.tested], design.study.common_factor))
+        yield counts.with_loss_learned_from(others)
 
 
 def _unconfounded(index: Index, counts: Rarefaction, result: Estimate, design: Design) -> Values:
