@@ -136,7 +136,8 @@ def _genera(study: Study) -> Study | None:
     """None if the genera cannot be told, or are the study's own taxa."""
     with suppress(InputError):
         genera = at_rank(study, "genus")
-        return genera if 1 < genera.shape[1] < study.shape[1] else None
+        is_same = genera.shape == study.shape and (genera.depth == study.depth).all()
+        return None if is_same or genera.shape[1] == 1 else genera
     return None
 
 
@@ -180,8 +181,12 @@ class Analysis(Summarised):
     methods : list of str
         A paragraph for a manuscript.
     formula : str
+    sample_quality : DataFrame
+        The study's.
     diversity : DataFrame
         As `Estimate.diversity` gives it, with `richness`, and `faith_pd` if there is a tree, at `common_depth` reads.
+        Those are `extrapolated` in a sample with fewer. If depth is confounded with a term, or the runs differ in their
+        loss, it also has `rarefied_shannon` and `rarefied_simpson`, which are then the ones that are tested and drawn.
     distances, ordinations : dict
         A DataFrame and an `Ordination` for each metric.
     drivers : DataFrame or None
@@ -253,6 +258,10 @@ class Analysis(Summarised):
     @property
     def plan(self) -> Design:
         return self.design
+
+    @property
+    def sample_quality(self) -> pd.DataFrame:
+        return self.design.study.sample_quality
 
     @property
     def diversity(self) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,8 +17,8 @@ from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.stats import spectrum
-from undercount.stats.ordination import nearly_empty
 from undercount.stats.pipeline import Pipeline
+from undercount.stats.quality import Quality
 from undercount.stats.runs import Runs
 from undercount.study.display import Line, Summarised
 from undercount.study.steps import Decontamination, Step
@@ -78,8 +78,20 @@ class Source:
         notes = (*self.notes, note) if note else self.notes
         return replace(self, steps=(*self.steps, step), removed=removed, notes=notes)
 
+    def without(self, step: str) -> Source:
+        """As if that step had never been taken."""
+        steps = tuple(done for done in self.steps if done.step != step)
+        return replace(self, steps=steps, removed=tuple(done for done in self.removed if done.step != step))
+
     def sentences(self) -> list[str]:
         return [*self.notes, *map(str, self.removed)]
+
+
+class PrevalenceFilter(NamedTuple):
+    """What `min_prevalence` did, so that a later sum to a rank can take in the rare taxa and be filtered itself."""
+
+    before: Study
+    least_samples: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,6 +117,8 @@ class Study(Summarised):
         All that was done to the counts, in order.
     methods : list of str
         The same, as sentences for a manuscript.
+    sample_quality : DataFrame
+        Each sample's `reads` and `taxa`, and whether it is `shallow`, `tested`, `like_failed_pcr` or `unlike_the_rest`.
 
     Examples
     --------
@@ -125,6 +139,7 @@ class Study(Summarised):
     sample_facts: pd.DataFrame | None = None  # what steps have worked out for each sample, in their order
     batch: str | None = None  # the column of the metadata that was named as the batches'
     sequences: Mapping[str, str] = field(default_factory=dict)
+    prevalence_filter: PrevalenceFilter | None = None  # None once the rare taxa's counts or lineages are out of date
 
     def also_from(self, files: Iterable[str]) -> Study:
         """The same table, with these among its source's files."""
@@ -216,9 +231,32 @@ class Study(Summarised):
         return spectrum.common_factor(self.as_sequenced)
 
     @cached_property
+    def quality(self) -> Quality:
+        """The flags of `sample_quality`, as arrays."""
+        return Quality(self.counts, self.depth)
+
+    @property
+    def sample_quality(self) -> pd.DataFrame:
+        quality = self.quality
+        columns = {
+            "reads": self.depth,
+            "taxa": (self.counts > 0).sum(axis=1),
+            "shallow": quality.shallow,
+            "tested": ~quality.nearly_empty,
+            "like_failed_pcr": quality.like_failed_pcr,
+            "unlike_the_rest": quality.unlike_the_rest,
+        }
+        table = pd.DataFrame(columns, self.sample_index)
+        if self.sample_facts is not None:
+            table = table.join(self.sample_facts.filter(["pcrs", "failed_pcrs"]))
+        if self.contamination:
+            table = table.join(self.contamination.samples[["contaminant_share", "mostly_contamination"]])
+        return table
+
+    @property
     def is_nearly_empty(self) -> Flags:
         """Blanks and failed samples, which no test uses."""
-        return nearly_empty(self.depth)
+        return self.quality.nearly_empty
 
     def pipeline(self, detection: DetectionSetting = "auto") -> Pipeline:
         """What the counts show of the loss of small counts, before any fit."""
@@ -244,10 +282,17 @@ class Study(Summarised):
 
     @cached_property
     def _with_common_loss(self) -> Study:
+        return self.with_loss_matched_on(np.arange(self.shape[0]))
+
+    def with_loss_matched_on(self, rows: Integers) -> Study:
+        """`with_common_loss` for runs that differ, with their soft losses learned from these samples."""
         from undercount.stats.loss_matching import CommonLoss  # which needs more of SciPy than a plain estimate
 
         assert self._unlike_runs
-        loss = CommonLoss.of(spectrum.divided(self.as_sequenced, self.common_factor), self._unlike_runs)
+        plain = spectrum.divided(self.as_sequenced, self.common_factor)
+        loss = CommonLoss.of(plain, self._unlike_runs)
+        if len(rows) < self.shape[0]:
+            loss = loss._replace(further=CommonLoss.of(plain[rows], self._unlike_runs.take(rows)).further)
 
         def erased(counts: SparseCounts) -> SparseCounts:
             left = counts.sorted_indices()
