@@ -28,8 +28,7 @@ def miller_madow(counts):
 
 def shannon_scores(kept, held, diversity):
     """Root mean square errors, the error's change for each doubling of depth, and coverage at 90%."""
-    given = diversity.shannon.notna().to_numpy()  # a nearly empty sample has none
-    kept, held, diversity = np.asarray(kept)[given], np.asarray(held)[given], diversity[given]
+    kept, held = np.asarray(kept), np.asarray(held)
     truth, doublings = miller_madow(held), np.log2(kept.sum(axis=1))
     scores = {}
     for prefix, index in ("", diversity.shannon.to_numpy()), ("raw_", entropy(kept, axis=1)):

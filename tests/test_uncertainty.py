@@ -69,9 +69,7 @@ def test_intervals_cover_a_known_truth():
 def test_diversity_on_real_tables(shared, name):
     """Against the plain index of the held-out reads. Where they are few, that is noisy and biased low."""
     kept, held, _ = split(shared, name)
-    result = estimate(kept)
-    given = ~result.table.is_nearly_empty
-    table, kept, held = result.diversity()[given], kept.to_numpy()[given], arrays.close(held.to_numpy()[given])
+    table, kept, held = estimate(kept).diversity(), kept.to_numpy(), arrays.close(held.to_numpy())
     guesses = table.shannon, shannon(arrays.close(kept)), miller_madow(kept)
     ours, *simpler = (np.sqrt(np.mean((guess - shannon(held)) ** 2)) for guess in guesses)
     assert ours < min(simpler) * {"throat-50": 1.45, "pictures-30": 1.11, "vaginal-20": 1.02}.get(name, 1)

@@ -154,7 +154,7 @@ class Estimate(Summarised):
         DataFrame
             One row a sample: `reads`, `shannon`, `simpson`, `gini_simpson`, `inverse_simpson`, and the `_low` and
             `_high` of the first two indices. With a `tree`, also `faith_pd` at a common depth, which is
-            `extrapolated` in a sample with fewer reads. A nearly empty sample has no indices.
+            `extrapolated` in a sample with fewer reads. A nearly empty sample of under 100 reads has no indices.
 
         Examples
         --------
@@ -175,7 +175,7 @@ class Estimate(Summarised):
             rarefaction = self._fitted.rarefaction
             indices["faith_pd"] = rarefaction.faith_pd(branches_of(table))[table.has_reads]
             indices["extrapolated"] = pd.Series(rarefaction.is_extrapolated, ids, "boolean")
-        return pd.DataFrame({"reads": table.depth}, ids).join(indices[~table.is_nearly_empty[table.has_reads]])
+        return pd.DataFrame({"reads": table.depth}, ids).join(indices[~table.quality.has_no_diversity[table.has_reads]])
 
     def distances(self, metric: Metric = "aitchison", floor: float | None = None) -> pd.DataFrame:
         """Distances between the samples. Covariates never enter them.

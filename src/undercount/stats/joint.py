@@ -8,16 +8,17 @@ from scipy import special
 from undercount.runtime.arrays import Floats
 from undercount.stats.contrast import Contrast
 from undercount.stats.linear import TINY
+from undercount.stats.tails import Score
 
 
-def joint_p_value(contrasts: Sequence[Contrast], values: Floats, averaged_out: Floats | None = None) -> float:
+def joint_p_value(contrasts: Sequence[Contrast], values: Floats, scores: Sequence[Score] = ()) -> float:
     """Between units this is the F test of a linear model, and within subjects that of a repeated-measures analysis.
 
     Effects that are correlated or unequally variable have fewer degrees of freedom (Box 1954), which subjects' own
-    responses understate (Huynh and Feldt 1976).
+    responses understate (Huynh and Feldt 1976). `scores` are the values' own, if they have further errors.
     """
     values, units = values[:, None], contrasts[0].units
-    scores = [contrast.score(values, None if averaged_out is None else averaged_out[:, None]) for contrast in contrasts]
+    scores = scores or [contrast.score(values) for contrast in contrasts]
     degrees = float(np.mean([contrast.degrees_of_freedom for contrast in contrasts]))
     if len(contrasts) == 1:
         return float(scores[0].t_test(degrees).p_value[0])

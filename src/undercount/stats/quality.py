@@ -45,6 +45,11 @@ class Quality:
         return nearly_empty(self.depth)
 
     @cached_property
+    def has_no_diversity(self) -> Flags:
+        """A handful of reads says nothing of a sample's own diversity: its estimate would be that of the others."""
+        return np.asarray(self.nearly_empty & (self.depth < LEAST_READS))
+
+    @cached_property
     def like_failed_pcr(self) -> Flags:
         """Samples of one or two taxa in a study of diverse ones, as when a PCR amplified a few stray molecules."""
         judged = (self.depth >= LEAST_READS) & ~self.nearly_empty

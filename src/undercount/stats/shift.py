@@ -26,11 +26,11 @@ class Shift(NamedTuple):
     scatter: float = 0  # the median taxon's distance from it
 
 
-def shifts_of(cells: Outcomes, contrasts: list[Contrast], trends: Floats, samples: list[Flags]) -> list[Shift]:
+def shifts_of(cells: Outcomes, depth: Floats, contrasts: list[Contrast], trends: Floats, samples: list[Flags]) -> list[Shift]:
     """For each contrast. `trends` are how a unit of each moves the samples, and `samples` those that it is about."""
     shifts = [Shift()] * len(contrasts)
     for _ in range(ROUNDS):
-        size = cells.depth * np.exp([shift.mean for shift in shifts] @ trends)
+        size = depth * np.exp([shift.mean for shift in shifts] @ trends)
         # Logs above one read of a shallow sample, and how much of a fold change each of them shows.
         reads = cells.reads * np.quantile(size, 0.1) / size[cells.samples]
         logs, slopes = cells.mean(np.log1p(reads)).toarray(), cells.mean(reads / (reads + 1))

@@ -53,7 +53,7 @@ def denominator_of(
     if references.any():
         return of_named_taxa(design.counts, references, design, ", ".join(relative_to))
     return (
-        of_whole_sample(design) if SAMPLE in relative_to else of_typical_taxon(counts, design, bool(relative_to), kind)
+        of_whole_sample(counts, design) if SAMPLE in relative_to else of_typical_taxon(counts, design, bool(relative_to), kind)
     )
 
 
@@ -69,14 +69,14 @@ def of_named_taxa(counts: SparseCounts, chosen: Flags, design: Design, label: st
     return Denominator(reads, shifts, np.zeros((0, len(shifts))), dict.fromkeys(design.terms, label))
 
 
-def of_whole_sample(design: Design) -> Denominator:
-    nothing = np.zeros(design.matrix.shape[1])
-    return Denominator(design.depth, nothing, np.zeros((0, len(nothing))), dict.fromkeys(design.terms, "whole sample"))
+def of_whole_sample(counts: SparseCounts, design: Design) -> Denominator:
+    depth, nothing = counts.sum(axis=1).astype(float), np.zeros(design.matrix.shape[1])
+    return Denominator(depth, nothing, np.zeros((0, len(nothing))), dict.fromkeys(design.terms, "whole sample"))
 
 
 def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: str) -> Denominator:
     """Unless the user insists, a term for which there is no typical taxon gets the whole sample."""
-    depth, shifts, errors, names, due = of_whole_sample(design)
+    depth, shifts, errors, names, due = of_whole_sample(counts, design)
     common = counts[:, commonest(counts)]
     if common.shape[1] < LEAST_COMMON and not insist:
         return Denominator(depth, shifts, errors, names)
@@ -84,7 +84,7 @@ def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: s
         changes, cells = [c for term in terms for c in _changes(design, term)], design.evened(terms[0]).outcomes(common)
         contrasts = [design.contrast(change.effect) for change in changes]
         trends = np.array([design.matrix @ change.coefficients for change in changes])
-        found = shifts_of(cells, contrasts, trends, [design.samples_of(change.effect) for change in changes])
+        found = shifts_of(cells, depth * cells.depth / design.depth, contrasts, trends, [design.samples_of(change.effect) for change in changes])
         reason = "" if insist else _reason_against(changes, found, kind)
         for term in terms:
             own = [(change, shift) for change, shift in zip(changes, found, strict=True) if change.effect.term == term]

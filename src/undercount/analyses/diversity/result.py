@@ -140,12 +140,8 @@ class DiversityResult(Result):
         if np.isnan(row.effect):
             verb = "differs" if row.p_value < ALPHA else "does not clearly differ"
             return f"{verb} with {heading(self.design, term)} ({p}){self._range(row.index, term)}"
-        facts = [f"interval {_interval(row)}", p]
-        if len(term) == 1:
-            fitted, baseline = _told_apart(row.fitted, row.fitted_baseline)
-            facts.insert(
-                0, f"fitted {fitted} against {baseline}{'' if self.design.model.levels(term) else ' a unit lower'}"
-            )
+        fitted = self.versus(row.term, *_told_apart(row.fitted, row.fitted_baseline))
+        facts = [f"fitted {fitted}", f"interval {_interval(row)}", p]
         way = "higher" if row.effect > 0 else "lower"
         size = amount(abs(row.effect)) if row.p_value < ALPHA else "not clearly"
         return f"is {size} {way} {label.words} ({'; '.join(facts)})"

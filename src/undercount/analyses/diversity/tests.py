@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from undercount.analyses.diversity.indices import INDICES, Values
 from undercount.results.estimate import Estimate
 
-joint = None
+from undercount.stats.joint import joint_p_value
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
 
@@ -51,24 +50,12 @@ def tests_of(result: Estimate, design: Design, indices: dict[str, Values], pairw
 
 
 def _answer(design: Design, hypothesis: Hypothesis, values: Values) -> dict[str, Any]:
-    contrasts = design.contrasts(hypothesis, response := values.mean[:, None])
-    test = joint(contrasts, [c.reduce(response) for c in contrasts], design.units(hypothesis).is_within)
-    added = [c.direction**2 @ values.posterior + c.unseen_noise(values.thinning) for c in contrasts]
-    of_loss = [np.sum(c.reduce(values.loss_errors).z ** 2) for c in contrasts]
-    test = test._replace(variance=test.variance + np.mean(added) + np.mean(of_loss))
+    contrasts, scores = design.contrasts(hypothesis), []
+    for contrast in contrasts:
+        unseen = contrast.influence**2 @ values.posterior + np.sum((contrast.influence @ values.loss_errors) ** 2)
+        scores.append(contrast.score(values.mean[:, None], values.thinning[:, None]).with_variance(unseen))
     if hypothesis.is_joint:
-        return {"p_value": float(test.p_value[0])}
-    (contrast,) = contrasts
-    effect, error = float(contrast.reduce(response).z[0]) * contrast.scale, np.sqrt(test.variance[0]) * contrast.scale
-    margin = error * special.stdtrit(contrast.freedom, 0.975)
-    members = design.members(hypothesis.term, hypothesis.level) if hypothesis.level else True
-    fitted = float(values.mean[design.samples_at(hypothesis) & members].mean())
-    return {
-        "effect": effect,
-        "std_error": error,
-        "p_value": test.p_value[0],
-        "low": effect - margin,
-        "high": effect + margin,
-        "fitted": fitted,
-        "fitted_baseline": fitted - effect,
-    }
+        return {"p_value": joint_p_value(contrasts, values.mean, scores)}
+    test = {name: own[0] for name, own in scores[0].t_test(contrasts[0].degrees_of_freedom)._asdict().items()}
+    fitted = design.fitted(hypothesis) @ values.mean
+    return test | {"fitted": fitted, "fitted_baseline": fitted - test["effect"]}
