@@ -1,6 +1,6 @@
 """Score every test of a study on the designs that real studies have: visits, sites, unequal groups, uneven depth.
 
-    python benchmarks/designs.py DATA [SCENARIO ...] [--seeds 0 3] [--processes 2]
+    python benchmarks/designs.py DATA [SCENARIO ...] [--seeds 0 3] [--tests taxa,community] [--processes 2]
     python benchmarks/designs.py DATA --function peers.rarefied:test
 
 The samples are real, with their drift and their kinship. Only `group` is drawn at random, as a trial would draw it,
@@ -17,6 +17,7 @@ the groups' depths for a change.
 
 import pkgutil
 import warnings
+from argparse import ArgumentTypeError
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -28,23 +29,57 @@ from design_trials import SCENARIOS, trials
 import undercount
 
 LEVEL, PERMUTATIONS = 0.05, 199
+TESTS = ("taxa", "diversity", "community")
 
 
-def ours(trial):
-    def asked(tests):
-        crossed = tests.term.str.contains(":")
-        return tests[tests.term.str.startswith("group") & (crossed == ("*" in trial.formula))]
+def ours(trial, tests=TESTS):
+    def asked(table):
+        """The term in question. Of a factor with more levels, its first row: all levels jointly, or the second."""
+        crossed = table.term.str.contains(":")
+        table = table[table.term.str.startswith("group") & (crossed == ("*" in trial.formula))]
+        return table[table.term.isin(table.term[:1])]
 
-    metadata = trial.metadata if trial.metadata.group.nunique() > 2 else trial.metadata.astype({"group": "category"})
+    counts, metadata, formula, p = trial.counts, trial.metadata, trial.formula, {}
+    if metadata.group.nunique() == 2:
+        metadata = metadata.astype({"group": "category"})
+    shared = {"metadata": metadata, "batch": trial.batch, "threads": 1}
     with warnings.catch_warnings(action="ignore", category=undercount.UndercountWarning):  # the trials are hard
-        result = undercount.estimate(trial.counts, threads=1)
-        taxa = asked(undercount.differential_abundance(trial.counts, metadata, formula=trial.formula, threads=1))
-        diversity = asked(undercount.diversity_tests(result, metadata, trial.formula))
-        community = asked(undercount.community_tests(result, metadata, trial.formula, permutations=PERMUTATIONS))
-    names = (community.test + " " + community.metric.fillna("")).str.removeprefix("permanova").str.strip()
-    return pd.Series(
-        [taxa.q_value.min(), *diversity.p_value, *community.p_value], ["taxa", *diversity["index"], *names]
-    )
+        if "taxa" in tests:
+            p["taxa"] = asked(undercount.differential_abundance(counts, formula=formula, **shared)).q_value.min()
+        if "diversity" in tests or "community" in tests:
+            result = undercount.estimate(counts, **shared)
+        if "diversity" in tests:
+            rows = asked(undercount.diversity_tests(result, metadata, formula))
+            p |= zip(rows["index"], rows.p_value, strict=True)
+        if "community" in tests:
+            rows = asked(undercount.community_tests(result, metadata, formula, permutations=PERMUTATIONS))
+            names = (rows.test + " " + rows.metric.fillna("")).str.removeprefix("permanova").str.strip()
+            p |= zip(names, rows.p_value, strict=True)
+    return pd.Series(p, dtype=float)
+
+
+def trial_arguments(description, seeds):
+    """The options that both benchmarks of designs take."""
+    parser = arguments(description)
+    parser.add_argument("--seeds", type=int, nargs=2, default=seeds, help="the first, and one past the last")
+    parser.add_argument("--tests", type=tests_named, default=TESTS, help=f"some of {','.join(TESTS)}")
+    parser.add_argument("--function", type=pkgutil.resolve_name, help="MODULE:NAME, in place of our tests")
+    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--save", type=Path, help="a TSV for every trial's p-values")
+    return parser
+
+
+def tests_named(text):
+    if unknown := set(text.split(",")) - set(TESTS):
+        raise ArgumentTypeError(f"there is no test {', '.join(sorted(unknown))}")
+    return text.split(",")
+
+
+def mapped(function, items, processes):
+    if processes == 1:
+        return list(map(function, items))
+    with ProcessPoolExecutor(processes) as pool:
+        return list(pool.map(function, items))
 
 
 def p_values_of(data, seeds, function, name):
@@ -56,9 +91,9 @@ def p_values_of(data, seeds, function, name):
     return pd.DataFrame(rows).set_index(["scenario", "study", "seed"])
 
 
-def rates_of(p_values):
-    """The percentage of each scenario's trials in which each test finds a difference."""
-    return 100 * (p_values <= LEVEL).astype(float).where(p_values.notna()).groupby("scenario", sort=False).mean()
+def rates_of(p_values, by="scenario"):
+    """The percentage of each kind's trials in which each test finds a difference."""
+    return 100 * (p_values <= LEVEL).astype(float).where(p_values.notna()).groupby(by, sort=False).mean()
 
 
 def summary(rates):
@@ -74,22 +109,15 @@ def summary(rates):
 
 
 if __name__ == "__main__":
-    parser = arguments(__doc__)
+    parser = trial_arguments(__doc__, seeds=(0, 3))
     parser.add_argument("scenarios", nargs="*", help=f"of {', '.join(SCENARIOS)}; all by default")
-    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 3), help="the first, and one past the last")
-    parser.add_argument("--function", help="MODULE:NAME")
-    parser.add_argument("--processes", type=int, default=1, help="how many scenarios run at once")
-    parser.add_argument("--save", type=Path, help="a TSV for every trial's p-values")
     options = parser.parse_intermixed_args()
     if unknown := [name for name in options.scenarios if name not in SCENARIOS]:
         parser.error(f"there is no scenario {', '.join(unknown)}")
-    function = pkgutil.resolve_name(options.function) if options.function else ours
-    run, names = partial(p_values_of, options.data, range(*options.seeds), function), options.scenarios or SCENARIOS
-    if options.processes == 1:
-        p_values = pd.concat(map(run, names))
-    else:
-        with ProcessPoolExecutor(options.processes) as pool:
-            p_values = pd.concat(pool.map(run, names))
+    run = partial(
+        p_values_of, options.data, range(*options.seeds), options.function or partial(ours, tests=options.tests)
+    )
+    p_values = pd.concat(mapped(run, options.scenarios or SCENARIOS, options.processes))
     if options.save:
         p_values.to_csv(options.save, sep="\t")
     rates = rates_of(p_values)
