@@ -144,12 +144,57 @@ def p_values(study):
     return found | {"taxa": done.results["taxon"].table.q_value.min()}
 
 
+def real_samples(path, samples, trials, kept=(1, 1)):
+    """Random samples, in their 1,000 most abundant taxa. They keep the shares `kept` of their reads in turn."""
+    counts = undercount.read_table(path, min_reads=1000).counts
+    for rng in map(np.random.default_rng, range(trials)):
+        some = counts[rng.permutation(counts.shape[0])[:samples]].toarray()
+        some = rng.binomial(some[:, np.argsort(-some.sum(axis=0))[:1000]], np.resize(kept, samples)[:, None])
+        yield some[:, some.any(axis=0)]
+
+
+DEPTHS = pytest.mark.parametrize("kept", [(1, 1), (1, 0.25), (0.25, 1)], ids=["even", "shallow", "deep"])
+
+
+@DEPTHS
+@pytest.mark.parametrize("name", ["soil_biochar", "mouse_weaning"])
+def test_the_other_run_gets_the_denoiser_s_loss_at_any_depth(shared, name, kept):
+    errors = []
+    for counts in real_samples(shared / "studies" / f"{name}.tsv.gz", 40, 10, kept):
+        matched = in_runs(counts, [COMPLETE, DENOISER]).with_common_loss().counts[::2].nnz
+        errors.append(matched / DENOISER.soft(counts[::2][counts[::2] > 1]).sum() - 1)
+    # A deep run's loss is learned from what thinning leaves of it, which is less.
+    assert np.sqrt(np.mean(np.square(errors))) < (0.15 if kept[0] < 1 else 0.06)
+
+
+def test_a_denoised_run_does_not_give_many_false_taxa(shared):
+    """A loss that is matched wrongly moves all rare taxa one way."""
+    drawn = real_samples(shared / "studies" / "soil_biochar.tsv.gz", 40, 40)
+    tests = (undercount.differential_abundance(in_runs(c, [COMPLETE, DENOISER]), formula="group") for c in drawn)
+    assert np.mean([np.sum(table.q_value < 0.05) >= 10 for table in tests]) <= 0.05
+
+
+@pytest.mark.parametrize("loss", [FILTER, DENOISER], ids=["filter", "denoiser"])
+@pytest.mark.parametrize("path", ["tables/gut_ibd.tsv.gz", "studies/soil_biochar.tsv.gz"])
+def test_runs_of_six_samples_are_told_apart(shared, path, loss):
+    drawn = real_samples(shared / path, 12, 10, (0.25, 0.25))
+    assert all(in_runs(counts, [COMPLETE, loss]).unlike_runs() for counts in drawn)
+
+
+def test_the_harsher_of_two_denoisers_sets_the_loss(made):
+    harsh = Detection(2, half=20)
+    study = in_runs(made.counts, [Detection(2, half=2), harsh])
+    common = study.with_common_loss().counts
+    assert common[1::2].nnz == study.counts[1::2].nnz
+    assert common[::2].nnz == pytest.approx(in_runs(made.counts, [harsh] * 2).counts[::2].nnz, rel=0.2)
+
+
 @pytest.mark.parametrize("loss", [FILTER, DENOISER], ids=["filter", "denoiser"])
 def test_a_loss_is_no_difference(shared, loss):
-    counts = undercount.read_table(shared / "studies" / "mouse_weaning.tsv.gz", min_reads=1000).counts
-    drawn = (counts[np.random.default_rng(seed).permutation(counts.shape[0])[:30]].toarray() for seed in range(20))
-    studies = [in_runs(some[:, some.any(axis=0)], [COMPLETE, loss]) for some in drawn]
-    assert (pd.DataFrame(map(p_values, studies)) < 0.05).mean().max() <= 0.15
+    drawn = real_samples(shared / "studies" / "mouse_weaning.tsv.gz", 30, 20)
+    studies = [in_runs(counts, [COMPLETE, loss]) for counts in drawn]
+    rates = (pd.DataFrame(map(p_values, studies)) < 0.05).mean()
+    assert rates.max() <= 0.15 and rates.mean() <= 0.07
     blind = pd.DataFrame(p_values(unknown(study)) for study in studies[:3])
     assert (blind[["jaccard", "overall", "taxa"]].median() < 0.05).all()
 

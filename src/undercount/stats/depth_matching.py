@@ -12,17 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from undercount.runtime.arrays import Floats, Integers, SparseCounts, close, spans
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, spans
 from undercount.stats.detection import Detection
 from undercount.stats.pipeline import Pipeline
 
-SMALL = 40  # counts up to this show what was erased
+SMALL = 64  # counts under this show what was erased; larger ones say more of the communities
 POINTS, REACH = 32, 4.5  # at which a thinned count's distribution is evaluated, and over how many deviations each way
 ROUNDS = 3  # of finding the loss and the thinning, which depend on each other
-LEAST_CELLS = 20  # on each side, to compare their histograms
-# The gain in log likelihood that a soft loss must bring. A table that has ones is far less likely to have one.
-EVIDENCE, EVIDENCE_WITH_ONES = 4, 15
-LOG_HALF, LOG_SLOPE = (-2, 3.5), (0, 1.6)  # the ranges that are searched
+USUAL_LOSS, PRIOR_SD = Detection(half=4), np.array([1, 0.3])  # about DADA2's; of the logs of its half and slope
+EVIDENCE = 4  # the gain in log likelihood that a soft loss must bring, unless the spectrum alone shows one
 NEGLIGIBLE = 1e-6  # a chance
 
 
@@ -78,10 +76,12 @@ class Thinning(NamedTuple):
         thinning = cls(shares, shares * counts.sum(axis=1), known or pipeline.floors)
         if shares.min() == 1 or not (thinning.detection.erases or (pipeline.may_be_soft and not known)):
             return thinning
-        kinds, _, times = _kinds(counts)
+        kinds, _, times = kinds_of(counts)
+        is_deep = np.log(shares) < np.log(shares).mean()
         for _ in range(ROUNDS):
             if pipeline.may_be_soft and not known:
-                thinning = thinning._replace(detection=thinning._matching_loss(kinds, times, pipeline.floors))
+                loss = thinning.matching_loss(kinds, times, is_deep, pipeline.apparent.half > 0)
+                thinning = thinning._replace(detection=loss)
             if not thinning.detection.erases:
                 return thinning._replace(kept=shares)
             reads, chances = thinning._gauss_rule(kinds)
@@ -97,7 +97,7 @@ class Thinning(NamedTuple):
             return Outcomes(
                 cells.row, cells.col, cells.data.astype(float), np.ones(cells.nnz), counts.shape, self.depth
             )
-        kinds, kind_of, _ = _kinds(cells)
+        kinds, kind_of, _ = kinds_of(cells)
         reads, chances = (part[kind_of] for part in self._gauss_rule(kinds))
         possible = chances > NEGLIGIBLE
         samples, taxa = (np.repeat(index, possible.sum(axis=1)) for index in cells.coords)
@@ -142,35 +142,63 @@ class Thinning(NamedTuple):
         reads[kept == 1], chances[kept == 1] = counts[kept == 1, None], [1, 0]
         return np.maximum(reads, 1), chances
 
-    def _matching_loss(self, kinds: Integers, times: Integers, hard: Detection) -> Detection:
-        """Thinning makes fresh small counts. This loss leaves deep and shallow samples the same histogram of them."""
-        small = kinds[1] * self.kept[kinds[0]] < 2 * SMALL
-        (samples, before), times = kinds[:, small], times[small]
-        is_deep = np.log(self.kept[samples]) < np.log(self.kept).mean()
-        # Side x count before x count after. All larger counts before survive alike.
-        cells = np.zeros((2, 10 * SMALL + 1, SMALL + 2))
-        for part in spans(len(before), 2**12):
-            after, chances = self._distribution(samples[part], before[part])
-            rows = is_deep[part] * cells.shape[1] + np.minimum(before[part], 10 * SMALL)
-            places = rows * cells.shape[2] + np.minimum(after, SMALL + 1)
-            cells += np.bincount(places.ravel(), (chances * times[part]).ravel(), cells.size).reshape(cells.shape)
-        cells = cells[:, 1:, 1:-1]
-        if cells.sum(axis=(1, 2)).min() < LEAST_CELLS:
-            return hard
+    def matching_loss(
+        self, kinds: Integers, times: Integers, side: Flags, is_evident: bool, spared: bool = False
+    ) -> Detection:
+        """The soft loss under which the two sides, once thinned, have spectra of one shape. It keeps the floors.
 
+        All samples have come through that loss already, unless those off `side` were `spared`. The fit is by
+        generalised least squares on the log ratio of the sides' cells in each octave. Its covariance is that among
+        the samples, so a gap of the kind that communities show anyway is not taken for a loss. Unless a soft
+        loss `is_evident` already, there is none without evidence.
+        """
         from scipy import optimize  # slow to import, and needed only here
 
-        def curve(logs: Floats) -> Detection:
-            return replace(hard, half=float(np.exp(logs[0])), slope=float(np.exp(logs[1])))
+        floors = replace(self.detection, half=0.0, slope=USUAL_LOSS.slope)
+        cells, by_sample = self._spectra(kinds, times, side)
+        shown = by_sample.any(axis=0)
+        octaves = _octave(np.arange(1, SMALL))[:, None] == np.flatnonzero(shown)
+        covariance = sum(_log_total_covariance(by_sample[own][:, shown]) for own in (~side, side))
+        steps = np.diff(np.eye(shown.sum()), axis=0)  # one side may truly have more taxa, so only the shape counts
+        whitening = np.linalg.solve(np.linalg.cholesky(steps @ covariance @ steps.T), steps)
 
-        def misfit(detection: Detection) -> float:
-            """The log likelihood that the shallow side loses by the deep side's histogram."""
-            survival = detection.soft(np.arange(1, 10 * SMALL + 1))
-            shallow, deep = close(1 / survival @ cells * survival[:SMALL] + 1e-3)
-            return float(cells[0].sum() * special.rel_entr(shallow, deep).sum())
+        def gaps(detection: Detection) -> Floats:
+            survival = detection.soft(np.arange(1, cells.shape[1] + 1))
+            before = np.array([np.ones_like(survival) if spared else survival, survival])
+            first, second = np.log(np.einsum("sb,sba->sa", 1 / before, cells) * survival[: SMALL - 1] @ octaves + 0.5)
+            return np.asarray(whitening @ (first - second))
 
-        best = optimize.minimize(lambda logs: misfit(curve(logs)), [1, 0.8], bounds=[LOG_HALF, LOG_SLOPE])
-        return curve(best.x) if misfit(hard) - best.fun > (EVIDENCE if hard.erases else EVIDENCE_WITH_ONES) else hard
+        def curve(shifts: Floats) -> Detection:
+            half, slope = np.exp(shifts * PRIOR_SD) * [USUAL_LOSS.half, USUAL_LOSS.slope]
+            return replace(floors, half=float(half), slope=float(slope))
+
+        best = optimize.least_squares(lambda shifts: np.r_[gaps(curve(shifts)), shifts], [0, 0])
+        gain = np.sum(gaps(floors) ** 2) / 2 - best.cost
+        return curve(best.x) if is_evident or gain > EVIDENCE else floors
+
+    def _spectra(self, kinds: Integers, times: Integers, side: Flags) -> tuple[Floats, Floats]:
+        """The small counts that thinning leaves: side x count before x count after, and sample x octave after."""
+        small = kinds[1] * self.kept[kinds[0]] < 2 * SMALL
+        (samples, before), times = kinds[:, small], times[small]
+        largest = 10 * SMALL  # all larger counts survive alike
+        cells, by_sample = np.zeros((2, largest + 1, SMALL + 1)), np.zeros((len(side), int(np.log2(SMALL)) + 1))
+        for part in spans(len(before), 2**12):
+            after, chances = self._distribution(samples[part], before[part])
+            after, chances = np.minimum(after, SMALL), chances * times[part]
+            np.add.at(cells, (side[samples[part]] * 1, np.minimum(before[part], largest), after), chances)
+            np.add.at(by_sample, (samples[part], _octave(after)), chances)
+        return cells[:, 1:, 1:-1], by_sample[:, :-1]
+
+
+def _octave(counts: Integers) -> Integers:
+    return np.asarray(np.log2(np.maximum(counts, 1)), int)
+
+
+def _log_total_covariance(cells: Floats) -> Floats:
+    """Of the logs of the columns' totals, from how the rows differ. Poisson noise is added, for when they are few."""
+    totals = cells.sum(axis=0) + 0.5
+    deviations = (cells - cells.mean(axis=0)) / totals
+    return np.asarray(deviations.T @ deviations + np.diag(1 / totals))
 
 
 def _two_points(mean: Floats, variance: Floats, half_skew: Floats) -> tuple[Floats, Floats]:
@@ -190,7 +218,7 @@ def _tabulated(function: Callable[[Integers], Floats], counts: Integers) -> Floa
     return np.asarray(function(counts.min() + np.arange(width))[counts - counts.min()])
 
 
-def _kinds(counts: sparse.sparray) -> tuple[Integers, Integers, Integers]:
+def kinds_of(counts: sparse.sparray) -> tuple[Integers, Integers, Integers]:
     """The distinct pairs (sample, count) as two rows, each cell's place among them, and how many cells each has.
 
     They are in the order of their counts.

@@ -1,21 +1,17 @@
 """What the harshest of several runs' pipelines would have left of every sample, to compare like with like."""
 
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
+from undercount.stats.depth_matching import ROUNDS, Thinning, kinds_of
 from undercount.stats.detection import Detection
 from undercount.stats.runs import Runs
 from undercount.stats.spectrum import smallest_counts
 
 MOST_RAISED = 2  # times a filter's share. In a sample of few taxa, the smallest says little of the filter
-LARGEST = 64  # counts up to this are matched; larger ones say more of the communities than of the loss
-SMALL = 4  # times the smallest count: the run with the fewest of these is the harshest
-EVIDENCE = 4  # the gain in log likelihood that a further soft loss must bring
-LOG_HALF, LOG_SLOPE = (-2, 4), (0, 2)  # the ranges that are searched
-SLOPE_PRECISION = 10  # of the log slope's prior, which is centred on DADA2's 2
 
 
 class CommonLoss(NamedTuple):
@@ -27,18 +23,15 @@ class CommonLoss(NamedTuple):
 
     @classmethod
     def of(cls, plain: SparseCounts, runs: Runs) -> "CommonLoss":
-        rows, further = _rows(plain), [Detection()] * len(runs.curves)
-        floor = np.full(plain.shape[0], float(max(curve.minimum for curve in runs.curves)))
-        if share := max(_share_reached(plain[runs.codes == k], curve) for k, curve in enumerate(runs.curves)):
+        share = max(_share_reached(plain[runs.codes == k], curve) for k, curve in enumerate(runs.curves))
+        floors = Detection(max(curve.minimum for curve in runs.curves), share)
+        floor = np.full(plain.shape[0], float(floors.minimum))
+        if share:
             floor = np.maximum(floor, [_floor_at(share, row) for row in np.split(plain.data, plain.indptr[1:-1])])
-        if any(curve.half for curve in runs.curves):
-            matched = (plain.data >= floor[rows]) & (plain.data <= LARGEST)
-            spectra = np.zeros((len(runs.curves), LARGEST))
-            np.add.at(spectra, (runs.codes[rows[matched]], plain.data[matched] - 1), 1)
-            small = spectra[:, : SMALL * int(np.median(floor))].sum(axis=1)
-            harshest = spectra[np.argmin((small + 1) / (spectra.sum(axis=1) + 1))]
-            further = [_matching_loss(spectrum, harshest) for spectrum in spectra]
-        return cls(floor, runs.codes, tuple(further))
+        above = plain.copy()
+        above.data *= plain.data >= floor[_rows(plain)]
+        above.eliminate_zeros()
+        return cls(floor, runs.codes, _further_losses(above, runs, floors))
 
     def survivors(self, plain: SparseCounts) -> Flags:
         """For each stored count. A soft loss is drawn, and always alike. No sample is left empty."""
@@ -70,21 +63,34 @@ def _floor_at(share: float, counts: Integers) -> float:
     return float(values[values < share * left].max(initial=0) + 1)
 
 
-def _matching_loss(spectrum: Floats, target: Floats) -> Detection:
-    """The soft loss that gives a histogram of counts the target's shape, from the odds that a cell is the target's."""
-    if not (spectrum.any() and target.any()):
-        return Detection()
-    counts, level = np.arange(1, LARGEST + 1), np.log(target.sum() / spectrum.sum())
+def _further_losses(counts: SparseCounts, runs: Runs, floors: Detection) -> tuple[Detection, ...]:
+    """For each set of runs, from counts that have passed the floors."""
 
-    def curve(logs: Floats) -> Detection:
-        return Detection(half=float(np.exp(logs[1])), slope=float(np.exp(logs[2])))
+    @cache
+    def loss(mild: int, harsh: int) -> Detection:
+        codes = np.where(np.diff(counts.indptr) > 0, runs.codes, -1)
+        if mild == harsh or not np.isin([mild, harsh], codes).all():
+            return floors
+        both = np.isin(codes, [mild, harsh])
+        is_evident = runs.curves[mild].half == 0 and runs.curves[harsh].half > counts.data.min()
+        return _loss_between(counts[both], codes[both] == harsh, floors, is_evident)
 
-    def misfit(log_odds: Floats) -> float:
-        return float((spectrum + target) @ np.logaddexp(0, log_odds) - target @ log_odds)
+    lossy = [number for number, curve in enumerate(runs.curves) if curve.erases]
+    harshest = reduce(lambda one, other: other if loss(one, other).half else one, lossy)
+    return tuple(loss(number, harshest) for number in range(len(runs.curves)))
 
-    def cost(logs: Floats) -> float:
-        prior = SLOPE_PRECISION * float(logs[2] - np.log(2)) ** 2 / 2
-        return misfit(logs[0] + np.log(curve(logs).soft(counts))) + prior
 
-    best = optimize.minimize(cost, [level, 1, np.log(2)], bounds=[(None, None), LOG_HALF, LOG_SLOPE])
-    return curve(best.x) if misfit(np.full(LARGEST, level)) - best.fun > EVIDENCE else Detection()
+def _loss_between(counts: SparseCounts, is_harsh: Flags, floors: Detection, is_evident: bool) -> Detection:
+    """The soft loss that the harsh samples came through, and the others did not.
+
+    A deeper run has other small counts whatever its loss, so it is first thinned to the other's depth.
+    """
+    kinds, _, times = kinds_of(counts)
+    (samples, reads), loss = kinds, floors
+    for _ in range(ROUNDS):
+        # A sample's depth is its reads before the loss.
+        depth = np.bincount(samples, times * reads / np.where(is_harsh[samples], loss.soft(reads), 1))
+        typical = np.exp([np.log(depth[own]).mean() for own in (~is_harsh, is_harsh)])
+        kept = (typical.min() / typical)[is_harsh * 1]
+        loss = Thinning(kept, kept * depth, floors).matching_loss(kinds, times, is_harsh, is_evident, spared=True)
+    return loss

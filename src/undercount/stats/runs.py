@@ -56,7 +56,7 @@ class Runs(NamedTuple):
 def _curve_of(counts: SparseCounts) -> Detection:
     """A high share can pass for another loss. It shows in smallest counts that follow depth closely."""
     counts = counts[np.diff(counts.indptr) > 0]
-    curve, smallest = apparent_detection(counts), smallest_counts(counts)
+    curve, smallest = apparent_detection(counts, alone=False), smallest_counts(counts)
     ratios = smallest / counts.sum(axis=1)
     may_be_share = not curve.share and len(ratios) >= LEAST_SAMPLES and ratios.min() <= LARGEST_SHARE
     if may_be_share and smallest.min() > 1 and np.std(np.log(ratios)) < np.std(np.log(smallest)) / 2:
@@ -87,10 +87,15 @@ class _Run(NamedTuple):
                 continue
             gap = others.share - own.share
             pooled = own.share + gap * others.cells / (own.cells + others.cells)
-            variance = max(pooled * (1 - pooled) * (1 / own.cells + 1 / others.cells), own.variance + others.variance)
-            is_wide = others.share * (1 - own.share) > LEAST_ODDS_RATIO * own.share * (1 - others.share)
+            variance = pooled * (1 - pooled) * (1 / own.cells + 1 / others.cells)
+            # Counts under a run's minimum cannot occur in it, however few of the other's samples hold them.
             is_under_minimum = other.counts.data.min() < curve.minimum and not own.share
-            if gap > CLEAR_Z * np.sqrt(variance) and is_wide and (gap > LEAST_GAP or is_under_minimum):
+            if not is_under_minimum:
+                variance = max(variance, own.variance + others.variance)
+            is_wide = gap > LEAST_GAP and others.share * (1 - own.share) > LEAST_ODDS_RATIO * own.share * (
+                1 - others.share
+            )
+            if gap > CLEAR_Z * np.sqrt(variance) and (is_wide or is_under_minimum):
                 return True
         return False
 

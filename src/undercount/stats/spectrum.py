@@ -75,8 +75,11 @@ def detection_by(setting: DetectionSetting, plain: SparseCounts, unit: int) -> D
     return Detection(1 if setting == "none" else -(-setting // unit))
 
 
-def apparent_detection(counts: SparseCounts) -> Detection:
-    """Estimate the detection curve. Its thresholds are final; its logistic part is a starting value for the fit."""
+def apparent_detection(counts: SparseCounts, alone: bool = True) -> Detection:
+    """Estimate the detection curve. Its thresholds are final; its logistic part is a starting value for the fit.
+
+    A table that stands `alone` must also show the loss in its zeros. A run has other runs to be checked against.
+    """
     counts = counts[np.diff(counts.indptr) > 0]
     depth, smallest, cells = counts.sum(axis=1), smallest_counts(counts), np.diff(counts.indptr)
     sequenced = depth >= BLANK * depth.mean()
@@ -98,7 +101,7 @@ def apparent_detection(counts: SparseCounts) -> Detection:
     )
     depleted = minimum < SOFT_FLOOR_LIMIT and _small_counts_are_depleted(counts.data, minimum, zeros.sum())
     plainly_cut = cut and np.sum(counts.data < 2 * least) >= PLAIN_EDGE
-    if not (cut or by_share or depleted) or not _scarce_taxa_are_missed(counts[sequenced]):
+    if not (cut or by_share or depleted) or (alone and not _scarce_taxa_are_missed(counts[sequenced])):
         return Detection(minimum if plainly_cut else 1)
     if by_share:
         # The threshold was a share of the totals before filtering, which has reduced each by a different amount.
