@@ -148,3 +148,19 @@ def vaginosis(folder):
     ranks = read_text(folder / "Ravel_2011_16S_BV_taxonomy_table.tsv").loc[counts.columns].replace("NA", "")
     truth = ranks.pop("taxon_annotation")
     return counts, metadata, taxonomy_of(counts.columns, ranks.to_numpy()).assign(truth=truth)
+
+
+def cancer_cohorts(folder):
+    """Stool of people with cancer and of controls. The cohorts' genera are joined by name."""
+    tables, people = [], []
+    for cohort in ("baxter", "zeller", "wang", "weir", "ahn", "hale", "flemer"):
+        counts = read_counts(folder / f"{cohort}_genera_shared.csv", ",")
+        samples = read_text(folder / f"{cohort}.metadata").loc[counts.index].replace({"disease": {"normal": "control"}})
+        samples = samples.reindex(columns=["disease", "sample_type", "age", "sex"], fill_value="")
+        samples = samples[samples.disease.isin(["cancer", "control"]) & (samples.sample_type != "tissue")]
+        age, sex = pd.to_numeric(samples.age, errors="coerce"), samples.sex.str.extract("^([mf])")[0]
+        metadata = samples[["disease"]].assign(cohort=cohort, age=age.astype(float), sex=sex)
+        tables.append(counts.loc[samples.index].add_prefix(f"{cohort}_", axis=0))
+        people.append(metadata.add_prefix(f"{cohort}_", axis=0))
+    counts = pd.concat(tables).fillna(0).astype("int64")
+    return counts.loc[:, counts.any()], pd.concat(people)
