@@ -13,7 +13,7 @@ from undercount.runtime.arrays import Floats
 from undercount.stats.linear import TINY, sums_of_squares
 
 MOST_FACTORS = 64  # which bounds the time
-RIDGES = np.array([0.03, 0.1, 0.3, 1, 3, 10, 1e4])  # a taxon's own variance, over that of the factors
+RIDGES = np.array([0.1, 1, 10, 1e4])  # a taxon's own variance, over that of the factors
 
 
 class LatentFactors(NamedTuple):

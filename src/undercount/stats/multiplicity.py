@@ -4,9 +4,8 @@ import numpy as np
 
 from undercount.runtime.arrays import Floats
 
+ALPHA = 0.05  # below which a p-value or a q-value is significant
 LARGEST_JOINED = 0.99  # a p-value nearer 1 would outweigh any small one
-PROMISING = 0.1  # a q-value
-FEW_FINDS, SHARPNESS = 4, 5  # a test's weight is (FEW_FINDS + its finds) ** SHARPNESS
 
 
 def benjamini_hochberg(p: Floats) -> Floats:
@@ -16,37 +15,34 @@ def benjamini_hochberg(p: Floats) -> Floats:
     return q
 
 
-def weighted_q_values(p: Floats, weights: Floats) -> Floats:
-    """Weighted Benjamini-Hochberg, times Storey's share of true nulls (Ramdas et al. 2019). Never below p.
+def q_values(p: Floats) -> Floats:
+    """Benjamini and Hochberg's, times the share of true nulls (Storey, Taylor and Siegmund 2004). Never below p.
 
     NaN is no test.
     """
-    q, tested = p.copy(), ~np.isnan(p)
-    if not tested.any():
-        return q
-    p, weights = p[tested], weights[tested] / weights[tested].mean()
-    nulls = min(2 * (weights.max() + weights[p > 0.5].sum()) / len(p), 1)
-    q[tested] = np.maximum(nulls * benjamini_hochberg(np.minimum(p / weights, 1)), p)
+    q, p = p.copy(), p[tested := ~np.isnan(p)]
+    nulls = min(2 * (1 + np.sum(p > 0.5)) / max(len(p), 1), 1)
+    q[tested] = np.maximum(nulls * benjamini_hochberg(p), p)
     return q
 
 
-def family_q_values(p: Floats, weights: Floats) -> Floats:
+def family_q_values(p: Floats) -> Floats:
     """For comparisons x taxa. A taxon must pass within its comparison, and as one of all taxa by its best comparison.
 
-    So the false discovery rate holds both for one comparison's finds, and for a count of the taxa found in any.
+    So the false discovery rate holds both for one comparison's discoveries, and for a count of the taxa found in any.
     """
     best = np.minimum(np.fmin.reduce(p) * np.sum(~np.isnan(p), axis=0), 1)
-    return np.asarray(np.maximum([weighted_q_values(row, weights) for row in p], weighted_q_values(best, weights)))
+    return np.asarray(np.maximum(list(map(q_values, p)), q_values(best)))
 
 
 def joined(parts: Floats) -> Floats:
     """One p-value a taxon from its tests, which are rows. NaN is no test.
 
-    A test weighs by what it finds among the other taxa, so that the one that suits the study costs little.
+    A test weighs by the square of its discoveries among the other taxa, so the one that suits the study costs little.
     One that sees no change at all, as prevalence does for a taxon that every sample has, leaves it to the others.
     """
-    found = np.array([weighted_q_values(part, np.ones(len(part))) < PROMISING for part in parts])
-    weights = (FEW_FINDS + found.sum(axis=1, keepdims=True) - found) ** float(SHARPNESS)
+    found = np.array([q_values(part) < ALPHA for part in parts])
+    weights = (1.0 + found.sum(axis=1, keepdims=True) - found) ** 2
     together = cauchy(np.where(parts < LARGEST_JOINED, parts, np.nan), weights)
     return np.where(np.isnan(together), np.fmin.reduce(parts), together)
 

@@ -10,13 +10,9 @@ from undercount.stats.contrast import Contrast
 from undercount.stats.depth_matching import Outcomes
 
 ROUNDS = 3  # a floor damps effects unevenly, so the shift is removed and found again
-STEPS = np.linspace(-2.5, 2.5, 201)  # about the median effect
-CHANGED = (0.01, 0.1, 0.3)  # of the taxa, in each direction
-CHANGE, CHANGE_VARIANCE = 1.4, 0.6
-INDEPENDENT = 0.5  # taxa rise and fall together, so each counts half
-USUAL_SHIFT = 0.3  # the scale of its Laplace prior
-LEAST_ERROR = 0.05  # of any taxon's effect, and of the shift
-FLAT = 1e-3
+STEP = 0.025  # of the grid of shifts, which reaches this many steps from the median effect:
+STEPS = 100
+TAILS = 4  # the degrees of freedom of the taxa's errors. A far effect, such as a vanished taxon's, then has no pull
 
 
 class Shift(NamedTuple):
@@ -26,7 +22,9 @@ class Shift(NamedTuple):
     scatter: float = 0  # the median taxon's distance from it
 
 
-def shifts_of(cells: Outcomes, depth: Floats, contrasts: list[Contrast], trends: Floats, samples: list[Flags]) -> list[Shift]:
+def shifts_of(
+    cells: Outcomes, depth: Floats, contrasts: list[Contrast], trends: Floats, samples: list[Flags]
+) -> list[Shift]:
     """For each contrast. `trends` are how a unit of each moves the samples, and `samples` those that it is about."""
     shifts = [Shift()] * len(contrasts)
     for _ in range(ROUNDS):
@@ -36,22 +34,18 @@ def shifts_of(cells: Outcomes, depth: Floats, contrasts: list[Contrast], trends:
         logs, slopes = cells.mean(np.log1p(reads)).toarray(), cells.mean(reads / (reads + 1))
         for place, (contrast, own) in enumerate(zip(contrasts, samples, strict=True)):
             prevalence = own @ cells.seen
-            common = prevalence >= min(LEAST_SAMPLES, prevalence.max() / 2)
+            if not (common := prevalence > min(LEAST_SAMPLES - 0.5, prevalence.max() / 2)).any():
+                continue
             score, slope = contrast.score(logs[:, common]), (own @ slopes / own.sum())[common]
             shifts[place] = _mode(shifts[place].mean + score.effect / slope, score.variance / slope**2)
     return shifts
 
 
 def _mode(effects: Floats, variances: Floats) -> Shift:
-    """The posterior of the shift, where some taxa rise and some fall, by any amount."""
-    noise, grid = variances + LEAST_ERROR**2, np.median(effects) + STEPS
-    gaps = effects - grid[:, None]
-    same, up, down = (
-        np.exp(-((gaps - mean) ** 2) / (2 * (noise + spread))) / np.sqrt(noise + spread) + FLAT
-        for mean, spread in ((0, 0), (CHANGE, CHANGE_VARIANCE), (-CHANGE, CHANGE_VARIANCE))
-    )
-    fits = np.array([np.log((1 - a - b) * same + a * up + b * down).sum(axis=1) for a in CHANGED for b in CHANGED])
-    posterior = special.softmax(special.logsumexp(INDEPENDENT * fits, axis=0) - np.abs(grid) / USUAL_SHIFT)
+    """The posterior of the centre of effects whose errors follow Student's t."""
+    noise, grid = variances + STEP**2, np.median(effects) + STEP * np.arange(-STEPS, STEPS + 1)
+    posterior = special.softmax(-(TAILS + 1) / 2 * np.log1p((effects - grid[:, None]) ** 2 / noise / TAILS).sum(axis=1))
     shift = float(posterior @ grid)
-    dissent, scatter = np.mean((effects - shift) ** 2 > 4 * noise), np.median(np.abs(effects - shift))
-    return Shift(shift, float(posterior @ (grid - shift) ** 2 + LEAST_ERROR**2), float(dissent), float(scatter))
+    gaps = np.abs(effects - shift)
+    dissent = np.mean(gaps > special.stdtrit(TAILS, 0.975) * np.sqrt(noise))
+    return Shift(shift, float(posterior @ (grid - shift) ** 2 + STEP**2), float(dissent), float(np.median(gaps)))

@@ -49,7 +49,7 @@ class Units(NamedTuple):
         is_flipped = (net < gross / 2) & (gross > NEGLIGIBLE * gross.max())
         first, of_shuffled = np.unique(codes, return_index=True)[1], ~is_flipped[codes]
         constant = [own[first][~is_flipped] for own in factors if np.all((own == own[first][codes])[of_shuffled])]
-        strata = len(first) + np.arange(len(first))
+        strata: Integers = len(first) + np.arange(len(first))
         strata[~is_flipped] = _strata(totals[~is_flipped], constant) if of_shuffled.any() else 0
         strata, labels = renumbered(strata), distinct_rows(group_means(tested, codes).round(7))[1]
         weight = group_means(gross[:, None], strata)[strata, 0]
@@ -67,7 +67,7 @@ def unit_level(tested: Floats, nuisance: Floats, groupings: Sequence[Integers]) 
 
 
 def _strata(weights: Floats, factors: Sequence[Integers]) -> Integers:
-    """The factors are crossed while that leaves enough to shuffle: first those whose levels carry the term unequally."""
+    """Factors are crossed while that leaves enough to shuffle: first those whose levels carry the term unequally."""
     strata, squares = np.zeros(len(weights), int), np.sum(weights**2, axis=1, keepdims=True)
 
     def shuffled(values: Floats, groups: Integers) -> float:

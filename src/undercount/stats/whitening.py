@@ -4,7 +4,9 @@ It only sets how much each sample counts, as in a generalised estimating equatio
 come from the subjects' own residuals, so they hold where it is wrong.
 """
 
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +16,7 @@ from undercount.stats.linear import TINY, basis_of, centred, members, residuals,
 
 LEAST_NOISE = 1e-3  # of the whole variance, so that exact copies of a sample leave the covariance invertible
 
-Rows = TypeVar("Rows", Floats, sparse.csr_array)
+Values = TypeVar("Values")  # dense or sparse, with a row for each sample
 
 
 class Whitening(NamedTuple):
@@ -23,8 +25,9 @@ class Whitening(NamedTuple):
     directions: sparse.csr_array  # x samples
     shares: Floats
 
-    def __call__(self, values: Rows) -> Rows:
-        return values - self.directions.T @ (sparse.diags_array(self.shares) @ (self.directions @ values))
+    def __call__(self, values: Values) -> Values:
+        taken = self.directions.T @ (sparse.diags_array(self.shares) @ (self.directions @ values))
+        return cast(Values, values - taken)
 
     @classmethod
     def of(cls, subjects: Integers, design: Floats, responses: Floats) -> "Whitening":
@@ -55,3 +58,35 @@ def _slopes(subjects: Integers, design: Floats) -> tuple[sparse.csr_array, Float
         blocks.append(vectors[:, values > 1e-7].T)
         spreads.append(values[values > 1e-7] ** 2)
     return sparse.csr_array(sparse.block_diag(blocks))[:, np.argsort(order)], np.concatenate(spreads)
+
+
+@dataclass(frozen=True, eq=False)
+class WhitenedDesign:
+    """A design after whitening, and after the means of any cages around the units are taken out."""
+
+    steps: list[Whitening]
+    basis: Floats  # orthonormal
+    to_basis: Floats  # the whitened design times this is its basis
+
+    @classmethod
+    def of(cls, design: Floats, steps: list[Whitening]) -> "WhitenedDesign":
+        whitened = design
+        for step in steps:
+            whitened = step(whitened)
+        left, values, right = np.linalg.svd(whitened, full_matrices=False)
+        kept = values > 1e-9 * np.linalg.norm(design)
+        return cls(steps, left[:, kept], right[kept].T / values[kept])
+
+    def on_samples(self, weights: Values) -> Values:
+        """From columns of weights of whitened values to the same weights of the values themselves."""
+        for step in reversed(self.steps):
+            weights = step(weights)
+        return weights
+
+    @cached_property
+    def basis_on_samples(self) -> Floats:
+        return self.on_samples(self.basis)
+
+    def directions(self, weights: Floats) -> Floats:
+        """Samples x rows: the weights of the whitened values that estimate these combinations of coefficients."""
+        return np.asarray(self.basis @ (weights @ self.to_basis).T)

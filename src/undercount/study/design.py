@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
 from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, close_sparse, commonest
-from undercount.stats.contrast import Contrast, LinearModel
+from undercount.stats.contrast import Contrast
 from undercount.stats.depth_matching import Thinning
 from undercount.stats.linear import basis_of, renumbered, residual_basis
+from undercount.stats.linear_model import LinearModel
+from undercount.stats.multiplicity import ALPHA
 from undercount.stats.pipeline import Pipeline
 from undercount.stats.spectrum import divided
 from undercount.stats.units import NEGLIGIBLE, Units
@@ -29,7 +30,6 @@ from undercount.study.metadata import labels, rows_for_covariates
 from undercount.study.table import Study
 from undercount.study.terms import Reference, Term, Terms
 
-FOLLOWS = 3  # standard errors, beyond which depth is taken to follow a term
 SLIGHT = np.log(1.1)  # a gap in depth that is left alone, however clear
 LEAST_ARRANGEMENTS = 21  # for a permutation test to reach p < 0.05
 RUNS_DIFFER = (
@@ -107,14 +107,20 @@ class Design(Summarised):
             sentences.append(f"They left out {counted(left_out, 'sample')} with far fewer reads than the rest.")
         if subjects := " within ".join(":".join(names) for names in self.model.groupings):
             sentences.append(
-                f"Repeated samples were grouped by {subjects}. In every test whole groups were the independent units: "
-                "by their own responses where a term varied within them, and otherwise by their means."
+                f"Repeated samples were grouped by {subjects}, and weighted by generalised least squares with a random "
+                "intercept and random slopes. In every test whole groups were the independent units. One in which a "
+                "term varied kept its own residual in the error (CR2; Bell and McCaffrey 2002)."
+            )
+        if len(self.terms) > 1 and self._factors:
+            sentences.append(
+                "Each term's variance was estimated, and its units were permuted, within the levels of the other "
+                "factors, as far as nine tenths of its information allowed. Degrees of freedom are Satterthwaite's."
             )
         if self.runs_differ:
             sentences.append(
                 "The runs differed in their loss of small counts, so every sample was passed through the harshest "
-                "loss. Taxa and the overall test used those counts. Tests of the estimate were repeated on them, and "
-                "the larger p-value is reported."
+                "loss. Taxa, diversity and the overall test used those counts. Tests of the estimate's distances were "
+                "repeated on them, and the larger p-value is reported."
             )
         return sentences
 
@@ -290,10 +296,6 @@ class Design(Summarised):
         is_levels = all(self.model.covariates[place].levels for place in effect.term)
         return 1.0 if is_levels else float(2 / np.abs(effect.weights).max())
 
-    def trend(self, effect: Hypothesis) -> Floats:
-        """How each sample's fitted value moves with a unit of the effect of one column."""
-        return np.asarray(self.matrix @ effect.weights[0] / np.sum(effect.weights**2))
-
     def evened(self, term: Term, size: Floats | None = None) -> Thinning:
         """The thinning after which depth follows neither the term nor those related to it. If need be, it is none.
 
@@ -336,18 +338,14 @@ class Design(Summarised):
     def _even_shares(self, size: Floats, terms: list[Term]) -> Floats:
         """The share of each sample's reads that leaves `size` unrelated to these terms. 1 if it is already."""
         logs, trend = np.log(size)[:, None], np.zeros(len(size))
-        effects = [effect for term in terms for effect in self.hypotheses.effects(term)]
-        levels = [level for term in terms for level in self.hypotheses.against_the_rest(term)]
-        if any(self._slope(effect, logs)[1] for effect in (*effects, *levels)):
-            trend += sum(self.trend(effect) * self._slope(effect, logs)[0] for effect in effects)
+        if any(self._is_confounded(logs, term) for term in terms):
+            for effect in (effect for term in terms for effect in self.hypotheses.effects(term)):
+                moves = self.matrix @ effect.weights[0] / np.sum(effect.weights**2)
+                trend += moves * (self.contrast(effect).influence @ logs)
         trend = np.clip(trend, logs.min() - logs.mean(), None)
         return np.asarray(np.exp(trend.min() - trend)) if np.ptp(trend) > SLIGHT else np.ones(len(size))
 
-    def _slope(self, effect: Hypothesis, logs: Floats) -> tuple[float, bool]:
-        """The effect on the log sizes, and whether they are taken to follow it."""
-        contrast = self.contrast(effect)
-        score = contrast.score(logs)
-        slope, t = score.effect[0], abs(score.effect[0]) / np.sqrt(score.variance[0])
-        # Few subjects cannot prove a gap, but a twofold one does its harm all the same.
-        is_wide = abs(slope) * self.span(effect) > np.log(2) and special.stdtr(contrast.degrees_of_freedom, -t) < 0.05
-        return slope, bool(t > FOLLOWS or is_wide)
+    def _is_confounded(self, logs: Floats, term: Term) -> bool:
+        """Whether any of the term's effects on these log sizes is significant, by Bonferroni's rule."""
+        contrasts = list(map(self.contrast, self.hypotheses.effects_within(self.hypotheses.joint(term))))
+        return any(c.score(logs).t_test(c.degrees_of_freedom).p_value[0] < ALPHA / len(contrasts) for c in contrasts)

@@ -84,6 +84,8 @@ class Hypotheses:
         """The single effects within a joint hypothesis that stand for it: each level against the rest, or a curve's
         most unlike points against its mean.
         """
+        if len(joint.weights) == 1:
+            return [joint]
         if not joint.at and (levels := self.against_the_rest(joint.term)):
             return levels
         weights = self.orthonormal(joint)

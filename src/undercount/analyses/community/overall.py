@@ -10,7 +10,7 @@ import numpy as np
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, commonest
 from undercount.stats.depth_matching import Thinning
 from undercount.stats.detection import Detection
-from undercount.stats.mixture import log_abundances
+from undercount.stats.log_abundance import LogAbundance
 from undercount.stats.permutations import Permutations
 
 CAP = 0.75  # the quantile of the singular values at which the larger ones are cut
@@ -21,7 +21,10 @@ def overall_p_value(counts: SparseCounts, permutations: Permutations) -> float:
     """The samples' depths must not follow the term."""
     depth = np.maximum(counts.sum(axis=1), 1.0)
     cells = Thinning(np.ones(len(depth)), depth, Detection()).outcomes(counts[:, commonest(counts)])
-    logs, roots = log_abundances(cells, depth).values, cells.mean(np.sqrt(cells.reads / depth[cells.samples]))
+    logs, roots = (
+        LogAbundance.of(cells, depth).values.toarray(),
+        cells.mean(np.sqrt(cells.reads / depth[cells.samples])),
+    )
     squares = _squared_z(_capped(_equal_columns(np.vstack(permutations.rows(logs)))), permutations)
     of_roots = permutations.squares(permutations.rows(roots.toarray()))
     statistics = [squares.sum(axis=1, dtype=float), _soft_maximum(squares / 2), of_roots.max(axis=1)]

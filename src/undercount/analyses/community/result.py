@@ -137,14 +137,15 @@ class CommunityResult(Result):
     def _methods(self) -> Iterator[str]:
         design, tests = self.design, self.table
         yield (
-            "Whether the community differed at all was tested on the taxa's empirical Bayes log abundances, by a "
-            "permutation test that joins sums of squares with statistics led by the strongest taxa."
+            "Whether the community differed at all was tested on the taxa's log shares, with the largest quarter of "
+            "the principal axes capped, by a permutation test that joins the sum of their squared z-scores, the soft "
+            "maximum of those, and the largest change in the square root of a share."
         )
         flipped = ", or sign flips of the groups' responses" if design.groups else ""
         yield (
             f"{joined([METRICS[metric].title for metric in self.distances])} distances were ordinated by principal "
-            "coordinates, and tested by PERMANOVA, each term given all others that do not contain it, with up to "
-            f"{self.permutations:,} permutations{flipped}."
+            "coordinates, and tested by PERMANOVA (McArdle and Anderson 2001), each term given all others that do not "
+            f"contain it, with up to {self.permutations:,} permutations{flipped}."
         )
         if of_presence := [METRICS[metric].title for metric in self.distances if METRICS[metric].reads_presence]:
             yield f"{joined(of_presence)} distances were expectations at {common_depth(design.depth):,.0f} reads."
@@ -155,7 +156,10 @@ class CommunityResult(Result):
         if tests.adjusted_p_value.notna().any():
             yield "Pairs of levels were adjusted by Holm's method."
         if (tests.test == "dispersion").any():
-            yield "Dispersion was tested by permutation, on the bias-adjusted distances to each group's spatial median."
+            yield (
+                "Dispersion (Anderson 2006) was tested by permutation, given the other terms, on the bias-adjusted "
+                "distances to each group's spatial median after those terms' effects were taken out."
+            )
         if any(design.depth_ratio(term) > 1 for term in design.terms):
             yield (
                 "Where sequencing depth followed a term, the overall test was made on counts thinned to remove that "

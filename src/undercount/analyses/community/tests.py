@@ -67,8 +67,8 @@ class CommunityTests:
                 row["p_value"] = np.maximum(row["p_value"], np.nan_to_num(again))
                 row["note"] = f"{row['note']} {design.depth_note(term)}".strip()
             pairs = [row for row in rows if row["term"] != design.model.name(term)]
-            for row, adjusted in zip(pairs, holm(np.array([row["p_value"] for row in pairs])), strict=True):
-                row["adjusted_p_value"] = adjusted
+            for row, p in zip(pairs, holm(np.array([row["p_value"] for row in pairs])), strict=True):
+                row["adjusted_p_value"] = p
             self._rows += [row | {"metric": metric} for row in rows]
 
     def table(self) -> pd.DataFrame:

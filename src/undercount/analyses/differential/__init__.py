@@ -27,7 +27,7 @@ from undercount.study.design import Design
 from undercount.study.table import Study
 from undercount.study.terms import Reference, Term
 
-ADJUSTMENT = "q-values are by Benjamini-Hochberg, weighted by prevalence and with Storey's correction, over the taxa"
+ADJUSTMENT = "q-values are by Benjamini-Hochberg with Storey's correction, over the tested taxa"
 OVER_COMPARISONS = ", and also over all the comparisons of a term together"
 COMMON_LOSS = "The runs differ in their loss of small counts, so every sample was passed through the harshest loss."
 

@@ -53,7 +53,9 @@ def denominator_of(
     if references.any():
         return of_named_taxa(design.counts, references, design, ", ".join(relative_to))
     return (
-        of_whole_sample(counts, design) if SAMPLE in relative_to else of_typical_taxon(counts, design, bool(relative_to), kind)
+        of_whole_sample(counts, design)
+        if SAMPLE in relative_to
+        else of_typical_taxon(counts, design, bool(relative_to), kind)
     )
 
 
@@ -84,7 +86,13 @@ def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: s
         changes, cells = [c for term in terms for c in _changes(design, term)], design.evened(terms[0]).outcomes(common)
         contrasts = [design.contrast(change.effect) for change in changes]
         trends = np.array([design.matrix @ change.coefficients for change in changes])
-        found = shifts_of(cells, depth * cells.depth / design.depth, contrasts, trends, [design.samples_of(change.effect) for change in changes])
+        found = shifts_of(
+            cells,
+            depth * cells.depth / design.depth,
+            contrasts,
+            trends,
+            [design.samples_of(change.effect) for change in changes],
+        )
         reason = "" if insist else _reason_against(changes, found, kind)
         for term in terms:
             own = [(change, shift) for change, shift in zip(changes, found, strict=True) if change.effect.term == term]

@@ -13,7 +13,7 @@ from undercount.runtime.threads import allowed_threads, thread_pool
 from undercount.stats.depth_matching import Outcomes, Thinning
 from undercount.stats.fold_change import MeanShares
 from undercount.stats.latent_factors import LatentFactors
-from undercount.stats.mixture import LogAbundance, log_abundances
+from undercount.stats.log_abundance import LogAbundance
 from undercount.stats.multiplicity import benjamini_hochberg
 from undercount.stats.tails import Score, Test
 from undercount.study.design import Design
@@ -29,10 +29,12 @@ class TaxonFit(NamedTuple):
 
     samples_with: Integers  # the taxon, among those that the effect is about
     abundance: Score  # of the log share
+    given_others: Score  # the same, less what the other taxa say of its noise
     prevalence: Score
     roots: Score  # of the square root of the share, which sees blooms
     mean: Test  # of the log of the mean share
-    fitted_abundance: Floats
+    fitted_abundance: Floats  # on the scale of those logs
+    pseudocount: Floats  # of the logs, as a share of the level's samples
     fitted_prevalence: Floats
     fitted_share: Floats
 
@@ -62,7 +64,7 @@ def fit_taxa(
         cells = outcomes.of_taxa(columns)
         roots, means = np.sqrt(cells.reads / size[cells.samples]), cells.mean(cells.reads)
         means = MeanShares.of(means, depth, design.matrix, groups)
-        return Tile(columns, cells, log_abundances(cells, size), (cells.mean(roots), cells.variance(roots)), means)
+        return Tile(columns, cells, LogAbundance.of(cells, size), (cells.mean(roots), cells.variance(roots)), means)
 
     common = tile_of(commonest(counts))
     models = [EffectModel(effect, design, denominator, counts, common) for effect in effects]
@@ -98,25 +100,27 @@ class EffectModel:
 
     def fit(self, tile: Tile, is_common: bool) -> TaxonFit:
         contrast, cells, (roots, _) = self.contrast, tile.cells, tile.roots
-        given_others = self.factors.removed_from(contrast.reduced(tile.logs.values), contrast.carried, is_common)
+        units = contrast.reduced(tile.logs.values)
         mean = tile.means.test(
             self.weights, contrast.units.codes, contrast.degrees_of_freedom, self.shift, self.shift_variance
         )
         return TaxonFit(
             self.samples_with[tile.columns],
-            self._abundance(given_others, tile),
+            self._abundance(units, tile),
+            self._abundance(self.factors.removed_from(units, contrast.carried, is_common), tile),
             contrast.score(cells.seen, cells.seen_variance),
             contrast.score(*tile.roots).with_variance(self.shift_variance * (self.average @ roots / 2) ** 2),
             mean,
-            self.fitted @ tile.logs.values + self.level_shift,
+            self.fitted @ tile.logs.values,
+            tile.logs.pseudocounts * np.exp(self.level_shift),
             self.fitted @ cells.seen,
             tile.means.at(self.quoted_at),
         )
 
     def _abundance(self, units: Floats, tile: Tile) -> Score:
-        """A shift moves only the samples that have the taxon."""
         score = self.contrast.score_of_units(units, tile.logs.noise)
-        return score.with_variance(self.shift_variance * (self.average @ tile.cells.seen) ** 2)
+        slope = self.average @ -(-tile.logs.values).expm1()  # how much of a shift the logs show
+        return score.with_variance(self.shift_variance * slope**2)
 
 
 def _joined(parts: Sequence[Fields], order: Integers) -> Fields:

@@ -43,12 +43,13 @@ class TaxonResult(Result):
             return [*lead, *self._relative()]
         return [
             f"Each taxon that at least {LEAST_SAMPLES} samples had was tested on its counts in three ways. Abundance: "
-            "a moderated t-test (Smyth 2004) of empirical Bayes log shares, after a ridge regression on the other "
-            "taxa, weighted by their q-values. Prevalence: a score test in a linear model of being seen. Mean share: "
-            "quasi-Poisson regression with jackknife errors, whose p-value was no less than that of a score test of "
-            "the shares' square roots. A group with no reads was fitted as if it had one. Each p-value took in the "
-            "skewness and kurtosis of its permutation distribution. The three were joined by Cauchy's rule (Liu and "
-            "Xie 2020), each weighted by its discoveries among the other taxa.",
+            "a moderated t-test (Smyth 2004) of the log shares, each plus a quarter of the taxon's geometric mean "
+            "share where it was seen. Where that gave p < 0.05, its p-value was taken after a ridge regression on the "
+            "other taxa, weighted by their q-values. Prevalence: a score test in a linear model of being seen. Mean "
+            "share: quasi-Poisson regression with jackknife errors, whose p-value was no less than that of a score "
+            "test of the shares' square roots; a group with no reads was fitted as if it had one. Each p-value took "
+            "in the skewness and kurtosis of its permutation distribution. The three were joined by Cauchy's rule "
+            "(Liu and Xie 2020), each weighted by the square of its discoveries among the other taxa.",
             *self._relative(),
             f"The {self.about_adjustment}",
             *self.about_depth,
@@ -128,12 +129,13 @@ class TaxonResult(Result):
         words, q = self.labels[row.term].words, p_is(row.q_value, "q")
         if np.isnan(effect := size(row)):
             return f"differs in {row.reading} {words} ({q})"
-        means = f"mean share {self.versus(row.term, *mean_shares(row.fitted_share, row.fitted_baseline_share, row.low, row.high))}"
+        shares = mean_shares(row.fitted_share, row.fitted_baseline_share, row.low, row.high)
+        means = f"mean share {self.versus(row.term, *shares)}"
         values = self.versus(row.term, share(size(row, "fitted")), share(size(row, "baseline")))
         if row.reading == "prevalence":
             facts = [f"seen in {values}", *([] if np.isnan(row.effect) else [means]), q]
             return f"has a prevalence {points(effect)} {words} ({'; '.join(facts)})"
-        facts = [means] if row.reading == "mean" else [f"geometric mean {values}", means]
+        facts = [means] if row.reading == "mean" else [f"typical share {values}", means]
         if abs(row.shift) > NOTABLE_SHIFT:
             facts.append(f"that of {_with_article(row.relative_to)} is {fold(row.shift)}")
         change = bounded_fold(effect, row.low, row.high) if row.reading == "mean" else f"typically {fold(effect)}"
@@ -183,7 +185,8 @@ class TaxonResult(Result):
     def _relative(self) -> Iterator[str]:
         for name, rows in self.table.groupby("relative_to", sort=False):
             terms = f" for {', '.join(rows.term.unique())}" if len(rows) < len(self.table) else ""
-            yield f"Effects on {self.title.lower()}{terms} are relative to {_with_article(str(name))}."
+            typical = ": the mode of the common ones' effects, whose error joined every test" * (name == OF_ALL_TAXA[0])
+            yield f"Effects on {self.title.lower()}{terms} are relative to {_with_article(str(name))}{typical}."
 
 
 def _with_article(relative_to: str) -> str:

@@ -10,8 +10,9 @@ import pandas as pd
 
 from undercount.analyses.differential import denominator
 from undercount.analyses.differential.tests import Readings, TaxonTests, tests_of_taxa
-from undercount.runtime.arrays import Flags, SparseCounts, mean_share, seen_in
+from undercount.runtime.arrays import Flags, Floats, SparseCounts, mean_share, seen_in
 from undercount.runtime.progress import Progress, silent
+from undercount.stats.log_abundance import log_ratio
 from undercount.stats.spectrum import divided
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
@@ -23,7 +24,7 @@ from undercount.study.terms import Term
 COLUMNS = [
     "taxon_id", "term", "effect", "std_error", "p_value", "q_value", "low", "high", "prevalence", "baseline_prevalence",
     "mean_share", "baseline_mean_share", "shift", "shift_error", "name", "lineage", "baseline", "absent_from",
-    "relative_to", *(f"{reading}_{part}" for reading in Readings._fields[:2] for part in ("effect", "low", "high", "p")),
+    "relative_to", *(f"{of}_{part}" for of in ("abundance", "prevalence") for part in ("effect", "low", "high", "p")),
     "reading", "note", "mean_p",
     *(f"fitted_{side}{value}" for value in ("share", "prevalence", "abundance") for side in ("", "baseline_")),
 ]  # fmt: skip
@@ -55,10 +56,9 @@ def taxon_table(
         families = [f for term in related if term in terms for f in design.hypotheses.families(term, overall, pairwise)]
         for tests in tests_of_taxa(counts[:, is_fitted], design, families, relative) if families else ():
             hypothesis, (shift, variance) = tests.hypothesis, relative.shift(tests.hypothesis)
-            row = _plain(hypothesis, counts, design) | {"relative_to": relative.names[hypothesis.term]}
+            row: Columns = _plain(hypothesis, counts, design) | {"relative_to": relative.names[hypothesis.term]}
             row |= {} if hypothesis.is_joint else {"shift": shift, "shift_error": np.sqrt(variance)}
-            fitted = _fitted(tests, shift, (row["absent_from"] != "")[is_fitted] & bool(hypothesis.level))
-            for name, values in fitted.items():
+            for name, values in _fitted(tests, shift).items():
                 row[name] = np.full(len(is_fitted), "" if name == "reading" else np.nan, values.dtype)
                 row[name][is_fitted] = values
             rows[hypothesis.name] = taxa | row
@@ -66,50 +66,67 @@ def taxon_table(
     return pd.concat(map(pd.DataFrame, in_order), ignore_index=True).reindex(columns=COLUMNS), relative
 
 
-def _fitted(tests: TaxonTests, shift: float, is_lacking: Flags) -> Columns:
-    """A group that `is_lacking` a taxon has no typical abundance of it."""
-    (abundance, prevalence, mean), fit, is_tested = tests.readings, tests.fit, ~np.isnan(tests.p_value)
-    ranks = np.where([is_lacking, is_lacking & False, is_lacking & False], 2, np.nan_to_num(tests.p_values, nan=2))
-    untested = np.where(
-        fit.samples_with > 0, 1, np.nan
-    )  # a rare taxon is never a finding, and costs the others nothing
-    row = {f"{reading}_p": p for reading, p in zip(Readings._fields, tests.p_values, strict=True)} | {
+def _fitted(tests: TaxonTests, shift: float) -> Columns:
+    is_tested, is_seen = ~np.isnan(tests.p_value), tests.fit.samples_with > 0
+    effects, ranked = {}, np.nan_to_num(tests.p_values, nan=2)
+    if not tests.hypothesis.is_joint:
+        with np.errstate(over="ignore", invalid="ignore"):  # a unit of a number can be far more than its range
+            effects = _mean(tests, shift) | _prevalence(tests) | _abundance(tests, shift)
+        ranked[0, np.isnan(effects["abundance_effect"])] = 2  # a reading has a size
+    untested = np.where(is_seen, 1, np.nan)  # a rare taxon is never a finding, and costs the others nothing
+    return {
         "p_value": np.where(is_tested, tests.p_value, untested),
         "q_value": np.where(is_tested, tests.q_value, untested),
-        "reading": np.where(is_tested, np.array(Readings._fields, object)[np.argmin(ranks, axis=0)], ""),
+        "reading": np.where(is_tested, np.array(Readings._fields, object)[np.argmin(ranked, axis=0)], ""),
+        **{f"{reading}_p": p for reading, p in zip(Readings._fields, tests.p_values, strict=True)},
+        **_where(is_seen, **effects),
     }
-    if tests.hypothesis.is_joint:
-        return row
 
-    def where(is_known: Flags, **columns: Any) -> Columns:
-        return {name: np.where(is_known, values, np.nan) for name, values in columns.items()}
 
-    # A linear model has the same effect everywhere, so it is quoted where both of its values are possible.
-    gap = np.where(np.abs(prevalence.effect) <= 1 + 1e-9, prevalence.effect, np.nan)
-    seen = np.fmin(np.fmax(fit.fitted_prevalence, np.maximum(gap, 0)), 1 + np.minimum(gap, 0))
-    limit = 1 if tests.hypothesis.level else np.inf  # of a difference between two prevalences
-    with np.errstate(over="ignore"):  # a unit of a number can be far more than its range
-        of_mean, of_abundance = np.exp(-mean.effect - shift), np.exp(-abundance.effect - shift)
-    row |= where(
-        (fit.samples_with > 0) & ~np.isnan(mean.effect),
+def _mean(tests: TaxonTests, shift: float) -> Columns:
+    mean, fitted = tests.readings.mean, tests.fit.fitted_share
+    return _where(
+        ~np.isnan(mean.effect),
         **{part: getattr(mean, part) for part in ("effect", "std_error", "low", "high")},
-        fitted_share=fit.fitted_share,
-        fitted_baseline_share=fit.fitted_share * of_mean,
+        fitted_share=fitted,
+        fitted_baseline_share=fitted * np.exp(-mean.effect - shift),
     )
-    row |= where(
-        fit.samples_with > 0,
-        prevalence_effect=prevalence.effect,
-        prevalence_low=np.maximum(prevalence.low, np.minimum(-limit, prevalence.effect)),
-        prevalence_high=np.minimum(prevalence.high, np.maximum(limit, prevalence.effect)),
-        fitted_prevalence=seen.round(12) + 0,
-        fitted_baseline_prevalence=(seen - prevalence.effect).round(12) + 0,
+
+
+def _prevalence(tests: TaxonTests) -> Columns:
+    effect, _, _, low, high = tests.readings.prevalence
+    # A linear model has the same effect everywhere, so it is quoted where both of its values are possible.
+    gap = np.where(np.abs(effect) <= 1 + 1e-9, effect, np.nan)
+    fitted = np.fmin(np.fmax(tests.fit.fitted_prevalence, np.maximum(gap, 0)), 1 + np.minimum(gap, 0))
+    limit = np.maximum(1, np.abs(effect)) if tests.hypothesis.level else np.inf  # of a gap between two prevalences
+    return {
+        "prevalence_effect": effect.round(14) + 0,
+        "prevalence_low": np.maximum(low, -limit),
+        "prevalence_high": np.minimum(high, limit),
+        "fitted_prevalence": fitted.round(14) + 0,
+        "fitted_baseline_prevalence": (fitted - effect).round(14) + 0,
+    }
+
+
+def _abundance(tests: TaxonTests, shift: float) -> Columns:
+    """With the pseudocount taken off again. A group that lacks a taxon has no typical share of it."""
+    (difference, _, _, *ends), fit = tests.readings.abundance, tests.fit
+    middle, fitted = fit.fitted_abundance - difference / 2, fit.pseudocount * np.expm1(fit.fitted_abundance)
+    effect, low, high = (log_ratio(middle, own) for own in (difference, *ends))
+    return _where(
+        ~np.isnan(tests.p_value)
+        & np.isfinite(effect)
+        & np.isfinite(tests.readings.mean.high - tests.readings.mean.low),
+        abundance_effect=effect,
+        abundance_low=low,
+        abundance_high=high,
+        fitted_abundance=fitted,
+        fitted_baseline_abundance=fitted * np.exp(-effect - shift),
     )
-    return row | where(
-        is_tested & ~is_lacking,
-        **{f"abundance_{part}": getattr(abundance, part) for part in ("effect", "low", "high")},
-        fitted_abundance=np.exp(fit.fitted_abundance),
-        fitted_baseline_abundance=np.exp(fit.fitted_abundance) * of_abundance,
-    )
+
+
+def _where(is_known: Flags, **columns: Floats) -> Columns:
+    return {name: np.where(is_known, values, np.nan) for name, values in columns.items()}
 
 
 def _plain(hypothesis: Hypothesis, counts: SparseCounts, design: Design) -> Columns:

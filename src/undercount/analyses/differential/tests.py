@@ -9,14 +9,12 @@ import numpy as np
 
 from undercount.analyses.differential.denominator import Denominator
 from undercount.analyses.differential.fits import TaxonFit, fit_taxa
-from undercount.runtime.arrays import LEAST_SAMPLES, Floats, SparseCounts, seen_in
+from undercount.runtime.arrays import LEAST_SAMPLES, Flags, Floats, SparseCounts
 from undercount.stats.moderation import moderated
-from undercount.stats.multiplicity import cauchy, family_q_values, joined
-from undercount.stats.tails import Test
+from undercount.stats.multiplicity import ALPHA, cauchy, family_q_values, joined
+from undercount.stats.tails import Score, Test
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
-
-PW = 0.5
 
 
 class Readings(NamedTuple):
@@ -62,8 +60,8 @@ def tests_of_taxa(
         by_reading = [cauchy(np.array([[test.p_value for test in own] for own in readings[h.name]])) for h in family]
         p_values = np.array([joined(own) for own in by_reading])
 
-        # 5. Adjust for the number of taxa. Common ones can show a change, so they get more of the error rate.
-        q_values = family_q_values(p_values, seen_in(counts) ** PW)
+        # 5. Adjust for the number of taxa.
+        q_values = family_q_values(p_values)
         for hypothesis, *tests in zip(family, by_reading, p_values, q_values, strict=True):
             yield TaxonTests(
                 hypothesis, tests[0], tests[1], tests[2], fits[hypothesis.name][0], readings[hypothesis.name][0]
@@ -71,10 +69,22 @@ def tests_of_taxa(
 
 
 def _readings(fit: TaxonFit, degrees_of_freedom: float) -> Readings:
-    is_tested, variance = fit.samples_with >= LEAST_SAMPLES, fit.abundance.variance.copy()
-    variance[is_tested], degrees_of_freedom = moderated(variance[is_tested], degrees_of_freedom)
-    abundance = fit.abundance._replace(variance=variance).t_test(degrees_of_freedom)
+    is_tested = fit.samples_with >= LEAST_SAMPLES
+    plain, given_others = (
+        _moderated_t_test(own, degrees_of_freedom, is_tested) for own in (fit.abundance, fit.given_others)
+    )
+    # The other taxa can strengthen what a taxon's own counts show, but never make a finding that those do not.
+    shows = (plain.p_value < ALPHA) & (plain.effect * given_others.effect > 0)
+    abundance = plain._replace(
+        p_value=np.maximum(given_others.p_value, np.where(shows, 0, np.maximum(plain.p_value, ALPHA)))
+    )
     # The jackknife knows nothing of the blooms that a small group happens to lack. Rearranging the units does.
     mean = fit.mean._replace(p_value=np.fmax(fit.mean.p_value, fit.roots.score_test().p_value))
     tests = abundance, fit.prevalence.score_test(), mean
     return Readings(*(test._replace(p_value=np.where(is_tested, test.p_value, np.nan)) for test in tests))
+
+
+def _moderated_t_test(score: Score, degrees_of_freedom: float, is_tested: Flags) -> Test:
+    variance = score.variance.copy()
+    variance[is_tested], degrees_of_freedom = moderated(variance[is_tested], degrees_of_freedom)
+    return score._replace(variance=variance).t_test(degrees_of_freedom)

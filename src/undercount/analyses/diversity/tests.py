@@ -9,7 +9,6 @@ import pandas as pd
 
 from undercount.analyses.diversity.indices import INDICES, Values
 from undercount.results.estimate import Estimate
-
 from undercount.stats.joint import joint_p_value
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
