@@ -9,10 +9,10 @@ from measuring import median_seconds
 from scipy.spatial.distance import pdist, squareform
 
 import undercount
+from undercount.stats.linear_model import LinearModel
 from undercount.stats.ordination import gower
 from undercount.stats.permanova import Bases, pseudo_f
 from undercount.stats.permutations import Permutations
-from undercount.stats.units import units_of
 
 PERMUTATIONS = 999
 
@@ -20,7 +20,8 @@ PERMUTATIONS = 999
 def ours(labels, distances):
     whole = pd.get_dummies(labels).to_numpy(float)
     inner, tested, nuisance = gower(distances.copy()), whole[:, 1:], np.ones((len(labels), 1))
-    permutations = Permutations(tested, nuisance, units_of(tested, nuisance, []), PERMUTATIONS, seed=0)
+    contrasts = LinearModel(np.c_[nuisance, tested]).contrasts(np.eye(whole.shape[1])[1:])
+    permutations = Permutations(contrasts, PERMUTATIONS, seed=0)
     permutations.p_value(permutations.traces(inner))
     return pseudo_f(inner, Bases.of(tested, nuisance, whole)).statistic
 

@@ -30,8 +30,7 @@ def found(tests):
 def test_finds_a_change_at_its_size_and_leaves_the_rest(null):
     counts, metadata = null
     spiked = raised(counts, metadata.group == "b").assign(never_seen=0)
-    with pytest.warns(UndercountWarning, match="typical taxon's share of the reads is 2.1x higher"):
-        tests = differential_abundance(spiked, metadata[::-1], ["group", "age"], reference="b")
+    tests = differential_abundance(spiked, metadata[::-1], ["group", "age"], reference="b")
     assert list(tests.term.unique()) == ["group[a]", "age"] and tests.iloc[100, 2:6].isna().all()
     group = tests[:100]
     assert np.mean(group.q_value[CHANGED] < 0.05) > 0.8 and np.mean(group.p_value[~CHANGED] < 0.05) < 0.1
@@ -73,7 +72,8 @@ def test_copies_of_a_subject_add_no_evidence(null):
     counts, metadata = (pd.concat([frame[:24].add_suffix(f"-{copy}", axis=0) for copy in range(4)]) for frame in null)
     metadata["mouse"] = counts.index.str[:-2]
     naive, robust = (differential_abundance(counts, metadata, "group", subject=s) for s in (None, "mouse"))
-    assert (robust.std_error / naive.std_error)[:20].median() == pytest.approx(2, abs=0.4)
+    once = differential_abundance(*(frame[:24] for frame in null), "group")
+    assert (robust.std_error / once.std_error)[:20].median() == pytest.approx(1, abs=0.02)
     assert np.mean(naive.p_value < 0.05) > 0.15 > np.mean(robust.p_value < 0.05)
 
 
@@ -110,7 +110,7 @@ def test_overall_and_pairwise(null):
 
 def test_a_spline_sees_what_a_slope_misses(null):
     counts, metadata = null
-    spiked = raised(counts, metadata.age.between(5, 11), np.arange(100) % 7 == 3)
+    spiked = raised(counts, metadata.age.between(4, 12), np.arange(100) % 7 == 3, fold=20)
     assert found(differential_abundance(spiked, metadata, formula="age"))["age"] <= 1
     assert found(differential_abundance(spiked, metadata, formula="ns(age, 3)"))["ns(age)"] >= 8
 

@@ -45,12 +45,30 @@ def test_against_vegan(result, metadata, rscript, metric):
         "vegan",
     )
     tests = community_tests(result, metadata, "age + group * site", metrics=metric, permutations=4999)
+    alone = community_tests(result, metadata, "site", metrics=metric, permutations=4999)
+    tests = pd.concat([tests[tests.test == "permanova"], alone[alone.test == "dispersion"]])
     rows = [("permanova", term) for term in ("age", "group:site", "site", "site[z vs x]")] + [("dispersion", "site")]
     ours = tests.set_index(["test", "term"]).loc[rows, ["statistic", "r_squared", "p_value"]].to_numpy()
     theirs = np.loadtxt(io.StringIO(printed))
     np.testing.assert_allclose(ours[:4, :2], theirs[:4, :2], rtol=1e-5)
     np.testing.assert_allclose(ours[4, :2], theirs[4, :2], rtol=2e-3)  # vegan's median is less exact
     np.testing.assert_allclose(ours[:, 2], theirs[:, 2], atol=0.06)
+
+
+def test_dispersion_given_other_terms_against_vegan(result, metadata, rscript):
+    result.distances("aitchison").to_csv("d.csv"), metadata.to_csv("m.csv")
+    printed = rscript(
+        """
+        d <- as.dist(read.csv("d.csv", row.names = 1)); m <- read.csv("m.csv")
+        points <- suppressWarnings(cmdscale(d, 29)); fit <- lm(points ~ age + group + site, m)
+        left <- points - model.matrix(fit)[, 2:3] %*% coef(fit)[2:3, ]
+        apart <- vegan::betadisper(dist(left), m$site, bias.adjust = TRUE)$distances
+        cat(anova(lm(apart ~ age + group + site, m))["site", "F value"])
+        """,
+        "vegan",
+    )
+    tests = community_tests(result, metadata, "age + group + site", metrics="aitchison").set_index(["test", "term"])
+    assert tests.statistic["dispersion", "site"] == pytest.approx(float(printed), rel=5e-3)
 
 
 def test_labels_never_enter_the_distances(community, result, metadata):

@@ -7,9 +7,9 @@ from scipy.spatial.distance import pdist, squareform
 
 from undercount.stats.cityblock import cityblock
 from undercount.stats.distances import euclidean, jaccard, with_totals
+from undercount.stats.linear_model import LinearModel
 from undercount.stats.ordination import gower
 from undercount.stats.permutations import Permutations
-from undercount.stats.units import units_of
 
 
 @pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-12), (np.float32, 2e-6)])
@@ -33,7 +33,7 @@ def test_each_arrangement_of_one_factor_has_its_sum_of_squares_between_levels(n_
     levels = np.r_[np.arange(2 * n_levels) % n_levels, rng.integers(n_levels, size=70)]
     points, tested, ones = rng.normal(size=(len(levels), 5)), np.eye(n_levels)[levels, 1:], np.ones((len(levels), 1))
     points -= points.mean(axis=0)
-    made = Permutations(tested, ones, units_of(tested, ones, []), 20, 0)
+    made = Permutations(LinearModel(np.c_[ones, tested]).contrasts(np.eye(n_levels)[1:]), 20, 0)
     between = [
         sum(np.sum(points[arranged == k].sum(axis=0) ** 2) / np.sum(arranged == k) for k in range(n_levels))
         for arranged in levels[made.order]

@@ -175,7 +175,8 @@ class Estimate(Summarised):
             rarefaction = self._fitted.rarefaction
             indices["faith_pd"] = rarefaction.faith_pd(branches_of(table))[table.has_reads]
             indices["extrapolated"] = pd.Series(rarefaction.is_extrapolated, ids, "boolean")
-        return pd.DataFrame({"reads": table.depth}, ids).join(indices[~table.quality.has_no_diversity[table.has_reads]])
+        is_known = ~table.quality.has_no_diversity(table.common_factor)
+        return pd.DataFrame({"reads": table.depth}, ids).join(indices[is_known[table.has_reads]])
 
     def distances(self, metric: Metric = "aitchison", floor: float | None = None) -> pd.DataFrame:
         """Distances between the samples. Covariates never enter them.

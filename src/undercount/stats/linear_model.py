@@ -2,16 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from undercount.errors import InputError
-from undercount.runtime.arrays import Floats, Integers
+from undercount.runtime.arrays import Flags, Floats, Integers
 from undercount.stats.contrast import Contrast
-from undercount.stats.linear import members, split_by, unit_rows
+from undercount.stats.linear import members, renumbered, split_by, unit_rows
 from undercount.stats.units import Units, unit_level
 from undercount.stats.whitening import WhitenedDesign, Whitening
+
+
+class Repeats(NamedTuple):
+    """How the samples are grouped, and what shows how alike those of a group are. Each has a row a sample."""
+
+    groupings: Sequence[Integers]  # nested, the finest first
+    covariates: Floats  # for which the groups may have slopes of their own
+    responses: Floats
+
+    def among(self, samples: Flags) -> "Repeats":
+        groupings = [renumbered(groups[samples]) for groups in self.groupings]
+        return Repeats(groupings, self.covariates[samples], self.responses[samples])
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +32,13 @@ class LinearModel:
     """A design matrix, which has an intercept, and all that its tests hold fixed."""
 
     design: Floats
-    groupings: Sequence[Integers] = ()  # nested, the finest first
     factors: Sequence[Integers] = ()  # whose levels may differ in their noise
-    responses: Floats | None = None  # that show how alike the samples of a group are
+    repeats: Repeats | None = None
     _fits: dict[tuple[int, bool], WhitenedDesign] = field(default_factory=dict)
+
+    @property
+    def groupings(self) -> Sequence[Integers]:
+        return self.repeats.groupings if self.repeats else ()
 
     def contrasts(self, weights: Floats, columns: Floats | None = None) -> list[Contrast]:
         """For the hypothesis `weights @ coefficients = 0`: its one effect, or uncorrelated ones that span it.
@@ -57,9 +73,8 @@ class LinearModel:
     def _whitened(self, level: int, within_cages: bool) -> WhitenedDesign:
         if (key := (level, within_cages and 0 < level < len(self.groupings))) not in self._fits:
             steps = []
-            if level:
-                assert self.responses is not None
-                steps.append(Whitening.of(self.groupings[level - 1], self.design, self.responses))
+            if level and self.repeats:
+                steps.append(Whitening.of(self.groupings[level - 1], self.design, *self.repeats[1:]))
             if key[1]:
                 cages = unit_rows(members(self.groupings[level]).multiply(steps[0](np.ones(len(self.design)))).tocsr())
                 steps.append(Whitening(cages, np.ones(cages.shape[0])))

@@ -19,11 +19,11 @@ class LogAbundance(NamedTuple):
     pseudocounts: Floats
 
     @classmethod
-    def of(cls, cells: Outcomes, size: Floats) -> "LogAbundance":
-        """`size` is what each sample's reads are relative to."""
+    def of(cls, cells: Outcomes, size: Floats, least: float = 0) -> "LogAbundance":
+        """`size` is what each sample's reads are relative to. No pseudocount is under the `least` share."""
         shares = cells.reads / size[cells.samples]
         logs, seen = (np.bincount(cells.taxa, cells.chances * x, cells.shape[1]) for x in (np.log(shares), 1))
-        pseudocounts = PSEUDOCOUNT * np.exp(logs / (seen + 1e-300))
+        pseudocounts = np.maximum(PSEUDOCOUNT * np.exp(logs / (seen + 1e-300)), least)
         values = np.log1p(shares / pseudocounts[cells.taxa])
         return cls(cells.mean(values), cells.variance(values), pseudocounts)
 

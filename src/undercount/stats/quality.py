@@ -44,10 +44,9 @@ class Quality:
     def nearly_empty(self) -> Flags:
         return nearly_empty(self.depth)
 
-    @cached_property
-    def has_no_diversity(self) -> Flags:
+    def has_no_diversity(self, common_factor: int) -> Flags:
         """A handful of reads says nothing of a sample's own diversity: its estimate would be that of the others."""
-        return np.asarray(self.nearly_empty & (self.depth < LEAST_READS))
+        return np.asarray(self.nearly_empty & (self.depth < LEAST_READS * common_factor))
 
     @cached_property
     def like_failed_pcr(self) -> Flags:

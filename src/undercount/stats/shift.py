@@ -8,8 +8,9 @@ from scipy import special
 from undercount.runtime.arrays import LEAST_SAMPLES, Flags, Floats
 from undercount.stats.contrast import Contrast
 from undercount.stats.depth_matching import Outcomes
+from undercount.stats.log_abundance import LogAbundance
 
-ROUNDS = 3  # a floor damps effects unevenly, so the shift is removed and found again
+MOST_ROUNDS = 5  # a pseudocount damps large effects, so a shift is removed and found again until it settles
 STEP = 0.025  # of the grid of shifts, which reaches this many steps from the median effect:
 STEPS = 100
 TAILS = 4  # the degrees of freedom of the taxa's errors. A far effect, such as a vanished taxon's, then has no pull
@@ -27,17 +28,19 @@ def shifts_of(
 ) -> list[Shift]:
     """For each contrast. `trends` are how a unit of each moves the samples, and `samples` those that it is about."""
     shifts = [Shift()] * len(contrasts)
-    for _ in range(ROUNDS):
-        size = depth * np.exp([shift.mean for shift in shifts] @ trends)
-        # Logs above one read of a shallow sample, and how much of a fold change each of them shows.
-        reads = cells.reads * np.quantile(size, 0.1) / size[cells.samples]
-        logs, slopes = cells.mean(np.log1p(reads)).toarray(), cells.mean(reads / (reads + 1))
+    for _ in range(MOST_ROUNDS):
+        removed = np.array([shift.mean for shift in shifts])
+        size = depth * np.exp(removed @ trends)
+        # A shift leaves one side shallower, whose zeros must not pass for a fall.
+        logs = LogAbundance.of(cells, size, least=float(1 / np.quantile(size, 0.1))).values
         for place, (contrast, own) in enumerate(zip(contrasts, samples, strict=True)):
-            prevalence = own @ cells.seen
-            if not (common := prevalence > min(LEAST_SAMPLES - 0.5, prevalence.max() / 2)).any():
-                continue
-            score, slope = contrast.score(logs[:, common]), (own @ slopes / own.sum())[common]
-            shifts[place] = _mode(shifts[place].mean + score.effect / slope, score.variance / slope**2)
+            score, middle, prevalence = contrast.score(logs), own @ logs / own.sum(), own @ cells.seen
+            if (common := prevalence > min(LEAST_SAMPLES - 0.5, prevalence.max() / 2)).any():
+                slope = -np.expm1(-middle[common])  # how much of a fold change the logs show
+                effects, variances = score.effect[common] / slope, score.variance[common] / slope**2
+                shifts[place] = _mode(removed[place] + effects, variances)
+        if all((shift.mean - before) ** 2 <= 4 * shift.variance for shift, before in zip(shifts, removed, strict=True)):
+            break
     return shifts
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from undercount.runtime.arrays import Floats, Integers
 from undercount.stats.linear import TINY, basis_of, centred, members, residuals, sums_of_squares, unit_rows
@@ -30,33 +30,36 @@ class Whitening(NamedTuple):
         return cast(Values, values - taken)
 
     @classmethod
-    def of(cls, subjects: Integers, design: Floats, responses: Floats) -> "Whitening":
+    def of(cls, subjects: Integers, design: Floats, covariates: Floats, responses: Floats) -> "Whitening":
         """The variance components are by the method of moments, and common to the standardised `responses`."""
         left = residuals(responses, design)
         left /= np.sqrt(sums_of_squares(left).clip(TINY) * left.shape[1] / len(left))
-        means, (slopes, spreads) = unit_rows(members(subjects)), _slopes(subjects, design)
+        means, (slopes, spreads) = unit_rows(members(subjects)), _slopes(subjects, covariates)
         in_means, in_slopes = (np.sum((directions @ left) ** 2) for directions in (means, slopes))
         within, degrees = len(left) - in_means, len(left) - means.shape[0]
         if degrees > len(spreads):  # otherwise slopes and noise are one, as with two visits
             within, degrees = within - in_slopes, degrees - len(spreads)
         noise = max(within / degrees, LEAST_NOISE) if degrees else 1.0
 
-        def variances(squares: float, sizes: Floats) -> Floats:
-            """Along each direction, over the noise."""
-            return 1 + max(squares / noise - len(sizes), 0) * sizes / max(sizes.sum(), TINY)
-
-        along = np.r_[variances(in_means, np.bincount(subjects) * 1.0), variances(in_slopes, spreads)]
+        sizes = np.bincount(subjects)
+        of_means = max(in_means / noise - len(sizes), 0) / len(left)
+        of_slopes = max(in_slopes / noise - len(spreads), 0) / max(spreads.sum(), TINY)
+        # Slopes that only a few subjects have are judged by a wider t, and so are worth less.
+        responders = len(np.unique(subjects[slopes.indices]))
+        doubt = (special.stdtrit(max(responders, 1), 0.975) / special.stdtrit(len(sizes), 0.975)) ** 2
+        along = np.r_[1 + of_means * sizes, doubt * (1 + of_slopes * spreads)]
         return cls(sparse.vstack([means, slopes], format="csr"), 1 - along**-0.5)
 
 
-def _slopes(subjects: Integers, design: Floats) -> tuple[sparse.csr_array, Floats]:
-    """The directions in which the design varies within each subject, and its sum of squares along each."""
-    varying, order = basis_of(centred(design, subjects)), np.argsort(subjects, kind="stable")
+def _slopes(subjects: Integers, covariates: Floats) -> tuple[sparse.csr_array, Floats]:
+    """The directions in which the standardised covariates vary within each subject, and their sums of squares there."""
+    varying = centred(basis_of(covariates - covariates.mean(axis=0)), subjects) * np.sqrt(len(subjects))
+    order = np.argsort(subjects, kind="stable")
     blocks, spreads = [], []
     for own in np.split(varying[order], np.cumsum(np.bincount(subjects))[:-1]):
         vectors, values, _ = np.linalg.svd(own, full_matrices=False)
-        blocks.append(vectors[:, values > 1e-7].T)
-        spreads.append(values[values > 1e-7] ** 2)
+        blocks.append(vectors[:, values > 1e-6].T)
+        spreads.append(values[values > 1e-6] ** 2)
     return sparse.csr_array(sparse.block_diag(blocks))[:, np.argsort(order)], np.concatenate(spreads)
 
 

@@ -17,7 +17,7 @@ from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, clo
 from undercount.stats.contrast import Contrast
 from undercount.stats.depth_matching import Thinning
 from undercount.stats.linear import basis_of, renumbered, residual_basis
-from undercount.stats.linear_model import LinearModel
+from undercount.stats.linear_model import LinearModel, Repeats
 from undercount.stats.multiplicity import ALPHA
 from undercount.stats.pipeline import Pipeline
 from undercount.stats.spectrum import divided
@@ -28,7 +28,7 @@ from undercount.study.formula import Formula
 from undercount.study.hypotheses import Hypotheses, Hypothesis
 from undercount.study.metadata import labels, rows_for_covariates
 from undercount.study.table import Study
-from undercount.study.terms import Reference, Term, Terms
+from undercount.study.terms import Reference, Term, Terms, standardised
 
 SLIGHT = np.log(1.1)  # a gap in depth that is left alone, however clear
 LEAST_ARRANGEMENTS = 21  # for a permutation test to reach p < 0.05
@@ -221,7 +221,7 @@ class Design(Summarised):
 
     @cached_property
     def linear_model(self) -> LinearModel:
-        return LinearModel(self.matrix, self.groups, list(self._factors.values()), self._typical_responses)
+        return LinearModel(self.matrix, list(self._factors.values()), self._repeats)
 
     def contrasts(self, hypothesis: Hypothesis) -> list[Contrast]:
         """An effect's contrast, or uncorrelated ones that span a joint hypothesis."""
@@ -243,9 +243,8 @@ class Design(Summarised):
         if not own.size:
             return []
         matrix = np.c_[own, residual_basis(whole, own)]
-        groups, factors = ([renumbered(x[samples]) for x in xs] for xs in (self.groups, self._factors.values()))
-        responses = None if self._typical_responses is None else self._typical_responses[samples]
-        model = LinearModel(matrix, groups, factors, responses)
+        factors = [codes[samples] for codes in self._factors.values()]
+        model = LinearModel(matrix, factors, self._repeats and self._repeats.among(samples))
         return model.contrasts(np.eye(own.shape[1], matrix.shape[1]), tested)
 
     @cached_property
@@ -255,9 +254,12 @@ class Design(Summarised):
         return {place: np.unique(self._labels[place], return_inverse=True)[1] for _, place in found}
 
     @cached_property
-    def _typical_responses(self) -> Floats | None:
-        """The common taxa's root shares, which show how alike a subject's samples are."""
-        return np.sqrt(close_sparse(self.counts)[:, commonest(self.counts)].toarray()) if self.groups else None
+    def _repeats(self) -> Repeats | None:
+        """The common taxa's root shares show how alike a subject's samples are, for every test."""
+        if not self.groups:
+            return None
+        covariates = standardised(np.hstack(self.model.encoded(self.metadata)))
+        return Repeats(self.groups, covariates, np.sqrt(close_sparse(self.counts)[:, commonest(self.counts)].toarray()))
 
     def columns(self, term: Term, samples: Flags | slice = slice(None)) -> tuple[Floats, Floats]:
         """The term's columns, and those that it is tested given: all but the interactions that hold it."""

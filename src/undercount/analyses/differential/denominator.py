@@ -143,7 +143,7 @@ def _reason_against(changes: list[Change], shifts: list[Shift], kind: str) -> st
 
 
 def _about_large(effect: Hypothesis, shift: Shift, kind: str) -> str:
-    if abs(shift.mean) < TWOFOLD:
+    if abs(shift.mean) - 2 * np.sqrt(shift.variance) < TWOFOLD:
         return ""
     return (
         f"With {quoted(effect.name)}, the typical {kind}'s share of the reads is {fold(shift.mean)}. That shift was "

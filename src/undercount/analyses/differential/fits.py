@@ -93,8 +93,8 @@ class EffectModel:
         self.level_shift = self.quoted_at @ design.matrix @ denominator.shifts
         # A taxon that changed would pass its change on, so each predicts the others by its q-value.
         units, weights = self.contrast.reduced(common.logs.values), np.zeros(len(common.columns))
-        p = self._abundance(units, common).t_test(self.contrast.degrees_of_freedom).p_value
         is_tested = self.samples_with[common.columns] >= LEAST_SAMPLES
+        p = self._abundance(units, common).t_test(self.contrast.degrees_of_freedom).p_value
         weights[is_tested] = benjamini_hochberg(p[is_tested])
         self.factors = LatentFactors.of(units, weights, self.contrast.dimensions)
 

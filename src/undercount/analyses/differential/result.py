@@ -44,8 +44,9 @@ class TaxonResult(Result):
         return [
             f"Each taxon that at least {LEAST_SAMPLES} samples had was tested on its counts in three ways. Abundance: "
             "a moderated t-test (Smyth 2004) of the log shares, each plus a quarter of the taxon's geometric mean "
-            "share where it was seen. Where that gave p < 0.05, its p-value was taken after a ridge regression on the "
-            "other taxa, weighted by their q-values. Prevalence: a score test in a linear model of being seen. Mean "
+            "share where it was seen. If that made any discovery, each p under 0.05 was taken again after a ridge "
+            "regression on the other taxa, weighted by their q-values. Prevalence: a score test in a linear model of "
+            "being seen. Mean "
             "share: quasi-Poisson regression with jackknife errors, whose p-value was no less than that of a score "
             "test of the shares' square roots; a group with no reads was fitted as if it had one. Each p-value took "
             "in the skewness and kurtosis of its permutation distribution. The three were joined by Cauchy's rule "
@@ -70,7 +71,7 @@ class TaxonResult(Result):
 
     def adjusted_together(self, term: Term) -> pd.DataFrame:
         """The term's comparisons, or else its joint test: the clearest first."""
-        rows = self.quoted.loc[self.rows(term).index].query("reading != ''")
+        rows = self.quoted.loc[self.rows(term).query("reading != ''").index]
         is_joint = rows.term.map(lambda name: self.hypotheses[name].is_joint).to_numpy(bool)
         return (rows if is_joint.all() else rows[~is_joint]).sort_values(["q_value", "p_value"], kind="stable")
 

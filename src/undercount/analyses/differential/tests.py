@@ -11,7 +11,7 @@ from undercount.analyses.differential.denominator import Denominator
 from undercount.analyses.differential.fits import TaxonFit, fit_taxa
 from undercount.runtime.arrays import LEAST_SAMPLES, Flags, Floats, SparseCounts
 from undercount.stats.moderation import moderated
-from undercount.stats.multiplicity import ALPHA, cauchy, family_q_values, joined
+from undercount.stats.multiplicity import ALPHA, cauchy, family_q_values, joined, q_values
 from undercount.stats.tails import Score, Test
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
@@ -73,11 +73,11 @@ def _readings(fit: TaxonFit, degrees_of_freedom: float) -> Readings:
     plain, given_others = (
         _moderated_t_test(own, degrees_of_freedom, is_tested) for own in (fit.abundance, fit.given_others)
     )
-    # The other taxa can strengthen what a taxon's own counts show, but never make a finding that those do not.
-    shows = (plain.p_value < ALPHA) & (plain.effect * given_others.effect > 0)
-    abundance = plain._replace(
-        p_value=np.maximum(given_others.p_value, np.where(shows, 0, np.maximum(plain.p_value, ALPHA)))
-    )
+    # The other taxa strengthen only what the plain test shows. They never make the first discovery, so the rate of
+    # a study in which nothing differs is the plain test's.
+    is_shown = (plain.p_value < ALPHA) & np.any(q_values(plain.p_value[is_tested]) < ALPHA)
+    strengthened = np.where(plain.effect * given_others.effect > 0, given_others.p_value, 1)
+    abundance = plain._replace(p_value=np.where(is_shown, strengthened, plain.p_value))
     # The jackknife knows nothing of the blooms that a small group happens to lack. Rearranging the units does.
     mean = fit.mean._replace(p_value=np.fmax(fit.mean.p_value, fit.roots.score_test().p_value))
     tests = abundance, fit.prevalence.score_test(), mean

@@ -146,6 +146,8 @@ def _fill(book: Any, sheet: Sheet) -> None:
             if not isinstance(cell, str):
                 if math.isfinite(cell):
                     page.write_number(row, column, cell)
+                elif math.isinf(cell):
+                    page.write_string(row, column, str(cell))
             elif cell.startswith("<r>"):  # the library would take it for its own markup
                 page.write_rich_string(row, column, "<", "r", cell[2:], as_text)
             else:

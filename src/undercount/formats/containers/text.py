@@ -32,6 +32,7 @@ MAX_LINE = 2**27  # characters: 300,000 sequences of 400 letters fit
 MAX_BLANK_LINES = 2**21
 PIECE_BYTES = 2**22  # written at a time
 SEPARATORS = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "bar", " ": "space"}
+SPECIAL = {float("inf"): b"inf", float("-inf"): b"-inf"}
 # A sign alone does not make a formula, or ids such as -ctrl would be changed.
 FORMULA = re.compile(r"""'*\s*(=.|[-+@].*[(|!=+*/^&]|[-+][\d.]+-\d)""", re.DOTALL)
 
@@ -148,7 +149,7 @@ def write(sheet: Sheet, path: Path) -> None:
         return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
 
     def joined(cells: Iterable[str | float]) -> bytes:
-        texts = [escaped(c) if isinstance(c, str) else repr(c) if math.isfinite(c) else "" for c in cells]
+        texts = [escaped(c) if isinstance(c, str) else "" if math.isnan(c) else repr(c) for c in cells]
         return separator.join(texts).encode()
 
     mark = separator.encode()
@@ -160,7 +161,9 @@ def write(sheet: Sheet, path: Path) -> None:
             for before, row, after in sheet.rows():
                 # The shortest digits that read back exactly, many times faster than repr.
                 numbers = orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].replace(b",", mark)
-                numbers = numbers.replace(b"null", b"") if b"n" in numbers else numbers
+                if b"n" in numbers:  # JSON has neither NaN, which is left blank, nor infinity
+                    cells = zip(numbers.split(mark), row, strict=True)
+                    numbers = mark.join(SPECIAL.get(value, b"") if own == b"null" else own for own, value in cells)
                 piece += joined(before)
                 if len(row):
                     piece += mark
