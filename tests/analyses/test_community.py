@@ -35,7 +35,8 @@ def test_against_vegan(result, metadata, rscript, metric):
         d <- as.dist(read.csv("d.csv", row.names = 1)); m <- read.csv("m.csv"); set.seed(1)
         say <- function(fit, row) cat(fit$F[row], fit$R2[row], fit$`Pr(>F)`[row], "\\n")
         whole <- vegan::adonis2(d ~ age + group * site, m, by = "margin", permutations = 4999)
-        say(whole, 1); say(whole, 2)
+        say(whole, 1)
+        say(vegan::adonis2(d ~ age + group * site, m, by = "margin", permutations = 4999, strata = m$site), 2)
         say(vegan::adonis2(d ~ age + group * site, m, by = "terms", permutations = 4999), 3)
         two <- m$site != "y"
         say(vegan::adonis2(as.dist(as.matrix(d)[two, two]) ~ age + group * site, m[two, ], by = "terms"), 3)

@@ -194,10 +194,10 @@ def test_simple_effects_of_taxa_come_last_and_know_their_groups(trial):
 
 def test_many_small_levels_find_nothing():
     levels, finds = pd.DataFrame({"level": [f"l{i % 20}" for i in range(60)]}), 0
-    for rng in map(np.random.default_rng, range(10)):
+    for rng in map(np.random.default_rng, range(50)):
         counts = counts_of(rng.normal(0, 2, (60, 40)) - 20 * (rng.random((60, 40)) < 0.3), rng)
         finds += (differential_abundance(counts, levels, "level", overall=True).q_value < 0.05).any()
-    assert finds <= 1
+    assert finds <= 5
 
 
 def assert_sound(tests):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from undercount import analyze, simulate, write_analysis
-from undercount.analyses.differential.readings import change, sizes
+from undercount.analyses.differential.readings import as_quoted, change, sizes
 
 MAP, CHOSEN = "[data-view=community-0] .plot", "#chosen .plot"
 # The pairs of texts in one figure that overlap, and the texts that leave their figure or are too small to read.
@@ -73,11 +73,11 @@ def test_users_text_stays_text(page, awkward):
 
 
 def test_the_table_sorts_filters_and_agrees_with_the_tests(page, analysis):
-    tests = analysis.taxon_tests.head(40).sort_values(["q_value", "p_value"], kind="stable")
+    tests = as_quoted(analysis.taxon_tests).head(40).sort_values(["q_value", "p_value"], kind="stable")
     assert column(page, 2)[:5] == list(map(change, tests.head().itertuples())) and len(column(page, 1)) == 25
     page.click("#more")
     page.click("th[data-key=share]")
-    assert column(page, 1) == list(tests.sort_values("mean_share", ascending=False).name)
+    assert column(page, 1) == list(tests.sort_values("fitted_share", ascending=False).name)
     page.select_option("[name=direction]", "lower")
     assert set(column(page, 1)) <= set(tests.name[sizes(tests) < 0])
     assert page.inner_text("#count").endswith(f"of {(sizes(tests) < 0).sum()} shown.")
@@ -112,7 +112,7 @@ def test_the_export_has_what_is_shown_and_no_formula(page, analysis, awkward):
     assert set(exported.index) == {"<!--t37", "<!--t38", f"'{awkward.long_id}"}
     tests = analysis.taxon_tests.iloc[37]
     found = exported.loc["<!--t37", ["p_value", "mean_share (Air)"]]
-    assert list(found) == pytest.approx([tests.p_value, tests.baseline_mean_share], rel=1e-3)
+    assert list(found) == pytest.approx([tests.p_value, tests.fitted_baseline_share], rel=1e-3)
 
 
 def test_back_and_a_shared_address_give_the_same_view(page, analysis):
@@ -166,7 +166,7 @@ def test_the_keyboard_goes_through_the_samples(page, analysis):
 
 
 def test_the_forest_has_each_batch_and_the_whole(page, analysis):
-    strata, whole = analysis.results["strata"], analysis.taxon_tests.head(1)
+    strata, whole = analysis.results["strata"], as_quoted(analysis.taxon_tests).head(1)
     assert list(dots(page, "#forest .plot").x) == pytest.approx([*sizes(strata.within(whole)), *sizes(whole)], rel=1e-3)
 
 

@@ -76,7 +76,7 @@ def differential_abundance(
         One row for each taxon and term, with its `p_value` and `q_value`. `effect`, from `low` to `high`, is the
         natural log of `fitted_share` over `fitted_baseline_share`, less the `shift` that all taxa share. Prevalence and
         the typical abundance have their own effects, intervals and fitted values, and `reading` names the one of the
-        three that has the smallest p-value. Its `attrs["notes"]` say what was done.
+        three that shows the change best. Its `attrs["notes"]` say what was done.
 
     References
     ----------

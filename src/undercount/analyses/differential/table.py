@@ -13,6 +13,7 @@ from undercount.analyses.differential.tests import Readings, TaxonTests, tests_o
 from undercount.runtime.arrays import Flags, Floats, SparseCounts, mean_share, seen_in
 from undercount.runtime.progress import Progress, silent
 from undercount.stats.log_abundance import log_ratio
+from undercount.stats.multiplicity import ALPHA
 from undercount.stats.spectrum import divided
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
@@ -72,6 +73,9 @@ def _fitted(tests: TaxonTests, shift: float) -> Columns:
     if not tests.hypothesis.is_joint:
         with np.errstate(over="ignore", invalid="ignore"):  # a unit of a number can be far more than its range
             effects = _mean(tests, shift) | _prevalence(tests) | _abundance(tests, shift)
+        # Of the significant readings, the one whose values go most closely with the term names the kind of change.
+        scores = tests.fit.abundance, tests.fit.prevalence, tests.fit.roots
+        ranked = np.where(ranked < ALPHA, [-(score.effect**2) / score.null_variance for score in scores], ranked)
         ranked[0, np.isnan(effects["abundance_effect"])] = 2  # a reading has a size
     untested = np.where(is_seen, 1, np.nan)  # a rare taxon is never a finding, and costs the others nothing
     return {
