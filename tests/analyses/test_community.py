@@ -39,7 +39,8 @@ def test_against_vegan(result, metadata, rscript, metric):
         say(vegan::adonis2(d ~ age + group * site, m, by = "margin", permutations = 4999, strata = m$site), 2)
         say(vegan::adonis2(d ~ age + group * site, m, by = "terms", permutations = 4999), 3)
         two <- m$site != "y"
-        say(vegan::adonis2(as.dist(as.matrix(d)[two, two]) ~ age + group * site, m[two, ], by = "terms"), 3)
+        say(vegan::adonis2(as.dist(as.matrix(d)[two, two]) ~ age + group * site, m[two, ], by = "terms",
+                           permutations = 4999, strata = m$group[two]), 3)
         spread <- vegan::permutest(vegan::betadisper(d, m$site, bias.adjust = TRUE), permutations = 4999)$tab
         cat(spread$F[1], spread$`Sum Sq`[1] / sum(spread$`Sum Sq`), spread$`Pr(>F)`[1], "\\n")
         """,

@@ -200,7 +200,7 @@ def test_a_loss_is_no_difference(shared, loss):
 
 
 def test_a_real_difference_is_still_found_and_the_notes_say_how(made):
-    counts = made.counts.to_numpy().copy()
+    counts = np.random.default_rng(0).permutation(made.counts.to_numpy())  # its own groups alternate, as the runs do
     changed = np.argsort(-np.median(counts, axis=0))[:5]
     counts[1::2, changed] //= 8
     lineages = [f"k__Bacteria; g__Genus{taxon // 4}" for taxon in range(200)]

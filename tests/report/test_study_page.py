@@ -42,8 +42,8 @@ def test_findings_come_first_in_few_words(written, analysis, awkward):
     found = words(written.html, '<section id="findings">', "</section>")
     assert len(found.split()) < 200 and "tested genera" not in found and "interaction" not in found
     row = analysis.taxon_tests.iloc[0]
-    assert f"{row['name']} is {fold(row.abundance_effect)} in {awkward.level} than in Air, relative to the" in found
-    assert f"(mean share {share(row.mean_share)} against {share(row.baseline_mean_share)};" in found
+    assert f"{row['name']} is {fold(row.effect)} in {awkward.level} than in Air, relative to the" in found
+    assert f"(mean share {share(row.fitted_share)} against {share(row.fitted_baseline_share)};" in found
     assert " ".join(analysis.methods) in words(written.html)
 
 

@@ -20,7 +20,6 @@ class Shift(NamedTuple):
     mean: float = 0
     variance: float = 0
     dissent: float = 0  # the share of the taxa that differ from it significantly
-    scatter: float = 0  # the median taxon's distance from it
 
 
 def shifts_of(
@@ -49,6 +48,5 @@ def _mode(effects: Floats, variances: Floats) -> Shift:
     noise, grid = variances + STEP**2, np.median(effects) + STEP * np.arange(-STEPS, STEPS + 1)
     posterior = special.softmax(-(TAILS + 1) / 2 * np.log1p((effects - grid[:, None]) ** 2 / noise / TAILS).sum(axis=1))
     shift = float(posterior @ grid)
-    gaps = np.abs(effects - shift)
-    dissent = np.mean(gaps > special.stdtrit(TAILS, 0.975) * np.sqrt(noise))
-    return Shift(shift, float(posterior @ (grid - shift) ** 2 + STEP**2), float(dissent), float(np.median(gaps)))
+    dissent = np.mean(np.abs(effects - shift) > special.stdtrit(TAILS, 0.975) * np.sqrt(noise))
+    return Shift(shift, float(posterior @ (grid - shift) ** 2 + STEP**2), float(dissent))

@@ -11,6 +11,8 @@ import numpy as np
 from undercount.analyses.phrases import fold, share
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
 from undercount.runtime.arrays import Flags, Floats, SparseCounts, commonest
+from undercount.stats.depth_matching import Outcomes
+from undercount.stats.fold_change import MeanShares
 from undercount.stats.shift import Shift, shifts_of
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
@@ -21,7 +23,7 @@ from undercount.study.terms import Term
 TYPICAL, SAMPLE = "typical", "sample"
 OF_ALL_TAXA = "typical taxon", "whole sample"  # as the results name those two
 LEAST_COMMON = 5  # taxa, for one to be typical
-TWOFOLD, THREEFOLD = np.log([2, 3])
+TWOFOLD = np.log(2)
 
 
 class Denominator(NamedTuple):
@@ -93,7 +95,7 @@ def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: s
             trends,
             [design.samples_of(change.effect) for change in changes],
         )
-        reason = "" if insist else _reason_against(changes, found, kind)
+        reason = "" if insist else _reason_against(changes, found, cells, design, kind)
         for term in terms:
             own = [(change, shift) for change, shift in zip(changes, found, strict=True) if change.effect.term == term]
             change, largest = max(own, key=lambda pair: abs(pair[1].mean))
@@ -126,13 +128,13 @@ def _changes(design: Design, term: Term) -> list[Change]:
     return [Change(effect._replace(weights=row[None]), coefficients) for effect, row, coefficients in parts]
 
 
-def _reason_against(changes: list[Change], shifts: list[Shift], kind: str) -> str:
+def _reason_against(changes: list[Change], shifts: list[Shift], cells: Outcomes, design: Design, kind: str) -> str:
     """Why no taxon is typical, if none is. The terms of an interaction add up, so they stand or fall together."""
     for change, shift in zip(changes, shifts, strict=True):
         if shift.dissent > 0.5:
             fact = f"{share(shift.dissent)} of them differ significantly from their commonest change"
-        elif abs(shift.mean) > THREEFOLD and shift.scatter > TWOFOLD:
-            fact = f"their commonest change is {fold(shift.mean)}, but most are over twofold from that"
+        elif abs(shift.mean) > TWOFOLD and _median_gap(change.effect, shift, cells, design) > TWOFOLD:
+            fact = f"the commonest change is {fold(shift.mean)}, but most mean shares change by over twofold more or less"
         else:
             continue
         return (
@@ -140,6 +142,13 @@ def _reason_against(changes: list[Change], shifts: list[Shift], kind: str) -> st
             "relative to the whole sample. `relative_to` chooses otherwise."
         )
     return ""
+
+
+def _median_gap(effect: Hypothesis, shift: Shift, cells: Outcomes, design: Design) -> float:
+    """Taxa that vanish wholesale look like a large shift too. Only a true one moves their mean shares alike."""
+    means = MeanShares.of(cells.mean(cells.reads), cells.depth, design.matrix, design.cells(effect.term))
+    is_seen = design.samples_of(effect) @ cells.seen > 0
+    return float(np.median(np.abs(means.coefficients[is_seen] @ effect.weights[0] - shift.mean)))
 
 
 def _about_large(effect: Hypothesis, shift: Shift, kind: str) -> str:

@@ -134,6 +134,8 @@ class TaxonResult(Result):
         means = f"mean share {self.versus(row.term, *shares)}"
         values = self.versus(row.term, share(size(row, "fitted")), share(size(row, "baseline")))
         if row.reading == "prevalence":
+            if np.isinf(row.high - row.low):
+                means = f"mean share {bounded_fold(row.effect, row.low, row.high)}"
             facts = [f"seen in {values}", *([] if np.isnan(row.effect) else [means]), q]
             return f"has a prevalence {points(effect)} {words} ({'; '.join(facts)})"
         facts = [means] if row.reading == "mean" else [f"typical share {values}", means]
