@@ -48,6 +48,12 @@ IN_R = [
     "ns(day, knots=c(2, 28))",
     "bs(day, 5)",
     "poly(age, 2, raw=TRUE)",
+    "poly(day)",
+    "ns(day)",
+    "bs(day)",
+    "as.numeric(factor(dose)) * sex",
+    "as.numeric(factor(arm, levels=c('w', 'x', 'u', 'v')))",
+    "log(as.numeric(as.character(dose)))",
 ]
 
 
@@ -94,6 +100,9 @@ def test_each_model_is_that_of_r(tmp_path):
         ("as.factor(dose)", ["dose[2]", "dose[10]"]),
         ("factor(arm, levels=c('x', 'w', 'v', 'u'))", ["arm[v]", "arm[u]"]),
         ("relevel(factor(dose), ref='10')", ["dose[1]", "dose[2]"]),
+        ("relevel(factor(dose), ref=3)", ["dose[1]", "dose[2]"]),
+        ("relevel(relevel(factor(arm), 'w'), 2)", ["arm[v]", "arm[w]"]),
+        ("as.numeric(age)", ["age"]),
         ("scale(age) + I( age ^ 2 ) + log(height/2)", ["scale(age)", "I(age^2)", "log(height/2)"]),
     ],
 )
@@ -114,6 +123,10 @@ def test_knots_are_quantiles_of_all_the_values_unless_they_would_meet():
         ("log(dose)", {"dose": "2"}, "can have levels"),
         ("factor(arm, levels=c('u', 'v'))", None, "also holds 'w'"),
         ("factor(arm, labels=c('a', 'b', 'c'))", None, "cannot hold"),
+        ("relevel(factor(dose), ref=10)", None, "a number is a position.*ref='10'"),
+        ("relevel(factor(dose), ref=3)", "2", "makes '10' the baseline"),
+        ("arm", ["u", "v"], "two baselines"),
+        ("as.numeric(arm)", None, "give their order"),
         ("I(age.__class__)", None, "cannot hold"),
         ("I(2^3)", None, "cannot hold"),
         ("I(1/day)", None, "not defined"),
@@ -204,7 +217,51 @@ def test_a_saved_model_keeps_its_scales_and_dates(counts, tmp_path):
         undercount.apply(result, counts, metadata=METADATA.assign(date=DAYS))
 
 
-@pytest.mark.parametrize("formula", ["arm:sex", "date * sex", "I(age/height) + I(age > 50)"])
+def test_levels_are_in_the_order_of_r(rscript):
+    levels = [
+        "control",
+        "Treated",
+        "a_b",
+        "ab",
+        "a b",
+        "A1",
+        "a10",
+        "a2",
+        "\u00e9",
+        "f",
+        "E",
+        "B",
+        "b",
+        "_x",
+        "<5",
+        "9",
+    ]
+    script = f"icuSetCollate(locale = 'en_US'); writeLines(levels(factor(c({str(levels)[1:-1]}))))"
+    metadata = pd.DataFrame({"x": levels * 2})
+    assert list(design_of("x", metadata).covariates[0].levels) == rscript(script).splitlines()
+
+
+def test_a_factor_as_a_number_counts_its_levels():
+    metadata = METADATA.assign(visit=pd.Categorical(METADATA.dose.astype(str), ["1", "2", "5", "10"]))
+    design = design_of("as.numeric(visit)", metadata)
+    assert list(design.matrix(metadata)[:, 0]) == list(METADATA.dose.map({1: 1, 2: 2, 10: 4}))
+    assert "as.numeric(as.character(visit))" in next(design.warnings(metadata, np.ones(30)))
+    assert list(design_of("as.numeric(as.character(visit))", metadata).matrix(metadata)[:, 0]) == list(METADATA.dose)
+
+
+def test_a_saved_model_keeps_its_levels(counts, tmp_path):
+    metadata = METADATA.assign(sex=METADATA.sex.map({"f": "female", "m": "Male"}))
+    result = undercount.estimate(counts, metadata=metadata, formula="as.numeric(factor(arm)) + sex", reference="Male")
+    undercount.save_model(result, tmp_path / "model")
+    assert undercount.load_model(tmp_path / "model").covariates[1].levels == ("Male", "female")
+    later = metadata.assign(sex=metadata.sex.str.upper())
+    some = undercount.apply(tmp_path / "model", counts[2::3], metadata=later).composition
+    np.testing.assert_allclose(some, undercount.apply(result, counts, metadata=metadata).composition[2::3])
+
+
+@pytest.mark.parametrize(
+    "formula", ["arm:sex", "date * sex", "I(age/height) + I(age > 50)", "as.numeric(factor(arm)) * sex", "poly(day)"]
+)
 def test_a_whole_analysis(counts, formula, tmp_path):
     analysis = undercount.analyze(counts, METADATA, formula, permutations=9, pairwise=True)
     undercount.write_analysis(analysis, tmp_path / "results")

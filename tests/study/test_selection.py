@@ -29,6 +29,7 @@ TAXONOMY = pd.Series(
     [
         ("site=ileum,colon", "ab"),
         ("site == ileum", "a"),
+        ("site=Colon", "b"),
         ("site=skin, left", "c"),
         ('site="skin, left",colon', "bc"),
         ("site!=colon", "acd"),
@@ -50,7 +51,7 @@ def test_where(where, kept):
     ("where", "message"),
     [
         ("sight=colon", "Did you mean 'site'"),
-        ("site=Colon", "It holds 'colon'"),
+        ("site=rectum", "It holds 'colon'"),
         ("site>3", "compares numbers"),
         ("age>=1+1", "one number"),
         ("age>99", "No reads are left"),

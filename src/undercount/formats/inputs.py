@@ -11,6 +11,7 @@ from typing import Any
 
 from undercount.errors import InputError, UndercountWarning, described, quoted, require_type
 from undercount.formats import frames
+from undercount.formats.cells.column_types import with_text_typed
 from undercount.formats.metadata import read_unjoined
 from undercount.formats.options import ReadOptions
 from undercount.formats.read import read_counts
@@ -20,7 +21,7 @@ from undercount.formats.taxonomy import read_taxonomy, with_taxonomy
 from undercount.results.estimate import Estimate
 from undercount.runtime.lazy import pd
 from undercount.study import replicates, selection, shares
-from undercount.study.metadata import Metadata, joined
+from undercount.study.metadata import Metadata, Style, joined, with_numbers
 from undercount.study.phylogeny import UNROOTED, with_phylogeny
 from undercount.study.ranks import at_rank, listed_levels
 from undercount.study.sequences import sequences_in
@@ -203,7 +204,9 @@ def as_study(
     else:
         table = as_table(counts, as_shares=asked.depth is not None and not from_file)
     table = table.also_from(lasting_names(asked.taxonomy, asked.tree))
-    table = with_metadata(table, metadata, asked.id_column, asked.replicates)
+    if from_file and table.metadata is not None and table.source.format.startswith("R "):
+        table.metadata.attrs = Style(is_typed=False)._asdict()
+    table = _with_columns_read(with_metadata(table, metadata, asked.id_column, asked.replicates), asked, needed)
     if asked.taxonomy is not None:
         if _is_path(asked.taxonomy):
             table = with_taxonomy(table, read_taxonomy(asked.taxonomy, table.taxon_ids))
@@ -236,6 +239,19 @@ def as_study(
     from undercount.study.decontamination import with_runs
 
     return with_runs(table, asked.batch)
+
+
+def _with_columns_read(table: Study, asked: StudyOptions, needed: Needed | None) -> Study:
+    """Levels get one spelling in the columns that will be used, and amounts are numbers even if a blank has a word."""
+    if table.metadata is None:
+        return table
+    metadata, conditions = table.metadata, [*as_names("where", asked.where), *as_names("blanks", asked.blanks)]
+    used = [*(needed(metadata) if needed else ()), *selection.columns_in(conditions, table), asked.batch]
+    if not Style.of(metadata).is_typed:
+        metadata = with_text_typed(metadata, set(used) - {asked.replicates})
+    if amounts := [name for name in (asked.concentration, asked.depth) if isinstance(name, str) and name in metadata]:
+        metadata = metadata.assign(**{name: with_numbers(metadata[name]) for name in amounts})
+    return selection.with_one_spelling(table if metadata is table.metadata else replace(table, metadata=metadata), used)
 
 
 def _with_tree_announced(table: Study) -> Study:
@@ -340,7 +356,7 @@ def as_names(argument: str, names: Any) -> list[str]:
 
 def _frame(argument: str, value: Any) -> pd.DataFrame:
     try:
-        return pd.DataFrame(value)
+        return value if isinstance(value, pd.DataFrame) else pd.DataFrame(value)
     except (TypeError, ValueError):
         raise InputError(f"`{argument}` must be a path or a DataFrame, not {described(value)}.") from None
 

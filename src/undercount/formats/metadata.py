@@ -16,7 +16,7 @@ from undercount.formats.staging import PathLike
 from undercount.formats.vocabulary import SAMPLE_HEADERS, TOTAL_HEADERS, key, names_sample_ids
 from undercount.runtime.lazy import pd
 from undercount.study.matching import match
-from undercount.study.metadata import Metadata
+from undercount.study.metadata import Metadata, Style
 
 QIIME_HEADER = re.compile(r"(?i:id|(sample|feature)[ -]?id)|#Sample ?ID|#OTU ?ID|sample_name")
 
@@ -56,6 +56,7 @@ def read_unjoined(path: PathLike, sample_ids: Sequence[str] = (), taxon_ids: Seq
     if isinstance(found, Metadata):
         return found
     values, keys = Metadata.of_frame(found)
+    values.attrs = Style(is_typed=False)._asdict()
     if isinstance(found.index, pd.RangeIndex):  # it only numbers the rows
         keys = {name: keys[name] for name in filter(names_sample_ids, keys)} | keys
     return Metadata(values, keys)
@@ -81,8 +82,9 @@ def _parse(rows: Rows) -> Metadata:
     texts = dict(zip(names, map(list, zip(*table, strict=False) if table else [()] * len(names)), strict=False))
     types, missing = (_directive(lines, directive, names) for directive in ("#q2:types", "#q2:missing"))
     declared = {name: Declared(types.get(name, ""), missing.get(name, "")) for name in names}
-    columns = typed({name: texts[name] for name in header if name}, rows.separator, declared, is_qiime)
-    values = pd.DataFrame(columns, range(len(table)))
+    values = typed(
+        {name: texts[name] for name in header if name}, range(len(table)), rows.separator, declared, is_qiime
+    )
     return Metadata(values, {names[ids]: texts[names[ids]]} | texts)
 
 

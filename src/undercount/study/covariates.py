@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -12,10 +12,21 @@ import numpy as np
 from undercount.errors import InputError, listed, quoted
 from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.lazy import pd
-from undercount.study.curves import CURVES, basis, given_knots, knots_for
+from undercount.study.curves import CURVES, LEAST_FREEDOM, basis, given_knots, knots_for
 from undercount.study.dates import days_of
-from undercount.study.expression import FUNCTIONS, Expression, columns_of, computed, numbers_of, with_constants
-from undercount.study.metadata import filled_column, labels
+from undercount.study.expression import (
+    FUNCTIONS,
+    Expression,
+    columns_of,
+    computed,
+    known_labels,
+    levels_of,
+    numbers_of,
+    reads_levels,
+    with_constants,
+)
+from undercount.study.metadata import filled_column, labels, require_clear
+from undercount.study.spelling import as_among, folded, in_order, is_number
 from undercount.study.variables import Variable
 
 MOST_CODES = 6  # whole numbers in a row, that may stand for groups
@@ -91,11 +102,7 @@ class Covariate:
         if not self.levels:
             numbers = self._numbers(values)
             return basis(self.function, numbers, np.array(self.knots)) if self.knots else numbers[:, None]
-        found = np.array(labels(values), dtype=object)
-        if unknown := sorted(set(found) - set(self.levels)):
-            raise InputError(
-                f"{quoted(self.name)} has {listed(unknown)}, but the model knows only {listed(self.levels)}."
-            )
+        found = np.array(known_labels(values, self.levels), dtype=object)
         return np.asarray(found[:, None] == np.array(self.levels[1:], dtype=object), float)
 
     def centred(self, metadata: pd.DataFrame) -> Covariate:
@@ -121,6 +128,10 @@ class Covariate:
 def covariate_of(variable: Variable, metadata: pd.DataFrame) -> Covariate:
     expression = variable.expression and with_constants(variable.expression, metadata)
     plain = Covariate(variable.name, expression=expression, written=variable.written)
+    if expression == ("column", variable.name):  # as.numeric() of a number
+        plain = Covariate(variable.name)
+    elif expression and reads_levels(expression):  # the figures need its numbers, so it is a column of its own
+        plain = replace(plain, name=variable.written)
     values = plain.values(metadata)
     if len(levels := sorted(set(labels(values)))) == 1:
         raise InputError(f"{quoted(plain.name)} is constant: every sample has {quoted(levels[0])}. Leave it out.")
@@ -128,6 +139,7 @@ def covariate_of(variable: Variable, metadata: pd.DataFrame) -> Covariate:
         return replace(plain, levels=_levels(variable, values))
     is_date = days_of(values) is not None
     if not (variable.is_number or is_date or _is_numeric(values)):
+        require_clear(values)
         return replace(plain, levels=_levels(variable, values))
     plain = replace(plain, is_date=is_date)
     if variable.function not in CURVES:
@@ -135,7 +147,8 @@ def covariate_of(variable: Variable, metadata: pd.DataFrame) -> Covariate:
     if variable.knots:
         knots = given_knots(variable.function, plain.label, plain._numbers(values), variable.knots)
     else:
-        knots = knots_for(variable.function, plain.label, plain._numbers(values), variable.number or 3)
+        freedom = variable.number or LEAST_FREEDOM[variable.function]
+        knots = knots_for(variable.function, plain.label, plain._numbers(values), freedom)
     return replace(plain, function=variable.function, knots=tuple(knots.tolist()))
 
 
@@ -151,24 +164,37 @@ def _is_numeric(values: pd.Series) -> bool:
     return bool(values.dtype.kind in "iuf")
 
 
+def baseline_of(variable: Variable, values: pd.Series) -> str | None:
+    """The one that the formula gives it, if any."""
+    is_given = variable.levels or variable.baseline is not None or variable.position is not None
+    return _levels(variable, values)[0] if is_given else None
+
+
 def _levels(variable: Variable, values: pd.Series) -> tuple[str, ...]:
     """The baseline first."""
-    levels, name, is_asked = sorted(set(labels(values))), quoted(variable.name), variable.function == "C"
-    words = [level for level in levels if np.isnan(pd.to_numeric(level, errors="coerce"))]
+    levels, name, is_asked = levels_of(values), quoted(variable.name), variable.function == "C"
+    if not is_asked and not isinstance(values.dtype, pd.CategoricalDtype):
+        levels = in_order(levels)
+    words = [level for level in levels if not is_number(level)]
     if words and len(levels) > max(5, 3 * len(words)) and not is_asked:
         raise InputError(f"{name} holds numbers, but also {listed(words)}. Correct those values.")
-    if variable.levels:
-        if unlisted := [level for level in levels if level not in variable.levels]:
+    given = list(dict.fromkeys(as_among(level, levels) for level in variable.levels))
+    if given:
+        if unlisted := [level for level in levels if level not in given]:
             raise InputError(
                 f"{name} also holds {listed(unlisted)}. Add that to its levels in the formula, or leave those samples "
                 "out with `where`."
             )
-        levels = [level for level in dict.fromkeys(variable.levels) if level in levels]
-    elif isinstance(values.dtype, pd.CategoricalDtype):
-        levels = [level for level in labels(values.cat.categories) if level in levels]
-    elif is_asked and not words:
-        levels.sort(key=float)
-    baseline = levels[0] if variable.baseline is None else variable.baseline
+        levels = [level for level in given if level in levels]
+    baseline = levels[0] if variable.baseline is None else as_among(variable.baseline, levels)
+    if variable.position is not None:
+        order = list(dict.fromkeys([*([] if variable.baseline is None else [baseline]), *(given or levels)]))
+        if variable.position not in range(1, len(order) + 1):
+            raise InputError(
+                f"In relevel() a number is a position, as in R, and {name} has {len(order)} levels: {listed(order)}. "
+                f"To name a level, put it in quotes: ref='{variable.position:g}'."
+            )
+        baseline = order[int(variable.position) - 1]
     if baseline not in levels:
         raise InputError(f"{name} has no level {quoted(baseline)}. Give `reference` one of {listed(levels)}.")
     return baseline, *(level for level in levels if level != baseline)
@@ -176,11 +202,19 @@ def _levels(variable: Variable, values: pd.Series) -> tuple[str, ...]:
 
 def likely_slips(covariate: Covariate, metadata: pd.DataFrame) -> Iterator[str]:
     """A sentence for each sign that the column does not mean what it was taken for."""
-    spellings = defaultdict(list)
-    for level in covariate.levels:
-        spellings["".join(level.casefold().split())].append(level)
-    for alike in (levels for levels in spellings.values() if len(levels) > 1):
-        yield f"The levels {listed(alike)} of {quoted(covariate.name)} differ only in case or spaces. Are they one?"
+    keys = Counter(map(folded, covariate.levels))
+    if alike := [level for level in covariate.levels if keys[folded(level)] > 1]:
+        yield (
+            f"The levels {listed(alike)} of {quoted(covariate.name)} differ only in case or spaces, and were kept "
+            "apart, as genotypes are. If they are one, spell them alike."
+        )
+    match covariate.expression:
+        case ("position", ("column", source), ("value", levels)) if all(map(is_number, levels)):
+            if levels != tuple(str(place + 1) for place in range(len(levels))):
+                yield (
+                    f"As in R, {covariate.label} counts the levels {listed(levels, 4)} as 1, 2 and so on. For their "
+                    f"own values, write as.numeric(as.character({source}))."
+                )
     if covariate.levels or covariate.function or covariate.expression:
         return
     codes, name = np.unique(numbers_of(metadata[covariate.name])), quoted(covariate.name)

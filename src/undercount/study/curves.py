@@ -5,7 +5,8 @@ import numpy as np
 from undercount.errors import InputError, quoted
 from undercount.runtime.arrays import Floats
 
-CURVES = ("bs", "ns", "poly")
+LEAST_FREEDOM = {"bs": 3, "ns": 1, "poly": 1}  # which is also what each has by default, as in R
+CURVES = tuple(LEAST_FREEDOM)
 
 
 def basis(kind: str, numbers: Floats, knots: Floats) -> Floats:
@@ -22,7 +23,7 @@ def basis(kind: str, numbers: Floats, knots: Floats) -> Floats:
 
 def knots_for(kind: str, name: str, numbers: Floats, freedom: float) -> Floats:
     """At quantiles of the numbers, as R's splines package puts them. Of the distinct ones, if ties spoil that."""
-    least, distinct = 3 if kind == "bs" else 1, np.unique(numbers)
+    least, distinct = LEAST_FREEDOM[kind], np.unique(numbers)
     if freedom not in range(least, len(distinct)):
         raise InputError(
             f"{kind}() needs from {least} degrees of freedom to one fewer than the {len(distinct):,} values of "

@@ -22,6 +22,8 @@ IN_WORDS = re.compile(
     rf"(?i)([a-z]{{3,9}},? )?({DAY}\W*{MONTH}\W*(\d\d)?\d\d|{MONTH}\W*{DAY}\W+(\d\d)?\d\d|{MONTH}\W*\d{{4}}"
     rf"|\d{{4}}\W*{MONTH}\W*{DAY}){CLOCK}"
 )
+SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # Excel's count of days, for the years 1954 to 2091
+SERIAL_EPOCH = datetime(1899, 12, 30)
 ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}  # places of year, month and day
 
 
@@ -55,6 +57,14 @@ def moments_of(texts: Sequence[str], name: str, others: Sequence[str] = ()) -> l
     Where they leave that order open, `others` of the same column may settle it.
     """
     odd = [text for text in texts if not is_date(text)]
+    serials = list(filter(SERIAL.fullmatch, odd))
+    if serials and len(odd) < len(texts) and 2 * (len(odd) - len(serials)) < len(texts):
+        # They are not converted: Excel has two epochs, and may have swapped day and month in the cells that it read.
+        raise InputError(
+            f"{quoted(name)} mixes dates with Excel's serial numbers, such as {quoted(serials[0])}, which is probably "
+            f"{SERIAL_EPOCH + timedelta(int(serials[0][:5])):%Y-%m-%d}. Format the whole column as dates, check them, "
+            "and save it again."
+        )
     if 2 * len(odd) >= len(texts):
         return None
     readings = {order: [_moment(text, order) for text in texts] for order in ORDERS}

@@ -3,19 +3,35 @@
 from __future__ import annotations
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
 from undercount.errors import InputError, counted, listed, quoted
-from undercount.runtime.arrays import Flags
+from undercount.runtime.arrays import Flags, Floats
 from undercount.runtime.lazy import pd
+from undercount.study import spelling
 from undercount.study.dates import with_every_date
 from undercount.study.matching import Match, matches
 from undercount.study.table import Study
 
 # The INSDC's terms, with Qiita's and NCBI's additions such as "Missing: Not provided".
 MISSING_TERM = re.compile(r"(?i)missing(\s*:.*)?|not[ _](applicable|collected|provided|available)|restricted access")
+GENOTYPE = re.compile(r"(([a-z])/?\2)+")  # AA, Aa and aa, once they are folded
+
+
+class Style(NamedTuple):
+    """How a file wrote its values. It stays in the frame's `attrs`, for the columns that a selection leaves numeric."""
+
+    mark: str | None = None  # the decimal mark that its numeric columns prove
+    separator: str | None = "\t"
+    categorical: str = ""  # the columns that are declared so, between tabs: pandas copies `attrs` at every step
+    is_typed: bool = True  # R's character vectors are not, until they are used
+
+    @classmethod
+    def of(cls, values: pd.Series | pd.DataFrame) -> Style:
+        return cls(**{name: value for name, value in values.attrs.items() if name in cls._fields})
 
 
 class Metadata(NamedTuple):
@@ -39,6 +55,88 @@ class Metadata(NamedTuple):
 def labels(values: pd.Series) -> list[str]:
     """As a person would write them: mouse 3 is not 3.0."""
     return [str(value).removesuffix(".0") if isinstance(value, float) else str(value) for value in values.tolist()]
+
+
+def with_numbers(values: pd.Series) -> pd.Series:
+    """Each cell that is a number, as one. Words stay, and so does every cell if the decimal mark is unclear."""
+    if values.dtype.kind != "O":
+        return values
+    style, texts = Style.of(values), [cell for cell in values.unique() if isinstance(cell, str)]
+    numbers = list(filter(spelling.is_number, texts))
+    if not numbers or not (mark := spelling.decimal_mark(numbers, style.mark, style.separator)):
+        return values
+    read = dict(zip(numbers, spelling.parsed(numbers, mark).tolist(), strict=True))
+    read |= {text: float("nan") for text in texts if _is_gap(text)}
+    return pd.Series([read.get(cell, cell) for cell in values], values.index, name=values.name)
+
+
+def rows_of(metadata: pd.DataFrame, rows: Flags) -> pd.DataFrame:
+    """These rows, typed as if the file had no others: a control's "Mock" does not make levels of the temperatures."""
+    kept = metadata[rows].copy()
+    for name in () if rows.all() else metadata.columns[[dtype.kind == "O" for dtype in metadata.dtypes]]:
+        if _has_words(metadata[name]) and not _has_words(kept[name]) and not is_declared(metadata[name]):
+            numbers = with_numbers(kept[name]).infer_objects()
+            if numbers.dtype.kind in "iuf" and not spelling.are_codes(set(labels(kept[name]))):
+                kept[name] = numbers
+    return kept
+
+
+def is_declared(values: pd.Series) -> bool:
+    """Whether someone chose levels for it. R also makes a factor of any column with a word, but then sorts it."""
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return values.name in Style.of(values).categorical.split("\t")
+    levels = labels(values.cat.categories)
+    is_sorted = levels in (sorted(levels), spelling.in_order(levels))
+    return bool(values.cat.ordered) or not is_sorted or not _has_words(values.cat.categories)
+
+
+def require_clear(values: pd.Series) -> None:
+    """Refuse a column of numbers that stayed text because its points or commas can be read in two ways."""
+    texts, style = [cell for cell in values.unique() if isinstance(cell, str) and not _is_gap(cell)], Style.of(values)
+    if not texts or _has_words(values) or is_declared(values) or spelling.are_codes(texts):
+        return
+    if "," in "".join(texts) or not spelling.decimal_mark(texts, style.mark, style.separator):
+        examples = {re.sub(r"\d", "", text): text for text in reversed(texts)}.values()
+        raise InputError(
+            f"{quoted(values.name)} holds numbers such as {listed(examples, 3)}, whose points or commas could mark "
+            "decimals or thousands. Write them with a decimal point and nothing else, as in 1200 and 1.2 or 900.0. "
+            "If they are names, put the column in C() in a `formula`."
+        )
+
+
+def require_measured(name: object, numbers: Floats, used: Flags | slice = slice(None)) -> None:
+    if (code := spelling.missing_code(numbers)) is not None and code in numbers[used]:
+        raise InputError(
+            f"{quoted(name)} holds {code:g}, which looks like a code for a missing value. Leave those samples out with "
+            f"`where={f'{name}!={code:g}'!r}`, or empty their cells and use `drop_missing=True`. If it is a real "
+            f"value, write it as {code + 0.001:.3f}."
+        )
+
+
+def _has_words(values: pd.Series) -> bool:
+    return any(isinstance(cell, str) and not (spelling.is_number(cell) or _is_gap(cell)) for cell in values.tolist())
+
+
+def _is_gap(text: str) -> bool:
+    return text.strip().lower() in ("", *spelling.NOT_AVAILABLE, *spelling.NO_NUMBER)
+
+
+def in_one_spelling(values: pd.Series) -> tuple[pd.Series, str]:
+    """Levels that differ only in case or spaces take their commonest spelling. Also a sentence that says so."""
+    alike = defaultdict(list)
+    for level, _ in Counter(cell for cell in values.tolist() if isinstance(cell, str)).most_common():
+        alike[spelling.folded(level)].append(level)
+    # Case is what tells genotypes apart, and the levels of a column that would otherwise have only one.
+    merged = [levels for key, levels in alike.items() if len(levels) > 1 and not GENOTYPE.fullmatch(key)]
+    if not merged or len(alike) == 1:
+        return values, ""
+    usual = {level: levels[0] for levels in merged for level in levels[1:]}
+    one = values.astype(object).map(lambda cell: usual.get(cell, cell))
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        one = one.astype(pd.CategoricalDtype([*dict.fromkeys(usual.get(c, c) for c in values.cat.categories)]))
+    examples = ", ".join(f"{quoted(level)} as {quoted(usual[level])}" for level in list(usual)[:3])
+    more = f" and {len(usual) - 3:,} more" if len(usual) > 3 else ""
+    return one, f"Levels of {quoted(values.name)} that differ only in case or spaces are one: read {examples}{more}."
 
 
 def joined(metadata: Metadata, sample_ids: Sequence[str], id_column: str | None) -> tuple[pd.DataFrame, str]:
@@ -89,12 +187,13 @@ def rows_for_covariates(
     metadata: pd.DataFrame | None, table: Study, names: Sequence[str], samples: Flags | None = None
 ) -> pd.DataFrame:
     """The rows of these samples, or of those that have reads. Without covariates no metadata is needed."""
-    sample_ids = table.sample_index[table.has_reads if samples is None else samples]
+    rows = table.has_reads if samples is None else samples
+    sample_ids = table.sample_index[rows]
     if not names:
         return pd.DataFrame(index=sample_ids)
     if metadata is None:
         raise InputError(f"The covariates {listed(names)} are columns of the metadata: give `metadata` too.")
-    return matched(metadata, sample_ids)
+    return matched(rows_of(matched(metadata, table.sample_index, partly=True), rows), sample_ids)
 
 
 def column(metadata: pd.DataFrame, name: str) -> pd.Series:

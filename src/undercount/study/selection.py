@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -14,9 +14,9 @@ from undercount.runtime.arrays import Flags, Integers, seen_in
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import lineages_of, plain
 from undercount.study.matching import without_size
-from undercount.study.metadata import column, matched
+from undercount.study.metadata import column, in_one_spelling, matched, rows_of
 from undercount.study.table import PrevalenceFilter, Removal, Study
-from undercount.study.where import Condition
+from undercount.study.where import ORDERINGS, Condition
 
 
 def without_taxa(table: Study, names: Sequence[str]) -> Study:
@@ -52,7 +52,27 @@ def where(table: Study, conditions: Sequence[str]) -> Study:
 def passing(table: Study, conditions: Sequence[str], argument: str) -> Flags:
     """The samples for which all the conditions hold."""
     metadata = _with_ids(metadata_for(table, argument))
-    return np.asarray(np.logical_and.reduce([Condition.parse(text, metadata).holds(metadata) for text in conditions]))
+    parsed, passes = [Condition.parse(text, metadata) for text in conditions], np.ones(len(metadata), bool)
+    for condition in parsed:
+        if condition.comparison not in ORDERINGS:
+            passes &= condition.holds(metadata)
+    # Only the samples that are left need to have numbers.
+    for condition in parsed:
+        if condition.comparison in ORDERINGS and passes.any():
+            passes[passes.copy()] = condition.holds(rows_of(metadata[[condition.name]], passes))
+    return passes
+
+
+def with_one_spelling(table: Study, names: Iterable[str | None]) -> Study:
+    """In these columns, levels that differ only in case or spaces become one. No others are touched, or quoted."""
+    for name in dict.fromkeys(names):
+        if table.metadata is not None and name in table.metadata:
+            values, note = in_one_spelling(table.metadata[name])
+            if note:
+                metadata, notes = table.metadata.copy(), (*table.source.notes, note)
+                metadata[name] = values
+                table = replace(table, metadata=metadata, source=replace(table.source, notes=notes))
+    return table
 
 
 def without_samples(table: Study, step: str, reason: str, unwanted: Flags) -> Study:
@@ -132,7 +152,7 @@ def _kept(table: Study, step: str, reason: str, samples: Flags | None = None, ta
         taxon_ids=tuple(compress(table.taxon_ids, columns)),
         source=table.source.after(removal),
         taxonomy=None if table.taxonomy is None else table.taxonomy[columns],
-        metadata=None if table.metadata is None else table.metadata[rows],
+        metadata=None if table.metadata is None else rows_of(table.metadata, rows),
         with_rare_taxa=None if table.with_rare_taxa is None else table.with_rare_taxa[rows],
         sample_facts=None if table.sample_facts is None else table.sample_facts[rows],
         prevalence_filter=table.prevalence_filter if taxa is None else None,

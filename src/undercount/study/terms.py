@@ -14,9 +14,10 @@ import numpy as np
 from undercount.errors import InputError, listed, quoted, require_type
 from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.lazy import pd
-from undercount.study.covariates import Covariate, covariate_of, crossed, likely_slips, uneven_depth
+from undercount.study.covariates import Covariate, baseline_of, covariate_of, crossed, likely_slips, uneven_depth
 from undercount.study.formula import Formula
 from undercount.study.metadata import filled_column, labels, rows_for_covariates
+from undercount.study.spelling import as_among
 from undercount.study.table import Study
 from undercount.study.variables import Variable
 
@@ -214,15 +215,14 @@ def _with_baselines(
         if variable.name not in baselines or variable.is_number:
             yield variable, variable
             continue
-        asked, own = str(baselines[variable.name]), variable.baseline
-        if own is None:
-            own = next((level for level in variable.levels if level in labels(plain[variable.name])), asked)
-        if own != asked:
+        values = plain[variable.name]
+        asked, own = as_among(str(baselines[variable.name]), labels(values)), baseline_of(variable, values)
+        if own not in (None, asked):
             raise InputError(
                 f"The formula makes {quoted(own)} the baseline of {quoted(variable.name)}, but `reference` makes it "
                 f"{quoted(asked)}. Give only one of them."
             )
-        yield variable, variable._replace(baseline=asked)
+        yield variable, variable._replace(baseline=asked, position=None)
 
 
 def _baselines(reference: Reference, columns: dict[str, pd.Series]) -> Mapping[str, str]:
@@ -231,7 +231,12 @@ def _baselines(reference: Reference, columns: dict[str, pd.Series]) -> Mapping[s
     if not isinstance(reference, Mapping):
         require_type("reference", reference, Iterable, "a level, a list of them or a dict")
         given = [reference] if isinstance(reference, str) else reference
-        reference = dict(_column_and_level(str(text), columns) for text in given)
+        reference = {}
+        for name, level in (_column_and_level(str(text), columns) for text in given):
+            if reference.setdefault(name, level) != level:
+                raise InputError(
+                    f"`reference` gives {quoted(name)} two baselines, {listed([reference[name], level])}. Keep one."
+                )
     if stray := set(reference) - set(columns):
         raise InputError(
             f"`reference` names {listed(sorted(stray))}, which is not among the covariates that can have levels."
@@ -241,6 +246,7 @@ def _baselines(reference: Reference, columns: dict[str, pd.Series]) -> Mapping[s
 
 def _column_and_level(text: str, columns: dict[str, pd.Series]) -> tuple[str, str]:
     owners = [name for name, values in columns.items() if text in labels(values)]
+    owners = owners or [name for name, values in columns.items() if as_among(text, labels(values)) != text]
     if not owners and (name := next((name for name in columns if text.startswith(f"{name}=")), None)):
         return name, text.removeprefix(f"{name}=")
     if len(owners) != 1:

@@ -14,7 +14,7 @@ from undercount.study.curves import CURVES
 from undercount.study.expression import COMPARISONS, FUNCTIONS, SUMMARIES, Expression, columns_of
 
 AS_LEVELS = ("C", "factor", "as_factor", "as_character", "relevel")
-AS_IT_IS = ("I", "as_numeric", "as_Date")
+AS_IT_IS = ("I", "as_Date")
 SIGNS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 SIGNS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 FLAGS = {"TRUE": True, "T": True, "FALSE": False, "F": False}
@@ -32,6 +32,7 @@ class Variable(NamedTuple):
     knots: tuple[float, ...] = ()  # the inner ones, if they are given
     levels: tuple[str, ...] = ()  # in their order, if they are given
     baseline: str | None = None
+    position: float | None = None  # of the baseline among the levels, from 1
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -52,7 +53,7 @@ def variable_of(call: str, named: Namer) -> Variable:
     python = re.sub(rf"({QUOTED})|\bas\.", lambda found: found[1] or "as_", call)
     with suppress(_UnknownSyntaxError, SyntaxError, RecursionError, OverflowError, MemoryError):
         return _variable(ast.parse(python, mode="eval").body, named)
-    functions = listed(["C", "factor", "relevel", "I", "scale", *FUNCTIONS, *CURVES], 20)
+    functions = listed(["C", "factor", "relevel", "as.numeric", "I", "scale", *FUNCTIONS, *CURVES], 20)
     raise InputError(
         f"A formula cannot hold {quoted(_spelled(call, named))}. Its functions are {functions}, as in "
         "C(diet, 'chow'), log(dose + 1), I(age^2) and ns(day, 3). Make any other column in the metadata."
@@ -94,8 +95,10 @@ def _factor(function: str, inner: Variable, options: dict[str, Any]) -> Variable
             factor = factor._replace(levels=tuple(map(_level, value)))
         elif isinstance(value, tuple) or option in ("labels", "exclude", "ordered"):
             raise _UnknownSyntaxError
+        elif function == "relevel" and isinstance(value, float):
+            factor = factor._replace(position=value)
         else:
-            factor = factor._replace(baseline=_level(value))
+            factor = factor._replace(baseline=_level(value), position=None)
     return factor
 
 
@@ -130,11 +133,25 @@ def _expression(node: ast.expr, named: Namer) -> Expression:
     if function == "scale" and options.items() <= {("center", True), ("scale", True), ("scale", False)}:
         centred = "-", (inner := _expression(first, named)), ("mean", inner)
         return ("/", centred, ("sd", inner)) if options.get("scale", True) else centred
+    if function == "as_numeric" and not options:
+        return _as_numeric(first, named)
     if function in AS_IT_IS and not options:
         return _expression(first, named)
     if function in FUNCTIONS | SUMMARIES and not options:
         return function, _expression(first, named)
     raise _UnknownSyntaxError
+
+
+def _as_numeric(node: ast.expr, named: Namer) -> Expression:
+    """What it does to a plain column is known only once that is seen."""
+    if (function := _call(node)[0]) not in AS_LEVELS:
+        inner = _expression(node, named)
+        return ("as_numeric", inner) if inner[0] == "column" else inner
+    factor = _variable(node, named)
+    if factor.expression or factor.baseline is not None or factor.position is not None:
+        raise _UnknownSyntaxError
+    column = "column", factor.name
+    return ("number", column) if function == "as_character" else ("position", column, ("value", factor.levels))
 
 
 def _call(node: ast.expr) -> tuple[str, ast.expr, dict[str, Any]]:

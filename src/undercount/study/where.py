@@ -14,10 +14,12 @@ from undercount.errors import InputError, listed, quoted
 from undercount.runtime.arrays import Flags
 from undercount.runtime.lazy import pd
 from undercount.study.dates import days_of, is_date, moments_of, spellings_in
-from undercount.study.metadata import MISSING_TERM, column, labels
+from undercount.study.metadata import MISSING_TERM, column, labels, require_clear, require_measured, with_numbers
+from undercount.study.spelling import as_among, is_number
 
 ORDERINGS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 COMPARISON = re.compile(r"!=|==|>=|<=|[=<>]")
+LEAVE_OUT = "Leave those samples out with another condition, or list the values after ="
 
 
 class Condition(NamedTuple):
@@ -37,6 +39,13 @@ class Condition(NamedTuple):
         name, comparison, rest = next((cut for cut in cuts if cut[0] in metadata.columns), cuts[0])
         if rest in labels(column(metadata, name)) or is_date(rest):
             return cls(name, comparison, [rest])
+        if "," in rest and is_number(rest) and metadata[name].dtype.kind in "iuf":
+            readings = [_number(rest.replace(",", ".")), _number(rest.replace(",", "")) if rest[-4:-3] == "," else None]
+            if found := [number for number in readings if number is not None and (metadata[name] == number).any()]:
+                raise InputError(
+                    f"{quoted(rest)} could be a list, or the number {found[0]:.10g}. Write the number so, or the list "
+                    "with a space after each comma."
+                )
         values = next(csv.reader([" ".join(rest.splitlines())], skipinitialspace=True)) or [""]
         return cls(name, comparison, [re.sub(r"^'(.*)'$", r"\1", value.strip()) for value in values])
 
@@ -50,10 +59,10 @@ class Condition(NamedTuple):
 
     def _equal(self, values: pd.Series, value: str) -> Flags:
         present = values.notna().to_numpy()
-        equal = present & np.array([label == value for label in labels(values)])
         if values.dtype.kind in "iuf" and (number := _number(value)) is not None:
             return np.asarray(present & (values.to_numpy(float, na_value=np.nan) == number))
-        if equal.any():
+        level = as_among(value, labels(values[present]))
+        if (equal := present & np.array([label == level for label in labels(values)])).any():
             return np.asarray(equal)
         if (same := _dates_compared(values, operator.eq, value)) is not None and same.any():
             return same
@@ -63,6 +72,7 @@ class Condition(NamedTuple):
         raise InputError(f"No sample has {quoted(value)} for {quoted(self.name)}. It holds {listed(known, 20)}.")
 
     def _ordered(self, values: pd.Series) -> Flags:
+        values = with_numbers(values)
         present, (limit, *more) = values.notna().to_numpy(), self.values
         texts, holds, compare = labels(values[present]), np.zeros(len(values), bool), ORDERINGS[self.comparison]
         if more or not (is_date(limit) or _number(limit) is not None):
@@ -70,12 +80,14 @@ class Condition(NamedTuple):
         if (by_date := _dates_compared(values, compare, limit)) is not None:
             return by_date
         if others := [text for text in texts if _number(text) is None or is_date(limit)]:
-            way_out = "Give a whole date, such as 2021-03-25" if is_date(others[0]) else "List the values after ="
+            way_out = "Give a whole date, such as 2021-03-25" if is_date(others[0]) else LEAVE_OUT
             raise InputError(
                 f"{self.comparison} compares {'dates' if is_date(limit) else 'numbers'} here, but {quoted(self.name)} "
                 f"holds {listed(sorted(set(others)), 3)}. {way_out}"
             )
-        holds[present] = compare(np.array(texts, float), _number(limit) or 0)
+        require_clear(values)
+        holds[present] = compare(numbers := np.array(texts, float), _number(limit) or 0)
+        require_measured(self.name, numbers, holds[present])
         return holds
 
 
