@@ -41,6 +41,7 @@ from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.study.design import Design
 from undercount.study.display import Line, Summarised
+from undercount.study.metadata import require_column
 from undercount.study.ranks import at_rank
 from undercount.study.table import Study
 from undercount.study.terms import Reference
@@ -60,6 +61,7 @@ def analyze(
     permutations: int = 999,
     metrics: Sequence[Metric] | None = None,
     time: str | None = None,
+    show: Sequence[str] | str = (),
     detection: int | str | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -80,6 +82,8 @@ def analyze(
         As in `community_tests`.
     time : str, optional
         The column of numbers or dates that orders each subject's samples, for their curves.
+    show : str or list of str
+        Further columns of the metadata that the page may hold, or "all". It has only those that the analysis uses.
 
     Returns
     -------
@@ -99,6 +103,7 @@ def analyze(
         later = peaks.of_analysis(design, chosen, permutations, peaks.of_taxon_tests(design, overall, pairwise))
         require_room("The analysis", study, of_fit(study, settings) + later, thread_count(threads))
         over_time = None if time is None else Layout.over_time(design, time)
+        further = _shown(design, as_names("show", show))
         genera, named = _genera(study), as_names("relative_to", relative_to)
         reference_taxa(study, named)  # to refuse unknown names before the fit
         fitted = estimate(study, settings, seed=seed, threads=threads, progress=progress)
@@ -129,7 +134,16 @@ def analyze(
             strata,
             contamination_result(study.contamination, design) if study.contamination else None,
         ]
-        return Analysis(fitted, design, {result.name: result for result in results if result}, tuple(warned))
+        return Analysis(fitted, design, {result.name: result for result in results if result}, tuple(warned), further)
+
+
+def _shown(design: Design, names: list[str]) -> tuple[str, ...]:
+    columns = list(design.metadata)
+    if "all" in names and "all" not in columns:
+        return tuple(columns)
+    for name in names:
+        require_column(name, columns)
+    return tuple(names)
 
 
 def _genera(study: Study) -> Study | None:
@@ -178,6 +192,8 @@ class Analysis(Summarised):
     findings : dict
         For each term's name, a list with a `Finding` from each result.
     warnings : tuple of str
+    show : tuple of str
+        The columns of the metadata that the page may hold, beside those that the analysis uses.
     methods : list of str
         A paragraph for a manuscript.
     formula : str
@@ -209,14 +225,21 @@ class Analysis(Summarised):
     design: Design
     results: dict[str, Result]
     warnings: tuple[str, ...]
+    show: tuple[str, ...]
 
     def __init__(
-        self, estimate: Estimate, design: Design, results: dict[str, Result], warnings: tuple[str, ...], **tests: Any
+        self,
+        estimate: Estimate,
+        design: Design,
+        results: dict[str, Result],
+        warnings: tuple[str, ...],
+        show: tuple[str, ...] = (),
+        **tests: Any,
     ) -> None:
         """`tests`, such as `taxon_tests`, take the place of the results' tables, as in `dataclasses.replace`."""
         tables = {name.removesuffix("_tests"): table for name, table in tests.items()}
         results = results | {name: replace(results[name], table=table) for name, table in tables.items()}
-        vars(self).update(estimate=estimate, design=design, results=results, warnings=warnings)
+        vars(self).update(estimate=estimate, design=design, results=results, warnings=warnings, show=show)
 
     @property
     def methods(self) -> list[str]:

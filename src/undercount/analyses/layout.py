@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from undercount.study.dates import days_of, spelled_date
 from undercount.study.design import Design
 from undercount.study.metadata import column, labels
 from undercount.study.names import short_names
+from undercount.study.spelling import in_order
 from undercount.study.table import Study
 from undercount.study.terms import Term
 
@@ -23,7 +23,6 @@ MOST_CROSSED = 12  # combinations of two factors that are still easier to read t
 MOST_TIMES = 16  # distinct values that each get a mean of their own
 FEW_COURSES, MOST_COURSES = 8, 150  # subjects' lines: that can each be named; beyond which they hide the dots
 BINS = 6  # of equal numbers of samples, into which a number with more values is cut
-SUBJECT = re.compile(r"(?i)(host.?)?(subject|patient|participant|individual|person|donor|mouse|animal).?(id|name|no)?")
 
 
 class Layout(NamedTuple):
@@ -66,7 +65,7 @@ class Layout(NamedTuple):
         if (days := days_of(values)) is not None:
             return cls(None, pd.Series(days, values.index, name=values.name), is_date=True)
         names = pd.Series(labels(values), values.index, name=values.name).mask(values.isna(), "unknown")
-        return cls(_largest(names.astype("category")), None)
+        return cls(_largest(names.astype(pd.CategoricalDtype(in_order(names)))), None)
 
     @property
     def title(self) -> str:
@@ -122,12 +121,10 @@ class Layout(NamedTuple):
 
 
 def subjects_of(design: Design) -> pd.Series | None:
-    """The formula's finest grouping, or else a column that is named as subjects are and repeats its values."""
-    metadata = design.metadata
-    likely = ((name,) for name in metadata if SUBJECT.fullmatch(str(name)) and metadata[name].notna().all())
-    names = next(iter(design.model.groupings), None) or next(likely, None)
-    if names is None:
+    """The formula's finest grouping. No other column will do, since its values would be shared with the figures."""
+    if not design.model.groupings:
         return None
+    metadata, names = design.metadata, design.model.groupings[0]
     found = list(map(":".join, zip(*(labels(metadata[name]) for name in names), strict=True)))
     return pd.Series(found, metadata.index, name=":".join(names)) if len(set(found)) < len(found) else None
 

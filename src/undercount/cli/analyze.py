@@ -20,11 +20,14 @@ def analyze(
     flags: TestFlags,
     permutations: Annotated[int, everyday("Of each PERMANOVA.", min=1, metavar="N")] = 999,
     metrics: Annotated[
-        str | None,
+        list[str] | None,
         everyday("Of aitchison, braycurtis, jaccard, unifrac, unweighted_unifrac. Default: all.", metavar="A,B"),
     ] = None,
     time: Annotated[
         str | None, everyday("The numbers or dates that order each subject's samples.", metavar="COLUMN")
+    ] = None,
+    show: Annotated[
+        list[str] | None, everyday("Further columns of the metadata that the page may hold.", metavar="A,B|all")
     ] = None,
     id_header: Annotated[str, everyday("Of the tables by sample.", metavar="NAME")] = "sample_id",
     reading: ReadingFlags,
@@ -48,7 +51,7 @@ def analyze(
         counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject))
         folder.foresee(counts, names(metrics), time)
         keywords = flags.keywords(groups, run)
-        keywords |= {"metrics": names(metrics), "time": time}
+        keywords |= {"metrics": names(metrics), "time": time, "show": names(show)}
         done = analysis.analyze(counts, **keywords, permutations=permutations, progress=terminal.progress)
         for sentence in done.estimate.restoration.sentences() if done.estimate.restoration else ():
             terminal.notice(sentence)

@@ -11,7 +11,7 @@ from undercount.methods import METHODS
 def compare(
     table: Table,
     *,
-    methods: Annotated[str | None, everyday("The methods to score. Default: all.", metavar="A,B")] = None,
+    methods: Annotated[list[str] | None, everyday("The methods to score. Default: all.", metavar="A,B")] = None,
     kept: Annotated[float, everyday("The share of the reads that the methods see.", metavar="X")] = 0.8,
     reading: ReadingFlags,
     run: RunFlags,

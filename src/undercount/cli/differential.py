@@ -31,7 +31,7 @@ class TestFlags:
         bool, everyday("Add all pairs of levels, and an interaction's simple effects.", "--pairwise")
     ] = False
     relative_to: Annotated[
-        str | None, everyday("typical, sample or named taxa. Default: typical, if there is one.", metavar="WHAT")
+        list[str] | None, everyday("typical, sample or named taxa. Default: typical, if there is one.", metavar="WHAT")
     ] = None
     detection: DetectionFlag = None
 

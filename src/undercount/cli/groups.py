@@ -1,13 +1,15 @@
 """Options that come in groups: one dataclass a group, and one section of --help."""
 
 import inspect
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
 from typing import Any
 
 from typer.core import TyperCommand
+
+from undercount.errors import InputError
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -35,10 +37,17 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     return flattened
 
 
-class GroupedHelp(TyperCommand):
-    """Sections in plain text. Typer's own need rich, whose import would double the time of --help."""
+class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """An option that holds a list adds up. Any other is refused if repeated, where Typer would keep the last."""
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(given).items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", False) or ctx.resilient_parsing):
+                raise InputError(f"{option.opts[0]} takes one value, but was given {times} times. Give it once.")
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
+        """Sections in plain text. Typer's own need rich, whose import would double the time of --help."""
         sections = defaultdict(list)
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):

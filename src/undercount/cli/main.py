@@ -18,7 +18,7 @@ from undercount.cli.compare import compare
 from undercount.cli.decontaminate import decontaminate
 from undercount.cli.differential import test
 from undercount.cli.estimate import estimate
-from undercount.cli.groups import GroupedHelp, with_option_groups
+from undercount.cli.groups import Command, with_option_groups
 from undercount.cli.inspect import inspect
 from undercount.cli.merge import merge
 from undercount.cli.reproduce import reproduce
@@ -45,7 +45,7 @@ app = typer.Typer(
     },
 )
 for command in (analyze, estimate, inspect, merge, decontaminate, compare, test, apply, simulate, reproduce):
-    app.command(cls=GroupedHelp)(with_option_groups(command))
+    app.command(cls=Command)(with_option_groups(command))
 
 
 def _show_version(asked: bool) -> None:

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from undercount.cli.options import Output, ReadingFlags, running
-from undercount.cli.terminal import Terminal
+from undercount.cli.options import Output, ReadingFlags, RunFlags
 
 
 def merge(
@@ -16,7 +15,7 @@ def merge(
     *,
     output: Output,
     reading: ReadingFlags,
-    quiet: Annotated[bool, running("Show only warnings and errors.", "--quiet", "-q")] = False,
+    run: RunFlags,
 ) -> None:
     """Join several runs' tables, or one profile for each sample, into one count table.
 
@@ -32,7 +31,7 @@ def merge(
     from undercount.runtime.arrays import dense_blocks
 
     require_format(output, "counts")
-    with Staging([*tables, *reading.inputs]) as staging, Terminal(quiet) as terminal:
+    with Staging([*tables, *reading.inputs]) as staging, run.started() as terminal:
         file = staging.reserve(output)
         table = merging.merge(tables, **reading.file_options(), **reading.study_options())
         reading.announce(table, terminal)

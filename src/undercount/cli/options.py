@@ -22,9 +22,10 @@ def option(section: str | None, help: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=help, rich_help_panel=section, **settings)
 
 
-def names(listing: str | None) -> list[str]:
-    """The names in a comma-separated option. One that holds a comma goes in double quotes."""
-    return [name.strip() for line in csv.reader((listing or "").splitlines()) for name in line if name.strip()]
+def names(listings: list[str] | None) -> list[str]:
+    """The names in a comma-separated option, however often it was given. One with a comma goes in double quotes."""
+    lines = csv.reader("\n".join(listings or ()).splitlines())
+    return list(dict.fromkeys(name.strip() for line in lines for name in line if name.strip()))
 
 
 everyday = partial(option, None)
@@ -100,8 +101,7 @@ class ReadingFlags:
         return {name: value for name, value in self._values().items() if name not in self.file_options()}
 
     def _values(self) -> dict[str, Any]:
-        listings = {flag: vars(self)[flag] or () for flag in ("ignore", "keep", "exclude_taxa")}
-        return vars(self) | {flag: [name for one in given for name in names(one)] for flag, given in listings.items()}
+        return vars(self) | {flag: names(vars(self)[flag]) for flag in ("ignore", "keep", "exclude_taxa")}
 
     def read(self, path: str, terminal: Terminal, needed: "Needed | None" = None) -> "Study":
         """Read the study, and say how it was understood."""
@@ -131,7 +131,9 @@ class ReadingFlags:
 @dataclass(frozen=True)
 class CovariateFlags:
     formula: Annotated[str | None, everyday("The design, such as 'arm * time + (1|mouse)'.", metavar="TEXT")] = None
-    covariates: Annotated[str | None, everyday("Or just columns of the metadata to add up.", metavar="A,B")] = None
+    covariates: Annotated[list[str] | None, everyday("Or just columns of the metadata to add up.", metavar="A,B")] = (
+        None
+    )
     reference: Annotated[list[str] | None, everyday("A baseline level, or COLUMN=LEVEL.", metavar="LEVEL")] = None
 
     def keywords(self) -> dict[str, Any]:

@@ -54,7 +54,7 @@ def render(
     return filled(
         "estimate.html",
         title=f"Estimated composition of {name}" if name else "Estimated composition",
-        opening=list(map(reword, prose.opening(result))),
+        opening=[*map(reword, prose.opening(result)), prose.held([] if colours is None else [colours.name])],
         warnings=list(checks.odd_samples()),
         sections=sections,
         methods=" ".join([*result.methods, *checks.methods]),

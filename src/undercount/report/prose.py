@@ -1,5 +1,7 @@
 """The words that open a page: what was read, and what was fitted."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from undercount.errors import counted
@@ -31,6 +33,12 @@ def reading(table: Study) -> list[str]:
         names = ", ".join(source.set_aside[:8]) + (", and more" if len(source.set_aside) > 8 else "")
         sentences.append(f"Set aside and not counted: {names}.")
     return [*sentences, *source.sentences()]
+
+
+def held(columns: Sequence[object]) -> str:
+    """For whoever is about to share the page."""
+    names = ", ".join(map(str, columns))
+    return f"Of the metadata, this page holds {f'only {names}' if names else 'no column'}."
 
 
 def fit(result: Estimate) -> str:

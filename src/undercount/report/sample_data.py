@@ -29,12 +29,15 @@ class SampleData:
         self.analysis, self.design, self.lead = analysis, analysis.design, lead
         self.samples = analysis.design.study.sample_index
         self.layouts = {layout.title: layout for layout in (Layout.of(self.design, t) for t in self.design.terms)}
-        used = [*self.design.parsed.columns, *(own.name for own in (lead.number, lead.subjects) if own is not None)]
-        names = dict.fromkeys(name for name in (*used, *self.design.metadata) if name in self.design.metadata)
-        self.columns = list(names)[:MOST_COLUMNS]
+        # The page is made to be shared, so it holds no column that nobody asked for.
+        used = [*self.design.parsed.columns, None if lead.number is None else lead.number.name, self.design.study.batch]
+        made = [covariate.name for covariate in self.design.model.covariates]
+        self.wanted = [name for name in dict.fromkeys([*used, *made, *analysis.show]) if name in self.design.metadata]
+        self.columns = self.wanted[:MOST_COLUMNS]
 
     def left_out(self) -> Iterable[str]:
-        if (total := self.design.metadata.shape[1]) > MOST_COLUMNS:
+        if len(self.wanted) > MOST_COLUMNS:
+            total = self.design.metadata.shape[1]
             yield f"It has {MOST_COLUMNS} of the metadata's {total:,} columns: the design's, and then the first."
 
     def plain(self, value: Any) -> Any:

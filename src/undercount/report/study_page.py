@@ -114,6 +114,7 @@ def render(
         reading=reword(" ".join(prose.reading(estimate.table))),
         sections=sections,
         taxa=taxa,
+        held=prose.held(samples.columns),
         left_out=[*samples.left_out(), *taxa.left_out()],
         methods=" ".join(analysis.methods),
         fit=reword(prose.fit(estimate)),
