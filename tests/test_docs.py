@@ -127,12 +127,11 @@ def check_diversity():
 
 def check_taxa():
     tests = results("taxon_tests", "term", "taxon_id").loc["period[late]"]
-    assert_quoted("about # of the # OTUs", (tests.q_value < 0.05).sum(), tests.q_value.count())
-    for _, row in tests.loc[["Otu00003", "Otu00099", "Otu00040"]].iterrows():
+    assert_quoted("about # of the # OTUs", (tests.q_value < 0.05).sum(), tests.reading.count())
+    for _, row in tests.loc[["Otu00010", "Otu00099", "Otu00040"]].iterrows():
         assert row.q_value < 0.05 and row.relative_to == "typical taxon"
-        effects = row.abundance_effect, row.prevalence_effect, row.effect
-        seen = 100 * row.baseline_prevalence, 100 * row.prevalence
-        assert_quoted(f"| {row['name']} | `{row.reading}` | # | # | # | #% | #% |", *effects, *seen)
+        fitted = row[["fitted_baseline_share", "fitted_share", "fitted_baseline_prevalence", "fitted_prevalence"]]
+        assert_quoted(f"| {row['name']} | `{row.reading}` | # | #% | #% | #% | #% |", row.effect, *(100 * fitted))
     assert_quoted("Its mean rises about # times", np.exp(tests.effect["Otu00040"]))
     genera = results("genus_tests", "term", "name").loc["period[late]"]
     changes = genera.effect[genera.q_value < 0.05]

@@ -54,11 +54,9 @@ def denominator_of(
     """`references` are the study's taxa that `relative_to` names. `counts` are of its taxa, or of another `kind`."""
     if references.any():
         return of_named_taxa(design.counts, references, design, ", ".join(relative_to))
-    return (
-        of_whole_sample(counts, design)
-        if SAMPLE in relative_to
-        else of_typical_taxon(counts, design, bool(relative_to), kind)
-    )
+    if SAMPLE in relative_to:
+        return of_whole_sample(counts, design)
+    return of_typical_taxon(counts, design, bool(relative_to), kind)
 
 
 def of_named_taxa(counts: SparseCounts, chosen: Flags, design: Design, label: str) -> Denominator:
@@ -88,13 +86,8 @@ def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: s
         changes, cells = [c for term in terms for c in _changes(design, term)], design.evened(terms[0]).outcomes(common)
         contrasts = [design.contrast(change.effect) for change in changes]
         trends = np.array([design.matrix @ change.coefficients for change in changes])
-        found = shifts_of(
-            cells,
-            depth * cells.depth / design.depth,
-            contrasts,
-            trends,
-            [design.samples_of(change.effect) for change in changes],
-        )
+        samples = [design.samples_of(change.effect) for change in changes]
+        found = shifts_of(cells, depth * cells.depth / design.depth, contrasts, trends, samples)
         reason = "" if insist else _reason_against(changes, found, cells, design, kind)
         for term in terms:
             own = [(change, shift) for change, shift in zip(changes, found, strict=True) if change.effect.term == term]
@@ -111,7 +104,7 @@ def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: s
 
 
 class Change(NamedTuple):
-    """A change that stands for the whole study, so that one prior of the shift serves numbers of any unit."""
+    """A change that stands for the whole study, so that one grid of shifts serves numbers of any unit."""
 
     effect: Hypothesis  # whose weights give 1 for this change
     coefficients: Floats  # that make it
@@ -134,7 +127,7 @@ def _reason_against(changes: list[Change], shifts: list[Shift], cells: Outcomes,
         if shift.dissent > 0.5:
             fact = f"{share(shift.dissent)} of them differ significantly from their commonest change"
         elif abs(shift.mean) > TWOFOLD and _median_gap(change.effect, shift, cells, design) > TWOFOLD:
-            fact = f"the commonest change is {fold(shift.mean)}, but most mean shares change by over twofold more or less"
+            fact = f"their commonest change is {fold(shift.mean)}, but most mean shares are over twofold from that"
         else:
             continue
         return (
