@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from undercount.errors import InputError
+from undercount.errors import InputError, UndercountWarning
 from undercount.formats.inputs import as_names, as_study
 from undercount.methods import DetectionSetting
 from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import Integers
 from undercount.study.design import Design
 from undercount.study.formula import Formula
+from undercount.study.implied import implied_design
 from undercount.study.terms import Reference
 
 OF_SAMPLES = ("id_column", "where", "drop_missing", "min_reads")
@@ -31,7 +33,10 @@ def design_of(
         return Formula.of(found, formula, as_names("covariates", covariates), subject)
 
     study = as_study(counts, metadata, selection, lambda found: parsed(found).columns)
-    return Design.of(study, parsed(study.metadata), reference, detection)
+    design = implied_design(study, parsed(study.metadata), reference, detection)
+    for warning in design.warnings:
+        warnings.warn(warning, UndercountWarning, stacklevel=3)
+    return design
 
 
 def design_on(

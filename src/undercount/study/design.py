@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
+from undercount.errors import InputError, counted, listed, quoted
 from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, close_sparse, commonest
 from undercount.stats.contrast import Contrast
@@ -65,6 +64,8 @@ class Design(Summarised):
     metadata: pd.DataFrame
     detection: DetectionSetting
     compared: Study  # the study, after the harshest loss of any of its runs
+    reference: Reference = None
+    coarser: Design | None = None  # with cages or the like as the units, if a term is constant within those
     # What several tests ask for is worked out once.
     _thinnings: dict[bytes, Thinning] = field(default_factory=dict)
     _contrasts: dict[bytes, list[Contrast]] = field(default_factory=dict)
@@ -75,22 +76,26 @@ class Design(Summarised):
     ) -> Design:
         if not formula.terms:
             raise InputError("A test needs `metadata`, and a `formula` or `covariates` to name its columns.")
-        if shallow := list(study.sample_index[study.is_nearly_empty]):
-            message = (
-                f"Too few reads to be tested in {counted(len(shallow), 'sample')}: {listed(shallow, 20)}. Blanks and "
-                "failed samples would blur the others' effects, so they take no part in any test."
-            )
-            warnings.warn(message, UndercountWarning, stacklevel=4)
         metadata = rows_for_covariates(study.metadata, study, formula.columns, ~study.is_nearly_empty)
         model = Terms.of(formula, metadata, reference)
         metadata = model.completed(metadata)
         model.require_replicates(metadata)
-        design = cls(study, formula, model, metadata, detection, study.with_common_loss(detection))
+        design = cls(study, formula, model, metadata, detection, study.with_common_loss(detection), reference)
         for term in model.terms:
             design.linear_model.require_residuals(design.hypotheses.joint(term).weights)
-        for warning in model.warnings(metadata, study.depth[design.tested]):
-            warnings.warn(warning, UndercountWarning, stacklevel=4)
         return design
+
+    def with_study(self, study: Study, formula: Formula | None = None) -> Design:
+        return Design.of(study, formula or self.parsed, self.reference, self.detection)
+
+    @property
+    def warnings(self) -> Iterator[str]:
+        if shallow := list(self.study.sample_index[~self.tested]):
+            yield (
+                f"Too few reads to be tested in {counted(len(shallow), 'sample')}: {listed(shallow, 20)}. Blanks and "
+                "failed samples would blur the others' effects, so they take no part in any test."
+            )
+        yield from self.model.warnings(self.metadata, self.study.depth[self.tested])
 
     @property
     def formula(self) -> str:

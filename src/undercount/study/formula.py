@@ -24,6 +24,7 @@ class Formula(NamedTuple):
     terms: list[tuple[Variable, ...]]
     groupings: list[tuple[str, ...]]  # each names a group by one column or several
     text: str = ""
+    is_independent: bool = False  # whether the user insists that the samples are
 
     @classmethod
     def of(
@@ -41,9 +42,16 @@ class Formula(NamedTuple):
             raise InputError("A `formula` names columns of the metadata: give `metadata` too.")
         else:
             found = cls.parse(formula, columns)
-        if not subject or (subject,) in found.groupings:
-            return found
-        return cls(found.terms, [*found.groupings, (subject,)], f"{found.text} + (1|{subject})")
+        if str(subject).casefold() == "none" and subject is not None and subject not in columns:
+            if found.groupings:
+                raise InputError("`subject='none'` says that the samples are independent, but the formula groups them.")
+            return found._replace(is_independent=True)
+        return found.grouped_by(subject) if subject else found
+
+    def grouped_by(self, name: str) -> "Formula":
+        if (name,) in self.groupings:
+            return self
+        return self._replace(groupings=[*self.groupings, (name,)], text=f"{self.text} + (1|{name})")
 
     @classmethod
     def parse(cls, text: str, columns: Sequence[str]) -> "Formula":

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from undercount.analyses.coarser import beside_coarser
 from undercount.analyses.community.overall import overall_p_value
 from undercount.analyses.inputs import tested_rows
+from undercount.analyses.phrases import p_is
 from undercount.errors import as_whole, listed
 from undercount.methods import Metric
 from undercount.results.estimate import Estimate
@@ -72,7 +74,16 @@ class CommunityTests:
             self._rows += [row | {"metric": metric} for row in rows]
 
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame([*self._rows, *map(self._overall, self.design.terms)]).reindex(columns=COLUMNS)
+        def overall(design: Design) -> pd.DataFrame:
+            tests = self if design is self.design else CommunityTests(self.result, design, self.permutations)
+            return pd.DataFrame(map(tests._overall, design.terms))
+
+        def spelled(rows: pd.DataFrame) -> list[str]:
+            return [f"the overall test has {p_is(p)}" for p in rows.p_value]
+
+        last = beside_coarser(overall(self.design), self.design, overall, "p_value", spelled)
+        tests = pd.DataFrame([*self._rows, *last.to_dict("records")])
+        return tests.reindex(columns=list(dict.fromkeys([*COLUMNS, *last])))
 
     def _overall(self, term: Term) -> Row:
         design = self.design

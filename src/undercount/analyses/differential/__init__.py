@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from undercount.analyses import peaks
+from undercount.analyses.coarser import beside_coarser
 from undercount.analyses.differential.denominator import Denominator
 from undercount.analyses.differential.fits import tiles_at_once
 from undercount.analyses.differential.result import TaxonResult
@@ -22,6 +23,7 @@ from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
+from undercount.stats.multiplicity import ALPHA
 from undercount.stats.spectrum import signs_of_rescaling
 from undercount.study.design import Design
 from undercount.study.table import Study
@@ -61,7 +63,8 @@ def differential_abundance(
         Such as "arm * time + log(age) + (1|mouse)".
     covariates, subject : str
         A short way to write one: columns to add up, and the one that groups repeated samples. `covariates` may also
-        be the formula itself.
+        be the formula itself. Without a grouping, a column that is plainly of subjects is used. `subject="none"`
+        insists that the samples are independent.
     relative_to : "typical", "sample" or names of taxa, optional
         By default the typical taxon, or the whole sample where most taxa change.
     overall, pairwise : bool
@@ -109,6 +112,14 @@ def taxon_result(
     """`table` is the design's study, or its genera."""
     kind, plural = ("taxon", "Taxa") if table is design.study else ("genus", "Genera")
     tests, relative = taxon_table(table, design, relative_to, overall, pairwise, design.terms, progress)
+    with warnings.catch_warnings(action="ignore", category=UndercountWarning):  # which were just given
+        tests = beside_coarser(
+            tests,
+            design,
+            lambda own: taxon_table(table, own, relative_to, overall, pairwise, own.terms)[0],
+            "q_value",
+            lambda rows: [f"q < 0.05 for {n or 'none'} of the {plural.lower()}" for n in _discoveries(rows)],
+        )
     depth_notes = list(dict.fromkeys(filter(None, (_about_depth(design, relative, term) for term in design.terms))))
     hypotheses = design.hypotheses.in_order(overall, pairwise)
     loss, is_plain = design.pipeline.loss, len(hypotheses) == len(design.terms)
@@ -119,6 +130,11 @@ def taxon_result(
         "restoration": [f"Small counts were erased: {loss}. The test allows for that."] if loss else [],
     }
     return TaxonResult(kind, plural, design, tests, table, adjustment, depth_notes, relative.warnings)
+
+
+def _discoveries(tests: pd.DataFrame) -> list[int]:
+    """For each row, those of its comparison."""
+    return list((tests.q_value < ALPHA).groupby(tests.term).transform("sum"))
 
 
 def _about_depth(design: Design, relative: Denominator, term: Term) -> str:

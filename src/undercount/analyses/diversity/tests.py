@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from undercount.analyses.coarser import beside_coarser
 from undercount.analyses.diversity.indices import INDICES, Values
+from undercount.analyses.phrases import p_is
 from undercount.results.estimate import Estimate
 from undercount.stats.joint import joint_p_value
 from undercount.study.design import Design
@@ -33,6 +36,14 @@ UNSAFE_PRESENCE = (
 
 
 def tests_of(result: Estimate, design: Design, indices: dict[str, Values], pairwise: bool) -> pd.DataFrame:
+    def spelled(rows: pd.DataFrame) -> list[str]:
+        return [f"{INDICES[name].title} has {p_is(p)}" for name, p in zip(rows["index"], rows.p_value, strict=True)]
+
+    of_design = partial(_table, result, indices=indices, pairwise=pairwise)
+    return beside_coarser(of_design(design), design, of_design, "p_value", spelled)
+
+
+def _table(result: Estimate, design: Design, indices: dict[str, Values], pairwise: bool) -> pd.DataFrame:
     rows, erased = [], bool(result.restoration and result.restoration.detection.erases)
     for term in design.terms:
         unsafe = UNSAFE_PRESENCE if erased and design.needs_check(term) else ""

@@ -1,0 +1,30 @@
+"""The result with cages or the like as the units, beside that with the subjects that the formula groups."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from undercount.errors import quoted
+from undercount.study.design import Design
+
+
+def beside_coarser(
+    tests: pd.DataFrame,
+    design: Design,
+    tests_of: Callable[[Design], pd.DataFrame],
+    column: str,
+    spelled: Callable[[pd.DataFrame], list[str]],
+) -> pd.DataFrame:
+    """`tests_of` gives a design's rows in the order of `tests`. Their `column` is added, and `spelled` in each note."""
+    if (coarser := design.coarser) is None:
+        return tests
+    level, terms = len(coarser.groups), {h.name: h for h in coarser.hypotheses.in_order(overall=True, pairwise=True)}
+    others = tests_of(coarser).set_axis(tests.index)
+    is_coarser = {
+        name: name in terms and coarser.contrasts(terms[name])[0].units.level == level for name in set(tests.term)
+    }
+    others = others[tests.term.map(is_coarser)].dropna(subset=column)
+    groups = f"{coarser.groups[-1].max() + 1:,} groups of {quoted(coarser.model.groupings[-1][0])}"
+    notes = [f"This term is constant within the {groups}; with those as the units, {own}." for own in spelled(others)]
+    notes = (tests.note + " " + pd.Series(notes, others.index, object)).str.strip().fillna(tests.note)
+    return tests.assign(note=notes, **{f"coarser_{column}": others[column]})
