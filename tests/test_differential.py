@@ -71,7 +71,7 @@ def test_counting_noise_alone():
 def test_copies_of_a_subject_add_no_evidence(null):
     counts, metadata = (pd.concat([frame[:24].add_suffix(f"-{copy}", axis=0) for copy in range(4)]) for frame in null)
     metadata["mouse"] = counts.index.str[:-2]
-    naive, robust = (differential_abundance(counts, metadata, "group", subject=s) for s in (None, "mouse"))
+    naive, robust = (differential_abundance(counts, metadata, "group", subject=s) for s in ("none", "mouse"))
     once = differential_abundance(*(frame[:24] for frame in null), "group")
     assert (robust.std_error / once.std_error)[:20].median() == pytest.approx(1, abs=0.02)
     assert np.mean(naive.p_value < 0.05) > 0.15 > np.mean(robust.p_value < 0.05)
@@ -128,7 +128,7 @@ def test_offset_and_units_change_nothing(null):
 def test_blanks_are_named_and_change_nothing(null):
     counts, metadata = (frame[:12] for frame in null)
     blanks = pd.DataFrame(np.eye(5, 100, dtype=int), list("vwxyz"), counts.columns)
-    labelled = pd.concat([metadata, pd.DataFrame({"group": "_blank"}, blanks.index)])
+    labelled = pd.concat([metadata, pd.DataFrame({"group": "_failed"}, blanks.index)])
     with pytest.warns(UndercountWarning, match="5 samples: 'v', 'w'"):
         tests = differential_abundance(pd.concat([counts, blanks]), labelled, "group")
     pd.testing.assert_frame_equal(tests, differential_abundance(counts, metadata, "group"))

@@ -142,7 +142,7 @@ def trial():
 def test_a_curve_has_the_f_test_of_a_linear_model(trial):
     result, frame = trial
     frame = frame.assign(x=frame.day + 5 * frame.age)
-    ours = diversity_tests(result, frame, "age + poly(x, 3)").query("term == 'poly(x)'").p_value.iloc[0]
+    ours = diversity_tests(result, frame, "age + poly(x, 3)", subject="none").query("term == 'poly(x)'").p_value.iloc[0]
     fits = (smf.ols(f"shannon ~ age{more}", frame).fit() for more in ("", " + x + I(x**2) + I(x**3)"))
     assert np.log(ours) == pytest.approx(np.log(anova_lm(*fits)["Pr(>F)"][1]), rel=0.03)
 
@@ -168,8 +168,11 @@ def test_simple_effects_against_emmeans(trial, rscript):
     mixed = [f"arm[b vs a] | visit=v{i}" for i in range(4)] + ["visit[v1 vs v0] | arm=a", "visit[v3 vs v2] | arm=b"]
     line = ["arm[b vs a] | day=0", "arm[b vs a] | day=21", "day | arm=a", "day | arm=b"]
     ours = pd.concat(
-        diversity_tests(result, frame, formula, pairwise=True).query("index == 'shannon'").set_index("term").loc[names]
-        for formula, names in (("arm * visit + (1|mouse)", mixed), ("arm * day + age", line))
+        diversity_tests(result, frame, formula, subject=subject, pairwise=True)
+        .query("index == 'shannon'")
+        .set_index("term")
+        .loc[names]
+        for formula, subject, names in (("arm * visit", "mouse", mixed), ("arm * day + age", "none", line))
     )
     theirs = np.loadtxt(io.StringIO(printed))
     np.testing.assert_allclose(ours.effect, theirs[:, 0], rtol=1e-4)

@@ -31,10 +31,10 @@ def alike_within(groups, width=80):
 REPEATED, INDEPENDENT = alike_within(SUBJECT), alike_within(np.arange(N))
 
 
-def implied(counts, formula="group", subject=None, **columns):
+def implied(counts, formula="group", given=None, **columns):
     """The design, and what was said."""
     with warnings.catch_warnings(record=True, action="always", category=UndercountWarning) as said:
-        design = design_of(counts, pd.DataFrame({"group": GROUP} | columns), formula, subject=subject)
+        design = design_of(counts, pd.DataFrame({"group": GROUP} | columns), formula, subject=given)
     return design, " ".join(str(warning.message) for warning in said)
 
 
@@ -73,7 +73,7 @@ def test_what_only_describes_subjects_is_not_one(columns):
 def test_another_column_whose_groups_are_alike_is_asked_about():
     with pytest.raises(InputError, match=r"'aquarium' are clearly alike.*subject='aquarium'.*subject='none'"):
         implied(REPEATED, aquarium=SUBJECT)
-    assert not implied(REPEATED, subject="none", aquarium=SUBJECT)[1]
+    assert not implied(REPEATED, given="none", aquarium=SUBJECT)[1]
     assert not implied(INDEPENDENT, aquarium=SUBJECT)[1]
 
 
@@ -177,8 +177,9 @@ def test_the_cases_of_intent(shared):
     def files(name, metadata=None):
         return shared / f"cases/designs/{name}.tsv", shared / f"cases/designs/{metadata or name}_meta.tsv"
 
-    for name in "subjects", "runs":
-        assert differential_abundance(*files(name), "group").q_value.min() > 0.05
+    default, grouped = (differential_abundance(*files("subjects"), "group", subject=s) for s in (None, "subject"))
+    pd.testing.assert_frame_equal(default, grouped)
+    assert differential_abundance(*files("runs"), "group").q_value.min() > 0.05
     for metadata in "batch", "batch_wide":
         tests = differential_abundance(*files("batch", metadata), "group+batch")
         assert tests[tests.term == "group[b]"].q_value.min() > 0.5

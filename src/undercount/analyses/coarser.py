@@ -18,12 +18,11 @@ def beside_coarser(
     """`tests_of` gives a design's rows in the order of `tests`. Their `column` is added, and `spelled` in each note."""
     if (coarser := design.coarser) is None:
         return tests
-    level, terms = len(coarser.groups), {h.name: h for h in coarser.hypotheses.in_order(overall=True, pairwise=True)}
+    asked = [*coarser.hypotheses.in_order(overall=True, pairwise=True), *map(coarser.hypotheses.joint, coarser.terms)]
+    names = set(tests.term)
+    constant = [h.name for h in asked if h.name in names and coarser.contrasts(h)[0].units.level == len(coarser.groups)]
     others = tests_of(coarser).set_axis(tests.index)
-    is_coarser = {
-        name: name in terms and coarser.contrasts(terms[name])[0].units.level == level for name in set(tests.term)
-    }
-    others = others[tests.term.map(is_coarser)].dropna(subset=column)
+    others = others[tests.term.isin(constant)].dropna(subset=column)
     groups = f"{coarser.groups[-1].max() + 1:,} groups of {quoted(coarser.model.groupings[-1][0])}"
     notes = [f"This term is constant within the {groups}; with those as the units, {own}." for own in spelled(others)]
     notes = (tests.note + " " + pd.Series(notes, others.index, object)).str.strip().fillna(tests.note)

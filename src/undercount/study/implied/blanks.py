@@ -26,8 +26,8 @@ def without_blanks(study: Study, formula: Formula) -> Study:
             continue
         called = f"{quoted(name)} calls {listed(sorted(set(labels(values[is_blank]))), 3)}"
         message = (
-            f"Blanks take no part in the tests, so {counted(int(is_blank.sum()), 'sample')} that {called} "
-            f"{'was' if is_blank.sum() == 1 else 'were'} left out. To remove what they hold from the others, give `blanks`."
+            f"Blanks take no part in the tests, which leaves out {counted(int(is_blank.sum()), 'sample')} that "
+            f"{called}. To take what they hold out of the other samples, give `blanks`."
         )
         warnings.warn(message, UndercountWarning, stacklevel=5)
         study = without_samples(study, "metadata", f"that {called}", is_blank)

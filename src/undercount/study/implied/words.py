@@ -20,7 +20,8 @@ SUBJECTS = _set(
     "host animal mouse rat pig piglet cow calf sheep goat horse dog cat bird chicken fish monkey pid twin "
     "proband patientin teilnehmer versuchsperson tier maus ratte sujet individu souris sujeto paciente participante "
     "individuo persona ratón sujeito pessoa camundongo soggetto paziente topo deelnemer proefpersoon muis pacjent "
-    "пациент участник испытуемый мышь 受试者 患者 病人 个体 小鼠 被験者 個体 환자 피험자"
+    "пациент участник испытуемый мышь "
+    "受试者 患者 病人 个体 小鼠 被験者 個体 환자 피험자"
 )
 HOUSINGS = _set(
     "cage pen tank litter dam household family flock herd colony hive pond plot mesocosm reactor bioreactor "
