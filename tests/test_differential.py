@@ -196,7 +196,7 @@ def test_covariates_improve_the_estimate_of_a_shallow_sample():
         (lambda m: m, {"reference": "c"}, "'c' is not a level"),
         (lambda m: m, {"reference": {"group": "c"}}, "one of 'a', 'b'"),
         (lambda m: m, {"subject": "group"}, "at least 3 subjects"),
-        (lambda m: m.assign(group=["A", *m.group[1:]]), {}, "'A' of 'group' rests on one sample.*only in case"),
+        (lambda m: m.assign(group=["c", *m.group[1:]]), {}, "'c' of 'group' rests on one sample"),
         (lambda m: m.assign(mouse=m.index.where(m.group == "a", "m")), {"subject": "mouse"}, "on one 'mouse'"),
         (lambda m: m, {"relative_to": "spike"}, "No taxon is called 'spike'"),
     ],

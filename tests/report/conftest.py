@@ -45,7 +45,7 @@ def analysis(awkward):
     taxonomy = pd.DataFrame({"family": "Familia", "genus": genera}, counts.columns)
     with pytest.warns(UndercountWarning):
         formula, metadata = f"`{awkward.column}` * week + batch + (1|mouse)", pd.DataFrame(columns, counts.index)
-        done = analyze(counts, metadata, formula, taxonomy=taxonomy, time="date", permutations=99)
+        done = analyze(counts, metadata, formula, taxonomy=taxonomy, time="date", reference="Air", permutations=99)
     return replace(done, diversity_tests=done.diversity_tests.assign(note="Mind `depth`."))
 
 

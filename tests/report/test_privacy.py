@@ -14,7 +14,7 @@ STUDY = "counts.tsv --metadata groups.tsv --formula group"
 @pytest.fixture(autouse=True)
 def described(counts_file, community):
     community.metadata.assign(
-        patient_name=[f"private-name-{i}" for i in range(29)] + ["private-name-0"],
+        patient_name=[f"private-name-{i}" for i in range(30)],
         date_of_birth=[f"1950-03-{i + 1:02}" for i in range(30)],
         hiv_status=["seropositive", "Seropositive", "negative"] * 10,
         day=range(30),
@@ -42,6 +42,14 @@ def test_the_results_folder(run, options, private, said):
     assert run(f"analyze {STUDY} --permutations 9 --metrics aitchison -o results {options}").code == 0
     assert held_in("results") == private
     assert re.search('id="held">(.*?)<', Path("results/report.html").read_text())[1].endswith(said)
+
+
+def test_subjects_that_the_tests_do_not_use_are_not_drawn(run, community):
+    community.metadata.assign(patient_name=[f"private-name-{i // 3}" for i in range(30)], day=[0, 7, 14] * 10).to_csv(
+        "groups.tsv", sep="\t"
+    )
+    assert run(f"analyze {STUDY} --subject none --time day --permutations 9 --metrics aitchison -o results").code == 0
+    assert not held_in("results")
 
 
 def test_the_page_of_an_estimate(run):

@@ -174,7 +174,7 @@ def test_drift_is_the_distance_from_the_subjects_earliest_sample(analysis):
 def test_a_subject_with_several_sites_has_a_course_for_each():
     made = simulate(n_samples=24, n_taxa=10, gamma=100)
     columns = {"site": ["gut", "skin"] * 12, "day": np.arange(24) // 2 % 6, "Patient ID": np.arange(24) // 12}
-    design = design_of(made.counts, pd.DataFrame(columns, made.counts.index), "site")
+    design = design_of(made.counts, pd.DataFrame(columns, made.counts.index), "site + Patient ID")
     assert Layout.over_time(design, "day").courses().value_counts().to_dict() == {
         f"{patient}, {site}": 6 for patient in (0, 1) for site in ("gut", "skin")
     }

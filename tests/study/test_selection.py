@@ -51,6 +51,7 @@ def test_where(where, kept):
     ("where", "message"),
     [
         ("sight=colon", "Did you mean 'site'"),
+        ("SITE=colon", "Did you mean 'site'"),
         ("site=rectum", "It holds 'colon'"),
         ("site>3", "compares numbers"),
         ("age>=1+1", "one number"),
@@ -84,6 +85,11 @@ def test_each_step_says_what_it_removed(run):
 def test_a_name_that_excludes_nothing_is_warned_of():
     with pytest.warns(UndercountWarning, match="No taxon is called 'mitochondria'"):
         assert select(COUNTS, taxonomy=TAXONOMY, exclude_taxa=["mitochondria", "ASV3"]).taxon_ids == ("ASV1", "ASV2")
+
+
+def test_names_cannot_be_excluded_without_a_taxonomy():
+    with pytest.raises(InputError, match="Give `taxonomy`"):
+        select(COUNTS, exclude_taxa="chloroplast")
 
 
 def test_missing_values_are_named_or_dropped(community):

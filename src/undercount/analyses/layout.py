@@ -12,7 +12,8 @@ from undercount.errors import InputError, listed, quoted
 from undercount.runtime.arrays import Floats, Integers
 from undercount.study.dates import days_of, spelled_date
 from undercount.study.design import Design
-from undercount.study.metadata import column, labels
+from undercount.study.implied.words import SUBJECTS, names_one_of
+from undercount.study.metadata import column, labels, require_measured
 from undercount.study.names import short_names
 from undercount.study.spelling import in_order
 from undercount.study.table import Study
@@ -54,6 +55,8 @@ class Layout(NamedTuple):
                 f"`time` must name a column of numbers or dates that vary, but {quoted(time)} holds "
                 f"{listed(dict.fromkeys(labels(values)), 4)}. Give the visits' numbers, days or dates."
             )
+        if not along.is_date:
+            require_measured(time, along.number.dropna().to_numpy())
         groups = design.model.cells(design.terms[0], design.metadata)
         is_other = groups is not None and groups.name != time
         return along._replace(groups=_largest(groups) if is_other else None, subjects=subjects_of(design))
@@ -121,10 +124,12 @@ class Layout(NamedTuple):
 
 
 def subjects_of(design: Design) -> pd.Series | None:
-    """The formula's finest grouping. No other column will do, since its values would be shared with the figures."""
-    if not design.model.groupings:
+    """The finest grouping, or else a term that is named as subjects are. Any other column is not ours to show."""
+    metadata = design.metadata
+    likely = ((name,) for name in design.model.sources if names_one_of(name, SUBJECTS))
+    names = next(iter(design.model.groupings), None) or next(likely, None)
+    if names is None:
         return None
-    metadata, names = design.metadata, design.model.groupings[0]
     found = list(map(":".join, zip(*(labels(metadata[name]) for name in names), strict=True)))
     return pd.Series(found, metadata.index, name=":".join(names)) if len(set(found)) < len(found) else None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -30,6 +31,7 @@ from undercount.study.spelling import as_among, folded, in_order, is_number
 from undercount.study.variables import Variable
 
 MOST_CODES = 6  # whole numbers in a row, that may stand for groups
+ACCOUNTING = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # negative numbers, as spreadsheets may show them
 UNEVEN_DEPTH = 2  # a ratio of the groups' median depths
 
 
@@ -128,7 +130,7 @@ class Covariate:
 def covariate_of(variable: Variable, metadata: pd.DataFrame) -> Covariate:
     expression = variable.expression and with_constants(variable.expression, metadata)
     plain = Covariate(variable.name, expression=expression, written=variable.written)
-    if expression == ("column", variable.name):  # as.numeric() of a number
+    if expression == ("column", variable.name):  # I() of a column, or as.numeric() of a number
         plain = Covariate(variable.name)
     elif expression and reads_levels(expression):  # the figures need its numbers, so it is a column of its own
         plain = replace(plain, name=variable.written)
@@ -176,6 +178,8 @@ def _levels(variable: Variable, values: pd.Series) -> tuple[str, ...]:
     if not is_asked and not isinstance(values.dtype, pd.CategoricalDtype):
         levels = in_order(levels)
     words = [level for level in levels if not is_number(level)]
+    if 0 < len(words) < len(levels) and all(map(ACCOUNTING.fullmatch, words)) and not is_asked:
+        raise InputError(f"{name} holds numbers, but also {listed(words, 3)}. If those are negative, write them as -5.")
     if words and len(levels) > max(5, 3 * len(words)) and not is_asked:
         raise InputError(f"{name} holds numbers, but also {listed(words)}. Correct those values.")
     given = list(dict.fromkeys(as_among(level, levels) for level in variable.levels))

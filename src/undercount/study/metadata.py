@@ -213,8 +213,9 @@ def filled_column(metadata: pd.DataFrame, name: str) -> pd.Series:
 
 def require_column(name: str, names: list[str]) -> None:
     if name not in names:
-        close = get_close_matches(str(name), list(map(str, names)), 1)
-        hint = f"Did you mean {quoted(close[0])}?" if close else f"Use one of {listed(names, 20)}."
+        known = {spelling.folded(str(other)): other for other in names}
+        close = get_close_matches(spelling.folded(str(name)), known, 1)
+        hint = f"Did you mean {quoted(known[close[0]])}?" if close else f"Use one of {listed(names, 20)}."
         raise InputError(f"The metadata has no column {quoted(name)}. {hint}")
 
 

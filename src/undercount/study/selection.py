@@ -24,8 +24,12 @@ def without_taxa(table: Study, names: Sequence[str]) -> Study:
         return table
     unwanted, absent = taxa_named(table, names)
     if absent:
-        hint = " The table has no taxonomy: give `taxonomy`." if table.taxonomy is None else ""
-        message = f"No taxon is called {listed(absent)}, so `exclude_taxa` removed nothing for it.{hint}"
+        if table.taxonomy is None and all(len(lineage) < 2 for lineage in lineages_of(table.taxon_ids, None)):
+            raise InputError(
+                f"No taxon has the id {listed(absent)}, and the table has no taxonomy to look for it in. Give "
+                "`taxonomy`, or take it out of `exclude_taxa`."
+            )
+        message = f"No taxon is called {listed(absent)}, so `exclude_taxa` removed nothing for it."
         warnings.warn(message, UndercountWarning, stacklevel=2)
     return _kept(table, "exclude_taxa", f"named {listed(names)}", taxa=~unwanted)
 

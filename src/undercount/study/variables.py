@@ -79,8 +79,8 @@ def _operand(node: ast.expr, named: Namer) -> Variable:
     expression = _expression(node, named)
     if not (columns := columns_of(expression)):
         raise _UnknownSyntaxError
-    if expression[0] == "column":
-        return Variable(columns[0])
+    if expression[0] == "column":  # I(batch) is marked, since it asks for the column as it is
+        return Variable(columns[0], expression=() if isinstance(node, ast.Name) else expression)
     written = _spelled(ast.unparse(node), named)
     is_own = len(columns) > 1 or expression[0] in COMPARISONS
     return Variable(written if is_own else columns[0], expression=expression, written=written)
