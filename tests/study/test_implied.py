@@ -137,6 +137,18 @@ def test_codes_of_batches_are_levels(name, step):
     assert not implied(BY_BATCH, f"group + I(`{name}`)", **{name: step * BATCH})[0].model.covariates[1].levels
 
 
+def test_dates_of_runs_are_levels():
+    dates = np.array(["2021-03-01", "2021-03-08", "2021-06-01"])[BATCH - 1]
+    assert len(implied(BY_BATCH, "group + run_date", run_date=dates)[0].model.covariates[1].levels) == 3
+    with pytest.raises(InputError, match=r"C\(received\)"):
+        implied(BY_BATCH, "group + received", group=MOSTLY_SECOND, received=dates)
+
+
+def test_subjects_are_one_in_any_case():
+    ids = [f"{'Pp'[sample % 2]}{subject}" for sample, subject in enumerate(SUBJECT)]
+    assert implied(REPEATED, patient=ids)[0].groups[0].max() + 1 == 12
+
+
 def test_other_codes_stop_the_run_only_if_the_answer_would_change():
     with pytest.raises(InputError, match=r"write C\(operator\) if they are codes for groups, or I\(operator\)"):
         implied(BY_BATCH, "group + operator", group=MOSTLY_SECOND, operator=BATCH)

@@ -260,11 +260,16 @@ class Analysis(Summarised):
         """What was done, as `Estimate.summary` has it, and under `analysis` the design and the methods."""
         untested = list(self.design.study.sample_index[~self.design.tested])
         facts = {name: value for result in self.results.values() for name, value in result.facts().items()}
-        done = {"formula": self.formula, **facts, "untested_samples": untested, "methods": " ".join(self.methods)}
+        done = {
+            "formula": self.design.formula,
+            **facts,
+            "untested_samples": untested,
+            "methods": " ".join(self.methods),
+        }
         return self.estimate.summary() | {"warnings": list(self.warnings), "analysis": done}
 
     def _title(self) -> str:
-        return f"Analysis of {counted(self.estimate.table.shape[0], 'sample')} by {self.formula}"
+        return f"Analysis of {counted(self.estimate.table.shape[0], 'sample')} by {self.design.formula}"
 
     def _lines(self) -> Iterator[Line]:
         for name, findings in self.findings.items():
@@ -276,7 +281,7 @@ class Analysis(Summarised):
 
     @property
     def formula(self) -> str:
-        return self.design.formula
+        return self.design.parsed.given
 
     @property
     def plan(self) -> Design:

@@ -25,7 +25,9 @@ TOP = 10  # taxa shown for each term
 
 @dataclass(frozen=True)
 class TestFlags:
-    subject: Annotated[str | None, everyday("The column that groups repeated samples.", metavar="COLUMN")] = None
+    subject: Annotated[str | None, everyday("The column that groups repeated samples, or none.", metavar="COLUMN")] = (
+        None
+    )
     overall: Annotated[bool, everyday("Add a joint test for each term of several levels.", "--overall")] = False
     pairwise: Annotated[
         bool, everyday("Add all pairs of levels, and an interaction's simple effects.", "--pairwise")

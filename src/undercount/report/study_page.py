@@ -103,7 +103,7 @@ def render(
         "study.html",
         title=f"Analysis of {name}" if name else "Analysis",
         size=_size(analysis),
-        formula=analysis.formula,
+        formula=analysis.design.formula,
         headlines=headlines,
         glances=glances,
         reword=reword,

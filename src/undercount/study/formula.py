@@ -24,6 +24,7 @@ class Formula(NamedTuple):
     terms: list[tuple[Variable, ...]]
     groupings: list[tuple[str, ...]]  # each names a group by one column or several
     text: str = ""
+    given: str = ""  # the text before any subjects were found
     is_independent: bool = False  # whether the user insists that the samples are
 
     @classmethod

@@ -16,7 +16,7 @@ from undercount.study.terms import Reference
 
 
 def implied_design(study: Study, formula: Formula, reference: Reference, detection: DetectionSetting) -> Design:
-    study = without_blanks(study, formula)
+    study, formula = without_blanks(study, formula), formula._replace(given=formula.text)
     study, formula = with_codes_as_levels(study, formula)
     design = Design.of(study, formula, reference, detection)
     require_plain_slopes(design)

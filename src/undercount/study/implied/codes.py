@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from undercount.errors import InputError, listed, quoted
+from undercount.errors import InputError, quoted
 from undercount.runtime.arrays import Floats
 from undercount.stats.linear import residuals
+from undercount.study.dates import days_of
 from undercount.study.design import Design
+from undercount.study.expression import numbers_of
 from undercount.study.formula import Formula
 from undercount.study.implied.likeness import Likeness
 from undercount.study.implied.record import decided
@@ -25,7 +27,7 @@ def with_codes_as_levels(study: Study, formula: Formula) -> tuple[Study, Formula
         is_named = names_one_of(name, SUBJECTS | HOUSINGS | RUNS | PLACES)
         if is_named and any(plain in term for term in formula.terms) and len(_codes(study.metadata.get(name))) > 2:
             terms = [tuple(Variable(name, "C") if own == plain else own for own in term) for term in formula.terms]
-            formula, sentence = formula._replace(terms=terms), f"The numbers in {quoted(name)} were taken as levels."
+            formula, sentence = formula._replace(terms=terms), f"The values of {quoted(name)} were taken as levels."
             study = decided(study, "codes", sentence, f"For a slope, write I({name}) in the `formula`.", column=name)
     return study, formula
 
@@ -39,22 +41,24 @@ def require_plain_slopes(design: Design) -> None:
             continue
         if not 2 < len(codes := _codes(design.metadata[name])) <= min(MOST_CODES, len(design.metadata) / 3):
             continue
-        groups = np.searchsorted(codes, design.metadata[name])
-        before = np.sum(residuals(np.eye(len(codes))[groups], design.matrix[:, [0]]) ** 2)
-        slope = np.c_[design.matrix[:, 0], (codes[groups] - codes.mean()) / codes.std()]
-        missed = np.sum(residuals(np.eye(len(codes))[groups], slope) ** 2)
+        groups = np.searchsorted(codes, numbers_of(design.metadata[name]))
+        levels, slope = (
+            np.eye(len(codes))[groups],
+            np.c_[design.matrix[:, 0], (codes[groups] - codes.mean()) / codes.std()],
+        )
         # What the other terms explain of the levels that the slope misses is what they could be blamed for.
-        taken = missed - np.sum(residuals(np.eye(len(codes))[groups], design.matrix) ** 2)
-        if taken > 0.01 * before and Likeness.of(design, groups).shows_in_a_taxon:
+        missed, left = (np.sum(residuals(levels, columns) ** 2) for columns in (slope, design.matrix))
+        if left < 0.99 * missed and Likeness.of(design, groups).shows_in_a_taxon:
             raise InputError(
-                f"{quoted(name)} holds only {listed([f'{code:g}' for code in codes], 6)}, and the taxa do not follow "
+                f"{quoted(name)} holds only {len(codes)} values, and the taxa do not follow "
                 f"a slope through them, which changes the other terms' results. In the `formula`, write C({name}) if "
                 f"they are codes for groups, or I({name}) if they are amounts."
             )
 
 
 def _codes(values: pd.Series | None) -> Floats:
-    """The distinct values, if all are whole numbers."""
-    if values is None or values.dtype.kind not in "iuf" or (values.dropna() % 1 != 0).any():
+    """The distinct values, if all are whole numbers or dates."""
+    if values is None or not (values.dtype.kind in "iuf" or days_of(values.dropna()) is not None):
         return np.zeros(0)
-    return np.unique(values.dropna().to_numpy(float))
+    numbers = np.unique(numbers_of(values.dropna()))
+    return numbers if np.all(numbers % 1 == 0) else np.zeros(0)

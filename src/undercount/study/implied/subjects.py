@@ -13,7 +13,8 @@ from undercount.study.design import Design
 from undercount.study.implied.likeness import Likeness
 from undercount.study.implied.record import decided
 from undercount.study.implied.words import HOUSINGS, SUBJECTS, is_quantity, names_one_of
-from undercount.study.metadata import labels
+from undercount.study.metadata import in_one_spelling, labels
+from undercount.study.selection import with_one_spelling
 from undercount.study.terms import Term
 from undercount.study.variables import Variable
 
@@ -45,7 +46,7 @@ def with_subjects(design: Design) -> Design:
 
 
 def _by_subject(design: Design, name: str, groups: Integers) -> Design:
-    study, formula, number = design.study, design.parsed, groups.max() + 1
+    study, formula, number = with_one_spelling(design.study, [name]), design.parsed, groups.max() + 1
     assert study.metadata is not None
     if (unknown := study.metadata[name].isna()).any():  # each is a subject of its own
         ids = pd.Series(labels(study.metadata[name]), study.sample_index).mask(unknown, study.sample_index.to_series())
@@ -77,8 +78,9 @@ def with_coarser_grouping(design: Design) -> Design:
         if design.metadata[name].isna().any():
             continue
         if names_one_of(name, HOUSINGS | SUBJECTS) or Likeness.of(design, groups, subjects).is_clear:
+            study = with_one_spelling(design.study, [name])
             try:
-                return replace(design, coarser=design.with_study(design.study, design.parsed.grouped_by(name)))
+                return replace(design, coarser=design.with_study(study, design.parsed.grouped_by(name)))
             except InputError:  # a level that rests on one of them has no such result
                 continue
     return design
@@ -88,7 +90,8 @@ def _groupings(design: Design) -> Iterator[tuple[str, Integers]]:
     """The columns of ids, outside the formula, in which some samples share a value and not all do. The finest first."""
     found = []
     for name, values in design.metadata.items():
-        codes = pd.factorize(values)[0]
+        is_ids = names_one_of(name, SUBJECTS | HOUSINGS)
+        codes = pd.factorize(in_one_spelling(values)[0] if is_ids else values)[0]
         codes = renumbered(np.where(codes < 0, codes.max() + 1 + np.arange(len(codes)), codes))
         is_number = values.dtype.kind in "iuf"
         is_amount = is_number and (is_quantity(name) or (values.dropna() % 1 != 0).any())
