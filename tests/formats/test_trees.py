@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import skbio
 
 from undercount import InputError, UndercountWarning, estimate, select
 from undercount.formats.containers import qza
@@ -30,6 +31,8 @@ def unifrac(tree):
     [
         "[it's a tree; rooted] ((a[&x={1,2}]:[&rate=1]1,b_c:2[note]):3,('it''s':4,1:5e-1)0.9:6);",
         "((a:1,b_\r\nc:2):3,\r\n('it''s' : 4, 1:5e-1):6\r\n);\r\n",
+        f"#NEXUS\nbegin trees; [PAUP [v4 [it's]] today]\ntranslate 7 a; tree t = {NEWICK.replace('(a', '(7')} end;",
+        f"[a [ too many] {NEWICK}",
         f"[From TreeBASE]\n#NEXUS\nbegin trees; tree one = [&R] {NEWICK} end;",
         f"#NEXUS\n{TAXA} begin trees; tree one = {NEWICK} end;",
         f"#nexus\n{TAXA} begin trees; utree one=((1:1,2:2):3,(3:4,4:5e-1):6); end;",
@@ -56,7 +59,7 @@ def test_an_unrooted_artifact(saved, tmp_path):
     qza.pack(artifact, lambda file: file.write_text("(a:1,b_c:2,('it''s':4,1:0.5):9);"), path := tmp_path / "tree.qza")
     np.testing.assert_allclose(unifrac(path), unifrac(saved(NEWICK)))
     study, rooted = select(COUNTS, tree=path), select(COUNTS, tree=saved(NEWICK))
-    assert "Faith's PD do" in study.source.notes[0] and "unrooted" in study.methods[0]
+    assert "rooted at its midpoint" in study.source.notes[0] and "unrooted" in study.methods[0]
     assert not rooted.source.notes and not rooted.methods
 
 
@@ -71,6 +74,36 @@ def test_several_trees(saved, text, message):
     with pytest.warns(UndercountWarning, match=message):
         found = unifrac(saved(text))
     np.testing.assert_allclose(found, unifrac(saved(NEWICK)))
+
+
+def presence(tree, counts=COUNTS):
+    result = estimate(counts, "proportions", tree=tree)
+    return np.c_[result.diversity().faith_pd, result.distances("unweighted_unifrac")]
+
+
+def test_the_roots_own_branch_is_left_out(saved):
+    counts = 50 * (COUNTS > 0) + np.diag([1, 2, 3, 4])[:3] * (COUNTS > 0)
+    np.testing.assert_allclose(presence(saved(NEWICK.replace(";", ":10;")), counts), presence(saved(NEWICK), counts))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_unrooted_tree_is_rooted_at_its_midpoint_however_it_is_written(saved, seed):
+    rng, names = np.random.default_rng(seed), [f"t{j}" for j in range(14)]
+    clades = [f"{name}:{rng.exponential():.3f}" for name in names]
+    while len(clades) > 3:
+        rng.shuffle(clades)
+        clades = [f"({clades[0]},{clades[1]}):{rng.choice([0, 1, rng.exponential()]):.3f}", *clades[2:]]
+    tree = skbio.TreeNode.read([f"({','.join(clades)});"])
+    counts = pd.DataFrame(rng.multinomial(200, rng.dirichlet(np.full(12, 0.1), 5)), columns=names[:12])
+    expected = presence(saved(f"[&R] {tree.root_at_midpoint(reset=True, branch_attrs=[])}"), counts)
+    for node in tree.non_tips(include_self=True):
+        written = node.unrooted_copy(branch_attrs={"length"})
+        np.testing.assert_allclose(presence(saved(str(written)), counts), expected, atol=1e-6)
+
+
+def test_a_file_may_say_whether_its_tree_is_rooted(saved):
+    assert not select(COUNTS, tree=saved(f"[&U] {NEWICK}")).tree.is_rooted
+    assert select(COUNTS, tree=saved("[&R] (a:1,b_c:2,('it''s':4,1:0.5):9);")).tree.is_rooted
 
 
 def test_negative_lengths(saved):

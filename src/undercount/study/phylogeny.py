@@ -17,17 +17,14 @@ from undercount.study.tree import Tree
 
 LEAST_SHARED = 0.1  # the tree must have this share of the taxa, or of the reads
 ROUNDING = 0.01  # of the mean length of a branch: a length that is no further below 0 means none
-UNROOTED = (
-    "The tree is unrooted, so its first node serves as the root. Weighted UniFrac does not depend on that, but "
-    "unweighted UniFrac and Faith's PD do: for those, root it first, as with qiime phylogeny midpoint-root."
-)
+UNROOTED = "The tree is unrooted, so it was rooted at its midpoint. Unweighted UniFrac and Faith's PD depend on that."
 
 
 class Phylogeny(NamedTuple):
     names: list[str]  # of the tips, in an order in which each branch leads to one run of them
     starts: Integers  # of each branch's run
     stops: Integers
-    lengths: Floats
+    lengths: Floats  # without the root's own, which lies above every common ancestor
     is_rooted: bool
     warnings: tuple[str, ...] = ()
 
@@ -35,7 +32,7 @@ class Phylogeny(NamedTuple):
 def with_phylogeny(table: Study, phylogeny: Phylogeny) -> Study:
     """The study with this as its tree. The warnings are kept in the tree, and not yet given."""
     names, starts, stops, lengths, is_rooted, due = phylogeny
-    if not lengths.any(where=stops - starts < max(len(names), 2)):  # the root's own length tells no tips apart
+    if not lengths.any(where=stops - starts < max(len(names), 2)):  # a branch above all tips tells none apart
         raise InputError("The tree has no branch lengths, which UniFrac needs. Give the tree as it was inferred.")
     if not np.isfinite(lengths).all():
         raise InputError(f"A branch has the length {lengths[~np.isfinite(lengths)][0]}. Correct it.")
@@ -46,7 +43,36 @@ def with_phylogeny(table: Study, phylogeny: Phylogeny) -> Study:
             f"The tree has {counted(n_negative, 'branch', 'branches')} of negative length, down to {lengths.min():g}, "
             "taken as 0. Neighbour joining can give such lengths; otherwise check the tree.",
         )
-    return replace(table, tree=Tree(tips, starts, stops, np.maximum(lengths, 0), due, is_rooted))
+    tree = Tree(tips, starts, stops, np.maximum(lengths, 0), due, is_rooted)
+    return replace(table, tree=tree if is_rooted else _rooted_at_midpoint(tree, len(names)))
+
+
+def _rooted_at_midpoint(tree: Tree, n_tips: int) -> Tree:
+    """Halfway between the two tips that are farthest apart, which is one place however the tree was written."""
+    telling = (tree.lengths > 0) & (tree.starts < tree.stops) & (tree.stops - tree.starts < n_tips)
+    starts, stops, lengths = tree.starts[telling], tree.stops[telling], tree.lengths[telling]
+
+    def summed_over_tips(weights: Floats) -> Floats:
+        return np.cumsum(np.bincount(starts, weights, n_tips + 1) - np.bincount(stops, weights, n_tips + 1))[:-1]
+
+    # The deepest tip is one of those two, so the midpoint lies on the path down to it.
+    depths = summed_over_tips(lengths)
+    deepest = int(depths.argmax())
+    on_path = (starts <= deepest) & (deepest < stops)
+    span = np.max(depths[deepest] + depths - 2 * summed_over_tips(lengths * on_path))
+    path = np.flatnonzero(on_path)[np.argsort((starts - stops)[on_path], kind="stable")]
+    above = np.clip(depths[deepest] - span / 2 - (np.cumsum(lengths[path]) - lengths[path]), 0, lengths[path])
+    path, above = path[above > 0], above[above > 0]
+    if not len(path):
+        return tree
+    # What lies above the midpoint now leads to all the other tips. They are one run once the order is rotated.
+    first = starts[path[-1]]
+    lengths[path] -= above
+    sizes = np.r_[stops - starts, n_tips - (stops - starts)[path]]
+    starts, lengths = (np.r_[starts, stops[path]] - first) % n_tips, np.r_[lengths, above]
+    starts, sizes, lengths = starts[lengths > 0], sizes[lengths > 0], lengths[lengths > 0]
+    tips = {name: int(place - first) % n_tips for name, place in tree.tips.items()}
+    return tree._replace(tips=tips, starts=starts, stops=starts + sizes, lengths=lengths)
 
 
 def _tips(table: Study, names: list[str]) -> dict[str, int]:

@@ -17,7 +17,7 @@ class Tree(NamedTuple):
     stops: Integers
     lengths: Floats
     warnings: tuple[str, ...] = ()  # that were given when it was read
-    is_rooted: bool = True  # or more than two branches leave its first node
+    is_rooted: bool = True  # as it was given. Otherwise it has been rooted at its midpoint
 
     def for_taxa(self, taxon_ids: Sequence[str]) -> "Branches":
         """Without the other tips. Branches that then lead to the same taxa are one."""

@@ -88,12 +88,17 @@ def _data(stream: Binary, wanted: str, name: str) -> AbstractContextManager[Bina
     return member(archive, root_of(archive) or "", wanted, name)
 
 
+def type_of(archive: zipfile.ZipFile, root: str) -> str:
+    with archive.open(root + "metadata.yaml") as metadata:
+        (kind,) = re.findall(r"^type: *(.*?)\s*$", metadata.read(2**16).decode(), re.MULTILINE)
+    return str(kind)
+
+
 @contextmanager
 def member(archive: zipfile.ZipFile, root: str, wanted: str, name: str) -> Iterator[Binary]:
     """The artifact's data, if it is of the wanted type."""
     require_archive_size(archive)
-    with archive.open(root + "metadata.yaml") as metadata:
-        (kind,) = re.findall(r"^type: *(.*?)\s*$", metadata.read(2**16).decode(), re.MULTILINE)
+    kind = type_of(archive, root)
     if not kind.strip("'\"").startswith(wanted):
         if SHARES in kind and wanted == TYPES["counts"]:
             raise InputError(

@@ -17,20 +17,27 @@ def read_tree(tree: Any) -> Phylogeny:
     """`tree` is a path, or an object that prints as Newick, as the trees of scikit-bio and DendroPy do."""
     if not isinstance(tree, str | os.PathLike):
         with decoding("tree"):
-            return newick.parse(_printed(tree))
+            return _of_text(_printed(tree))
     with opened(tree) as packed, decoding("tree"), random_access(packed) as stream:
         if rds.MAGIC.match(peek(stream)):
             return rds.read_tree(stream)
         if peek(stream).startswith(ZIP) and (root := qza.root_of(archive := zipfile.ZipFile(stream))):
             with qza.member(archive, root, "Phylogeny", "tree.nwk") as inner:
-                return _of_text(inner)
-        return _of_text(stream)
+                found = _of_text(_decoded(inner))
+            return found._replace(is_rooted="Unrooted" not in qza.type_of(archive, root) and found.is_rooted)
+        return _of_text(_decoded(stream))
 
 
-def _of_text(stream: Binary) -> Phylogeny:
-    text = "".join(decoded_blocks(stream, None, [])).replace("\ufeff", "")
-    text = newick.without_comments(text)  # one may come first, and even stand in for #NEXUS
-    return nexus.parse(text) if re.match(r"(?i)\s*(#nexus|begin\s)", text) else newick.parse(text)
+def _decoded(stream: Binary) -> str:
+    return "".join(decoded_blocks(stream, None, [])).replace("\ufeff", "")
+
+
+def _of_text(text: str) -> Phylogeny:
+    bare = newick.without_comments(text)  # one may come first, and even stand in for #NEXUS
+    tree = nexus.parse(bare) if re.match(r"(?i)\s*(#nexus|begin\s)", bare) else newick.parse(bare)
+    # What the file says counts for more than the number of branches at the first node.
+    stated = re.search(r"(?i)\[&([RU])\]", text)
+    return tree._replace(is_rooted=stated[1] in "Rr") if stated else tree
 
 
 def _printed(tree: Any) -> str:

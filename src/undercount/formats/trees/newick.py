@@ -13,7 +13,10 @@ from undercount.study.phylogeny import Phylogeny
 
 QUOTED = r"'(?:[^']|'')*'"
 TOKEN = re.compile(rf"{QUOTED}|[(),;]|:[^(),;]*|[^(),:;\s][^(),:;]*")
-QUOTED_OR_COMMENT = re.compile(rf"((?<![^\s(),;\]]){QUOTED})|\[[^\]]*\]")
+COMMENT = r"\[[^\[\]]*+\]"
+for _ in range(4):  # Nexus lets comments nest
+    COMMENT = rf"\[(?:[^\[\]]++|{COMMENT})*+\]"
+QUOTED_OR_COMMENT = re.compile(rf"((?<![^\s(),;\]]){QUOTED})|{COMMENT}|\[[^\]]*\]")
 DECIMAL_COMMA = re.compile(r":\s*(\d+,\d+)\s*[,)]")
 END = re.compile(r"\)[^();]*;")
 
@@ -34,7 +37,7 @@ def parse(text: str) -> Phylogeny:
             first = open_clades.pop()
         elif token in ";()" or not previous or (token == "," and not open_clades):
             break
-        elif token[0] == ":":
+        elif token[0] == ":" and open_clades:
             starts.append(first)
             stops.append(len(names))
             lengths.append(float(token[1:].strip() or 0))

@@ -35,9 +35,9 @@ def phylogeny(tree: Value, nodes: Mapping[str, int] | None = None) -> Phylogeny:
             names += taxa_at[node]
             pending += [node, *reversed(below[node])]
 
-    lengths, stem = tree.element("edge.length").array(), tree.element("root.edge").array()
-    lengths = np.append(lengths if len(lengths) == len(children) else np.zeros(len(children)), stem.sum())
-    first, after = (np.array([side[node] for node in (*children, root)]) for side in (starts, stops))
+    lengths = tree.element("edge.length").array()
+    lengths = lengths if len(lengths) == len(children) else np.zeros(len(children))
+    first, after = (np.array([side[node] for node in children]) for side in (starts, stops))
     return Phylogeny(names, first, after, np.where(np.isnan(lengths), 0, lengths), len(below[root]) <= 2)
 
 
