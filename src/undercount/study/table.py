@@ -220,9 +220,7 @@ class Study(Summarised):
                 f"with {100 * share:.2g}% of the reads."
             )
         if self.tree and not self.tree.is_rooted:
-            sentences.append(
-                "The tree was unrooted; unweighted UniFrac and Faith's PD took its first node as the root."
-            )
+            sentences.append("The tree was unrooted, and we rooted it at its midpoint.")
         return sentences
 
     @cached_property
