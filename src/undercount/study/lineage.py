@@ -42,9 +42,12 @@ ENDINGS = (
 )
 AGREEMENT = 0.8  # of a domain's lineages on where the ranks stand, for that to hold for them all
 PLACEHOLDER = re.compile(
-    r"(?i)|n[./]?[ad]\.?|nan|none|null|<na>|other|ambiguous.taxa|multi.affiliation|not.(assigned|available|determined)"
-    r"|(.*[ _])?(metagenome|unclassified|uncultured|incertae.sedis)"
-    r"|(un(classified|cultured|known|assigned|identified)|no.?hit)\b.*|un(classified|cultured|known)_.*|(.*[ _])?sp\.?"
+    r"(?i)[\W_]*|#?n[./]?[ad]\.?|nan|none|null|<na>|others?|ambiguous.taxa|multi.affiliation"
+    r"|(.*[ _])?(metagenome|unclassified|uncultured|unidentified|incertae.sedis|sp\.?)"
+    r"|(un(classified|cultured|known|assigned|identified|defined|determined)|no.?(hit|rank|blast.hit|match)s?"
+    r"|not.(assigned|available|classified|determined|identified)"
+    r"|unbekannt|unklassifiziert|inconnu|non.class(é|ifié|ificato)|desconocido|sin.clasificar|não.classificado|未分类|未知"
+    r")([\W_].*)?"
 )
 
 

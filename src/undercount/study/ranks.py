@@ -22,6 +22,7 @@ from undercount.study.table import Source, Study
 
 MOSTLY = 0.9  # of the rows: tools skip a rank now and then, and round their estimates
 UNCLASSIFIED, ROOT = "0", "1"  # NCBI's taxids, as Kraken uses them
+UNCLASSIFIED_ROWS = (UNCLASSIFIED, "unclassified", "unknown")  # MetaPhlAn 4 and 3 name theirs
 
 
 def at_rank(table: Study, rank: str | None) -> Study:
@@ -88,7 +89,8 @@ def _picked(table: Study, levels: list[float], level: int | None) -> Study:
         counts, how = table.counts[:, chosen], ""
         classified = max(reads[np.equal(levels, found)].sum() for found in present)
         above = {name: reads[row] for row, name in enumerate(_taxids(table)) if levels[row] < 0}
-        whole = max(classified, above.get(ROOT, 0)) + above.get(UNCLASSIFIED, 0)
+        unclassified = sum(total for name, total in above.items() if name.lower() in UNCLASSIFIED_ROWS)
+        whole = max(classified, above.get(ROOT, 0)) + unclassified
     else:
         counts, whole = _with_descendants(table, levels, parents, level), reads.sum()
         how = " Its rows hold only the reads assigned to them directly, so those of their descendants were added."
@@ -181,15 +183,15 @@ def _summed(table: Study, level: int) -> Study:
         others = f" It has {', '.join(RANKS[int(found)] for found in present)}." if present else ""
         raise InputError(f"`rank` needs taxonomy that names the {RANKS[level]}.{others} {_NAME_THE_RANKS}")
     cut = [_cut(lineage, level) for lineage in lineages]
-    usual = _usual_spellings(clade.text for path in cut for clade in path)
-    labels = [";".join(usual[c.text] for c in path) if any(c.text for c in path) else "Unassigned" for path in cut]
+    usual = _usual_spellings(clade for path in cut for clade in path)
+    labels = _labels([[usual[clade] for clade in path] for path in cut])
     counts, ids = group_columns(table.counts, labels)
     reads = table.counts.sum(axis=0, dtype=float)
     unnamed = reads[[not (path and path[-1].level == level and path[-1].name) for path in cut]].sum() / reads.sum()
     note = f"Summed {counted(table.shape[1], 'taxon', 'taxa')} to {len(ids):,} at the {RANKS[level]} level."
     if unnamed:
         note += f" {unnamed:.1%} of the reads have no {RANKS[level]}, and stay under the lowest name that they have."
-    if respelled := [f"{quoted(text)} as {quoted(name)}" for text, name in usual.items() if text != name]:
+    if respelled := [f"{quoted(old.text)} as {quoted(new.text)}" for old, new in usual.items() if old != new]:
         note += f" Names that differ only in case or the like were taken for one, such as {respelled[0]}."
     tree = table.tree and table.tree.relabelled(table.taxon_ids, labels, reads)
     methods = f"The {counted(table.shape[1], 'taxon', 'taxa')} were summed to {len(ids):,} at the {RANKS[level]} level."
@@ -216,13 +218,21 @@ def _summed_then_filtered(table: Study, level: int, before: Study, least_samples
     return without_rare_taxa(_summed(whole, level), least_samples, seen)
 
 
-def _usual_spellings(texts: Iterable[str]) -> dict[str, str]:
-    """Each name's commonest spelling, since BACTERIA in one row would split its genus in two."""
-    first: dict[str, str] = {}
+def _usual_spellings(clades: Iterable[Clade]) -> dict[Clade, Clade]:
+    """Each name's commonest spelling at its rank, since BACTERIA in one row would split its genus in two."""
+    first: dict[tuple[float, str], Clade] = {}
     return {
-        text: first.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
-        for text, _ in Counter(texts).most_common()
+        clade: first.setdefault((clade.level, unicodedata.normalize("NFKC", clade.text).casefold().rstrip(".")), clade)
+        for clade, _ in Counter(clades).most_common()
     }
+
+
+def _labels(paths: list[Lineage]) -> list[str]:
+    """Lineages that differ only in how they say that a name is not known are one, under the shortest of them."""
+    texts = [";".join(clade.text for clade in path) if any(c.text for c in path) else "Unassigned" for path in paths]
+    names = {text: tuple(c for c in path if c.name) for text, path in dict(zip(texts, paths, strict=True)).items()}
+    shortest = {names[text]: text for text in sorted(names, key=lambda text: (len(text), text), reverse=True)}
+    return [shortest[names[text]] for text in texts]
 
 
 def _cut(lineage: Lineage, level: int) -> list[Clade]:
