@@ -1,29 +1,26 @@
-"""A DataFrame of counts gets the checks that a file gets. Its layout is fixed, so they are warnings."""
+"""A DataFrame of counts is understood as a file is. Python shows no notices, so what is done to it is a warning."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from undercount.errors import InputError, UndercountWarning, listed, quoted
+from undercount.errors import InputError, UndercountWarning, listed
 from undercount.formats import vocabulary as words
 from undercount.formats.dialects import humann
-from undercount.formats.orientation import samples_axis
-from undercount.formats.raw import RawTable, totals_left_out
+from undercount.formats.dialects.wide import drop_summaries
+from undercount.formats.orientation import BY_TOTALS, samples_axis
+from undercount.formats.raw import RawTable, metadata_left_out, totals_left_out
 from undercount.formats.scaled import axis_of_shares
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import labels
 from undercount.study.shares import as_parts
 from undercount.study.table import Source, Study
 from undercount.study.validation import require_counts
-
-LEAST_LINES = 4  # with fewer rows or columns, one may be the sum of the others by chance
 
 
 def table_of(frame: pd.DataFrame, shares: bool = False) -> Study:
@@ -42,9 +39,25 @@ def table_of(frame: pd.DataFrame, shares: bool = False) -> Study:
     if shares:
         return study_of_shares(counts.to_numpy(), ids[rows], counts.columns, source)
     table = Study.from_values(counts.to_numpy(), ids[rows], counts.columns, source)
-    for warning in _warnings(table):
+    raw = RawTable("DataFrame", table.counts, list(table.sample_ids), list(table.taxon_ids))
+    if set_aside:
+        raw.warnings.append(f"Set aside as ids or totals, and not counted: {listed(set_aside)}.")
+    humann.require_reads(raw)
+    humann.drop_strata(raw)
+    raw.warnings += raw.notes + drop_summaries(raw)
+    if reason := _why_taxa_are_rows(raw):
+        source = replace(source, samples="columns", corner="taxon_id", reason=reason)
+        raw.values, raw.row_ids, raw.column_ids = raw.values.T, raw.column_ids, raw.row_ids
+    elif traits := [name for name in raw.column_ids if words.key(name) in words.ANNOTATION_HEADERS]:
+        raw.warnings.append(f"Set aside, since they are named like metadata: {listed(traits)}.")
+        raw.record(metadata_left_out(traits))
+        raw.drop("columns", np.isin(raw.column_ids, traits))
+    for warning in raw.warnings:
         warnings.warn(warning, UndercountWarning, stacklevel=2)
-    return table
+    if not (reason or raw.steps):
+        return table
+    source = replace(source, set_aside=(*set_aside, *raw.set_aside), steps=(*source.steps, *raw.steps))
+    return Study.from_values(raw.values, raw.row_ids, raw.column_ids, source)
 
 
 def study_of_shares(
@@ -77,25 +90,15 @@ def study_of_shares(
     return Study.from_values(as_parts(matrix, columns), rows, columns, source, taxonomy, metadata)
 
 
-def _warnings(table: Study) -> Iterator[str]:
-    if table.source.set_aside:
-        yield f"Set aside as ids or totals, and not counted: {listed(table.source.set_aside)}."
-    with suppress(InputError):  # if the orientation is unclear, samples are in rows as usual
-        raw = RawTable("DataFrame", table.counts, list(table.sample_ids), list(table.taxon_ids))
-        if (found := samples_axis(raw))[0] == "columns":
-            yield (
-                f"The rows look like taxa, and the columns like samples ({found[1]}), but a DataFrame is read with "
-                "samples in rows. If so, give its transpose."
-            )
-    if humann.strata(table.taxon_ids).any():
-        yield "HUMAnN's totals and their strata were both counted. Drop the columns with | in their names."
-    if suspects := [name for name in table.taxon_ids if words.key(name) in words.ANNOTATION_HEADERS]:
-        yield f"Counted as taxa, although named like metadata: {listed(suspects)}. If so, drop those columns."
-    for counts, ids in (table.counts, table.sample_ids), (table.counts.T, table.taxon_ids):
-        totals = counts.sum(axis=1)
-        largest = counts[[line := int(totals.argmax())]].toarray().ravel()
-        sums = (
-            np.count_nonzero(largest) >= 3 and totals[line] >= 100 and np.array_equal(2 * largest, counts.sum(axis=0))
-        )
-        if sums and len(ids) >= LEAST_LINES:
-            yield f"{quoted(ids[line])} is the sum of the others, but was counted. If it is a total, drop it."
+def _why_taxa_are_rows(raw: RawTable) -> str:
+    """Empty unless the ids show it. Totals alone do not outweigh the convention."""
+    try:
+        axis, reason = samples_axis(raw)
+    except InputError:
+        return ""
+    if axis == "rows":
+        return ""
+    done = "but a DataFrame is read with samples in rows. If so, give its transpose."
+    done = done if reason == BY_TOTALS else "so it was transposed. `Study.from_values` takes a table as it is."
+    raw.warnings.append(f"The rows look like taxa, and the columns like samples ({reason}), {done}")
+    return "" if reason == BY_TOTALS else reason

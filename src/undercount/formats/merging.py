@@ -22,6 +22,7 @@ from undercount.formats.taxon_union import TaxonUnion
 from undercount.runtime.arrays import Integers, SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.study.ranks import group_columns
+from undercount.study.shares import require_reads
 from undercount.study.steps import Step
 from undercount.study.table import RUN, Source, Study
 from undercount.study.tree import Tree, shared_tree
@@ -49,7 +50,7 @@ class Part(NamedTuple):
         return sparse.csr_array(cells, (len(self.sample_ids), n_taxa))
 
 
-def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
+def merge(tables: Iterable[Any], metadata: Any = None, *, trust_ids: bool = False, **options: Any) -> Study:
     """Join tables of different samples into one. A taxon that a table lacks has no reads there.
 
     Taxa are matched by their sequences where the tables have them, and otherwise by id.
@@ -61,6 +62,9 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
         Paths, or any kind of counts that `estimate` takes. A profile of one sample is named after its file.
     metadata : path or DataFrame, optional
         By default, what the tables' own files say of their samples.
+    trust_ids : bool
+        An id means the same taxon in every table, as in parts of one table. By default, tables are refused
+        if each seems to have ids of its own.
     duplicates : "sum" or "number", optional
         What to do with a sample that several tables have. By default that is an error.
     **options
@@ -85,6 +89,8 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
     ]
     if not parts:
         raise InputError("There is nothing to merge. Give at least one table.")
+    if not trust_ids:
+        taxa.require_common_numbers()
     taxonomy, due = taxa.finish()
     merged = ids.recorded(_stacked(parts, taxa.ids, taxonomy, choices))
     merged = replace(merged, tree=shared_tree([part.tree for part in parts]))
@@ -97,7 +103,7 @@ def merge(tables: Iterable[Any], metadata: Any = None, **options: Any) -> Study:
             due.append(f"Some taxa were renamed, and `{name}` is matched to their new ids. Check that it uses those.")
     table = as_study(merged, metadata, study, from_file=True)
     if not set(table.taxon_ids).isdisjoint(taxa.ids):  # or they were summed to a rank, where the tables meet
-        due += _little_shared(parts, taxa.tables_with())
+        due += _little_shared(parts, taxa.tables_with(), trust_ids)
     if empty := table.empty_samples:
         due.append(f"No reads are left in {counted(len(empty), 'sample')}: {listed(empty)}. `min_reads` drops them.")
     for warning in due:
@@ -114,7 +120,10 @@ def _read(tables: Iterable[Any], choices: ReadOptions) -> Iterator[tuple[str, St
     seen = set()
     for number, given in enumerate(tables, 1):
         if not isinstance(given, str | os.PathLike):
-            yield f"table {number}", as_table(given, choices.shares)
+            table = as_table(given, choices.shares)
+            if not choices.shares:
+                require_reads(table)
+            yield f"table {number}", table
             continue
         if (path := os.path.realpath(given)) in seen:
             raise InputError(f"The file {quoted(given, 200)} is given twice. Give it once.")
@@ -225,7 +234,26 @@ def _metadata(parts: list[Part]) -> pd.DataFrame | None:
     if all(part.metadata is None for part in parts):
         return None
     frames = [pd.DataFrame(index=list(part.sample_ids)) if part.metadata is None else part.metadata for part in parts]
-    return pd.concat(frames, ignore_index=True)
+    merged = pd.concat(frames, ignore_index=True)
+    # pandas makes text of factors whose levels differ, which would change the baseline.
+    for name in dict.fromkeys(name for frame in frames for name in frame.select_dtypes("category")):
+        orders = [list(frame[name].astype("category").cat.categories) for frame in frames if name in frame]
+        merged[name] = pd.Categorical(merged[name].astype(object), _joint_order(orders))
+    return merged
+
+
+def _joint_order(orders: list[list[Any]]) -> list[Any]:
+    """The first order, with each further level before the first known one that follows it in its own table."""
+    joint = orders[0]
+    for order in orders[1:]:
+        known, waiting, before = set(joint), list[Any](), {}
+        for level in order:
+            if level in known:
+                before[level], waiting = waiting, []
+            else:
+                waiting.append(level)
+        joint = [level for old in joint for level in (*before.get(old, ()), old)] + waiting
+    return joint
 
 
 def _agreed(metadata: pd.DataFrame, ids: list[str]) -> pd.DataFrame:
@@ -241,7 +269,7 @@ def _agreed(metadata: pd.DataFrame, ids: list[str]) -> pd.DataFrame:
     return groups.first().mask(differs)
 
 
-def _little_shared(parts: list[Part], tables_with: Integers) -> list[str]:
+def _little_shared(parts: list[Part], tables_with: Integers, trust_ids: bool) -> list[str]:
     apart = [
         part
         for part in parts
@@ -250,8 +278,11 @@ def _little_shared(parts: list[Part], tables_with: Integers) -> list[str]:
     # One sample among many may well be unlike the rest.
     if len(parts) < 2 or not (2 * len(apart) >= len(parts) or any(len(part.sample_ids) > 1 for part in apart)):
         return []
-    return [
+    message = (
         f"The tables share almost no taxa: under {LEAST_SHARED:.0%} of the reads of "
         f"{listed((part.name for part in apart), 3)} are in taxa that another has. Each run may have its own OTUs, "
         "or ASVs trimmed to another length. If so, process the runs alike, or sum their taxa to a `rank`."
-    ]
+    )
+    if not trust_ids and len(apart) == len(parts) and all(len(part.sample_ids) > 1 for part in parts):
+        raise InputError(f"{message} If the communities really have so little in common, use `trust_ids=True`.")
+    return [message]

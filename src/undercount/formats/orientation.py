@@ -1,5 +1,7 @@
 """Which axis holds the samples. Where the signs are weak or disagree, the user is asked."""
 
+import math
+
 import numpy as np
 
 from undercount.errors import InputError, listed, quoted
@@ -9,6 +11,7 @@ from undercount.runtime.arrays import Floats
 from undercount.study.table import Axis
 
 OTHER: dict[Axis, Axis] = {"rows": "columns", "columns": "rows"}
+BY_TOTALS = "their totals are much more even"
 
 
 def samples_axis(table: RawTable) -> tuple[Axis, str]:
@@ -28,18 +31,30 @@ def samples_axis(table: RawTable) -> tuple[Axis, str]:
         if _by_totals(table, least, margin) != OTHER[axis]:
             return axis, reason
     elif not signs and by_totals:
-        return by_totals, "their totals are much more even"
+        return by_totals, BY_TOTALS
     raise InputError(
         f"Cannot tell whether the samples are the rows ({listed(table.row_ids, 2)}) or the columns "
         f"({listed(table.column_ids, 2)}). Say which, with `samples='rows'` or `samples='columns'`."
     )
 
 
-def has_samples_in_rows(table: RawTable) -> bool:
+def apparent_axis(table: RawTable) -> Axis | None:
     try:
-        return samples_axis(table)[0] == "rows"
+        return samples_axis(table)[0]
     except InputError:
+        return None
+
+
+def may_be_metadata(table: RawTable) -> bool:
+    """Whether it names no taxa, and some of its columns were not counts."""
+    return bool(table.set_aside) and not any(words.names_taxa(table.ids(axis)) for axis in OTHER)
+
+
+def describes(table: RawTable, other: RawTable) -> bool:
+    """Whether this is metadata with numeric columns, on the samples of a larger table in the same file."""
+    if not may_be_metadata(table) or math.prod(table.values.shape) >= math.prod(other.values.shape):
         return False
+    return any(2 * len(set(ids) & set(table.row_ids)) > len(ids) for ids in map(other.ids, OTHER))
 
 
 def _signs(table: RawTable) -> dict[Axis, str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +11,28 @@ from numpy.typing import NDArray
 
 from undercount.formats.blocks import Blocks, BlockTable
 from undercount.runtime.lazy import pd
+from undercount.study.metadata import labels
 from undercount.study.sequences import are_sequences
-from undercount.study.table import Study
+from undercount.study.table import RUN, Study
 
 Kind = Literal["composition", "counts", "log-ratios"]
 TextColumns = dict[str, list[str]]
+RUN_COLUMN = "undercount_run"  # where a file's metadata keeps each sample's run
+
+
+def runs_of(table: Study) -> pd.Series | None:
+    """Each sample's run, if there are several."""
+    facts = table.sample_facts
+    return facts[RUN].astype(str) if facts is not None and RUN in facts and facts[RUN].nunique() > 1 else None
+
+
+def with_recorded_runs(table: Study) -> Study:
+    """With the runs that its file recorded among its facts, and not in its metadata."""
+    if table.metadata is None or RUN_COLUMN not in table.metadata:
+        return table
+    metadata, runs = table.metadata.drop(columns=RUN_COLUMN), labels(table.metadata[RUN_COLUMN])
+    facts = pd.DataFrame({RUN: runs}, table.sample_index)
+    return replace(table, metadata=metadata if metadata.shape[1] else None, sample_facts=facts)
 
 
 @dataclass(frozen=True)
@@ -74,8 +91,11 @@ class Matrix:
     @property
     def metadata(self) -> dict[str, pd.Series]:
         """Counts are written with all that is known of them; estimates only with the taxonomy."""
-        metadata = self.table.metadata
-        return {} if metadata is None or self.kind != "counts" else {str(k): v for k, v in metadata.items()}
+        if self.kind != "counts":
+            return {}
+        metadata, runs = self.table.metadata, runs_of(self.table)
+        columns = {} if metadata is None else {str(name): cells for name, cells in metadata.items()}
+        return columns if runs is None else columns | {RUN_COLUMN: runs}
 
     @property
     def sequences(self) -> TextColumns:

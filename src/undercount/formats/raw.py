@@ -85,5 +85,13 @@ class RawTable:
             self.taxonomy = self.taxonomy[~unwanted]
 
 
+class NotCountsError(InputError):
+    """The table is of another kind, so a file that holds several may have the counts in the next."""
+
+
+def metadata_left_out(names: list[str]) -> Step:
+    return Step("numeric_metadata", f"We left numeric metadata out of the counts: {listed(names)}.", {"names": names})
+
+
 def totals_left_out(names: list[str]) -> Step:
     return Step("totals", f"We left totals out of the counts: {listed(names)}.", {"names": names})

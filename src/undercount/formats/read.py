@@ -1,6 +1,5 @@
 """From a file of any known kind to a Study."""
 
-import re
 import warnings
 from collections import Counter
 from dataclasses import replace
@@ -19,25 +18,16 @@ from undercount.formats.dialects import humann
 from undercount.formats.opening import opened
 from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, samples_axis
+from undercount.formats.output import with_recorded_runs
 from undercount.formats.raw import RawTable
 from undercount.formats.staging import PathLike, lasting_names
+from undercount.formats.vocabulary import SUFFIXES
 from undercount.runtime.lazy import pd
 from undercount.study.ranks import group_columns
-from undercount.study.shares import as_parts
+from undercount.study.shares import as_parts, require_reads
 from undercount.study.steps import Step
 from undercount.study.table import Axis, Source, Study
 from undercount.study.validation import require_counts
-
-# What compressors, Kraken 2, Bracken, MetaPhlAn, EMU, ganon and mothur add to a sample's name.
-SUFFIXES = re.compile(
-    r"""(?:[._-](?:
-        gz|bz2|xz|txt|tsv|csv|tab|tre|tax\.summary|out|output
-        | f(?:ast)?q|(?:k2?)?report|kraken2?|krakenuniq|centrifuge|mpa|metaphlan\d?|profiled?|emu
-        | bracken(?:[._](?:species|genus(?:es)?|family|families|orders?|class(?:es)?|phylums?|domains?))?
-        | profiled_metagenome|rel-abundance(?:-threshold-[\d.e-]+?)?
-    ))+$""",
-    re.VERBOSE | re.IGNORECASE,
-)
 
 
 def read_counts(path: PathLike, choices: ReadOptions) -> Study:
@@ -47,10 +37,13 @@ def read_counts(path: PathLike, choices: ReadOptions) -> Study:
             raw = format.read_counts(stream, choices)
         raw.name_sample(sample_name(path))
         _require_options_apply(raw, format, choices)
+        humann.require_reads(raw)
         humann.drop_strata(raw)
         _drop_ignored(raw, choices)
         _make_counts(raw, format, choices)
-        table = raw.completed(_oriented(raw, choices))
+        table = with_recorded_runs(raw.completed(_oriented(raw, choices)))
+        if not choices.shares:
+            require_reads(table)
     for warning in raw.warnings:
         warnings.warn(warning, UndercountWarning, stacklevel=3)
     return table.also_from(lasting_names(path))

@@ -50,12 +50,12 @@ def require_unscaled(values: SparseCounts, *, by_totals: bool) -> None:
 
 
 def axis_of_shares(values: SparseCounts) -> Axis | None:
-    """The axis whose lines each sum to 1 or to 100, if only one does. Empty lines are ignored."""
+    """The axis whose lines each sum to 1, 100 or a million, if only one does. Empty lines are ignored."""
     totals: dict[Axis, Floats] = {"rows": values.sum(axis=1), "columns": values.sum(axis=0)}
     found = [
         axis
         for axis, sums in totals.items()
-        if any(np.allclose(sums[sums > 0], whole, rtol=0.01) for whole in (1, 100))
+        if any(np.allclose(sums[sums > 0], whole, rtol=0.01) for whole in (1, 100, PER_MILLION))
     ]
     return found[0] if len(found) == 1 else None
 

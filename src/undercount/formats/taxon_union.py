@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from itertools import repeat
+from itertools import combinations, repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,30 @@ NUMBERED = re.compile(r"(?i)(z?otu|[ae]?sv|denovo|cluster|seq|sequence|sq|sp|uni
 ADVICE = (
     "Add a column of sequences to each table, process the runs together, or first sum each table to a rank on its own."
 )
+ENDS_IN_NUMBER = re.compile(r"\D*(\d{1,9})")
+LEAST_RANKED = 10  # fewer taxa may be in order of abundance by chance
 
 Header = tuple[str, ...]
 Annotation = tuple[Header, tuple[str, ...]]  # the columns of a table's taxonomy, and one taxon's cells
+
+
+class Numbering(NamedTuple):
+    """A table's ids that are numbers, under any word."""
+
+    table: str
+    ids: frozenset[str]
+    is_own: bool  # whether they rank the taxa by this table's reads, as a pipeline numbers one run
+    has_taxonomy: bool
+    origin: tuple[str, ...]  # the file that it was read from, if any
+
+    @classmethod
+    def of(cls, table: Study, name: str) -> Numbering:
+        reads = zip(table.taxon_ids, table.counts.sum(axis=0).tolist(), strict=True)
+        ranked = sorted((int(found[1]), n, taxon) for taxon, n in reads if (found := ENDS_IN_NUMBER.fullmatch(taxon)))
+        totals = [n for _, n, _ in ranked]
+        is_own = len(set(totals)) >= LEAST_RANKED and totals == sorted(totals, reverse=True) and totals[-1] > 0
+        ids = [taxon for _, _, taxon in ranked] if is_own else filter(NUMBERED.fullmatch, table.taxon_ids)
+        return cls(name, frozenset(ids), is_own, table.taxonomy is not None, table.source.files[:1])
 
 
 class TaxonUnion:
@@ -31,8 +53,7 @@ class TaxonUnion:
     def __init__(self) -> None:
         self._columns: dict[str, int] = {}
         self._annotations: dict[tuple[str, Annotation], str] = {}  # each distinct one, with the first table to give it
-        self._unchecked: list[frozenset[str]] = []  # the numbered ids of each table, where it has no taxonomy
-        self._numbered: list[frozenset[str]] = []
+        self._numberings: list[Numbering] = []
         self._unsequenced: set[str] = set()  # ids that some table has no sequence for
         self._placed: list[Integers] = []
         self._lists_ranks: dict[bool, str] = {}
@@ -49,10 +70,7 @@ class TaxonUnion:
             for pair in zip(table.taxon_ids, cells, strict=True):
                 self._annotations.setdefault(pair, name)
         self._unsequenced.update(taxon for taxon in table.taxon_ids if taxon not in table.sequences)
-        if numbered := frozenset(filter(NUMBERED.fullmatch, table.taxon_ids)):
-            self._numbered.append(numbered)
-            if taxonomy is None:
-                self._unchecked.append(numbered)
+        self._numberings.append(Numbering.of(table, name))
         self._lists_ranks.setdefault(taxonomy is not None and "rank" in map(key, taxonomy), name)
         self._placed.append(np.array([columns.setdefault(taxon, len(columns)) for taxon in table.taxon_ids]))
         return self._placed[-1]
@@ -61,16 +79,25 @@ class TaxonUnion:
         """How many tables list each taxon."""
         return np.bincount(np.concatenate(self._placed))
 
+    def require_common_numbers(self) -> None:
+        """Refuse tables that may each have numbered their own taxa, where no sequence or lineage can tell."""
+        for first, second in combinations([numbering for numbering in self._numberings if numbering.ids], 2):
+            if (first.has_taxonomy and second.has_taxonomy) or (first.origin and first.origin == second.origin):
+                continue
+            # Tables with the very same taxa are parts of one, unless each has them in its own order of abundance.
+            if not (first.is_own and second.is_own) and first.ids == second.ids:
+                continue
+            shared = first.ids & second.ids & self._unsequenced
+            if shared and ((first.is_own and second.is_own) or any(map(NUMBERED.fullmatch, shared))):
+                raise InputError(
+                    f"The tables {quoted(first.table, 200)} and {quoted(second.table, 200)} seem to number their taxa "
+                    f"apart, so {quoted(min(shared))} need not be the same taxon in both. {ADVICE} "
+                    "If they were denoised or clustered together, use `trust_ids=True`."
+                )
+
     def finish(self) -> tuple[pd.DataFrame | None, list[str]]:
         """The taxonomy, and warnings."""
-        messages = []
-        # Tables with the very same taxa are parts of one.
-        pairs = ((ids, other) for ids in set(self._unchecked) for other in set(self._numbered) if ids != other)
-        if any(ids & other & self._unsequenced for ids, other in pairs):
-            messages.append(
-                f"Taxa such as {quoted(min(self._unchecked[0]))} were matched by their numbers, which differ from run "
-                f"to run. That is right only if the tables were denoised or clustered together. Otherwise: {ADVICE}"
-            )
+        messages: list[str] = []
         if not self._annotations:
             return None, messages
         frames = self._frames()

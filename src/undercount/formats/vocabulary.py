@@ -47,11 +47,14 @@ ABOUT_A_RANK = re.compile(f"({_RANK})({_SUPPORT})|({_SUPPORT})({_RANK})")  # suc
 TOTAL_HEADERS = _words("""
     total totals sum sums grandtotal totalreads totalcount totalcounts rowsum rowsums colsum colsums gesamt summe somme
 """)
-ANNOTATION_HEADERS = _words("""
+SAMPLE_TRAITS = _words("""
+    age bmi ph weight height temperature sex gender day days week month year time timepoint visit replicate rep batch
+    plate group treatment subject subjectid patient patientid cage dose site latitude longitude
+""")
+ANNOTATION_HEADERS = SAMPLE_TRAITS + _words("""
     size confidence consensus identity similarity evalue length prevalence mean average abundance sequence seq
     taxonomyid taxid ncbitaxid taxonomylvl idlineage ranklineage genomesize median stdev maximum minimum
-    age bmi ph weight height temperature sex gender day days week month year time timepoint visit replicate rep batch
-    plate group treatment subject subjectid patient patientid cage dose site depth librarysize reads latitude longitude
+    depth librarysize reads
 """)
 
 # Ids that only a taxon would have.
@@ -72,6 +75,16 @@ LATIN_NAME = re.compile(
 UNASSIGNED = re.compile(r"(?i)un(assigned|classified|known|identified)|other|no_?hit|bacteria|archaea|eukaryota")
 SAMPLE_ID = re.compile(r"(?i)sample|[SED]R[RSX]\d{5,}|SAM[NED]A?\d+|s[_-]?\d+$|.*\.f(ast)?q")
 NOT_A_COUNT_ROW = re.compile(r"(?i)#\s*(q2:|class)")
+# What compressors, sequencers and profilers add to a sample's name.
+SUFFIXES = re.compile(
+    r"""(?:[._-](?:
+        gz|bz2|xz|txt|tsv|csv|tab|tre|tax\.summary|out|output
+        | f(?:ast)?q|(?:k2?)?report|kraken2?|krakenuniq|centrifuge|(?:sylph)?mpa|metaphlan\d?|profiled?|emu
+        | bracken(?:[._](?:species|genus(?:es)?|family|families|orders?|class(?:es)?|phylums?|domains?))?
+        | profiled_metagenome|rel-abundance(?:-threshold-[\d.e-]+?)?
+    ))+$""",
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
 def is_corner(header: str) -> bool:
@@ -101,6 +114,10 @@ def rank_of(name: str, stated: str) -> str:
     if (level := level_of_prefix(name := name.strip())) is not None:
         return RANKS[level]
     return "domain" if stated == NO_RANK and name in DOMAINS else stated
+
+
+def names_taxa(ids: Sequence[str]) -> bool:
+    return any(share_matching(pattern, ids) > 0.3 for pattern in (TAXON_ID, LATIN_NAME))
 
 
 def share_matching(pattern: re.Pattern[str], ids: Sequence[str]) -> float:

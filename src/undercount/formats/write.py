@@ -10,7 +10,7 @@ from undercount.errors import InputError, require_extra, require_type
 from undercount.formats.blocks import require_room_to_transpose
 from undercount.formats.containers import FORMATS, format_for, text
 from undercount.formats.containers.entry import Content
-from undercount.formats.output import Matrix, Sheet
+from undercount.formats.output import Matrix, Sheet, runs_of
 from undercount.formats.staging import PathLike, require_path, staged
 from undercount.results.estimate import Estimate
 from undercount.runtime.arrays import dense_blocks
@@ -98,10 +98,12 @@ def left_out(path: PathLike, table: Study) -> str:
         "metadata": table.metadata,
         "tree": table.tree,
     }
-    if not (lost := [name for name, part in parts.items() if part is not None and name not in kept]):
-        return ""
-    sentences = [f"Left out of the output, which has no place for that: the {', the '.join(lost)}."]
-    if lost != ["tree"]:
+    sentences = []
+    if lost := [name for name, part in parts.items() if part is not None and name not in kept]:
+        sentences.append(f"Left out of the output, which has no place for that: the {', the '.join(lost)}.")
+    if format.write_sheet and runs_of(table) is not None:
+        sentences.append("The output does not record which run each sample is from.")
+    if sentences and (format.write_sheet or lost != ["tree"]):
         sentences.append("A .biom or .h5ad file holds all but a tree.")
     if "tree" in lost:
         sentences.append("To use the tree, give it as `tree`, with the output's ids as its tips.")

@@ -160,16 +160,32 @@ def signs_of_rescaling(counts: SparseCounts) -> Iterator[str]:
     consequence = "The estimate weighs each sample by its depth, so it will be wrong: give the raw read counts."
     if len(depth) < 3:
         return
-    typical = np.median(depth)
     if plain.data.max() == 1 and np.median(cells) > 1 and counts.nnz >= LEAST_CELLS:
         yield f"The table holds only 0 and 1, so it looks like presence and absence, not reads. {consequence}"
     elif _whole_percentages(depth, cells):
         yield f"Every sample sums to about 100, so these look like whole percentages, not reads. {consequence}"
-    elif np.quantile(np.abs(depth / typical - 1), 0.9) < 0.02 and _multiplied(plain):
-        yield (
-            f"Every sample sums to about {typical:,.0f}, and its values go in steps of more than 1, so the table "
-            f"looks multiplied up to a common total. {consequence}"
-        )
+
+
+def is_multiplied_up(counts: SparseCounts) -> bool:
+    """Whether each sample's reads were multiplied by a factor of its own, and rounded. Rarefied counts were not."""
+    counts = counts[np.diff(counts.indptr) > 0]
+    depth, cells = counts.sum(axis=1), np.diff(counts.indptr)
+    if len(depth) < 3:
+        return False
+    # Rounding scatters a common total a little. Rarefied totals are exact, or fall short where taxa were dropped.
+    are_equal = np.quantile(np.abs(depth / np.median(depth) - 1), 0.9) < 0.02
+    are_rounded = 0 < np.var(depth) < cells.max() / 2
+    # The more the totals show, the fewer samples need go in steps, and the less clearly.
+    some = counts[:1000]
+    repeats, share = (3, 0.1) if are_equal else (8, 0.5)
+    least = 1 if are_equal and are_rounded else max(share * some.shape[0], 3)
+    if _n_in_steps(some, repeats) >= least and _n_in_steps(divided(some, common_factor(counts)), repeats) >= least:
+        return True
+    # Few taxa show no steps, so the total must be a round number, and one that rarefying would not give.
+    total = float(f"{np.median(depth):.1g}")
+    is_near = are_rounded and np.all(np.abs(depth - total) <= cells)
+    is_round = total >= 1e6 or (total >= 1000 and depth.min() < total < depth.max())
+    return bool(is_near and is_round and np.median(smallest_counts(counts)) > 2)
 
 
 def _whole_percentages(depth: Integers, cells: Integers) -> bool:
@@ -178,13 +194,10 @@ def _whole_percentages(depth: Integers, cells: Integers) -> bool:
     return bool(rounded and depth.max() <= 110 and np.ptp(depth) > 0 and np.std(depth) < 7)
 
 
-def _multiplied(counts: SparseCounts) -> bool:
-    """Whether many samples repeat a value, yet have no two values one apart, as reads would."""
-    stepped = []
-    for row in np.split(counts.data, counts.indptr[1:-1])[:1000]:
-        values = np.unique(row)
-        stepped.append(len(row) - len(values) >= 3 and len(values) >= 4 and np.diff(values, prepend=0).min() > 1)
-    return bool(np.mean(stepped) >= 0.1)
+def _n_in_steps(counts: SparseCounts, repeats: int) -> int:
+    """How many samples repeat values so often, yet have no two values one apart, as reads would."""
+    rows = ((len(row), np.unique(row)) for row in np.split(counts.data, counts.indptr[1:-1]))
+    return sum(4 <= len(values) <= n - repeats and np.diff(values, prepend=0).min() > 1 for n, values in rows)
 
 
 def _whole(values: Floats | Integers) -> bool:

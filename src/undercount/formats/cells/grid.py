@@ -113,6 +113,12 @@ class Grid:
     def column(self, position: int) -> list[str]:
         return [self.origin.clean(self.texts[code]) for code in self.column_codes(position).tolist()]
 
+    def with_column(self, position: int, cells: list[str]) -> Grid:
+        codes, texts = pd.factorize(np.array(cells, object))
+        column = sparse.csr_array(len(self.texts) + codes[:, None].astype(np.int32))
+        joined = sparse.hstack([self.codes[:, :position], column, self.codes[:, position + 1 :]], format="csr")
+        return Grid(self.header, joined, [*self.texts, *texts], self.origin)
+
     def holds_whole_numbers(self, position: int) -> bool:
         cells = (self.texts[code].strip() for code in np.unique(self.column_codes(position)))
         return all(numbers.WHOLE.fullmatch(cell) or numbers.is_empty(cell) for cell in cells)

@@ -22,7 +22,7 @@ from undercount.formats.blocks import BlockTable
 from undercount.formats.cells.column_types import typed_columns
 from undercount.formats.cells.grid import as_cell
 from undercount.formats.containers.entry import Format
-from undercount.formats.containers.hdf5 import as_csr, checked, created, has_member, read_with
+from undercount.formats.containers.hdf5 import as_csr, checked, created, has_member, members, read_with
 from undercount.formats.opening import HDF5, Binary, decoding
 from undercount.formats.options import ReadOptions
 from undercount.formats.output import Matrix
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     import h5py
 
 Entry = Mapping[str, Any] | list[Any] | str | None  # the metadata of one taxon or sample
+LEVELS = "undercount-levels"  # an attribute of a column of the metadata, since BIOM has no factors
+MOST_LEVELS = 4000  # an attribute holds 64 kB
 
 
 def read_json(stream: Binary, options: ReadOptions) -> RawTable:
@@ -56,9 +58,22 @@ def read_json(stream: Binary, options: ReadOptions) -> RawTable:
 
 
 def read_hdf5(stream: Binary, options: ReadOptions) -> RawTable:
-    parts = read_with(stream, _hdf5_parts)
+    parts, factors = read_with(stream, lambda file: (_hdf5_parts(file), _factors(file["sample"])))
     with decoding("BIOM file"):
-        return _table("BIOM (HDF5)", *parts)
+        table = _table("BIOM (HDF5)", *parts)
+        if factors and table.metadata is not None:
+            table.metadata = table.metadata.assign(**factors)
+    return table
+
+
+def _factors(samples: h5py.Group) -> dict[str, pd.Categorical]:
+    """The columns that we wrote with their order of levels."""
+    columns = {name: samples["metadata"][name] for name in members(samples, "metadata")}
+    return {
+        name.replace("@@SLASH@@", "/"): pd.Categorical(_texts(cells), list(cells.attrs[LEVELS]))
+        for name, cells in columns.items()
+        if LEVELS in cells.attrs
+    }
 
 
 def _hdf5_parts(file: h5py.File) -> tuple[SparseCounts, Sequence[list[Any]], Sequence[list[Entry]]]:
@@ -73,7 +88,7 @@ def _hdf5_parts(file: h5py.File) -> tuple[SparseCounts, Sequence[list[Any]], Seq
 
 
 def _require_same_totals(values: SparseCounts, by_sample: h5py.Group) -> None:
-    """The file has no checksum, but it holds its counts twice: by taxon and by sample."""
+    """The file may have no checksum, but it holds its counts twice: by taxon and by sample."""
     totals = [part.sum() for part in np.split(by_sample["data"][:].astype(float), by_sample["indptr"][1:-1])]
     if not np.allclose(totals, values.sum(axis=0), rtol=1e-9, atol=0, equal_nan=True):
         raise ValueError("its two copies of the counts differ")
@@ -177,7 +192,9 @@ def write(matrix: Matrix, path: Path) -> None:
         for name, cells in matrix.sequences.items():
             _write_metadata(file["observation"], name, cells)
         for name, column in matrix.metadata.items():
-            _write_metadata(file["sample"], name, column.astype(object).where(column.notna(), None))
+            written = _write_metadata(file["sample"], name, column.astype(object).where(column.notna(), None))
+            if isinstance(column.dtype, pd.CategoricalDtype) and 0 < len(column.cat.categories) <= MOST_LEVELS:
+                written.attrs[LEVELS] = list(dict.fromkeys(map(as_cell, column.cat.categories)))
         file.attrs.update(
             {
                 "id": "No Table ID",
@@ -192,11 +209,11 @@ def write(matrix: Matrix, path: Path) -> None:
         )
 
 
-def _write_metadata(axis: h5py.Group, name: str, cells: Iterable[object]) -> None:
+def _write_metadata(axis: h5py.Group, name: str, cells: Iterable[object]) -> h5py.Dataset:
     import h5py
 
     texts = list(map(as_cell, cells))
-    axis["metadata"].create_dataset(name.replace("/", "@@SLASH@@"), data=texts, dtype=h5py.string_dtype())
+    return axis["metadata"].create_dataset(name.replace("/", "@@SLASH@@"), data=texts, dtype=h5py.string_dtype())
 
 
 def _write_axis(group: h5py.Group, values: BlockTable, check: Callable[[], None]) -> int:
@@ -207,8 +224,8 @@ def _write_axis(group: h5py.Group, values: BlockTable, check: Callable[[], None]
     group.create_group("metadata")
     group.create_group("group-metadata")
     growing = {"shape": (0,), "maxshape": (None,), "chunks": (min(values.shape[0] * values.shape[1], 2**16),)}
-    data = group.create_dataset("matrix/data", dtype=np.float64, **growing)
-    indices = group.create_dataset("matrix/indices", dtype=np.int32, compression=1, **growing)
+    data = group.create_dataset("matrix/data", dtype=np.float64, fletcher32=True, **growing)
+    indices = group.create_dataset("matrix/indices", dtype=np.int32, compression=1, fletcher32=True, **growing)
     lengths = [np.zeros(1, int)]
     for block in values.blocks():
         check()
@@ -217,7 +234,8 @@ def _write_axis(group: h5py.Group, values: BlockTable, check: Callable[[], None]
             dataset.resize((len(dataset) + len(more),))
             dataset[len(dataset) - len(more) :] = more
         lengths.append(np.diff(rows.indptr))
-    group["matrix/indptr"] = np.cumsum(np.concatenate(lengths)).astype(np.int32 if len(data) < 2**31 else np.int64)
+    ends = np.cumsum(np.concatenate(lengths)).astype(np.int32 if len(data) < 2**31 else np.int64)
+    group.create_dataset("matrix/indptr", data=ends, fletcher32=True)
     return len(data)
 
 

@@ -17,8 +17,9 @@ from undercount.formats.containers.entry import Annotations, Format, Suits
 from undercount.formats.containers.sheet_size import require_sheets_fit
 from undercount.formats.opening import OLD_EXCEL, ZIP, Binary, decoding, peek
 from undercount.formats.options import ReadOptions
+from undercount.formats.orientation import describes, may_be_metadata
 from undercount.formats.output import Sheet
-from undercount.formats.raw import RawTable
+from undercount.formats.raw import NotCountsError, RawTable
 
 Parsed = TypeVar("Parsed")
 Cells = list[list[Any]]
@@ -34,19 +35,46 @@ def _is_workbook(stream: Binary) -> bool:
 
 
 def read_counts(stream: Binary, options: ReadOptions) -> RawTable:
-    """The sheet of the name or number that `sheet` gives, or the first with a table."""
+    """The sheet of the name or number that `sheet` gives, or the first with a table of counts."""
     with decoding("workbook"):
         book = _opened(stream)
         names, wanted = book.sheet_names, options.sheet
         if wanted is None:
-            name = next(_tables(book), names[0])
+            candidates = list(_tables(book)) or names[:1]
         elif str(wanted) in names:
-            name = str(wanted)
+            candidates = [str(wanted)]
         elif str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
-            name = names[int(wanted) - 1]
+            candidates = [names[int(wanted) - 1]]
         else:
             raise InputError(f"There is no sheet {quoted(wanted)}. Give `sheet` one of {listed(names, 20)}.")
-        cells = _cells(book, name)
+    found: RawTable | None = None
+    refusals = []
+    for name in candidates:
+        try:
+            table = _counts_in(book, name, options)
+        except InputError as error:
+            # A fault in the counts is no reason to take another sheet.
+            if not isinstance(error, NotCountsError) and (not found or _may_hold_counts(_cells(book, name), found)):
+                raise
+            refusals.append(error)
+            continue
+        found = table if found is None or describes(found, table) else found
+        if not may_be_metadata(found):
+            break
+    if found is None:
+        raise refusals[0]
+    return found
+
+
+def _may_hold_counts(cells: Cells, metadata: RawTable) -> bool:
+    """Whether this sheet has all those samples, and far more on each."""
+    is_larger = sum(map(len, cells)) > 2 * len(metadata.row_ids) * (len(metadata.column_ids) + len(metadata.set_aside))
+    return is_larger and set(metadata.row_ids) <= set(_texts(cells))
+
+
+def _counts_in(book: Any, name: str, options: ReadOptions) -> RawTable:
+    with decoding("workbook"):
+        names, cells = book.sheet_names, _cells(book, name)
     choice = [f"This is sheet {quoted(name)} of {listed(names, 20)}; `sheet` picks another."] if len(names) > 1 else []
     table = _parsed(cells, partial(dialects.read_rows, options=options), choice)
     table.warnings += _dates_as_ids(table, cells)

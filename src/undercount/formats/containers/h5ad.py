@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 RAW = "raw/X"
 EMPTY_PARTS = ("obsm", "varm", "obsp", "varp", "layers", "uns")
+CHUNK_CELLS = 2**16
 
 
 def read(stream: Binary, options: ReadOptions) -> RawTable:
@@ -143,7 +144,9 @@ def write(matrix: Matrix, path: Path) -> None:
         _write_frame(file, "var", table.taxon_ids, pd.DataFrame(taxonomy | matrix.sequences))
         for name in EMPTY_PARTS:
             _encoded(file.create_group(name), "dict", "0.1.0")
-        values = _encoded(file.create_dataset("X", table.shape, "int64" if matrix.kind == "counts" else "float64"))
+        (n, p), dtype = table.shape, "int64" if matrix.kind == "counts" else "float64"
+        chunks = min(n, max(CHUNK_CELLS // p, 1)), min(p, CHUNK_CELLS)
+        values = _encoded(file.create_dataset("X", (n, p), dtype, chunks=chunks, fletcher32=True))
         start = 0
         with in_background(values.__setitem__) as write_rows:
             for block in matrix.blocks():
@@ -160,17 +163,19 @@ def _write_frame(file: h5py.File, name: str, ids: Sequence[str], columns: pd.Dat
     _write_texts(frame, "_index", ids)
     for column, cells in columns.items():
         if cells.dtype.kind in "iufb":
-            _encoded(frame.create_dataset(column, data=cells.to_numpy(float if cells.hasnans else None)))
+            _encoded(
+                frame.create_dataset(column, data=cells.to_numpy(float if cells.hasnans else None), fletcher32=True)
+            )
             continue
         is_factor = isinstance(cells.dtype, pd.CategoricalDtype)
         levels = cells.array if is_factor else pd.Categorical(cells.astype(object).map(str, na_action="ignore"))
-        if len(levels.categories) == len(cells) and not is_factor:
+        if not (is_factor or cells.hasnans):  # categories would fix an order of levels that nobody chose
             _write_texts(frame, column, list(levels))
             continue
         group = _encoded(frame.create_group(column), "categorical")
         group.attrs["ordered"] = False
         _write_texts(group, "categories", list(map(str, levels.categories)))
-        _encoded(group.create_dataset("codes", data=levels.codes.astype(np.int32)))
+        _encoded(group.create_dataset("codes", data=levels.codes.astype(np.int32), fletcher32=True))
 
 
 def _write_texts(group: h5py.Group, name: str, texts: Sequence[str]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,9 +19,29 @@ from undercount.runtime.arrays import SparseCounts
 if TYPE_CHECKING:
     import h5py
 
+# HDF5's own checksums cannot cover text, such as the ids. So this and a CRC-32 of the whole file follow its end,
+# where readers do not look. The library cuts them off when it changes the file.
+SEAL = b"\nundercount crc32 "
+SEAL_BYTES = len(SEAL) + 8
+
 
 def read_with(stream: Binary, read: Callable[[h5py.File], Read]) -> Read:
     """What `read` finds in the file, which must be plain data."""
+    with decoding("HDF5 file"):
+        size = stream.seek(max(stream.seek(0, io.SEEK_END) - SEAL_BYTES, 0))
+        if (seal := stream.read()).startswith(SEAL) and seal != _seal(stream, size):
+            raise ValueError("its checksum does not match")
+    return _unchecked(stream, read)
+
+
+def _seal(stream: Binary, size: int) -> bytes:
+    stream.seek(checksum := 0)
+    for start in range(0, size, 2**20):
+        checksum = zlib.crc32(stream.read(min(2**20, size - start)), checksum)
+    return b"%s%08x" % (SEAL, checksum)
+
+
+def _unchecked(stream: Binary, read: Callable[[h5py.File], Read]) -> Read:
     import h5py
 
     # Seeking also empties the stream's buffer, whose place in the file an earlier reading has moved.
@@ -36,7 +57,7 @@ def read_with(stream: Binary, read: Callable[[h5py.File], Read]) -> Read:
 
 
 def has_member(stream: Binary, name: str) -> bool:
-    return read_with(stream, lambda file: name in file)
+    return _unchecked(stream, lambda file: name in file)
 
 
 class _ErrorDeferringFile(io.FileIO):
@@ -77,6 +98,7 @@ def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
         try:
             with h5py.File(stream, "w") as file:
                 yield file, stream.check
+            stream.write(_seal(stream, stream.seek(0, io.SEEK_END)))
         finally:
             stream.check()
 

@@ -42,7 +42,7 @@ def _table(stream: Binary) -> Any:
     require_extra(*EXTRA)
     import pyarrow.parquet as pq
 
-    file = pq.ParquetFile(stream)
+    file = pq.ParquetFile(stream, page_checksum_verification=True)
     layout = file.metadata
     require_unpacked_size(sum(layout.row_group(i).total_byte_size for i in range(layout.num_row_groups)))
     require_memory(16 * layout.num_rows * len(file.schema_arrow.names), "The table", "Split it.")
@@ -65,7 +65,9 @@ def write(sheet: Sheet, path: Path) -> None:
 
     tables = (pa.Table.from_pandas(frame, nthreads=1) for frame in _frames(sheet))
     first = next(tables)
-    with pq.ParquetWriter(path, first.schema, use_dictionary=False, write_statistics=False) as writer:
+    with pq.ParquetWriter(
+        path, first.schema, use_dictionary=False, write_statistics=False, write_page_checksum=True
+    ) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)

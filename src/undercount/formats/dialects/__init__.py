@@ -2,7 +2,18 @@
 
 from undercount.formats.cells.grid import Grid, Rows
 from undercount.formats.cells.header import split_header
-from undercount.formats.dialects import ganon, kraken, long, metaphlan, mothur, mothur_summary, silvangs, singlem, wide
+from undercount.formats.dialects import (
+    ganon,
+    kraken,
+    long,
+    metaphlan,
+    mothur,
+    mothur_summary,
+    silvangs,
+    singlem,
+    sylph,
+    wide,
+)
 from undercount.formats.dialects.entry import GridDialect, RowsDialect
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
@@ -19,6 +30,7 @@ DIALECTS: tuple[RowsDialect | GridDialect, ...] = (
     mothur_summary.SUMMARY,
     silvangs.FINGERPRINT,
     singlem.TABLE,
+    sylph.PROFILE,
     long.TABLE,
     wide.TABLE,  # recognises any table
 )

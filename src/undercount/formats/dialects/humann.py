@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from undercount.errors import counted
+from undercount.errors import InputError, counted
 from undercount.formats.orientation import OTHER
 from undercount.formats.raw import RawTable
 from undercount.formats.vocabulary import LINEAGE
@@ -13,7 +13,10 @@ from undercount.runtime.arrays import Flags
 from undercount.study.steps import Step
 
 STRATIFIED = re.compile(r"(.+)\|(?:unclassified|[gs]__[^|]*)")
-PER_KILOBASE = re.compile(r".*(_Abundance|[-_.]RPKs)([-_.](CPM|RELAB))?")
+PER_KILOBASE = re.compile(r".*(_Abundance|[-_.]RPKs)")
+RENORMALISED = re.compile(r".*(_Abundance|[-_.]RPKs)[-_.](CPM|RELAB)")
+UNIT = re.compile(r"HUMAnN v\d\S*\s*(.*)")  # from version 4, in the corner cell
+RERUN = "Give the table from before humann_renorm_table, and run HUMAnN 4 with count-normalization set to Counts."
 
 
 def strata(ids: Sequence[str]) -> Flags:
@@ -24,6 +27,25 @@ def strata(ids: Sequence[str]) -> Flags:
         return np.zeros(len(ids), bool)
     totals = set(ids) - {""}
     return np.array([feature in totals for feature in features], bool)
+
+
+def require_reads(table: RawTable) -> None:
+    """Refuse abundances that no longer grow with the depth."""
+    stated = UNIT.search(table.corner)
+    unit = stated[1].strip() if stated else None
+    if stated:
+        table.samples = "columns"
+    if "CPM" in (unit or "") or any(map(RENORMALISED.fullmatch, table.column_ids)):
+        raise InputError(f"HUMAnN has scaled these abundances to a common total, so they are not read counts. {RERUN}")
+    if unit == "":
+        raise InputError(
+            f"This table of HUMAnN's names no unit, and its default is copies per million, not read counts. {RERUN} "
+            "If it was run so, add the word Counts to the first cell."
+        )
+    if "RPK" in (unit or "") or all(map(PER_KILOBASE.fullmatch, table.column_ids)):
+        table.warnings.append(
+            "HUMAnN's abundances come from reads per kilobase, not reads, so their counting noise is not that of reads."
+        )
 
 
 def drop_strata(table: RawTable) -> None:
@@ -38,7 +60,3 @@ def drop_strata(table: RawTable) -> None:
             sentence = f"We used HUMAnN's community totals, and left out their {rows} by species."
             note = f"Read the community totals, and left out their {rows} (with | in the id), to count no read twice."
             table.record(Step("strata", sentence, {"n_rows": int(found.sum())}), note)
-    if all(map(PER_KILOBASE.fullmatch, table.column_ids)):
-        table.warnings.append(
-            "HUMAnN's abundances come from reads per kilobase, not reads, so their counting noise is not that of reads."
-        )

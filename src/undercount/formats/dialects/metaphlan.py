@@ -15,7 +15,9 @@ from undercount.formats.vocabulary import NO_RANK, RANK_PREFIXES, key
 from undercount.runtime.lazy import pd
 
 READS = "estimatednumberofreadsfromtheclade"
+BASES = "estimatednumberofbasesfromtheclade"
 SHARES = "relativeabundance"
+READ_SHARES = "sequenceabundance"  # sylph's
 RANK_OF = {prefix: rank for rank, prefix in RANK_PREFIXES.items()}
 TOP_CLADE = re.compile(r"[dk]__[^|;]+")
 
@@ -38,14 +40,16 @@ def _is_metaphlan(rows: Rows) -> bool:
 
 
 def _read_metaphlan(rows: Rows, options: ReadOptions) -> RawTable:
-    if options.shares and rows.has_row(_is_header_with_percentages):
+    if rows.has_row(_is_header_with_percentages) and (options.shares or not rows.has_row(_is_header_with_reads)):
         header = list(map(key, rows.read_until(_is_header_with_percentages)[-1]))
-        return _profile("MetaPhlAn profile", rows, header.index(SHARES) if SHARES in header else 1, options)
-    if not rows.has_row(_is_header_with_reads):
-        raise InputError(
-            "This MetaPhlAn profile holds percentages, not read counts. "
-            "Give the sample's reads as `depth`, or run MetaPhlAn with -t rel_ab_w_read_stats, which estimates them."
-        )
+        format = "sylph profile" if READ_SHARES in header else "MetaPhlAn profile"
+        if options.shares:
+            column = next((header.index(name) for name in (READ_SHARES, SHARES) if name in header), 1)
+            return _profile(format, rows, column, options)
+        holds = "percentages and bases" if BASES in header else "percentages"
+        rerun = ", or run MetaPhlAn with -t rel_ab_w_read_stats, which estimates them"
+        rerun = "" if BASES in header or READ_SHARES in header else rerun
+        raise InputError(f"This {format} holds {holds}, not read counts. Give the sample's reads as `depth`{rerun}.")
     header = rows.read_until(_is_header_with_reads)[-1]
     return _profile("MetaPhlAn profile", rows, list(map(key, header)).index(READS), options)
 

@@ -1,5 +1,6 @@
 """SingleM's OTU table: a row for each marker gene, sample and sequence, with its reads as num_hits."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +33,8 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
         if options.label not in markers:
             raise InputError(f"There is no gene {quoted(options.label)}. Give `label` one of {listed(markers, 60)}.")
         grid = replace(grid, codes=grid.codes[np.array(genes) == options.label])
+    otus = _otu_ids(grid.column(keys.index("gene")), grid.column(keys.index("sequence")))
+    grid = grid.with_column(keys.index("sequence"), otus)
     table = long.widened(grid, options, keys.index("sample"), keys.index("sequence"), [keys.index("numhits")])
     table.format, table.samples, table.metadata = "SingleM OTU table", "rows", None
     if len(markers) > 1 and options.label is None:
@@ -43,6 +46,13 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
         table.label = options.label
         table.record(Step("label", f"We used the OTUs of the gene {quoted(table.label)}.", {"label": table.label}))
     return table
+
+
+def _otu_ids(genes: list[str], sequences: list[str]) -> list[str]:
+    """An OTU is a gene and a sequence. The gene is named only where several have that sequence."""
+    pairs = list(zip(genes, sequences, strict=True))
+    n_genes = Counter(sequence for _, sequence in set(pairs))
+    return [f"{gene} {sequence}" if n_genes[sequence] > 1 else sequence for gene, sequence in pairs]
 
 
 TABLE = GridDialect(_recognises, _read)

@@ -21,6 +21,7 @@ from undercount.formats.containers.rds.trees import is_tree
 from undercount.formats.containers.rds.values import Value
 from undercount.formats.opening import Binary, decoding, random_access, require_unpacked_size
 from undercount.formats.options import ReadOptions
+from undercount.formats.orientation import describes
 from undercount.formats.raw import RawTable
 from undercount.formats.taxon_columns import as_text
 from undercount.formats.vocabulary import is_corner
@@ -187,6 +188,7 @@ def _chosen(readers: Readers) -> tuple[str, RawTable]:
             continue
         if len(readers) == 1 or not scaled.kind(table.values):
             tables[name] = table
+    tables = {name: one for name, one in tables.items() if not any(describes(one, other) for other in tables.values())}
     # Beside metabolites and the like, the name counts decides if the numbers bear it out.
     whole = [name for name, table in tables.items() if scaled.are_whole(table.values)]
     if len(whole) == 1 and whole[0].split("/")[-1] == "counts":

@@ -41,6 +41,10 @@ class Frame:
                 frame.columns.append(_column(item))
                 if "POSIXct" in item.classes and _zone(item) is None:
                     frame.zoneless.append(name)
+            elif "Rle" in item.classes and item["values"].is_vector:  # Bioconductor's runs of equal values
+                require_cells((lengths := item["lengths"].array().astype(int)).sum())
+                frame.names.append(name)
+                frame.columns.append(_column(item["values"]).repeat(lengths))
             else:
                 frame.left_out.append(name)
         if len(set(map(len, frame.columns))) > 1:

@@ -42,7 +42,7 @@ class Value:
 
     @property
     def bytes(self) -> memoryview:
-        """Those that a pointer leads to."""
+        """Those of a raw vector, or that a pointer leads to."""
         return memoryview(self.node.value or b"")
 
     @property

@@ -1,5 +1,6 @@
 """A table with ids down one side and along the top: tell the counts from what stands around them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -15,11 +16,13 @@ from undercount.formats.dialects.entry import GridDialect
 from undercount.formats.dialects.wide.columns import column_roles
 from undercount.formats.dialects.wide.ids import row_ids
 from undercount.formats.options import ReadOptions
-from undercount.formats.orientation import OTHER, has_samples_in_rows
-from undercount.formats.raw import UNNAMED_SAMPLE, RawTable, totals_left_out
+from undercount.formats.orientation import OTHER, apparent_axis
+from undercount.formats.raw import UNNAMED_SAMPLE, RawTable, metadata_left_out, totals_left_out
 from undercount.runtime.arrays import Flags, SparseCounts
 from undercount.study.sequences import sequences_among
 from undercount.study.steps import Step
+
+FEWEST_READS = 0.05  # of the median sample's, in a column that is taken for a sample despite its name
 
 
 def _read(grid: Grid, options: ReadOptions) -> RawTable:
@@ -38,11 +41,12 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
     if roles.samples:
         _name_samples(table, roles.samples, grid, rows)
     if guessed := list(compress(grid.header, roles.guessed)):
+        if samples := _samples_among(roles.guessed, grid, rows, table, options):
+            return _read(grid, replace(options, keep=[*options.keep, *samples]))
         table.warnings.append(f"Set aside as metadata, although numeric: {listed(guessed, 20)}. `keep` counts them.")
-        sentence = f"We left numeric metadata out of the counts: {listed(guessed)}."
-        table.record(Step("numeric_metadata", sentence, {"names": guessed}))
+        table.record(metadata_left_out(guessed))
     _record_named_totals(table, options)
-    _drop_summaries(table, options)
+    table.warnings += [f"{sentence} `keep` counts it." for sentence in drop_summaries(table, options.keep)]
     _require_ids(table, options)
     if corner != grid.header[roles.ids] or "" in compress(grid.column(roles.ids), rows):
         table.notes.append(f"Rows that {quoted(grid.header[roles.ids])} does not identify are named by their lineage.")
@@ -51,9 +55,22 @@ def _read(grid: Grid, options: ReadOptions) -> RawTable:
     described = [
         i for i in np.flatnonzero(roles.set_aside).tolist() if words.key(grid.header[i]) not in words.TOTAL_HEADERS
     ]
-    if described and (options.samples == "rows" if options.samples else has_samples_in_rows(table)):
+    if described and (options.samples or apparent_axis(table)) == "rows":
         table.metadata = grid.metadata(described, np.flatnonzero(rows), list(compress(ids, rows)))
     return table
+
+
+def _samples_among(guessed: Flags, grid: Grid, rows: Flags, table: RawTable, options: ReadOptions) -> list[str]:
+    """Where the rows are taxa, a column such as Day or Treatment is a sample, if it has reads as the others have."""
+    if (options.samples or apparent_axis(table)) != "columns":
+        return []
+    named = [i for i in np.flatnonzero(guessed).tolist() if words.key(grid.header[i]) in words.SAMPLE_TRAITS]
+    columns = np.isin(np.arange(len(guessed)), list(filter(grid.holds_whole_numbers, named)))
+    found = grid.table(grid.column(0), rows, columns, options)
+    reads, usual = (
+        np.bincount(t.values.indices, np.nan_to_num(t.values.data), len(t.column_ids)) for t in (found, table)
+    )
+    return list(compress(found.column_ids, reads >= FEWEST_READS * np.median(usual)))
 
 
 def _name_samples(table: RawTable, samples: list[str], grid: Grid, rows: Flags) -> None:
@@ -83,32 +100,33 @@ def _record_named_totals(table: RawTable, options: ReadOptions) -> None:
         table.record(totals_left_out(names))
 
 
-def _drop_summaries(table: RawTable, options: ReadOptions) -> None:
-    """Drop a first or last row or column that is exactly the sum or the maximum of the others, whatever its name."""
-    for axis in OTHER:
-        for position in (-1, 0):
-            values = table.values if axis == "rows" else table.values.T
-            ids = table.ids(axis)
-            if len(ids) < 3 or ids[position] in options.keep or words.TAXON_ID.match(ids[position]):
-                continue
-            if summary := _summary(values, position % len(ids), ids[position]):
-                table.warnings.append(
-                    f"Set aside {quoted(ids[position])}, the {summary} of the other {axis}. `keep` counts it."
-                )
-                sentence = f"We left out {quoted(ids[position])}, which was the {summary} of the other {axis}."
-                table.record(Step("totals", sentence, {"names": [ids[position]]}))
-                table.drop(axis, np.arange(len(ids)) == position % len(ids))
+def drop_summaries(table: RawTable, keep: Sequence[str] = ()) -> list[str]:
+    """Drop a row or column that is exactly the sum or the maximum of the others, whatever its name, and say so."""
+    said = []
+    for across, axis in zip((1, 0), OTHER, strict=True):
+        while len(ids := table.ids(axis)) >= 3:
+            values = table.values.copy()
+            np.nan_to_num(values.data, copy=False)  # an empty cell counts as zero
+            position = int(values.sum(axis=across).argmax())
+            if (name := ids[position]) in keep or words.TAXON_ID.match(name):
+                break
+            if not (summary := _summary(values if across else values.T, position, name)):
+                break
+            said.append(f"Set aside {quoted(name)}, the {summary} of the other {axis}.")
+            sentence = f"We left out {quoted(name)}, which was the {summary} of the other {axis}."
+            table.record(Step("totals", sentence, {"names": [name]}))
+            table.drop(axis, np.arange(len(ids)) == position)
+    return said
 
 
 def _summary(values: SparseCounts, position: int, name: str) -> str | None:
-    """Whether this row is the "sum" or the "maximum" of the others, or neither. An empty cell counts as zero."""
-    values = values.copy()
-    np.nan_to_num(values.data, copy=False)
+    """Whether this row is the "sum" or the "maximum" of the others, or neither."""
     line = values[[position]].toarray().ravel()
     has_evidence = values.shape[0] >= 4 and np.count_nonzero(line) >= 3 and line.sum() >= 100
     if has_evidence and np.allclose(2 * line, values.sum(axis=0), rtol=1e-12, atol=0):
         return "sum"
-    if not np.array_equal(line, values.max(axis=0).toarray().ravel()):
+    # Within the table, a parent clade may well be the maximum.
+    if 0 < position < values.shape[0] - 1 or not np.array_equal(line, values.max(axis=0).toarray().ravel()):
         return None
     # A deep sample or a parent clade may exceed all other rows. A row of maxima equals their highest in each column.
     others = values[np.arange(values.shape[0]) != position]

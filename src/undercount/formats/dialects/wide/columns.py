@@ -12,6 +12,7 @@ from undercount.formats.cells.grid import EMPTY, TEXT, Grid
 from undercount.formats.dialects.wide import measures
 from undercount.formats.dialects.wide.ids import id_column
 from undercount.formats.options import ReadOptions
+from undercount.formats.raw import NotCountsError
 from undercount.runtime.arrays import Flags, Integers
 
 NOT_COUNTS = (*words.TAXONOMY_HEADERS, *words.RANK_CODE_HEADERS, *words.MINOR_RANK_HEADERS, *words.TOTAL_HEADERS)
@@ -97,7 +98,7 @@ def _runs_of_counts(grid: Grid, runs: Sequence[Integers]) -> Sequence[Integers]:
 
     if len(runs) < 2:
         return runs
-    runs = [run for run in runs if len(run) > 1 and _names_taxa([grid.header[i] for i in run])] or runs
+    runs = [run for run in runs if len(run) > 1 and words.names_taxa([grid.header[i] for i in run])] or runs
     longest = max(map(len, runs))
     runs = [run for run in runs if len(run) >= longest / 2]
     return list(filter(is_whole, runs)) or runs
@@ -110,7 +111,7 @@ def _require_count_table(header: list[str], counts: Flags, others: Flags) -> Non
     )
     if not names or (len(names) <= others.sum() and not has_known_names):
         examples = f" ({listed(compress(header, others), 4)})" if others.any() else ""
-        raise InputError(
+        raise NotCountsError(
             f"This looks like metadata, not a count table: most columns{examples} do not hold counts. "
             "Give the table of read counts. If this is one, name its columns of counts in `keep`."
         )
@@ -121,12 +122,8 @@ def _require_several_taxa(grid: Grid, ids: int, counts: Flags, options: ReadOpti
     if counts.sum() > 1 or options.samples or words.key(grid.header[ids]) not in words.SAMPLE_HEADERS:
         return
     column, rows = int(np.argmax(counts)), grid.column(ids)
-    if not grid.holds_whole_numbers(column) and not _names_taxa(rows):
-        raise InputError(
+    if not grid.holds_whole_numbers(column) and not words.names_taxa(rows):
+        raise NotCountsError(
             f"This looks like metadata, not a count table: each sample has one number, {quoted(grid.header[column])}. "
             "Give the table of read counts."
         )
-
-
-def _names_taxa(names: list[str]) -> bool:
-    return any(words.share_matching(pattern, names) > 0.3 for pattern in (words.TAXON_ID, words.LATIN_NAME))
