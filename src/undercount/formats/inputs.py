@@ -13,6 +13,7 @@ from undercount.errors import InputError, UndercountWarning, described, quoted, 
 from undercount.formats import frames
 from undercount.formats.metadata import read_unjoined
 from undercount.formats.options import ReadOptions
+from undercount.formats.output import with_recorded_runs
 from undercount.formats.read import read_counts
 from undercount.formats.staging import PathLike, lasting_names
 from undercount.formats.taxon_columns import taxonomy_columns
@@ -202,6 +203,8 @@ def as_study(
         table, from_file = read_counts(counts, ReadOptions.of(reading, asked.depth)), True
     else:
         table = as_table(counts, as_shares=asked.depth is not None and not from_file)
+        if asked.depth is None and not from_file:
+            shares.require_reads(table)
     table = table.also_from(lasting_names(asked.taxonomy, asked.tree))
     table = with_metadata(table, metadata, asked.id_column, asked.replicates)
     if asked.taxonomy is not None:
@@ -277,11 +280,10 @@ def _at_one_rank(table: Study, asked: StudyOptions, from_file: bool) -> Study:
     unwanted = as_names("exclude_taxa", asked.exclude_taxa)
     if listed_levels(table) is None:
         return at_rank(selection.without_taxa(table, unwanted), asked.rank) if unwanted or asked.rank else table
-    if from_file or asked.rank:  # parents hold their children's reads, so the rank comes first
-        return selection.without_taxa(at_rank(table, asked.rank), unwanted)
-    message = "The taxa are of several ranks, so reads may be counted more than once. Pick one with `rank`."
-    warnings.warn(message, UndercountWarning, stacklevel=2)
-    return selection.without_taxa(table, unwanted)
+    picked = at_rank(table, asked.rank)  # parents hold their children's reads, so the rank comes first
+    if not (from_file or asked.rank):
+        warnings.warn(picked.source.notes[-1], UndercountWarning, stacklevel=2)
+    return selection.without_taxa(picked, unwanted)
 
 
 def with_metadata(table: Study, metadata: Any, id_column: str | None = None, specimens: str | None = None) -> Study:
@@ -317,14 +319,15 @@ def as_table(counts: Any, as_shares: bool = False) -> Study:
         metadata = metadata_of(counts.metadata() or (), list(counts.ids()))
         source, ids = Source(samples="columns", corner="#OTU ID"), (counts.ids(), counts.ids("observation"))
         sequences = sequences_of(counts.metadata(axis="observation") or (), ids[1])
-        return replace(build(counts.matrix_data.T, *ids, source, taxonomy, metadata), sequences=sequences)
+        table = build(counts.matrix_data.T, *ids, source, taxonomy, metadata)
+        return with_recorded_runs(replace(table, sequences=sequences))
     if _is_a(counts, "anndata", "AnnData"):
         from undercount.formats.containers.h5ad import counts_of
 
         values, var = (counts.X, counts.var) if as_shares else counts_of(counts)
         metadata = Metadata.of_frame(counts.obs).values if counts.obs.shape[1] else None
         table = build(values, counts.obs_names, var.index, None, taxonomy_columns(var), metadata)
-        return replace(table, sequences=sequences_in(var, var.index))
+        return with_recorded_runs(replace(table, sequences=sequences_in(var, var.index)))
     if isinstance(counts, Estimate):
         raise InputError("An Estimate holds proportions, not counts. Give the counts, which are its `.table`.")
     return build(counts)
