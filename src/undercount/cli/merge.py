@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from undercount.cli.options import Output, ReadingFlags, running
+from undercount.cli.options import Output, ReadingFlags, everyday, running
 from undercount.cli.terminal import Terminal
 
 
@@ -15,6 +15,9 @@ def merge(
     ],
     *,
     output: Output,
+    trust_ids: Annotated[
+        bool, everyday("An id means the same taxon in every table, as in parts of one table.", "--trust-ids")
+    ] = False,
     reading: ReadingFlags,
     quiet: Annotated[bool, running("Show only warnings and errors.", "--quiet", "-q")] = False,
 ) -> None:
@@ -34,7 +37,7 @@ def merge(
     require_format(output, "counts")
     with Staging([*tables, *reading.inputs]) as staging, Terminal(quiet) as terminal:
         file = staging.reserve(output)
-        table = merging.merge(tables, **reading.file_options(), **reading.study_options())
+        table = merging.merge(tables, trust_ids=trust_ids, **reading.file_options(), **reading.study_options())
         reading.announce(table, terminal)
         require_room(output, table)
         write_matrix(Matrix(table, partial(dense_blocks, table.counts), "counts"), file)
