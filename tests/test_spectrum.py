@@ -8,12 +8,13 @@ import pytest
 from scipy import sparse
 from scoring import closed
 
-from undercount import InputError, UndercountWarning, compare, estimate, simulate
-from undercount.stats.spectrum import apparent_detection, common_factor, signs_of_rescaling
+from undercount import InputError, Study, UndercountWarning, compare, estimate, merge, read_table, select, simulate
+from undercount.stats.spectrum import apparent_detection, common_factor, is_multiplied_up, signs_of_rescaling
 
 
 def marks(counts):
     counts = sparse.csr_array(np.asarray(counts))
+    assert not is_multiplied_up(counts)
     return apparent_detection(counts).erases, common_factor(counts), list(signs_of_rescaling(counts))
 
 
@@ -59,15 +60,49 @@ def test_a_factor_needs_more_than_chance_and_less_than_every_count():
         (lambda counts: 1 * (counts > 0), "only 0 and 1"),
         (lambda counts: 100 * (counts > 0), "only 0 and 1"),
         (lambda counts: np.rint(100 * closed(counts)), "whole percentages"),
-        (lambda counts: np.rint(1e4 * closed(counts)), "multiplied up to a common total"),
-        (lambda counts: np.floor(1e6 * closed(counts)), "multiplied up to a common total"),
-        (lambda counts: np.rint(np.median(counts.sum(axis=1)) * closed(counts)), "multiplied up to a common total"),
     ],
 )
 @pytest.mark.parametrize("method", ["factor", "pseudocount"])
 def test_rescaled_tables_are_named(change, cause, method):
     with pytest.warns(UndercountWarning, match=cause):
         estimate(change(simulate(n_samples=40, gamma=10).counts.to_numpy()), method)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda counts: np.rint(1e4 * closed(counts)),
+        lambda counts: np.floor(1e6 * closed(counts)),
+        lambda counts: np.rint(1e6 * closed(counts))[:, 10:],
+        lambda counts: np.rint(1e6 * closed(counts[:, :6] + 1)),
+        lambda counts: np.floor(1e6 * closed(counts[:, :6] + 1)),
+        lambda counts: np.rint(np.median(counts.sum(axis=1)) * closed(counts)),
+        lambda counts: np.rint(counts * np.linspace(2.5, 9, len(counts))[:, None]),
+    ],
+)
+def test_scaled_tables_are_refused(change):
+    scaled = change(simulate(n_samples=40, gamma=10).counts.to_numpy())
+    for attempt in estimate, lambda table: merge([table]), lambda table: estimate(Study.from_values(table)):
+        with pytest.raises(InputError, match=r"multiplied up to a common total.*`depth`"):
+            attempt(scaled)
+
+
+@pytest.mark.parametrize("decimals", [0, 3])
+@pytest.mark.parametrize("total", [1e5, 1e6])
+def test_a_depth_brings_the_counts_of_a_scaled_table_back(run, decimals, total):
+    counts = simulate(n_samples=40, gamma=10).counts
+    depths = counts.sum(axis=1).rename("reads")
+    (total * counts.div(depths, axis=0)).round(decimals).T.to_csv("scaled.csv")
+    done = run("inspect scaled.csv" if decimals == 0 or total == 1e6 else "inspect scaled.csv --round")
+    assert done.code == 2 and "not read counts" in done.err
+    assert np.array_equal(read_table("scaled.csv", metadata=depths, depth="reads").to_frame(), counts)
+
+
+def test_rarefied_counts_are_no_shares():
+    rarefied = np.random.default_rng(0).multinomial(10_000, closed(simulate().counts.to_numpy() + 0.1))
+    assert np.array_equal(select(rarefied).counts.toarray(), rarefied)
+    with pytest.raises(InputError, match="leave out `depth`"):
+        select(rarefied, depth=10_000)
 
 
 def test_percentages_times_a_million_at_every_rank():

@@ -1,4 +1,4 @@
-"""SILVAngs, HUMAnN, SingleM, ganon, mothur's summaries, and GTDB's names in reports."""
+"""SILVAngs, HUMAnN, SingleM, sylph, ganon, mothur's summaries, and GTDB's names in reports."""
 
 import json
 
@@ -52,18 +52,77 @@ def test_lineages_are_no_strata(read):
     assert read([["taxon", "a"], ["Bacteria", 1], ["Bacteria|unclassified", 5]]).depth.tolist() == [6]
 
 
-@pytest.mark.parametrize("name", ["a_Abundance-RPKs", "a_Abundance-CPM"])
-def test_humann_units_in_a_biom_file(read, name):
-    table = {"rows": [{"id": "K1"}, {"id": "K2"}], "columns": [{"id": name}], "data": [[0, 0, 50.5], [1, 0, 70.1]]}
+def test_humann_units_in_a_biom_file(read):
+    table = {"rows": [{"id": "K1"}, {"id": "K2"}], "data": [[0, 0, 50.5], [1, 0, 70.1]]}
     with pytest.warns(UndercountWarning, match="per kilobase"):
-        read([[json.dumps(table)]], round=True)
+        read([[json.dumps(table | {"columns": [{"id": "a_Abundance-RPKs"}]})]], round=True)
+    with pytest.raises(InputError, match="common total"):
+        read([[json.dumps(table | {"columns": [{"id": "a_Abundance-CPM"}]})]], round=True)
 
 
 def test_humann_warnings(read):
     with pytest.warns(UndercountWarning, match="per kilobase"):
         read([["# Pathway", "a_Abundance"], ["K1", 50.5], ["K2", 70.1]], round=True)
-    with pytest.warns(UndercountWarning, match="both counted"):
-        select(pd.DataFrame([[5, 5]], columns=["K1", "K1|unclassified"]))
+    with pytest.warns(UndercountWarning, match="count no read twice"):
+        assert select(pd.DataFrame([[5, 5]], columns=["K1", "K1|unclassified"])).taxon_ids == ("K1",)
+
+
+def test_humann_4_names_its_unit_in_the_corner(read):
+    def of_unit(unit):
+        return read([[f"# Gene Family HUMAnN v4.0.0.alpha.2 {unit}", "a"], ["K1", 500.5], ["K2", 700.1]], round=True)
+
+    assert of_unit("Counts").depth.tolist() == [1200]
+    with pytest.warns(UndercountWarning, match="per kilobase"):
+        of_unit("Adjusted RPKs")
+    for unit in "Adjusted CPMs", "":
+        with pytest.raises(InputError, match="count-normalization set to Counts"):
+            of_unit(unit)
+
+
+@pytest.mark.filterwarnings("ignore:The table pools")
+def test_a_sequence_of_two_genes_is_two_otus(read):
+    rows = [["g1", "s", "ACGT", 5, 1.5, "Root"], ["g2", "s", "ACGT", 4, 1.5, "Root"], ["g2", "s", "TT", 3, 1.5, "Root"]]
+    assert read([SINGLEM[0], *rows]).to_frame().loc["s"].to_dict() == {"g1 ACGT": 5, "g2 ACGT": 4, "TT": 3}
+    assert read([SINGLEM[0], *rows], label="g2").taxon_ids == ("ACGT", "TT")
+
+
+def test_sylph(read):
+    rows = [
+        ["Sample_file", "Genome_file", "Taxonomic_abundance", "Sequence_abundance", "Eff_lambda", "Contig_name"],
+        ["in/x.fq.gz", "db/G1.fna.gz", 50.0, 70.1, "HIGH", "c 1"],
+        ["in/x.fq.gz", "db/G2.fna.gz", 50.0, 29.9, 0.5, "c 2"],
+        ["in/y.fq.gz", "db/G2.fna.gz", 100.0, 100.0, "LOW", "c 2"],
+    ]
+    assert read(rows, depth=1000).to_frame().T.to_dict("list") == {"x": [701, 299], "y": [0, 1000]}
+    ranks = [
+        ["#SampleID", "in/x_1.fq"],
+        ["clade_name", "relative_abundance", "sequence_abundance", "ANI (if strain-level)"],
+        ["d__Bacteria", 100.0, 100.0, "NA"],
+        ["d__Bacteria|p__A", 50.0, 70.1, "NA"],
+        ["d__Bacteria|p__B", 50.0, 29.9, "NA"],
+    ]
+    assert read(ranks, "x_1.fq.sylphmpa", depth=1000).to_frame().T.to_dict("list") == {"x_1": [701, 299]}
+    for given in rows, ranks:
+        with pytest.raises(InputError, match=r"sylph profile holds percentages.*`depth`\.$"):
+            read(given)
+
+
+@pytest.mark.parametrize("name", ["UNCLASSIFIED", "UNKNOWN"])
+@pytest.mark.parametrize("unit", ["reads", "bases"])
+def test_metaphlans_unclassified_share_and_its_bases(read, name, unit):
+    rows = [
+        ["#clade_name", "clade_taxid", "relative_abundance", "coverage", f"estimated_number_of_{unit}_from_the_clade"],
+        [name, -1, 80.0, "-", 800],
+        ["k__Bacteria", 2, 20.0, 0.1, 200],
+        ["k__Bacteria|p__A", 3, 15.1, 0.1, 151],
+        ["k__Bacteria|p__B", 4, 4.9, 0.1, 49],
+    ]
+    assert "leaves out 80.0%" in read(rows, depth=1000).source.notes[0]
+    if unit == "reads":
+        assert "leaves out 80.0%" in read(rows).source.notes[0]
+    else:
+        with pytest.raises(InputError, match=r"bases, not read counts.*`depth`\.$"):
+            read(rows)
 
 
 SINGLEM = [

@@ -5,11 +5,13 @@ import signal
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
+from biom import load_table
 from scipy import sparse
 
 from undercount import InputError, read_table, select, write_table
-from undercount.formats.containers import biom, isolation
+from undercount.formats.containers import biom, hdf5, isolation
 
 COUNTS = np.random.default_rng(0).poisson(9, (4, 5))
 
@@ -25,7 +27,7 @@ def path(request, tmp_path):
 @pytest.mark.parametrize("path", ["biom", "h5ad"], indirect=True)
 def test_a_heap_that_the_library_walks_for_ever(path, run, monkeypatch):
     monkeypatch.setattr(isolation, "FIRST_SECONDS", 0.5)
-    content = bytearray(path.read_bytes())
+    content = bytearray(path.read_bytes()[: -hdf5.SEAL_BYTES])  # as another program's file
     first = content.index(b"GCOL") + 16
     content[first : first + 16] = bytes(16)  # an object of no size
     path.write_bytes(content)
@@ -68,6 +70,45 @@ def test_the_two_copies_of_a_biom_table_must_agree(path, member):
         file[member][0] += 1
     with pytest.raises(InputError, match="two copies"):
         read_table(path)
+
+
+@pytest.mark.parametrize("path", ["biom", "h5ad"], indirect=True)
+def test_no_flipped_bit_changes_what_is_read(path):
+    about = pd.DataFrame({"group": [*"abab"], "age": [1.5, 2, 3, 4]}, [*"wxyz"])
+    write_table(select(pd.DataFrame(COUNTS, about.index, [f"OTU{j}" for j in range(5)]), about), path)
+    whole = path.read_bytes()
+    content = np.flatnonzero(np.frombuffer(whole[: -hdf5.SEAL_BYTES], np.uint8))
+    for place in whole.index(b"OTU3") + 3, *np.random.default_rng(0).choice(content[8:], 40):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
+        with pytest.raises(InputError):
+            read_table(path)
+
+
+@pytest.mark.parametrize("path", ["biom", "h5ad"], indirect=True)
+def test_other_programs_read_the_file_and_see_damage_to_its_counts(path):
+    def theirs():
+        if path.suffix == ".biom":
+            return load_table(path).matrix_data.toarray().T
+        return pytest.importorskip("anndata").read_h5ad(path).X
+
+    assert (theirs() == COUNTS).all()
+    with h5py.File(path) as file:
+        counts = [file[name] for name in ("X", "sample/matrix/data", "observation/matrix/data") if name in file]
+        places = [member.id.get_chunk_info(0).byte_offset + 2 for member in counts]
+    content = np.fromfile(path, np.uint8)
+    content[places] ^= 1
+    content.tofile(path)
+    with pytest.raises(OSError, match="read data"):
+        theirs()
+    with pytest.raises(InputError, match="damaged"):
+        read_table(path)
+
+
+@pytest.mark.parametrize("path", ["biom", "h5ad"], indirect=True)
+def test_a_file_that_another_program_changed_is_not_damaged(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["note"] = "seen"
+    assert (read_table(path).counts.toarray() == COUNTS).all()
 
 
 def test_reading_goes_on_where_no_process_can_be_made(path, monkeypatch):

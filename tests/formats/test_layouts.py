@@ -149,3 +149,10 @@ def test_kaiju_names_the_rows_that_have_no_taxid(read):
     table = read("\n".join(["file\tpercent\treads\ttaxon_id\ttaxon_name", *rows]))
     assert table.to_frame().loc["x"].to_dict() == {"816": 5, "cannot be assigned": 2, "unclassified": 3}
     assert table.taxonomy.name["816"] == "Bacteroides"
+
+
+def test_a_sample_may_be_named_like_metadata(tmp_path):
+    rows = "".join(f"OTU{n},{90 + n},{70 + 2 * n},{50 - n},{1 + n % 2},{250 + n}\n" for n in range(5))
+    (tmp_path / "table.csv").write_text("otu,Treatment,Day,Night,group,length\n" + rows)
+    with pytest.warns(UndercountWarning, match="although numeric: 'group', 'length'"):
+        assert read_table(tmp_path / "table.csv").sample_ids == ("Treatment", "Day", "Night")

@@ -114,3 +114,67 @@ def test_times_keep_the_clock_of_their_zone(tmp_path):
         [tmp_path / "both.biom"],
     ):
         assert select(*given, where="at>=2021-06-01").sample_ids == ("a",)
+
+
+@pytest.mark.parametrize("word", ["ASV", "Variante ", ""])
+def test_runs_that_each_rank_their_own_taxa_are_refused(community, word):
+    def numbered(counts):
+        ranked = counts[counts.sum().sort_values(ascending=False).index[:20]]
+        return ranked.set_axis([f"{word}{n}" for n in range(1, 21)], axis=1)
+
+    with pytest.raises(InputError, match=r"number their taxa apart.*`trust_ids=True`"):
+        merge([numbered(community.counts[:15]), numbered(community.counts[15:])])
+    together = numbered(community.counts)
+    assert merge([together[:15], together[15:]]).shape == (30, 20)
+
+
+def test_parts_of_one_table_need_the_flag_only_as_separate_files(run, community):
+    counts = community.counts.set_axis([f"OTU{n}" for n in range(40)], axis=1)
+    counts.to_csv("all.csv"), counts[:15].to_csv("a.csv"), counts.iloc[15:, 2:].to_csv("b.csv")
+    assert "--trust-ids" in run("merge a.csv b.csv -o both.csv").err
+    assert run("merge a.csv b.csv -o both.csv --trust-ids").code == 0
+    parts = [
+        select("all.csv", community.metadata, where=f"group={group}", exclude_taxa=f"OTU{n}")
+        for n, group in enumerate(community.metadata.group.unique())
+    ]
+    assert merge(parts).shape == (30, 40)
+
+
+def test_runs_with_nothing_in_common_are_refused():
+    runs = [pd.DataFrame({A[:length]: [5, 6], C[:length]: [7, 8]}, [*ids]) for length, ids in ((37, "ab"), (35, "cd"))]
+    with pytest.raises(InputError, match="share almost no taxa"):
+        merge(runs)
+    with pytest.warns(UndercountWarning, match="share almost no taxa"):
+        assert merge(runs, trust_ids=True).shape == (4, 4)
+
+
+@pytest.mark.parametrize("suffix", ["biom", "h5ad", "qza", "tsv"])
+def test_a_merged_file_keeps_its_runs(run, community, suffix):
+    if suffix == "h5ad":
+        pytest.importorskip("anndata")
+    community.counts[:10].to_csv("a.csv"), community.counts[10:].to_csv("b.csv")
+    said = run(f"merge a.csv b.csv -o both.{suffix}").err
+    assert ("does not record which run" in said) == (suffix == "tsv")
+    if suffix != "tsv":
+        runs = ["a.csv"] * 10 + ["b.csv"] * 20
+        assert read_table(f"both.{suffix}").metadata is None
+        assert list(read_table(f"both.{suffix}", metadata=community.metadata).sample_facts.run) == runs
+    if suffix == "biom":
+        assert list(select(biom.load_table("both.biom")).sample_facts.run) == runs
+
+
+@pytest.mark.parametrize("suffix", ["biom", "h5ad"])
+@pytest.mark.parametrize(
+    ("first", "second", "joint"),
+    [("none low", "none high", "none low high"), ("low high", "none low", "none low high"), ("9 2", "9 2", "9 2")],
+)
+def test_a_factor_keeps_its_order_of_levels(tmp_path, suffix, first, second, joint):
+    if suffix == "h5ad":
+        pytest.importorskip("anndata")
+    parts = [
+        select(pd.DataFrame({"t": [5, 6]}, [*ids]), pd.DataFrame({"a/b": pd.Categorical(levels, levels)}, [*ids]))
+        for ids, levels in (("wx", first.split()), ("yz", second.split()))
+    ]
+    write_table(merge(parts), path := tmp_path / f"both.{suffix}")
+    found = read_table(path).metadata.iloc[:, 0]
+    assert list(found.cat.categories) == joint.split() and list(found) == f"{first} {second}".split()

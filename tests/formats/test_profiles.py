@@ -204,8 +204,9 @@ def test_the_same_number_for_different_taxa_is_refused(saved):
 
 def test_numbers_that_cannot_be_checked():
     first, second = pd.DataFrame({"OTU1": [5], "OTU2": [5]}, ["a"]), pd.DataFrame({"OTU1": [5]}, ["b"])
-    with pytest.warns(UndercountWarning, match="matched by their numbers"):
+    with pytest.raises(InputError, match="number their taxa apart"):
         merge([first, second])
+    assert merge([first, second], trust_ids=True).counts.toarray().tolist() == [[5, 5], [5, 0]]
 
 
 def test_a_sequence_may_be_classified_differently(saved):

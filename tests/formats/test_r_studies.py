@@ -111,3 +111,30 @@ def test_a_time_without_a_zone_is_the_machines(folder, monkeypatch):
             patch.undo()
             time.tzset()
     assert list(found.dropna()) == TIMES
+
+
+def test_ampvis2_runs_of_values_and_apes_sequences(rscript):
+    rscript(
+        """
+        abund <- data.frame(matrix(1:24, 6, dimnames = list(paste0("OTU", 1:6), 11:14)), check.names = FALSE)
+        about <- data.frame(SampleID = names(abund), no1 = 5:8, no2 = 2:5, group = c("a", "b"), row.names = 11:14)
+        saveRDS(structure(list(abund = abund, metadata = about), class = "ampvis2"), "amp.rds")
+
+        arm <- S4Vectors::Rle(factor(c("y", "y", "y", "x"), c("y", "x")))
+        saveRDS(S4Vectors::DataFrame(arm = arm, row.names = names(abund)), "rle.rds")
+
+        letters <- matrix(c("a", "c", "g", "t", "n", "r"), 6, 3, dimnames = list(rownames(abund), NULL))
+        letters[, 3] <- "t"
+        for (form in c("as.list", "as.matrix")) {
+            study <- list2env(list(otu_table = abund, rep_fasta = get(form)(ape::as.DNAbin(letters))))
+            saveRDS(study, paste0(form, ".rds"))
+        }
+        """,
+        "S4Vectors",
+        "ape",
+    )
+    study = read_table("amp.rds", metadata="rle.rds")
+    assert study.shape == (4, 6) and list(study.metadata.arm) == [*"yyyx"]
+    assert list(study.metadata.arm.cat.categories) == ["y", "x"]
+    for form in "as.list", "as.matrix":
+        assert list(read_table(f"{form}.rds").sequences.values()) == [f"{base}{base}T" for base in "ACGTNR"]

@@ -39,3 +39,20 @@ def test_a_fault_names_its_sheet(book):
     path = book(counts=COUNTS, samples=pd.concat([SAMPLES, SAMPLES], axis=1))
     with pytest.raises(InputError, match=r"Duplicate columns.*sheet 'samples'"):
         read_table(path, metadata=path)
+
+
+@pytest.mark.parametrize("numeric", [["age"], ["alter", "gewicht", "dosis"]])
+def test_a_workbook_that_starts_with_its_metadata(tmp_path, community, numeric):
+    about = community.metadata[["group"]].assign(**dict.fromkeys(numeric, range(30, 60)))
+    counts = community.counts.T.astype(object)
+
+    def read():
+        with pd.ExcelWriter(tmp_path / "study.xlsx", engine="xlsxwriter") as book:
+            for name, sheet in {"about": about, "reads": counts, "more": community.counts.T[:5]}.items():
+                sheet.to_excel(book, sheet_name=name)
+        return read_table(tmp_path / "study.xlsx")
+
+    assert read().to_frame().equals(community.counts)
+    counts.iloc[3, 3] = "1O"
+    with pytest.raises(InputError, match="'1O'"):
+        read()

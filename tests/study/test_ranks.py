@@ -93,11 +93,28 @@ def test_direct_reads_need_lineages_above_the_genus(tmp_path):
         table_of(tmp_path, taxpasta([1, 2, 10, 100, 20]), rank="phylum")
 
 
-def test_nested_columns_of_a_frame_are_warned_of():
+def test_nested_columns_of_a_frame_are_read_at_one_rank():
     frame = pd.DataFrame([[9, 8, 5, 2]], columns=["d__A", "d__A|g__B", "d__A|g__B|s__C", "d__A|g__B|s__D"])
     with pytest.warns(UndercountWarning, match="several ranks"):
-        select(frame)
+        assert select(frame).counts.toarray().tolist() == [[5, 2]]
     assert select(frame, rank="genus").depth.sum() == 8
+
+
+@pytest.mark.parametrize(
+    "unknown", ["-", "?", "unidentified_Rosaceae", "norank_f__Rosaceae", "uncultured soil bacterium", "non classé", ""]
+)
+def test_placeholders_are_summed_with_the_unnamed(tmp_path, unknown):
+    genera = [unknown, "metagenome", "NA", "Rosa", "Unknownia"]
+    rows = "".join(f"OTU{n},{2**n},Plantae,Rosaceae,{genus}\n" for n, genus in enumerate(genera))
+    table = table_of(tmp_path, "otu,x,Kingdom,Family,Genus\n" + rows, rank="genus")
+    assert short_names(table) == ["Rosaceae (unclassified)", "Rosa", "Unknownia"]
+    assert table.counts.toarray().tolist() == [[7, 8, 16]]
+
+
+def test_an_epithet_is_not_respelled_as_a_genus(tmp_path):
+    names = ["Suidae,Sus,scrofa", "Suidae,Sus,barbatus", "Streptococcaceae,Streptococcus,sus"]
+    content = "otu,x,Family,Genus,Species\n" + "".join(f"OTU{n},5,{name}\n" for n, name in enumerate(names))
+    assert short_names(table_of(tmp_path, content, rank="species"))[2] == "Streptococcus sus"
 
 
 def test_short_names():

@@ -107,15 +107,16 @@ def test_dropping_rare_taxa_is_no_loss():
 @pytest.mark.parametrize(
     ("change", "message", "taxa"),
     [
-        (lambda x: x.T, "rows look like taxa", 30),
+        (lambda x: x.T, "rows look like taxa", 40),
         (
             lambda x: x.set_axis(range(1001, 1031)).rename_axis("sample_id").reset_index(),
             "not counted: 'sample_id'",
             40,
         ),
         (lambda x: x.assign(Total=x.sum(axis=1)), "not counted: 'Total'", 40),
-        (lambda x: x.assign(everything=x.sum(axis=1)), "'everything' is the sum", 41),
-        (lambda x: x.assign(age=31), "named like metadata: 'age'", 41),
+        (lambda x: x.assign(everything=x.sum(axis=1)), "'everything', the sum", 40),
+        (lambda x: x.assign(alle=x.sum(axis=1)).iloc[:, [0, 40, *range(1, 40)]], "'alle', the sum", 40),
+        (lambda x: x.assign(age=31), "named like metadata: 'age'", 40),
     ],
 )
 def test_a_frame_gets_the_checks_of_a_file(community, change, message, taxa):
