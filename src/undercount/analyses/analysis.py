@@ -197,6 +197,7 @@ class Analysis(Summarised):
     methods : list of str
         A paragraph for a manuscript.
     formula : str
+        As it was given. `design.formula` also has any subjects that were found.
     sample_quality : DataFrame
         The study's.
     diversity : DataFrame

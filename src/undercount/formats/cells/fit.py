@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from undercount.formats import vocabulary as words
-from undercount.formats.cells.numbers import is_empty, is_number
+from undercount.formats.cells.numbers import is_empty
 from undercount.study.matching import r_name
+from undercount.study.spelling import is_number
 
 EDGE = 200  # columns at each end that are looked at
 

@@ -8,8 +8,8 @@ from itertools import takewhile
 from undercount.errors import InputError, UndercountWarning, quoted
 from undercount.formats.cells.fit import share_like_the_rest, signs_of_row_names
 from undercount.formats.cells.grid import Row, Rows
-from undercount.formats.cells.numbers import is_number
 from undercount.formats.vocabulary import NOT_A_COUNT_ROW, is_corner, names_taxonomy
+from undercount.study.spelling import is_number
 
 LOOK_AHEAD = 60
 

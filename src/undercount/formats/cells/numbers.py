@@ -7,13 +7,8 @@ import numpy as np
 
 from undercount.errors import InputError, quoted
 from undercount.runtime.arrays import Floats
+from undercount.study.spelling import SPACING, is_number
 
-SPACING = " \u00a0\u202f\u2009'\u2019"  # marks that only ever group thousands
-NUMBER = re.compile(
-    rf"[-+\u2212]?(?:[1-9]\d{{0,2}}(?:[{SPACING}.,]\d{{2,3}})*[{SPACING}.,]\d{{3}}(?:[.,]\d+)?"
-    r"|(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)",
-    re.ASCII,
-)
 MOST_DIGITS = 18  # that a 64-bit integer holds
 WHOLE = re.compile(rf"([1-9]\d{{0,2}}(?:[{SPACING}.,]\d{{3}}){{1,5}}|\d{{1,{MOST_DIGITS}}})(?:[.,]0+)?", re.ASCII)
 EMPTY = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "-"})
@@ -21,10 +16,6 @@ EMPTY = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null", "none", "-"})
 
 def is_empty(cell: str) -> bool:
     return cell.strip().lower() in EMPTY
-
-
-def is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell.strip()))
 
 
 def whole_numbers(cells: Sequence[str]) -> list[int]:

@@ -19,12 +19,12 @@ from undercount.errors import InputError, TooLargeError, UndercountWarning, list
 from undercount.formats import dialects
 from undercount.formats.cells.grid import Rows
 from undercount.formats.cells.long_line import LongLine
-from undercount.formats.cells.numbers import NUMBER
 from undercount.formats.containers.encoding import NOT_TEXT, decoded_blocks
 from undercount.formats.containers.entry import Format
 from undercount.formats.opening import Binary, decoding
 from undercount.formats.output import Sheet
 from undercount.runtime.threads import in_background
+from undercount.study.spelling import NUMBER
 
 Parsed = TypeVar("Parsed")
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from undercount.errors import InputError, quoted
 from undercount.formats.cells.grid import Rows
 from undercount.formats.cells.header import trimmed
-from undercount.formats.cells.numbers import is_number, whole_numbers
+from undercount.formats.cells.numbers import whole_numbers
 from undercount.formats.dialects.entry import RowsDialect
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import UNNAMED_SAMPLE, RawTable
@@ -17,6 +17,7 @@ from undercount.formats.vocabulary import NO_RANK, rank_named, rank_of
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import prefixed
 from undercount.study.ranks import UNCLASSIFIED
+from undercount.study.spelling import is_number
 
 
 def _is_clade(cells: list[str]) -> bool:

@@ -15,13 +15,14 @@ from scipy import sparse
 from undercount.errors import InputError, quoted
 from undercount.formats.cells.grid import FIRST_ROWS, Row, Rows
 from undercount.formats.cells.header import filled_width, trimmed
-from undercount.formats.cells.numbers import is_number, whole_numbers
+from undercount.formats.cells.numbers import whole_numbers
 from undercount.formats.dialects.entry import RowsDialect
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import UNNAMED_SAMPLE, RawTable
 from undercount.formats.vocabulary import NO_RANK, RANK_CODE, RANK_PREFIXES, key, rank_named, rank_of
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import prefixed
+from undercount.study.spelling import is_number
 
 LOOK_AHEAD = 5000  # rows: a combined report starts with a comment for each sample
 BLOCK_CELLS = 2**16

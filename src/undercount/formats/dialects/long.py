@@ -10,12 +10,13 @@ from undercount.formats import vocabulary as words
 from undercount.formats.cells import lineages
 from undercount.formats.cells.grid import TEXT, Grid, Rows
 from undercount.formats.cells.header import LOOK_AHEAD, body_rows, filled_width, is_comment
-from undercount.formats.cells.numbers import is_empty, is_number
+from undercount.formats.cells.numbers import is_empty
 from undercount.formats.dialects.entry import GridDialect, RowsDialect
 from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.runtime.arrays import Integers
 from undercount.runtime.lazy import pd
+from undercount.study.spelling import is_number
 from undercount.study.steps import Step
 
 NAME_HEADERS = ("taxonname", "name")
