@@ -35,7 +35,9 @@ def counts_of(logs, rng, depth=3000):
 
 def p_value(values, tested, groupings, nuisance=()):
     design = np.column_stack([tested, np.ones(len(values)), *nuisance]).astype(float)
-    permutations = Permutations(LinearModel(design, [], Repeats(groupings, design, values)).contrasts(np.eye(1, design.shape[1])), 199, 0)
+    permutations = Permutations(
+        LinearModel(design, [], Repeats(groupings, design, values)).contrasts(np.eye(1, design.shape[1])), 199, 0
+    )
     return permutations.p_value(permutations.traces(gower(euclidean(values))))
 
 
@@ -209,7 +211,9 @@ def assert_sound(tests):
     own = tests.dropna(subset="prevalence_p")
     assert ((own.prevalence_low * own.prevalence_high > 0) == (own.prevalence_p < 0.05)).all()
     both = tests[tests.absent_from == ""]
-    np.testing.assert_allclose(both.effect + both["shift"], np.log(both.mean_share / both.baseline_mean_share), atol=0.05)
+    np.testing.assert_allclose(
+        both.effect + both["shift"], np.log(both.mean_share / both.baseline_mean_share), atol=0.05
+    )
 
 
 def test_abundance_and_prevalence_apart():

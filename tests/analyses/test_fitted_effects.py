@@ -42,7 +42,9 @@ def counts():
 @pytest.mark.parametrize("relative_to", ["sample", "typical", "0"])
 @pytest.mark.parametrize("formula", ["group + cohort + age", "group * visit + (1|subject)", "group * age"])
 def test_every_effect_is_made_of_its_fitted_values(counts, formula, relative_to):
-    tests = differential_abundance(counts + (counts.columns == 0), FRAME, formula=formula, relative_to=relative_to, pairwise=True)
+    tests = differential_abundance(
+        counts + (counts.columns == 0), FRAME, formula=formula, relative_to=relative_to, pairwise=True
+    )
     for effect, of in ("effect", "share"), ("abundance_effect", "abundance"):
         ratio = np.log(tests[f"fitted_{of}"] / tests[f"fitted_baseline_{of}"])
         np.testing.assert_allclose(ratio, tests[effect] + tests["shift"], atol=1e-9)
@@ -60,7 +62,9 @@ def test_in_the_plainest_design_they_are_the_counts_own_means(counts):
         np.testing.assert_allclose(tests[f"{prefix}share"][both], shares[members].mean(axis=0)[both])
         np.testing.assert_allclose(tests[f"{prefix}prevalence"][both], (shares[members] > 0).mean(axis=0)[both])
     pseudocount = np.exp(np.log(shares[shares[:, 20] > 0, 20]).mean()) / 4
-    assert tests.fitted_abundance[20] == pytest.approx(np.exp(np.log(shares[CASE, 20] + pseudocount).mean()) - pseudocount)
+    assert tests.fitted_abundance[20] == pytest.approx(
+        np.exp(np.log(shares[CASE, 20] + pseudocount).mean()) - pseudocount
+    )
 
 
 def test_adjusted_effects_against_statsmodels(counts):
@@ -98,7 +102,9 @@ def test_zeros_bound_a_change_from_one_side(counts, run):
 @pytest.mark.parametrize(("samples", "is_found"), [(4, False), (5, True)])
 def test_a_taxon_in_under_five_samples_is_never_a_finding(counts, samples, is_found):
     few = np.arange(N) < 5
-    tests = differential_abundance(counts.assign(rare=500 * (np.arange(N) < samples)), pd.DataFrame({"few": few}), "few")
+    tests = differential_abundance(
+        counts.assign(rare=500 * (np.arange(N) < samples)), pd.DataFrame({"few": few}), "few"
+    )
     assert (tests.q_value.iloc[-1] < 0.05) == is_found and (is_found or tests.p_value.iloc[-1] == 1)
 
 

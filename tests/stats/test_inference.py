@@ -79,7 +79,9 @@ def test_subjects_against_lmertest_and_clubsandwich(rscript):
 def test_a_term_within_and_between_subjects_against_a_mixed_model(rscript):
     rng, subject = np.random.default_rng(0), np.arange(360) // 6
     state = np.where(subject < 12, np.arange(360) % 2, subject % 2)  # only a fifth of the subjects are seen in both
-    values = (rng.normal(size=60)[subject] + rng.normal(size=60)[subject] * (state - 0.5) + rng.normal(size=360))[:, None]
+    values = (rng.normal(size=60)[subject] + rng.normal(size=60)[subject] * (state - 0.5) + rng.normal(size=360))[
+        :, None
+    ]
     pd.DataFrame({"y": values[:, 0], "state": state, "subject": subject}).to_csv("d.csv")
     code = "cat(coef(summary(lmerTest::lmer(y ~ state + (state | subject), read.csv('d.csv'))))[2, 1:2])"
     effect, error = np.array(rscript(code, "lmerTest").split(), float)
@@ -136,7 +138,9 @@ def test_a_taxon_given_the_others_against_direct_algebra():
     covariances = [others @ others.T + ridge * np.eye(19) for ridge in RIDGES]
     best = min(covariances, key=lambda own: 19 * np.log(y @ np.linalg.solve(own, y)) + np.linalg.slogdet(own)[1])
     ours = LatentFactors.of(units, np.ones(30), 19).removed_from(units, contrast.weights, are_predictors=True)
-    assert best is not covariances[-1] and contrast.weights @ ours[:, 0] == pytest.approx(sm.GLS(y, x, best).fit().params[0])
+    assert best is not covariances[-1] and contrast.weights @ ours[:, 0] == pytest.approx(
+        sm.GLS(y, x, best).fit().params[0]
+    )
 
 
 @pytest.mark.parametrize("n", [40, 300])
@@ -163,7 +167,9 @@ def test_mean_shares_against_poisson_regression(columns, visits):
 
     without = np.array([theirs(unit != left_out) for left_out in np.unique(unit)])
     assert ours.effect[0] == pytest.approx(theirs(slice(None)), abs=1e-3)
-    assert ours.std_error[0] ** 2 == pytest.approx(np.sum((without - ours.effect[0]) ** 2), rel=0.03 if columns == 2 else 0.1)
+    assert ours.std_error[0] ** 2 == pytest.approx(
+        np.sum((without - ours.effect[0]) ** 2), rel=0.03 if columns == 2 else 0.1
+    )
 
 
 def test_the_log_abundances_give_back_a_change():
@@ -201,7 +207,9 @@ def test_a_joint_test_within_subjects_against_r(rscript):
         "stats",
     )
     design = np.c_[np.ones(45), np.tile(np.linalg.qr(np.ones((5, 1)), "complete")[0][:, 1:], (9, 1))]
-    contrasts = LinearModel(design, [], Repeats([np.arange(45) // 5], design, values.reshape(-1, 1))).contrasts(np.eye(5)[1:])
+    contrasts = LinearModel(design, [], Repeats([np.arange(45) // 5], design, values.reshape(-1, 1))).contrasts(
+        np.eye(5)[1:]
+    )
     assert joint_p_value(contrasts, values.ravel()) == pytest.approx(float(printed), rel=1e-4)
 
 

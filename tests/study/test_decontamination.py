@@ -182,3 +182,55 @@ def test_samples_that_are_mislabelled_as_blanks_are_not_believed(shared, blanks)
     metadata = pd.DataFrame({"type": ["blank"] * blanks + ["sample"] * (60 - blanks)}, counts.index)
     with pytest.warns(UndercountWarning, match="all their reads were kept. The blanks look like samples"):
         assert decontaminate(counts, metadata, blanks="type=blank").contamination.facts["reads"] == 0
+
+
+def gradient(seed, blanks):
+    """Clean samples whose communities lie along a gradient. The first are labelled as blanks."""
+    rng = np.random.default_rng(seed)
+    logs = np.outer(rng.normal(0, 1, 40), rng.normal(0, 1.5, 80)) + rng.normal(0, 0.7, (40, 80))
+    counts = pd.DataFrame(rng.poisson(8000 * close(np.exp(logs)))).add_prefix("t").add_prefix("s", axis=0)
+    return counts, pd.DataFrame({"type": ["blank"] * blanks + ["sample"] * (40 - blanks)}, counts.index)
+
+
+@pytest.mark.parametrize("blanks", [1, 3, 6])
+def test_blanks_that_look_like_samples_are_named_and_remove_nothing(blanks):
+    with pytest.warns(UndercountWarning, match="were kept. The blanks look like samples.*: 's0'.*correct the metadata"):
+        study = decontaminate(*gradient(0, blanks), blanks="type=blank")
+    assert study.contamination.facts["reads"] == 0 and f"did not use {blanks} blank" in study.methods[0]
+
+
+def test_a_sample_among_true_blanks_is_no_evidence():
+    counts, metadata, _ = plate()
+    expected = decontaminate(counts[1:], metadata, blanks="type=blank").to_frame()
+    metadata.loc["s0", "type"] = "blank"
+    with pytest.warns(UndercountWarning, match=r"Some blanks look like samples.*: 's0'\."):
+        study = decontaminate(counts, metadata, blanks="type=blank")
+    assert study.to_frame().equals(expected) and "estimated from 4 blanks" in study.methods[0]
+
+
+def test_a_batch_whose_blank_is_a_sample_uses_the_others():
+    counts, metadata, own = plate()
+    metadata["kit"] = ["a", "b"] * 20 + ["b"] * 4
+    metadata.loc["s0", "type"] = "blank"
+    with pytest.warns(UndercountWarning, match="look like samples in the batch 'a'|'a' has no blank to go by"):
+        study = decontaminate(counts, metadata, blanks="type=blank", batch="kit")
+    assert misplaced(study.to_frame(), own[1:]) < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:One blank")
+@pytest.mark.parametrize("blanks", [1, 3])
+def test_blanks_count_though_the_most_dilute_samples_are_just_like_them(blanks):
+    rng = np.random.default_rng(0)
+    share = np.r_[1 / (1 + np.geomspace(1000, 0.001, 20)), [1] * blanks][:, None]
+    added = share * close(rng.lognormal(0, 0.3, (len(share), 30)) / np.arange(1, 31))
+    counts = pd.DataFrame(rng.poisson(10_000 * np.c_[(1 - share) * [0.7, 0.3], added]))
+    counts = counts.add_prefix("t").add_prefix("s", axis=0)
+    metadata = pd.DataFrame({"type": ["sample"] * 20 + ["blank"] * blanks}, counts.index)
+    taxa = decontaminate(counts, metadata, blanks="type=blank").contamination.taxa
+    assert list(taxa.verdict) == ["member"] * 2 + ["contaminant"] * 30
+
+
+def test_mice_that_are_labelled_as_blanks_condemn_nothing(shared):
+    files = [shared / f"cases/designs/mislabel{end}.tsv" for end in ("", "_meta")]
+    with pytest.warns(UndercountWarning, match="The blanks look like samples"):
+        assert decontaminate(*files, blanks="type=blank").contamination.facts["reads"] == 0

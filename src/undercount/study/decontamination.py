@@ -11,8 +11,9 @@ import pandas as pd
 from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
-from undercount.runtime.arrays import Flags, Floats, SparseCounts, mean_share, seen_in
+from undercount.runtime.arrays import Flags, Floats, SparseCounts, close_sparse, mean_share, seen_in
 from undercount.stats.contamination import SURE, contamination
+from undercount.stats.contamination.blanks import believable
 from undercount.stats.contamination.taxa import CONTAMINANT, MEMBER
 from undercount.study import selection
 from undercount.study.metadata import column, labels
@@ -26,10 +27,6 @@ LEAST_SAMPLES = 4  # of a batch, for their shares to say anything
 ONE_BLANK = (
     "One blank cannot tell which of its taxa are usual in the reagents and which are chance or leaked from a "
     "neighbour, and it misses contaminants that come and go. Expect some to remain, and check the verdicts."
-)
-LIKE_SAMPLES = (
-    "Samples may have leaked into them, or be mislabelled as blanks, and then true members were removed. "
-    "Check the verdicts before you use the result."
 )
 NO_BLANKS = (
     "Without blanks, a member that really is commoner where there is little DNA cannot be told from a contaminant. "
@@ -52,24 +49,27 @@ def decontaminated(
     is_sample, is_control = ~is_blank & study.has_reads, is_blank & study.has_reads
     amounts = None if concentration is None else _concentrations(study, concentration, is_sample)
     added, verdicts, due = sparse.csr_array(study.shape), [], list[str]()
-    for name, rows, controls, caveat in _batches(study, batch, is_sample, is_control):
+    used = np.zeros(len(is_blank), bool)
+    for name, rows, in_batch in _batches(study, batch, is_sample):
+        where = f" in the batch {quoted(name)}" if batch else ""
+        controls = _believed(study, rows, is_control & in_batch)
+        doubted = list(study.sample_index[is_control & in_batch & ~controls])
+        doubt = _like_samples(doubted, where, controls.any()) if doubted else ""
+        if not controls.any() and (controls := _believed(study, rows, is_control & ~in_batch)).any():
+            due.append(f"The batch {quoted(name)} has no blank to go by, so it used the others'.")
+        used |= controls
         samples, given = study.counts[rows], None if amounts is None else amounts[rows]
         found = contamination(samples, study.counts[controls], given)
         whole = _whole_reads(found.added, samples, study)
         added += sparse.eye_array(study.shape[0], format="csr")[:, rows] @ whole
         verdicts.append(_verdicts(study, samples, study.counts[controls], whole, found.kinds).assign(batch=name))
-        where = f" in the batch {quoted(name)}" if batch else ""
-        alike = f"The blanks{where} look like samples" if found.blanks_look_like_samples else ""
-        if found.kinds is None:
-            why = f" {alike}, so their taxa cannot be told from the samples' own." if alike else ""
-            due.append(f"No contamination could be shown in the samples{where}, so all their reads were kept.{why}")
-        elif alike:
-            due.append(f"{alike}. {LIKE_SAMPLES}")
-        due.append(caveat or {0: NO_BLANKS, 1: ONE_BLANK}.get(int(controls.sum()), ""))
+        kept = f"No contamination could be shown in the samples{where}, so all their reads were kept."
+        due.append(f"{kept} {doubt}".strip() if found.kinds is None else doubt)
+        due.append({0: NO_BLANKS if concentration else "", 1: ONE_BLANK}.get(int(controls.sum()), ""))
 
     own = (study.counts - added).astype(np.int64)
     own.eliminate_zeros()
-    step = _record(study, own, is_blank, pd.concat(verdicts), concentration, batch)
+    step = _record(study, own, is_blank, int(used.sum()), pd.concat(verdicts), concentration, batch)
     if mostly := list(step.samples.index[step.samples.mostly_contamination]):
         due.append(
             f"Over half of the reads are contamination in {counted(len(mostly), 'sample')}: {listed(mostly, 50)}. "
@@ -125,21 +125,34 @@ def batches_of(study: Study, name: str) -> pd.Series:
     return pd.Series(labels(values), study.sample_index)
 
 
-def _batches(study: Study, name: str | None, samples: Flags, blanks: Flags) -> Iterator[tuple[str, Flags, Flags, str]]:
-    """Each batch's name, samples and blanks, and a caveat."""
+def _batches(study: Study, name: str | None, samples: Flags) -> Iterator[tuple[str, Flags, Flags]]:
+    """Each batch's name, its samples, and all its rows."""
     batches = np.full(len(samples), "") if name is None else batches_of(study, name).to_numpy()
     for batch in dict.fromkeys(batches[samples]):
-        rows, own = samples & (batches == batch), blanks & (batches == batch)
+        rows = samples & (batches == batch)
         if rows.sum() < LEAST_SAMPLES:
             where = f"The batch {quoted(batch)} has" if name else "There are"
             raise InputError(
                 f"{where} only {counted(int(rows.sum()), 'sample')} with reads, and contamination shows only across "
                 f"{LEAST_SAMPLES} or more. Join small batches, or leave out `batch`."
             )
-        if own.any() or not blanks.any():
-            yield batch, rows, own, ""
-        else:
-            yield batch, rows, blanks, f"The batch {quoted(batch)} has no blank with reads, so it used the others'."
+        yield batch, rows, batches == batch
+
+
+def _believed(study: Study, samples: Flags, blanks: Flags) -> Flags:
+    believed = blanks.copy()
+    if blanks.any():
+        believed[blanks] = believable(close_sparse(study.counts[samples]), close_sparse(study.counts[blanks]).toarray())
+    return believed
+
+
+def _like_samples(blanks: list[str], where: str, others_count: bool) -> str:
+    subject = "Some blanks" if others_count else "The blanks"
+    return (
+        f"{subject} look like samples{where}, so they are no evidence of contamination and were left out: "
+        f"{listed(blanks, 20)}. If they are samples, correct the metadata or `blanks`. If samples leaked into them, "
+        "`concentration` can still show the contaminants."
+    )
 
 
 def _whole_reads(added: sparse.csr_array, counts: SparseCounts, study: Study) -> SparseCounts:
@@ -179,7 +192,13 @@ def _verdicts(
 
 
 def _record(
-    study: Study, own: SparseCounts, is_blank: Flags, taxa: pd.DataFrame, concentration: str | None, batch: str | None
+    study: Study,
+    own: SparseCounts,
+    is_blank: Flags,
+    n_used: int,
+    taxa: pd.DataFrame,
+    concentration: str | None,
+    batch: str | None,
 ) -> Decontamination:
     removed = study.depth - own.sum(axis=1)
     share = removed / np.where(study.has_reads, study.depth, np.nan)
@@ -195,14 +214,16 @@ def _record(
         "n_both": int(taxa.index[taxa.verdict == "both"].nunique()),
         "n_unsure": int(taxa.index[taxa.verdict == "unsure"].nunique()),
     }
-    sources = [counted(int(is_blank.sum()), "blank")] if is_blank.any() else []
-    if concentration:
-        sources.append("DNA concentrations")
+    sources = [counted(n_used, "blank")] * (n_used > 0) + ["DNA concentrations"] * bool(concentration)
     methods = (
         f"Contamination was estimated from {' and '.join(sources)}{f', within each {batch}' if batch else ''}, by an "
         "empirical Bayes model of each taxon's counts against its samples' contaminant shares. That removed "
         f"{facts['share_of_reads']:.1%} of the reads."
+        if sources
+        else "No reads were removed as contamination."
     )
+    if unused := int(is_blank.sum()) - n_used:
+        methods += f" We did not use {counted(unused, 'blank')} that resembled the samples or had no reads to go by."
     taxa, taken = taxa if batch else taxa.drop(columns="batch"), (study.counts - own)[~is_blank]
     return Decontamination("decontaminate", methods, facts, samples=samples, taxa=taxa, removed=taken)
 

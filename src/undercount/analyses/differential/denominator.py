@@ -134,7 +134,9 @@ def _reason_against(changes: list[Change], shifts: list[Shift], cells: Outcomes,
         if shift.dissent > 0.5:
             fact = f"{share(shift.dissent)} of them differ significantly from their commonest change"
         elif abs(shift.mean) > TWOFOLD and _median_gap(change.effect, shift, cells, design) > TWOFOLD:
-            fact = f"the commonest change is {fold(shift.mean)}, but most mean shares change by over twofold more or less"
+            fact = (
+                f"the commonest change is {fold(shift.mean)}, but most mean shares change by over twofold more or less"
+            )
         else:
             continue
         return (

@@ -19,14 +19,11 @@ MOST_OF_INDEX = 3  # times all the others, that one taxon may count for
 SMOOTHING = 0.06  # of the index toward its expected value, since it is noisy
 LARGEST_SHARE = 0.95
 LEAST_WHOLE = 0.05  # the part of all contamination that the index is taken to count
-# Blanks that look like samples count only if a tenth of the samples are nearly clean, or the mean share is modest.
-NEARLY_CLEAN, MODEST = 0.03, 1 / 3
 
 
 class Contamination(NamedTuple):
     added: sparse.csr_array  # samples x taxa: the reads to remove, which need not be whole
     kinds: Floats | None  # taxa x (member, contaminant, both). None if nothing showed any contamination
-    blanks_look_like_samples: bool
 
 
 def contamination(samples: SparseCounts, blanks: SparseCounts, concentration: Floats | None) -> Contamination:
@@ -41,14 +38,10 @@ def contamination(samples: SparseCounts, blanks: SparseCounts, concentration: Fl
             anchored = anchors.by_blanks(shares, close_sparse(in_blanks).toarray(), suspected)
     if concentration is not None and len(controls) < FEW_BLANKS:
         anchored |= anchors.by_concentration(shares, concentration)
-    are_alike = bool(len(controls)) and anchors.look_like_samples(shares, controls)
-    if np.sum(anchored & (seen_in(samples) > 0)) >= 2:
-        added, kinds = _Fit(samples, in_blanks, concentration).run(anchored)
-        added = added[: samples.shape[0]]
-        share = _depth(added) / _depth(samples)
-        if not are_alike or np.quantile(share, 0.1) < NEARLY_CLEAN or share.mean() < MODEST:
-            return Contamination(added, kinds, are_alike)
-    return Contamination(sparse.csr_array(samples.shape), None, are_alike)
+    if np.sum(anchored & (seen_in(samples) > 0)) < 2:
+        return Contamination(sparse.csr_array(samples.shape), None)
+    added, kinds = _Fit(samples, in_blanks, concentration).run(anchored)
+    return Contamination(added[: samples.shape[0]], kinds)
 
 
 class _Fit:

@@ -6,7 +6,6 @@ from scipy import sparse, special, stats
 from undercount.runtime.arrays import Flags, Floats
 
 LEAST_AGREEMENT = 0.15  # of the anchors' ratios in the samples with those in the blanks
-LIKE_SAMPLES = 0.75  # of the samples' likeness to each other
 LEAK_MARGIN = 1.5  # times the fitted leak, which allows for its noise
 LEAK_STEPS = 60
 MOST_RATIO = 6  # times the typical anchor's ratio of samples to blanks. Beyond it a taxon has reads of its own
@@ -16,16 +15,10 @@ LEAST_WITHIN_HALVES = 0.3  # a rank correlation
 
 def suspects(samples: sparse.csr_array, blanks: Floats) -> Flags:
     """Taxa that are commoner in the blanks than in the samples, if they turn up together there. Both hold shares."""
-    usual = _usual(blanks)
+    usual = usual_shares(blanks)
     found = usual > samples.mean(axis=0)
-    is_borne_out = found.sum() > 1 and _agreement(samples[:, found], usual[found]) >= LEAST_AGREEMENT
+    is_borne_out = found.sum() > 1 and agreement(samples[:, found], usual[found]) >= LEAST_AGREEMENT
     return np.asarray(found & is_borne_out)
-
-
-def look_like_samples(samples: sparse.csr_array, blanks: Floats) -> bool:
-    """Whether the blanks are about as like the samples as these are like each other, by Bhattacharyya's coefficient."""
-    n, roots = samples.shape[0], samples.sqrt().sum(axis=0)
-    return bool(np.mean(np.sqrt(blanks) @ roots) / n > LIKE_SAMPLES * (roots @ roots - n) / (n * (n - 1)))
 
 
 def without_leaks(samples: sparse.csr_array, blanks: Floats, suspected: Flags) -> Floats:
@@ -42,7 +35,7 @@ def without_leaks(samples: sparse.csr_array, blanks: Floats, suspected: Flags) -
 
 def by_blanks(samples: sparse.csr_array, blanks: Floats, suspected: Flags) -> Flags:
     """Pure contaminants are all diluted alike from the blanks to the samples, and members are not."""
-    means, usual = samples.mean(axis=0), _usual(blanks)
+    means, usual = samples.mean(axis=0), usual_shares(blanks)
     ratios = means / (blanks.mean(axis=0) + 1e-12)
     weights = np.sqrt(usual * means) * (suspected & (ratios < 1))
     if not weights.any():
@@ -69,12 +62,12 @@ def by_concentration(samples: sparse.csr_array, concentration: Floats) -> Flags:
     return np.asarray(found)
 
 
-def _usual(blanks: Floats) -> Floats:
+def usual_shares(blanks: Floats) -> Floats:
     """Each taxon's mean share. Among several blanks, one odd one is not enough."""
     return np.asarray(np.sort(blanks, axis=0)[: -1 if len(blanks) > 3 else None].mean(axis=0))
 
 
-def _agreement(samples: sparse.csr_array, profile: Floats) -> float:
+def agreement(samples: sparse.csr_array, profile: Floats) -> float:
     """1 if every sample has these taxa in the profile's ratios, and 0 if no sample has two of them."""
     profile = profile / profile.sum()
     roots = samples.multiply(profile).sqrt()
