@@ -234,3 +234,15 @@ def test_mice_that_are_labelled_as_blanks_condemn_nothing(shared):
     files = [shared / f"cases/designs/mislabel{end}.tsv" for end in ("", "_meta")]
     with pytest.warns(UndercountWarning, match="The blanks look like samples"):
         assert decontaminate(*files, blanks="type=blank").contamination.facts["reads"] == 0
+
+
+def test_a_habitat_of_low_biomass_keeps_its_own_community():
+    rng = np.random.default_rng(0)
+    share = np.r_[np.repeat([0.02, 0.4], 15) * rng.lognormal(0, 0.3, 30), [1] * 3][:, None]
+    lives = np.equal.outer(np.arange(33) < 15, np.arange(80) < 40)
+    own = rng.poisson(20_000 * (1 - share) * close(lives * rng.lognormal(0, 1.5, (33, 80))))
+    added = rng.poisson(20_000 * share * close(rng.lognormal(0, 0.5, (33, 20))))
+    counts = pd.DataFrame(np.c_[own, added]).add_prefix("t").add_prefix("s", axis=0)
+    metadata = pd.DataFrame({"type": ["sample"] * 30 + ["blank"] * 3}, counts.index)
+    removed = decontaminate(counts, metadata, blanks="type=blank").contamination.taxa.removed_reads
+    assert removed[:80].sum() == 0 and removed[80:].sum() == added[:30].sum()

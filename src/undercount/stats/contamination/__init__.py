@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
 from undercount.runtime.arrays import Flags, Floats, SparseCounts, close_sparse, seen_in
 from undercount.stats.contamination import anchors, taxa
-from undercount.stats.contamination.taxa import BOTH, CONTAMINANT
+from undercount.stats.contamination.taxa import BOTH, CONTAMINANT, MEMBER
 
 ROUNDS = 3  # more let the share drift onto real gradients
 SURE = 0.6  # the probability above which reads are removed
@@ -19,6 +19,8 @@ MOST_OF_INDEX = 3  # times all the others, that one taxon may count for
 SMOOTHING = 0.06  # of the index toward its expected value, since it is noisy
 LARGEST_SHARE = 0.95
 LEAST_WHOLE = 0.05  # the part of all contamination that the index is taken to count
+DUE_READS, CONFINED_LEVEL = 3, 0.05  # expected reads, from which a sample should show a taxon; and a p-value
+MOST_SHOWING = 0.25  # of such samples, for a confined taxon. A denoiser erases a dilute contaminant from some
 
 
 class Contamination(NamedTuple):
@@ -58,9 +60,12 @@ class _Fit:
         counted = self._capped(self.reads * anchored[self.taxa])
         whole = max(float(self._share_of(counted)[self.is_blank].max()), LEAST_WHOLE) if self.is_blank.any() else 1.0
         share = np.minimum(self._share_of(counted) / whole, LARGEST_SHARE)
+        ruled_out = np.ix_(self._confined(self._by_sample(counted)), taxa.KIND != MEMBER)
         for done in range(ROUNDS):
             index = self._index(self._by_sample(counted), whole)
-            posterior = taxa.posteriors(self._log_likelihoods(counted, whole, share))
+            logs = self._log_likelihoods(counted, whole, share)
+            logs[ruled_out] = -np.inf
+            posterior = taxa.posteriors(logs)
             kinds = taxa.kinds(posterior)
             chance, removed = self._parts(posterior, kinds, share, index)
             # The first round only weeds the anchors, so that a member among them gathers no followers.
@@ -70,6 +75,28 @@ class _Fit:
             share = np.minimum(self._share_of(self.reads * chance * (anchored | (done > 0))[self.taxa]), LARGEST_SHARE)
             whole = max(float(self._share_of(counted).sum() / (share.sum() + 1e-12)), LEAST_WHOLE)
         return sparse.csr_array((self.reads * removed, (self.rows, self.taxa)), self.by_taxon.shape[::-1]), kinds
+
+    def _confined(self, anchors: Floats) -> Flags:
+        """Taxa of the dirtier samples that the blanks lack, as does the cleaner half where it should show them.
+
+        They are members of a habitat of low biomass: a contaminant is in clean samples too, only diluted. `anchors`
+        has each sample's reads of those taxa. The test is Fisher's exact one.
+        """
+        index, rows = anchors / self.depth, self.rows
+
+        def by_taxon(cells: Floats | Flags) -> Floats:
+            return np.asarray(np.bincount(self.taxa, cells, self.by_taxon.shape[0]), float)
+
+        is_dirty = ~self.is_blank & (index > np.median(index[~self.is_blank]))
+        is_clean = ~self.is_blank & ~is_dirty
+        rate = by_taxon(self.reads * is_dirty[rows]) / np.maximum(by_taxon(anchors[rows] * is_dirty[rows]), 1)
+        least, due = DUE_READS / np.maximum(rate, 1e-12), rate[self.taxa] * anchors[rows]
+        should = is_clean.sum() - np.searchsorted(np.sort(anchors[is_clean]), least)
+        # A trace far below what is due has leaked from other samples.
+        do = by_taxon(is_clean[rows] & (anchors[rows] >= least[self.taxa]) & (self.reads > due / 10))
+        p = stats.hypergeom.cdf(do, should + is_dirty.sum(), do + by_taxon(is_dirty[rows]), should)
+        in_no_blank = self.is_blank.any() & (by_taxon(self.is_blank[rows]) == 0)
+        return np.asarray(in_no_blank & (p < CONFINED_LEVEL) & (do < MOST_SHOWING * should))
 
     def _log_likelihoods(self, counted: Floats, whole: float, share: Floats) -> Floats:
         def given(columns: slice, totals: Floats, whole: float, share: Floats) -> Floats:
