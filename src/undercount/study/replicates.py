@@ -14,6 +14,7 @@ from undercount.errors import InputError, UndercountWarning, counted, listed, qu
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.stats.replicates import INDICES, dispersion, variances_of_indices, weighted_sum
+from undercount.study import selection
 from undercount.study.failed_pcrs import Verdicts, seen_taxa, verdicts_on
 from undercount.study.metadata import Metadata, column, labels
 from undercount.study.steps import Step
@@ -22,12 +23,13 @@ from undercount.study.table import Study
 STEP = "replicates"
 
 
-def pooled(table: Study, name: str, needed: Sequence[str | None] = ()) -> Study:
+def pooled(table: Study, name: str, needed: Sequence[str | None] = (), blanks: Sequence[str] = ()) -> Study:
     """One row for each value of this column of the metadata, without the PCRs that failed.
 
-    The `needed` columns must describe the specimens.
+    The `needed` columns must describe the specimens. The rows that the conditions `blanks` pick stay by themselves:
+    whatever name they share, each is evidence of its own, and their disagreement is no failure.
     """
-    names, notes = _specimen_names(table, name)
+    names, notes = _specimen_names(table, name, blanks)
     codes, ids = pd.factorize(np.array(names, dtype=object))
     if len(ids) == table.shape[0]:
         raise InputError(
@@ -51,6 +53,7 @@ def pooled(table: Study, name: str, needed: Sequence[str | None] = ()) -> Study:
     assert table.metadata is not None
     specimen = [label or None for label in _tidied(table.metadata[name])]
     metadata, lost = _agreed(table.metadata.assign(**{name: specimen}), names)
+    needed = [*needed, *selection.columns_in(blanks, table)]
     if of_pcrs := [one for one in needed if one in table.metadata and one not in metadata]:
         raise InputError(
             f"The replicates of a specimen differ in {listed(of_pcrs)}, so it has no one value there. They are pooled "
@@ -101,18 +104,23 @@ def by_specimen(metadata: Metadata, table: Study) -> Metadata:
     return Metadata(agreed, {name: list(agreed.index)})
 
 
-def _specimen_names(table: Study, name: str) -> tuple[list[str], list[str]]:
-    """Each PCR's specimen, and a note on those that have none. Such a PCR keeps its own id."""
+def _specimen_names(table: Study, name: str, blanks: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Each PCR's specimen, and notes on those that have none. Such a PCR keeps its own id."""
     require_type("replicates", name, str, "the name of a column of the metadata")
     if table.metadata is None:
         raise InputError("`replicates` names a column of the metadata: give `metadata` too.")
-    values = column(table.metadata, name)
-    given = _tidied(values)
-    alone = [sample for sample, label in zip(table.sample_ids, given, strict=True) if not label]
-    if taken := sorted(set(alone) & set(given)):
+    given = np.array(_tidied(column(table.metadata, name)), object)
+    is_blank = selection.passing(table, blanks, "blanks") if blanks else np.zeros(len(given), bool)
+    alone = {f"have no {quoted(name)}": (given == "") & ~is_blank, "are blanks": is_blank}
+    given[is_blank] = ""
+    if taken := sorted(set(table.sample_index[given == ""]) & set(given)):
         raise InputError(f"{listed(taken)} has no {quoted(name)}, but other samples have that as theirs. Fill it in.")
-    note = f"Kept by themselves, as they have no {quoted(name)}: {listed(alone)}."
-    return [label or sample for sample, label in zip(table.sample_ids, given, strict=True)], [note] if alone else []
+    notes = [
+        f"Kept by themselves, as they {why}: {listed(table.sample_index[rows])}."
+        for why, rows in alone.items()
+        if rows.any()
+    ]
+    return [label or sample for sample, label in zip(table.sample_ids, given, strict=True)], notes
 
 
 def _tidied(values: pd.Series) -> list[str]:
