@@ -83,7 +83,7 @@ class ContaminationResult(Result):
 
     def verdicts(self) -> pd.Series:
         """A sentence for each taxon that is not plainly a member, by its id."""
-        doubted = self.table[~self.table.verdict.isin(["member", "absent"])]
+        doubted = self.table[~self.table.verdict.isin(["member", "absent", "spared"])]
         texts = [f"Verdict{_in_batch(row)}: {VERDICTS[row.verdict]}. {_evidence(row)}" for row in each_row(doubted)]
         return pd.Series(texts, doubted.index, object).groupby(level=0).agg(" ".join)
 

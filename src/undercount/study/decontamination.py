@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -35,9 +35,14 @@ NO_BLANKS = (
 
 
 def decontaminated(
-    study: Study, blanks: list[str], concentration: str | None, batch: str | None, drop_missing: bool
+    study: Study,
+    blanks: list[str],
+    concentration: str | None,
+    batch: str | None,
+    drop_missing: bool,
+    spared: Sequence[str] = (),
 ) -> Study:
-    """`blanks` are conditions on the metadata, and the other two are its columns."""
+    """`blanks` are conditions on the metadata, and the next two are its columns. `spared` is `relative_to`."""
     if drop_missing:
         described = selection.metadata_for(study, "drop_missing")
         lacks = np.asarray(column(described, batch).isna() if batch else described.isna().all(axis=1))
@@ -46,23 +51,30 @@ def decontaminated(
         if lacks.any():
             study = selection.without_samples(study, "drop_missing", "with no batch or concentration", lacks)
     is_blank = _blanks(study, blanks)
-    is_sample, is_control = ~is_blank & study.has_reads, is_blank & study.has_reads
+    # A spike-in is in the blanks, and follows biomass, just as a contaminant does. So the fit does not see it.
+    is_spared = _spared(study, list(spared))
+    evidence = study.counts.multiply(~is_spared).tocsr()
+    evidence.eliminate_zeros()
+    has_reads = np.diff(evidence.indptr) > 0
+    is_sample, is_control = ~is_blank & has_reads, is_blank & has_reads
     amounts = None if concentration is None else _concentrations(study, concentration, is_sample)
     added, verdicts, due = sparse.csr_array(study.shape), [], list[str]()
     used = np.zeros(len(is_blank), bool)
     for name, rows, in_batch in _batches(study, batch, is_sample):
         where = f" in the batch {quoted(name)}" if batch else ""
-        controls = _believed(study, rows, is_control & in_batch)
+        controls = _believed(evidence, rows, is_control & in_batch)
         doubted = list(study.sample_index[is_control & in_batch & ~controls])
         doubt = _like_samples(doubted, where, controls.any()) if doubted else ""
-        if not controls.any() and (controls := _believed(study, rows, is_control & ~in_batch)).any():
+        if not controls.any() and (controls := _believed(evidence, rows, is_control & ~in_batch)).any():
             due.append(f"The batch {quoted(name)} has no blank to go by, so it used the others'.")
         used |= controls
         samples, given = study.counts[rows], None if amounts is None else amounts[rows]
-        found = contamination(samples, study.counts[controls], given)
+        found = contamination(evidence[rows], evidence[controls], given)
         whole = _whole_reads(found.added, samples, study)
         added += sparse.eye_array(study.shape[0], format="csr")[:, rows] @ whole
-        verdicts.append(_verdicts(study, samples, study.counts[controls], whole, found.kinds).assign(batch=name))
+        judged = _verdicts(study, samples, study.counts[controls], whole, found.kinds).assign(batch=name)
+        judged.loc[is_spared, ["verdict", "probability"]] = "spared", np.nan
+        verdicts.append(judged)
         kept = f"No contamination could be shown in the samples{where}, so all their reads were kept."
         due.append(f"{kept} {doubt}".strip() if found.kinds is None else doubt)
         due.append({0: NO_BLANKS if concentration else "", 1: ONE_BLANK}.get(int(controls.sum()), ""))
@@ -98,6 +110,20 @@ def _blanks(study: Study, conditions: list[str]) -> Flags:
             "Leave out `blanks`, and remove them with `min_reads=1`."
         )
     return is_blank
+
+
+def _spared(study: Study, names: list[str]) -> Flags:
+    if names in ([], ["typical"], ["sample"]):
+        return np.zeros(study.shape[1], bool)
+    is_spared, absent = selection.taxa_named(study, names)
+    if absent:
+        raise InputError(
+            f"No taxon is called {listed(absent)}. `relative_to` is typical, sample, or names of taxa as the table or "
+            "its taxonomy has them."
+        )
+    if not study.counts[:, ~is_spared].nnz:
+        raise InputError("`relative_to` names every taxon that has reads, which leaves none to judge. Name fewer.")
+    return is_spared
 
 
 def _concentrations(study: Study, name: str, needed: Flags) -> Floats:
@@ -139,10 +165,10 @@ def _batches(study: Study, name: str | None, samples: Flags) -> Iterator[tuple[s
         yield batch, rows, batches == batch
 
 
-def _believed(study: Study, samples: Flags, blanks: Flags) -> Flags:
+def _believed(counts: SparseCounts, samples: Flags, blanks: Flags) -> Flags:
     believed = blanks.copy()
     if blanks.any():
-        believed[blanks] = believable(close_sparse(study.counts[samples]), close_sparse(study.counts[blanks]).toarray())
+        believed[blanks] = believable(close_sparse(counts[samples]), close_sparse(counts[blanks]).toarray())
     return believed
 
 
@@ -213,6 +239,7 @@ def _record(
         "n_contaminants": int(taxa.index[taxa.verdict == "contaminant"].nunique()),
         "n_both": int(taxa.index[taxa.verdict == "both"].nunique()),
         "n_unsure": int(taxa.index[taxa.verdict == "unsure"].nunique()),
+        "n_spared": int(taxa.index[taxa.verdict == "spared"].nunique()),
     }
     sources = [counted(n_used, "blank")] * (n_used > 0) + ["DNA concentrations"] * bool(concentration)
     methods = (
@@ -224,6 +251,8 @@ def _record(
     )
     if unused := int(is_blank.sum()) - n_used:
         methods += f" We did not use {counted(unused, 'blank')} that resembled the samples or had no reads to go by."
+    if facts["n_spared"]:
+        methods += f" The {counted(int(facts['n_spared']), 'reference taxon', 'reference taxa')} took no part in this."
     taxa, taken = taxa if batch else taxa.drop(columns="batch"), (study.counts - own)[~is_blank]
     return Decontamination("decontaminate", methods, facts, samples=samples, taxa=taxa, removed=taken)
 
@@ -237,6 +266,8 @@ def _note(step: Decontamination) -> str:
         note += f", and some of {facts['n_both']:,} more"
     if facts["n_unsure"]:
         note += f". The verdict is unsure for {counted(facts['n_unsure'], 'taxon', 'taxa')}, whose reads were kept"
+    if facts["n_spared"]:
+        note += f". It spared the {counted(facts['n_spared'], 'taxon', 'taxa')} of `relative_to`"
     return f"{note}."
 
 
