@@ -94,6 +94,7 @@ def analyze(
     settings = Factor() if detection is None else Factor(detection=detection)  # type: ignore[arg-type]
     permutations, progress, seed = as_whole("permutations", permutations, 1), as_progress(progress), as_seed(seed)
     with blas_threads(thread_count(threads)), _recorded_warnings() as warned:
+        selection["relative_to"] = relative_to  # spike-ins are no contamination
         design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)
         study, chosen = design.study, metrics_of(design.study, metrics)
         later = peaks.of_analysis(design, chosen, permutations, peaks.of_taxon_tests(design, overall, pairwise))

@@ -45,7 +45,7 @@ def analyze(
 
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         folder = Folder(output, staging)
-        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject))
+        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject), flags.relative_to)
         folder.foresee(counts, names(metrics), time)
         keywords = flags.keywords(groups, run)
         keywords |= {"metrics": names(metrics), "time": time}

@@ -16,6 +16,7 @@ def decontaminate(
         str | None, everyday("Each sample's contaminant share. Default: OUT_samples.tsv.", metavar="FILE")
     ] = None,
     verdicts: Annotated[str | None, everyday("Each taxon's verdict. Default: OUT_taxa.tsv.", metavar="FILE")] = None,
+    relative_to: Annotated[str | None, everyday("Spike-ins, which are spared.", metavar="A,B")] = None,
     reading: ReadingFlags,
     run: RunFlags,
 ) -> None:
@@ -42,7 +43,7 @@ def decontaminate(
         require_format(path or "")
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         file, *reports = (path and staging.reserve(path) for path in (output, shares, verdicts))
-        study = reading.read(table, terminal)
+        study = reading.read(table, terminal, relative_to=relative_to)
         assert isinstance(file, Path) and study.contamination
         require_room(output, study)
         write_matrix(Matrix(study, partial(dense_blocks, study.counts), "counts"), file)

@@ -69,7 +69,7 @@ def test(
     require_format(output or "")
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         file = None if output is None else staging.reserve(output)
-        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject))
+        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject), flags.relative_to)
         if file and file.suffix.lower() == ".xlsx":
             hypotheses = design_of(counts, None, subject=flags.subject, **groups.keywords()).hypotheses
             each = len(hypotheses.in_order(flags.overall, flags.pairwise))

@@ -45,6 +45,7 @@ class StudyOptions:
     blanks: Sequence[str] | str = ()
     concentration: str | None = None
     batch: str | None = None
+    relative_to: Sequence[str] | str | None = None
 
 
 Needed = Callable[[Any], Sequence[str]]  # from the metadata to those of its columns that will be used
@@ -117,6 +118,8 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
         A column of `metadata`. Samples with the same value are PCR replicates, and become one specimen of that name.
     blanks, concentration, batch
         As in `decontaminate`. Batches that were filtered differently also get their own detection curve.
+    relative_to : str or list of str, optional
+        Spike-ins, named as in `exclude_taxa`. The removal of contamination spares them.
     exclude_taxa : str or list of str
         Ids, or names at any rank, such as "chloroplast".
     rank : str, optional
@@ -254,7 +257,8 @@ def _decontaminated(table: Study, asked: StudyOptions) -> Study:
         return table
     from undercount.study.decontamination import decontaminated
 
-    return decontaminated(table, blanks, asked.concentration, asked.batch, asked.drop_missing)
+    spared = as_names("relative_to", asked.relative_to)
+    return decontaminated(table, blanks, asked.concentration, asked.batch, asked.drop_missing, spared)
 
 
 def _as_specimens(table: Study, asked: StudyOptions) -> tuple[Study, StudyOptions]:
@@ -269,7 +273,8 @@ def _as_specimens(table: Study, asked: StudyOptions) -> tuple[Study, StudyOption
         if asked.drop_missing and shares.is_column(table, asked.depth):
             counted_once = selection.without_missing(counted_once, [str(asked.depth)])
     if asked.replicates is not None:
-        counted_once = replicates.pooled(counted_once, asked.replicates, needed=[asked.batch, asked.concentration])
+        needed, blanks = [asked.batch, asked.concentration], as_names("blanks", asked.blanks)
+        counted_once = replicates.pooled(counted_once, asked.replicates, needed, blanks)
     return counted_once, asked
 
 

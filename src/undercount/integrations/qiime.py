@@ -105,7 +105,7 @@ def test(
     concentration: str = "",
     batch: str = "",
 ) -> None:
-    lab = _lab(blanks, concentration, batch)
+    lab = _lab(blanks, concentration, batch) | {"relative_to": relative_to or None}
     study = undercount.select(table, metadata.to_dataframe(), taxonomy=taxonomy, rank=rank or None, **lab)
     asked: dict[str, Any] = {"relative_to": relative_to or None, "overall": overall, "pairwise": pairwise}
     tests = undercount.differential_abundance(

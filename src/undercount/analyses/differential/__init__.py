@@ -95,6 +95,7 @@ def differential_abundance(
     as_whole("draws", draws, 2)
     as_seed(seed)
     with blas_threads(thread_count(threads)):
+        selection["relative_to"] = relative_to  # spike-ins are no contamination
         design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)
         require_room("The test", design.study, peaks.of_taxon_tests(design, overall, pairwise), tiles_at_once())
         for sign in signs_of_rescaling(design.study.as_sequenced):
