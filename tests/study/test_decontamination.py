@@ -246,3 +246,57 @@ def test_a_habitat_of_low_biomass_keeps_its_own_community():
     metadata = pd.DataFrame({"type": ["sample"] * 30 + ["blank"] * 3}, counts.index)
     removed = decontaminate(counts, metadata, blanks="type=blank").contamination.taxa.removed_reads
     assert removed[:80].sum() == 0 and removed[80:].sum() == added[:30].sum()
+
+
+def spiked():
+    """Every tube got the same two spike-ins, so their share follows biomass, as the contaminants' does."""
+    counts, metadata, _ = plate()
+    share, rng = np.r_[0.7 * np.geomspace(0.01, 1, 40), [1] * 4], np.random.default_rng(1)
+    spikes = {name: rng.poisson(reads * share) for name, reads in (("spike1", 9000), ("spike2", 3000))}
+    return counts.assign(**spikes), metadata.assign(dirty=np.arange(44) >= 20)
+
+
+def test_spike_ins_are_spared_and_are_no_evidence():
+    (counts, metadata), spikes = spiked(), ["spike1", "spike2"]
+    study = decontaminate(counts, metadata, blanks="type=blank", relative_to=spikes)
+    without = decontaminate(counts.drop(columns=spikes), metadata, blanks="type=blank").to_frame()
+    np.testing.assert_array_equal(study.to_frame(), without.join(counts[spikes]))
+    assert set(study.contamination.taxa.verdict[spikes]) == {"spared"} and "2 reference taxa" in study.methods[0]
+    with pytest.raises(InputError, match="No taxon is called 'spike3'"):
+        decontaminate(counts, metadata, blanks="type=blank", relative_to="spike3")
+
+
+def test_blanks_that_hold_only_spike_ins_show_no_contamination():
+    counts, metadata = spiked()
+    counts.iloc[40:, :-2] = 0
+    with pytest.warns(UndercountWarning, match="No contamination could be shown"):
+        study = decontaminate(counts, metadata, blanks="type=blank", relative_to=["spike1", "spike2"])
+    np.testing.assert_array_equal(study.to_frame(), counts[:40])
+
+
+def test_effects_are_relative_to_the_spared_spike_ins(run):
+    counts, metadata = spiked()
+    asked = {"blanks": "type=blank", "relative_to": ["spike1", "spike2"]}
+    tests = undercount.differential_abundance(counts, metadata, "dirty", **asked).set_index("taxon_id")
+    assert tests.effect[MEMBERS[1:20]].median() == pytest.approx(-2.65, abs=0.25)  # the log odds of the shares
+    done = undercount.analyze(counts, metadata, "dirty", permutations=9, **asked)
+    np.testing.assert_allclose(done.taxon_tests.effect, tests.effect)
+    counts.to_csv("counts.csv"), metadata.to_csv("samples.csv")
+    study = "counts.csv --metadata samples.csv --samples rows --blanks type=blank --relative-to spike1,spike2"
+    for command in (
+        "test -o o.tsv --formula dirty",
+        "analyze -o out --formula dirty --permutations 9",
+        "decontaminate -o c.tsv",
+    ):
+        outcome = run(f"{command} {study}")
+        assert outcome.code == 0 and "spared the 2 taxa of --relative-to" in outcome.err
+
+
+def test_blanks_that_share_a_specimen_are_not_pooled():
+    counts, metadata, _ = plate()
+    metadata["type"] = ["sample"] * 40 + ["extraction", "pcr"] * 2
+    metadata["specimen"] = [f"x{i}" for i in range(40)] + ["blank"] * 3 + ["x0"]
+    pcrs = [pd.concat([part, part[:40].add_suffix("b", axis=0)]) for part in (counts, metadata)]
+    study = decontaminate(*pcrs, replicates="specimen", blanks="type=extraction,pcr")
+    assert study.contamination.facts["n_blanks"] == 4 and set(study.sample_facts.pcrs) == {2}
+    assert list(study.contamination.samples.reads) == list(2 * counts[:40].sum(axis=1))
