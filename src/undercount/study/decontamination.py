@@ -64,7 +64,7 @@ def decontaminated(
         where = f" in the batch {quoted(name)}" if batch else ""
         controls = _believed(evidence, rows, is_control & in_batch)
         doubted = list(study.sample_index[is_control & in_batch & ~controls])
-        doubt = _like_samples(doubted, where, controls.any()) if doubted else ""
+        doubt = _like_samples(doubted, where, bool(controls.any())) if doubted else ""
         if not controls.any() and (controls := _believed(evidence, rows, is_control & ~in_batch)).any():
             due.append(f"The batch {quoted(name)} has no blank to go by, so it used the others'.")
         used |= controls

@@ -11,7 +11,7 @@ from undercount.stats.contamination.anchors import agreement, usual_shares
 
 LIKE_SAMPLES = 0.75  # of the samples' likeness to each other
 NEIGHBOURS, APART = 3, 1.2  # nearest samples; and a blank's distance from them, in times that from their own nearest
-OUTRANKED = 0.75  # of the samples, that the middle blank must exceed in the other blanks' taxa
+OUTRANKED, FOLD = 2 / 3, 1.5  # of the samples, and times the median one, by which blanks have more of each other's taxa
 FOREIGN, PURE = 10, 0.9  # times a taxon's share in the cleanest samples; and the part of a blank that is such taxa
 PARTLY, LEAST_DILUTED, SAME_RATIOS = (0.03, 0.7), 0.2, 0.5  # of a sample's reads; of the samples; and an agreement
 
@@ -26,9 +26,10 @@ def believable(samples: sparse.csr_array, blanks: Floats) -> Flags:
     isolation = np.array([_isolation(roots, row) for row in likeness])
     believed = (likeness.mean(axis=1) < LIKE_SAMPLES * _mean_likeness(roots)) & (isolation > APART)
     believed |= [_is_diluted(samples, blank, row) for blank, row in zip(blanks, likeness, strict=True)]
-    ranks = _ranks(samples, blanks) if len(blanks) > 1 else np.zeros(1)
-    # Samples of one habitat agree too, but have close neighbours. And a few odd samples pass for blanks by chance.
-    if (np.median(ranks) > OUTRANKED and np.median(isolation) > 1) or believed.mean() >= 0.5:
+    ranks, folds = _held_out(samples, blanks) if len(blanks) > 1 else np.zeros((2, 1))
+    # Samples of one habitat agree too, but have close neighbours.
+    agree = ranks.mean() > OUTRANKED and np.median(folds) > FOLD and np.log(isolation + 1e-9).mean() > 0
+    if agree or believed.mean() >= 0.5:  # a few odd samples pass for blanks by chance
         return np.asarray(believed | (ranks > 0.5))
     return np.zeros(len(blanks), bool)
 
@@ -42,19 +43,20 @@ def _isolation(roots: sparse.csr_array, likeness: Floats) -> float:
     """A blank's distance from its nearest samples, over theirs from their own nearest. For a sample it is about 1."""
     nearest = np.argsort(likeness)[-NEIGHBOURS:]
     theirs = np.sort(roots[nearest].toarray() @ roots.T, axis=1)[:, -NEIGHBOURS - 1 : -1]  # the last is itself
-    return float((1 - likeness[nearest].mean()) / max(1 - theirs.mean(), 1e-9))
+    return float(max(1 - likeness[nearest].mean(), 0) / max(1 - theirs.mean(), 1e-9))
 
 
-def _ranks(samples: sparse.csr_array, blanks: Floats) -> Floats:
-    """For each blank, the part of the samples that have less than it of the taxa that the other blanks point to.
+def _held_out(samples: sparse.csr_array, blanks: Floats) -> Floats:
+    """Each blank's share of the taxa that the other blanks point to: its rank, and its ratio to the median sample's.
 
-    It is counted among the samples, so that its rank is uniform if it is one.
+    It is counted among the samples, so that its rank is uniform from 0 to 1 if it is one.
     """
-    n, sums, ranks = samples.shape[0], samples.sum(axis=0), []
+    n, sums, found = samples.shape[0], samples.sum(axis=0), []
     for place, blank in enumerate(blanks):
         suspected = (usual_shares(np.delete(blanks, place, axis=0)) > (sums + blank) / (n + 1)).astype(float)
-        ranks.append(np.mean(samples @ suspected < blank @ suspected))
-    return np.array(ranks)
+        theirs, own = samples @ suspected, blank @ suspected
+        found.append((np.mean(theirs < own), own / (np.median(theirs) + 1e-9)))
+    return np.array(found).T
 
 
 def _is_diluted(samples: sparse.csr_array, blank: Floats, likeness: Floats) -> bool:
