@@ -3,6 +3,7 @@
     python benchmarks/contamination.py DATA [--seeds 0 1]
     python benchmarks/contamination.py DATA --seeds 0 1 --peer 'Rscript benchmarks/peers/blanks.R SOURCES SCRuB'
     python benchmarks/contamination.py DATA --biomass
+    python benchmarks/contamination.py DATA --hard
 
 The score is the percentage of a sample's composition that is misplaced: half the L1 distance to its own reads. Two
 cases are real dilution series of a mock community. The rest put 60 real samples and 6 real blanks on one plate:
@@ -15,6 +16,13 @@ cases are real dilution series of a mock community. The rest put 60 real samples
 
 The peers were scored on seed 0. With --biomass, the samples of plain are two groups that differ only in having the
 smaller or the larger contaminant shares, and the table has the percentage of trials in which each test finds anything.
+
+--hard has the cases that can mislead the method:
+
+    mislabelled    nothing is added, and 1, 3 or 6 real samples are labelled as the blanks
+    habitats       one side of a real study's first axis has 40% contamination, and the other 2%
+    two densities  two dilutions of the staggered mock, whose members are summed into 1, 3 or 8
+    few blanks     plain and leak, with 1 or 3 of their blanks
 """
 
 import shlex
@@ -23,12 +31,13 @@ import tempfile
 import warnings
 import zlib
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from cases import SCORES, arguments, load
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import undercount
 from undercount.runtime.arrays import close
@@ -37,6 +46,7 @@ TABLES = {"throat": "throat", "vaginal": "vaginal_ravel", "mouse": "mouse_apnea"
 MOCKS = {"mock_dilution": ("specimen", "blank"), "mock_staggered": ("Sample_type", "NEG2")}
 KINDS = ("plain", "leak", "shared", "clean", "faint")
 SAMPLES, BLANKS = 60, 6
+OTHERS = ("moving_pictures", "gut_ibd", "hmp_16s", "combo")
 LEAST_OWN = 500  # reads, for a mock's sample to be scored
 
 
@@ -90,6 +100,51 @@ def plate(data, study, kind, seed):
     return counts, pd.DataFrame(columns, ids), own
 
 
+def labelled(samples, blanks, own):
+    counts = pd.DataFrame(np.vstack([samples, blanks])).add_prefix("s", axis=0).add_prefix("t")
+    metadata = pd.DataFrame({"blank": ["no"] * len(samples) + ["yes"] * len(blanks)}, counts.index)
+    return counts, metadata, pd.DataFrame(own, counts.index[: len(own)], counts.columns)
+
+
+def hard_cases(data, seed):
+    rng = np.random.default_rng(seed)
+    controls = load(data, "mouth_controls", "studies")[about(data, "mouth_controls").type == "Control Sample"]
+    for table in (*TABLES.values(), *OTHERS):
+        real = load(data, table).to_numpy()
+        real = rng.permutation(real[real.sum(axis=1) >= LEAST_OWN])[:SAMPLES]
+        real = real[:, real.any(axis=0)]
+        for k in (1, 3, 6):
+            yield f"mislabelled, {k}", labelled(real[k:], real[:k], real[k:])
+        roots = np.sqrt(close(real))
+        side = np.linalg.svd(roots - roots.mean(axis=0), full_matrices=False)[0][:, 0] * rng.choice([-1, 1]) > 0
+        share = expit(logit(np.where(side, 0.4, 0.02)) + rng.normal(0, 0.5, len(real)))
+        dirt = np.pad(rng.permutation(controls.to_numpy()), ((0, 0), (real.shape[1], 0)))
+        own = np.pad(rng.binomial(real, 1 - share[:, None]), ((0, 0), (0, controls.shape[1])))
+        added = rng.multinomial(real.sum(axis=1) - own.sum(axis=1), rng.choice(close(dirt[BLANKS:]), len(real)))
+        yield "habitats", labelled(own + added, dirt[:BLANKS], own)
+
+    counts, metadata, own = mock(data, "mock_staggered")
+    is_member, is_blank = own.any().to_numpy(), (metadata.blank == "yes").to_numpy()
+    for members, dilutions in product((1, 3, 8), ("56", "57", "59", "68")):  # the last digit of a sample's id
+        sums = counts.loc[:, is_member] @ np.eye(members, dtype=int)[rng.permutation(is_member.sum()) % members]
+        reads = np.c_[sums, counts.loc[:, ~is_member]]
+        samples = reads[~is_blank & counts.index.str[-1].isin(list(dilutions))]
+        own = samples * (np.arange(reads.shape[1]) < members)
+        yield f"two densities, {members}", labelled(samples, reads[is_blank], own)
+
+    for kind, study, k in product(("plain", "leak"), TABLES, (1, 3)):
+        counts, metadata, own = plate(data, study, kind, seed)
+        yield f"few blanks, {kind}, {k}", (counts[: SAMPLES + k], metadata[: SAMPLES + k], own)
+
+
+def hard_scores(data, seeds):
+    for name, (counts, metadata, own) in (case for seed in seeds for case in hard_cases(data, seed)):
+        left = ours(counts, metadata)
+        lost = 100 * (1 - np.minimum(left, own).to_numpy().sum() / own.to_numpy().sum())
+        scored = {"untouched": misplaced(counts, own), "this run": misplaced(left, own)}
+        yield {"case": name, **scored, "own reads lost": lost, "trials that lose over 2%": 100 * (lost > 2)}
+
+
 def ours(counts, metadata):
     return undercount.decontaminate(counts, metadata, blanks="blank=yes").to_frame()
 
@@ -137,6 +192,7 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, nargs=2, default=(0, 1), help="the first, and one past the last")
     parser.add_argument("--peer", help="a command that takes the paths of the counts, the metadata and its output")
     parser.add_argument("--biomass", action="store_true")
+    parser.add_argument("--hard", action="store_true")
     options = parser.parse_args()
     warnings.simplefilter("ignore", undercount.UndercountWarning)
     seeds = range(*options.seeds)
@@ -144,6 +200,8 @@ if __name__ == "__main__":
         print(
             (100 * pd.DataFrame(findings(options.data, seeds)).groupby("counts", sort=False).mean()).round().to_string()
         )
+    elif options.hard:
+        print(pd.DataFrame(hard_scores(options.data, seeds)).groupby("case").mean().round(1).to_string())
     else:
         trials = pd.DataFrame(scores(options.data, seeds, partial(by_command, options.peer) if options.peer else ours))
         peers = pd.read_csv(SCORES / "contamination.tsv", sep="\t", index_col=0)
