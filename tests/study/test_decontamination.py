@@ -182,3 +182,121 @@ def test_samples_that_are_mislabelled_as_blanks_are_not_believed(shared, blanks)
     metadata = pd.DataFrame({"type": ["blank"] * blanks + ["sample"] * (60 - blanks)}, counts.index)
     with pytest.warns(UndercountWarning, match="all their reads were kept. The blanks look like samples"):
         assert decontaminate(counts, metadata, blanks="type=blank").contamination.facts["reads"] == 0
+
+
+def gradient(seed, blanks):
+    """Clean samples whose communities lie along a gradient. The first are labelled as blanks."""
+    rng = np.random.default_rng(seed)
+    logs = np.outer(rng.normal(0, 1, 40), rng.normal(0, 1.5, 80)) + rng.normal(0, 0.7, (40, 80))
+    counts = pd.DataFrame(rng.poisson(8000 * close(np.exp(logs)))).add_prefix("t").add_prefix("s", axis=0)
+    return counts, pd.DataFrame({"type": ["blank"] * blanks + ["sample"] * (40 - blanks)}, counts.index)
+
+
+@pytest.mark.parametrize("blanks", [1, 3, 6])
+def test_blanks_that_look_like_samples_are_named_and_remove_nothing(blanks):
+    with pytest.warns(UndercountWarning, match="were kept. The blanks look like samples.*: 's0'.*correct the metadata"):
+        study = decontaminate(*gradient(0, blanks), blanks="type=blank")
+    assert study.contamination.facts["reads"] == 0 and f"did not use {blanks} blank" in study.methods[0]
+
+
+def test_a_sample_among_true_blanks_is_no_evidence():
+    counts, metadata, _ = plate()
+    expected = decontaminate(counts[1:], metadata, blanks="type=blank").to_frame()
+    metadata.loc["s0", "type"] = "blank"
+    with pytest.warns(UndercountWarning, match=r"Some blanks look like samples.*: 's0'\."):
+        study = decontaminate(counts, metadata, blanks="type=blank")
+    assert study.to_frame().equals(expected) and "estimated from 4 blanks" in study.methods[0]
+
+
+def test_a_batch_whose_blank_is_a_sample_uses_the_others():
+    counts, metadata, own = plate()
+    metadata["kit"] = ["a", "b"] * 20 + ["b"] * 4
+    metadata.loc["s0", "type"] = "blank"
+    with pytest.warns(UndercountWarning, match="look like samples in the batch 'a'|'a' has no blank to go by"):
+        study = decontaminate(counts, metadata, blanks="type=blank", batch="kit")
+    assert misplaced(study.to_frame(), own[1:]) < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:One blank")
+@pytest.mark.parametrize("blanks", [1, 3])
+def test_blanks_count_though_the_most_dilute_samples_are_just_like_them(blanks):
+    rng = np.random.default_rng(0)
+    share = np.r_[1 / (1 + np.geomspace(1000, 0.001, 20)), [1] * blanks][:, None]
+    added = share * close(rng.lognormal(0, 0.3, (len(share), 30)) / np.arange(1, 31))
+    counts = pd.DataFrame(rng.poisson(10_000 * np.c_[(1 - share) * [0.7, 0.3], added]))
+    counts = counts.add_prefix("t").add_prefix("s", axis=0)
+    metadata = pd.DataFrame({"type": ["sample"] * 20 + ["blank"] * blanks}, counts.index)
+    taxa = decontaminate(counts, metadata, blanks="type=blank").contamination.taxa
+    assert list(taxa.verdict) == ["member"] * 2 + ["contaminant"] * 30
+
+
+def test_mice_that_are_labelled_as_blanks_condemn_nothing(shared):
+    files = [shared / f"cases/designs/mislabel{end}.tsv" for end in ("", "_meta")]
+    with pytest.warns(UndercountWarning, match="The blanks look like samples"):
+        assert decontaminate(*files, blanks="type=blank").contamination.facts["reads"] == 0
+
+
+def test_a_habitat_of_low_biomass_keeps_its_own_community():
+    rng = np.random.default_rng(0)
+    share = np.r_[np.repeat([0.02, 0.4], 15) * rng.lognormal(0, 0.3, 30), [1] * 3][:, None]
+    lives = np.equal.outer(np.arange(33) < 15, np.arange(80) < 40)
+    own = rng.poisson(20_000 * (1 - share) * close(lives * rng.lognormal(0, 1.5, (33, 80))))
+    added = rng.poisson(20_000 * share * close(rng.lognormal(0, 0.5, (33, 20))))
+    counts = pd.DataFrame(np.c_[own, added]).add_prefix("t").add_prefix("s", axis=0)
+    metadata = pd.DataFrame({"type": ["sample"] * 30 + ["blank"] * 3}, counts.index)
+    removed = decontaminate(counts, metadata, blanks="type=blank").contamination.taxa.removed_reads
+    assert removed[:80].sum() == 0 and removed[80:].sum() == added[:30].sum()
+
+
+def spiked():
+    """Every tube got the same two spike-ins, so their share follows biomass, as the contaminants' does."""
+    counts, metadata, _ = plate()
+    share, rng = np.r_[0.7 * np.geomspace(0.01, 1, 40), [1] * 4], np.random.default_rng(1)
+    spikes = {name: rng.poisson(reads * share) for name, reads in (("spike1", 9000), ("spike2", 3000))}
+    return counts.assign(**spikes), metadata.assign(dirty=np.arange(44) >= 20)
+
+
+def test_spike_ins_are_spared_and_are_no_evidence():
+    (counts, metadata), spikes = spiked(), ["spike1", "spike2"]
+    study = decontaminate(counts, metadata, blanks="type=blank", relative_to=spikes)
+    without = decontaminate(counts.drop(columns=spikes), metadata, blanks="type=blank").to_frame()
+    np.testing.assert_array_equal(study.to_frame(), without.join(counts[spikes]))
+    assert set(study.contamination.taxa.verdict[spikes]) == {"spared"} and "2 reference taxa" in study.methods[0]
+    with pytest.raises(InputError, match="No taxon is called 'spike3'"):
+        decontaminate(counts, metadata, blanks="type=blank", relative_to="spike3")
+
+
+def test_blanks_that_hold_only_spike_ins_show_no_contamination():
+    counts, metadata = spiked()
+    counts.iloc[40:, :-2] = 0
+    with pytest.warns(UndercountWarning, match="No contamination could be shown"):
+        study = decontaminate(counts, metadata, blanks="type=blank", relative_to=["spike1", "spike2"])
+    np.testing.assert_array_equal(study.to_frame(), counts[:40])
+
+
+def test_effects_are_relative_to_the_spared_spike_ins(run):
+    counts, metadata = spiked()
+    asked = {"blanks": "type=blank", "relative_to": ["spike1", "spike2"]}
+    tests = undercount.differential_abundance(counts, metadata, "dirty", **asked).set_index("taxon_id")
+    assert tests.effect[MEMBERS[1:20]].median() == pytest.approx(-2.65, abs=0.25)  # the log odds of the shares
+    done = undercount.analyze(counts, metadata, "dirty", permutations=9, **asked)
+    np.testing.assert_allclose(done.taxon_tests.effect, tests.effect)
+    counts.to_csv("counts.csv"), metadata.to_csv("samples.csv")
+    study = "counts.csv --metadata samples.csv --samples rows --blanks type=blank --relative-to spike1,spike2"
+    for command in (
+        "test -o o.tsv --formula dirty",
+        "analyze -o out --formula dirty --permutations 9",
+        "decontaminate -o c.tsv",
+    ):
+        outcome = run(f"{command} {study}")
+        assert outcome.code == 0 and "spared the 2 taxa of --relative-to" in outcome.err
+
+
+def test_blanks_that_share_a_specimen_are_not_pooled():
+    counts, metadata, _ = plate()
+    metadata["type"] = ["sample"] * 40 + ["extraction", "pcr"] * 2
+    metadata["specimen"] = [f"x{i}" for i in range(40)] + ["blank"] * 3 + ["x0"]
+    pcrs = [pd.concat([part, part[:40].add_suffix("b", axis=0)]) for part in (counts, metadata)]
+    study = decontaminate(*pcrs, replicates="specimen", blanks="type=extraction,pcr")
+    assert study.contamination.facts["n_blanks"] == 4 and set(study.sample_facts.pcrs) == {2}
+    assert list(study.contamination.samples.reads) == list(2 * counts[:40].sum(axis=1))

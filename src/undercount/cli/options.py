@@ -103,13 +103,15 @@ class ReadingFlags:
     def _values(self) -> dict[str, Any]:
         return vars(self) | {flag: names(vars(self)[flag]) for flag in ("ignore", "keep", "exclude_taxa")}
 
-    def read(self, path: str, terminal: Terminal, needed: "Needed | None" = None) -> "Study":
+    def read(
+        self, path: str, terminal: Terminal, needed: "Needed | None" = None, relative_to: str | None = None
+    ) -> "Study":
         """Read the study, and say how it was understood."""
         from undercount.formats.inputs import as_study
         from undercount.formats.options import ReadOptions
         from undercount.formats.read import read_counts
 
-        options = self.study_options()
+        options = self.study_options() | {"relative_to": names(relative_to)}
         counts = read_counts(path, ReadOptions.of(self.file_options(), self.depth))
         table = as_study(counts, options.pop("metadata"), options, needed, from_file=True)
         self.announce(table, terminal)

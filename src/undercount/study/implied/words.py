@@ -25,7 +25,8 @@ SUBJECTS = _set(
 )
 HOUSINGS = _set(
     "cage pen tank litter dam household family flock herd colony hive pond plot mesocosm reactor bioreactor "
-    "käfig wurf familie haushalt parzelle jaula camada parcela portée parcelle famille gabbia gaiola kooi клетка 笼 笼号"
+    "käfig wurf familie haushalt parzelle jaula camada parcela portée parcelle famille gabbia gaiola kooi "
+    "клетка 笼 笼号"
 )
 RUNS = _set("batch plate run lane flowcell kit lot chip pool charge platte lauf lote placa plaque lotto piastra 批次")
 PLACES = _set("site center centre hospital clinic cohort study block location farm zentrum standort centro bloque bloc")
