@@ -20,7 +20,7 @@ HOSTILE = "<b>$\\x$\x1b[2J"
 @pytest.fixture(scope="module")
 def metadata(community):
     return community.metadata.assign(
-        batch=["b1", "b1", HOSTILE] * 10, mouse=np.arange(30) // 3, dose=np.arange(30.0) % 9
+        batch=["b1", "b1", HOSTILE] * 10, trio=np.arange(30) // 3, dose=np.arange(30.0) % 9
     )
 
 
@@ -38,7 +38,7 @@ def tree(community):
 @pytest.fixture(scope="module")
 def analysis(community, metadata, genera, tree):
     with pytest.warns(UndercountWarning, match="The tree lacks 10 taxa"):
-        options = {"taxonomy": genera, "tree": tree, "subject": "mouse", "min_reads": 100, "permutations": 9}
+        options = {"taxonomy": genera, "tree": tree, "subject": "trio", "min_reads": 100, "permutations": 9}
         return analyze(community.counts, metadata, "batch + group", time="dose", **options)
 
 
@@ -49,7 +49,7 @@ def result(community, metadata):
 
 def test_the_methods_are_written_from_the_record(analysis, community):
     text, lacking = " ".join(analysis.methods), community.counts.iloc[:, 30:].sum().sum() / community.counts.sum().sum()
-    assert analysis.formula == "batch + group + (1|mouse)" and analysis.formula in text
+    assert analysis.formula == "batch + group + (1|trio)" and analysis.formula in text
     assert f"left out 10 taxa that the tree lacked, with {100 * lacking:.2g}% of the reads" in text
     assert "The 40 taxa were summed to 9 at the genus level" in text
     assert all(sentence in analysis.methods for own in analysis.results.values() for sentence in own.methods)
@@ -139,7 +139,7 @@ def test_the_table_of_metrics_is_the_list_that_the_command_offers():
 def test_summaries_say_what_there_is_and_keep_users_text_as_text(analysis):
     study = analysis.design.study
     assert "Metadata: 'group', 'batch'" in repr(study) and "Tree: has 30 of the taxa" in repr(study)
-    assert "batch: within 10 units ('mouse')" in repr(analysis.design)
+    assert "batch: within 10 units ('trio')" in repr(analysis.design)
     assert "overall test" in repr(analysis) and "tested genera" in analysis._repr_html_()
     for thing in study, analysis.estimate, analysis, analysis.design, *analysis.results.values():
         assert "\x1b" not in repr(thing) and "<b>" not in thing._repr_html_() and len(repr(thing).splitlines()) > 1

@@ -20,7 +20,7 @@ FRAME = pd.DataFrame(
         "group": np.where(np.arange(N) % 36 < np.repeat([8, 24], 36), "case", "control"),
         "cohort": np.repeat(["x", "y"], 36),
         "visit": np.resize(["v1", "v2", "v3", "v4"], N),
-        "subject": np.arange(N) // 4,
+        "unit": np.arange(N) // 4,
         "age": np.random.default_rng(0).normal(50, 10, N),
     }
 )
@@ -40,7 +40,7 @@ def counts():
 
 
 @pytest.mark.parametrize("relative_to", ["sample", "typical", "0"])
-@pytest.mark.parametrize("formula", ["group + cohort + age", "group * visit + (1|subject)", "group * age"])
+@pytest.mark.parametrize("formula", ["group + cohort + age", "group * visit + (1|unit)", "group * age"])
 def test_every_effect_is_made_of_its_fitted_values(counts, formula, relative_to):
     tests = differential_abundance(
         counts + (counts.columns == 0), FRAME, formula=formula, relative_to=relative_to, pairwise=True
@@ -79,7 +79,7 @@ def test_adjusted_effects_against_statsmodels(counts):
 
 def test_a_contrast_is_the_same_in_every_row_that_states_it(counts):
     uneven = pd.DataFrame(np.random.default_rng(0).binomial(counts, np.where(FRAME.visit == "v4", 0.2, 1)[:, None]))
-    tests = differential_abundance(uneven, FRAME, formula="group * visit + (1|subject)", pairwise=True)
+    tests = differential_abundance(uneven, FRAME, formula="group * visit + (1|unit)", pairwise=True)
     rows = tests.set_index(["term", "taxon_id"])[["effect", "std_error", "prevalence_effect", "abundance_effect"]]
     pd.testing.assert_frame_equal(rows.loc["visit[v4]"], rows.loc["visit[v4 vs v1] | group=case"])
     sums = rows.loc["visit[v4]"] + rows.loc["group[control]:visit[v4]"] - rows.loc["visit[v4 vs v1] | group=control"]
@@ -87,7 +87,7 @@ def test_a_contrast_is_the_same_in_every_row_that_states_it(counts):
 
 
 def test_zeros_bound_a_change_from_one_side(counts, run):
-    three = FRAME.assign(group=FRAME.group.mask(FRAME.subject >= 15, "other"))
+    three = FRAME.assign(group=FRAME.group.mask(FRAME.unit >= 15, "other"))
     table = counts.assign(ill=np.where(three.group == "case", 40, 0), own=np.where(three.group == "other", 40, 0))
     table.to_csv("c.csv"), three.to_csv("m.csv", index_label="id")
     formula = "C(group,'control')+age"

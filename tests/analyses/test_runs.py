@@ -136,8 +136,8 @@ def test_a_merge_keeps_what_is_known_of_samples(made):
     assert facts.run.nunique() == 3 and facts.share.count() == 4
 
 
-def p_values(study):
-    done = analyze(study, formula="group", permutations=99)
+def p_values(study, **options):
+    done = analyze(study, formula="group", permutations=99, **options)
     communities = done.community_tests.query("test != 'dispersion'")
     found = dict(zip(communities.metric.fillna("overall"), communities.p_value, strict=True))
     found |= dict(zip(done.diversity_tests["index"], done.diversity_tests.p_value, strict=True))
@@ -195,12 +195,13 @@ def test_a_loss_is_no_difference(shared, loss):
     studies = [in_runs(counts, [COMPLETE, loss]) for counts in drawn]
     rates = (pd.DataFrame(map(p_values, studies)) < 0.05).mean()
     assert rates.max() <= 0.15 and rates.mean() <= 0.07
-    blind = pd.DataFrame(p_values(unknown(study)) for study in studies[:3])
+    assert [p_values(unknown(study)) for study in studies[:2]] == list(map(p_values, studies[:2]))
+    blind = pd.DataFrame(p_values(unknown(study), detection="none") for study in studies[:3])
     assert (blind[["jaccard", "overall", "taxa"]].median() < 0.05).all()
 
 
-def test_a_real_difference_is_still_found_and_the_notes_say_how(made):
-    counts = np.random.default_rng(0).permutation(made.counts.to_numpy())  # its own groups alternate, as the runs do
+def test_a_real_difference_is_still_found_and_the_notes_say_how():
+    counts = simulate(n_samples=200, n_taxa=200, gamma=20).counts[::2].to_numpy().copy()  # of one group
     changed = np.argsort(-np.median(counts, axis=0))[:5]
     counts[1::2, changed] //= 8
     lineages = [f"k__Bacteria; g__Genus{taxon // 4}" for taxon in range(200)]

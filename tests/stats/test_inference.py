@@ -106,7 +106,7 @@ def test_each_stratum_keeps_its_own_noise():
 @pytest.mark.parametrize("column", [1, 2, 3], ids=["between", "within", "interaction"])
 def test_few_and_unequal_subjects_hold_the_level(column, slopes):
     visits = [2, 9, 3, 6, 1, 8, 4, 2, 9, 5, 3, 7]
-    frame, design, values, _ = study(np.random.default_rng(0), visits, 4000, slopes)
+    frame, design, values, _ = study(np.random.default_rng(0), visits, 40_000, slopes)
     effect, error, freedom = t_test(design, column, [frame.mouse.to_numpy()], values).T
     assert 0.02 < np.mean(np.abs(effect / error) > stats.t.isf(0.025, freedom)) < 0.085
 

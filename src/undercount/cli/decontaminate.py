@@ -16,7 +16,7 @@ def decontaminate(
         str | None, everyday("Each sample's contaminant share. Default: OUT_samples.tsv.", metavar="FILE")
     ] = None,
     verdicts: Annotated[str | None, everyday("Each taxon's verdict. Default: OUT_taxa.tsv.", metavar="FILE")] = None,
-    relative_to: Annotated[str | None, everyday("Spike-ins, which are spared.", metavar="A,B")] = None,
+    relative_to: Annotated[list[str] | None, everyday("Spike-ins, which are spared.", metavar="A,B")] = None,
     reading: ReadingFlags,
     run: RunFlags,
 ) -> None:

@@ -104,7 +104,7 @@ class ReadingFlags:
         return vars(self) | {flag: names(vars(self)[flag]) for flag in ("ignore", "keep", "exclude_taxa")}
 
     def read(
-        self, path: str, terminal: Terminal, needed: "Needed | None" = None, relative_to: str | None = None
+        self, path: str, terminal: Terminal, needed: "Needed | None" = None, relative_to: list[str] | None = None
     ) -> "Study":
         """Read the study, and say how it was understood."""
         from undercount.formats.inputs import as_study

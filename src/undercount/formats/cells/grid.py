@@ -21,6 +21,7 @@ from undercount.formats.options import ReadOptions
 from undercount.formats.raw import RawTable
 from undercount.runtime.arrays import Flags, Integers, SparseCounts
 from undercount.runtime.lazy import pd
+from undercount.study.spelling import is_number
 
 Row = tuple[int, list[str]]  # with its line number
 
@@ -82,7 +83,7 @@ class Grid:
         body = iter(body)
         head = list(islice(body, 20))
         zeros = Counter(cell for row in head for cell in row[1:1000] if cell and not cell.strip("0., "))
-        zero = next((cell for cell, _ in zeros.most_common() if numbers.is_number(cell)), "0")
+        zero = next((cell for cell, _ in zeros.most_common() if is_number(cell)), "0")
         code_of: dict[str, int] = defaultdict(count(1).__next__, {zero: 0})
         columns, codes, ends = array("i"), array("i"), [0]
         origin.allows_long_lines = True
@@ -136,7 +137,7 @@ class Grid:
     def kinds(self) -> Integers:
         """NUMBER, EMPTY or TEXT for each code."""
         return np.array(
-            [NUMBER if numbers.is_number(t) else EMPTY if numbers.is_empty(t) else TEXT for t in self.texts]
+            [NUMBER if is_number(t) else EMPTY if numbers.is_empty(t) else TEXT for t in self.texts]
         )
 
     def cells_of(self, kind: int) -> SparseCounts:

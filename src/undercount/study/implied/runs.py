@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from undercount.errors import quoted
-from undercount.stats.spectrum import divided
+from undercount.stats.runs import Runs
+from undercount.stats.spectrum import apparent_detection, divided
 from undercount.study.design import Design
 from undercount.study.implied.record import decided
 from undercount.study.implied.words import RUNS, names_one_of
@@ -27,11 +28,18 @@ def with_unlike_runs(design: Design) -> Design:
         tested = runs[design.tested]
         if len(sizes := np.unique(tested, return_counts=True)[1]) < 2 or np.median(sizes) < LEAST_IN_A_RUN:
             continue
-        if (found := replace(study, sample_facts=facts.assign(**{RUN: runs}))).unlike_runs():
+        found = replace(study, sample_facts=facts.assign(**{RUN: runs}))
+        if (unlike := found.unlike_runs()) and _shows_in_the_zeros(study, unlike):
             sentence = f"The counts show that {name} lost their small counts differently, so they were taken as runs."
             otherwise = "`batch` names the true runs, and `detection` states one loss for all."
             return design.with_study(decided(found, "runs", sentence, otherwise))
     return design
+
+
+def _shows_in_the_zeros(study: Study, runs: Runs) -> bool:
+    """No one has named these runs. Deep samples of a simple community also lack small counts, but miss no taxa."""
+    plain = divided(study.as_sequenced, study.common_factor)
+    return any(apparent_detection(plain[runs.codes == code]).erases for code in np.unique(runs.codes))
 
 
 def _candidates(study: Study, design: Design) -> Iterator[tuple[str, np.ndarray]]:
