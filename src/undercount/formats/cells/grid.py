@@ -136,9 +136,7 @@ class Grid:
     @cached_property
     def kinds(self) -> Integers:
         """NUMBER, EMPTY or TEXT for each code."""
-        return np.array(
-            [NUMBER if is_number(t) else EMPTY if numbers.is_empty(t) else TEXT for t in self.texts]
-        )
+        return np.array([NUMBER if is_number(t) else EMPTY if numbers.is_empty(t) else TEXT for t in self.texts])
 
     def cells_of(self, kind: int) -> SparseCounts:
         """1 where a cell is EMPTY, or TEXT."""
