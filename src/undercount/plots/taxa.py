@@ -218,4 +218,6 @@ def _round_ratios(low: float, high: float) -> list[float]:
 
 
 def _ratio(log: float) -> str:
+    if abs(log) > np.log(1e7):  # a unit of a number can be far more than its range
+        return f"1e{log / np.log(10):.0f}"
     return f"{np.exp(log):,.7g}" if log > -np.log(1.99) else f"1/{np.exp(-log):,.7g}"
