@@ -24,10 +24,8 @@ def joint_p_value(contrasts: Sequence[Contrast], values: Floats, scores: Sequenc
         return float(scores[0].t_test(degrees).p_value[0])
     ratio = sum(score.effect[0] ** 2 for score in scores) / sum(score.variance[0] for score in scores)
 
-    weights, residuals = (
-        np.array([contrast.weights for contrast in contrasts]),
-        np.zeros((len(contrasts), len(units.strata))),
-    )
+    weights = np.array([contrast.weights for contrast in contrasts])
+    residuals = np.zeros(weights.shape)
     for own, contrast in zip(residuals, contrasts, strict=True):
         reduced = contrast.reduced(values)[:, 0]
         own[contrast.carries] = reduced - contrast.carried * (contrast.carried @ reduced)

@@ -61,11 +61,8 @@ def tests_of_taxa(
         p_values = np.array([joined(own) for own in by_reading])
 
         # 5. Adjust for the number of taxa.
-        q_values = family_q_values(p_values)
-        for hypothesis, *tests in zip(family, by_reading, p_values, q_values, strict=True):
-            yield TaxonTests(
-                hypothesis, tests[0], tests[1], tests[2], fits[hypothesis.name][0], readings[hypothesis.name][0]
-            )
+        for hypothesis, each, p, q in zip(family, by_reading, p_values, family_q_values(p_values), strict=True):
+            yield TaxonTests(hypothesis, each, p, q, fits[hypothesis.name][0], readings[hypothesis.name][0])
 
 
 def _readings(fit: TaxonFit, degrees_of_freedom: float) -> Readings:
