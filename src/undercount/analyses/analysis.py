@@ -17,7 +17,6 @@ from undercount.analyses.community.result import CommunityResult
 from undercount.analyses.composition import composition_result
 from undercount.analyses.contamination import contamination_result
 from undercount.analyses.differential import taxon_result
-from undercount.analyses.differential.denominator import reference_taxa
 from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.diversity import diversity_result
 from undercount.analyses.diversity.result import DiversityResult
@@ -43,6 +42,7 @@ from undercount.study.design import Design
 from undercount.study.display import Line, Summarised
 from undercount.study.metadata import require_column
 from undercount.study.ranks import at_rank
+from undercount.study.selection import reference_taxa
 from undercount.study.table import Study
 from undercount.study.terms import Reference
 

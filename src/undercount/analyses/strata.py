@@ -20,7 +20,7 @@ from undercount.runtime.arrays import Flags
 from undercount.study.design import Design
 from undercount.study.formula import Formula
 from undercount.study.metadata import labels
-from undercount.study.selection import without_samples
+from undercount.study.selection import SAMPLE, TYPICAL, without_samples
 
 COHORT = re.compile(r"(?i)(.*[\W_])?(cohort|batch|study|dataset|site|cent(er|re)|country|run|plate|kit)([\W_].*)?")
 MOST_STRATA = 24
@@ -114,7 +114,7 @@ def _tests(whole: TaxonResult, design: Design, relative_to: Sequence[str], pairw
     """Relative to what the whole study's are."""
     first = whole.rows(whole.design.terms[0])
     if first.relative_to.iloc[0] in denominator.OF_ALL_TAXA:
-        relative_to = [denominator.TYPICAL if first.relative_to.iloc[0] == "typical taxon" else denominator.SAMPLE]
+        relative_to = [TYPICAL if first.relative_to.iloc[0] == "typical taxon" else SAMPLE]
     others = ~whole.study.sample_index.isin(design.study.sample_ids)
     table = design.study if whole.name == "taxon" else without_samples(whole.study, "where", "of other strata", others)
     tests, _ = taxon_table(table, design, relative_to, False, pairwise, design.terms[:1])

@@ -35,6 +35,12 @@ class Outcomes:
     shape: tuple[int, int]
     depth: Floats  # each sample's expected reads, of all its taxa
 
+    @classmethod
+    def as_counted(cls, counts: SparseCounts, depth: Floats) -> "Outcomes":
+        """With no thinning, each cell is its count for certain."""
+        cells = counts.tocsc().tocoo()
+        return cls(cells.row, cells.col, cells.data.astype(float), np.ones(cells.nnz), counts.shape, depth)
+
     def of_taxa(self, columns: Integers) -> "Outcomes":
         """`columns` are in order."""
         if len(columns) == self.shape[1]:
@@ -92,11 +98,9 @@ class Thinning(NamedTuple):
         return thinning
 
     def outcomes(self, counts: SparseCounts) -> Outcomes:
-        cells = counts.tocsc().tocoo()
         if self.kept.min() == 1:
-            return Outcomes(
-                cells.row, cells.col, cells.data.astype(float), np.ones(cells.nnz), counts.shape, self.depth
-            )
+            return Outcomes.as_counted(counts, self.depth)
+        cells = counts.tocsc().tocoo()
         kinds, kind_of, _ = kinds_of(cells)
         reads, chances = (part[kind_of] for part in self._gauss_rule(kinds))
         possible = chances > NEGLIGIBLE

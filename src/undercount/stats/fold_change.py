@@ -61,11 +61,10 @@ class MeanShares(NamedTuple):
         no_floor, no_ceiling = (np.any(sign * pulls > np.abs(weights).max() / 100, axis=1) for sign in (1, -1))
         effect = np.where(no_floor & no_ceiling, np.nan, self.coefficients @ weights - shift)
         counting = (influence**2 * self.fitted) @ np.bincount(self.row_of, self.one_read)
-        error = np.sqrt(np.maximum(self._jackknife(weights, influence, units), counting) + variance) + 0 * effect
-        margin, p = (
-            error * special.stdtrit(degrees_of_freedom, 0.975),
-            2 * special.stdtr(degrees_of_freedom, -np.abs(effect) / error),
-        )
+        error = np.sqrt(np.maximum(self._jackknife(weights, influence, units), counting) + variance)
+        error[np.isnan(effect)] = np.nan
+        margin = error * special.stdtrit(degrees_of_freedom, 0.975)
+        p = 2 * special.stdtr(degrees_of_freedom, -np.abs(effect) / error)
         low, high = effect - margin, effect + margin
         return Test(effect, error, p, low - np.where(no_floor, np.inf, 0), high + np.where(no_ceiling, np.inf, 0))
 
@@ -77,7 +76,7 @@ class MeanShares(NamedTuple):
         for sign in 1, -1:
             own = np.maximum(sign * influence, 0)
             weighted = (cells.data * own[cells.col, self.row_of[cells.row]], (units[cells.row], cells.col))
-            seen = sparse.coo_array(weighted, (len(to_units.indptr) - 1, cells.shape[1])).toarray()
+            seen = sparse.coo_array(weighted, (to_units.shape[0], cells.shape[1])).toarray()
             expected = in_units @ (own * self.fitted).T
             unseen = np.mean(self.one_read) * own.max(axis=1) + 1e-300
             whole, total = expected.sum(axis=0) + 1e-300, np.maximum(seen.sum(axis=0), unseen)

@@ -1,8 +1,8 @@
 """What the taxa that seem unchanged say of a taxon's noise, which is then taken out of it.
 
 Samples that are alike in other taxa tend to be alike in this one. As in a mixed model with a kinship matrix, each taxon
-is replaced by its residuals from a ridge regression on the others. That treats all units alike, whatever their
-labels, so the residuals are referred to the same distribution as the values would have been.
+is replaced by its residuals from a ridge regression on the others. The predictors' weights depend on the labels,
+so a test of the residuals is somewhat liberal, and must never make a study's first discovery.
 """
 
 from typing import NamedTuple

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from undercount.errors import InputError
 from undercount.runtime.arrays import Flags, Floats, Integers
 from undercount.stats.contrast import Contrast
 from undercount.stats.linear import members, renumbered, split_by, unit_rows
@@ -58,12 +57,6 @@ class LinearModel:
         else:
             rows = [_own_parts(direction, units, fit) for direction in directions.T]
         return [Contrast(fit, units, direction, scale, own) for direction, own in zip(directions.T, rows, strict=True)]
-
-    def require_residuals(self, weights: Floats) -> None:
-        contrasts = self.contrasts(weights)
-        if min(contrast.degrees_of_freedom for contrast in contrasts) < 0.5:
-            kind = "subjects" if contrasts[0].units.level else "samples"
-            raise InputError(f"The design leaves no {kind} to show the noise. Use fewer terms, or more {kind}.")
 
     def influence(self, weights: Floats, level: int) -> Floats:
         """The weights of the samples' values that give the fitted value at this row of a design."""

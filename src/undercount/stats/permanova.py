@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.runtime.arrays import Floats, Integers
-from undercount.stats.linear import basis_of, residual_basis
+from undercount.stats.linear import basis_of, renumbered, residual_basis
 
 MOST_DECOMPOSED = 2000  # samples, for a distance that is not Euclidean
 MEDIAN_STEPS = 200
@@ -68,7 +68,7 @@ def spreads(inner: Floats, groups: Integers, units: Integers, euclidean: bool) -
     squares = np.zeros(len(inner))
     for own in (np.flatnonzero(groups == group) for group in np.unique(groups)):
         squares[own] = sum(sign * _squares_to_median(part[np.ix_(own, own)].astype(float)) for sign, part in parts)
-        squares[own] *= _small_group_factor(inner[np.ix_(own, own)], np.unique(units[own], return_inverse=True)[1])
+        squares[own] *= _small_group_factor(inner[np.ix_(own, own)], renumbered(units[own]))
     return np.sqrt(np.maximum(squares, 0))
 
 

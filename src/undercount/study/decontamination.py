@@ -52,7 +52,7 @@ def decontaminated(
             study = selection.without_samples(study, "drop_missing", "with no batch or concentration", lacks)
     is_blank = _blanks(study, blanks)
     # A spike-in is in the blanks, and follows biomass, just as a contaminant does. So the fit does not see it.
-    is_spared = _spared(study, list(spared))
+    is_spared = selection.reference_taxa(study, spared)
     evidence = study.counts.multiply(~is_spared).tocsr()
     evidence.eliminate_zeros()
     has_reads = np.diff(evidence.indptr) > 0
@@ -110,20 +110,6 @@ def _blanks(study: Study, conditions: list[str]) -> Flags:
             "Leave out `blanks`, and remove them with `min_reads=1`."
         )
     return is_blank
-
-
-def _spared(study: Study, names: list[str]) -> Flags:
-    if names in ([], ["typical"], ["sample"]):
-        return np.zeros(study.shape[1], bool)
-    is_spared, absent = selection.taxa_named(study, names)
-    if absent:
-        raise InputError(
-            f"No taxon is called {listed(absent)}. `relative_to` is typical, sample, or names of taxa as the table or "
-            "its taxonomy has them."
-        )
-    if not study.counts[:, ~is_spared].nnz:
-        raise InputError("`relative_to` names every taxon that has reads, which leaves none to judge. Name fewer.")
-    return is_spared
 
 
 def _concentrations(study: Study, name: str, needed: Flags) -> Floats:

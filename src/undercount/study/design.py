@@ -82,7 +82,10 @@ class Design(Summarised):
         model.require_replicates(metadata)
         design = cls(study, formula, model, metadata, detection, study.with_common_loss(detection), reference)
         for term in model.terms:
-            design.linear_model.require_residuals(design.hypotheses.joint(term).weights)
+            contrasts = design.contrasts(design.hypotheses.joint(term))
+            if min(contrast.degrees_of_freedom for contrast in contrasts) < 0.5:
+                kind = "subjects" if contrasts[0].units.level else "samples"
+                raise InputError(f"The design leaves no {kind} to show the noise. Use fewer terms, or more {kind}.")
         return design
 
     def with_study(self, study: Study, formula: Formula | None = None) -> Design:

@@ -18,6 +18,8 @@ from undercount.study.metadata import column, in_one_spelling, matched, rows_of
 from undercount.study.table import PrevalenceFilter, Removal, Study
 from undercount.study.where import ORDERINGS, Condition
 
+TYPICAL, SAMPLE = "typical", "sample"  # what `relative_to` may be, other than names of taxa
+
 
 def without_taxa(table: Study, names: Sequence[str]) -> Study:
     if not names:
@@ -161,3 +163,18 @@ def _kept(table: Study, step: str, reason: str, samples: Flags | None = None, ta
         sample_facts=None if table.sample_facts is None else table.sample_facts[rows],
         prevalence_filter=table.prevalence_filter if taxa is None else None,
     )
+
+
+def reference_taxa(table: Study, relative_to: Sequence[str]) -> Flags:
+    """Those that `relative_to` names, such as spike-ins."""
+    if list(relative_to) in ([], [TYPICAL], [SAMPLE]):
+        return np.zeros(table.shape[1], bool)
+    chosen, absent = taxa_named(table, relative_to)
+    if absent:
+        raise InputError(
+            f"No taxon is called {listed(absent)}. `relative_to` is typical, sample, or names of taxa as the table or "
+            "its taxonomy has them."
+        )
+    if not table.counts[:, ~chosen].nnz:
+        raise InputError("`relative_to` names every taxon that has reads, which leaves none to test. Name fewer.")
+    return chosen

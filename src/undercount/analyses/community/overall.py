@@ -8,8 +8,7 @@ by their harmonic mean, which the same permutations then judge.
 import numpy as np
 
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, commonest
-from undercount.stats.depth_matching import Thinning
-from undercount.stats.detection import Detection
+from undercount.stats.depth_matching import Outcomes
 from undercount.stats.log_abundance import LogAbundance
 from undercount.stats.permutations import Permutations
 
@@ -20,7 +19,7 @@ DAMPING = 0.1  # of the median taxon's sum of squares, added to each, so that on
 def overall_p_value(counts: SparseCounts, permutations: Permutations) -> float:
     """The samples' depths must not follow the term."""
     depth = np.maximum(counts.sum(axis=1), 1.0)
-    cells = Thinning(np.ones(len(depth)), depth, Detection()).outcomes(counts[:, commonest(counts)])
+    cells = Outcomes.as_counted(counts[:, commonest(counts)], depth)
     logs, roots = (
         LogAbundance.of(cells, depth).values.toarray(),
         cells.mean(np.sqrt(cells.reads / depth[cells.samples])),

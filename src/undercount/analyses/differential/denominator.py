@@ -16,11 +16,9 @@ from undercount.stats.fold_change import MeanShares
 from undercount.stats.shift import Shift, shifts_of
 from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
-from undercount.study.selection import taxa_named
-from undercount.study.table import Study
+from undercount.study.selection import SAMPLE
 from undercount.study.terms import Term
 
-TYPICAL, SAMPLE = "typical", "sample"
 OF_ALL_TAXA = "typical taxon", "whole sample"  # as the results name those two
 LEAST_COMMON = 5  # taxa, for one to be typical
 TWOFOLD = np.log(2)
@@ -35,17 +33,6 @@ class Denominator(NamedTuple):
 
     def shift(self, effect: Hypothesis) -> tuple[float, float]:
         return float(effect.weights[0] @ self.shifts), float(np.sum((self.errors @ effect.weights[0]) ** 2))
-
-
-def reference_taxa(table: Study, relative_to: Sequence[str]) -> Flags:
-    if list(relative_to) in ([], [TYPICAL], [SAMPLE]):
-        return np.zeros(table.shape[1], bool)
-    chosen, absent = taxa_named(table, relative_to)
-    if absent:
-        raise InputError(f"No taxon is called {listed(absent)}. `relative_to` is typical, sample, or names of taxa.")
-    if not table.counts[:, ~chosen].nnz:
-        raise InputError("`relative_to` names every taxon that has reads, which leaves none to test. Name fewer.")
-    return chosen
 
 
 def denominator_of(

@@ -19,6 +19,7 @@ from undercount.study.design import Design
 from undercount.study.hypotheses import Hypothesis
 from undercount.study.names import full_lineages, short_names
 from undercount.study.ranks import at_rank
+from undercount.study.selection import reference_taxa
 from undercount.study.table import Study
 from undercount.study.terms import Term
 
@@ -47,7 +48,7 @@ def taxon_table(
     if design.runs_differ:  # a pipeline erases before taxa are summed
         compared = design.compared if kind == "taxon" else at_rank(design.compared, "genus")
     counts = divided(compared.counts[design.tested], design.study.common_factor)
-    references = denominator.reference_taxa(design.study, relative_to)
+    references = reference_taxa(design.study, relative_to)
     relative = denominator.denominator_of(counts, design, relative_to, references, kind)
     is_fitted = (seen_in(counts) > 0) & (~references if kind == "taxon" else True)
 

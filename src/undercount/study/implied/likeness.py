@@ -6,8 +6,7 @@ import numpy as np
 from scipy import special
 
 from undercount.runtime.arrays import Floats, Integers, commonest
-from undercount.stats.depth_matching import Thinning
-from undercount.stats.detection import Detection
+from undercount.stats.depth_matching import Outcomes
 from undercount.stats.linear import TINY, basis_of, centred, group_means, residuals, sums_of_squares
 from undercount.stats.log_abundance import LogAbundance
 from undercount.study.design import Design
@@ -28,9 +27,7 @@ class Likeness(NamedTuple):
     @classmethod
     def of(cls, design: Design, groups: Integers, subjects: Integers | None = None) -> "Likeness":
         """Of the samples, or of the means of their `subjects`."""
-        cells = Thinning(np.ones(len(groups)), design.depth, Detection()).outcomes(
-            design.counts[:, commonest(design.counts, TAXA)]
-        )
+        cells = Outcomes.as_counted(design.counts[:, commonest(design.counts, TAXA)], design.depth)
         logs, matrix = LogAbundance.of(cells, design.depth).values.toarray(), design.matrix
         if subjects is not None:
             logs, matrix = group_means(logs, subjects), group_means(matrix, subjects)
