@@ -16,10 +16,10 @@ from probes import PROBES
 from scoring import geometric_mean
 
 import undercount
-from undercount.estimators import factor
-from undercount.estimators.factor import curve, priors, start, steps, sweeps, zeros
-from undercount.estimators.factor.constants import Constants
-from undercount.stats import spectrum
+from undercount.detection import spectrum
+from undercount.estimation import factor
+from undercount.estimation.factor import curve, priors, start, steps, sweeps, zeros
+from undercount.estimation.factor.constants import Constants
 
 
 def set_to(owner, name, value):

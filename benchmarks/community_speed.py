@@ -9,10 +9,10 @@ from measuring import median_seconds
 from scipy.spatial.distance import pdist, squareform
 
 import undercount
-from undercount.stats.linear_model import LinearModel
+from undercount.design.linear_model import LinearModel
+from undercount.design.permutations import Permutations
 from undercount.stats.ordination import gower
 from undercount.stats.permanova import Bases, pseudo_f
-from undercount.stats.permutations import Permutations
 
 PERMUTATIONS = 999
 

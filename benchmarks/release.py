@@ -18,9 +18,9 @@ from measuring import compile_checkout, in_turns, measured
 from simulated import sparse_community
 
 import undercount
+from undercount.detection.thinning import split_reads
 from undercount.losses import kl_by_sample
 from undercount.runtime.arrays import close, row_spans
-from undercount.stats.thinning import split_reads
 
 
 def command(python, *words):

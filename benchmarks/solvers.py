@@ -9,9 +9,9 @@ from cases import arguments, load
 from threadpoolctl import threadpool_limits
 
 import undercount
-from undercount.estimators.nuclear.admm import solve_admm
-from undercount.estimators.nuclear.apg import solve_apg
-from undercount.estimators.nuclear.objective import Problem
+from undercount.estimation.nuclear.admm import solve_admm
+from undercount.estimation.nuclear.apg import solve_apg
+from undercount.estimation.nuclear.objective import Problem
 
 TOLERANCE = 1e-6
 PATIENCE = 60  # seconds for one run of SCS

@@ -13,9 +13,9 @@ import typer
 
 import undercount
 from undercount import Factor, InputError, Nuclear, UndercountWarning
-from undercount.analyses.diagnostics import Diagnostics
 from undercount.cli.main import app
 from undercount.cli.wording import reworded
+from undercount.estimation.diagnostics import Diagnostics
 from undercount.integrations.sklearn import CompositionEstimator
 from undercount.runtime.machine import thread_count
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from undercount import InputError, compare
-from undercount.analyses.comparison import Comparison
+from undercount.estimation.comparison import Comparison
 from undercount.methods import METHODS
 
 

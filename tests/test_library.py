@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 import undercount
 from undercount import InputError, UndercountWarning, analyze, community_tests, diversity_tests, estimate, plots, select
+from undercount.estimation.metrics import METRICS
 from undercount.methods import Metric
-from undercount.results.metrics import METRICS
 
 HOSTILE = "<b>$\\x$\x1b[2J"
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scoring import closed
 
 from undercount import InputError, Study, UndercountWarning, compare, estimate, merge, read_table, select, simulate
-from undercount.stats.spectrum import apparent_detection, common_factor, is_multiplied_up, signs_of_rescaling
+from undercount.detection.spectrum import apparent_detection, common_factor, is_multiplied_up, signs_of_rescaling
 
 
 def marks(counts):

@@ -8,7 +8,7 @@ from scipy import special, stats
 from scoring import miller_madow
 
 from undercount import InputError, estimate, simulate
-from undercount.estimators.factor.indices import _geometric_mean, index_moments
+from undercount.estimation.factor.indices import _geometric_mean, index_moments
 from undercount.runtime import arrays
 from undercount.stats.diversity import shannon, simpson
 

@@ -6,7 +6,6 @@ from typing import Any
 import lazy_loader
 
 from undercount import errors, methods  # noqa: F401  (both are light, and are attributes of the package)
-from undercount._compat import old_paths
 
 __version__ = "0.3.0"
 
@@ -16,6 +15,6 @@ _public_name, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("plots", "losses", "integrations", *old_paths.MODULES):
+    if name in ("plots", "losses", "integrations"):
         return import_module(f"undercount.{name}")
     return _public_name(name)

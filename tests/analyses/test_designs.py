@@ -12,12 +12,12 @@ import undercount
 from undercount import UndercountWarning, community_tests, differential_abundance, diversity_tests, estimate
 from undercount.analyses.differential.readings import size
 from undercount.analyses.inputs import design_of
+from undercount.design.linear_model import LinearModel, Repeats
+from undercount.design.permutations import Permutations
 from undercount.runtime.arrays import close
 from undercount.stats.distances import euclidean
-from undercount.stats.linear_model import LinearModel, Repeats
 from undercount.stats.ordination import gower
 from undercount.stats.permanova import spreads
-from undercount.stats.permutations import Permutations
 
 pytestmark = pytest.mark.filterwarnings("ignore::undercount.UndercountWarning")
 

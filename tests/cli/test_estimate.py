@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import undercount
-from undercount.results.estimate import Estimate
+from undercount.estimation.estimate import Estimate
 
 
 def test_writes_composition_diversity_and_summary(run, counts_file, community):

@@ -9,8 +9,9 @@ import openpyxl
 import pytest
 
 import undercount
-from undercount import InputError, api
+from undercount import InputError
 from undercount.cli.main import main
+from undercount.estimation import api
 from undercount.formats.containers import excel
 
 

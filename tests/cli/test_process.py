@@ -62,7 +62,7 @@ def test_an_interrupt_leaves_no_output(tmp_path, stop, more):
 STUCK_IN_A_LIBRARY = """
 import hashlib, sys, threading
 from undercount.cli.main import run
-from undercount.results.estimate import Estimate
+from undercount.estimation.estimate import Estimate
 
 def endless_call(self):
     threading.Timer(0.5, print, ["Stuck"], {"file": sys.stderr}).start()
@@ -88,7 +88,7 @@ def test_kernels_are_cached_where_the_install_is_read_only(tmp_path, counts_file
     install = tmp_path / "install/undercount"
     shutil.copytree(Path(undercount.__file__).parent, install, ignore=shutil.ignore_patterns("__pycache__"))
     # A file in the folder's place stops root too.
-    for folder in ("estimators/factor/kernels", "estimators/nuclear"):
+    for folder in ("estimation/factor/kernels", "estimation/nuclear"):
         (install / folder / "__pycache__").touch()
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONPATH": str(install.parent), "XDG_CACHE_HOME": str(tmp_path / "cache")}

@@ -7,13 +7,13 @@ from scipy import sparse, stats
 from scoring import held_out_kl
 
 from undercount import Factor, InputError, UndercountWarning, apply, estimate, simulate
-from undercount.estimators.factor.constants import Constants
-from undercount.estimators.factor.curve import grid_of
-from undercount.estimators.factor.kernels.cells import linearise
-from undercount.estimators.factor.kernels.hidden import derivatives, rate_moments
-from undercount.estimators.factor.kernels.rectangle import Cells, Entries
-from undercount.stats.detection import Detection
-from undercount.stats.thinning import shallower
+from undercount.detection.curves import Detection
+from undercount.detection.thinning import shallower
+from undercount.estimation.factor.constants import Constants
+from undercount.estimation.factor.curve import grid_of
+from undercount.estimation.factor.kernels.cells import linearise
+from undercount.estimation.factor.kernels.hidden import derivatives, rate_moments
+from undercount.estimation.factor.kernels.rectangle import Cells, Entries
 
 NODES, WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
 

@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import undercount
 from undercount import ConvergenceWarning, Factor, estimate, losses, simulate
-from undercount.estimators.factor import rectangles, tiers
+from undercount.estimation.factor import rectangles, tiers
 from undercount.losses import kl
 from undercount.runtime.arrays import close
 

@@ -4,10 +4,10 @@ import pytest
 from numpy import float32 as f32
 from scipy import integrate, sparse, special, stats
 
-from undercount.estimators.factor.kernels import elementary, packed, posterior
-from undercount.estimators.factor.kernels.cells import linearise, polygamma_differences, share_moments
-from undercount.estimators.factor.kernels.rectangle import Cells, Entries
-from undercount.estimators.factor.parameters import poisson_limits
+from undercount.estimation.factor.kernels import elementary, packed, posterior
+from undercount.estimation.factor.kernels.cells import linearise, polygamma_differences, share_moments
+from undercount.estimation.factor.kernels.rectangle import Cells, Entries
+from undercount.estimation.factor.parameters import poisson_limits
 
 compiled_rises = numba.njit(lambda a, y: polygamma_differences(a, y))
 

@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from undercount import ConvergenceWarning, InputError, Nuclear, estimate, read_table, simulate
-from undercount.estimators.nuclear import tuning
-from undercount.estimators.nuclear.rows import lowest_tilted_likelihood
-from undercount.estimators.nuclear.search import search
-from undercount.estimators.nuclear.shrinkage import nuclear_norm
-from undercount.estimators.nuclear.tuning import cell_splits, theorem_lambda
+from undercount.detection.thinning import split_reads
+from undercount.estimation.nuclear import tuning
+from undercount.estimation.nuclear.rows import lowest_tilted_likelihood
+from undercount.estimation.nuclear.search import search
+from undercount.estimation.nuclear.shrinkage import nuclear_norm
+from undercount.estimation.nuclear.tuning import cell_splits, theorem_lambda
 from undercount.losses import kl
 from undercount.runtime.arrays import close
 from undercount.runtime.progress import silent
-from undercount.stats.thinning import split_reads
 
 
 def random_counts(seed, shape=(8, 6)):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from undercount.estimators.nuclear.simplex import project
+from undercount.estimation.nuclear.simplex import project
 
 
 @pytest.mark.parametrize(("alpha", "beta"), [(0.01, 12), (0.5, 1.5), (0.9, 12), (1e-6, 2)])

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from undercount import UndercountWarning, estimate, merge, simulate
-from undercount.estimators.factor import cluster
+from undercount.estimation.factor import cluster
 from undercount.integrations import dask
 
 TOLERANCE = 1e-3  # relative, in every cell: single-precision sums are taken in another order

@@ -9,14 +9,14 @@ import statsmodels.api as sm
 from scipy import sparse, stats
 from statsmodels.stats.multitest import multipletests
 
+from undercount.design.joint import joint_p_value
+from undercount.design.linear_model import LinearModel, Repeats
+from undercount.detection.curves import Detection
+from undercount.detection.depth_matching import Thinning
+from undercount.detection.log_abundance import LogAbundance, log_ratio
 from undercount.stats import multiplicity
-from undercount.stats.depth_matching import Thinning
-from undercount.stats.detection import Detection
 from undercount.stats.fold_change import MeanShares
-from undercount.stats.joint import joint_p_value
 from undercount.stats.latent_factors import RIDGES, LatentFactors
-from undercount.stats.linear_model import LinearModel, Repeats
-from undercount.stats.log_abundance import LogAbundance, log_ratio
 from undercount.stats.moderation import moderated
 
 

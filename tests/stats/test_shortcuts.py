@@ -5,11 +5,11 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 
+from undercount.design.linear_model import LinearModel
+from undercount.design.permutations import Permutations
 from undercount.stats.cityblock import cityblock
 from undercount.stats.distances import euclidean, jaccard, with_totals
-from undercount.stats.linear_model import LinearModel
 from undercount.stats.ordination import gower
-from undercount.stats.permutations import Permutations
 
 
 @pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-12), (np.float32, 2e-6)])

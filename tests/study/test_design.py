@@ -5,8 +5,8 @@ from formulaic import model_matrix
 
 import undercount
 from undercount import InputError
-from undercount.study.formula import Formula
-from undercount.study.terms import Terms
+from undercount.design.formula import Formula
+from undercount.design.terms import Terms
 
 RNG = np.random.default_rng(0)
 METADATA = pd.DataFrame(

@@ -8,9 +8,9 @@ import pytest
 
 import undercount
 from undercount import InputError
-from undercount.study.formula import Formula
-from undercount.study.hypotheses import Hypotheses
-from undercount.study.terms import Terms
+from undercount.design.formula import Formula
+from undercount.design.hypotheses import Hypotheses
+from undercount.design.terms import Terms
 
 RNG = np.random.default_rng(1)
 DAYS = np.arange(30) * 5

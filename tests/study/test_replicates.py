@@ -7,7 +7,7 @@ from scipy.stats import entropy
 
 import undercount
 from undercount import InputError, UndercountWarning, read_table, select
-from undercount.analyses.diagnostics import Diagnostics
+from undercount.estimation.diagnostics import Diagnostics
 
 
 def amplified(n_pcrs=3, dispersion=0.2, n_specimens=20, depths=(2000, 20000)):

@@ -25,26 +25,26 @@ from undercount.analyses.layout import Layout
 from undercount.analyses.result import Finding, Result
 from undercount.analyses.strata import StrataResult, strata_result
 from undercount.analyses.time_course import time_result
-from undercount.api import estimate
+from undercount.design.design import Design
+from undercount.design.terms import Reference
 from undercount.errors import InputError, UndercountWarning, as_whole, counted
-from undercount.formats.inputs import as_names
+from undercount.estimation.api import estimate
+from undercount.estimation.estimate import Estimate, fitted_of
+from undercount.estimation.memory import of_fit, require_room
+from undercount.estimation.space import Ordination
 from undercount.methods import Factor, Metric
-from undercount.results.estimate import Estimate, fitted_of
-from undercount.results.peaks import of_fit, require_room
-from undercount.results.space import Ordination
+from undercount.preprocess.inputs import as_names
+from undercount.preprocess.selection import reference_taxa
 from undercount.runtime.arrays import is_large
 from undercount.runtime.forks import side_by_side
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
-from undercount.study.design import Design
 from undercount.study.display import Line, Summarised
 from undercount.study.metadata import require_column
 from undercount.study.ranks import at_rank
-from undercount.study.selection import reference_taxa
 from undercount.study.table import Study
-from undercount.study.terms import Reference
 
 
 def analyze(

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from undercount.design.design import Design
 from undercount.errors import quoted
-from undercount.study.design import Design
 
 
 def beside_coarser(

@@ -11,7 +11,7 @@ import pandas as pd
 from undercount.analyses.layout import Layout, shares
 from undercount.analyses.phrases import share
 from undercount.analyses.result import Chart, File, Result, View
-from undercount.study.design import Design
+from undercount.design.design import Design
 from undercount.study.table import Study
 
 MOST_TAXA = 12  # that a legend can tell apart

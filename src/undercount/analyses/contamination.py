@@ -14,11 +14,11 @@ from undercount.analyses.labels import heading
 from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import joined, p_is, share
 from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, View, each_row
+from undercount.design.design import Design
+from undercount.design.joint import joint_p_value
+from undercount.design.terms import Term
 from undercount.runtime.arrays import largest_cells
-from undercount.stats.joint import joint_p_value
-from undercount.study.design import Design
 from undercount.study.steps import Decontamination
-from undercount.study.terms import Term
 
 LISTED, NAMED = 30, 3  # taxa in the page's table, and in a caption
 VERDICTS = {"contaminant": "contaminant", "both": "member and contaminant", "unsure": "unsure, so kept"}

@@ -6,15 +6,15 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from undercount.design.design import Design
+from undercount.design.formula import Formula
+from undercount.design.implied import implied_design
+from undercount.design.terms import Reference
 from undercount.errors import InputError, UndercountWarning
-from undercount.formats.inputs import as_names, as_study
+from undercount.estimation.estimate import Estimate, fitted_of
 from undercount.methods import DetectionSetting
-from undercount.results.estimate import Estimate, fitted_of
+from undercount.preprocess.inputs import as_names, as_study
 from undercount.runtime.arrays import Integers
-from undercount.study.design import Design
-from undercount.study.formula import Formula
-from undercount.study.implied import implied_design
-from undercount.study.terms import Reference
 
 OF_SAMPLES = ("id_column", "where", "drop_missing", "min_reads")
 

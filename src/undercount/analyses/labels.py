@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from undercount.analyses.phrases import joined
-from undercount.study.covariates import Covariate
-from undercount.study.design import Design
-from undercount.study.hypotheses import Hypothesis
-from undercount.study.terms import Term
+from undercount.design.covariates import Covariate
+from undercount.design.design import Design
+from undercount.design.hypotheses import Hypothesis
+from undercount.design.terms import Term
 
 INTERACTION = (
     "Does the effect of one depend on the other? Each size here is a difference between effects; `pairwise` adds the "

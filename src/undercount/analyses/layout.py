@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from undercount.analyses.phrases import joined
+from undercount.design.design import Design
+from undercount.design.implied.words import SUBJECTS, names_one_of
+from undercount.design.terms import Term
 from undercount.errors import InputError, listed, quoted
 from undercount.runtime.arrays import Floats, Integers
 from undercount.study.dates import days_of, spelled_date
-from undercount.study.design import Design
-from undercount.study.implied.words import SUBJECTS, names_one_of
 from undercount.study.metadata import column, labels, require_measured
 from undercount.study.names import short_names
 from undercount.study.spelling import in_order
 from undercount.study.table import Study
-from undercount.study.terms import Term
 
 MOST_GROUPS = 20  # that a legend can tell apart
 MOST_CROSSED = 12  # combinations of two factors that are still easier to read than one factor's levels

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from undercount.analyses.differential.fits import tiles_at_once
+from undercount.design.design import Design
+from undercount.estimation.memory import cell_bytes, of_report, of_space
 from undercount.methods import Metric
-from undercount.results.peaks import cell_bytes, of_report, of_space
 from undercount.runtime.arrays import BLOCK_CELLS, MOST_COMMON, is_large
 from undercount.stats.permanova import MOST_DECOMPOSED
-from undercount.study.design import Design
 from undercount.study.table import Study
 
 TESTING = 25 * 10**6  # the modules that load late, and the writing of the results

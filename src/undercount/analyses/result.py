@@ -14,11 +14,11 @@ import pandas as pd
 from undercount.analyses.labels import Label, labels_of
 from undercount.analyses.layout import Layout
 from undercount.analyses.sides import sides_of, versus
+from undercount.design.design import Design
+from undercount.design.hypotheses import Hypothesis
+from undercount.design.terms import Term
 from undercount.stats.multiplicity import ALPHA as ALPHA
-from undercount.study.design import Design
 from undercount.study.display import Line, Summarised
-from undercount.study.hypotheses import Hypothesis
-from undercount.study.terms import Term
 
 
 class Finding(NamedTuple):

@@ -1,7 +1,7 @@
 """What the two fitted values that stand beside an effect are of."""
 
-from undercount.study.design import Design
-from undercount.study.hypotheses import Hypothesis
+from undercount.design.design import Design
+from undercount.design.hypotheses import Hypothesis
 
 
 def sides_of(design: Design, hypothesis: Hypothesis) -> tuple[str, str] | None:

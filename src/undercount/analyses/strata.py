@@ -15,12 +15,12 @@ from undercount.analyses.differential import denominator
 from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.differential.table import taxon_table
 from undercount.analyses.result import Chart, Result, View
+from undercount.design.design import Design
+from undercount.design.formula import Formula
 from undercount.errors import InputError, UndercountWarning, listed, quoted
+from undercount.preprocess.selection import SAMPLE, TYPICAL, without_samples
 from undercount.runtime.arrays import Flags
-from undercount.study.design import Design
-from undercount.study.formula import Formula
 from undercount.study.metadata import labels
-from undercount.study.selection import SAMPLE, TYPICAL, without_samples
 
 COHORT = re.compile(r"(?i)(.*[\W_])?(cohort|batch|study|dataset|site|cent(er|re)|country|run|plate|kit)([\W_].*)?")
 MOST_STRATA = 24

@@ -13,7 +13,7 @@ from undercount.analyses.diversity.result import DiversityResult
 from undercount.analyses.layout import MOST_COURSES, Layout
 from undercount.analyses.result import Chart, File, Result, View
 from undercount.errors import counted, quoted
-from undercount.results.metrics import METRICS
+from undercount.estimation.metrics import METRICS
 
 FILE = "time_course.tsv"
 

@@ -23,8 +23,8 @@ def apply(
       undercount estimate training.tsv -o training_composition.tsv --save-model gut.model
       undercount apply gut.model new.tsv -o new_composition.tsv
     """
-    from undercount import api
-    from undercount.formats.model_file import load_model
+    from undercount.estimation import api
+    from undercount.estimation.model_file import load_model
     from undercount.formats.staging import Staging
 
     fitted = load_model(model)

@@ -25,7 +25,7 @@ def compare(
     Example:
       undercount compare counts.tsv
     """
-    from undercount.analyses import comparison
+    from undercount.estimation import comparison
 
     with run.started() as terminal:
         counts = reading.read(table, terminal)

@@ -38,8 +38,7 @@ def estimate(
       undercount estimate table.qza -o composition.qza --diversity diversity.tsv --report report.html
       undercount estimate counts.tsv -o composition.tsv --method nuclear
     """
-    from undercount import api
-    from undercount.formats import model_file
+    from undercount.estimation import api, model_file
     from undercount.formats.staging import Staging
 
     settings = as_method(method_flags.settings(method), detection)

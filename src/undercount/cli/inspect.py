@@ -65,10 +65,10 @@ def _facts(table: "Study") -> dict[str, Any]:
 
 def _small_counts(table: "Study", run: RunFlags) -> dict[str, Any]:
     """Only a table that shows a loss is fitted, to learn how much it lost."""
+    from undercount.detection.curves import Restoration
+    from undercount.detection.spectrum import apparent_detection, divided, signs_of_rescaling
     from undercount.methods import Factor
     from undercount.runtime.machine import thread_count
-    from undercount.stats.detection import Restoration
-    from undercount.stats.spectrum import apparent_detection, divided, signs_of_rescaling
 
     counts = table.as_sequenced[table.has_reads]
     for sign in signs_of_rescaling(counts):
@@ -77,8 +77,8 @@ def _small_counts(table: "Study", run: RunFlags) -> dict[str, Any]:
     plain = divided(counts, unit)
     found = Restoration.of_complete(plain, unit)
     if apparent_detection(plain).erases:
-        from undercount.estimators.base import Observations
-        from undercount.estimators.factor import fit_factor
+        from undercount.estimation.base import Observations
+        from undercount.estimation.factor import fit_factor
 
         some = counts[:: -(-counts.shape[0] // max(FITTED_CELLS // counts.shape[1], 100))]
         found = fit_factor(Observations.of(some), Factor(), run.seed, thread_count(run.threads)).restoration

@@ -27,10 +27,10 @@ def merge(
       undercount merge run1.qza run2.qza -o counts.biom
       undercount merge reports/*.kreport --rank genus -o counts.tsv
     """
-    from undercount.formats import merging
     from undercount.formats.output import Matrix
     from undercount.formats.staging import Staging
     from undercount.formats.write import left_out, require_format, require_room, write_matrix
+    from undercount.preprocess import merging
     from undercount.runtime.arrays import dense_blocks
 
     require_format(output, "counts")

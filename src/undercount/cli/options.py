@@ -14,7 +14,7 @@ from undercount.errors import counted, listed
 from undercount.runtime.machine import thread_count
 
 if TYPE_CHECKING:
-    from undercount.formats.inputs import Needed
+    from undercount.preprocess.inputs import Needed
     from undercount.study.table import Study
 
 
@@ -93,7 +93,7 @@ class ReadingFlags:
         return [self.metadata, self.taxonomy, self.tree]
 
     def file_options(self) -> dict[str, Any]:
-        from undercount.formats.inputs import STUDY_OPTIONS
+        from undercount.preprocess.inputs import STUDY_OPTIONS
 
         return {name: value for name, value in self._values().items() if name not in ("metadata", *STUDY_OPTIONS)}
 
@@ -107,9 +107,9 @@ class ReadingFlags:
         self, path: str, terminal: Terminal, needed: "Needed | None" = None, relative_to: list[str] | None = None
     ) -> "Study":
         """Read the study, and say how it was understood."""
-        from undercount.formats.inputs import as_study
         from undercount.formats.options import ReadOptions
         from undercount.formats.read import read_counts
+        from undercount.preprocess.inputs import as_study
 
         options = self.study_options() | {"relative_to": names(relative_to)}
         counts = read_counts(path, ReadOptions.of(self.file_options(), self.depth))
@@ -143,7 +143,7 @@ class CovariateFlags:
 
     def columns(self, metadata: Any, subject: str | None = None) -> list[str]:
         """Those of the metadata that the design uses."""
-        from undercount.study.formula import Formula
+        from undercount.design.formula import Formula
 
         return Formula.of(metadata, self.formula, names(self.covariates), subject).columns
 

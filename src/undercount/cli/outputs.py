@@ -14,9 +14,9 @@ from undercount.errors import InputError, listed
 from undercount.methods import Index, Method, Metric, require_level, require_logs, require_posterior
 
 if TYPE_CHECKING:
+    from undercount.estimation.estimate import Estimate
+    from undercount.estimation.space import Space
     from undercount.formats.staging import Staging
-    from undercount.results.estimate import Estimate
-    from undercount.results.space import Space
     from undercount.study.table import Study
 
 more = partial(option, "More outputs")
@@ -102,10 +102,10 @@ class Outputs:
 
     def prepare(self, table: "Study", covariates: Sequence[str], client: Any = None) -> None:
         """Check what does."""
+        from undercount.estimation import memory as peaks
+        from undercount.estimation.metrics import METRICS
+        from undercount.estimation.space import require_tree
         from undercount.formats.write import require_room, require_sheet_room
-        from undercount.results import peaks
-        from undercount.results.metrics import METRICS
-        from undercount.results.space import require_tree
         from undercount.study.metadata import colour_column
 
         output = None if self._is_partitioned(client) else self.flags.output
@@ -127,9 +127,9 @@ class Outputs:
             self.colours = colour_column(table.metadata, table.sample_ids, self.flags.color_by, covariates)
 
     def write(self, result: "Estimate", source: str, terminal: Terminal, client: Any = None) -> None:
+        from undercount.estimation.estimate import fitted_of
         from undercount.formats.output import Matrix
         from undercount.formats.write import write_matrix
-        from undercount.results.estimate import fitted_of
 
         flags, files, fitted = self.flags, self.files, fitted_of(result)
         for sentence in _about_small_counts(result):

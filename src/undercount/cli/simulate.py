@@ -30,12 +30,12 @@ def simulate(
     Example:
       undercount simulate -o counts.tsv --truth truth.tsv --metadata groups.tsv
     """
-    from undercount.analyses import simulation
     from undercount.errors import InputError
-    from undercount.formats.inputs import as_table
+    from undercount.estimation import simulation
     from undercount.formats.output import Matrix
     from undercount.formats.staging import Staging
     from undercount.formats.write import require_format, write_frame, write_matrix
+    from undercount.preprocess.inputs import as_table
 
     if metadata and design != "community":
         raise InputError("Only --design community has groups: leave out --metadata.")

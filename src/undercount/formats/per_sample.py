@@ -5,11 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 
 from undercount.errors import InputError, listed
+from undercount.estimation.space import Ordination
 from undercount.formats.blocks import BlockTable
 from undercount.formats.containers import qza
 from undercount.formats.output import Sheet
 from undercount.formats.write import write_frame, write_sheet
-from undercount.results.space import Ordination
 from undercount.runtime.lazy import pd
 
 ALPHA = qza.Artifact("SampleData[AlphaDiversity]", "AlphaDiversityDirectoryFormat", "alpha-diversity.tsv")

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from undercount.errors import InputError, require_extra, require_type
+from undercount.estimation.estimate import Estimate
 from undercount.formats.blocks import require_room_to_transpose
 from undercount.formats.containers import FORMATS, format_for, text
 from undercount.formats.containers.entry import Content
 from undercount.formats.output import Matrix, Sheet, runs_of
 from undercount.formats.staging import PathLike, require_path, staged
-from undercount.results.estimate import Estimate
 from undercount.runtime.arrays import dense_blocks
 from undercount.runtime.lazy import pd
 from undercount.study.table import Study

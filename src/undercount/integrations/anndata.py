@@ -3,7 +3,7 @@
 from typing import Any
 
 from undercount.errors import InputError, listed
-from undercount.results.estimate import Estimate
+from undercount.estimation.estimate import Estimate
 
 
 def add_layer(data: Any, result: Estimate, layer: str = "composition", *, clr: bool = False) -> None:

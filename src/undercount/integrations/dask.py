@@ -12,11 +12,11 @@ import numpy as np
 
 from undercount import __version__
 from undercount.errors import InputError, require_extra
+from undercount.estimation.empty_samples import filled_blocks
+from undercount.estimation.estimate import Estimate, fitted_of
 from undercount.formats.containers import parquet
 from undercount.formats.output import Matrix
 from undercount.formats.staging import PathLike, staged
-from undercount.results.empty_samples import filled_blocks
-from undercount.results.estimate import Estimate, fitted_of
 from undercount.runtime.arrays import spans, stacked
 from undercount.runtime.machine import thread_count
 from undercount.study.table import Study
@@ -109,7 +109,7 @@ def write_partitioned(result: Estimate, path: PathLike, client: Any) -> None:
 
 
 def write_parts(result: Estimate, folder: Path, client: Any) -> None:
-    from undercount.estimators.factor.cluster import surviving_losses
+    from undercount.estimation.factor.cluster import surviving_losses
 
     require_extra("pyarrow", "dask")
     table, fitted = result.table, fitted_of(result)

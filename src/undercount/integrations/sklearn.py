@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import ConvergenceWarning, InputError, missing_extra, require_choice
-from undercount.estimators.base import Observations
-from undercount.estimators.factor import fit_factor, place_in
-from undercount.estimators.factor.fit import FactorFit
+from undercount.estimation.base import Observations
+from undercount.estimation.empty_samples import filled_blocks, mean_composition
+from undercount.estimation.factor import fit_factor, place_in
+from undercount.estimation.factor.fit import FactorFit
 from undercount.methods import DetectionSetting, Factor, require_logs
-from undercount.results.empty_samples import filled_blocks, mean_composition
 from undercount.runtime.arrays import Floats, SparseCounts, stacked
 from undercount.runtime.machine import thread_count
 from undercount.runtime.seeds import as_seed

@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from undercount.analyses.diagnostics import OF_THE_PAPER, Diagnostics
-from undercount.api import estimate
 from undercount.errors import InputError
+from undercount.estimation.api import estimate
+from undercount.estimation.diagnostics import OF_THE_PAPER, Diagnostics
 from undercount.formats.staging import staged
 from undercount.formats.write import write_frame
 from undercount.paper import claims, rates, scatter, tables

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from undercount.analyses.simulation import paper_counts
-from undercount.api import estimate
+from undercount.estimation.api import estimate
+from undercount.estimation.simulation import paper_counts
 from undercount.losses import frobenius, kl, shannon_mse, simpson_mse
 from undercount.paper.journal import Job, Records
 from undercount.plots import style

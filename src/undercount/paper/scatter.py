@@ -4,8 +4,8 @@ from itertools import product
 
 from matplotlib.figure import Figure
 
-from undercount.analyses.simulation import Design, simulate
-from undercount.api import estimate
+from undercount.estimation.api import estimate
+from undercount.estimation.simulation import Design, simulate
 from undercount.plots import style
 
 METHODS = ("nuclear", "pseudocount", "factor")

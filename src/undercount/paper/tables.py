@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.simulation import Design, simulate
-from undercount.api import estimate
+from undercount.estimation.api import estimate
+from undercount.estimation.simulation import Design, simulate
 from undercount.losses import LOSSES
 from undercount.paper.journal import Job, Records
 from undercount.runtime.arrays import close

@@ -5,14 +5,14 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from undercount.analyses.analysis import Analysis
-from undercount.analyses.diagnostics import Diagnostics
 from undercount.analyses.result import Result
+from undercount.design.design import Design
+from undercount.design.terms import Term
 from undercount.errors import InputError, described, require_choice, require_type
-from undercount.results.estimate import Estimate
-from undercount.study.design import Design
+from undercount.estimation.diagnostics import Diagnostics
+from undercount.estimation.estimate import Estimate
 from undercount.study.metadata import column
 from undercount.study.table import Study
-from undercount.study.terms import Term
 
 Kind = TypeVar("Kind", bound=Result)
 NEEDS = {

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from undercount.analyses.cells import MOST_DOTS, WELL_MEASURED
 from undercount.errors import InputError, require_choice
+from undercount.estimation.cells import MOST_DOTS, WELL_MEASURED
+from undercount.estimation.estimate import fitted_of
 from undercount.plots import style
 from undercount.plots.arguments import colours_of, diagnostics_of
 from undercount.plots.samples import mapped
-from undercount.results.estimate import fitted_of
 
 DEPTH = "Reads in the sample"
 METHODS = {"estimate": "Estimate", "pseudocount": "Pseudocount 0.5"}

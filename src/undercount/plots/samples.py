@@ -17,11 +17,11 @@ from undercount.analyses.layout import Layout, curves, shares, trend
 from undercount.analyses.phrases import capitalised
 from undercount.analyses.time_course import TimeResult
 from undercount.errors import InputError, quoted, require_choice
+from undercount.estimation.estimate import Estimate
+from undercount.estimation.metrics import METRICS
 from undercount.methods import Metric
 from undercount.plots import style
 from undercount.plots.arguments import colours_of, part_of, term_of
-from undercount.results.estimate import Estimate
-from undercount.results.metrics import METRICS
 from undercount.runtime.arrays import Floats
 from undercount.study.names import short_names
 

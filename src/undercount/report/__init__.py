@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.analyses.diagnostics import Diagnostics
-from undercount.formats.inputs import as_study
+from undercount.estimation.diagnostics import Diagnostics
+from undercount.estimation.estimate import Estimate, fitted_of
 from undercount.formats.staging import PathLike, staged
 from undercount.plots import style
+from undercount.preprocess.inputs import as_study
 from undercount.report import prose
 from undercount.report.html import filled
 from undercount.report.picture import Picture
-from undercount.results.estimate import Estimate, fitted_of
 from undercount.study.metadata import colour_column
 
 

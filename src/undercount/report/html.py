@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from undercount.results.methods_text import CITATION
+from undercount.estimation.methods_text import CITATION
 
 
 def filled(template: str, **values: Any) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from undercount.errors import counted
+from undercount.estimation.estimate import Estimate, fitted_of
 from undercount.methods import Factor, Nuclear, Proportions, Pseudocount, Svt
-from undercount.results.estimate import Estimate, fitted_of
 from undercount.study.table import Study
 
 

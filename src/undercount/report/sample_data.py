@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from undercount.analyses.analysis import Analysis
-from undercount.analyses.diagnostics import OddSamples
 from undercount.analyses.layout import MOST_GROUPS, Layout, bins_of
 from undercount.analyses.phrases import capitalised, share
 from undercount.errors import InputError
+from undercount.estimation.diagnostics import OddSamples
 from undercount.report.packing import rounded
 from undercount.runtime.arrays import largest_cells
 from undercount.study.metadata import labels

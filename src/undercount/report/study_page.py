@@ -8,13 +8,15 @@ from typing import NamedTuple
 from plotly.offline import get_plotlyjs
 
 from undercount.analyses.analysis import Analysis
-from undercount.analyses.diagnostics import Diagnostics
 from undercount.analyses.labels import heading, reading_key
 from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import capitalised
 from undercount.analyses.result import Finding, Result, View
 from undercount.analyses.time_course import TimeResult
+from undercount.design.terms import Term
 from undercount.errors import counted
+from undercount.estimation import memory as peaks
+from undercount.estimation.diagnostics import Diagnostics
 from undercount.plots import style
 from undercount.report import prose
 from undercount.report.caveats import Caveats
@@ -23,9 +25,7 @@ from undercount.report.packing import packed
 from undercount.report.picture import Picture
 from undercount.report.sample_data import SampleData
 from undercount.report.taxon_data import TaxonData
-from undercount.results import peaks
 from undercount.runtime.forks import Job, side_by_side
-from undercount.study.terms import Term
 
 # They are joined into one module, in which they share their names.
 SCRIPTS = ("text", "data", "state", "samples", "figure", "dots", "bars", "views", "table", "taxa", "main")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from undercount.detection.curves import Detection, Restoration
 from undercount.runtime.arrays import Floats, Integers
-from undercount.stats.detection import Detection, Restoration
-from undercount.stats.quality import shallow
 from undercount.stats.svd import leading_eigh, leading_svd
+from undercount.study.quality import shallow
 
 
 def common_floor(depth: Integers, restoration: Restoration | None = None) -> float:

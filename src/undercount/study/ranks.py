@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, counted, quoted, require_choice
+from undercount.preprocess.selection import without_rare_taxa
 from undercount.runtime.arrays import SparseCounts, seen_in
 from undercount.runtime.lazy import pd
 from undercount.study import lineage as ranks
 from undercount.study.lineage import LEVELS, RANKS, Clade, Lineage, fields, key, lineages_of, plain
-from undercount.study.selection import without_rare_taxa
 from undercount.study.steps import Step
 from undercount.study.table import Source, Study
 

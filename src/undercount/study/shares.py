@@ -15,10 +15,10 @@ from itertools import compress
 import numpy as np
 from scipy import sparse
 
+from undercount.detection.spectrum import is_multiplied_up, smallest_counts
 from undercount.errors import InputError, UndercountWarning, counted, described, listed, quoted
 from undercount.runtime.arrays import Floats, SparseCounts
 from undercount.runtime.lazy import pd
-from undercount.stats.spectrum import is_multiplied_up, smallest_counts
 from undercount.study.lineage import fields
 from undercount.study.metadata import column
 from undercount.study.ranks import listed_levels

@@ -12,15 +12,15 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from undercount.detection import spectrum
+from undercount.detection.pipeline import Pipeline
+from undercount.detection.runs import Runs
 from undercount.errors import InputError, counted, listed, quoted
 from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.runtime.lazy import pd
-from undercount.stats import spectrum
-from undercount.stats.pipeline import Pipeline
-from undercount.stats.quality import Quality
-from undercount.stats.runs import Runs
 from undercount.study.display import Line, Summarised
+from undercount.study.quality import Quality
 from undercount.study.steps import Decontamination, Step
 from undercount.study.steps import Removal as Removal
 from undercount.study.tree import Tree
@@ -284,7 +284,7 @@ class Study(Summarised):
 
     def with_loss_matched_on(self, rows: Integers) -> Study:
         """`with_common_loss` for runs that differ, with their soft losses learned from these samples."""
-        from undercount.stats.loss_matching import CommonLoss  # which needs more of SciPy than a plain estimate
+        from undercount.detection.loss_matching import CommonLoss  # which needs more of SciPy than a plain estimate
 
         assert self._unlike_runs
         plain = spectrum.divided(self.as_sequenced, self.common_factor)

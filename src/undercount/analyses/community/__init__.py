@@ -12,17 +12,17 @@ from undercount.analyses.community import axes
 from undercount.analyses.community.result import CommunityResult
 from undercount.analyses.community.tests import CommunityTests
 from undercount.analyses.inputs import design_on
+from undercount.design.design import Design
+from undercount.design.terms import Reference
 from undercount.errors import require_choice
-from undercount.formats.inputs import as_names
+from undercount.estimation.estimate import Estimate, fitted_of
+from undercount.estimation.memory import require_room
+from undercount.estimation.metrics import METRICS
+from undercount.estimation.space import Space, Triangle, require_tree
 from undercount.methods import Metric
-from undercount.results.estimate import Estimate, fitted_of
-from undercount.results.metrics import METRICS
-from undercount.results.peaks import require_room
-from undercount.results.space import Space, Triangle, require_tree
+from undercount.preprocess.inputs import as_names
 from undercount.runtime.progress import Progress
-from undercount.study.design import Design
 from undercount.study.table import Study
-from undercount.study.terms import Reference
 
 
 def community_tests(

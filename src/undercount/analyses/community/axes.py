@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from undercount.results.space import Ordination, Space
+from undercount.design.design import Design
+from undercount.estimation.space import Ordination, Space
 from undercount.runtime.arrays import row_spans
 from undercount.stats.linear import basis_of
-from undercount.study.design import Design
 
 
 class LogRatioAxes(NamedTuple):

@@ -7,10 +7,10 @@ by their harmonic mean, which the same permutations then judge.
 
 import numpy as np
 
+from undercount.design.permutations import Permutations
+from undercount.detection.depth_matching import Outcomes
+from undercount.detection.log_abundance import LogAbundance
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, commonest
-from undercount.stats.depth_matching import Outcomes
-from undercount.stats.log_abundance import LogAbundance
-from undercount.stats.permutations import Permutations
 
 CAP = 0.75  # the quantile of the singular values at which the larger ones are cut
 DAMPING = 0.1  # of the median taxon's sum of squares, added to each, so that one that hardly varies is not magnified

@@ -14,12 +14,12 @@ from undercount.analyses.labels import heading
 from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import amount, joined, p_is, p_text, share
 from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, View, each_row, sentences_of
+from undercount.design.terms import Term
+from undercount.detection.presence import common_depth
+from undercount.estimation.metrics import METRICS
+from undercount.estimation.space import Ordination, Triangle
 from undercount.methods import Metric
-from undercount.results.metrics import METRICS
-from undercount.results.space import Ordination, Triangle
-from undercount.stats.presence import common_depth
 from undercount.study.names import short_names
-from undercount.study.terms import Term
 
 TESTS = {"permanova": "PERMANOVA", "dispersion": "Dispersion", "overall": "Overall"}
 MOST_LOADINGS = 10  # on each axis

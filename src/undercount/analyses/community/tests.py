@@ -14,19 +14,19 @@ from undercount.analyses.coarser import beside_coarser
 from undercount.analyses.community.overall import overall_p_value
 from undercount.analyses.inputs import tested_rows
 from undercount.analyses.phrases import p_is
+from undercount.design.design import Design
+from undercount.design.permutations import Permutations
+from undercount.design.terms import Term
+from undercount.detection.presence import at_common_depth, chance_blocks
 from undercount.errors import as_whole, listed
+from undercount.estimation.estimate import Estimate
+from undercount.estimation.metrics import METRICS
+from undercount.estimation.space import Triangle, points_of
 from undercount.methods import Metric
-from undercount.results.estimate import Estimate
-from undercount.results.metrics import METRICS
-from undercount.results.space import Triangle, points_of
 from undercount.runtime.arrays import Flags, Floats, SparseCounts, close, dense_blocks
 from undercount.stats.multiplicity import holm
 from undercount.stats.ordination import gower
 from undercount.stats.permanova import Bases, adjusted, pseudo_f, spreads
-from undercount.stats.permutations import Permutations
-from undercount.stats.presence import at_common_depth, chance_blocks
-from undercount.study.design import Design
-from undercount.study.terms import Term
 
 COLUMNS = ["test", "metric", "term", "statistic", "r_squared", "p_value", "adjusted_p_value", "note"]
 MOST_PAIRED = 10  # levels. More would give over 45 pairs

@@ -15,19 +15,19 @@ from undercount.analyses.differential.fits import tiles_at_once
 from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.differential.table import taxon_table
 from undercount.analyses.inputs import design_of
+from undercount.design.design import Design
+from undercount.design.terms import Reference, Term
+from undercount.detection.spectrum import signs_of_rescaling
 from undercount.errors import UndercountWarning, as_whole
-from undercount.formats.inputs import as_names
+from undercount.estimation.memory import require_room
 from undercount.methods import Factor, Method, as_method, require_posterior
-from undercount.results.peaks import require_room
+from undercount.preprocess.inputs import as_names
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.multiplicity import ALPHA
-from undercount.stats.spectrum import signs_of_rescaling
-from undercount.study.design import Design
 from undercount.study.table import Study
-from undercount.study.terms import Reference, Term
 
 ADJUSTMENT = "q-values are by Benjamini-Hochberg with Storey's correction, over the tested taxa"
 OVER_COMPARISONS = ", and also over all the comparisons of a term together"

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from undercount.analyses.differential.shift import Shift, shifts_of
 from undercount.analyses.phrases import fold, share
+from undercount.design.design import Design
+from undercount.design.hypotheses import Hypothesis
+from undercount.design.terms import Term
+from undercount.detection.depth_matching import Outcomes
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
+from undercount.preprocess.selection import SAMPLE
 from undercount.runtime.arrays import Flags, Floats, SparseCounts, commonest
-from undercount.stats.depth_matching import Outcomes
 from undercount.stats.fold_change import MeanShares
-from undercount.stats.shift import Shift, shifts_of
-from undercount.study.design import Design
-from undercount.study.hypotheses import Hypothesis
-from undercount.study.selection import SAMPLE
-from undercount.study.terms import Term
 
 OF_ALL_TAXA = "typical taxon", "whole sample"  # as the results name those two
 LEAST_COMMON = 5  # taxa, for one to be typical

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from undercount.analyses.differential.denominator import Denominator
+from undercount.design.design import Design
+from undercount.design.hypotheses import Hypothesis
+from undercount.detection.depth_matching import Outcomes, Thinning
+from undercount.detection.log_abundance import LogAbundance
 from undercount.runtime.arrays import LEAST_SAMPLES, Floats, Integers, SparseCounts, commonest, row_spans, seen_in
 from undercount.runtime.threads import allowed_threads, thread_pool
-from undercount.stats.depth_matching import Outcomes, Thinning
 from undercount.stats.fold_change import MeanShares
 from undercount.stats.latent_factors import LatentFactors
-from undercount.stats.log_abundance import LogAbundance
 from undercount.stats.multiplicity import benjamini_hochberg
 from undercount.stats.tails import Score, Test
-from undercount.study.design import Design
-from undercount.study.hypotheses import Hypothesis
 
 MOST_TILES = 4  # at a time, one a thread. Each takes memory, and part of its work holds Python's lock
 

@@ -15,10 +15,10 @@ from undercount.analyses.differential.readings import as_quoted, bounded_fold, m
 from undercount.analyses.layout import Layout, shares
 from undercount.analyses.phrases import fold, p_is, points, share
 from undercount.analyses.result import ALPHA, Chart, Finding, Result, View, each_row, sentences_of
+from undercount.design.terms import Term
 from undercount.errors import counted
 from undercount.runtime.arrays import LEAST_SAMPLES
 from undercount.study.table import Study
-from undercount.study.terms import Term
 
 NOTABLE_SHIFT = 0.05  # beyond which a reader would see that a change is not the ratio of the shares beside it
 NAMED = 3  # taxa in one sentence

@@ -10,18 +10,18 @@ import pandas as pd
 
 from undercount.analyses.differential import denominator
 from undercount.analyses.differential.tests import Readings, TaxonTests, tests_of_taxa
+from undercount.design.design import Design
+from undercount.design.hypotheses import Hypothesis
+from undercount.design.terms import Term
+from undercount.detection.log_abundance import log_ratio
+from undercount.detection.spectrum import divided
+from undercount.preprocess.selection import reference_taxa
 from undercount.runtime.arrays import Flags, Floats, SparseCounts, mean_share, seen_in
 from undercount.runtime.progress import Progress, silent
-from undercount.stats.log_abundance import log_ratio
 from undercount.stats.multiplicity import ALPHA
-from undercount.stats.spectrum import divided
-from undercount.study.design import Design
-from undercount.study.hypotheses import Hypothesis
 from undercount.study.names import full_lineages, short_names
 from undercount.study.ranks import at_rank
-from undercount.study.selection import reference_taxa
 from undercount.study.table import Study
-from undercount.study.terms import Term
 
 COLUMNS = [
     "taxon_id", "term", "effect", "std_error", "p_value", "q_value", "low", "high", "prevalence", "baseline_prevalence",

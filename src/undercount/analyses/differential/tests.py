@@ -9,12 +9,12 @@ import numpy as np
 
 from undercount.analyses.differential.denominator import Denominator
 from undercount.analyses.differential.fits import TaxonFit, fit_taxa
+from undercount.design.design import Design
+from undercount.design.hypotheses import Hypothesis
 from undercount.runtime.arrays import LEAST_SAMPLES, Flags, Floats, SparseCounts
 from undercount.stats.moderation import moderated
 from undercount.stats.multiplicity import ALPHA, cauchy, family_q_values, joined, q_values
 from undercount.stats.tails import Score, Test
-from undercount.study.design import Design
-from undercount.study.hypotheses import Hypothesis
 
 
 class Readings(NamedTuple):

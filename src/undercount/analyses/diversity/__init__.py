@@ -11,9 +11,9 @@ from undercount.analyses.diversity.indices import INDICES, diversity_of
 from undercount.analyses.diversity.result import RAREFIED, DiversityResult
 from undercount.analyses.diversity.tests import tests_of
 from undercount.analyses.inputs import design_on
-from undercount.results.estimate import Estimate
-from undercount.study.design import Design
-from undercount.study.terms import Reference
+from undercount.design.design import Design
+from undercount.design.terms import Reference
+from undercount.estimation.estimate import Estimate
 
 
 def diversity_tests(

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.analyses.inputs import tested_rows
+from undercount.design.design import Design
+from undercount.detection.presence import common_depth
+from undercount.detection.spectrum import divided
+from undercount.estimation.estimate import Estimate, fitted_of
+from undercount.estimation.rarefaction import Rarefaction
+from undercount.estimation.space import branches_of
 from undercount.methods import require_posterior
-from undercount.results.estimate import Estimate, fitted_of
-from undercount.results.rarefaction import Rarefaction
-from undercount.results.space import branches_of
+from undercount.preprocess.replicates import pcr_variance
 from undercount.runtime.arrays import Flags, Floats
-from undercount.stats.presence import common_depth
-from undercount.stats.spectrum import divided
-from undercount.study.design import Design
-from undercount.study.replicates import pcr_variance
 from undercount.study.table import Study
 
 PURPOSE = "A test of diversity"

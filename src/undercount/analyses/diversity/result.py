@@ -14,8 +14,8 @@ from undercount.analyses.labels import heading
 from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import amount, capitalised, joined, p_is, p_text
 from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, View, each_row, sentences_of
+from undercount.design.terms import Term
 from undercount.errors import counted
-from undercount.study.terms import Term
 
 RAREFIED = "rarefied_"  # begins the column of an index that is tested from the counts, if the estimate has it too
 

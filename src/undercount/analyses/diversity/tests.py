@@ -11,10 +11,10 @@ import pandas as pd
 from undercount.analyses.coarser import beside_coarser
 from undercount.analyses.diversity.indices import INDICES, Values
 from undercount.analyses.phrases import p_is
-from undercount.results.estimate import Estimate
-from undercount.stats.joint import joint_p_value
-from undercount.study.design import Design
-from undercount.study.hypotheses import Hypothesis
+from undercount.design.design import Design
+from undercount.design.hypotheses import Hypothesis
+from undercount.design.joint import joint_p_value
+from undercount.estimation.estimate import Estimate
 
 COLUMNS = [
     "index",

@@ -1,0 +1,115 @@
+"""Which of a study's runs lost their small counts differently, from the spectra of those counts."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from undercount.detection.curves import Detection
+from undercount.detection.spectrum import LARGEST_SHARE, apparent_detection, smallest_counts
+from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
+
+REACH = 4  # the cells under a limit are set against those up to this many times the limit
+CLEAR_Z = 4
+LEAST_SAMPLES = 5  # to see whether the smallest counts follow depth
+# Communities differ in their spectra too, so a gap in the share of cells under the limit must also be wide.
+LEAST_ODDS_RATIO, LEAST_GAP = 2, 0.1
+
+
+class Runs(NamedTuple):
+    """Sets of runs that share a detection curve. The set with the most samples is first."""
+
+    codes: Integers  # each sample's set
+    names: tuple[tuple[str, ...], ...]  # of each set's runs
+    curves: tuple[Detection, ...]  # as the spectrum shows them
+
+    @classmethod
+    def of(cls, plain: SparseCounts, labels: list[str], is_blank: Flags) -> Runs | None:
+        """From each sample's run. None if one curve serves them all. Blanks alone never get their own."""
+        names, run_of, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        if len(names) < 2:
+            return None
+        founders: list[_Run] = []
+        set_of = np.zeros(len(names), int)
+        for place in np.argsort(-np.bincount(run_of, np.diff(plain.indptr) * ~is_blank), kind="stable"):
+            own = run_of == place
+            only_blanks = is_blank[own].all()
+            if not (counts := plain[own if only_blanks else own & ~is_blank]).nnz:
+                continue
+            run = _Run.of(counts)
+            alike = [k for k, founder in enumerate(founders) if only_blanks or not run.differs_from(founder)]
+            set_of[place] = min(alike, key=lambda k: abs(founders[k].smallest - run.smallest), default=len(founders))
+            if not alike:
+                founders.append(run)
+        set_of = np.argsort(-np.bincount(set_of, sizes), kind="stable").argsort()[set_of]
+        codes, sets = set_of[run_of], range(len(founders))
+        curves = tuple(_curve_of(plain[codes == number]) for number in sets)
+        if len(founders) < 2 or not any(curve.erases for curve in curves):
+            return None
+        return cls(codes, tuple(tuple(names[set_of == number].tolist()) for number in sets), curves)
+
+    def take(self, rows: slice | Flags | Integers) -> Runs:
+        return self._replace(codes=self.codes[rows])
+
+
+def _curve_of(counts: SparseCounts) -> Detection:
+    """A high share can pass for another loss. It shows in smallest counts that follow depth closely."""
+    counts = counts[np.diff(counts.indptr) > 0]
+    curve, smallest = apparent_detection(counts, alone=False), smallest_counts(counts)
+    ratios = smallest / counts.sum(axis=1)
+    may_be_share = not curve.share and len(ratios) >= LEAST_SAMPLES and ratios.min() <= LARGEST_SHARE
+    if may_be_share and smallest.min() > 1 and np.std(np.log(ratios)) < np.std(np.log(smallest)) / 2:
+        return Detection(share=float(np.quantile(ratios, 0.25)))
+    return curve
+
+
+class _Run(NamedTuple):
+    counts: SparseCounts
+    curve: Detection
+    smallest: float  # the log of the smallest count, in the median sample
+
+    @classmethod
+    def of(cls, counts: SparseCounts) -> _Run:
+        counts = counts[np.diff(counts.indptr) > 0]
+        return cls(counts, _curve_of(counts), float(np.log(np.median(smallest_counts(counts)))))
+
+    def differs_from(self, other: _Run) -> bool:
+        return self._lacks_cells_of(other) or other._lacks_cells_of(self)
+
+    def _lacks_cells_of(self, other: _Run) -> bool:
+        """Whether the other run clearly has more of the counts that this one's curve erases."""
+        for curve in {self.curve, Detection(self.curve.minimum, self.curve.share)}:
+            if not curve.erases:
+                continue
+            own, others = _Scarcity.of(self.counts, curve), _Scarcity.of(other.counts, curve)
+            if not (own.cells and others.cells):
+                continue
+            gap = others.share - own.share
+            pooled = own.share + gap * others.cells / (own.cells + others.cells)
+            variance = pooled * (1 - pooled) * (1 / own.cells + 1 / others.cells)
+            # Counts under a run's minimum cannot occur in it, however few of the other's samples hold them.
+            is_under_minimum = other.counts.data.min() < curve.minimum and not own.share
+            if not is_under_minimum:
+                variance = max(variance, own.variance + others.variance)
+            is_wide = gap > LEAST_GAP and others.share * (1 - own.share) > LEAST_ODDS_RATIO * own.share * (
+                1 - others.share
+            )
+            if gap > CLEAR_Z * np.sqrt(variance) and (is_wide or is_under_minimum):
+                return True
+        return False
+
+
+class _Scarcity(NamedTuple):
+    """Of the cells near a curve's limit, the share that are under it."""
+
+    cells: float
+    share: float
+    variance: float  # of the share, from how the samples differ
+
+    @classmethod
+    def of(cls, counts: SparseCounts, curve: Detection) -> _Scarcity:
+        limit: Floats = np.repeat(curve.least_usual(counts.sum(axis=1)), np.diff(counts.indptr))
+        under, near = (np.add.reduceat(counts.data < k * limit, counts.indptr[:-1], dtype=float) for k in (1, REACH))
+        share = under.sum() / max(near.sum(), 1)
+        return cls(near.sum(), share, np.sum((under - share * near) ** 2) / max(near.sum(), 1) ** 2)

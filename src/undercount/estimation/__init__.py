@@ -1,0 +1,1 @@
+"""The estimators, and what they give: the estimate, its model and its distances."""

@@ -1,0 +1,283 @@
+"""Estimate: a fitted table, and what follows from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from undercount.design.covariates import Covariate
+from undercount.design.terms import Term
+from undercount.detection.curves import Restoration
+from undercount.errors import InputError, as_whole, counted, listed, require_type
+from undercount.estimation.base import Convergence, Fit
+from undercount.estimation.fitted import Fitted
+from undercount.estimation.methods_text import methods_of
+from undercount.estimation.model import Model
+from undercount.estimation.space import AXES, Ordination, branches_of, require_room_for_distances
+from undercount.estimation.summary import summary_of
+from undercount.methods import Factor, Method, Metric, require_level
+from undercount.preprocess.replicates import pcr_variance
+from undercount.runtime.arrays import Floats
+from undercount.runtime.lazy import pd
+from undercount.study.display import Line, Summarised
+from undercount.study.table import Study
+
+
+class Estimate(Summarised):
+    """The estimated composition of every sample, from `estimate` or `apply`. Tables have samples in rows.
+
+    Attributes
+    ----------
+    table : Study
+        The counts that were estimated, with their metadata, taxonomy and tree.
+    method : Factor, Nuclear, Pseudocount, Svt or Proportions
+        The settings.
+    seed : int
+    covariates : tuple of Covariate
+    warnings : tuple of str
+        All that was warned of during the fit.
+    methods : list of str
+        Sentences for a manuscript, from the study's first step on.
+
+    Examples
+    --------
+    >>> undercount.estimate(counts)
+    <Estimate by factor of 30 samples x 40 taxa, converged after ...>
+      Reads: ...
+    """
+
+    def __init__(
+        self,
+        table: Study,
+        method: Method,
+        seed: int,
+        fit: Fit,
+        covariates: tuple[Covariate, ...] = (),
+        warnings: tuple[str, ...] = (),
+        doubts: tuple[str, ...] = (),
+        placed_in: Model | None = None,
+        terms: tuple[Term, ...] | None = None,
+    ) -> None:
+        self.table, self.method, self.seed, self.covariates, self.warnings = table, method, seed, covariates, warnings
+        self._fitted = Fitted(table, method, seed, fit, covariates, doubts, placed_in, terms)
+
+    @property
+    def convergence(self) -> Convergence | None:
+        """Where the solver stopped. None for a method that does not iterate."""
+        return self._fitted.fit.convergence
+
+    @property
+    def restoration(self) -> Restoration | None:
+        """Which small counts `factor` found to be erased, and how much it restored. None for other methods."""
+        return self._fitted.fit.restoration
+
+    @property
+    def methods(self) -> list[str]:
+        return list(methods_of(self._fitted))
+
+    @cached_property
+    def composition(self) -> pd.DataFrame:
+        """The whole estimate, built on first use. An empty sample gets the typical composition."""
+        return self._labelled(self.blocks())
+
+    def blocks(self) -> Iterator[Floats]:
+        """The composition without holding it all.
+
+        Returns
+        -------
+        iterator of ndarray
+            A few samples at a time, in the table's order.
+
+        Examples
+        --------
+        >>> sum(len(block) for block in result.blocks())
+        30
+        """
+        return self._fitted.blocks()
+
+    def clr(self, floor: float = 0) -> pd.DataFrame:
+        """Centred log-ratios.
+
+        Parameters
+        ----------
+        floor : float
+            A proportion that is added to every cell first.
+
+        Returns
+        -------
+        DataFrame
+            Samples x taxa. Each row sums to 0.
+
+        Examples
+        --------
+        >>> bool(result.clr().sum(axis=1).abs().max() < 1e-9)
+        True
+        """
+        return self._labelled(self._fitted.clr_blocks(floor))
+
+    def draws(self, n: int) -> Iterator[pd.DataFrame]:
+        """Draws of the composition from its posterior. Only `factor` has one.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+
+        Returns
+        -------
+        iterator of DataFrame
+            Samples x taxa, each made when it is asked for.
+
+        Examples
+        --------
+        >>> [draw.shape for draw in result.draws(2)]
+        [(30, 40), (30, 40)]
+        """
+        self._fitted.inference("A draw")
+        return (self._labelled(self._fitted.draw_blocks(index)) for index in range(as_whole("n", n, 0)))
+
+    def diversity(self, level: float = 0.9) -> pd.DataFrame:
+        """Diversity indices. With `factor` they are posterior means, and have intervals.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals. With `replicates`, they include the disagreement of a specimen's PCRs.
+
+        Returns
+        -------
+        DataFrame
+            One row a sample: `reads`, `shannon`, `simpson`, `gini_simpson`, `inverse_simpson`, and the `_low` and
+            `_high` of the first two indices. With a `tree`, also `faith_pd` at a common depth, which is
+            `extrapolated` in a sample with fewer reads. A nearly empty sample of under 100 reads has no indices.
+
+        Examples
+        --------
+        >>> indices = result.diversity(0.95)
+        >>> bool(indices.shannon.between(indices.shannon_low, indices.shannon_high).all())
+        True
+        """
+        require_level(level)
+        shannon, simpson = self._fitted.indices().T
+        columns = {"shannon": shannon, "simpson": simpson, "gini_simpson": 1 - simpson, "inverse_simpson": 1 / simpson}
+        if inference := self._fitted.fit.inference:
+            low, high = _with_replicates(self.table, np.c_[shannon, simpson], inference.limits(level), level)
+            for column, index in enumerate(("shannon", "simpson")):
+                columns |= {f"{index}_low": low[:, column], f"{index}_high": high[:, column]}
+        table, ids = self.table, self.table.sample_index
+        indices = pd.DataFrame(columns, ids[table.has_reads])
+        if table.tree:
+            rarefaction = self._fitted.rarefaction
+            indices["faith_pd"] = rarefaction.faith_pd(branches_of(table))[table.has_reads]
+            indices["extrapolated"] = pd.Series(rarefaction.is_extrapolated, ids, "boolean")
+        is_known = ~table.quality.has_no_diversity(table.common_factor)
+        return pd.DataFrame({"reads": table.depth}, ids).join(indices[is_known[table.has_reads]])
+
+    def distances(self, metric: Metric = "aitchison", floor: float | None = None) -> pd.DataFrame:
+        """Distances between the samples. Covariates never enter them.
+
+        Parameters
+        ----------
+        metric : "aitchison", "hellinger", "braycurtis", "unifrac", "jaccard" or "unweighted_unifrac"
+            The last two are expectations at a common depth, from the counts. UniFrac needs a `tree`.
+        floor : float, optional
+            The proportion that is added before Aitchison's logs. By default, one that depth cannot cross.
+
+        Returns
+        -------
+        DataFrame
+            Samples x samples.
+
+        Examples
+        --------
+        >>> result.distances("braycurtis").shape
+        (30, 30)
+        """
+        require_room_for_distances(self.table.shape[0])  # before the pass that makes the points
+        return self._fitted.space(metric, floor).distances
+
+    def ordination(self, metric: Metric = "aitchison", floor: float | None = None, axes: int = AXES) -> Ordination:
+        """The first principal coordinates of the distances.
+
+        Parameters
+        ----------
+        metric, floor
+            As in `distances`.
+        axes : int
+            The most axes.
+
+        Returns
+        -------
+        Ordination
+
+        Examples
+        --------
+        >>> list(result.ordination(axes=2).scores)
+        ['PC1', 'PC2']
+        """
+        return self._fitted.space(metric, floor).ordination(as_whole("axes", axes, 0))
+
+    @cached_property
+    def model(self) -> Model:
+        """What `apply` needs to place new samples, and `save_model` writes."""
+        inference = self._fitted.inference("A saved model")
+        if self._fitted.placed_in:
+            raise InputError("This estimate was placed in an earlier model. Use that model itself.")
+        assert isinstance(self.method, Factor)
+        learned = inference.calibrated_parameters()
+        typical, terms, files = self._fitted.typical, self._fitted.terms, self.table.source.files
+        return Model(self.table.taxon_ids, self.covariates, self.method, learned, typical, terms, files)
+
+    def summary(self) -> dict[str, Any]:
+        """What was done.
+
+        Returns
+        -------
+        dict
+            Plain values that JSON can hold: the settings, the table's size, what the fit chose, and the warnings.
+
+        Examples
+        --------
+        >>> result.summary()["table"]["n_samples"]
+        30
+        """
+        return summary_of(self._fitted, self.warnings)
+
+    def _labelled(self, blocks: Iterator[Floats]) -> pd.DataFrame:
+        return self.table.labelled(self._fitted.whole(blocks))
+
+    def _title(self) -> str:
+        (n, p), ending = self.table.shape, f", {self.convergence}" if self.convergence else ""
+        return f"Estimate by {self.method.name} of {counted(n, 'sample')} x {counted(p, 'taxon', 'taxa')}{ending}"
+
+    def _lines(self) -> Iterator[Line]:
+        yield from self.table._lines()
+        yield "Covariates", listed(covariate.name for covariate in self.covariates)
+        yield "Restored", " ".join(self.restoration.sentences() if self.restoration else ())
+        yield from (("Warning", warning) for warning in self.warnings)
+        yield "See", ".composition, .clr(), .diversity(), .distances(), .ordination() and .methods"
+
+    def _repr_html_(self) -> str:
+        corner = next(self.blocks())[:5, :6]
+        preview = pd.DataFrame(corner, self.table.sample_ids[: len(corner)], self.table.taxon_ids[:6])
+        return super()._repr_html_() + str(preview.to_html())
+
+
+def _with_replicates(table: Study, means: Floats, limits: tuple[Floats, Floats], level: float) -> tuple[Floats, Floats]:
+    """The limits of Shannon's and Simpson's index, widened by the variance between PCR replicates."""
+    variance = np.c_[pcr_variance(table, "shannon"), pcr_variance(table, "simpson")][table.has_reads]
+    if not variance.any():
+        return limits
+    margin, n_taxa = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance), table.shape[1]
+    low, high = means - np.hypot(means - limits[0], margin), means + np.hypot(limits[1] - means, margin)
+    return np.maximum(low, [0, 1 / n_taxa]), np.minimum(high, [np.log(n_taxa), 1])
+
+
+def fitted_of(result: Estimate) -> Fitted:
+    """The plumbing behind an estimate, for the package's writers and analyses."""
+    require_type("result", result, Estimate, "an Estimate, from estimate()")
+    return result._fitted

@@ -1,0 +1,183 @@
+"""Saved models: a NumPy .npz archive of plain arrays, with a JSON header. Nothing in it is pickled."""
+
+import io
+import json
+import math
+import os
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from undercount import __version__
+from undercount.design.covariates import Covariate
+from undercount.design.terms import Terms
+from undercount.detection.curves import Detection
+from undercount.errors import InputError, require_type
+from undercount.estimation.estimate import Estimate
+from undercount.estimation.model import Model
+from undercount.formats.opening import ZIP, decoding, opened, peek, random_access, require_archive_size
+from undercount.formats.staging import PathLike, staged
+from undercount.methods import Factor
+
+VERSION = 3
+
+
+def save_model(model: Model | Estimate, path: PathLike) -> None:
+    """Write a model to a file. An older file stays whole if this fails.
+
+    Parameters
+    ----------
+    model : Model or Estimate
+        `result.model`, or the result itself.
+    path : path
+
+    Examples
+    --------
+    >>> undercount.save_model(result.model, "gut.model")
+    """
+    model = as_model(model)
+    with staged(path, model.inputs) as temporary:
+        write(model, temporary)
+
+
+def as_model(model: Model | Estimate | PathLike) -> Model:
+    require_type("model", model, Model | Estimate | str | os.PathLike, "a Model, an Estimate or a path")
+    if isinstance(model, Estimate):
+        return model.model
+    return model if isinstance(model, Model) else load_model(model)
+
+
+def write(model: Model, path: Path) -> None:
+    from undercount.estimation.factor import tiers
+
+    parameters = model.parameters
+    taxa, zeros = parameters.taxa, parameters.zero_scale
+    loadings = tiers.joined(taxa.loadings)
+    header = {
+        "format": "undercount model",
+        "format_version": VERSION,
+        "written_by": __version__,
+        "taxon_ids": model.taxon_ids,
+        "covariates": [asdict(covariate) for covariate in model.covariates],
+        "terms": model.design.terms,
+        "settings": asdict(model.settings),
+        "unseen_share": parameters.unseen_share,
+        "zero_unevenness": zeros.unevenness,
+        "detection": asdict(taxa.curves[0]),
+        "unit": parameters.unit,
+        "constants": asdict(taxa.constants),
+    }
+    arrays: dict[str, Any] = {
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "columns": parameters.columns,
+        "baseline": taxa.baseline,
+        "log_shape": taxa.log_shape,
+        "loadings_mean": loadings.mean,
+        "loadings_moment": loadings.moment,
+        "zero_counted": zeros.informative,
+        "zero_factor": zeros.by_taxon,
+        "covariate_centre": parameters.centre,
+        "covariate_spread": parameters.spread,
+        "typical": model.typical,
+    }
+    if parameters.calibration is not None:
+        arrays["calibration"] = parameters.calibration
+    with path.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def load_model(path: PathLike) -> Model:
+    """Read a model that this or any earlier release saved.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> undercount.save_model(result.model, "gut.model")
+    >>> undercount.load_model("gut.model").taxon_ids == result.table.taxon_ids
+    True
+    """
+    with opened(path) as packed, decoding("model file"), random_access(packed) as stream:
+        if not peek(stream).startswith(ZIP) or "header.npy" not in (archive := zipfile.ZipFile(stream)).namelist():
+            raise InputError("This is not a saved model. Make one with `save_model()`.")
+        require_archive_size(archive)
+        arrays = {
+            name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
+        header = json.loads(arrays.pop("header").tobytes())
+        if header["format_version"] > VERSION:
+            raise InputError(
+                f"This model has format version {header['format_version']}, and undercount {__version__} reads up to "
+                f"{VERSION}. Upgrade undercount."
+            )
+        return _model(_from_version_1(header) if header["format_version"] == 1 else header, arrays)
+
+
+def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
+    """Those models took counts as they came, and let twos stand in for missing ones. They have no calibration."""
+    constants = {"shape_precision": 1, "sure_shape": 3, "limit_z": 3.09, "unseen_shape": 0.5, "tolerance": 0.02}
+    constants |= {"least_steps": 8, "reads_a_two": 3 * header["singleton_depletion"]}
+    settings = header["settings"] | {"detection": "none"}
+    return header | {"detection": {}, "unit": None, "constants": constants, "settings": settings}
+
+
+def _frozen(value: Any) -> Any:
+    """JSON made lists of the tuples."""
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
+    from undercount.estimation.factor import tiers
+    from undercount.estimation.factor.constants import Constants
+    from undercount.estimation.factor.intervals import UNCALIBRATED
+    from undercount.estimation.factor.kernels.posterior import Posterior
+    from undercount.estimation.factor.parameters import Parameters
+    from undercount.estimation.factor.state import Taxa
+    from undercount.estimation.factor.zeros import ZeroScale
+
+    ids = tuple(map(str, header["taxon_ids"]))
+    # What an older version's covariates lack takes its default.
+    covariates = [Covariate(**{name: _frozen(value) for name, value in own.items()}) for own in header["covariates"]]
+    design = Terms.of_terms(covariates, _frozen(header.get("terms", [])))
+    terms, (fitted, size) = len(design.columns), arrays["loadings_mean"].shape
+
+    def checked(name: str, *shape: int, dtype: type = float) -> Any:
+        # The kernels trust these shapes.
+        if arrays[name].shape != shape or not np.isfinite(arrays[name]).all() or size <= terms:
+            raise ValueError(f"{name} does not fit the rest")
+        return np.ascontiguousarray(arrays[name], dtype)
+
+    columns = checked("columns", fitted, dtype=np.int64)
+    scalars = [float(header[name]) for name in ("unseen_share", "zero_unevenness")]
+    if len(set(columns.tolist()) & set(range(len(ids)))) != fitted or not all(map(math.isfinite, scalars)):
+        raise ValueError("its taxa do not fit its ids")
+    loadings = Posterior(
+        checked("loadings_mean", fitted, size, dtype=np.float32),
+        checked("loadings_moment", fitted, size * (size + 1) // 2, dtype=np.float32),
+    )
+    curves, constants, unit = (Detection(**header["detection"]),), Constants(**header["constants"]), header["unit"]
+    if unit is not None and not (isinstance(unit, int) and unit >= 1):
+        raise ValueError("its unit is not a count")
+    parameters = Parameters(
+        Taxa(checked("baseline", fitted), checked("log_shape", fitted), tiers.parted(loadings), curves, constants),
+        columns,
+        ZeroScale(checked("zero_counted", fitted, dtype=bool), checked("zero_factor", fitted), *scalars[1:]),
+        scalars[0],
+        checked("covariate_centre", terms),
+        checked("covariate_spread", terms),
+        unit,
+        checked("calibration", *UNCALIBRATED.shape) if "calibration" in arrays else None,
+    )
+    return Model(
+        ids, design.covariates, Factor(**header["settings"]), parameters, checked("typical", len(ids)), design.terms
+    )

@@ -1,0 +1,125 @@
+"""Rarefaction: what a study's samples would show at a common depth and loss, in expectation, from the counts alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, special
+
+from undercount.detection.curves import Detection
+from undercount.detection.depth_matching import Outcomes, Thinning
+from undercount.detection.pipeline import Pipeline
+from undercount.detection.presence import at_common_depth, chance_blocks, common_depth, seen_blocks
+from undercount.detection.spectrum import divided
+from undercount.methods import DetectionSetting
+from undercount.runtime.arrays import Flags, Floats, SparseCounts
+from undercount.study.table import Study
+from undercount.study.tree import Branches
+
+
+@dataclass(frozen=True, eq=False)
+class Rarefaction:
+    counts: SparseCounts
+    pipeline: Pipeline
+    depth: float  # the common one
+    known: Detection | None = None  # the loss. By default it is learned from the counts
+
+    @classmethod
+    def of(cls, table: Study, detection: DetectionSetting) -> Rarefaction:
+        alike = table.with_common_loss(detection)
+        counts = divided(alike.counts, table.common_factor)
+        return cls(counts, alike.pipeline(detection), common_depth(counts.sum(axis=1)))
+
+    @cached_property
+    def blocks(self) -> list[sparse.csr_array]:
+        """Each taxon's chance to be seen."""
+        return list(chance_blocks(self.counts, self._thinning))
+
+    @property
+    def is_extrapolated(self) -> Flags:
+        return self._reach < 1
+
+    def richness(self) -> Floats:
+        """The expected number of taxa (Hurlbert 1971)."""
+        return self._expected(lambda cells: cells.seen.minimum(1).sum(axis=1))
+
+    def faith_pd(self, branches: Branches) -> Floats:
+        """The expected length of the branches that lead to those taxa, from the root (Faith 1992)."""
+
+        def length(cells: Outcomes) -> Floats:
+            return np.concatenate([branches.chances(seen) @ branches.lengths_with_stem for seen in seen_blocks(cells)])
+
+        return self._expected(length)
+
+    def shannon(self) -> Floats:
+        return self._expected(_shannon, levels_off=True)
+
+    def simpson(self) -> Floats:
+        return self._expected(_simpson, levels_off=True)
+
+    @property
+    def has_learned_loss(self) -> bool:
+        return self.pipeline.may_be_soft and self._thinning.detection.half > 0
+
+    def with_loss_learned_from(self, samples: Flags) -> Rarefaction:
+        return replace(self, known=at_common_depth(self.counts[samples], self.pipeline, self.depth).detection)
+
+    # How much each index would vary between single rarefactions
+
+    def richness_variance(self) -> Floats:
+        return np.asarray(self._cells.seen_variance.sum(axis=1))
+
+    def shannon_variance(self) -> Floats:
+        return self._variance(special.entr, _shannon(self._cells) - 1)
+
+    def simpson_variance(self) -> Floats:
+        return self._variance(np.square, 2 * _simpson(self._cells))
+
+    def _variance(self, term: Callable[[Floats], Floats], dilution: Floats) -> Floats:
+        """A cell that gains reads also dilutes the others. `dilution` is how fast the sum of `term` falls by that."""
+        cells, shares = self._cells, _shares(self._cells)
+        return np.asarray(cells.variance(term(shares) - shares * dilution[cells.samples]).sum(axis=1))
+
+    def _expected(self, index: Callable[[Outcomes], Floats], levels_off: bool = False) -> Floats:
+        """The index at the common depth. An empty sample has NaN.
+
+        A sample that is short of that depth gains as much as it would lose if it were as much shallower again, which
+        takes the index to be linear in the log of depth. One that `levels_off` is taken to be linear in 1 / depth.
+        """
+        values, reach = np.array(index(self._cells), float), self._reach
+        if (short := self.is_extrapolated & (reach > 0)).any():
+            counts = self.counts[short]
+            shallower = Thinning.of(counts, reach[short], self.pipeline, self._thinning.detection)
+            values[short] += (values[short] - index(shallower.outcomes(counts))) * (reach[short] if levels_off else 1)
+        return np.where(reach > 0, values, np.nan)
+
+    @cached_property
+    def _reach(self) -> Floats:
+        """Each sample's reads over the common depth."""
+        return np.asarray(self.counts.sum(axis=1) / self.depth)
+
+    @cached_property
+    def _thinning(self) -> Thinning:
+        return at_common_depth(self.counts, self.pipeline, self.depth, self.known)
+
+    @cached_property
+    def _cells(self) -> Outcomes:
+        return self._thinning.outcomes(self.counts)
+
+
+def _shares(cells: Outcomes) -> Floats:
+    """Of the sample's expected total. The total varies too, which each index makes up for."""
+    return np.asarray(cells.reads / cells.mean(cells.reads).sum(axis=1)[cells.samples])
+
+
+def _shannon(cells: Outcomes) -> Floats:
+    shares = _shares(cells)
+    return np.asarray(cells.mean(special.entr(shares)).sum(axis=1) + np.log1p(cells.variance(shares).sum(axis=1) / 2))
+
+
+def _simpson(cells: Outcomes) -> Floats:
+    shares = _shares(cells)
+    return np.asarray(cells.mean(shares**2).sum(axis=1) / (1 + cells.variance(shares).sum(axis=1)))

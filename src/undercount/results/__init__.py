@@ -1,1 +1,0 @@
-"""What a fit gives: the estimate, its model, and its distances."""
