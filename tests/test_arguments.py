@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
+from undercount.estimation.diagnostics import Diagnostics
 
 import undercount
 from undercount import Factor, InputError, Nuclear, UndercountWarning
 from undercount.cli.main import app
 from undercount.cli.wording import reworded
-from undercount.estimation.diagnostics import Diagnostics
 from undercount.integrations.sklearn import CompositionEstimator
 from undercount.runtime.machine import thread_count
 

@@ -1,12 +1,12 @@
 # The public names. lazy_loader reads this file at run time, and imports each name on first use.
 
 from .analyses.analysis import Analysis as Analysis
-from .analyses.analysis import analyze as analyze
 from .analyses.community import community_tests as community_tests
 from .analyses.differential import differential_abundance as differential_abundance
 from .analyses.diversity import diversity_tests as diversity_tests
 from .analyses.result import Finding as Finding
 from .analyses.result import Result as Result
+from .analyses.run import analyze as analyze
 from .design.covariates import Covariate as Covariate
 from .design.design import Design as Design
 from .detection.curves import Detection as Detection

@@ -12,17 +12,17 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from undercount.analyses.differential.readings import spelled_interval
+from undercount.analyses.layout import Layout
+from undercount.estimation.diagnostics import OF_THE_PAPER, Diagnostics
+from undercount.plots.figure import figure_of
 
 from undercount import InputError, UndercountWarning, analyze, differential_abundance, estimate, plots, simulate
 from undercount.analyses.composition import composition_result
-from undercount.analyses.differential.readings import spelled_interval
 from undercount.analyses.inputs import design_of
 from undercount.analyses.labels import labels_of
-from undercount.analyses.layout import Layout
 from undercount.analyses.phrases import fold, p_text, share
-from undercount.estimation.diagnostics import OF_THE_PAPER, Diagnostics
 from undercount.plots import style
-from undercount.plots.figure import figure_of
 from undercount.report import sample_data, taxon_data
 from undercount.report.picture import Picture
 from undercount.report.study_page import render

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from undercount.caveats import Caveat
 from undercount.design.design import Design
 from undercount.errors import quoted
 
@@ -15,7 +16,7 @@ def beside_coarser(
     column: str,
     spelled: Callable[[pd.DataFrame], list[str]],
 ) -> pd.DataFrame:
-    """`tests_of` gives a design's rows in the order of `tests`. Their `column` is added, and `spelled` in each note."""
+    """`tests_of` gives a design's rows in the order of `tests`. Their `column` is added, and `spelled` in a caveat."""
     if (coarser := design.coarser) is None:
         return tests
     asked = [*coarser.hypotheses.in_order(overall=True, pairwise=True), *map(coarser.hypotheses.joint, coarser.terms)]
@@ -24,6 +25,8 @@ def beside_coarser(
     others = tests_of(coarser).set_axis(tests.index)
     others = others[tests.term.isin(constant)].dropna(subset=column)
     groups = f"{coarser.groups[-1].max() + 1:,} groups of {quoted(coarser.model.groupings[-1][0])}"
-    notes = [f"This term is constant within the {groups}; with those as the units, {own}." for own in spelled(others)]
-    notes = (tests.note + " " + pd.Series(notes, others.index, object)).str.strip().fillna(tests.note)
-    return tests.assign(note=notes, **{f"coarser_{column}": others[column]})
+    notes = tests.note.to_dict()
+    for row, own in zip(others.index, spelled(others), strict=True):
+        text = f"This term is constant within the {groups}; with those as the units, {own}."
+        notes[row] += (Caveat(text, "If they can differ by themselves, report that result."),)
+    return tests.assign(note=list(notes.values()), **{f"coarser_{column}": others[column]})

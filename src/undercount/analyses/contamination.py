@@ -1,111 +1,102 @@
-"""What is said and shown of the contamination that was taken out of a study."""
+"""What is said and shown of the contamination that was taken out of a study. Its table has each taxon's verdict."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.labels import heading
-from undercount.analyses.layout import Layout
+from undercount.analyses.context import Context, Plan
 from undercount.analyses.phrases import joined, p_is, share
-from undercount.analyses.result import ALPHA, Chart, File, Finding, Listing, Result, View, each_row
-from undercount.design.design import Design
+from undercount.analyses.result import Finding, Listing, Result, each_row
+from undercount.caveats import Caveat, gathered
 from undercount.design.joint import joint_p_value
 from undercount.design.terms import Term
+from undercount.figures import SHARE, Dots, Figure
 from undercount.runtime.arrays import largest_cells
+from undercount.stats.multiplicity import ALPHA
 from undercount.study.steps import Decontamination
 
 LISTED, NAMED = 30, 3  # taxa in the page's table, and in a caption
 VERDICTS = {"contaminant": "contaminant", "both": "member and contaminant", "unsure": "unsure, so kept"}
-FILE = "contamination_taxa.tsv"
+OF_SAMPLES, OF_TAXA = FILES = "contamination_samples.tsv", "contamination_taxa.tsv"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ContaminationResult(Result):
-    """Its table has each taxon's verdict."""
+def plan(context: Context) -> Plan:
+    return Plan(FILES if context.study.contamination else ())
 
-    step: Decontamination
 
-    @property
-    def shares(self) -> pd.Series:
-        """Of the tested samples."""
-        return self.step.samples.contaminant_share[self.design.metadata.index]
+def run(context: Context) -> Result | None:
+    if not (step := context.study.contamination):
+        return None
+    design, taxa = context.design, step.taxa
+    lost = step.samples.contaminant_share[design.metadata.index]
+    removed = taxa[taxa.removed_reads > 0].sort_values("removed_reads", ascending=False, kind="stable").head(LISTED)
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.step.warnings
-
-    @property
-    def caveats(self) -> tuple[str, ...]:
-        return (*(caveat for finding in self.findings.values() for caveat in finding.caveats), *self.warnings)
-
-    def finding(self, term: Term) -> Finding | None:
-        """Only for a term that contamination follows, as it does any that goes with biomass."""
-        design = self.design
-        p = joint_p_value(design.contrasts(design.hypotheses.joint(term)), np.sqrt(self.shares.to_numpy()))
-        name = heading(design, term)
-        caveat = (
-            f"Contamination follows {name}, and so may any that was missed: distrust presence and richness, and check "
-            "each found taxon's verdict."
+    def finding(term: Term) -> Finding | None:
+        """Only for a term that is confounded with contamination, as is any that goes with biomass."""
+        p = joint_p_value(design.contrasts(design.hypotheses.joint(term)), np.sqrt(lost.to_numpy()))
+        name = context.labels.heading(term)
+        caveat = Caveat(
+            f"Contamination differs with {name}, and so may any that was missed.",
+            "Distrust presence and richness, and check the verdict on each significant taxon.",
+            bears_on=("community", "diversity", "taxon", "genus"),
         )
         return Finding(f"The share that was removed differs with {name} ({p_is(p)}).", (caveat,)) if p < ALPHA else None
 
-    def charts(self) -> Iterator[Chart]:
-        layout, largest = Layout.of(self.design, self.design.terms[0]), self._removed().name.unique()[:NAMED]
-        caption = f"Of the tested samples, the median lost {share(self.shares.median())} of its reads, and the worst "
-        caption += f"{share(self.shares.max())}."
-        if len(largest):
-            caption += f" Most was removed from {joined(list(largest))}."
-        yield Chart("contamination", f"Contamination, by {layout.title}", caption, "contamination")
+    doubted = taxa[~taxa.verdict.isin(["member", "absent", "spared"])]
+    verdicts = [f"Verdict{_in_batch(row)}: {VERDICTS[row.verdict]}. {_evidence(row)}" for row in each_row(doubted)]
+    return Result(
+        "Contamination",
+        taxa,
+        findings=context.labels.findings(finding),
+        caveats=gathered([step.warnings]),
+        figures=_figures(step, lost, removed, context),
+        files={OF_SAMPLES: step.samples, OF_TAXA: taxa},
+        listing=_listing(removed),
+        about_samples={"Removed": _losses(step)},
+        about_taxa=pd.Series(verdicts, doubted.index, object).groupby(level=0).agg(" ".join).to_dict(),
+    )
 
-    def views(self) -> Iterator[View]:
-        (chart,), samples = self.charts(), self.step.samples
-        options = {"All that was removed": self.shares}
-        for taxon, name in self._removed().head(LISTED).name.items():
-            options[name] = self.step.removed[:, [self._taxa.index.get_loc(taxon)]].toarray()[:, 0] / samples.reads
-        panel = {"key": "removed", "label": "Removed", "options": options, "is_share": True}
-        data = {"by": Layout.of(self.design, self.design.terms[0]), "key": "contamination", "panels": [panel]}
-        yield View("What each sample lost", chart.caption, "values", data, [chart.file, "contamination_samples.tsv"])
 
-    def about_samples(self) -> dict[str, pd.Series]:
-        samples, texts = self.step.samples, []
-        for lost, reads, columns in zip(
-            samples.contaminant_share, samples.reads, largest_cells(self.step.removed, NAMED), strict=True
-        ):
-            named = joined([f"{self._taxa.iloc[column]}, {share(count / reads)}" for column, count in columns])
-            texts.append(f"{share(lost)} of its reads; most of all {named}" if named else "nothing")
-        return {"Removed": pd.Series(texts, samples.index)}
+def _figures(step: Decontamination, lost: pd.Series, removed: pd.DataFrame, context: Context) -> list[Figure]:
+    by, columns = context.arrangement, _names(step).index
+    caption = f"Of the tested samples, the median lost {share(lost.median())} of its reads, and the worst "
+    caption += f"{share(lost.max())}."
+    if len(removed):
+        caption += f" Most was removed from {joined(list(removed.name.unique()[:NAMED]))}."
+    each = [
+        Dots(name, step.removed[:, [columns.get_loc(taxon)]].toarray()[:, 0] / step.samples.reads, by, SHARE)
+        for taxon, name in removed.name.items()
+    ]
+    whole = [Dots("Removed as contamination", lost, by, SHARE)]
+    figure = Figure("contamination", "What each sample lost", caption, whole, "Removed", [OF_SAMPLES])
+    return [figure, figure._replace(name="", panels=each)]
 
-    def verdicts(self) -> pd.Series:
-        """A sentence for each taxon that is not plainly a member, by its id."""
-        doubted = self.table[~self.table.verdict.isin(["member", "absent", "spared"])]
-        texts = [f"Verdict{_in_batch(row)}: {VERDICTS[row.verdict]}. {_evidence(row)}" for row in each_row(doubted)]
-        return pd.Series(texts, doubted.index, object).groupby(level=0).agg(" ".join)
 
-    def listing(self) -> Listing:
-        rows = []
-        for row in each_row(self._removed().head(LISTED)):
-            numbers = [f"{row.removed_reads:,} of {row.reads:,}", share(row.probability)]
-            rows.append(([f"{row.name}{_in_batch(row)}", VERDICTS[row.verdict], *numbers, _evidence(row)], ()))
-        headings = ["Taxon", "Verdict", "Reads removed", "Probability", "Why"]
-        return Listing("The taxa that lost the most reads, and why", headings, rows, FILE)
+def _losses(step: Decontamination) -> pd.Series:
+    samples, names, texts = step.samples, _names(step), []
+    for lost, reads, cells in zip(
+        samples.contaminant_share, samples.reads, largest_cells(step.removed, NAMED), strict=True
+    ):
+        named = joined([f"{names.iloc[column]}, {share(count / reads)}" for column, count in cells])
+        texts.append(f"{share(lost)} of its reads; most of all {named}" if named else "nothing")
+    return pd.Series(texts, samples.index)
 
-    def files(self) -> Iterator[File]:
-        yield File("contamination_samples.tsv", "by sample", self.step.samples)
-        yield File(FILE, "table", self.table)
 
-    @cached_property
-    def _taxa(self) -> pd.Series:
-        """Their names, in the order of the removed reads' columns."""
-        return self.table.name[~self.table.index.duplicated()]
+def _listing(removed: pd.DataFrame) -> Listing:
+    rows = []
+    for row in each_row(removed):
+        numbers = [f"{row.removed_reads:,} of {row.reads:,}", share(row.probability)]
+        rows.append(([f"{row.name}{_in_batch(row)}", VERDICTS[row.verdict], *numbers, _evidence(row)], ()))
+    headings = ["Taxon", "Verdict", "Reads removed", "Probability", "Why"]
+    return Listing("The taxa that lost the most reads, and why", headings, rows, OF_TAXA)
 
-    def _removed(self) -> pd.DataFrame:
-        return self.table[self.table.removed_reads > 0].sort_values("removed_reads", ascending=False, kind="stable")
+
+def _names(step: Decontamination) -> pd.Series:
+    """Of the taxa, in the order of the removed reads' columns."""
+    return step.taxa.name[~step.taxa.index.duplicated()]
 
 
 def _in_batch(row: Any) -> str:
@@ -118,7 +109,3 @@ def _evidence(row: Any) -> str:
         return seen
     shares = f"{share(row.mean_share_in_blanks)} of the blanks' reads and {share(row.mean_share)} of the samples'"
     return f"It has {shares}. {seen}"
-
-
-def contamination_result(step: Decontamination, design: Design) -> ContaminationResult:
-    return ContaminationResult("contamination", "Contamination", design, step.taxa, step)

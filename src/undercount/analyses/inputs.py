@@ -12,7 +12,8 @@ from undercount.design.implied import implied_design
 from undercount.design.terms import Reference
 from undercount.errors import InputError, UndercountWarning
 from undercount.estimation.estimate import Estimate, fitted_of
-from undercount.methods import DetectionSetting
+from undercount.estimation.space import Space
+from undercount.methods import DetectionSetting, Metric
 from undercount.preprocess.inputs import as_names, as_study
 from undercount.runtime.arrays import Integers
 
@@ -52,10 +53,16 @@ def design_on(
     fitted = fitted_of(result)
     for name in selection.keys() - OF_SAMPLES:
         raise InputError(
-            f"An estimate's taxa are settled, so {name!r} cannot be given here. Give it to estimate(). "
-            f"Samples can still be chosen, by {', '.join(OF_SAMPLES)}."
+            f"A test of an estimate takes no {name!r}. Give it to estimate(). "
+            f"Samples can still be chosen here, by {', '.join(OF_SAMPLES)}."
         )
     return design_of(fitted.table, metadata, formula, covariates, subject, reference, fitted.detection, **selection)
+
+
+def space_of(result: Estimate, metric: Metric) -> Space:
+    """With the floor given, since the design has already named the samples that cannot set it."""
+    fitted = fitted_of(result)
+    return fitted.space(metric, fitted.floor if metric == "aitchison" else None)
 
 
 def tested_rows(result: Estimate, design: Design) -> Integers:

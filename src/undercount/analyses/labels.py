@@ -1,13 +1,21 @@
 """The rows of the tests, such as `arm[b]:age`, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
+import pandas as pd
+
+from undercount.analyses import arrangements
 from undercount.analyses.phrases import joined
+from undercount.analyses.result import Finding
+from undercount.caveats import gathered
 from undercount.design.covariates import Covariate
 from undercount.design.design import Design
 from undercount.design.hypotheses import Hypothesis
 from undercount.design.terms import Term
+from undercount.figures import Arrangement
 
 INTERACTION = (
     "Does the effect of one depend on the other? Each size here is a difference between effects; `pairwise` adds the "
@@ -25,7 +33,72 @@ class Label(NamedTuple):
     held: str = ""  # such as ", where sex is female"
 
 
-def labels_of(design: Design) -> dict[str, Label]:
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """How a design's terms and comparisons are worded and shown. A comparison is a `term` of a table of tests."""
+
+    design: Design
+    _arrangements: dict[Term, Arrangement] = field(default_factory=dict)
+
+    def __getitem__(self, comparison: str) -> Label:
+        return self._labels[comparison]
+
+    @cached_property
+    def _labels(self) -> dict[str, Label]:
+        return _labels_of(self.design)
+
+    @cached_property
+    def hypotheses(self) -> dict[str, Hypothesis]:
+        asked = self.design.hypotheses.in_order(overall=True, pairwise=True)
+        return {hypothesis.name: hypothesis for hypothesis in asked}
+
+    @property
+    def lead(self) -> Term:
+        """What was asked: the first term, or its widest interaction, such as a trial's arm by time."""
+        return max((term for term in self.design.terms if set(self.design.terms[0]) <= set(term)), key=len)
+
+    def heading(self, term: Term) -> str:
+        return heading(self.design, term)
+
+    def arrangement(self, term: Term) -> Arrangement:
+        if term not in self._arrangements:
+            self._arrangements[term] = arrangements.of_term(self.design, term)
+        return self._arrangements[term]
+
+    def rows(self, tests: pd.DataFrame, term: Term) -> pd.DataFrame:
+        """The tests of this term, without its simple effects."""
+        return tests[tests.term.isin([name for name, label in self._labels.items() if label.term == term])]
+
+    def findings(self, finding: Callable[[Term], Finding | None]) -> dict[str, Finding]:
+        """By the terms' names, each also with the doubts about its columns."""
+        found = {term: own for term in self.design.terms if (own := finding(term))}
+        return {
+            self.design.model.name(term): own._replace(caveats=gathered([own.caveats, self.design.slips(term)]))
+            for term, own in found.items()
+        }
+
+    def sides(self, comparison: str) -> tuple[str, str] | None:
+        """What the two fitted values beside an effect are of. A joint test has none."""
+        hypothesis = self.hypotheses[comparison]
+        if hypothesis.is_joint:
+            return None
+        if hypothesis.level:
+            return hypothesis.level, hypothesis.baseline
+        if len(hypothesis.term) > 1:
+            return "as fitted", "without the interaction"
+        return "on average", f"at one unit less of {self.design.model.name(hypothesis.term)}"
+
+    def versus(self, comparison: str, fitted: str, baseline: str) -> str:
+        """A unit of a number may be too small to show."""
+        hypothesis, sides = self.hypotheses[comparison], self.sides(comparison)
+        if hypothesis.level or not sides:
+            return f"{fitted} against {baseline}"
+        if fitted == baseline and len(hypothesis.term) == 1:
+            return f"{fitted} on average"
+        return f"{fitted}, against {baseline} {sides[1]}"
+
+
+def _labels_of(design: Design) -> dict[str, Label]:
     """By name, in the order of the formula."""
     found: dict[str, Label] = {}
     for term in design.terms:
@@ -57,14 +130,20 @@ def heading(design: Design, term: Term) -> str:
 def _of_term(design: Design, term: Term) -> Iterator[Label]:
     model, name = design.model, design.model.name(term)
     for column in (column for column in model.columns if column.term == term and not design.model.is_curve(term)):
-        parts = []
+        parts, has_levels = [], False
         for place, part in zip(term, column.parts, strict=True):
             # Without the term that leaves this factor out, each of its levels has an effect of its own.
             is_nested = len(term) > 1 and set(term) - {place} not in map(set, model.terms)
-            parts.append(_part(model.covariates[place], part, is_nested))
-        words, titles = zip(*parts, strict=True)
-        title = " \N{MULTIPLICATION SIGN} ".join(titles)
-        yield Label(column.name, term, words[0] if len(term) == 1 else f"for {title}", title)
+            covariate = model.covariates[place]
+            words, title = _part(covariate, part, is_nested)
+            if covariate.levels and not is_nested:
+                if has_levels:  # a difference between two differences
+                    words = f"where {covariate.name} is {covariate.levels[part + 1]}, beyond any such difference "
+                    words += f"where it is {covariate.levels[0]}"
+                has_levels = True
+            parts.append((words, title))
+        phrases, titles = zip(*parts, strict=True)
+        yield Label(column.name, term, " ".join(phrases), " \N{MULTIPLICATION SIGN} ".join(titles))
     for pair in design.hypotheses.pairs(term):
         yield Label(pair.name, term, *_between(model.covariates[term[0]], pair.level, pair.baseline))
     yield Label(name, term, f"with {heading(design, term)}", f"{name} overall")

@@ -8,12 +8,16 @@ LARGEST_FOLD = 1000  # beyond which read counts cannot tell one ratio from anoth
 
 
 def fold(log_ratio: float) -> str:
-    way, times = "higher" if log_ratio > 0 else "lower", math.exp(min(abs(log_ratio), 700))
-    if times < 1.5:
-        return f"{two_digits(abs(100 * math.expm1(log_ratio)))}% {way}"
-    if times > LARGEST_FOLD:
-        return f"over {LARGEST_FOLD:,}x {way}"
-    return f"{times:.1f}x {way}" if times < 9.95 else f"{two_digits(times)}x {way}"
+    return f"{times(log_ratio)} times {'higher' if log_ratio > 0 else 'lower'}"
+
+
+def times(log_ratio: float) -> str:
+    """The larger of a ratio and its inverse, with enough digits to tell it from 1."""
+    ratio = math.exp(min(abs(log_ratio), 700))
+    if ratio > LARGEST_FOLD:
+        return f"over {LARGEST_FOLD:,}"
+    decimals = 1 if ratio >= 1.5 else min(max(2, -math.floor(math.log10(ratio - 1 or 1))), 6)
+    return f"{ratio:.{decimals}f}" if ratio < 9.95 else two_digits(ratio)
 
 
 def share(proportion: float) -> str:

@@ -1,24 +1,19 @@
-"""Result: what every analysis returns. The page and the folder only lay results out."""
+"""Result: what every analysis returns. It is plain data, which the page and the folder only lay out."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from types import SimpleNamespace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from undercount.analyses.labels import Label, labels_of
-from undercount.analyses.layout import Layout
-from undercount.analyses.sides import sides_of, versus
+from undercount.caveats import Caveats
 from undercount.design.design import Design
-from undercount.design.hypotheses import Hypothesis
-from undercount.design.terms import Term
-from undercount.stats.multiplicity import ALPHA as ALPHA
+from undercount.figures import Arrangement, Figure
 from undercount.study.display import Line, Summarised
+from undercount.study.table import Study
 
 
 class Finding(NamedTuple):
@@ -27,58 +22,32 @@ class Finding(NamedTuple):
     Attributes
     ----------
     text : str
-        One sentence.
+        The finding in a sentence or two.
     caveats : tuple of str
-        What limits it, and what to do about that.
+        What limits it. Each also has its `text` and its `remedy` apart.
     details : str
         Further sentences.
 
     Examples
     --------
-    >>> done = undercount.analyze(counts, metadata, "group", permutations=9)
-    >>> print(done.results["community"].findings["group"])
+    >>> print(analysis.results["community"].findings["group"])
     Communities differ with group (overall test, ...
     """
 
     text: str
-    caveats: tuple[str, ...] = ()
+    caveats: Caveats = ()
     details: str = ""
 
     def __str__(self) -> str:
         return " ".join(filter(None, [self.text, self.details, *self.caveats]))
 
 
-class Chart(NamedTuple):
-    """A figure, as the calls of one of `undercount.plots` that draw its panels."""
-
-    name: str  # of its file
-    title: str
-    caption: str
-    plot: str
-    panels: Sequence[dict[str, Any]] = ({},)  # the keywords of each call
-    shares_scales: bool = False
-
-    @property
-    def file(self) -> str:
-        return f"figures/{self.name}.svg"
-
-
-class View(NamedTuple):
-    """A figure that the page draws in the browser, in place of the charts among its files."""
-
-    title: str
-    caption: str
-    kind: Literal["values", "map", "composition", "taxa"]  # the results with "taxa" share one table, and one section
-    data: dict[str, Any]  # plain values, Series by sample, and Layouts
-    files: Sequence[str] = ()
-
-
 class Listing(NamedTuple):
-    """A table of tests, as a reader is shown it."""
+    """A short table, as a reader is shown it."""
 
     title: str
     headings: list[str]
-    rows: Sequence[tuple[list[str], tuple[str, ...]]]  # the cells, and their caveats
+    rows: Sequence[tuple[list[str], Caveats]]  # the cells, and their caveats
     file: str
 
     @property
@@ -87,10 +56,21 @@ class Listing(NamedTuple):
         return [caveat for first in every[:1] for caveat in first if all(caveat in own for own in every)]
 
 
-class File(NamedTuple):
-    name: str
-    kind: Literal["table", "by sample", "distances", "ordination"]
-    content: Any
+class Comparison(NamedTuple):
+    name: str  # a `term` of the tests
+    title: str
+    key: str  # how to read its rows
+    sides: tuple[str, str] | None  # what its two fitted values are of. A joint test has none
+    by: Arrangement
+    caveats: Caveats
+
+
+class Catalogue(NamedTuple):
+    """The result's table has tests of taxa, which the page lets a reader search, sort and see in every sample."""
+
+    study: Study  # whose columns were tested
+    comparisons: list[Comparison]
+    leading: str  # the comparison that is shown first
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,75 +80,47 @@ class Result(Summarised):
     Attributes
     ----------
     name, title : str
-    design : Design
+        Its key among the results, and its heading on the page.
+    design : Design or None
+        The formula that it was tested on.
     table : DataFrame
         Its tests, or whatever else it works out.
     findings : dict
         A `Finding` for each term, by the term's name.
     caveats : tuple of str
+        All that limits it. Each also has its `text` and its `remedy` apart.
     methods : list of str
         Sentences for a manuscript.
 
     Examples
     --------
-    >>> diversity = undercount.analyze(counts, metadata, "group", permutations=9).results["diversity"]
+    >>> diversity = analysis.results["diversity"]
     >>> diversity.table["index"].tolist(), list(diversity.findings), diversity.plot().get_title()
     (['shannon', 'simpson', 'richness'], ['group'], "Shannon's index")
     """
 
-    name: str
     title: str
-    design: Design
     table: pd.DataFrame
+    _: KW_ONLY
+    findings: dict[str, Finding] = field(default_factory=dict)
+    caveats: Caveats = ()
+    methods: list[str] = field(default_factory=list)
+    figures: Sequence[Figure] = ()
+    files: Mapping[str, Any] = field(default_factory=dict)  # tables, distances and ordinations, by the files' names
+    facts: Mapping[str, Any] = field(default_factory=dict)  # plain values, for the summary
+    data: Any = None  # its other numbers, for later analyses and for Python
 
-    @property
-    def methods(self) -> list[str]:
-        return []
+    # For the page
+    glance: Figure | None = None  # a small picture of its leading finding, which puts that among the headlines
+    listing: Listing | None = None
+    catalogue: Catalogue | None = None
+    subsets: Mapping[str, int] = field(default_factory=dict)  # their sizes, if the table tests the taxa within each
+    about_samples: Mapping[str, pd.Series] = field(default_factory=dict)  # texts for each sample's card
+    about_taxa: Mapping[str, str] = field(default_factory=dict)  # texts for a catalogue's taxa, by id
 
-    @cached_property
-    def findings(self) -> dict[str, Finding]:
-        found = {self.design.model.name(term): self.finding(term) for term in self.design.terms}
-        return {name: finding for name, finding in found.items() if finding}
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The caveats that hold for all of it, and not for one of its rows."""
-        return ()
-
-    @property
-    def caveats(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*sentences_of(self.table.get("note", ())), *self.warnings]))
-
-    def finding(self, term: Term) -> Finding | None:
-        return None
-
-    def charts(self) -> Iterator[Chart]:
-        return iter(())
-
-    def views(self) -> Iterator[View]:
-        return iter(())
-
-    def glance(self, layout: Layout) -> View | None:
-        """The small picture of its finding about the first term. A result that has one is among the headlines."""
-        return None
-
-    def about_samples(self) -> dict[str, pd.Series]:
-        """What is told of a sample that is pointed at, as text."""
-        return {}
-
-    def listing(self) -> Listing | None:
-        return None
-
-    def files(self) -> Iterator[File]:
-        yield File(self.file, "table", self.table.set_index(self.table.columns[0]))
-
-    @property
-    def file(self) -> str:
-        return f"{self.name}_tests.tsv"
-
-    def facts(self) -> dict[str, Any]:
-        """Plain values for the summary."""
-        return {}
+    # Whoever runs the analysis fills these in, and adds the findings' caveats to its own.
+    name: str = ""
+    design: Design | None = None
 
     def plot(self, ax: Any = None) -> Any:
         """Draw its main figure. `undercount.plots` has the others.
@@ -182,42 +134,21 @@ class Result(Summarised):
         -------
         matplotlib Axes
         """
-        from undercount import plots
+        from undercount.drawing import draw
 
-        chart = next(self.charts())
-        return getattr(plots, chart.plot)(self, ax, **chart.panels[0])
-
-    @cached_property
-    def labels(self) -> dict[str, Label]:
-        return labels_of(self.design)
-
-    def sides(self, comparison: str) -> tuple[str, str] | None:
-        return sides_of(self.design, self.hypotheses[comparison])
-
-    def versus(self, comparison: str, fitted: str, baseline: str) -> str:
-        return versus(self.design, self.hypotheses[comparison], fitted, baseline)
-
-    @cached_property
-    def hypotheses(self) -> dict[str, Hypothesis]:
-        asked = self.design.hypotheses.in_order(overall=True, pairwise=True)
-        return {hypothesis.name: hypothesis for hypothesis in asked}
-
-    def rows(self, term: Term) -> pd.DataFrame:
-        """The table's tests of this term, without its simple effects."""
-        return self.table[self.table.term.isin([name for name, label in self.labels.items() if label.term == term])]
+        return draw(self.figures[0].panels[0], ax)
 
     def _title(self) -> str:
-        return f"Result: {self.title}, by {self.design.formula}"
+        return f"Result: {self.title}" + (f", by {self.design.formula}" if self.design else "")
 
     def _lines(self) -> Iterator[Line]:
         yield from ((name, str(finding)) for name, finding in self.findings.items())
         yield "See", ".table, .findings, .caveats, .methods and .plot()"
 
 
-def sentences_of(notes: Iterable[str]) -> tuple[str, ...]:
-    """Each sentence of these notes once."""
-    parts = (part for note in dict.fromkeys(notes) for part in re.split(r"(?<=[\w']\.) (?=[A-Z])", note))
-    return tuple(filter(None, dict.fromkeys(parts)))
+def with_notes(tests: pd.DataFrame) -> pd.DataFrame:
+    """The table as users get it, in which each row's caveats are one text."""
+    return tests.assign(note=[" ".join(caveats) for caveats in tests.note])
 
 
 def each_row(rows: pd.DataFrame) -> list[Any]:

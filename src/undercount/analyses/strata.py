@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from undercount.analyses.context import Context
 from undercount.analyses.differential import denominator
-from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.differential.table import taxon_table
-from undercount.analyses.result import Chart, Result, View
+from undercount.analyses.differential.words import leading_rows
+from undercount.analyses.effects import as_intervals, sizes
+from undercount.analyses.result import Result
+from undercount.caveats import Caveat
 from undercount.design.design import Design
 from undercount.design.formula import Formula
 from undercount.errors import InputError, UndercountWarning, listed, quoted
+from undercount.figures import Figure, Intervals
+from undercount.preprocess.inputs import as_names
 from undercount.preprocess.selection import SAMPLE, TYPICAL, without_samples
 from undercount.runtime.arrays import Flags
 from undercount.study.metadata import labels
@@ -27,53 +31,52 @@ MOST_STRATA = 24
 EFFECTS = [f"{reading}{part}" for reading in ("", "abundance_", "prevalence_") for part in ("effect", "low", "high")]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class StrataResult(Result):
-    """Its table has a row for each `rank`, `stratum`, `term` and taxon that could be tested."""
-
-    column: str
-    sizes: dict[str, int]  # each stratum's samples
-    taxa: TaxonResult
-
-    @property
-    def methods(self) -> list[str]:
-        return [f"The first term's effects on the taxa were also estimated within each {self.column}."]
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        if lacking := [name for name in self.sizes if name not in set(self.table.stratum)]:
-            where = f"{listed(lacking)} of {quoted(self.column)}"
-            return (f"The first term cannot be tested within {where}, so judge it by the others.",)
-        return ()
-
-    def within(self, tests: pd.DataFrame, rank: str = "taxon") -> pd.DataFrame:
-        """The strata's rows for these tests of the whole study, with the reading that those have."""
-        return self.table[self.table["rank"] == rank].merge(tests[["taxon_id", "term", "reading"]])
-
-    def views(self) -> Iterator[View]:
-        yield View("", "", "taxa", {}, [self.file, *(chart.file for chart in self.charts())])
-
-    def charts(self) -> Iterator[Chart]:
-        caption = "Each line is a 95% interval, from that stratum's samples alone."
-        yield Chart("strata", f"The clearest taxon within each {self.column}", caption, "forest")
-
-
-def strata_result(taxa: Sequence[TaxonResult], relative_to: Sequence[str], pairwise: bool) -> StrataResult | None:
-    """None unless the first term can be tested within at least two strata."""
-    design, parts = taxa[0].design, []
+def run(context: Context, relative_to: Sequence[str] | str | None, pairwise: bool) -> Result | None:
+    """None unless the first term can be tested within two strata. A row is of a `rank`, `stratum`, `term` and taxon."""
+    design, parts = context.design, []
     if (name := _column(design)) is None:
         return None
     strata = np.array(labels(design.metadata[name]), object)
-    sizes = {stratum: int(np.sum(strata == stratum)) for stratum in sorted(set(strata))}
-    for stratum in sizes:
+    members = {stratum: strata == stratum for stratum in sorted(set(strata))}
+    ranks = [context.results[rank] for rank in ("taxon", "genus") if rank in context.results]
+    for stratum, own in members.items():
         # What a stratum's own samples cannot support is left out, and the whole study has had its warnings.
         with suppress(InputError), warnings.catch_warnings(action="ignore", category=UndercountWarning):
-            own = _design_within(design, strata == stratum, name)
-            parts += [_tests(found, own, relative_to, pairwise).assign(stratum=stratum) for found in taxa]
+            within, named = _design_within(design, own, name), as_names("relative_to", relative_to)
+            parts += [_tests(whole, context, within, named, pairwise).assign(stratum=stratum) for whole in ranks]
     if not parts or (table := pd.concat(parts, ignore_index=True)).stratum.nunique() < 2:
         return None
-    table = table[["taxon_id", "rank", "stratum", "term", *EFFECTS, "p_value"]]
-    return StrataResult("strata", f"Within each {name}", design, table, name, sizes, taxa[0])
+
+    table, subsets = (
+        table[["taxon_id", "rank", "stratum", "term", *EFFECTS, "p_value"]],
+        {s: int(own.sum()) for s, own in members.items()},
+    )
+    lacking = [stratum for stratum in members if stratum not in set(table.stratum)]
+    caveat = Caveat(
+        f"The first term cannot be tested within {listed(lacking)} of {quoted(name)}.", "Judge it by the others."
+    )
+    tested = leading_rows(ranks[0].table, context.labels, design.terms[0])
+    caption = "Each line is a 95% confidence interval, from that stratum's samples alone."
+    panels = [forest(table, subsets, tested.head(1))]
+    return Result(
+        f"Within each {name}",
+        table,
+        caveats=(caveat,) if lacking else (),
+        methods=[f"The first term's effects on the taxa were also estimated within each {name}."],
+        figures=[Figure("strata", f"The top taxon within each {name}", caption, panels, is_in_page=False)],
+        files={"strata_tests.tsv": table},
+        data=tested,
+        subsets=subsets,
+    )
+
+
+def forest(table: pd.DataFrame, subsets: Mapping[str, int], test: pd.DataFrame) -> Intervals:
+    """The strata's effects of the kind that this one test of the whole study quotes, and then that test's."""
+    own = table[table["rank"] == "taxon"].merge(test[["taxon_id", "term", "reading"]]).set_index("stratum")
+    lines = pd.concat([own.reindex(list(subsets)), test[[*EFFECTS, "reading"]]])
+    names = [*(f"{stratum} (n = {size:,})" for stratum, size in subsets.items()), "All"]
+    is_filled = sizes(lines, "low").to_numpy() * sizes(lines, "high").to_numpy() > 0
+    return as_intervals(f"{test.name.iloc[0]}: {test.term.iloc[0]}", names, lines, is_filled)
 
 
 def _column(design: Design) -> str | None:
@@ -110,12 +113,12 @@ def _design_within(design: Design, members: Flags, column: str) -> Design:
     return Design.of(study, Formula([lead], groupings), reference, design.detection)
 
 
-def _tests(whole: TaxonResult, design: Design, relative_to: Sequence[str], pairwise: bool) -> pd.DataFrame:
+def _tests(whole: Result, context: Context, design: Design, relative_to: Sequence[str], pairwise: bool) -> pd.DataFrame:
     """Relative to what the whole study's are."""
-    first = whole.rows(whole.design.terms[0])
+    first, table = context.labels.rows(whole.table, context.design.terms[0]), design.study
     if first.relative_to.iloc[0] in denominator.OF_ALL_TAXA:
         relative_to = [TYPICAL if first.relative_to.iloc[0] == "typical taxon" else SAMPLE]
-    others = ~whole.study.sample_index.isin(design.study.sample_ids)
-    table = design.study if whole.name == "taxon" else without_samples(whole.study, "where", "of other strata", others)
+    if whole.name == "genus" and (genera := context.genera):
+        table = without_samples(genera, "where", "of other strata", ~genera.sample_index.isin(table.sample_ids))
     tests, _ = taxon_table(table, design, relative_to, False, pairwise, design.terms[:1])
     return tests[tests.term.isin(first.term) & (tests.reading != "")].assign(rank=whole.name)

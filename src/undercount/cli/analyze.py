@@ -3,13 +3,17 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+from undercount.analyses import registry
 from undercount.cli.differential import TestFlags
+from undercount.cli.groups import flags_of, keywords_of
 from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday, names
 from undercount.cli.terminal import harmless
 from undercount.cli.wording import reworded
 from undercount.runtime.machine import thread_count
+
+AnalysisFlags: Any = flags_of(registry.options())
 
 
 def analyze(
@@ -18,11 +22,7 @@ def analyze(
     *,
     groups: CovariateFlags,
     flags: TestFlags,
-    permutations: Annotated[int, everyday("Of each PERMANOVA.", min=1, metavar="N")] = 999,
-    metrics: Annotated[
-        list[str] | None,
-        everyday("Of aitchison, braycurtis, jaccard, unifrac, unweighted_unifrac. Default: all.", metavar="A,B"),
-    ] = None,
+    asked: AnalysisFlags,
     time: Annotated[
         str | None, everyday("The numbers or dates that order each subject's samples.", metavar="COLUMN")
     ] = None,
@@ -42,21 +42,22 @@ def analyze(
       undercount analyze table.qza --taxonomy taxonomy.qza --metadata samples.tsv \\
           --formula 'diet * week + (1|mouse)' -o results
     """
-    from undercount.analyses import analysis
+    from undercount.analyses.run import analyze
     from undercount.formats.staging import Staging
     from undercount.report.folder import Folder
 
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         folder = Folder(output, staging)
-        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject), flags.relative_to)
-        folder.foresee(counts, names(metrics), time)
-        keywords = flags.keywords(groups, run)
-        keywords |= {"metrics": names(metrics), "time": time, "show": names(show)}
-        done = analysis.analyze(counts, **keywords, permutations=permutations, progress=terminal.progress)
+        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject), asked.relative_to)
+        of_reading = tuple(terminal.warnings)
+        keywords: dict[str, Any] = (
+            flags.keywords(groups, run) | keywords_of(asked) | {"time": time, "show": names(show)}
+        )
+        done = analyze(counts, **keywords, progress=terminal.progress, check_tables=folder.claim.require_free)
         for sentence in done.estimate.restoration.sentences() if done.estimate.restoration else ():
             terminal.notice(sentence)
         terminal.progress("Writing", 0)
-        done = replace(done, warnings=tuple(terminal.warnings))  # reading can warn too
+        done = replace(done, warnings=(*of_reading, *done.warnings))
         name = "" if table == "-" else harmless(Path(table).name)
         folder.write(done, name, reworded, id_header, thread_count(run.threads))
         terminal.notice(f"Done. Open {output / 'report.html'} in a browser.")

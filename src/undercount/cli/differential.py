@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
+from undercount.analyses.registry import OF_TAXA
+from undercount.cli.groups import flags_of, keywords_of
 from undercount.cli.options import (
     CovariateFlags,
     DetectionFlag,
@@ -12,7 +14,6 @@ from undercount.cli.options import (
     RunFlags,
     Table,
     everyday,
-    names,
 )
 from undercount.cli.terminal import harmless, say
 from undercount.methods import MethodName, as_method, require_posterior
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TOP = 10  # taxa shown for each term
+TaxonFlags: Any = flags_of(OF_TAXA)
 
 
 @dataclass(frozen=True)
@@ -28,18 +30,11 @@ class TestFlags:
     subject: Annotated[str | None, everyday("The column that groups repeated samples, or none.", metavar="COLUMN")] = (
         None
     )
-    overall: Annotated[bool, everyday("Add a joint test for each term of several levels.", "--overall")] = False
-    pairwise: Annotated[
-        bool, everyday("Add all pairs of levels, and an interaction's simple effects.", "--pairwise")
-    ] = False
-    relative_to: Annotated[
-        list[str] | None, everyday("typical, sample or named taxa. Default: typical, if there is one.", metavar="WHAT")
-    ] = None
     detection: DetectionFlag = None
 
     def keywords(self, groups: CovariateFlags, run: RunFlags) -> dict[str, Any]:
         design = groups.keywords() | {"subject": self.subject or None}
-        return vars(self) | design | {"relative_to": names(self.relative_to), "seed": run.seed, "threads": run.threads}
+        return vars(self) | design | {"seed": run.seed, "threads": run.threads}
 
 
 def test(
@@ -48,6 +43,7 @@ def test(
     *,
     groups: CovariateFlags,
     flags: TestFlags,
+    asked: TaxonFlags,
     draws: Annotated[int, everyday("Without effect.", min=2, hidden=True)] = 30,
     method: Annotated[MethodName, everyday("Without effect.", hidden=True)] = "factor",
     reading: ReadingFlags,
@@ -71,12 +67,14 @@ def test(
     require_format(output or "")
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         file = None if output is None else staging.reserve(output)
-        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject), flags.relative_to)
+        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject), asked.relative_to)
         if file and file.suffix.lower() == ".xlsx":
             hypotheses = design_of(counts, None, subject=flags.subject, **groups.keywords()).hypotheses
-            each = len(hypotheses.in_order(flags.overall, flags.pairwise))
+            each = len(hypotheses.in_order(asked.overall, asked.pairwise))
             require_sheet_room(file, 1 + each * counts.shape[1], 1)
-        tests = differential_abundance(counts, **flags.keywords(groups, run), progress=terminal.progress)
+        tests = differential_abundance(
+            counts, **flags.keywords(groups, run), **keywords_of(asked), progress=terminal.progress
+        )
         for note in (*tests.attrs["restoration"], *tests.attrs["notes"]):
             terminal.notice(note)
         if file:
@@ -88,7 +86,7 @@ def _top(tests: "pd.DataFrame") -> str:
     import pandas as pd
 
     from undercount.analyses.differential.denominator import OF_ALL_TAXA
-    from undercount.analyses.differential.readings import as_quoted, change, interval, mean_shares
+    from undercount.analyses.effects import as_quoted, change, interval, mean_shares
     from undercount.analyses.phrases import share
     from undercount.analyses.result import each_row
 
@@ -105,7 +103,7 @@ def _top(tests: "pd.DataFrame") -> str:
             title += f", relative to the {first.relative_to}"
         if first["shift"]:
             title += f" (shift {first['shift']:.2g} +- {first.shift_error:.2g})"
-        columns["95% interval"] = list(map(interval, rows))
+        columns["95% CI"] = list(map(interval, rows))
         fitted = [mean_shares(row.fitted_share, row.fitted_baseline_share, row.low, row.high) for row in rows]
         columns |= {"share": [own for own, _ in fitted], "baseline": [other for _, other in fitted]}
     else:

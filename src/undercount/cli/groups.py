@@ -2,13 +2,16 @@
 
 import inspect
 from collections import Counter, defaultdict
-from collections.abc import Callable
-from dataclasses import is_dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import is_dataclass, make_dataclass
 from functools import wraps
-from typing import Any
+from typing import Annotated, Any
 
+import typer
 from typer.core import TyperCommand
 
+from undercount.analyses.registry import Option
+from undercount.cli.options import names
 from undercount.errors import InputError
 
 
@@ -35,6 +38,25 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     flattened.__dict__["__signature__"] = signature
     flattened.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return flattened
+
+
+def flags_of(options: Iterable[Option]) -> type:
+    """The group of flags for these options of the analyses."""
+
+    def flag(option: Option) -> tuple[str, Any, Any]:
+        name = "--" + option.name.replace("_", "-")
+        kind = option.kind | None if option.default is None else option.kind
+        return (
+            option.name,
+            Annotated[kind, typer.Option(name, help=option.help, metavar=option.metavar)],
+            option.default,
+        )
+
+    return make_dataclass("Flags", map(flag, options), frozen=True)
+
+
+def keywords_of(flags: object) -> dict[str, Any]:
+    return {name: names(value) if isinstance(value, list) else value for name, value in vars(flags).items()}
 
 
 class Command(TyperCommand):

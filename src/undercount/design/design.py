@@ -1,4 +1,4 @@
-"""Design: a formula on a study. It decides, for every test alike, the samples, the units and how depth is evened."""
+"""Design: a formula on a study. It decides, for every test alike, the samples, the units and how depth is matched."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from undercount.caveats import Caveat, Caveats, gathered
 from undercount.design.contrast import Contrast
 from undercount.design.covariates import likely_slips, uneven_depth
 from undercount.design.formula import Formula
@@ -29,22 +30,24 @@ from undercount.study.display import Line, Summarised
 from undercount.study.metadata import labels, rows_for_covariates
 from undercount.study.table import Study
 
-SLIGHT = np.log(1.1)  # a gap in depth that is left alone, however clear
+SLIGHT = np.log(1.1)  # a gap in depth that is left alone, however significant
 LEAST_ARRANGEMENTS = 21  # for a permutation test to reach p < 0.05
-RUNS_DIFFER = (
-    "The runs differ in their loss of small counts, so the tests give every sample the harshest loss: filter all runs "
-    "alike if you can."
+RUNS_DIFFER = Caveat(
+    "The runs differ in their loss of small counts, so the tests give every sample the harshest loss.",
+    "Filter all runs alike if you can.",
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Summarised):
-    """A formula on a study. Every test takes from it its samples, its independent units and how depth is evened.
+    """A formula on a study. Every test takes from it its samples, its independent units and how depth is matched.
 
     Attributes
     ----------
     study : Study
+        With the samples that are not tested too.
     formula : str
+        With any subjects that were found.
     metadata : DataFrame
         Of the samples that are tested: all but the nearly empty ones.
     methods : list of str
@@ -98,7 +101,10 @@ class Design(Summarised):
                 f"Too few reads to be tested in {counted(len(shallow), 'sample')}: {listed(shallow, 20)}. Blanks and "
                 "failed samples would blur the others' effects, so they take no part in any test."
             )
-        yield from self.model.warnings(self.metadata, self.study.depth[self.tested])
+        for place, covariate in enumerate(self.model.covariates):
+            yield from likely_slips(covariate, self.metadata)
+            for warning in uneven_depth(covariate, self.metadata, self.study.depth[self.tested]):
+                yield self._depth_caveat((place,)) or warning  # the results say the same
 
     @property
     def formula(self) -> str:
@@ -142,7 +148,7 @@ class Design(Summarised):
             units = self.units(term)
             text = f"{'within' if units.is_within else 'between'} {units.codes.max() + 1:,} {self._kind_of(units)}"
             if (ratio := self.depth_ratio(term)) > 1:
-                text += f"; depth follows it, by up to {ratio:.1f} times"
+                text += f"; confounded with depth, by up to {ratio:.1f} times"
             yield self.model.name(term), text
 
     @property
@@ -275,19 +281,17 @@ class Design(Summarised):
         matrix = self.matrix[samples]
         return matrix[:, [o == term for o in owners]], matrix[:, [not set(term) <= set(o) for o in owners]]
 
-    def few_units(self, units: Units) -> str:
+    def few_units(self, units: Units) -> Caveats:
         """A caveat, if no rearrangement of the units could show that a term matters."""
         if units.arrangements >= LEAST_ARRANGEMENTS:
-            return ""
-        return (
-            f"There are too few independent {self._kind_of(units)} for a permutation test to reach p < 0.05; a "
-            "smaller p assumes normal errors, so take it as a hint, and judge by the pictures."
-        )
+            return ()
+        text = f"There are too few independent {self._kind_of(units)} for a permutation test to reach p < 0.05."
+        return (Caveat(text, "A smaller p assumes normal errors, so take it as a hint, and judge by the figures."),)
 
     def _kind_of(self, units: Units) -> str:
         return f"units ({quoted(':'.join(self.model.groupings[units.level - 1]))})" if units.level else "samples"
 
-    def caveat(self, hypothesis: Hypothesis) -> str:
+    def caveats(self, hypothesis: Hypothesis) -> Caveats:
         return self.few_units(self.contrasts(hypothesis)[0].units)
 
     # Depth, and the runs' losses
@@ -307,7 +311,7 @@ class Design(Summarised):
         return 1.0 if is_levels else float(2 / np.abs(effect.weights).max())
 
     def evened(self, term: Term, size: Floats | None = None) -> Thinning:
-        """The thinning after which depth follows neither the term nor those related to it. If need be, it is none.
+        """The thinning after which neither the term nor those related to it are confounded with depth. It may be none.
 
         `size` takes the place of depth, where the counts are relative to something else.
         """
@@ -320,25 +324,21 @@ class Design(Summarised):
         """How many times deeper the term makes some samples than others."""
         return float(1 / self._depth_shares[term].min())
 
-    def depth_note(self, term: Term) -> str:
+    def depth_caveats(self, term: Term) -> Caveats:
         """What was done to the counts, for depth and for the runs' losses."""
-        sentences = [RUNS_DIFFER] if self.runs_differ else []
-        if (ratio := self.depth_ratio(term)) > 1:
-            sentences.append(
-                f"Depth follows {quoted(self.model.name(term))}, by up to {ratio:.1f} times; the tests allow for that "
-                "by thinning, so trust them over plain prevalence."
-            )
-        return " ".join(sentences)
+        return tuple(filter(None, [RUNS_DIFFER if self.runs_differ else None, self._depth_caveat(term)]))
 
-    def slips(self, term: Term) -> list[str]:
+    def _depth_caveat(self, term: Term) -> Caveat | None:
+        if term not in self.terms or (ratio := self.depth_ratio(term)) <= 1:
+            return None
+        return Caveat(
+            f"Depth differs with {quoted(self.model.name(term))}, by up to {ratio:.1f} times.",
+            "The tests allow for that by downsampling, so trust them over plain prevalence.",
+        )
+
+    def slips(self, term: Term) -> Caveats:
         """Signs that one of the term's columns does not mean what it was taken for."""
-        return [slip for place in term for slip in likely_slips(self.model.covariates[place], self.metadata)]
-
-    def noted_warnings(self) -> list[str]:
-        """The warnings of uneven depth that a term's note already gives."""
-        followed = [self.model.covariates[term[0]] for term in self.terms if self.depth_ratio(term) > 1]
-        depth = self.study.depth[self.tested]
-        return [warning for covariate in followed for warning in uneven_depth(covariate, self.metadata, depth)]
+        return gathered(likely_slips(self.model.covariates[place], self.metadata) for place in term)
 
     @cached_property
     def _depth_shares(self) -> dict[Term, Floats]:

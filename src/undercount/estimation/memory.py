@@ -7,7 +7,7 @@ import numpy as np
 
 from undercount.estimation.metrics import METRICS
 from undercount.methods import Factor, Method, Metric
-from undercount.runtime.arrays import seen_in
+from undercount.runtime.arrays import BLOCK_CELLS, MOST_COMMON, seen_in
 from undercount.runtime.machine import THREAD_BYTES, require_memory
 from undercount.stats.distances import precision
 from undercount.study.table import Study
@@ -16,6 +16,7 @@ KERNELS = 10**8  # their compilation on a first run, or else their rectangles an
 FIT_COUNT = 84  # seven copies of a non-zero count and its index, while the samples are settled
 FIT_PAIR = 6  # for each pair of scores of a sample or a taxon: half a matrix in single precision, three times
 SPACE_TAXON = 1000  # the vectors from which the principal axes are found
+TILE_CELL, TILE_COUNT = 75, 80  # of a tile of taxa in a test, and of the non-zero counts at a matched depth
 DRAWING = 6 * 10**7  # Matplotlib and a figure
 
 
@@ -46,6 +47,13 @@ def of_space(table: Study, metric: Metric, with_distances: bool = True) -> int:
     width = 2 * p if geometry.needs_tree else p  # a tree has twice as many branches as tips
     matrices = 2 * (with_distances or not geometry.is_euclidean)
     return cell_bytes(table) * n * (width + matrices * n) + SPACE_TAXON * p
+
+
+def of_tiles(table: Study, at_once: int = 1) -> int:
+    """A test's work on the counts, with so many tiles of taxa at once."""
+    n, p = table.shape
+    cells = max(BLOCK_CELLS, n * MOST_COMMON) + BLOCK_CELLS * (at_once - 1)
+    return int(TILE_CELL * min(n * p, cells) + TILE_COUNT * table.counts.nnz)
 
 
 def of_report(table: Study) -> int:

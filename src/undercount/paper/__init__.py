@@ -5,15 +5,15 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from undercount.analyses.diagnostics import Diagnostics
+from undercount.drawing import style
+from undercount.drawing.whole import drawn
 from undercount.errors import InputError
 from undercount.estimation.api import estimate
-from undercount.estimation.diagnostics import OF_THE_PAPER, Diagnostics
 from undercount.formats.staging import staged
 from undercount.formats.write import write_frame
 from undercount.paper import claims, rates, scatter, tables
 from undercount.paper.journal import run_jobs
-from undercount.plots import style
-from undercount.plots.figure import figure_of
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, silent
 from undercount.study.table import Study
@@ -59,6 +59,6 @@ def reproduce(
             result_on_table = estimate(table, "nuclear", seed=seed, threads=threads, progress=progress)
             checks = Diagnostics(result_on_table, most_taxa=90)
             save("table_claims.tsv", claims.measured(checks.cells))
-            for chart in OF_THE_PAPER:
-                save(f"table_{chart.plot}.png", figure_of(checks, chart))
+            for figure in checks.of_the_paper():
+                save(f"table_{figure.name.removeprefix('check_')}.png", drawn(figure))
     return result

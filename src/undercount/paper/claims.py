@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from undercount.estimation.cells import Cells
+from undercount.analyses.diagnostics.cells import Cells
 
 
 def measured(cells: Cells) -> pd.DataFrame:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from undercount.drawing import style
 from undercount.estimation.api import estimate
 from undercount.estimation.simulation import paper_counts
 from undercount.losses import frobenius, kl, shannon_mse, simpson_mse
 from undercount.paper.journal import Job, Records
-from undercount.plots import style
 from undercount.runtime.arrays import Floats
 
 MOST_REPLICATIONS = 10

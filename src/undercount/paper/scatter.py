@@ -4,9 +4,9 @@ from itertools import product
 
 from matplotlib.figure import Figure
 
+from undercount.drawing import style
 from undercount.estimation.api import estimate
 from undercount.estimation.simulation import Design, simulate
-from undercount.plots import style
 
 METHODS = ("nuclear", "pseudocount", "factor")
 

@@ -1,20 +1,21 @@
 """The arguments that the plots share."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
+from undercount.analyses import arrangements
 from undercount.analyses.analysis import Analysis
+from undercount.analyses.diagnostics import Diagnostics
 from undercount.analyses.result import Result
 from undercount.design.design import Design
 from undercount.design.terms import Term
 from undercount.errors import InputError, described, require_choice, require_type
-from undercount.estimation.diagnostics import Diagnostics
 from undercount.estimation.estimate import Estimate
+from undercount.figures import Arrangement
 from undercount.study.metadata import column
 from undercount.study.table import Study
 
-Kind = TypeVar("Kind", bound=Result)
 NEEDS = {
     "genus": "`taxonomy`",
     "contamination": "`blanks` or `concentration`",
@@ -23,12 +24,12 @@ NEEDS = {
 }
 
 
-def part_of(result: Any, kind: type[Kind], name: str) -> Kind:
+def part_of(result: Any, name: str) -> Result:
     """An analysis's result of this name, or that result itself."""
     if isinstance(result, Analysis) and name not in result.results:
         raise InputError(f"The analysis has no {name} result. That needs {NEEDS[name]}.")
     found = result.results[name] if isinstance(result, Analysis) else result
-    if not isinstance(found, kind):
+    if not (isinstance(found, Result) and name in (found.name, found.catalogue and "taxon")):
         raise InputError(
             f"The result must be an Analysis, from analyze(), or its {name} result, not {described(result)}."
         )
@@ -36,8 +37,6 @@ def part_of(result: Any, kind: type[Kind], name: str) -> Kind:
 
 
 def diagnostics_of(result: Any) -> Diagnostics:
-    if isinstance(result, Diagnostics):
-        return result
     require_type("result", result, Analysis | Estimate, "an Estimate or an Analysis")
     return Diagnostics(result.estimate if isinstance(result, Analysis) else result)
 
@@ -51,9 +50,14 @@ def term_of(design: Design, name: str | None) -> Term:
     return terms[name]
 
 
-def colours_of(study: Study, color_by: str | pd.Series) -> pd.Series:
+def arrangement_of(result: Result, term: str | None) -> Arrangement:
+    assert result.design
+    return arrangements.of_term(result.design, term_of(result.design, term))
+
+
+def colours_of(study: Study, color_by: str | pd.Series) -> Arrangement:
     if isinstance(color_by, pd.Series):
-        return color_by
+        return arrangements.coloured_by(color_by, study)
     if study.metadata is None:
         raise InputError("`color_by` names a column of the metadata: give `metadata` with the counts.")
-    return column(study.metadata, color_by)
+    return arrangements.coloured_by(column(study.metadata, color_by), study)

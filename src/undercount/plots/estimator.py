@@ -2,21 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from undercount.errors import InputError, require_choice
-from undercount.estimation.cells import MOST_DOTS, WELL_MEASURED
-from undercount.estimation.estimate import fitted_of
-from undercount.plots import style
+from undercount.analyses.arrangements import by_depth
+from undercount.analyses.diagnostics import METHODS
+from undercount.drawing import draw
+from undercount.errors import require_choice
 from undercount.plots.arguments import colours_of, diagnostics_of
-from undercount.plots.samples import mapped
-
-DEPTH = "Reads in the sample"
-METHODS = {"estimate": "Estimate", "pseudocount": "Pseudocount 0.5"}
 
 
 def log_ratio_map(
@@ -27,7 +20,9 @@ def log_ratio_map(
     Parameters
     ----------
     result : Estimate or Analysis
+        Whose estimate is drawn.
     ax : Axes, optional
+        Where to draw.
     method : "estimate" or "pseudocount"
         The estimate, or a pseudocount of 0.5 to compare it with.
     color_by : str or Series, optional
@@ -44,14 +39,8 @@ def log_ratio_map(
     """
     require_choice("method", method, METHODS)
     found = diagnostics_of(result)
-    study, (scores, explained) = found.estimate.table, found.maps[method]
-    colours = (
-        pd.Series(study.depth, study.sample_index, name=DEPTH) if color_by is None else colours_of(study, color_by)
-    )
-    shown = pd.DataFrame(scores, study.sample_index[~study.is_nearly_empty])
-    ax = mapped(ax, shown, explained, colours, log=color_by is None)
-    ax.set_title(METHODS[method])
-    return ax
+    by = by_depth(found.estimate.table) if color_by is None else colours_of(found.estimate.table, color_by)
+    return draw(found.log_ratio_map(method, by), ax)
 
 
 def zeros_by_depth(result: Any, ax: Axes | None = None) -> Axes:
@@ -60,7 +49,9 @@ def zeros_by_depth(result: Any, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Estimate or Analysis
+        Whose estimate is drawn.
     ax : Axes, optional
+        Where to draw.
 
     Returns
     -------
@@ -71,12 +62,7 @@ def zeros_by_depth(result: Any, ax: Axes | None = None) -> Axes:
     >>> undercount.plots.zeros_by_depth(result).get_ylabel()
     'Taxa with no reads'
     """
-    samples, ax = diagnostics_of(result).cells.samples, style.axes(ax)
-    style.dots(ax, samples.depth, samples.zeros)
-    ax.set(xlabel=DEPTH, ylabel="Taxa with no reads")
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    style.log_axes(ax, "x")
-    return ax
+    return draw(diagnostics_of(result).zeros_by_depth(), ax)
 
 
 def singular_values(result: Any, ax: Axes | None = None) -> Axes:
@@ -85,7 +71,9 @@ def singular_values(result: Any, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Estimate or Analysis
+        Whose estimate is drawn.
     ax : Axes, optional
+        Where to draw.
 
     Returns
     -------
@@ -96,11 +84,7 @@ def singular_values(result: Any, ax: Axes | None = None) -> Axes:
     >>> undercount.plots.singular_values(result).get_ylabel()
     'Singular value'
     """
-    values, ax = diagnostics_of(result).cells.singular_values, style.axes(ax)
-    ax.plot(np.arange(1, len(values) + 1), values, "o-", color=style.COLOURS[0], markersize=4)
-    ax.set(xlabel="Pattern, strongest first", ylabel="Singular value", ylim=(0, None))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return ax
+    return draw(diagnostics_of(result).singular_values(), ax)
 
 
 def zero_and_other_cells(result: Any, ax: Axes | None = None, *, method: str = "estimate") -> Axes:
@@ -109,7 +93,9 @@ def zero_and_other_cells(result: Any, ax: Axes | None = None, *, method: str = "
     Parameters
     ----------
     result : Estimate or Analysis
+        Whose estimate is drawn.
     ax : Axes, optional
+        Where to draw.
     method : "estimate" or "pseudocount"
         The estimate, or a pseudocount of 0.5 to compare it with.
 
@@ -123,24 +109,7 @@ def zero_and_other_cells(result: Any, ax: Axes | None = None, *, method: str = "
     'Proportion'
     """
     require_choice("method", method, METHODS)
-    cells = diagnostics_of(result).cells.shown_cells
-    taxa = list(cells.taxon.unique())
-    ax = style.rows(ax, style.distinct_labels(taxa, 26), fontsize=9)
-    ax.set(title=METHODS[method], xlabel="Proportion")
-    if not taxa:
-        return style.note(ax, "No taxon has both kinds of cell.")
-    kinds = {False: ("Cells with reads", style.COLOURS[0]), True: ("Zero cells", style.COLOURS[1])}
-    for zero, values in cells[cells[method] > 0].groupby("zero"):
-        quantiles = values.groupby("taxon")[method].quantile([0.05, 0.25, 0.5, 0.75, 0.95]).unstack()
-        y, colour = pd.Index(taxa).get_indexer(quantiles.index) + (0.18 if zero else -0.18), kinds[zero][1]
-        least, low, median, high, most = quantiles.to_numpy().T
-        ax.hlines(y, least, most, color=colour, linewidth=0.8)
-        ax.hlines(y, low, high, color=colour, linewidth=5)
-        ax.plot(median, y, "|", color="black", markersize=5, markeredgewidth=1)
-        ax.plot(median, y, "o", color=colour, markersize=4, zorder=1)
-    style.log_axes(ax, "x", ticks=3)  # the names leave little room
-    style.legend(ax, [Patch(color=colour) for _, colour in kinds.values()], [name for name, _ in kinds.values()])
-    return ax
+    return draw(diagnostics_of(result).zero_and_other_cells(method), ax)
 
 
 def zero_cells_by_depth(result: Any, ax: Axes | None = None, *, method: str = "estimate") -> Axes:
@@ -149,7 +118,9 @@ def zero_cells_by_depth(result: Any, ax: Axes | None = None, *, method: str = "e
     Parameters
     ----------
     result : Estimate or Analysis
+        Whose estimate is drawn.
     ax : Axes, optional
+        Where to draw.
     method : "estimate" or "pseudocount"
         The estimate, or a pseudocount of 0.5 to compare it with.
 
@@ -163,14 +134,7 @@ def zero_cells_by_depth(result: Any, ax: Axes | None = None, *, method: str = "e
     'Estimate'
     """
     require_choice("method", method, METHODS)
-    cells, ax = diagnostics_of(result).cells.zero_cells, style.axes(ax)
-    cells = cells[cells[method] > 0]
-    ax.set(title=METHODS[method], xlabel=DEPTH, ylabel="Given to a zero cell")
-    if cells.empty:
-        return style.note(ax, "No zero was filled.")
-    style.dots(ax, cells.depth, cells[method])
-    style.log_axes(ax, "xy")
-    return ax
+    return draw(diagnostics_of(result).zero_cells_by_depth(method), ax)
 
 
 def shannon_by_method(result: Any, ax: Axes | None = None) -> Axes:
@@ -179,7 +143,9 @@ def shannon_by_method(result: Any, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Estimate or Analysis
+        Whose estimate is drawn.
     ax : Axes, optional
+        Where to draw.
 
     Returns
     -------
@@ -190,11 +156,7 @@ def shannon_by_method(result: Any, ax: Axes | None = None) -> Axes:
     >>> undercount.plots.shannon_by_method(result).get_ylabel()
     "Shannon's index of the estimate"
     """
-    samples, ax = diagnostics_of(result).cells.samples, style.axes(ax)
-    style.dots(ax, samples.pseudocount_shannon, samples.shannon)
-    style.diagonal(ax)
-    ax.set(xlabel="With a pseudocount of 0.5", ylabel="Shannon's index of the estimate")
-    return ax
+    return draw(diagnostics_of(result).shannon_by_method(), ax)
 
 
 def small_counts(result: Any, ax: Axes | None = None) -> Axes:
@@ -203,7 +165,9 @@ def small_counts(result: Any, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Estimate or Analysis
+        Whose estimate is drawn.
     ax : Axes, optional
+        Where to draw.
 
     Returns
     -------
@@ -214,16 +178,7 @@ def small_counts(result: Any, ax: Axes | None = None) -> Axes:
     >>> undercount.plots.small_counts(result).get_xlabel()
     'Reads in the cell'
     """
-    if not (restoration := diagnostics_of(result).estimate.restoration):
-        raise InputError("Only `method='factor'` looks for erased counts.")
-    ax, edges, seen = style.axes(ax), restoration.edges, restoration.seen
-    bars: dict[str, Any] = {"x": (edges[:-1] + edges[1:]) / 2, "width": 0.85 * np.diff(edges)}
-    lower = ax.bar(height=seen, color=style.COLOURS[0], **bars)
-    if restoration.detection.erases:
-        upper = ax.bar(height=restoration.restored, bottom=seen, color=style.COLOURS[1], **bars)
-        style.legend(ax, [lower, upper], ["Seen", "Restored"])
-    ax.set(xlabel="Reads in the cell", ylabel="Cells")
-    return ax
+    return draw(diagnostics_of(result).small_counts(), ax)
 
 
 def movement(result: Any, ax: Axes | None = None) -> Axes:
@@ -232,7 +187,9 @@ def movement(result: Any, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Estimate or Analysis
+        Whose estimate is drawn.
     ax : Axes, optional
+        Where to draw.
 
     Returns
     -------
@@ -243,17 +200,7 @@ def movement(result: Any, ax: Axes | None = None) -> Axes:
     >>> undercount.plots.movement(result).get_ylabel()
     'Change from the raw proportion'
     """
-    cells, ax = diagnostics_of(result).cells.measured_cells, style.axes(ax)
-    ax.set(xlabel="Reads in the cell", ylabel="Change from the raw proportion")
-    if cells.empty:
-        return style.note(ax, f"No cell has {WELL_MEASURED} reads or more.")
-    cells = cells.sample(min(len(cells), MOST_DOTS), random_state=0)
-    style.dots(ax, cells.reads, cells.change)
-    ax.axhline(0, color="black", linewidth=0.8, linestyle="--")
-    ax.set_ylim(min(ax.get_ylim()[0], -0.05), max(ax.get_ylim()[1], 0.05))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    style.log_axes(ax, "x")
-    return ax
+    return draw(diagnostics_of(result).movement(), ax)
 
 
 def progress(result: Any, ax: Axes | None = None) -> Axes:
@@ -262,7 +209,9 @@ def progress(result: Any, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Estimate or Analysis
+        Whose estimate is drawn.
     ax : Axes, optional
+        Where to draw.
 
     Returns
     -------
@@ -273,15 +222,7 @@ def progress(result: Any, ax: Axes | None = None) -> Axes:
     >>> undercount.plots.progress(result).get_xlabel()
     'Iteration'
     """
-    estimate, ax = diagnostics_of(result).estimate, style.axes(ax)
-    if not (history := fitted_of(estimate).fit.details().get("history")) or not estimate.convergence:
-        return style.note(ax, "This fit kept no history.")
-    ax.plot(np.arange(1, len(history) + 1), np.maximum(history, 1e-12), "o-", color=style.COLOURS[0], markersize=4)
-    ax.axhline(max(estimate.convergence.tolerance, 1e-12), color="black", linewidth=0.8, linestyle="--")
-    ax.set(xlabel="Iteration", ylabel="Gain still to be had")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    style.log_axes(ax, "y")
-    return ax
+    return draw(diagnostics_of(result).progress(), ax)
 
 
 def tuning(result: Any, ax: Axes | None = None, *, setting: str = "lambda") -> Axes:
@@ -290,8 +231,11 @@ def tuning(result: Any, ax: Axes | None = None, *, setting: str = "lambda") -> A
     Parameters
     ----------
     result : Estimate or Analysis
+        Whose estimate is drawn.
     ax : Axes, optional
+        Where to draw.
     setting : "lambda" or "alpha"
+        Which of the two.
 
     Returns
     -------
@@ -303,12 +247,4 @@ def tuning(result: Any, ax: Axes | None = None, *, setting: str = "lambda") -> A
     'lambda'
     """
     require_choice("setting", setting, ("lambda", "alpha"))
-    details, ax = fitted_of(diagnostics_of(result).estimate).fit.details(), style.axes(ax)
-    if not details.get("tuning"):
-        return style.note(ax, "Nothing was tuned in this fit.")
-    best = pd.DataFrame(details["tuning"]).groupby(setting).score.min()
-    ax.plot(best.index, best, "o-", color=style.COLOURS[0], markersize=4)
-    ax.axvline(details[setting], color="black", linewidth=0.8, linestyle="--")
-    ax.set(xlabel=setting, ylabel="Error on held-out data (KL)")
-    style.log_axes(ax, [name for name, values in (("x", best.index), ("y", best)) if values.min() > 0])
-    return ax
+    return draw(diagnostics_of(result).tuning(setting), ax)

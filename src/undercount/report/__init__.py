@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.estimation.diagnostics import Diagnostics
+from undercount.analyses.diagnostics import Diagnostics
+from undercount.drawing import style
 from undercount.estimation.estimate import Estimate, fitted_of
 from undercount.formats.staging import PathLike, staged
-from undercount.plots import style
 from undercount.preprocess.inputs import as_study
 from undercount.report import prose
 from undercount.report.html import filled
@@ -22,7 +22,9 @@ def write_report(result: Estimate, path: PathLike, metadata: Any = None, color_b
     Parameters
     ----------
     result : Estimate
+        By any method.
     path : path
+        Of the HTML file. An older one stays whole if this fails.
     metadata : path or DataFrame, optional
         By default the estimate's own.
     color_by : str, optional
@@ -48,9 +50,7 @@ def render(
 ) -> str:
     checks = Diagnostics(result, colours, floor)
     with style.applied():
-        sections = {
-            title: [Picture.of(checks, chart, True) for chart in own] for title, own in checks.sections().items()
-        }
+        sections = {title: [Picture.of(own, True) for own in figures] for title, figures in checks.sections().items()}
     return filled(
         "estimate.html",
         title=f"Estimated composition of {name}" if name else "Estimated composition",

@@ -1,28 +1,19 @@
 """The folder that `analyze` writes: its tables, its page and its figures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from undercount.analyses.analysis import Analysis
-from undercount.analyses.community import metrics_of
 from undercount.errors import require_type
+from undercount.estimation.space import Ordination, Triangle
 from undercount.formats.output import Matrix
-from undercount.formats.per_sample import write_distances, write_diversity, write_ordination
+from undercount.formats.per_sample import write_distances, write_ordination
 from undercount.formats.staging import PathLike, Staging, require_path
 from undercount.formats.write import write_frame, write_matrix
 from undercount.report.claim import Claim
 from undercount.runtime.forks import Job
-from undercount.study.table import Study
-
-# For each kind of file, from its content, its path and the header of the samples' ids.
-WRITERS: dict[str, Callable[[Any, Path, str], None]] = {
-    "table": lambda table, path, _: write_frame(table, path),
-    "by sample": write_diversity,
-    "distances": lambda distances, path, _: write_distances(distances.frame(), path),
-    "ordination": write_ordination,
-}
 
 
 def write_analysis(analysis: Analysis, folder: PathLike) -> None:
@@ -31,6 +22,7 @@ def write_analysis(analysis: Analysis, folder: PathLike) -> None:
     Parameters
     ----------
     analysis : Analysis
+        From `analyze`.
     folder : path
         New, empty, or of an earlier analysis, which stays whole if this fails. It is refused if another run is
         writing there, or if a file that you added or changed would be replaced.
@@ -50,18 +42,6 @@ class Folder:
         require_path(path)
         self.claim = Claim(Path(path), staging)
 
-    def foresee(self, study: Study, metrics: Sequence[str] | None = None, time: str | None = None) -> None:
-        """Refuse before the work if a table that these settings call for would replace a file of the user's."""
-        suffixes = ["" if metric == "aitchison" else f"_{metric}" for metric in metrics_of(study, metrics)]
-        tables = [kind + suffix for suffix in suffixes for kind in ("distances", "ordination")]
-        if "" in suffixes:
-            tables.append("ordination_taxa")
-        if time is not None:
-            tables.append("time_course")
-        if study.contamination:
-            tables += ["contamination_samples", "contamination_taxa"]
-        self.claim.require_free(f"{table}.tsv" for table in tables)
-
     def write(
         self,
         analysis: Analysis,
@@ -74,11 +54,24 @@ class Folder:
 
         result, reserve = analysis.estimate, self.claim.reserve
         tables: list[Job] = [partial(write_matrix, Matrix(result.table, result.blocks), reserve("composition.tsv"))]
-        tables.append(partial(WRITERS["by sample"], analysis.sample_quality, reserve("sample_quality.tsv"), id_header))
-        for file in (file for own in analysis.results.values() for file in own.files()):
-            tables.append(partial(WRITERS[file.kind], file.content, reserve(file.name), id_header))
+        files = {"sample_quality.tsv": analysis.sample_quality}
+        files |= {file: content for own in analysis.results.values() for file, content in own.files.items()}
+        tables += [partial(_write, content, reserve(file), id_header) for file, content in files.items()]
         page = render(analysis, name, reword, threads, meanwhile=tables)
         reserve("report.html").write_text(page.html, encoding="utf-8")
         for figure, content in page.figures.items():
             reserve(figure).write_bytes(content)
-        self.claim.deliver(analysis.summary() | {"warnings": list(map(reword, analysis.warnings))}, threads)
+        self.claim.deliver(
+            analysis.summary() | {"warnings": list(dict.fromkeys(map(reword, analysis.warnings)))}, threads
+        )
+
+
+def _write(content: Any, path: Path, id_header: str) -> None:
+    if isinstance(content, Triangle):
+        write_distances(content.frame(), path)
+    elif isinstance(content, Ordination):
+        write_ordination(content, path, id_header)
+    elif content.index.name is None:  # its first column names the rows
+        write_frame(content.set_index(content.columns[0]), path)
+    else:
+        write_frame(content.rename_axis(index={"sample_id": id_header}), path)

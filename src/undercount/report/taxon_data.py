@@ -8,16 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.analysis import Analysis
-from undercount.analyses.contamination import ContaminationResult
-from undercount.analyses.differential.readings import mean_shares, sizes, spelled_change, spelled_interval
-from undercount.analyses.differential.result import TaxonResult
-from undercount.analyses.layout import Layout
+from undercount.analyses.effects import as_quoted, mean_shares, sizes, spelled_change, spelled_interval
 from undercount.analyses.phrases import share
-from undercount.analyses.result import ALPHA
-from undercount.analyses.strata import StrataResult
+from undercount.analyses.result import Catalogue, Comparison, Result
 from undercount.report.packing import rounded
 from undercount.runtime.arrays import Flags, seen_in
+from undercount.stats.multiplicity import ALPHA
 
 MOST_TESTS = 120_000  # of one rank, at about 45 bytes each
 MOST_CELLS = 4_000_000  # with reads, at about 2 bytes each
@@ -27,53 +23,49 @@ PARTS = ("effect", "low", "high")
 
 
 class TaxonData:
-    def __init__(self, analysis: Analysis) -> None:
-        results = analysis.results.values()
-        self.ranks = [result for result in results if isinstance(result, TaxonResult)]
-        self.strata = next((result for result in results if isinstance(result, StrataResult)), None)
-        self.contamination = next((result for result in results if isinstance(result, ContaminationResult)), None)
-        self.comparisons = list(self.ranks[0].table.term.unique())
-        self.most_tests = MOST_TESTS // len(self.comparisons)
+    """Of the results that have a catalogue, one for each rank, and of any that tests the taxa within subsets."""
+
+    def __init__(self, results: list[Result]) -> None:
+        self.catalogues = {result: result.catalogue for result in results if result.catalogue}
+        self.ranks, self.within = list(self.catalogues), next((result for result in results if result.subsets), None)
+        self.results = [*self.ranks, *filter(None, [self.within])]
+        self.notes = {taxon: text for result in results for taxon, text in result.about_taxa.items()}
 
     def left_out(self) -> Iterator[str]:
-        for result in self.ranks:
-            if result.study.shape[1] > self.most_tests:
-                yield (
-                    f"For each comparison it has the {self.most_tests:,} {result.title.lower()} with the smallest "
-                    f"p-values; {result.file} has them all."
-                )
-            if lacking := int(np.sum(~_drawn(result))):
-                yield f"The {lacking:,} rarest {result.title.lower()} have no picture; composition.tsv has them."
-        if self.strata and (self.strata.table["rank"].value_counts() > MOST_STRATA_TESTS).any():
-            yield f"Only the taxa with the smallest p-values have a forest plot; {self.strata.file} has them all."
+        for result, catalogue in self.catalogues.items():
+            many, file = result.title.lower(), next(iter(result.files))
+            if catalogue.study.shape[1] > (most := _most_tests(catalogue)):
+                yield f"For each comparison it has the {most:,} {many} with the smallest p-values; {file} has them all."
+            if lacking := int(np.sum(~_drawn(result.table, catalogue))):
+                yield f"The {lacking:,} rarest {many} have no picture; composition.tsv has them."
+        if self.within and (self.within.table["rank"].value_counts() > MOST_STRATA_TESTS).any():
+            file = next(iter(self.within.files))
+            yield f"Only the taxa with the smallest p-values have a forest plot; {file} has them all."
 
     def index(self) -> dict[str, Any]:
         """What the script needs before it opens any block."""
-        first, design = self.ranks[0], self.ranks[0].design
-        leading = first.adjusted_together(design.terms[0]).term
-        comparisons = []
-        for name in self.comparisons:
-            label, sides = first.labels[name], first.sides(name)
-            by = Layout.of(design, first.hypotheses[name].term)
-            comparisons.append({"name": name, "title": label.title + label.held, "by": by, "sides": sides})
-        strata = self.strata and [f"{name} (n = {size:,})" for name, size in self.strata.sizes.items()]
+        if not self.ranks:
+            return {}
+        first = self.catalogues[self.ranks[0]]
         return {
             "ranks": [{"name": result.name, "title": result.title} for result in self.ranks],
-            "comparisons": comparisons,
-            "leading": next(iter(leading), self.comparisons[0]),
-            "strata": self.strata and {"title": self.strata.title, "names": strata},
+            "comparisons": [own._replace(key="", caveats=()) for own in first.comparisons],
+            "leading": first.leading,
+            "subsets": self.within and [f"{name} (n = {size:,})" for name, size in self.within.subsets.items()],
         }
 
     def blocks(self) -> Iterator[tuple[str, Any]]:
-        for result in self.ranks:
-            by_comparison = [rows.reset_index(drop=True) for _, rows in result.quoted.groupby("term", sort=False)]
-            yield from self._taxa(result, by_comparison[0])
-            for place, rows in enumerate(by_comparison):
-                kept = rows.sort_values("p_value", kind="stable").head(self.most_tests)
-                yield f"tests-{result.name}-{place}", _tests(result, kept) | {"strata": self._strata(result, kept)}
+        for result, catalogue in self.catalogues.items():
+            by_comparison = [
+                own.reset_index(drop=True) for _, own in as_quoted(result.table).groupby("term", sort=False)
+            ]
+            yield from self._taxa(result, catalogue, by_comparison[0])
+            for place, (rows, comparison) in enumerate(zip(by_comparison, catalogue.comparisons, strict=True)):
+                kept = rows.sort_values("p_value", kind="stable").head(_most_tests(catalogue))
+                yield f"tests-{result.name}-{place}", _tests(comparison, kept) | {"strata": self._strata(result, kept)}
 
-    def _taxa(self, result: TaxonResult, rows: pd.DataFrame) -> Iterator[tuple[str, Any]]:
-        counts, drawn = result.study.counts.tocsc(), _drawn(result)
+    def _taxa(self, result: Result, catalogue: Catalogue, rows: pd.DataFrame) -> Iterator[tuple[str, Any]]:
+        counts, drawn = catalogue.study.counts.tocsc(), _drawn(result.table, catalogue)
         blocks = np.where(drawn, np.cumsum(np.diff(counts.indptr) * drawn) // BLOCK, -1)
         cells: dict[int, dict[str, Any]] = {block: {} for block in blocks[drawn].tolist()}
         for taxon, (start, stop) in enumerate(pairwise(counts.indptr)):
@@ -83,35 +75,40 @@ class TaxonData:
                     counts.data[start:stop],
                 )
         yield from ((f"counts-{result.name}-{block}", own) for block, own in cells.items())
-        verdicts = self.contamination.verdicts() if self.contamination and result.name == "taxon" else {}
         texts = {name: rows[name].tolist() for name in ("taxon_id", "name", "lineage")}
-        verdict = [verdicts.get(taxon, "") for taxon in texts["taxon_id"]]
-        yield f"taxa-{result.name}", texts | {"block": blocks, "verdict": verdict, "depth": result.study.depth}
+        notes = [self.notes.get(taxon, "") if result is self.ranks[0] else "" for taxon in texts["taxon_id"]]
+        yield f"taxa-{result.name}", texts | {"block": blocks, "verdict": notes, "depth": catalogue.study.depth}
 
-    def _strata(self, result: TaxonResult, tests: pd.DataFrame) -> dict[str, Any] | None:
-        """For each part of an effect, the first of these tests x strata."""
-        if self.strata is None or tests.term.iloc[0] not in set(self.strata.table.term):
+    def _strata(self, result: Result, tests: pd.DataFrame) -> dict[str, Any] | None:
+        """For each part of an effect, the first of these tests x subsets."""
+        if self.within is None or tests.term.iloc[0] not in set((table := self.within.table).term):
             return None
-        tests = tests.head(MOST_STRATA_TESTS // (len(self.strata.sizes) * self.strata.table.term.nunique()))
-        rows = self.strata.within(tests, result.name).set_index(["taxon_id", "stratum"])
-        whole = rows.reindex(pd.MultiIndex.from_product([tests.taxon_id, self.strata.sizes]))
+        tests = tests.head(MOST_STRATA_TESTS // (len(self.within.subsets) * table.term.nunique()))
+        rows = table[table["rank"] == result.name].merge(tests[["taxon_id", "term", "reading"]])
+        whole = rows.set_index(["taxon_id", "stratum"]).reindex(
+            pd.MultiIndex.from_product([tests.taxon_id, self.within.subsets])
+        )
         return {part: rounded(sizes(whole, part)).reshape(len(tests), -1) for part in PARTS}
 
 
-def _drawn(result: TaxonResult) -> Flags:
-    """The taxa whose counts fit: those that were found first, and then the commonest."""
-    cells = seen_in(result.study.counts)
-    is_found = pd.Index(result.study.taxon_ids).isin(result.table.taxon_id[result.table.q_value < ALPHA])
-    order = np.lexsort((-cells, ~is_found))
+def _most_tests(catalogue: Catalogue) -> int:
+    return MOST_TESTS // len(catalogue.comparisons)
+
+
+def _drawn(tests: pd.DataFrame, catalogue: Catalogue) -> Flags:
+    """The taxa whose counts fit: the significant ones first, and then the commonest."""
+    cells = seen_in(catalogue.study.counts)
+    is_significant = pd.Index(catalogue.study.taxon_ids).isin(tests.taxon_id[tests.q_value < ALPHA])
+    order = np.lexsort((-cells, ~is_significant))
     return np.isin(np.arange(len(cells)), order[np.cumsum(cells[order]) <= MOST_CELLS])
 
 
-def _tests(result: TaxonResult, rows: pd.DataFrame) -> dict[str, Any]:
+def _tests(comparison: Comparison, rows: pd.DataFrame) -> dict[str, Any]:
     """Numbers to sort, draw and export, and their words, which are then the same as in the findings."""
     effect, low, high = (sizes(rows, part).tolist() for part in PARTS)
     means, seen = rows[["mean_share"]].to_numpy(), rows[["prevalence"]].to_numpy()
     share_texts = _shares(means)
-    if result.sides(rows.term.iloc[0]):
+    if comparison.sides:
         means, seen = (rows[[f"fitted_{of}", f"fitted_baseline_{of}"]].to_numpy() for of in ("share", "prevalence"))
         sides = map(mean_shares, *means.T.tolist(), rows.low, rows.high)
         share_texts = [" vs ".join(own) if known else "" for own, known in zip(sides, rows.effect.notna(), strict=True)]
@@ -119,7 +116,7 @@ def _tests(result: TaxonResult, rows: pd.DataFrame) -> dict[str, Any]:
     return {
         "taxon": rows.index.to_numpy(),
         "reading": rows.reading.tolist(),
-        "isClear": (rows.q_value < ALPHA).to_numpy(),
+        "isSignificant": (rows.q_value < ALPHA).to_numpy(),
         "isOpposed": is_opposed.to_numpy(),
         **{name: rounded(values) for name, values in zip(PARTS, (effect, low, high), strict=True)},
         "p": rounded(rows.p_value),

@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from undercount.analyses import peaks
-from undercount.analyses.community import axes
-from undercount.analyses.community.result import CommunityResult
+from undercount.analyses.community import words
+from undercount.analyses.community.axes import LogRatioAxes, Maps, file_of
+from undercount.analyses.community.figures import figures
 from undercount.analyses.community.tests import CommunityTests
-from undercount.analyses.inputs import design_on
-from undercount.design.design import Design
+from undercount.analyses.context import Context, Plan
+from undercount.analyses.inputs import design_on, space_of
+from undercount.analyses.result import Result, with_notes
+from undercount.caveats import gathered
 from undercount.design.terms import Reference
-from undercount.errors import require_choice
+from undercount.errors import as_whole, require_choice
 from undercount.estimation.estimate import Estimate, fitted_of
-from undercount.estimation.memory import require_room
+from undercount.estimation.memory import cell_bytes, of_space, of_tiles, require_room
 from undercount.estimation.metrics import METRICS
-from undercount.estimation.space import Space, Triangle, require_tree
+from undercount.estimation.space import Triangle, require_tree
+from undercount.figures import Figure
 from undercount.methods import Metric
 from undercount.preprocess.inputs import as_names
-from undercount.runtime.progress import Progress
+from undercount.stats.permanova import MOST_DECOMPOSED
 from undercount.study.table import Study
+
+SHUFFLE_BYTES = 24  # for each permutation and sample
+DECOMPOSED_BYTES = 40  # for each pair of samples, where the test of dispersion decomposes their distances
 
 
 def community_tests(
@@ -46,6 +54,7 @@ def community_tests(
     metrics : list of str, optional
         By default Aitchison, Bray-Curtis and Jaccard, and both UniFracs if the study has a tree.
     permutations : int
+        How many each test takes, at most. The smallest p-value is 1 / (permutations + 1).
 
     Returns
     -------
@@ -54,6 +63,16 @@ def community_tests(
         `adjusted_p_value` for pairs, and a `note` on what limits the result. Last come the rows whose `test` is
         `overall`: one p-value a term, with no metric.
 
+    Notes
+    -----
+    With G the Gower-centred matrix of the distances, H the projection on the term given the others, and R that on the
+    residuals, the pseudo-F is (tr(HG) / df_term) / (tr(RG) / df_residual), and R² is tr(HG) / tr(G). Dispersion is the
+    same F of the samples' distances to their group's spatial median.
+
+    References
+    ----------
+    McArdle and Anderson (2001), Ecology 82, 290-297. Anderson (2006), Biometrics 62, 245-253.
+
     Examples
     --------
     >>> undercount.community_tests(result, metadata, "group", metrics="aitchison").test.tolist()
@@ -61,28 +80,50 @@ def community_tests(
     """
     design = design_on(result, metadata, formula, covariates, subject, reference, **selection)
     tests, chosen = CommunityTests(result, design, permutations), metrics_of(result.table, metrics)
-    require_room("The test", result.table, peaks.of_community_tests(result.table, chosen, tests.permutations))
+    require_room("The test", result.table, _peak_bytes(result.table, chosen, tests.permutations))
     for metric in chosen:
-        tests.add(metric, Triangle.of(_space(result, metric).distances))
-    return tests.table()
+        tests.add(metric, Triangle.of(space_of(result, metric).distances))
+    return with_notes(tests.table())
 
 
-def community_result(
-    result: Estimate, design: Design, metrics: list[Metric], permutations: int, progress: Progress
-) -> CommunityResult:
-    tests, distances, ordinations, log_ratios = CommunityTests(result, design, permutations), {}, {}, None
-    for done, metric in enumerate(metrics):
-        progress("Comparing communities", done / len(metrics))
-        space = _space(result, metric)
-        distances[metric] = Triangle.of(space.distances)
+def plan(context: Context, permutations: int, metrics: Sequence[str] | None) -> Plan:
+    study, chosen = context.study, metrics_of(context.study, metrics)
+    tables = [file_of(content, metric) for metric in chosen for content in ("distances", "ordination")]
+    return Plan(
+        tables + ["ordination_taxa.tsv"] * ("aitchison" in chosen),
+        len(chosen) * cell_bytes(study) * study.shape[0] ** 2 // 2,
+        _peak_bytes(study, chosen, as_whole("permutations", permutations, 1)),
+    )
+
+
+def run(context: Context, permutations: int, metrics: Sequence[str] | None) -> Result:
+    design, labels, chosen = context.design, context.labels, metrics_of(context.study, metrics)
+    tests, ordinations, log_ratios = CommunityTests(context.estimate, design, permutations), {}, None
+    for done, metric in enumerate(chosen):
+        context.progress("Comparing communities", done / len(chosen))
+        space, distances = context.space(metric), context.distances(metric)
         of_points = space.ordination() if METRICS[metric].is_euclidean else None
         if of_points and metric == "aitchison":
-            log_ratios = axes.LogRatioAxes.of(space, of_points, design, fitted_of(result).floor)
+            log_ratios = LogRatioAxes.of(space, of_points, design, fitted_of(context.estimate).floor)
         del space  # its points are as large as the whole estimate
-        ordinations[metric] = of_points or distances[metric].ordination()
-        tests.add(metric, distances[metric])
-    table = tests.table()
-    return CommunityResult("community", "Communities", design, table, distances, ordinations, log_ratios, permutations)
+        ordinations[metric] = of_points or distances.ordination()
+        tests.add(metric, distances)
+    rows, maps = tests.table(), Maps({metric: context.distances(metric) for metric in chosen}, ordinations, log_ratios)
+    table, drawn = with_notes(rows), list(figures(rows, maps, context))
+    findings, first = labels.findings(partial(words.finding, rows, labels)), drawn[0].panels[0]
+    return Result(
+        "Communities",
+        table,
+        findings=findings,
+        caveats=gathered([*rows.note, context.study.tree.warnings if context.study.tree else ()]),
+        methods=list(words.methods(rows, maps, design, tests.permutations)),
+        figures=drawn,
+        files=maps.files() | {words.FILE: table},
+        facts={"metrics": chosen, "permutations": tests.permutations},
+        data=maps,
+        glance=Figure("", f"{first.title} distance", "", [replace(first, by=context.leading_arrangement)]),  # type: ignore[call-arg]
+        listing=words.listing(rows),
+    )
 
 
 def metrics_of(study: Study, metrics: Sequence[str] | str | None) -> list[Any]:
@@ -96,7 +137,7 @@ def metrics_of(study: Study, metrics: Sequence[str] | str | None) -> list[Any]:
     return chosen or list(defaults)
 
 
-def _space(result: Estimate, metric: Metric) -> Space:
-    """With the floor given, since the design has already named the samples that cannot set it."""
-    fitted = fitted_of(result)
-    return fitted.space(metric, fitted.floor if metric == "aitchison" else None)
+def _peak_bytes(study: Study, metrics: Sequence[Metric], permutations: int) -> int:
+    n = study.shape[0]
+    tests = (2 * cell_bytes(study) + 4) * n * n + DECOMPOSED_BYTES * min(n, MOST_DECOMPOSED) ** 2
+    return SHUFFLE_BYTES * permutations * n + max(tests, of_tiles(study), *(of_space(study, own) for own in metrics))

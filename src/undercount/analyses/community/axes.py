@@ -1,4 +1,4 @@
-"""What Aitchison's axes mean, and the same samples with the other terms taken out."""
+"""The ordinations, what Aitchison's axes mean, and the same samples with the other terms taken out."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from undercount.design.design import Design
-from undercount.estimation.space import Ordination, Space
+from undercount.estimation.space import Ordination, Space, Triangle
+from undercount.methods import Metric
 from undercount.runtime.arrays import row_spans
 from undercount.stats.linear import basis_of
 
@@ -28,6 +29,26 @@ class LogRatioAxes(NamedTuple):
             / np.maximum(np.sum(scores.to_numpy() ** 2, axis=0), 1e-300)
         )
         return cls(pd.DataFrame(loadings, taxa, scores.columns), *_adjusted(space, design), floor)
+
+
+class Maps(NamedTuple):
+    distances: dict[Metric, Triangle]
+    ordinations: dict[Metric, Ordination]
+    log_ratios: LogRatioAxes | None  # if Aitchison's is among the distances
+
+    def files(self) -> dict[str, object]:
+        files: dict[str, object] = {}
+        for metric, distances in self.distances.items():
+            files |= {file_of("distances", metric): distances, file_of("ordination", metric): self.ordinations[metric]}
+        if self.log_ratios:
+            files["ordination_taxa.tsv"] = self.log_ratios.loadings
+            if self.log_ratios.adjusted:
+                files["ordination_adjusted.tsv"] = self.log_ratios.adjusted
+        return files
+
+
+def file_of(content: str, metric: Metric) -> str:
+    return f"{content}.tsv" if metric == "aitchison" else f"{content}_{metric}.tsv"
 
 
 def _adjusted(space: Space, design: Design) -> tuple[Ordination | None, list[str]]:

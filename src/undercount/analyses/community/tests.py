@@ -14,6 +14,7 @@ from undercount.analyses.coarser import beside_coarser
 from undercount.analyses.community.overall import overall_p_value
 from undercount.analyses.inputs import tested_rows
 from undercount.analyses.phrases import p_is
+from undercount.caveats import Caveat
 from undercount.design.design import Design
 from undercount.design.permutations import Permutations
 from undercount.design.terms import Term
@@ -32,12 +33,14 @@ COLUMNS = ["test", "metric", "term", "statistic", "r_squared", "p_value", "adjus
 MOST_PAIRED = 10  # levels. More would give over 45 pairs
 LEAST_FOR_SPREAD = 3  # units of a level. Two are equally far from their centre
 LEAST_OVERALL = 999  # permutations: the overall test ranks four statistics, which takes more than one does
-# Where depth follows a term, its tests are averaged over this many thinnings, or as many as take this many operations.
+# A term that is confounded with depth is tested on this many thinnings, or as many as take this many operations.
 MOST_THINNINGS, THINNING_WORK = 12, 2 * 10**9
 MOST_CHECKED = 1500  # samples, in a distance's check on thinned counts
-CONFOUNDED = "Among these samples the other terms explain this one wholly, so judge it by the other comparisons."
+CONFOUNDED = Caveat(
+    "Among these samples the other terms explain this one wholly.", "Judge it by the other comparisons."
+)
 
-Row = dict[str, Any]
+Row = dict[str, Any]  # whose note is a tuple of caveats
 
 
 class _Setting(NamedTuple):
@@ -67,7 +70,7 @@ class CommunityTests:
             for row in rows if checks else ():
                 again = np.mean([check.get((row["test"], row["term"]), 0) for check in checks])
                 row["p_value"] = np.maximum(row["p_value"], np.nan_to_num(again))
-                row["note"] = f"{row['note']} {design.depth_note(term)}".strip()
+                row["note"] += design.depth_caveats(term)
             pairs = [row for row in rows if row["term"] != design.model.name(term)]
             for row, p in zip(pairs, holm(np.array([row["p_value"] for row in pairs])), strict=True):
                 row["adjusted_p_value"] = p
@@ -90,12 +93,12 @@ class CommunityTests:
         contrasts = design.contrasts_among(term, np.ones(len(design.metadata), bool))
         permutations = Permutations(contrasts, max(self.permutations, LEAST_OVERALL), self.result.seed)
         p = np.mean([overall_p_value(counts, permutations) for counts in self._thinned[term] or [design.counts]])
-        notes = [design.few_units(permutations.units), design.depth_note(term)]
-        return {"test": "overall", "term": design.model.name(term), "p_value": p, "note": " ".join(notes).strip()}
+        note = design.few_units(permutations.units) + design.depth_caveats(term)
+        return {"test": "overall", "term": design.model.name(term), "p_value": p, "note": note}
 
     @cached_property
     def _thinned(self) -> dict[Term, list[SparseCounts]]:
-        """For each term that needs a check, counts with a common loss, whose depth does not follow it.
+        """For each term that needs a check, counts with a common loss, whose depth is not confounded with it.
 
         They are drawn and not averaged, since a permutation test needs samples that are equally noisy.
         """
@@ -142,12 +145,10 @@ class CommunityTests:
     def _dispersion(self, term: Term, members: dict[str, Flags], samples: Flags, inner: Floats, euclidean: bool) -> Row:
         name, units = self.design.model.name(term), self.design.units(term).codes
         enough = {level: own for level, own in members.items() if len(np.unique(units[own])) >= LEAST_FOR_SPREAD}
-        note = ""
+        note: tuple[Caveat, ...] = ()
         if lacking := [level for level in members if level not in enough]:
-            note = (
-                f"Judge by the map how scattered the levels with under {LEAST_FOR_SPREAD} independent units are, since "
-                f"they have no test of spread: {listed(lacking)}."
-            )
+            text = f"Levels with under {LEAST_FOR_SPREAD} independent units have no test of spread: {listed(lacking)}."
+            note = (Caveat(text, "Judge by the map how scattered they are."),)
         if len(enough) < 2:
             return {"test": "dispersion", "term": name, "p_value": np.nan, "note": note}
         kept = np.logical_or.reduce(list(enough.values()))
@@ -155,13 +156,13 @@ class CommunityTests:
         among = inner if kept[samples].all() else inner[np.ix_(kept[samples], kept[samples])]
         values = spreads(adjusted(among, *self.design.columns(term, kept)), groups, units[kept], euclidean)
         row = self._row("dispersion", name, term, kept, values[:, None])
-        return row | {"note": f"{row['note']} {note}".strip()}
+        return row | {"note": row["note"] + note}
 
     def _row(self, test: str, name: str, term: Term, samples: Flags, inner: Floats) -> Row:
         if (key := (term, samples.tobytes())) not in self._made:
             self._made[key] = self._setting(term, samples)
         if not (setting := self._made[key]):
-            return {"test": test, "term": name, "p_value": np.nan, "note": CONFOUNDED}
+            return {"test": test, "term": name, "p_value": np.nan, "note": (CONFOUNDED,)}
         made, bases = setting
         p = made.p_value(made.squares(made.rows(inner))[:, 0] if test == "dispersion" else made.traces(inner))
         row = {"test": test, "term": name, "p_value": p, "note": self.design.few_units(made.units)}

@@ -8,20 +8,26 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.analyses import peaks
 from undercount.analyses.coarser import beside_coarser
+from undercount.analyses.context import Context, Plan
+from undercount.analyses.differential import figures
 from undercount.analyses.differential.denominator import Denominator
 from undercount.analyses.differential.fits import tiles_at_once
-from undercount.analyses.differential.result import TaxonResult
 from undercount.analyses.differential.table import taxon_table
+from undercount.analyses.differential.words import METHOD, Tested
 from undercount.analyses.inputs import design_of
+from undercount.analyses.labels import Labels
+from undercount.analyses.phrases import capitalised
+from undercount.analyses.result import Catalogue, Result, with_notes
 from undercount.design.design import Design
 from undercount.design.terms import Reference, Term
 from undercount.detection.spectrum import signs_of_rescaling
 from undercount.errors import UndercountWarning, as_whole
-from undercount.estimation.memory import require_room
+from undercount.estimation.memory import of_tiles, require_room
 from undercount.methods import Factor, Method, as_method, require_posterior
 from undercount.preprocess.inputs import as_names
+from undercount.preprocess.selection import reference_taxa
+from undercount.runtime.arrays import MOST_COMMON
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
@@ -32,6 +38,8 @@ from undercount.study.table import Study
 ADJUSTMENT = "q-values are by Benjamini-Hochberg with Storey's correction, over the tested taxa"
 OVER_COMPARISONS = ", and also over all the comparisons of a term together"
 COMMON_LOSS = "The runs differ in their loss of small counts, so every sample was passed through the harshest loss."
+SETUP_BYTES = 25 * 10**6  # the modules that load late, and the writing of the results
+FACTOR_BYTES, ROW_BYTES = 512, 700  # for each contrast and sample or common taxon; for each row of the results
 
 
 def differential_abundance(
@@ -100,18 +108,57 @@ def differential_abundance(
     with blas_threads(thread_count(threads)):
         selection["relative_to"] = relative_to  # spike-ins are no contamination
         design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)
-        require_room("The test", design.study, peaks.of_taxon_tests(design, overall, pairwise), tiles_at_once())
+        require_room("The test", design.study, _peak_bytes(design, overall, pairwise), tiles_at_once())
         for sign in signs_of_rescaling(design.study.as_sequenced):
             warnings.warn(sign, UndercountWarning, stacklevel=2)
         named = as_names("relative_to", relative_to)
-        return taxon_result(design.study, design, named, overall, pairwise, as_progress(progress)).table
+        return with_notes(_tested(design.study, Labels(design), named, overall, pairwise, as_progress(progress)).table)
 
 
-def taxon_result(
-    table: Study, design: Design, relative_to: Sequence[str], overall: bool, pairwise: bool, progress: Progress
-) -> TaxonResult:
-    """`table` is the design's study, or its genera."""
-    kind, plural = ("taxon", "Taxa") if table is design.study else ("genus", "Genera")
+def plan(context: Context, relative_to: Sequence[str] | str | None, overall: bool, pairwise: bool) -> Plan:
+    reference_taxa(context.study, as_names("relative_to", relative_to))  # to refuse unknown names before the fit
+    return Plan(peak_bytes=_peak_bytes(context.design, overall, pairwise))
+
+
+def run(context: Context, **options: Any) -> Result:
+    return result_of(context.study, context, **options)
+
+
+def result_of(
+    study: Study, context: Context, relative_to: Sequence[str] | str | None, overall: bool, pairwise: bool
+) -> Result:
+    """Of the context's study, or of its genera."""
+    labels = context.labels
+    tested = _tested(study, labels, as_names("relative_to", relative_to), overall, pairwise, context.progress)
+    (one, many), table, (adjustment, *about_depth) = tested.nouns, with_notes(tested.table), tested.table.attrs["notes"]
+    if tested.is_of_genera:
+        methods = [study.steps[-1].methods, "These genera were tested as the taxa were.", *tested.about_denominators()]
+    else:
+        methods = [METHOD, *tested.about_denominators(), f"The {adjustment}", *about_depth]
+    leading = next(iter(tested.of_term(labels.lead).term), table.term.iloc[0])
+    return Result(
+        capitalised(many),
+        table,
+        findings=labels.findings(tested.finding),
+        caveats=tested.caveats,
+        methods=methods,
+        figures=list(figures.figures(tested)),
+        files={f"{one}_tests.tsv": table},
+        glance=None if tested.is_of_genera else figures.glance(tested, context.leading_arrangement),
+        catalogue=Catalogue(study, list(tested.comparisons.values()), leading),
+    )
+
+
+def _peak_bytes(design: Design, overall: bool, pairwise: bool) -> int:
+    (n, p), hypotheses = design.study.shape, design.hypotheses.in_order(overall, pairwise)
+    factors = FACTOR_BYTES * sum(len(hypothesis.weights) for hypothesis in hypotheses) * (n + min(p, MOST_COMMON))
+    return SETUP_BYTES + of_tiles(design.study, tiles_at_once()) + factors + ROW_BYTES * len(hypotheses) * p
+
+
+def _tested(
+    table: Study, labels: Labels, relative_to: Sequence[str], overall: bool, pairwise: bool, progress: Progress
+) -> Tested:
+    design, plural = labels.design, "taxa" if table is labels.design.study else "genera"
     tests, relative = taxon_table(table, design, relative_to, overall, pairwise, design.terms, progress)
     with warnings.catch_warnings(action="ignore", category=UndercountWarning):  # which were just given
         tests = beside_coarser(
@@ -119,7 +166,7 @@ def taxon_result(
             design,
             lambda own: taxon_table(table, own, relative_to, overall, pairwise, own.terms)[0],
             "q_value",
-            lambda rows: [f"q < 0.05 for {n or 'none'} of the {plural.lower()}" for n in _discoveries(rows)],
+            lambda rows: [f"q < 0.05 for {n or 'none'} of the {plural}" for n in _discoveries(rows)],
         )
     depth_notes = list(dict.fromkeys(filter(None, (_about_depth(design, relative, term) for term in design.terms))))
     hypotheses = design.hypotheses.in_order(overall, pairwise)
@@ -130,7 +177,7 @@ def taxon_result(
         "notes": [adjustment, *depth_notes],
         "restoration": [f"Small counts were erased: {loss}. The test allows for that."] if loss else [],
     }
-    return TaxonResult(kind, plural, design, tests, table, adjustment, depth_notes, relative.warnings)
+    return Tested(table, tests, relative, labels)
 
 
 def _discoveries(tests: pd.DataFrame) -> list[int]:
@@ -142,7 +189,7 @@ def _about_depth(design: Design, relative: Denominator, term: Term) -> str:
     sentences = [COMMON_LOSS] if design.runs_differ else []
     if (least := (design.evened(term, relative.size).depth / design.depth).min()) < 1 - 1e-9:
         sentences.append(
-            f"For {design.model.name(term)!r}, deeper samples were thinned by up to {1 / least:.1f} times, in "
-            "expectation, so that depth does not follow it."
+            f"For {design.model.name(term)!r}, deeper samples were downsampled by up to {1 / least:.1f} times, in "
+            "expectation, so that it is not confounded with depth."
         )
     return " ".join(sentences)

@@ -74,10 +74,10 @@ def _fitted(tests: TaxonTests, shift: float) -> Columns:
     if not tests.hypothesis.is_joint:
         with np.errstate(over="ignore", invalid="ignore"):  # a unit of a number can be far more than its range
             effects = _mean(tests, shift) | _prevalence(tests) | _abundance(tests, shift)
-        # Of the significant readings, the one whose values go most closely with the term names the kind of change.
+        # Of the significant kinds of effect, the one whose values go most closely with the term is named.
         scores = tests.fit.abundance, tests.fit.prevalence, tests.fit.roots
         ranked = np.where(ranked < ALPHA, [-(score.effect**2) / score.null_variance for score in scores], ranked)
-        ranked[0, np.isnan(effects["abundance_effect"])] = 2  # a reading has a size
+        ranked[0, np.isnan(effects["abundance_effect"])] = 2  # the kind that is named must have a size
     untested = np.where(is_seen, 1, np.nan)  # a rare taxon is never a finding, and costs the others nothing
     return {
         "p_value": np.where(is_tested, tests.p_value, untested),
@@ -139,7 +139,7 @@ def _plain(hypothesis: Hypothesis, counts: SparseCounts, design: Design) -> Colu
     facts: Columns = {
         "term": hypothesis.name,
         "baseline": hypothesis.baseline,
-        "note": design.caveat(hypothesis),
+        "note": [design.caveats(hypothesis)] * counts.shape[1],
     }
     among, term = design.samples_at(hypothesis), hypothesis.term
     groups = {"": hypothesis.level, "baseline_": hypothesis.baseline} if hypothesis.level else {"": ""}

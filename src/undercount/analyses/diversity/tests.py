@@ -11,27 +11,18 @@ import pandas as pd
 from undercount.analyses.coarser import beside_coarser
 from undercount.analyses.diversity.indices import INDICES, Values
 from undercount.analyses.phrases import p_is
+from undercount.caveats import Caveat
 from undercount.design.design import Design
 from undercount.design.hypotheses import Hypothesis
 from undercount.design.joint import joint_p_value
 from undercount.estimation.estimate import Estimate
 
 COLUMNS = [
-    "index",
-    "term",
-    "effect",
-    "std_error",
-    "p_value",
-    "low",
-    "high",
-    "baseline",
-    "note",
-    "fitted",
-    "fitted_baseline",
-]
-UNSAFE_PRESENCE = (
-    "Small counts were also erased, so an index of presence cannot be made wholly safe against depth: trust only a "
-    "large difference in it."
+    "index", "term", "effect", "std_error", "p_value", "low", "high", "baseline", "note", "fitted", "fitted_baseline",
+]  # fmt: skip
+UNSAFE_PRESENCE = Caveat(
+    "Small counts were also erased, so an index of presence cannot be made wholly safe against depth.",
+    "Trust only a large difference in it.",
 )
 
 
@@ -46,16 +37,14 @@ def tests_of(result: Estimate, design: Design, indices: dict[str, Values], pairw
 def _table(result: Estimate, design: Design, indices: dict[str, Values], pairwise: bool) -> pd.DataFrame:
     rows, erased = [], bool(result.restoration and result.restoration.detection.erases)
     for term in design.terms:
-        unsafe = UNSAFE_PRESENCE if erased and design.needs_check(term) else ""
+        unsafe = (UNSAFE_PRESENCE,) if erased and design.needs_check(term) else ()
         for hypothesis in (h for family in design.hypotheses.families(term, True, pairwise) for h in family):
-            caveat = design.caveat(hypothesis)
+            caveats = design.caveats(hypothesis) + design.depth_caveats(term)
             for index, values in indices.items():
-                notes = caveat, design.depth_note(term), unsafe if INDICES[index].reads_presence else ""
-                row = {"index": index, "term": hypothesis.name, "baseline": hypothesis.baseline}
+                note = caveats + unsafe * INDICES[index].reads_presence
+                row = {"index": index, "term": hypothesis.name, "baseline": hypothesis.baseline, "note": note}
                 order = bool(hypothesis.at), list(INDICES).index(index)
-                rows.append(
-                    (order, row | _answer(design, hypothesis, values) | {"note": " ".join(filter(None, notes))})
-                )
+                rows.append((order, row | _answer(design, hypothesis, values)))
     return pd.DataFrame([row for _, row in sorted(rows, key=lambda pair: pair[0])]).reindex(columns=COLUMNS)
 
 

@@ -1,5 +1,5 @@
 // The rows of the table of taxa: which they are, their order, their cells and their export.
-const COLUMNS = ["reading", "isClear", "isOpposed", "effect", "low", "high", "p", "q", "share", "seen", "change", "interval", "shareText", "seenText"];
+const COLUMNS = ["reading", "isSignificant", "isOpposed", "effect", "low", "high", "p", "q", "share", "seen", "change", "interval", "shareText", "seenText"];
 const LARGEST_FIRST = ["effect", "low", "share", "seen"];
 const UNTESTED = { effect: null, low: null, high: null, p: null, q: null, share: [null], seen: [null], reading: "", change: "not in the page" };
 const collator = new Intl.Collator("en", { numeric: true });
@@ -32,8 +32,8 @@ function matching(rows, search) {
 }
 
 function passes(row, significance, direction) {
-  const isSignificant = significance === "any" || (significance === "0.05" ? row.isClear : row.q !== null && row.q < Number(significance));
-  return isSignificant && (direction === "any" || (direction === "higher" ? row.effect > 0 : row.effect < 0));
+  const isKept = significance === "any" || (significance === "0.05" ? row.isSignificant : row.q !== null && row.q < Number(significance));
+  return isKept && (direction === "any" || (direction === "higher" ? row.effect > 0 : row.effect < 0));
 }
 
 // `order` is a column, with a minus sign for the largest first. What was not tested comes last either way.
@@ -52,7 +52,7 @@ function tableRow(row, headings, onChoose) {
   const name = make("button", { type: "button", className: "link", title: row.id, onclick: () => onChoose(row) }, row.name);
   const opposed = row.isOpposed ? [make("small", {}, `but its mean share is ${row.effect > 0 ? "lower" : "higher"}`)] : [];
   const cells = [[name, make("small", {}, row.lineage.replace(/\b[a-z]__/g, ""))], [row.change, ...opposed], [row.interval], [chance(row.p)], [chance(row.q)], [row.shareText], [row.seenText]];
-  const line = make("tr", { className: row.isClear ? "clear" : "" });
+  const line = make("tr", { className: row.isSignificant ? "significant" : "" });
   for (const [place, content] of cells.entries()) {
     line.appendChild(make("td", {}, ...content.filter(Boolean))).dataset.label = headings[place];
   }

@@ -60,26 +60,34 @@ async function offerOtherRank(rank, comparison, words) {
   if (number) byId("count").append(" ", make("button", { type: "button", className: "link", onclick }, `${other.title} that match: ${number.toLocaleString("en")}`));
 }
 
+// Each row has a name, an effect from low to high, and whether it is significant.
+function effectsPanel(width, title, rows, isPrevalence) {
+  const [names, middle, low, high, is_filled, texts] = ["name", "effect", "low", "high", "isSignificant", "change"].map((key) => rows.map((row) => row[key]));
+  const axis = isPrevalence ? { label: "Prevalence, points", scale: "points", mark: 0 } : { label: "Abundance, fold", scale: "ratio", mark: 0 };
+  return { title, ...intervalsPanel({ names, middle, low, high, is_filled, axis, texts: texts.map((text, row) => text ?? names[row]) }, { width }) };
+}
+
 function effectsFigure(width, found, isPrevalence) {
   const rows = found.slice(0, DRAWN_ROWS).filter((row) => row.effect !== null && (row.reading === "prevalence") === isPrevalence);
   const title = isPrevalence ? "Changes in prevalence" : "Changes in abundance";
-  return rows.length ? { ...intervalsFigure(width, title, rows, isPrevalence), onClick: (place) => chooseTaxon(rows[place]) } : null;
+  return rows.length ? { ...effectsPanel(width, title, rows, isPrevalence), onClick: (place) => chooseTaxon(rows[place]) } : null;
 }
 
 function forestFigure(width, row, strata) {
   if (row?.effect == null || !strata?.effect[row.place]) return { title: "Only the first term's changes of a known size are split in this way." };
-  const rows = study.strata.names.map((name, stratum) => {
-    const { effect, low, high } = withOpenEnds(Object.fromEntries(Object.entries(strata).map(([part, all]) => [part, all[row.place][stratum]])));
-    return { name: effect === null ? `${name}: no estimate` : name, effect, low, high, isClear: low * high > 0 };
+  const rows = study.subsets.map((name, subset) => {
+    const { effect, low, high } = withOpenEnds(Object.fromEntries(Object.entries(strata).map(([part, all]) => [part, all[row.place][subset]])));
+    return { name: effect === null ? `${name}: no estimate` : name, effect, low, high, isSignificant: low * high > 0 };
   });
-  return intervalsFigure(width, row.name, [...rows, { ...row, name: "All", isClear: row.low * row.high > 0 }], row.reading === "prevalence");
+  return effectsPanel(width, row.name, [...rows, { ...row, name: "All", isSignificant: row.low * row.high > 0 }], row.reading === "prevalence");
 }
 
 onUpdate(updateTaxa);
-taxonFigure(byId("chosen"), taxonLayoutOf).header.firstChild.hidden = true;
+const CHOSEN = { kind: "Dots", values: null, axis: { label: "Share of the reads", scale: "share" } };
+panelIn(byId("chosen"), () => CHOSEN, { by: taxonLayoutOf }).header.firstChild.hidden = true;
 keyIn(byId("chosen"), () => layouts.get(taxonLayoutOf()).key);
 for (const isPrevalence of [false, true]) figure(byId("effects"), () => [listed.rows, isPrevalence], effectsFigure);
-if (study.strata) figure(byId("forest"), () => [listed.row, listed.strata], forestFigure);
+if (study.subsets) figure(byId("forest"), () => [listed.row, listed.strata], forestFigure);
 
 for (const heading of headings) {
   const key = heading.dataset.key;

@@ -1,72 +1,57 @@
-// Each kind of view that a result can ask for, with its menus. A glance has none.
+// Any figure of a result, with the menus that its kind of panel allows. A glance has none.
+const KINDS = { Dots: dotsPanel, Scatter: scatterPanel, Curves: curvesPanel, Bars: barsPanel, Intervals: intervalsPanel };
 const [GLANCE, PANEL, MAP] = [210, 290, 480]; // heights, before a legend
-const MOST_JOINED = 200; // samples, beyond which the map joins visits only if asked
+const MOST_JOINED = 200; // samples, beyond which a map joins visits only if asked
 const LAYOUTS = [...layouts.keys()].map((title) => [title, title]);
 const chosenTaxon = { name: "", shares: null }; // which taxa.js keeps
-
-function controlsIn(parent) {
-  return parent.appendChild(make("div", { className: "controls" }));
-}
 
 function keyIn(parent, textOf) {
   const line = parent.appendChild(make("p", { className: "aside" }));
   onUpdate(() => (line.textContent = textOf()));
 }
 
-function taxonFigure(parent, layoutOf) {
-  const draw = (width, layout, name, shares) =>
-    shares ? valuesFigure(width, layouts.get(layout), name, shares, true, PANEL) : { title: name && "This taxon's counts are not in the page." };
-  return figure(parent, () => [layoutOf(), chosenTaxon.name, chosenTaxon.shares], draw);
+// `choices` has a function for each menu, which tells what is chosen in it.
+function panelIn(parent, panelOf, choices, isGlance = false) {
+  const draw = (width, panel, taxon, shares, ...chosen) => {
+    if (panel.values === null && !shares) return { title: taxon && "This taxon's counts are not in the page." };
+    const own = panel.values === null ? { ...panel, title: taxon, values: shares } : panel;
+    const settings = { by: own.by, ...Object.fromEntries(Object.keys(choices).map((key, place) => [key, chosen[place]])) };
+    const height = isGlance ? GLANCE : own.kind === "Scatter" ? Math.min(MAP, width) : PANEL;
+    return { title: own.title, ...KINDS[own.kind](own, { ...settings, layout: layouts.get(settings.by), width, height }) };
+  };
+  const taxon = () => (panelOf().values === null ? [chosenTaxon.name, chosenTaxon.shares] : ["", null]);
+  return figure(parent, () => [panelOf(), ...taxon(), ...Object.values(choices).map((chosen) => chosen())], draw, isGlance);
 }
 
-function valuesView(parent, { by, key, panels }, isGlance) {
-  const controls = controlsIn(parent);
-  const layoutOf = key ? menu(controls, `${key}-by`, "Arrange by", LAYOUTS, () => by) : () => by;
-  const grid = parent.appendChild(make("div", { className: "panels" }));
-  for (const panel of panels) {
-    if (panel.is_taxon) {
-      taxonFigure(grid, layoutOf);
-      continue;
-    }
-    const options = new Map(panel.options);
-    const titles = [...options.keys()];
-    const titleOf = panel.key ? menu(controls, panel.key, panel.label, titles.map((title) => [title, title])) : () => titles[0];
-    const draw = (width, layout, title) => valuesFigure(width, layouts.get(layout), title, options.get(title), panel.is_share, isGlance ? GLANCE : PANEL);
-    figure(grid, () => [layoutOf(), titleOf()], draw, isGlance);
-  }
-  if (!isGlance) keyIn(parent, () => layouts.get(layoutOf()).key);
-}
-
-function mapView(parent, { by, maps }, isGlance) {
-  if (isGlance) return figure(parent, () => [], (width) => mapFigure(width, layouts.get(by), maps[0], 0, 1, false, GLANCE), true);
-  const controls = controlsIn(parent);
-  const axes = maps[0].axes.map((_, axis) => [String(axis + 1), `Axis ${axis + 1}`]);
+function menusOf({ kind, by, points }, add) {
+  if (kind === "Dots") return { by: add("by", "Arrange by", LAYOUTS, () => by) };
+  if (kind !== "Scatter") return {};
+  const axes = points.length > 2 ? points.map((_, axis) => [String(axis + 1), `Axis ${axis + 1}`]) : [];
+  const ofAxes = axes.length ? { x: add("x", "Across", axes), y: add("y", "Up", axes, () => "2") } : {};
+  if (!by) return ofAxes;
   const joins = samples.visits.length ? [["yes", `Joined${samples.visitsAlong ? ` by ${samples.visitsAlong}` : " in the table's order"}`]] : [];
   const isUsual = samples.visitsAlong && tested.length <= MOST_JOINED && joins.length;
-  const menus = [
-    menu(controls, "metric", "Distance", maps.map(({ title }) => [title, title])),
-    menu(controls, "x", "Across", axes),
-    menu(controls, "y", "Up", axes, () => "2"),
-    menu(controls, "colour", "Colour by", LAYOUTS, () => by),
-    menu(controls, "visits", "A subject's visits", [["no", "Apart"], ...joins], () => (isUsual ? "yes" : "no")),
-  ];
-  const mapOf = (metric) => maps.find(({ title }) => title === metric);
-  const draw = (width, metric, x, y, colour, visits) => {
-    const map = mapOf(metric);
-    return mapFigure(width, layouts.get(colour), map, Math.min(x, map.axes.length) - 1, y - 1, visits === "yes", Math.min(MAP, width));
-  };
-  figure(parent, () => menus.map((chosen) => chosen()), draw);
-  keyIn(parent, () => mapOf(menus[0]()).caption);
-  const files = parent.parentElement.querySelector(".files");
-  onUpdate(() => files.replaceChildren(...mapOf(menus[0]()).files.map((href) => make("a", { href }, href))));
+  const colour = add("by", "Colour by", LAYOUTS, () => by);
+  return { ...ofAxes, by: colour, visits: add("visits", "A subject's visits", [["no", "Apart"], ...joins], () => (isUsual ? "yes" : "no")) };
 }
 
-function compositionView(parent, data) {
-  figure(parent, () => [], (width) => compositionFigure(width, data));
+function view(parent, id, shown) {
+  const [{ menu: title, panels }] = shown;
+  if (id.startsWith("glance-")) return panelIn(parent, () => panels[0], {}, true);
+  const controls = parent.appendChild(make("div", { className: "controls" }));
+  const grid = parent.appendChild(make("div", { className: "panels" }));
+  const add = (key, ...rest) => menu(controls, `${id}-${key}`, ...rest);
+  let panelsOf = panels.map((panel) => () => panel);
+  if (title) {
+    const options = grouped(shown.flatMap((own) => own.panels.map((panel) => [panel, own.caption])), ([panel]) => panel.title).map(([first]) => first);
+    const titleOf = add("panel", title, options.map(([panel]) => [panel.title, panel.title]));
+    const chosen = () => options.find(([panel]) => panel.title === titleOf());
+    onUpdate(() => (parent.parentElement.querySelector("figcaption p").textContent = chosen()[1]));
+    panelsOf = [() => chosen()[0]];
+  }
+  const choices = menusOf(panels[0], add);
+  for (const panelOf of panelsOf) panelIn(grid, panelOf, choices);
+  if (panels[0].kind === "Dots") keyIn(parent, () => layouts.get(choices.by()).key);
 }
 
-const VIEWS = { values: valuesView, map: mapView, composition: compositionView };
-for (const parent of document.querySelectorAll("[data-view]")) {
-  const view = study.views[parent.dataset.view];
-  VIEWS[view.kind](parent, view, parent.dataset.view.startsWith("glance-"));
-}
+for (const parent of document.querySelectorAll("[data-view]")) view(parent, parent.dataset.view, study.views[parent.dataset.view]);

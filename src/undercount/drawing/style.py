@@ -3,7 +3,7 @@
 import re
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from undercount.errors import InputError, described
-from undercount.study.metadata import labels
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
@@ -67,10 +66,16 @@ def axes(ax: Axes | None, height: float = 4) -> Axes:
     return ax
 
 
-def rows(ax: Axes | None, names: list[str], **font: Any) -> Axes:
+def room(ax: Axes) -> int:
+    """The characters of a title that fit above these axes."""
+    return max(int(11 * ax.get_position().width * ax.figure.bbox_inches.width), 30)  # type: ignore[union-attr]
+
+
+def rows(ax: Axes | None, names: list[str], most_characters: int | None = None) -> Axes:
     """Axes with a row for each name, from the top down."""
     ax = axes(ax, max(1.3 + rows_height(names), 3))
-    ax.set_yticks(range(len(names)), names, **font)
+    width = most_characters or int(7 * ax.figure.bbox_inches.width)  # type: ignore[union-attr]
+    ax.set_yticks(range(len(names)), distinct_labels(names, width))
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
     return ax
 
@@ -88,29 +93,23 @@ def dots(ax: Axes, x: Any, y: Any, *, crowd: int | None = None, **look: Any) -> 
     return ax.scatter(x, y, s=size, alpha=alpha, linewidths=0, rasterized=True, **colour | look)
 
 
-def as_groups(values: pd.Series) -> pd.Series:
-    """Categories as they are. Of any other values, the commonest few."""
-    if isinstance(values.dtype, pd.CategoricalDtype) and values.notna().all() and len(values.cat.categories) <= 20:
-        return values
-    names = pd.Series(labels(values), values.index, name=values.name).mask(values.isna())
-    levels = sorted(names.value_counts().index[: len(COLOURS)])
-    if not names.isin(levels).all():
-        levels.append("other or unknown" if names.nunique() > len(levels) else "unknown")
-    return names.where(names.isin(levels), levels[-1]).astype(pd.CategoricalDtype(list(dict.fromkeys(levels))))
+def colours(number: int) -> Sequence[Any]:
+    return COLOURS if number <= len(COLOURS) else MANY_COLOURS
 
 
-def group_looks(groups: pd.Series) -> Iterator[tuple[str, Any, dict[str, Any]]]:
-    """Each group's name, its members, and the colour and marker that it has in every figure."""
-    levels = groups.cat.categories
-    colours = COLOURS if len(levels) <= len(COLOURS) else MANY_COLOURS
-    for place, level in enumerate(levels):
-        yield level, (groups == level).to_numpy(), {"color": colours[place], "marker": MARKERS[place % len(MARKERS)]}
+def group_looks(groups: pd.Series) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Each group's members, and the colour and marker that it has in every figure."""
+    codes, number = groups.cat.codes.to_numpy(), len(groups.cat.categories)
+    for place, colour in enumerate(colours(number)[:number]):
+        yield codes == place, {"color": colour, "marker": MARKERS[place % len(MARKERS)]}
 
 
-def legend(ax: Axes, handles: list[Any], names: list[str], title: str = "") -> None:
-    """To the right of the axes."""
+def legend(ax: Axes, handles: list[Any], names: list[str], title: object = "") -> None:
+    """To the right of the axes, unless nothing has a name."""
+    if not any(names):
+        return
     # A leading underscore would hide a label, so each starts with a space.
-    names = [f" {name}" for name in names]
+    names, title = [f" {name}" for name in distinct_labels(names, 44)], label(title)
     made = ax.legend(handles, names, title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     for handle in made.legend_handles:
         if isinstance(handle, PathCollection):

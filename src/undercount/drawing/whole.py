@@ -1,4 +1,4 @@
-"""A chart as a whole figure: its panels side by side, with what they have in common said once."""
+"""A whole figure: its panels side by side, with what they have in common said once."""
 
 import math
 from typing import Any
@@ -6,27 +6,26 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from undercount import plots
-from undercount.analyses.result import Chart
-from undercount.plots import style
-from undercount.plots.margins import arrange
+from undercount import figures
+from undercount.drawing import draw, style
+from undercount.drawing.margins import arrange
 
 ACROSS = 3  # the most panels in a row
 WIDE, NARROW = 8, 4  # inches. A narrow figure is still legible on a phone
 CHARACTERS = 13  # of a legend, in an inch
 
 
-def figure_of(result: Any, chart: Chart, is_narrow: bool = False) -> Figure:
+def drawn(shown: figures.Figure, is_narrow: bool = False) -> Figure:
     """It must be made and saved within `style.applied`. A narrow one has its panels in one column."""
-    number = len(chart.panels)
+    number = len(shown.panels)
     across = 1 if is_narrow else 2 if number == 4 else min(ACROSS, number)
     down = math.ceil(number / across)
-    sharing: dict[str, Any] = dict.fromkeys(("sharex", "sharey"), chart.shares_scales)
+    sharing: dict[str, Any] = dict.fromkeys(("sharex", "sharey"), shown.shares_scales)
     figure = Figure((NARROW if is_narrow else WIDE, 3.4))
     axes = list(figure.subplots(down, across, squeeze=False, **sharing).ravel())
     for spare in axes[number:]:
         spare.remove()
-    axes = [getattr(plots, chart.plot)(result, ax, **panel) for ax, panel in zip(axes, chart.panels, strict=False)]
+    axes = [draw(panel, ax) for ax, panel in zip(axes, shown.panels, strict=False)]
 
     is_list = axes[0].yaxis_inverted()
     height = 2.5 if is_narrow else 1.9 if down > 1 else 3.3

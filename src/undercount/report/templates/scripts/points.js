@@ -1,8 +1,7 @@
-// Figures with a dot for each sample. A group has its own shape and dash as well as its colour.
+// The panels that are made of points: dots, scatter and curves. A group has its own shape and dash as well as its colour.
 const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"];
 const SHAPES = ["circle", "square", "triangle-up", "diamond", "triangle-down", "cross", "x", "star", "hourglass", "bowtie"];
 const DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot", "2px,6px", "12px,3px,2px,3px,2px,3px"];
-const DAY = 86_400_000; // milliseconds, in which Plotly takes a date
 const GOLDEN = 0.618034; // whose multiples spread evenly, for a jitter that does not change
 
 function dots(members, at, look = {}) {
@@ -38,41 +37,26 @@ function withLegend({ traces, layout, ...rest }, width) {
   return { traces, layout: { ...layout, legend, showlegend: true, height: layout.height + height }, ...rest };
 }
 
-// Shares get a log scale, with a place for zero below the smallest.
-function scaleOf(values, isShare, pixels) {
-  if (!isShare) return { of: (value) => value, axis: { nticks: Math.max(5, Math.floor(pixels / 50)), tickangle: 0 } };
-  const seen = tested.map((sample) => values[sample]).filter((value) => value > 0);
-  const [least, most] = extent(seen.length ? seen : [0.01]).map(Math.log10);
-  const [low, high] = [Math.floor(least), Math.ceil(most)];
-  const stride = Math.ceil((high - low + 2) / Math.max(2, Math.floor(pixels / 55)));
-  const zero = low - 0.5 * stride;
-  const powers = [];
-  for (let power = high; power >= zero + 0.9 * stride; power -= stride) powers.push(power);
-  const ticktext = ["0", ...powers.map((power) => `${plainNumber(100 * 10 ** power)}%`)];
-  const axis = { tickvals: [zero, ...powers], ticktext, tickangle: 0, range: [zero - 0.3, high + 0.3], title: { text: "Share of the reads" } };
-  return { of: (value) => (value > 0 ? Math.log10(value) : zero), axis };
+function dotsPanel({ values, axis }, { layout, width, height }) {
+  const scale = scaleOf(layout.number ? "y" : "x", axis, tested.map((sample) => values[sample]), layout.number ? 1.4 * height - 100 : 0.55 * width);
+  return (layout.number ? along : byGroup)(width, layout, values, scale, height);
 }
 
-function valuesFigure(width, layout, title, values, isShare, height) {
-  return { title, ...(layout.number ? along : byGroup)(width, layout, values, isShare, height) };
-}
-
-function byGroup(width, layout, values, isShare, height) {
+function byGroup(width, layout, values, scale, height) {
   const { levels, codes } = layout.groups;
   const rows = rowsAxis(levels, width, Math.max(26, Math.min(70, (height - 60) / levels.length)));
-  const scale = scaleOf(values, isShare, 0.55 * width);
   const at = (sample) => samples.tested[sample] && values[sample] !== null && [scale.of(values[sample]), codes[sample] + 0.6 * (((sample * GOLDEN) % 1) - 0.5)];
   const members = membersOf(layout);
   const means = members.map((own) => scale.of(mean(own.filter(at).map((sample) => values[sample]))));
   const bars = lines(means.map((x, group) => [[x, group - 0.4], [x, group + 0.4]]), { color: "#000", width: 2 });
   const traces = [...members.map((own, group) => dots(own, at, lookOf(group))), bars];
-  return { traces, layout: { xaxis: scale.axis, ...rows }, at };
+  return { traces, layout: { xaxis: scale.axis, shapes: scale.shapes, ...rows }, at };
 }
 
-function along(width, layout, values, isShare, height) {
+function along(width, layout, values, scale, height) {
   const { number, groups, courses, hasFew } = layout;
-  const scale = scaleOf(values, isShare, 1.4 * height);
-  const placeOf = (own) => [mean(own.map((sample) => number.values[sample])) * (number.isDate ? DAY : 1), scale.of(mean(own.map((sample) => values[sample])))];
+  const across = scaleOf("x", number.axis, number.values, 0.7 * width);
+  const placeOf = (own) => [across.of(mean(own.map((sample) => number.values[sample]))), scale.of(mean(own.map((sample) => values[sample])))];
   const at = (sample) => number.values[sample] !== null && values[sample] !== null && placeOf([sample]);
   const path = (own, keys) => grouped(own.filter(at), (sample) => keys[sample]).map(placeOf).sort(([a], [b]) => a - b);
   const traces = [];
@@ -90,28 +74,48 @@ function along(width, layout, values, isShare, height) {
     const marker = { symbol, color, size: 10, line: { color: "#000", width: 1 } };
     traces.push({ ...lines([path(own, number.bins)], { color, width: 3, dash: DASHES[group % DASHES.length] }), mode: "lines+markers", marker });
   }
-  const xaxis = { title: { text: label(number.name, width - 80) }, type: number.isDate ? "date" : "linear", nticks: Math.floor(width / 90) + 1, tickangle: 0 };
-  return withLegend({ traces, layout: { xaxis, yaxis: scale.axis, height }, at }, width);
+  return withLegend({ traces, layout: { xaxis: across.axis, yaxis: scale.axis, shapes: scale.shapes, height }, at }, width);
 }
 
-function mapFigure(width, layout, map, first, second, isJoined, height) {
-  const at = (sample) => samples.tested[sample] && [map.axes[first][sample], map.axes[second]?.[sample] ?? 0];
-  const traces = isJoined ? [lines(samples.visits.map((own) => own.map(at)), { color: "#0003", width: 1 })] : [];
+function planeOf(axes, values, width, height) {
+  const [across, up] = [scaleOf("x", axes[0], values[0], 0.7 * width), scaleOf("y", axes[1], values[1], height - 60)];
+  const [xaxis, yaxis] = [across, up].map(({ axis }) => ({ ...axis, showgrid: false, showline: true }));
+  return { place: (x, y) => [across.of(x), up.of(y)], frame: { xaxis, yaxis, shapes: [...across.shapes, ...up.shapes], height } };
+}
+
+function scatterPanel({ points, axes, has_diagonal }, { layout, x = 1, y = 2, visits, width, height }) {
+  const chosen = [x, y].map((axis) => Math.min(axis, points.length) - 1);
+  const [xs, ys] = chosen.map((axis) => points[axis]);
+  const { place, frame } = planeOf(chosen.map((axis) => axes[axis]), [xs, ys], width, height);
+  const at = (point) => xs[point] !== null && ys[point] !== null && place(xs[point], ys[point]);
+  const traces = has_diagonal ? [lines([extent(xs.filter((own) => own !== null)).map((end) => place(end, end))], { color: "#000", width: 1, dash: "dash" })] : [];
+  if (!layout) return { traces: [...traces, dots([...xs.keys()], at)], layout: frame };
+  if (visits === "yes") traces.push(lines(samples.visits.map((own) => own.map(at).filter(Boolean)), { color: "#0003", width: 1 }));
   const { groups, number } = layout;
   if (groups) {
     traces.push(...membersOf(layout).map((own, group) => ({ ...dots(own, at, lookOf(group)), name: groups.levels[group] })));
   } else {
-    const known = tested.filter((sample) => number.values[sample] !== null);
+    const known = tested.filter((sample) => number.values[sample] !== null && at(sample));
     traces.push(dots(tested.filter((sample) => number.values[sample] === null), at, { color: "#888", symbol: "x-open" }));
-    traces.push(dots(known, at, colourScale(number, known.map((sample) => number.values[sample]), height)));
+    traces.push(dots(known, at, colourScale(number.axis, known.map((sample) => number.values[sample]), height)));
   }
-  const axis = (place) => ({ title: { text: `Axis ${place + 1} (${map.explained[place] ?? "0%"})` }, nticks: 5, showgrid: false, showline: true });
-  return withLegend({ title: map.title, traces, layout: { xaxis: axis(first), yaxis: axis(second), height }, at }, width);
+  return withLegend({ traces, layout: frame, at }, width);
+}
+
+function curvesPanel({ along: xs, lines: curves, axes }, { width, height }) {
+  const { place, frame } = planeOf(axes, [xs, curves.flatMap(([, values]) => values)], width, height);
+  const traces = curves.map(([name, values], own) => {
+    const line = { color: lookOf(own).color, dash: DASHES[own % DASHES.length] };
+    return { ...lines([xs.map((x, point) => place(x, values[point]))], line), name: name || undefined };
+  });
+  return withLegend({ traces, layout: frame }, width);
 }
 
 // Viridis grows lighter throughout, so it reads in grey too.
-function colourScale({ name, isDate }, color, height) {
-  const ticks = isDate ? { tickvals: extent(color), ticktext: extent(color).map((days) => new Date(days * DAY).toISOString().slice(0, 10)) } : {};
+function colourScale({ label: name, scale }, values, height) {
+  const color = scale === "log" ? values.map(Math.log) : values;
+  const spelled = { date: (days) => new Date(days * DAY).toISOString().slice(0, 10), log: plainNumber }[scale];
+  const ticks = spelled ? { tickvals: extent(color), ticktext: extent(values).map(spelled) } : {};
   const colorbar = { title: { text: label(name, height - 80), side: "right" }, thickness: 10, outlinewidth: 0, ...ticks };
   return { color, colorscale: "Viridis", colorbar, opacity: 0.9, line: { color: "#0006", width: 0.5 } };
 }

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 
-class Caveats:
+class Footnotes:
     def __init__(self, reword: Callable[[str], str]) -> None:
         self._reword, self._numbers, self._written = reword, dict[str, int](), set[str]()
 

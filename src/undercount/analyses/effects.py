@@ -1,15 +1,17 @@
-"""A row of the tests of taxa has three effects. These give the one that is quoted, in numbers and in words."""
+"""A test of a taxon has three kinds of effect. These give the one that its `reading` names, in numbers and words."""
 
 import math
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from undercount.analyses.phrases import fold, points, share
-from undercount.analyses.result import ALPHA
+from undercount.figures import Axis, Intervals
+from undercount.stats.multiplicity import ALPHA
 
-# Each reading's columns: its effect, the ends of its interval, and the two fitted values that make it.
+# Each kind's columns: its effect, the ends of its interval, and the two fitted values that make it.
 PARTS = "effect", "low", "high", "fitted", "baseline"
 COLUMNS = {
     reading: dict(
@@ -28,6 +30,18 @@ def as_quoted(tests: pd.DataFrame) -> pd.DataFrame:
     mean_shows = (tests.low * tests.abundance_effect > 0) & (tests.high * tests.abundance_effect > 0)
     is_plain = (tests.reading == "") | (tests.reading == "abundance") & (mean_shows | (tests.q_value >= ALPHA))
     return tests.assign(reading=tests.reading.mask(is_plain & tests.effect.notna(), "mean"))
+
+
+def in_order(tests: pd.DataFrame) -> pd.DataFrame:
+    return tests.sort_values(["q_value", "p_value"], kind="stable")
+
+
+def as_intervals(title: str, names: list[str], tests: pd.DataFrame, is_filled: Any) -> Intervals:
+    """Of tests whose readings are all of prevalence, or none."""
+    effect, low, high = (sizes(tests, part).to_numpy() for part in PARTS[:3])
+    is_prevalence = (tests.reading == "prevalence").any()
+    axis = Axis("Prevalence, points", "points", 0) if is_prevalence else Axis("Abundance, fold", "ratio", 0)
+    return Intervals(title, names, effect, low, high, np.asarray(is_filled), axis)
 
 
 def sizes(tests: pd.DataFrame, part: str = "effect") -> pd.Series:
@@ -75,7 +89,7 @@ def spelled_interval(reading: str, low: float, high: float) -> str:
     if low * high <= 0:
         return f"{spelled(low)} to {spelled(high)}"
     near, far = (spelled(end) for end in sorted((low, high), key=abs))
-    return far if near == far else f"{re.sub('( points)? (higher|lower)$', '', near)} to {far}"
+    return far if near == far else f"{re.sub(' (points|times) (higher|lower)$', '', near)} to {far}"
 
 
 def mean_shares(fitted: float, baseline: float, low: float, high: float) -> tuple[str, str]:

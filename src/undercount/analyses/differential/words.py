@@ -1,0 +1,136 @@
+"""What is said of the taxa, or of the genera."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from undercount.analyses.differential.denominator import OF_ALL_TAXA, Denominator
+from undercount.analyses.effects import as_quoted, bounded_fold, in_order, mean_shares, size
+from undercount.analyses.labels import Labels
+from undercount.analyses.phrases import fold, p_is, points, share
+from undercount.analyses.result import Comparison, Finding, each_row
+from undercount.caveats import Caveats, gathered
+from undercount.design.terms import Term
+from undercount.errors import counted
+from undercount.runtime.arrays import LEAST_SAMPLES
+from undercount.stats.multiplicity import ALPHA
+from undercount.study.table import Study
+
+NOTABLE_SHIFT = 0.05  # beyond which a reader would see that a change is not the ratio of the shares beside it
+NAMED = 3  # taxa in a finding
+METHOD = (
+    f"Each taxon that at least {LEAST_SAMPLES} samples had was tested on its counts in three ways. Abundance: a "
+    "moderated t-test (Smyth 2004) of the log relative abundances (shares), each plus a quarter of the taxon's "
+    "geometric mean share where it was seen. If that made any discovery, each p under 0.05 was taken again after a "
+    "ridge regression on the other taxa, weighted by their q-values. Prevalence: a score test in a linear model of "
+    "being seen. Mean share: quasi-Poisson regression with jackknife errors, whose p-value was no less than that of a "
+    "score test of the shares' square roots; a group with no reads was fitted as if it had one. Each p-value took in "
+    "the skewness and kurtosis of its permutation distribution. The three were combined by Cauchy's rule (Liu and Xie "
+    "2020), each weighted by the square of its discoveries among the other taxa."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Tested:
+    """The tests of a study's taxa or genera, whose notes are still tuples of caveats."""
+
+    study: Study
+    table: pd.DataFrame
+    relative: Denominator
+    labels: Labels
+
+    @property
+    def is_of_genera(self) -> bool:
+        return self.study is not self.labels.design.study
+
+    @property
+    def nouns(self) -> tuple[str, str]:
+        return ("genus", "genera") if self.is_of_genera else ("taxon", "taxa")
+
+    def of_term(self, term: Term) -> pd.DataFrame:
+        return leading_rows(self.table, self.labels, term)
+
+    @cached_property
+    def comparisons(self) -> dict[str, Comparison]:
+        return {row.term: self._comparison(row) for row in each_row(self.table.drop_duplicates("term"))}
+
+    def _comparison(self, row: Any) -> Comparison:
+        label, sides, term = self.labels[row.term], self.labels.sides(row.term), self.labels.hypotheses[row.term].term
+        whose = f"fitted: {sides[0]}, then {sides[1]}" if sides else "of all the tested samples"
+        what = "“Higher” means higher" if sides else "This is one test of any change"
+        key = f"{what} {label.words}{label.held}, {relative_to(row)}. Mean share and prevalence are {whose}."
+        caveats = row.note + self.labels.design.depth_caveats(term)
+        return Comparison(row.term, label.title + label.held, key, sides, self.labels.arrangement(term), caveats)
+
+    @property
+    def caveats(self) -> Caveats:
+        of_shift = (text for _, text in self.relative.warnings)
+        return gathered([*(own.caveats for own in self.comparisons.values()), of_shift])
+
+    def finding(self, term: Term) -> Finding:
+        rows, (one, many) = self.of_term(term), self.nouns
+        if rows.empty:
+            return Finding(f"No {one} could be tested.")
+        found, several = rows[rows.q_value < ALPHA].drop_duplicates("taxon_id"), rows.term.nunique()
+        tested = counted(rows.taxon_id.nunique(), f"tested {one}", f"tested {many}")
+        text = (
+            f"{f'{len(found):,}' if len(found) else 'None'} of {tested} {'differ' if len(found) > 1 else 'differs'} "
+            "significantly"
+        )
+        if several > 1:
+            text += f" in {'some' if len(found) else 'any'} of {several} comparisons"
+        best, *next_best = each_row(found.head(NAMED) if len(found) else rows.head(1))
+        caveats = self.comparisons[best.term].caveats
+        if best.relative_to == "typical taxon" and not self.is_of_genera:  # a large shift can make or hide findings
+            caveats += gathered([[warning for own, warning in self.relative.warnings if own == term]])
+        if found.empty:
+            return Finding(f"{text}.", caveats, f"The smallest q is {best.q_value:.2g}, for {best.name}.")
+        details = " ".join(f"{row.name} {self._described(row)}." for row in next_best)
+        return Finding(f"{text}. {best.name} {self._described(best)}.", caveats, details)
+
+    def _described(self, row: Any) -> str:
+        """Its change, what that is relative to, and the two fitted values that make it."""
+        words, q = self.labels[row.term].words, p_is(row.q_value, "q")
+        if np.isnan(effect := size(row)):
+            return f"differs in {row.reading} {words} ({q})"
+        shares = mean_shares(row.fitted_share, row.fitted_baseline_share, row.low, row.high)
+        means = f"mean share {self.labels.versus(row.term, *shares)}"
+        values = self.labels.versus(row.term, share(size(row, "fitted")), share(size(row, "baseline")))
+        if row.reading == "prevalence":
+            if np.isinf(row.high - row.low):
+                means = f"mean share {bounded_fold(row.effect, row.low, row.high)}"
+            facts = [f"seen in {values}", *([] if np.isnan(row.effect) else [means]), q]
+            return f"has a prevalence {points(effect)} {words} ({'; '.join(facts)})"
+        facts = [means] if row.reading == "mean" else [f"typical share {values}", means]
+        if abs(row.shift) > NOTABLE_SHIFT:
+            facts.append(f"that of {_with_article(row.relative_to)} is {fold(row.shift)}")
+        change = bounded_fold(effect, row.low, row.high) if row.reading == "mean" else f"typically {fold(effect)}"
+        return f"is {change} {words}, {relative_to(row)} ({'; '.join([*facts, q])})"
+
+    def about_denominators(self) -> Iterator[str]:
+        for name, rows in self.table.groupby("relative_to", sort=False):
+            terms = f" for {', '.join(rows.term.unique())}" if len(rows) < len(self.table) else ""
+            typical = ": the mode of the common ones' effects, whose error joined every test" * (name == OF_ALL_TAXA[0])
+            yield f"Effects on {self.nouns[1]}{terms} are relative to {_with_article(str(name))}{typical}."
+
+
+def leading_rows(tests: pd.DataFrame, labels: Labels, term: Term) -> pd.DataFrame:
+    """The term's comparisons, or else its joint test, of the taxa that were tested. The smallest q comes first."""
+    rows = labels.rows(tests, term)
+    rows = as_quoted(rows[rows.reading != ""])
+    is_joint = rows.term.isin([name for name, hypothesis in labels.hypotheses.items() if hypothesis.is_joint])
+    return in_order(rows if is_joint.all() else rows[~is_joint])
+
+
+def relative_to(row: Any) -> str:
+    return f"relative to {_with_article(row.relative_to)}"
+
+
+def _with_article(name: str) -> str:
+    return f"the {name}" if name in OF_ALL_TAXA else name

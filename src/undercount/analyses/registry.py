@@ -1,0 +1,51 @@
+"""The analyses that `analyze` runs, in the order of the page. `--help` reads this, so it loads nothing heavy.
+
+Each is a module with `run(context, **options) -> Result | None`. It may also have `plan(context, **options) -> Plan`,
+which is called before any long work, to check the options and to declare its tables and its large arrays.
+"""
+
+from typing import Any, NamedTuple
+
+
+class Option(NamedTuple):
+    """A keyword of `analyze`, and the flag of the same name."""
+
+    name: str
+    kind: Any  # bool, int, float, str or list[str]
+    default: Any
+    help: str
+    metavar: str | None = None
+
+
+class Entry(NamedTuple):
+    name: str  # of its result
+    module: str  # in this folder
+    options: tuple[Option, ...] = ()
+    needs: tuple[str, ...] = ("design",)  # and any earlier results that it reads
+
+
+OVERALL = Option("overall", bool, False, "Add a joint test for each term of several levels.")
+PAIRWISE = Option("pairwise", bool, False, "Add all pairs of levels, and an interaction's simple effects.")
+RELATIVE_TO = Option(
+    "relative_to", list[str], None, "typical, sample or named taxa. Default: typical, if there is one.", "WHAT"
+)
+PERMUTATIONS = Option("permutations", int, 999, "How many permutations each PERMANOVA takes.", "N")
+METRICS = Option(
+    "metrics", list[str], None, "Of aitchison, braycurtis, jaccard, unifrac, unweighted_unifrac. Default: all.", "A,B"
+)
+OF_TAXA = RELATIVE_TO, OVERALL, PAIRWISE
+
+ANALYSES = [
+    Entry("composition", "composition"),
+    Entry("community", "community", (PERMUTATIONS, METRICS)),
+    Entry("diversity", "diversity", (PAIRWISE,)),
+    Entry("time", "time_course", needs=("design", "community", "diversity")),
+    Entry("taxon", "differential", OF_TAXA),
+    Entry("genus", "genera", OF_TAXA),
+    Entry("strata", "strata", (RELATIVE_TO, PAIRWISE), needs=("design", "taxon", "genus")),
+    Entry("contamination", "contamination"),
+]
+
+
+def options() -> list[Option]:
+    return list({option.name: option for entry in ANALYSES for option in entry.options}.values())

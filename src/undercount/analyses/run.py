@@ -1,0 +1,137 @@
+"""analyze(): from a study to its results."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from undercount.analyses import registry
+from undercount.analyses.analysis import Analysis
+from undercount.analyses.context import Context
+from undercount.analyses.inputs import design_of
+from undercount.analyses.scheduling import plan_all, run_all
+from undercount.design.terms import Reference
+from undercount.errors import UndercountWarning
+from undercount.estimation.memory import of_fit, require_room
+from undercount.methods import Factor
+from undercount.preprocess.inputs import as_names, as_study
+from undercount.runtime.machine import thread_count
+from undercount.runtime.progress import Progress, as_progress, silent
+from undercount.runtime.seeds import as_seed
+from undercount.runtime.threads import blas_threads
+from undercount.study.metadata import require_column
+
+
+def analyze(
+    counts: Any,
+    metadata: Any = None,
+    formula: str | None = None,
+    *,
+    covariates: Sequence[str] | str = (),
+    subject: str | None = None,
+    reference: Reference = None,
+    time: str | None = None,
+    show: Sequence[str] | str = (),
+    detection: int | str | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = silent,
+    check_tables: Callable[[Sequence[str]], None] | None = None,
+    **selection: Any,
+) -> Analysis:
+    """Estimate a study, and test its diversity, its communities and each of its taxa.
+
+    Parameters
+    ----------
+    counts, metadata, detection, seed, threads, progress, **selection
+        As in `estimate`. With `taxonomy` genera are tested too, and with `tree` UniFrac and Faith's PD.
+    formula, covariates, subject, reference, relative_to, overall, pairwise
+        As in `differential_abundance`. The page leads with the first term, or with its interaction.
+    permutations, metrics
+        As in `community_tests`.
+    time : str, optional
+        The column of numbers or dates that orders each subject's samples, for their curves.
+    show : str or list of str
+        Further columns of the metadata that the page may hold, or "all". It has only those that the analysis uses.
+    check_tables : callable, optional
+        Is given the names of the tables that the options add to a folder, before the long work, and may raise.
+
+    Returns
+    -------
+    Analysis
+
+    References
+    ----------
+    Cao, Zhang and Li (2020), Biometrika 107, 75-92. `Analysis.methods` cites each test that was used.
+
+    Examples
+    --------
+    >>> tests = undercount.analyze(counts, metadata, "group", permutations=99).community_tests
+    >>> tests.term.unique().tolist()
+    ['group']
+    """
+    options = {option.name: selection.pop(option.name, option.default) for option in registry.options()}
+    settings = Factor() if detection is None else Factor(detection=detection)  # type: ignore[arg-type]
+    selection["relative_to"] = options["relative_to"]  # spike-ins are no contamination
+    with blas_threads(thread_count(threads)), _recorded_warnings() as warned:
+        if formula or covariates or all("design" in entry.needs for entry in registry.ANALYSES):
+            design = design_of(
+                counts, metadata, formula, covariates, subject, reference, settings.detection, **selection
+            )
+            study = design.study
+        else:
+            design, study = None, as_study(counts, metadata, selection)
+        context = Context(study, design, time, settings, as_seed(seed), threads, as_progress(progress))
+        shown, plan = _shown(study.metadata, as_names("show", show)), plan_all(context, options)
+        require_room(
+            "The analysis", study, of_fit(study, settings) + plan.kept_bytes + plan.peak_bytes, thread_count(threads)
+        )
+        if check_tables:
+            check_tables(plan.tables)
+        results = run_all(context, options, plan)
+        return Analysis(
+            context.estimate, design, results, tuple(warned), shown, context.over_time or context.arrangement
+        )
+
+
+def _with_options(signature: inspect.Signature) -> inspect.Signature:
+    *named, rest = signature.parameters.values()
+    added = [inspect.Parameter(own.name, rest.KEYWORD_ONLY, default=own.default) for own in registry.options()]
+    return signature.replace(parameters=[*named, *added, rest])
+
+
+vars(analyze)["__signature__"] = _with_options(inspect.signature(analyze))
+
+
+def _shown(metadata: Any, names: list[str]) -> tuple[str, ...]:
+    columns = [] if metadata is None else list(metadata)
+    if "all" in names and "all" not in columns:
+        return tuple(columns)
+    for name in names:
+        require_column(name, columns)
+    return tuple(names)
+
+
+@contextmanager
+def _recorded_warnings() -> Iterator[list[str]]:
+    """Our warnings so far, each once. They are given again at the end, to the caller's own filters."""
+    ours: list[str] = []
+    caught: list[Warning] = []
+
+    def record(message: Any, *details: Any, **more: Any) -> None:
+        if str(message) not in map(str, caught):
+            caught.append(message)
+            if isinstance(message, UndercountWarning):
+                ours.append(message.args[0])  # which may be a Caveat
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UndercountWarning)
+            warnings.showwarning = record
+            yield ours
+    finally:
+        for warning in caught:
+            warnings.warn(warning, stacklevel=4)

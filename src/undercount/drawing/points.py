@@ -1,0 +1,97 @@
+"""The panels that are made of points: dots, scatter and curves."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize
+
+from undercount.drawing import scales, style
+from undercount.figures import Arrangement, Axis, Curves, Dots, Scatter
+
+JITTER = 0.28  # of the gap between two groups, each way
+CROWDING = 3  # a panel among others holds its dots as if they were this many times more
+
+
+def dots(panel: Dots, ax: Axes | None) -> Axes:
+    assert panel.values is not None
+    by = panel.by
+    if by.number is None:
+        values = panel.values.reindex(by.categories.index)
+        ax = _by_group(ax, values, by)
+    else:
+        values = panel.values.reindex(by.number.index)
+        ax = _along(style.axes(ax), values, by.number, by)
+    scales.apply(ax, "x" if by.number is None else "y", panel.axis, values)
+    return ax
+
+
+def _by_group(ax: Axes | None, values: pd.Series, by: Arrangement) -> Axes:
+    ax, jitter = style.rows(ax, by.levels, 34), np.random.default_rng(0).uniform(-JITTER, JITTER, len(values))
+    for place, (own, look) in enumerate(style.group_looks(by.categories)):
+        style.dots(ax, values[own], place + jitter[own], crowd=CROWDING * len(values), **look)
+        ax.plot([values[own].mean()] * 2, [place - 0.4, place + 0.4], color="black", linewidth=1.5)
+    return ax
+
+
+def _along(ax: Axes, values: pd.Series, number: pd.Series, by: Arrangement) -> Axes:
+    handles, groups = [], pd.Series("", values.index, "category") if by.groups is None else by.groups
+    points = pd.DataFrame({"x": number, "y": values})
+    if by.has_courses:
+        means = points.groupby([by.courses, number.to_numpy()]).mean()
+        paths = [own.to_numpy() for _, own in means.groupby(level=0)]
+        ax.add_collection(LineCollection(paths, colors=style.GREY, linewidths=0.6, zorder=0))
+    for own, look in style.group_looks(groups):
+        handles.append(style.dots(ax, number[own], values[own], crowd=CROWDING * len(values), **look))
+        if not by.has_few_courses:
+            ax.plot(*points[own].groupby(by.bins).mean().to_numpy().T, color=look["color"], linewidth=2.2, zorder=3)
+    scales.apply(ax, "x", Axis(str(number.name), by.scale))
+    if by.groups is not None:
+        style.legend(ax, handles, by.levels, by.groups.name)
+    return ax
+
+
+def scatter(panel: Scatter, ax: Axes | None) -> Axes:
+    ax, (x, y), by = style.axes(ax), panel.points[:2], panel.by
+    if not len(x):
+        return style.note(ax, panel.why_empty)
+    if by and by.groups is not None:
+        looks = style.group_looks(by.groups.reindex(pd.Series(x).index))
+        clouds = [style.dots(ax, x[own], y[own], crowd=len(x), **look) for own, look in looks]
+        style.legend(ax, clouds, by.levels, by.groups.name)
+    elif by and by.number is not None:
+        _on_colour_scale(ax, x, y, by.number.reindex(pd.Series(x).index), by)
+    else:
+        style.dots(ax, x, y)
+    if panel.has_diagonal:
+        style.diagonal(ax)
+    for which, axis, values in zip("xy", panel.axes, (x, y), strict=False):
+        scales.apply(ax, which, axis, values)
+    return ax
+
+
+def _on_colour_scale(ax: Axes, x: Any, y: Any, colours: pd.Series, by: Arrangement) -> None:
+    known, norm = colours.notna(), (LogNorm if by.scale == "log" else Normalize)(colours.min(), colours.max())
+    style.dots(ax, x[~known], y[~known], crowd=len(x), color=style.GREY)
+    cloud = style.dots(ax, x[known], y[known], crowd=len(x), c=colours[known], norm=norm, cmap="viridis")
+    bar = ax.figure.colorbar(cloud, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=style.label(colours.name))
+    if bar.solids:
+        bar.solids.set_alpha(1)
+    if by.scale == "log":
+        style.log_ticks(bar.ax.yaxis, colours.min(), colours.max())
+    if by.scale == "date":
+        bar.set_ticks(ends := [colours.min(), colours.max()], labels=list(map(by.spelled, ends)))
+
+
+def curves(panel: Curves, ax: Axes | None) -> Axes:
+    ax = style.axes(ax)
+    if not len(panel.along):
+        return style.note(ax, panel.why_empty)
+    looks = zip(panel.lines, style.colours(len(panel.lines)), strict=False)
+    drawn = [ax.plot(panel.along, values, "o-", color=colour, markersize=4)[0] for (_, values), colour in looks]
+    style.legend(ax, drawn, [name for name, _ in panel.lines])
+    for which, axis in zip("xy", panel.axes, strict=True):
+        scales.apply(ax, which, axis, np.concatenate([values for _, values in panel.lines]))
+    return ax

@@ -1,0 +1,63 @@
+"""An axis's scale, ticks and label."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, PercentFormatter
+
+from undercount.drawing import style
+from undercount.figures import Axis
+from undercount.study.dates import spelled_date
+
+DASHED: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
+
+
+def apply(ax: Axes, which: str, axis: Axis, values: Any = ()) -> None:
+    """To the "x" or "y" axis, once its `values` are drawn."""
+    own, ticks = getattr(ax, f"{which}axis"), 4 if which == "x" else 6
+    own.set_label_text(style.label(axis.label, 50))
+    if axis.mark is not None:
+        (ax.axvline if which == "x" else ax.axhline)(axis.mark, **DASHED)
+    own.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=axis.scale == "whole"))
+    match axis.scale:
+        case "log":
+            style.log_axes(ax, which, ticks)
+        case "share":
+            _of_shares(ax, which, np.asarray(values))
+        case "ratio":
+            own.set_major_locator(FixedLocator(_round_ratios(*own.get_view_interval())))
+            own.set_major_formatter(lambda log, _: _ratio(log))
+        case "percent":
+            own.set_major_formatter(PercentFormatter(1))
+        case "points":
+            own.set_major_formatter(lambda difference, _: f"{100 * difference:.3g}")
+        case "date":
+            own.set_major_locator(MaxNLocator(2, integer=True))
+            own.set_major_formatter(lambda days, _: spelled_date(days))
+
+
+def _of_shares(ax: Axes, which: str, values: Any) -> None:
+    """Logarithmic, with a place for zero below the smallest share."""
+    seen = values[values > 0] if np.any(values > 0) else np.ones(1)
+    low, high = int(np.floor(np.log10(seen.min()))), int(np.ceil(np.log10(seen.max())))
+    getattr(ax, f"set_{which}scale")("symlog", linthresh=10.0**low, linscale=0.5)
+    axis = getattr(ax, f"{which}axis")
+    axis.set_ticks([0, *10.0 ** np.arange(high, low, -2 if high - low > (3 if which == "x" else 5) else -1)])
+    axis.set_ticks([], minor=True)
+    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%" if share else "0"))
+    ax.set(**{f"{which}lim": (-0.4 * 10.0**low, 1.4 * 10.0**high)})
+
+
+def _round_ratios(low: float, high: float) -> list[float]:
+    """Their logs: powers of 10 or 2, or small steps from 1."""
+    if high - low < np.log(6):
+        return list(np.log([r for r in MaxNLocator(3).tick_values(np.exp(low), np.exp(high)) if r > 0]))
+    base = np.log(10 if high - low > np.log(200) else 2)
+    return list(base * np.asarray(MaxNLocator(4, integer=True).tick_values(low / base, high / base)))
+
+
+def _ratio(log: float) -> str:
+    if abs(log) > np.log(1e7):  # a unit of a number can be far more than its range
+        return f"1e{log / np.log(10):.0f}"
+    return f"{np.exp(log):,.7g}" if log > -np.log(1.99) else f"1/{np.exp(-log):,.7g}"
