@@ -48,31 +48,40 @@ nav:
       - index.md
       - Tutorial: tutorial.md
       - glossary.md
-  - Guide:
-      - Files: formats.md
+  - Your data:
+      - formats.md
       - study.md
       - contamination.md
-      - Analyze: analyze.md
+      - replicates.md
+      - detection.md
+  - The analysis:
+      - analyze.md
+      - design.md
+      - diversity.md
+      - communities.md
       - taxon-tests.md
       - report.md
-      - inference.md
-      - integrations.md
-  - Methods:
-      - factor.md
-      - detection.md
+  - The estimate:
+      - The default estimator: factor.md
       - nuclear.md
+      - inference.md
   - Reference:
       - command.md
       - api.md
+      - integrations.md
+      - resources.md
       - reference/undercount.md
       - reference/plots.md
       - reference/losses.md
       - reference/integrations.md
-  - Measurements:
-      - accuracy.md
-      - performance.md
-      - reproduction.md
-      - reproduced-tables.md
+  - Validation:
+      - Overview: validation/index.md
+      - validation/accuracy.md
+      - validation/tests.md
+      - validation/cleaning.md
+      - validation/performance.md
+      - validation/reproduction.md
+      - validation/reproduced-tables.md
       - benchmark-data.md
   - Project:
       - architecture.md
