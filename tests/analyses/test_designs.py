@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from statsmodels.stats.anova import anova_lm
-from undercount.analyses.differential.readings import size
 
 import undercount
 from undercount import UndercountWarning, community_tests, differential_abundance, diversity_tests, estimate
+from undercount.analyses.effects import size
 from undercount.analyses.inputs import design_of
 from undercount.design.linear_model import LinearModel, Repeats
 from undercount.design.permutations import Permutations

@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,8 +7,9 @@ import pytest
 from scipy import stats
 
 import undercount
-from undercount import analyze, estimate
-from undercount.analyses.diversity import diversity_result, indices
+from undercount import analyze
+from undercount.analyses.context import Context
+from undercount.analyses.diversity import indices, run
 from undercount.analyses.inputs import design_of
 from undercount.runtime.arrays import close
 
@@ -28,7 +30,7 @@ def denoised(counts, seed=0):
 
 def diversity(counts, metadata=GROUPS, formula="group", **selection):
     design = design_of(counts, metadata, formula, **selection)
-    return diversity_result(estimate(design.study, threads=1), design, pairwise=True)
+    return replace(run(Context(design.study, design, threads=1), pairwise=True), design=design)
 
 
 def hypergeometric(counts, depth):
@@ -67,7 +69,7 @@ def test_what_is_extrapolated_is_marked(done):
     table, result = done.diversity[1:], done.results["diversity"]
     assert table.extrapolated.tolist() == (table.reads < done.common_depth).tolist()
     said = f"extrapolated in the {table.extrapolated.sum()} samples with fewer reads"
-    assert said in " ".join(result.methods) and said in next(result.charts()).caption
+    assert said in " ".join(result.methods) and said in result.figures[0].caption
     assert table.richness[table.extrapolated].mean() == pytest.approx(table.richness.mean(), rel=0.1)
 
 
@@ -90,22 +92,22 @@ def test_a_small_shallow_group_sets_the_depth_and_every_index_is_rarefied():
     few = np.arange(40) >= 37
     counts = sequenced(np.where(few, 800, 6000))
     found = diversity(counts, pd.DataFrame({"group": few}))
-    assert found.common_depth == 800 and not found.by_sample.extrapolated.any()
+    assert found.facts["common_depth"] == 800 and not found.files["diversity.tsv"].extrapolated.any()
     rng = np.random.default_rng(0)
     drawn = close(rng.multivariate_hypergeometric(counts[0], 800, 4000))
-    first = found.by_sample.iloc[0]
+    first = found.files["diversity.tsv"].iloc[0]
     assert first.rarefied_shannon == pytest.approx(stats.entropy(drawn, axis=1).mean(), abs=0.005)
     assert first.rarefied_simpson == pytest.approx(np.sum(drawn**2, axis=1).mean(), abs=0.001)
-    tested = found.by_sample[["rarefied_shannon", "rarefied_simpson", "richness"]]
+    tested = found.files["diversity.tsv"][["rarefied_shannon", "rarefied_simpson", "richness"]]
     np.testing.assert_allclose(found.table.effect, tested[few].mean() - tested[~few].mean())
-    np.testing.assert_array_equal(found.values("shannon"), tested.rarefied_shannon)
+    np.testing.assert_array_equal(found.data["shannon"].values, tested.rarefied_shannon)
     assert f"fitted {tested.rarefied_shannon[few].mean():.2f}" in str(found.findings["group"])
 
 
 def test_a_short_sample_and_a_pure_one_keep_simpsons_index_in_its_range():
     counts = np.random.default_rng(0).multinomial(np.r_[150, np.where(SECOND, 6000, 1200)[1:]], np.full(300, 1 / 300))
     counts[-1] = np.eye(300)[0] * 6000
-    table = diversity(counts).by_sample
+    table = diversity(counts).files["diversity.tsv"]
     assert table.extrapolated.iloc[0] and table.rarefied_simpson.iloc[0] == pytest.approx(1 / 300 + 1 / 1200, rel=0.25)
     assert table[["rarefied_shannon", "rarefied_simpson"]].iloc[-1].tolist() == pytest.approx([0, 1], abs=1e-6)
 
@@ -136,14 +138,14 @@ def test_the_error_of_a_learned_loss_is_in_the_test(cause, monkeypatch):
 def test_a_factor_of_three_levels_is_told_by_its_fitted_values(counts):
     levels = pd.DataFrame({"site": list("xyz" * 14)[:40]})
     found = diversity(counts, levels, "site")
-    means = found.values("shannon").groupby(found.design.metadata.site).mean()
+    means = found.data["shannon"].values.groupby(found.design.metadata.site).mean()
     assert f"from a fitted {means.min():.2f} for {means.idxmin()} to {means.max():.2f}" in found.findings["site"].text
 
 
 def test_richness_does_not_drift_with_depth_within_a_person(shared):
     files = shared / "studies/diet_trial.tsv.gz", shared / "studies/diet_trial_metadata.tsv"
     found = diversity(*files, "diet + (1|subject)")
-    logs = np.log2(found.by_sample[["reads", "richness"]])
+    logs = np.log2(found.files["diversity.tsv"][["reads", "richness"]])
     logs -= logs.groupby(found.design.metadata.subject).transform("mean")
     assert 2 ** np.polyfit(logs.reads, logs.richness, 1)[0] == pytest.approx(1, abs=0.03)
 
@@ -152,5 +154,5 @@ def test_crohns_disease_is_not_richer_than_health(shared):
     files = shared / "cases/designs/richness.tsv", shared / "cases/designs/richness_meta.tsv"
     found = diversity(*files, "ibd + (1|subject)")
     assert found.table.query("index == 'richness'").effect.item() < 0
-    table = found.by_sample.assign(taxa=undercount.read_table(files[0]).sample_quality.taxa)
+    table = found.files["diversity.tsv"].assign(taxa=undercount.read_table(files[0]).sample_quality.taxa)
     assert table.taxa["2538.1002708"] == 68 and (table.richness <= table.taxa)[~table.extrapolated].all()

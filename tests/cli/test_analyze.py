@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from undercount.analyses import analysis
+from undercount import analyze
+from undercount.analyses import context
 from undercount.formats.staging import Staging
 from undercount.report import study_page
 from undercount.report.folder import Folder
@@ -47,8 +48,9 @@ def test_the_folder(run, counts_file, community, monkeypatch):
     assert contents()["results/community_tests.tsv"] == first["results/community_tests.tsv"]
 
 
-def test_a_file_of_the_users_is_not_replaced(run, counts_file):
+def test_a_file_of_the_users_is_not_replaced(run, counts_file, monkeypatch):
     assert run(f"{ANALYZE} group --metrics aitchison").code == 0
+    monkeypatch.setattr(context, "estimate", None)  # it is refused before the fit
     Path("results/distances_jaccard.tsv").write_text("mine")
     before = contents()
     outcome = run(f"{ANALYZE} group --metrics jaccard")
@@ -63,17 +65,12 @@ def test_a_folder_in_use_is_refused_before_reading(run):
     assert outcome.code == 2 and "Another run is writing into results" in outcome.err and not Path("results").exists()
 
 
-def test_the_tables_that_are_foreseen_are_written(community, tmp_path, monkeypatch):
-    metadata = community.metadata.assign(day=range(30), type=["blank"] * 3 + ["stool"] * 27)
-    settings = {"metrics": ["aitchison", "jaccard"], "time": "day"}
+def test_the_tables_that_are_planned_are_written(community):
+    metadata, planned = community.metadata.assign(day=range(30), type=["blank"] * 3 + ["stool"] * 27), []
+    settings = {"metrics": ["aitchison", "jaccard"], "time": "day", "check_tables": planned.extend}
     with warnings.catch_warnings(action="ignore"):
-        done = analysis.analyze(community.counts, metadata, "group", blanks="type=blank", permutations=9, **settings)
-    foreseen = []
-    with Staging() as staging:
-        folder = Folder(tmp_path, staging)
-        monkeypatch.setattr(folder.claim, "require_free", foreseen.extend)
-        folder.foresee(done.design.study, **settings)
-    assert len(foreseen) == 8 and set(foreseen) < {file.name for own in done.results.values() for file in own.files()}
+        done = analyze(community.counts, metadata, "group", blanks="type=blank", permutations=9, **settings)
+    assert len(planned) == 8 and set(planned) < {file for own in done.results.values() for file in own.files}
 
 
 def test_a_folder_of_other_files_is_not_written(run, counts_file):
@@ -85,5 +82,5 @@ def test_a_folder_of_other_files_is_not_written(run, counts_file):
 
 @pytest.mark.parametrize("design", ["grope", "group+(1|group)", "group --relative-to nothing"])
 def test_a_bad_design_fails_before_the_fit(run, counts_file, monkeypatch, design):
-    monkeypatch.setattr(analysis, "estimate", None)
+    monkeypatch.setattr(context, "estimate", None)
     assert run(f"{ANALYZE} {design}").code == 2 and not Path("results").exists()

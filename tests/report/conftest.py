@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from undercount import UndercountWarning, analyze, simulate
+from undercount.caveats import Caveat
 from undercount.report.study_page import render
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -44,9 +45,11 @@ def analysis(awkward):
     genera = [awkward.genus, *(f"Genus{i // 3}" for i in range(39))]
     taxonomy = pd.DataFrame({"family": "Familia", "genus": genera}, counts.columns)
     with pytest.warns(UndercountWarning):
-        formula, metadata = f"`{awkward.column}` * week + batch + (1|mouse)", pd.DataFrame(columns, counts.index)
+        formula, metadata = f"`{awkward.column}` + week + batch + (1|mouse)", pd.DataFrame(columns, counts.index)
         done = analyze(counts, metadata, formula, taxonomy=taxonomy, time="date", reference="Air", permutations=99)
-    return replace(done, diversity_tests=done.diversity_tests.assign(note="Mind `depth`."))
+    diversity, caveats = done.results["diversity"], (Caveat("It is uneven.", "Mind `depth`."),)
+    findings = {name: finding._replace(caveats=caveats) for name, finding in diversity.findings.items()}
+    return replace(done, results=done.results | {"diversity": replace(diversity, findings=findings, caveats=caveats)})
 
 
 @pytest.fixture(scope="session")

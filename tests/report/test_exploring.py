@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from undercount import analyze, simulate, write_analysis
-from undercount.analyses.differential.readings import as_quoted, change, sizes
+from undercount.analyses.effects import as_quoted, change, sizes
 
 MAP, CHOSEN = "[data-view=community-0] .plot", "#chosen .plot"
 # The pairs of texts in one figure that overlap, and the texts that leave their figure or are too small to read.
@@ -130,11 +130,11 @@ def test_back_and_a_shared_address_give_the_same_view(page, analysis):
 
 
 def test_the_map_switches_its_metric_axes_and_colours(page, analysis):
-    for name, value in {"metric": "Jaccard", "x": "3", "colour": "batch"}.items():
-        page.select_option(f"[name={name}]", value)
+    for name, value in {"panel": "Jaccard", "x": "3", "by": "batch"}.items():
+        page.select_option(f"[name=community-0-{name}]", value)
     np.testing.assert_allclose(dots(page, MAP), analysis.ordinations["jaccard"].scores.iloc[1:, [2, 1]], rtol=1e-3)
     names = page.locator(f"{MAP} .legendtext").all_text_contents()
-    assert len(set(names)) == 2 and "ordination_jaccard.tsv" in page.inner_text("figure:has([name=metric]) .files")
+    assert len(set(names)) == 2 and "ordination_jaccard.tsv" in page.inner_text("#community-0 .files")
     joined = page.eval_on_selector(MAP, "plot => plot.data[0].x")
     assert joined.count(None) == 12 and joined[:3] == list(dots(page, MAP).x[[3, 2, 1]])  # by date
 
@@ -167,13 +167,14 @@ def test_the_keyboard_goes_through_the_samples(page, analysis):
 
 def test_the_forest_has_each_batch_and_the_whole(page, analysis):
     strata, whole = analysis.results["strata"], as_quoted(analysis.taxon_tests).head(1)
-    assert list(dots(page, "#forest .plot").x) == pytest.approx([*sizes(strata.within(whole)), *sizes(whole)], rel=1e-3)
+    within = strata.table.merge(whole[["taxon_id", "term", "reading"]])
+    assert list(dots(page, "#forest .plot").x) == pytest.approx([*sizes(within), *sizes(whole)], rel=1e-3)
 
 
 @pytest.mark.parametrize("width", [390, 1200])
 def test_every_label_is_legible_and_nothing_scrolls_sideways(page, width):
     page.set_viewport_size({"width": width, "height": 800})
-    for name in ("colour", "diversity-by"):
+    for name in ("community-0-by", "diversity-0-by"):
         page.select_option(f"[name={name}]", "batch")
     page.eval_on_selector_all("details", "parts => parts.forEach((part) => (part.open = true))")
     assert settled(page).evaluate(ILLEGIBLE) == []
@@ -204,7 +205,7 @@ def test_what_was_removed_shows_in_each_sample(visit, tmp_path):
     counts["a"] = counts["b"] = counts["c"] = [*np.arange(28) * 11 % 28, 100, 100]
     write_analysis(analyze(counts, types, "group", blanks="type=blank", permutations=9, metrics="braycurtis"), tmp_path)
     page = settled(visit(tmp_path / "report.html"))
-    page.select_option("[name=removed]", "b")
+    page.select_option("[name=contamination-0-panel]", "b")
     drawn = dots(page, "[data-view=contamination-0] .plot").x
     np.testing.assert_allclose(10 ** drawn[1:], (counts.b / counts.sum(axis=1))[1:28], rtol=1e-3)
     page.fill("#find-sample", counts.index[5])

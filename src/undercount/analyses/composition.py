@@ -32,5 +32,5 @@ def run(context: Context) -> Result:
     if (rest := 1 - means.sum(axis=1).to_numpy()).max() > 1e-9:
         parts.append((Bars.REST, rest.clip(0)))
     title = f"The commonest {'genera' if context.genera else 'taxa'}, by {groups.name}"
-    bars = Bars(title, by.levels, parts, Axis("Mean share of the reads", "percent"))
+    bars = Bars(str(groups.name), by.levels, parts, Axis("Mean share of the reads", "percent"))
     return Result("Composition", means, figures=[Figure("composition", title, caption, [bars])])

@@ -130,19 +130,17 @@ def heading(design: Design, term: Term) -> str:
 def _of_term(design: Design, term: Term) -> Iterator[Label]:
     model, name = design.model, design.model.name(term)
     for column in (column for column in model.columns if column.term == term and not design.model.is_curve(term)):
-        parts, has_levels = [], False
+        parts, compared = [], []
         for place, part in zip(term, column.parts, strict=True):
             # Without the term that leaves this factor out, each of its levels has an effect of its own.
             is_nested = len(term) > 1 and set(term) - {place} not in map(set, model.terms)
-            covariate = model.covariates[place]
-            words, title = _part(covariate, part, is_nested)
-            if covariate.levels and not is_nested:
-                if has_levels:  # a difference between two differences
-                    words = f"where {covariate.name} is {covariate.levels[part + 1]}, beyond any such difference "
-                    words += f"where it is {covariate.levels[0]}"
-                has_levels = True
-            parts.append((words, title))
-        phrases, titles = zip(*parts, strict=True)
+            parts.append(_part(covariate := model.covariates[place], part, is_nested))
+            if len(term) > 1 and covariate.levels and not is_nested:
+                compared.append((parts[-1][0], covariate, covariate.levels[part + 1]))
+        phrases, titles = map(list, zip(*parts, strict=True))
+        for words, factor, level in compared[:1]:  # an interaction is a difference between two changes
+            phrases.remove(words)
+            phrases.append(f"{_among(factor, level)}, over and above that change {_among(factor, factor.levels[0])}")
         yield Label(column.name, term, " ".join(phrases), " \N{MULTIPLICATION SIGN} ".join(titles))
     for pair in design.hypotheses.pairs(term):
         yield Label(pair.name, term, *_between(model.covariates[term[0]], pair.level, pair.baseline))
@@ -160,11 +158,17 @@ def _part(covariate: Covariate, part: int, is_nested: bool) -> tuple[str, str]:
 
 
 def _between(factor: Covariate, level: str, baseline: str) -> tuple[str, str]:
-    is_bare = level[:1].isdigit() or level.lower() in ("yes", "no", "true", "false")  # "in 12" would say nothing
-    words = (
-        f"where {factor.name} is {level} than where it is {baseline}" if is_bare else f"in {level} than in {baseline}"
-    )
-    return words, f"{level} vs {baseline} ({factor.name})"
+    other = f"where it is {baseline}" if _is_bare(level) else f"in {baseline}"
+    return f"{_among(factor, level)} than {other}", f"{level} vs {baseline} ({factor.name})"
+
+
+def _among(factor: Covariate, level: str) -> str:
+    return f"where {factor.name} is {level}" if _is_bare(level) else f"in {level}"
+
+
+def _is_bare(level: str) -> bool:
+    """Whether "in 12" or "in yes" would say nothing."""
+    return level[:1].isdigit() or level.lower() in ("yes", "no", "true", "false", "on", "off")
 
 
 def held(design: Design, term: Term) -> str:

@@ -29,7 +29,7 @@ def dots(panel: Dots, ax: Axes | None) -> Axes:
 
 
 def _by_group(ax: Axes | None, values: pd.Series, by: Arrangement) -> Axes:
-    ax, jitter = style.rows(ax, by.levels, 34), np.random.default_rng(0).uniform(-JITTER, JITTER, len(values))
+    ax, jitter = style.rows(ax, by.levels, 24), np.random.default_rng(0).uniform(-JITTER, JITTER, len(values))
     for place, (own, look) in enumerate(style.group_looks(by.categories)):
         style.dots(ax, values[own], place + jitter[own], crowd=CROWDING * len(values), **look)
         ax.plot([values[own].mean()] * 2, [place - 0.4, place + 0.4], color="black", linewidth=1.5)

@@ -17,7 +17,7 @@ def bars(panel: Bars, ax: Axes | None) -> Axes:
         ax, places = style.axes(ax), np.asarray(panel.rows, float)
         bar, thickness = ax.bar, 0.85 * (np.diff(places).min() if len(places) > 1 else 1)
     else:
-        ax, places = style.rows(ax, list(map(str, panel.rows)), 36), np.arange(len(panel.rows), dtype=float)
+        ax, places = style.rows(ax, list(map(str, panel.rows)), 28), np.arange(len(panel.rows), dtype=float)
         bar, thickness = ax.barh, 0.8  # type: ignore[assignment]
     start, drawn = np.zeros(len(places)), []
     for (name, sizes), colour in zip(panel.parts, style.colours(len(panel.parts)), strict=False):

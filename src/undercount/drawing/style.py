@@ -68,13 +68,13 @@ def axes(ax: Axes | None, height: float = 4) -> Axes:
 
 def room(ax: Axes) -> int:
     """The characters of a title that fit above these axes."""
-    return max(int(11 * ax.get_position().width * ax.figure.bbox_inches.width), 30)  # type: ignore[union-attr]
+    return max(int(7 * ax.get_position().width * ax.figure.bbox_inches.width), 30)  # type: ignore[union-attr]
 
 
 def rows(ax: Axes | None, names: list[str], most_characters: int | None = None) -> Axes:
     """Axes with a row for each name, from the top down."""
     ax = axes(ax, max(1.3 + rows_height(names), 3))
-    width = most_characters or int(7 * ax.figure.bbox_inches.width)  # type: ignore[union-attr]
+    width = most_characters or int(5.5 * ax.figure.bbox_inches.width)  # type: ignore[union-attr]
     ax.set_yticks(range(len(names)), distinct_labels(names, width))
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
     return ax
@@ -154,11 +154,12 @@ def note(ax: Axes, message: str) -> Axes:
 
 def distinct_labels(names: Iterable[object], width: int = 30) -> list[str]:
     """Each on one line, unless cutting would make two alike: then all are whole, on several lines."""
-    texts = list(map(str, names))
+    parts = [re.split(r"(?= \(n = [\d,]+\)$|, q\s[=<]\s[\d.]+$)", str(name)) for name in names]  # a size is not cut
+    texts = [text for text, *_ in parts]
     short = [label(text, width) for text in texts]
-    if len(set(short)) == len(set(texts)):
-        return short
-    return [textwrap.fill(label(text, len(text)), width) for text in texts]
+    if len(set(short)) < len(set(texts)):
+        short = [textwrap.fill(label(text, len(text)), width) for text in texts]
+    return ["".join([text, *size]) for text, (_, *size) in zip(short, parts, strict=True)]
 
 
 def label(name: object, width: int = 30) -> str:

@@ -50,8 +50,11 @@ def _described(row: Any, tests: pd.DataFrame, labels: Labels, term: Term) -> str
     )
     if np.isnan(row.effect):
         return f"{verdict} ({p}){_range(tests[tests['index'] == row.index], labels, term)}."
-    fitted, interval = labels.versus(row.term, *_told_apart(row.fitted, row.fitted_baseline)), _interval(row)
+    values = _told_apart(row.fitted, row.fitted_baseline)
+    fitted, interval, hypothesis = labels.versus(row.term, *values), _interval(row), labels.hypotheses[row.term]
     if not row.p_value < ALPHA:
+        if hypothesis.level:
+            fitted = f"{values[0]} for {hypothesis.level} and {values[1]} for {hypothesis.baseline}"
         return f"{verdict}: fitted {fitted}, a difference of {amount(row.effect, '+')} (95% CI {interval}; {p})."
     size = f"{amount(abs(row.effect))} {'higher' if row.effect > 0 else 'lower'}"
     return f"{title} is {size} {labels[row.term].words} (fitted {fitted}; 95% CI {interval}; {p})."

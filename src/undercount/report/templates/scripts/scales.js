@@ -39,7 +39,8 @@ function scaleOf(which, { label: text, scale, mark = null }, values, pixels) {
   const other = which === "x" ? "y" : "x";
   const line = { [`${which}0`]: of(mark), [`${which}1`]: of(mark), [`${other}ref`]: "paper", [`${other}0`]: 0, [`${other}1`]: 1 };
   const shapes = mark === null ? [] : [{ type: "line", ...line, line: { width: 1, dash: "dash", color: "#000" } }];
-  return { of, shapes, axis: { title: { text: label(text, Math.max(pixels, 140)) }, nticks: Math.max(most, 4), tickangle: 0, ...own } };
+  const title = text ? { title: { text: label(text, Math.max(pixels, 140)) } } : {};
+  return { of, shapes, axis: { ...title, nticks: Math.max(most, 4), tickangle: 0, ...own } };
 }
 
 // The multiples of the least of these steps that gives no more than so many.
