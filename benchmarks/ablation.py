@@ -18,7 +18,7 @@ from scoring import geometric_mean
 import undercount
 from undercount.detection import spectrum
 from undercount.estimation import factor
-from undercount.estimation.factor import curve, priors, start, steps, sweeps, zeros
+from undercount.estimation.factor import curve, priors, start, steps, variational, zeros
 from undercount.estimation.factor.constants import Constants
 
 
@@ -27,7 +27,7 @@ def set_to(owner, name, value):
 
 
 def constants(**values):
-    return set_to(sweeps, "Constants", partial(Constants, **values))
+    return set_to(variational, "Constants", partial(Constants, **values))
 
 
 def altered(owner, name, change):
@@ -41,8 +41,8 @@ SWITCHES = {
     "check of each taxon's zeros": altered(
         factor, "learn_zero_scale", lambda scale: replace(scale, by_taxon=np.ones_like(scale.by_taxon))
     ),
-    "check of each sample's zeros": altered(factor, "learn_zero_scale", lambda scale: replace(scale, unevenness=0)),
-    "least unevenness of those checks": set_to(zeros, "UNEVENNESS_LIMITS", (0, 1)),
+    "check of each sample's zeros": altered(factor, "learn_zero_scale", lambda scale: replace(scale, ratio_variance=0)),
+    "least unevenness of those checks": set_to(zeros, "RATIO_VARIANCE_LIMITS", (0, 1)),
     "Poisson limits": constants(limit_z=1e3),
     "samples' shapes": constants(shape_precision=1e9),
     "care for cells the model is sure of": constants(sure_shape=1e30),
@@ -53,13 +53,13 @@ SWITCHES = {
     "wider prior for long-tailed taxa": set_to(priors, "MOST_WIDENING", 0),
     "lean toward Poisson": set_to(priors, "TREND_PRECISION", np.diag([1e-9, 1, 1])),
     "start for nearly Poisson tables": set_to(start, "NEARLY_POISSON", 0),
-    "pruning of factors": set_to(sweeps, "LEAST_SIGNAL", 0),
+    "pruning of factors": set_to(variational, "LEAST_SIGNAL", 0),
     "common factor": set_to(factor, "common_factor", lambda counts: 1),
     "minimum": altered(spectrum, "apparent_detection", lambda found: replace(found, minimum=1)),
     "share of the sample": set_to(spectrum, "LARGEST_SHARE", 0),
     "soft loss": set_to(spectrum, "SOFT_FLOOR_LIMIT", 0),
     "learning the soft loss": set_to(curve, "LONGEST_STEP", 1e-9),
-    "higher starting shapes for it": set_to(sweeps, "ERASED_ZEROS", 0),
+    "higher starting shapes for it": set_to(variational, "ERASED_ZEROS", 0),
     "true depth": set_to(steps, "with_true_depth", lambda samples, taxa: samples),
     "sign that scarce taxa are missed": set_to(spectrum, "ZERO_ODDS", 0),
 }

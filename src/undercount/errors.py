@@ -11,7 +11,7 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """The input or a setting cannot be used. The message names the cause and the way out.
+    """The input or a setting cannot be used. The message names the cause and the remedy.
 
     Examples
     --------

@@ -22,13 +22,26 @@ class Factor:
     Parameters
     ----------
     max_rank : int
-        The most factors. Those that the counts do not support are dropped.
+        The largest number of latent factors. Those that the counts do not support are dropped.
     tolerance : float
-        The fit stops when a sweep's predicted gain is less than this, in nats a parameter.
+        The fit stops when an iteration's predicted gain is less than this, in nats per effective parameter.
     max_iterations : int
-        The most sweeps.
+        The fit stops with a warning after this many iterations.
     detection : "auto", "none" or int
-        Learn which small counts were erased; take the counts as complete; or take those under N as erased.
+        Estimate which small counts were erased; take the counts as complete; or take those under N as erased.
+
+    Notes
+    -----
+    The count of taxon j in sample i is negative binomial, with the mean
+    `depth[i] * exp(baseline[j] + scores[i] . loadings[j])` and the shape `sample_shape[i] * taxon_shape[j]`. It is
+    observed with the probability that a `Detection` curve gives it, and is otherwise recorded as 0. The fit is by
+    variational Bayes, with empirical Bayes priors. The estimate is each cell's posterior mean, with the mass of the
+    zeros calibrated by the Good-Turing identity.
+
+    References
+    ----------
+    Cao, Zhang and Li (2020), Biometrika 107, 75-92. Blei, Kucukelbir and McAuliffe (2017), JASA 112, 859-877.
+    Good (1953), Biometrika 40, 237-264.
 
     Examples
     --------
@@ -61,13 +74,22 @@ class Nuclear:
         With p taxa, every proportion lies between alpha / p and beta / p. If None, `alpha` is tuned and
         `beta` sets no bound.
     solver : "admm" or "apg"
-        ADMM reaches a certified optimum. APG is the paper's.
+        ADMM, which reaches a certified optimum, or the paper's accelerated proximal gradient method.
     tune : "reads", "cells" or "theory"
-        On held-out reads, on the paper's folds of cells, or by its Theorem 1.
+        How `lambda_` and `alpha` are chosen: on held-out reads, by the paper's cross-validation, or by its Theorem 1.
     tolerance : float
         The relative duality gap at which ADMM stops. APG stops when the objective changes by a thousandth of it.
     max_iterations : int
-        The most steps of the solver.
+        The solver stops with a warning after this many iterations.
+
+    Notes
+    -----
+    With W the counts and N their total, the estimate X minimises `-sum(W * log(X)) / N + lambda * nuclear_norm(X)`.
+    Each row of X sums to 1, and every entry lies between alpha / p and beta / p.
+
+    References
+    ----------
+    Cao, Zhang and Li (2020), Biometrika 107, 75-92. Boyd et al. (2011), Found Trends Mach Learn 3, 1-122.
 
     Examples
     --------
@@ -113,7 +135,15 @@ class Pseudocount:
     Parameters
     ----------
     value : float
-        The reads that a zero becomes.
+        The number of reads that replaces a zero. Other counts are left as they are.
+
+    Notes
+    -----
+    The estimate is `w / sum(w)`, where w is a sample's counts with `value` in place of each zero.
+
+    References
+    ----------
+    Cao, Zhang and Li (2020), Biometrika 107, 75-92, where it is the zero-replacement estimator.
 
     Examples
     --------
@@ -132,12 +162,20 @@ class Pseudocount:
 
 @dataclass(frozen=True)
 class Svt:
-    """Keep the top singular values of the counts, and floor the result at 0.5.
+    """Singular value thresholding: a low-rank approximation of the counts themselves.
 
     Parameters
     ----------
     rank : int
-        How many to keep, if the table has as many.
+        The number of singular values to keep, if the table has as many.
+
+    Notes
+    -----
+    With w a sample's row of the truncated SVD of the counts, the estimate is `max(w, 0.5) / sum(max(w, 0.5))`.
+
+    References
+    ----------
+    Cao, Zhang and Li (2020), Biometrika 107, 75-92.
 
     Examples
     --------
@@ -156,6 +194,14 @@ class Svt:
 class Proportions:
     """Divide by the sample's total. Zeros stay zero.
 
+    Notes
+    -----
+    With w a sample's counts, the estimate is `w / sum(w)`, which maximises the multinomial likelihood.
+
+    References
+    ----------
+    Cao, Zhang and Li (2020), Biometrika 107, 75-92.
+
     Examples
     --------
     >>> undercount.estimate([[3, 0, 1]], undercount.Proportions()).composition.to_numpy()
@@ -171,7 +217,7 @@ METHODS: dict[str, type[Method]] = {method.name: method for method in get_args(M
 
 
 def as_method(method: Method | str, detection: int | str | None = None) -> Method:
-    """Settings as they are, or the default settings of a method's name. A `detection` replaces theirs."""
+    """The given settings, or the defaults of the named method. `detection`, if given, overrides theirs."""
     if not isinstance(method, Method):
         require_choice("method", method, METHODS)
         method = METHODS[method]()

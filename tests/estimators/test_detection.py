@@ -49,9 +49,9 @@ def test_a_censored_zero_against_direct_summation(detection, log_mean, shape):
 
     grid, d = grid_for(detection), 1e-2
     cell = zero_cell(log_mean, variance, shape, grid)
-    exposure, nothing = np.zeros(grid.missed.shape), Entries.of(sparse.csr_array((1, 1)))
+    hidden_odds, nothing = np.zeros(grid.missed.shape), Entries.of(sparse.csr_array((1, 1)))
     mean, square, _ = rate_moments(cell, grid.missed).ravel()
-    by_row, _ = linearise(cell, nothing, f32([1]), derivatives(cell, nothing, exposure))
+    by_row, _ = linearise(cell, nothing, f32([1]), derivatives(cell, nothing, hidden_odds))
     precision, gradient = cell.square, cell.mean
     expected = [
         averaged(lambda x: (likelihood(x + d) - likelihood(x - d)) / (2 * d)),
@@ -63,7 +63,7 @@ def test_a_censored_zero_against_direct_summation(detection, log_mean, shape):
     measured = [(gradient - precision * log_mean).item(), precision.item(), by_row[0, 0], mean, square]
     np.testing.assert_allclose(measured, expected, rtol=2e-3, atol=2e-4)
     odds = averaged(lambda x: chances(x) / (chances(x) @ missed))
-    np.testing.assert_allclose(exposure[0, 1:], odds[1 : exposure.shape[1]], rtol=2e-3, atol=1e-9)
+    np.testing.assert_allclose(hidden_odds[0, 1:], odds[1 : hidden_odds.shape[1]], rtol=2e-3, atol=1e-9)
 
 
 @pytest.mark.parametrize("mean", [30, 300, 3000])

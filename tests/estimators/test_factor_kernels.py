@@ -68,7 +68,7 @@ def test_posterior_update_is_ridge_regression(size):
     roots = rng.normal(size=(70, size, 20))
     gram, gradient = roots @ roots.transpose(0, 2, 1), rng.normal(size=(70, size))
     prior_mean, prior_precision = rng.normal(size=(70, size)), rng.uniform(1, 2, (70, size))
-    evidence = posterior.Evidence(gram[:, *packed.indices(size)].copy(), gradient, np.zeros(size))
+    evidence = posterior.NormalEquations(gram[:, *packed.indices(size)].copy(), gradient, np.zeros(size))
     moved = posterior.Posterior.certain(np.zeros((70, size)))
     for _ in range(25):
         moved, variance, _ = posterior.update(moved, evidence, prior_mean, prior_precision, 1.0)
@@ -83,7 +83,7 @@ def test_a_step_promises_the_gain_of_its_quadratic():
     rng = np.random.default_rng(0)
     roots, gradient, old = rng.normal(size=(70, 5, 20)), rng.normal(size=(70, 5)), rng.normal(size=(70, 5))
     gram, precision = roots @ roots.transpose(0, 2, 1), rng.uniform(1, 2, (70, 5))
-    evidence = posterior.Evidence(gram[:, *packed.indices(5)].copy(), gradient, np.zeros(5))
+    evidence = posterior.NormalEquations(gram[:, *packed.indices(5)].copy(), gradient, np.zeros(5))
     moved, _, gain = posterior.update(posterior.Posterior.certain(old), evidence, 0 * old, precision, 1.0)
 
     def objective(x):

@@ -9,7 +9,7 @@ from scipy import sparse
 from undercount import ConvergenceWarning, InputError, Nuclear, estimate, read_table, simulate
 from undercount.detection.thinning import split_reads
 from undercount.estimation.nuclear import tuning
-from undercount.estimation.nuclear.rows import lowest_tilted_likelihood
+from undercount.estimation.nuclear.rows import dual_bound
 from undercount.estimation.nuclear.search import search
 from undercount.estimation.nuclear.shrinkage import nuclear_norm
 from undercount.estimation.nuclear.tuning import cell_splits, theorem_lambda
@@ -55,7 +55,7 @@ def test_the_lower_bound_is_tight_on_sparse_rows(upper):
     x = cp.Variable(weights.shape)
     tilted = cp.sum(cp.multiply(dual, x) - cp.multiply(weights, cp.log(x)))
     optimum = cp.Problem(cp.Minimize(tilted), [cp.sum(x, axis=1) == 1, x >= 1e-3, x <= upper]).solve(cp.CLARABEL)
-    assert lowest_tilted_likelihood(weights, dual, 1e-3, float(upper)) == pytest.approx(optimum, rel=1e-6)
+    assert dual_bound(weights, dual, 1e-3, float(upper)) == pytest.approx(optimum, rel=1e-6)
 
 
 def test_reaches_the_certified_optima_of_real_tables(shared):

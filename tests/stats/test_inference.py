@@ -115,8 +115,8 @@ def test_adjustments_against_statsmodels():
     p = np.random.default_rng(0).random(50) ** 3
     np.testing.assert_allclose(multiplicity.benjamini_hochberg(p), multipletests(p, method="fdr_bh")[1])
     np.testing.assert_allclose(multiplicity.holm(p), multipletests(p, method="holm")[1])
-    np.testing.assert_allclose(multiplicity.cauchy(np.array([p[p < 0.9]] * 3)), p[p < 0.9])
-    assert multiplicity.cauchy(np.zeros((4, 1)), np.full((4, 1), 1e12)) == pytest.approx(1e-300, 1e-9, 0)
+    np.testing.assert_allclose(multiplicity.cauchy_combination(np.array([p[p < 0.9]] * 3)), p[p < 0.9])
+    assert multiplicity.cauchy_combination(np.zeros((4, 1)), np.full((4, 1), 1e12)) == pytest.approx(1e-300, 1e-9, 0)
 
 
 def test_moderation_recovers_a_known_prior():
@@ -132,7 +132,7 @@ def test_a_taxon_given_the_others_against_direct_algebra():
     rng = np.random.default_rng(0)
     design, values = np.c_[np.ones(20), np.arange(20) < 8], rng.normal(size=(20, 3)) @ rng.normal(size=(3, 30))
     contrast, ones = contrast_of(design, 1), np.linalg.qr(design[:, :1], "complete")[0][:, 1:]
-    units = contrast.reduced(values + rng.normal(size=values.shape))
+    units = contrast.partial_residuals(values + rng.normal(size=values.shape))
     others, x, y = ones.T @ units[:, 1:], ones.T @ contrast.weights, ones.T @ units[:, 0]
     others *= np.sqrt(19 / 30) / np.linalg.norm(others, axis=0)
     covariances = [others @ others.T + ridge * np.eye(19) for ridge in RIDGES]
@@ -215,4 +215,4 @@ def test_a_joint_test_within_subjects_against_r(rscript):
 
 def test_a_test_that_sees_no_change_leaves_the_p_value_to_the_other():
     parts = np.array([[0.04, 0.04, 1, 0.04, np.nan], [1, np.nan, 0.995, 0.04, np.nan]])
-    np.testing.assert_allclose(multiplicity.joined(parts), [0.04, 0.04, 0.995, 0.04, np.nan])
+    np.testing.assert_allclose(multiplicity.adaptive_combination(parts), [0.04, 0.04, 0.995, 0.04, np.nan])

@@ -71,7 +71,7 @@ def test_what_only_describes_subjects_is_not_one(columns):
 
 
 def test_another_column_whose_groups_are_alike_is_asked_about():
-    with pytest.raises(InputError, match=r"'aquarium' are clearly alike.*subject='aquarium'.*subject='none'"):
+    with pytest.raises(InputError, match=r"'aquarium' are correlated.*subject='aquarium'.*subject='none'"):
         implied(REPEATED, aquarium=SUBJECT)
     assert not implied(REPEATED, given="none", aquarium=SUBJECT)[1]
     assert not implied(INDEPENDENT, aquarium=SUBJECT)[1]

@@ -1,1 +1,1 @@
-"""Formulas, contrasts, units and permutations: what is compared, and against what chance."""
+"""Formulas, contrasts, units and permutations: what is compared, and its null distribution."""

@@ -1,8 +1,8 @@
-"""One effect of a linear model, for many responses at once, judged against the units that vary independently of it.
+"""One contrast of a linear model, for many responses at once, with an error from its independent units.
 
-The fit is by least squares, or with subjects by generalised least squares. Each unit then gives one number to the
-effect. Their spread within each stratum gives its error, with Satterthwaite's degrees of freedom. For subjects that
-each give their own response, that is the CR2 error of Bell and McCaffrey (2002).
+The fit is by least squares, or with subjects by generalised least squares. Each unit contributes one partial residual.
+Their variance is pooled within strata, with Satterthwaite's degrees of freedom. For subjects that are each their own
+stratum, this is the cluster-robust CR2 error of Bell and McCaffrey (2002).
 """
 
 from dataclasses import dataclass
@@ -26,29 +26,30 @@ class Contrast:
     fit: WhitenedDesign
     units: Units
     direction: Floats  # of the effect among the whitened values, of length 1
-    scale: float  # of the effect, for noise of variance 1
+    scale: float  # the effect's standard error, if the noise has variance 1
     rows: sparse.csr_array  # units x samples, of length 1: each unit's own part of that direction
 
-    def score(self, responses: Any, averaged_out: Any = None) -> Score:
-        """`averaged_out` is the variance that each value would have had if its thinning had been drawn."""
-        return self.score_of_units(self.reduced(responses), averaged_out)
+    def score(self, responses: Any, thinning_variance: Any = None) -> Score:
+        """`thinning_variance` is what each value's variance would gain if its thinning were drawn, not averaged."""
+        return self.score_of_units(self.partial_residuals(responses), thinning_variance)
 
-    def reduced(self, responses: Any) -> Floats:
-        """One number for each unit that `carries` the effect, with only the other effects taken out."""
+    def partial_residuals(self, responses: Any) -> Floats:
+        """One value for each informative unit, with the other effects removed and this one left in."""
         own = self._to_units @ responses
         own = own.toarray() if sparse.issparse(own) else own
         return np.asarray(own - self._of_others @ (responses.T @ self.fit.basis_on_samples).T)
 
-    def score_of_units(self, reduced: Floats, averaged_out: Any = None) -> Score:
-        z, squares = self.carried @ reduced, reduced**2
-        residuals, (pooling, null_pooling) = reduced - np.outer(self.carried, z), self._poolings * self.scale**2
-        # With the noise of thinning put back all units are alike again, so a small group that had none is safe.
-        added = 0 if averaged_out is None else averaged_out.T @ (self._to_units.power(2).T @ null_pooling)
+    def score_of_units(self, partial: Floats, thinning_variance: Any = None) -> Score:
+        z, squares = self.informative_weights @ partial, partial**2
+        residuals = partial - np.outer(self.informative_weights, z)
+        pooling, null_pooling = self._pooling_weights * self.scale**2
+        # Adding the variance of thinning back makes thinned and unthinned units exchangeable again.
+        added = 0 if thinning_variance is None else thinning_variance.T @ (self._to_units.power(2).T @ null_pooling)
         added += TINY * self.scale**2
         variance, null_variance = pooling @ residuals**2 + added, null_pooling @ squares + added
-        # The third and fourth cumulants of the shuffles add up over the strata.
+        # The third and fourth cumulants of the permutation distribution add up over the strata.
         n, w2, w3, w4 = self._moments
-        u2, u3, u4 = (self._strata @ powers for powers in (squares, squares * reduced, squares * squares))
+        u2, u3, u4 = (self._strata @ powers for powers in (squares, squares * partial, squares * squares))
         third = (w3 * n / np.maximum((n - 1) * (n - 2), 1)) @ u3
         fourth = ((w4 - 3 * w2**2 / n) / n) @ (u4 - 3 * u2**2 / n[:, None]) - (6 * w2**2 / n**3) @ u2**2
         return Score(z * self.scale, variance, null_variance, third / null_variance**1.5, fourth / null_variance**2)
@@ -60,46 +61,45 @@ class Contrast:
 
     @cached_property
     def weights(self) -> Floats:
-        """Of the units."""
+        """Each unit's weight in the effect."""
         return np.asarray(self.rows @ self.direction)
 
     @cached_property
-    def carries(self) -> Flags:
-        """The units in the strata that have any weight."""
+    def is_informative(self) -> Flags:
+        """Whether each unit's stratum has any weight in the effect."""
         return np.asarray(np.bincount(self.units.strata, self.weights**2) > NEGLIGIBLE**2)[self.units.strata]
 
     @cached_property
-    def carried(self) -> Floats:
-        """Those units' weights."""
-        return self.weights[self.carries]
+    def informative_weights(self) -> Floats:
+        return self.weights[self.is_informative]
 
     @cached_property
     def dimensions(self) -> float:
-        """Of the space in which their numbers lie."""
+        """The dimension of the partial residuals: the residual degrees of freedom, plus 1."""
         return float(np.sum(1 - self._leverage) + 1)
 
     @cached_property
     def degrees_of_freedom(self) -> float:
-        """The residuals have the covariance I - FF', and the variance is a weighted sum of their squares."""
-        pooling, leverage = self._poolings[0], self._leverage
+        """Satterthwaite's, for a weighted sum of squares of residuals that have the covariance I - FF'."""
+        pooling, leverage = self._pooling_weights[0], self._leverage
         overlap = self._fitted.T @ (sparse.diags_array(pooling) @ self._fitted)
         return float((pooling @ (1 - leverage)) ** 2 / max(pooling**2 @ (1 - 2 * leverage) + (overlap**2).sum(), TINY))
 
     @cached_property
-    def _poolings(self) -> Floats:
+    def _pooling_weights(self) -> Floats:
         """The weight of each squared residual in an unbiased variance: with the effect fitted, and without it."""
-        squares = self.carried**2
+        squares = self.informative_weights**2
         degrees = self._strata @ np.c_[1 - self._leverage, 1 - self._leverage + squares]
         return np.asarray((self._strata @ squares / np.maximum(degrees.T, NEGLIGIBLE))[:, self._stratum_of])
 
     @cached_property
     def _moments(self) -> Floats:
-        weights = self.scale * centred(self.carried[:, None], self._stratum_of)
+        weights = self.scale * centred(self.informative_weights[:, None], self._stratum_of)
         return np.asarray(self._strata @ weights ** np.array([0, 2, 3, 4])).T
 
     @cached_property
     def _stratum_of(self) -> Integers:
-        return renumbered(self.units.strata[self.carries])
+        return renumbered(self.units.strata[self.is_informative])
 
     @cached_property
     def _strata(self) -> sparse.csr_array:
@@ -107,17 +107,17 @@ class Contrast:
 
     @cached_property
     def _to_units(self) -> sparse.csr_array:
-        return self.fit.on_samples(self.rows[self.carries].T.tocsr()).T.tocsr()
+        return self.fit.on_samples(self.rows[self.is_informative].T.tocsr()).T.tocsr()
 
     @cached_property
     def _of_others(self) -> Floats:
-        whole = self.rows[self.carries] @ self.fit.basis
-        return np.asarray(whole - np.outer(self.carried, self.direction @ self.fit.basis))
+        whole = self.rows[self.is_informative] @ self.fit.basis
+        return np.asarray(whole - np.outer(self.informative_weights, self.direction @ self.fit.basis))
 
     @cached_property
     def _fitted(self) -> Any:
         """F: the units' parts of the design, and of the means of any cages."""
-        rows = self.rows[self.carries]
+        rows = self.rows[self.is_informative]
         own, cages = rows @ self.fit.basis, [rows @ step.directions.T for step in self.fit.steps[1:]]
         return sparse.hstack([sparse.csr_array(own), *cages], format="csr") if cages else own
 

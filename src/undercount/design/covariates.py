@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from undercount.design.curves import CURVES, LEAST_FREEDOM, basis, given_knots, knots_for
+from undercount.design.curves import CURVES, MIN_DF, basis, given_knots, knots_for
 from undercount.design.expression import (
     FUNCTIONS,
     Expression,
@@ -42,14 +42,15 @@ class Covariate:
     Attributes
     ----------
     name : str
+        The column's name, or the expression that makes it from several columns.
     levels : tuple of str
-        The baseline first. A number has none.
+        A factor's levels, with the baseline first. A numeric covariate has none.
     function : str
         What a formula does to a number, such as "log" or "bs".
     offset, centre : float
         Added before that function, and subtracted after it.
     knots : tuple of float
-        Of a curve, from the least value to the greatest.
+        The knots of a spline or polynomial, in increasing order.
     expression : tuple
         The arithmetic or the crossing of levels that makes it, if it is not a plain column.
     written : str
@@ -75,7 +76,7 @@ class Covariate:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Those of the metadata that it is made from."""
+        """The columns of the metadata that it is made from."""
         return columns_of(self.expression) if self.expression else (self.name,)
 
     @property
@@ -85,7 +86,7 @@ class Covariate:
 
     @property
     def terms(self) -> list[str]:
-        """The names of its columns."""
+        """The names of its columns in the design matrix."""
         parts = self.levels[1:] or range(1, self._width + 1)
         return [f"{self.label}[{part}]" for part in parts] if self.levels or self.knots else [self.label]
 
@@ -94,7 +95,7 @@ class Covariate:
         return len(self.knots) - 1 + 2 * (self.function == "bs") if self.knots else 1
 
     def values(self, metadata: pd.DataFrame) -> pd.Series:
-        """The column of its name, which is made if it is none of the metadata's."""
+        """Its value in each row of `metadata`, computed from its expression if no column has its name."""
         if self.name in metadata or self.columns == (self.name,):
             return filled_column(metadata, self.name)
         return pd.Series(computed(self.expression, metadata), metadata.index, name=self.name)
@@ -108,7 +109,7 @@ class Covariate:
         return np.asarray(found[:, None] == np.array(self.levels[1:], dtype=object), float)
 
     def centred(self, metadata: pd.DataFrame) -> Covariate:
-        """So that the terms that it interacts with are taken at its mean, wherever its zero is."""
+        """Centre it on its mean in `metadata`, so that the effects that it interacts with are those at its mean."""
         return self if self.levels or self.knots else replace(self, centre=float(self.encode(metadata).mean()))
 
     def _numbers(self, values: pd.Series) -> Floats:
@@ -149,13 +150,13 @@ def covariate_of(variable: Variable, metadata: pd.DataFrame) -> Covariate:
     if variable.knots:
         knots = given_knots(variable.function, plain.label, plain._numbers(values), variable.knots)
     else:
-        freedom = variable.number or LEAST_FREEDOM[variable.function]
-        knots = knots_for(variable.function, plain.label, plain._numbers(values), freedom)
+        df = variable.number or MIN_DF[variable.function]
+        knots = knots_for(variable.function, plain.label, plain._numbers(values), df)
     return replace(plain, function=variable.function, knots=tuple(knots.tolist()))
 
 
 def crossed(factors: Sequence[Covariate], metadata: pd.DataFrame) -> Covariate:
-    """One factor, of the combinations that occur."""
+    """The factor whose levels are the observed combinations of these factors' levels."""
     expression = ":", *(factor.expression or ("column", factor.name) for factor in factors)
     found = set(computed(expression, metadata))
     levels = (level for level in map(":".join, product(*(factor.levels for factor in factors))) if level in found)
@@ -167,13 +168,13 @@ def _is_numeric(values: pd.Series) -> bool:
 
 
 def baseline_of(variable: Variable, values: pd.Series) -> str | None:
-    """The one that the formula gives it, if any."""
+    """The baseline level that the formula gives this variable, if any."""
     is_given = variable.levels or variable.baseline is not None or variable.position is not None
     return _levels(variable, values)[0] if is_given else None
 
 
 def _levels(variable: Variable, values: pd.Series) -> tuple[str, ...]:
-    """The baseline first."""
+    """The factor's levels, with the baseline first."""
     levels, name, is_asked = levels_of(values), quoted(variable.name), variable.function == "C"
     if not is_asked and not isinstance(values.dtype, pd.CategoricalDtype):
         levels = in_order(levels)
@@ -205,7 +206,7 @@ def _levels(variable: Variable, values: pd.Series) -> tuple[str, ...]:
 
 
 def likely_slips(covariate: Covariate, metadata: pd.DataFrame) -> Iterator[str]:
-    """A sentence for each sign that the column does not mean what it was taken for."""
+    """A warning for each sign that the column is miscoded, such as group codes that were fitted as a slope."""
     keys = Counter(map(folded, covariate.levels))
     if alike := [level for level in covariate.levels if keys[folded(level)] > 1]:
         yield (

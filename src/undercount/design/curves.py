@@ -5,12 +5,12 @@ import numpy as np
 from undercount.errors import InputError, quoted
 from undercount.runtime.arrays import Floats
 
-LEAST_FREEDOM = {"bs": 3, "ns": 1, "poly": 1}  # which is also what each has by default, as in R
-CURVES = tuple(LEAST_FREEDOM)
+MIN_DF = {"bs": 3, "ns": 1, "poly": 1}  # the fewest degrees of freedom, which are also the default, as in R
+CURVES = tuple(MIN_DF)
 
 
 def basis(kind: str, numbers: Floats, knots: Floats) -> Floats:
-    """Without its constant. Beyond the outer knots it stays level."""
+    """The basis functions, without an intercept. They are constant beyond the boundary knots."""
     from scipy.interpolate import BSpline, CubicSpline
 
     numbers = np.clip(numbers, knots[0], knots[-1])
@@ -21,15 +21,15 @@ def basis(kind: str, numbers: Floats, knots: Floats) -> Floats:
     return np.polynomial.legendre.legvander(np.interp(numbers, knots[[0, -1]], [-1, 1]), len(knots) - 1)[:, 1:]
 
 
-def knots_for(kind: str, name: str, numbers: Floats, freedom: float) -> Floats:
-    """At quantiles of the numbers, as R's splines package puts them. Of the distinct ones, if ties spoil that."""
-    least, distinct = LEAST_FREEDOM[kind], np.unique(numbers)
-    if freedom not in range(least, len(distinct)):
+def knots_for(kind: str, name: str, numbers: Floats, df: float) -> Floats:
+    """Knots at quantiles, as in R's splines package. If ties make those singular, quantiles of the distinct values."""
+    least, distinct = MIN_DF[kind], np.unique(numbers)
+    if df not in range(least, len(distinct)):
         raise InputError(
             f"{kind}() needs from {least} degrees of freedom to one fewer than the {len(distinct):,} values of "
-            f"{quoted(name)}, not {freedom:g}."
+            f"{quoted(name)}, not {df:g}."
         )
-    shares = np.linspace(0, 1, int(freedom) + 2 - least)
+    shares = np.linspace(0, 1, int(df) + 2 - least)
     knots = np.quantile(numbers, shares)
     return np.asarray(knots if _can_be_fitted(kind, distinct, knots) else np.quantile(distinct, shares))
 

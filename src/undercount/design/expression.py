@@ -66,7 +66,7 @@ def computed(expression: Expression, metadata: pd.DataFrame) -> Any:
 
 
 def with_constants(expression: Expression, metadata: pd.DataFrame) -> Expression:
-    """A mean or the like becomes that of these samples, so that later samples are put on the same scale."""
+    """Replace each mean, median or sd by its value in these samples, so that later samples get the same scale."""
     step, *operands = expression
     if step in ("column", "value"):
         return expression
@@ -106,7 +106,7 @@ def reads_levels(expression: Expression) -> bool:
 
 
 def levels_of(values: pd.Series) -> list[str]:
-    """Those that occur, in the order that R's factor() gives them."""
+    """The levels that occur, in the order that R's factor() gives them."""
     levels = in_order(labels(values))
     if isinstance(values.dtype, pd.CategoricalDtype):
         return [level for level in labels(values.cat.categories) if level in levels]

@@ -25,7 +25,7 @@ class Formula(NamedTuple):
     groupings: list[tuple[str, ...]]  # each names a group by one column or several
     text: str = ""
     given: str = ""  # the text before any subjects were found
-    is_independent: bool = False  # whether the user insists that the samples are
+    is_independent: bool = False  # whether the user declared the samples independent
 
     @classmethod
     def of(
@@ -127,7 +127,7 @@ def _expanded(fixed: str) -> list[list[str]]:
 
 
 def _most_terms(node: Any) -> int:
-    """That a node of formulaic's tree can expand to. Each further * doubles them, so they are counted first."""
+    """A bound on the terms that a node of formulaic's tree expands to. Each * doubles them, so count them first."""
     if not hasattr(node, "args"):
         return 1
     *left, right = map(_most_terms, node.args)

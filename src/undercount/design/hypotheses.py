@@ -1,4 +1,4 @@
-"""What can be asked of a model's terms: single effects, pairs of levels, simple effects, and joint tests."""
+"""The linear hypotheses about a model's terms: single effects, pairs of levels, simple effects, and joint tests."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ from undercount.study.dates import spelled_date
 
 MOST_VALUES = 8  # of a number, for groups to be compared at each. With more, they are at its least, median and greatest
 
-Setting = tuple[int, str | float]  # a covariate's place, and a level or a value of it
+Setting = tuple[int, str | float]  # a covariate's index, and a level or a value of it
 
 
 class Hypothesis(NamedTuple):
-    """That `weights @ coefficients` is 0. One row is an effect, and several make a joint test."""
+    """The null hypothesis that `weights @ coefficients` is 0. One row is an effect, and several make a joint test."""
 
     name: str
     term: Term
@@ -45,7 +45,7 @@ class Hypotheses:
         return np.column_stack([np.ones(len(self.metadata)), standardised(self._raw)])
 
     def effects(self, term: Term) -> list[Hypothesis]:
-        """One for each of the term's columns."""
+        """One hypothesis for each of the term's columns."""
         found, levels, covariates = [], self.model.levels(term), self.model.covariates
         for column, row in zip(self.model.columns, self._weights(np.eye(len(self.model.columns))), strict=True):
             if column.term == term:
@@ -64,16 +64,9 @@ class Hypotheses:
         ]
 
     def joint(self, term: Term) -> Hypothesis:
-        """That none of the term's columns has an effect."""
+        """The hypothesis that none of the term's columns has an effect."""
         weights = np.vstack([effect.weights for effect in self.effects(term)])
         return Hypothesis(self.model.name(term), term, weights, is_joint=True)
-
-    def against_the_rest(self, term: Term) -> list[Hypothesis]:
-        """Each level of a factor of three or more, against the mean of them all."""
-        if len(self.model.levels(term)) < 3:
-            return []
-        levels = np.vstack([np.zeros(self.matrix.shape[1]), self.joint(term).weights])
-        return [Hypothesis("", term, weights[None]) for weights in levels - levels.mean(axis=0)]
 
     def orthonormal(self, joint: Hypothesis) -> Floats:
         """Weights of the same hypothesis, whose least-squares estimates are uncorrelated and equally variable."""
@@ -81,23 +74,22 @@ class Hypotheses:
         return np.asarray(np.linalg.solve(np.linalg.cholesky(covariance), joint.weights))
 
     def effects_within(self, joint: Hypothesis) -> list[Hypothesis]:
-        """The single effects within a joint hypothesis that stand for it: each level against the rest, or a curve's
-        most unlike points against its mean.
-        """
+        """Single contrasts that span a joint hypothesis: each level, or a curve's extreme points, against the mean."""
         if len(joint.weights) == 1:
             return [joint]
-        if not joint.at and (levels := self.against_the_rest(joint.term)):
-            return levels
+        if not joint.at and len(self.model.levels(joint.term)) > 2:
+            levels = np.vstack([np.zeros(self.matrix.shape[1]), self.joint(joint.term).weights])
+            return [Hypothesis("", joint.term, row[None]) for row in levels - levels.mean(axis=0)]
         weights = self.orthonormal(joint)
         influence = self.matrix @ np.linalg.solve(self.matrix.T @ self.matrix, weights.T)
         chosen, gaps = list[Floats](), np.sum(influence**2, axis=1)
-        while len(chosen) < 2 * len(weights) and gaps.max() > 1e-9:  # each time the sample least like those chosen
+        while len(chosen) < 2 * len(weights) and gaps.max() > 1e-9:  # farthest-point sampling
             chosen.append(influence[np.argmax(gaps)])
             gaps = np.minimum(gaps, np.sum((influence - chosen[-1]) ** 2, axis=1))
         return [joint._replace(weights=(row @ weights)[None]) for row in chosen]
 
     def families(self, term: Term, overall: bool, pairwise: bool) -> list[list[Hypothesis]]:
-        """All that is asked of a term, in sets that are adjusted together."""
+        """A term's hypotheses, in the families over which multiple testing is controlled."""
         if self.model.is_curve(term):  # whose columns mean nothing one by one
             found = [[self.joint(term)]]
         else:
@@ -108,7 +100,7 @@ class Hypotheses:
         return found + self.simple_effects(term) if pairwise else found
 
     def in_order(self, overall: bool, pairwise: bool) -> list[Hypothesis]:
-        """Those of every term, as the tables of tests list them: by term, and the simple effects last."""
+        """Every term's hypotheses, as the tables of tests list them: by term, and the simple effects last."""
         found = [h for term in self.model.terms for family in self.families(term, overall, pairwise) for h in family]
         return sorted(found, key=lambda hypothesis: bool(hypothesis.at))
 
@@ -165,7 +157,7 @@ class Hypotheses:
         return np.append(columns, 1 - columns.sum())[None]
 
     def _average(self, place: int) -> Floats:
-        """Over a factor's levels alike, or over a number's values."""
+        """A covariate's mean columns: over a factor's levels with equal weights, or over a number's values."""
         if levels := self.model.covariates[place].levels:
             return np.full((1, len(levels)), 1 / len(levels))
         return np.asarray(self._columns[place].mean(axis=0, keepdims=True))

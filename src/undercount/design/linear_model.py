@@ -11,11 +11,11 @@ from undercount.design.contrast import Contrast
 from undercount.design.units import Units, unit_level
 from undercount.design.whitening import WhitenedDesign, Whitening
 from undercount.runtime.arrays import Flags, Floats, Integers
-from undercount.stats.linear import members, renumbered, split_by, unit_rows
+from undercount.stats.linear import members, normalised_rows, renumbered, split_by
 
 
 class Repeats(NamedTuple):
-    """How the samples are grouped, and what shows how alike those of a group are. Each has a row a sample."""
+    """Repeated measures: the groups, and the data from which their covariance is estimated. Rows are samples."""
 
     groupings: Sequence[Integers]  # nested, the finest first
     covariates: Floats  # for which the groups may have slopes of their own
@@ -28,10 +28,10 @@ class Repeats(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    """A design matrix, which has an intercept, and all that its tests hold fixed."""
+    """A design matrix with an intercept, and the strata and groups that its tests condition on."""
 
     design: Floats
-    factors: Sequence[Integers] = ()  # whose levels may differ in their noise
+    factors: Sequence[Integers] = ()  # whose levels may have unequal variances
     repeats: Repeats | None = None
     _fits: dict[tuple[int, bool], WhitenedDesign] = field(default_factory=dict)
 
@@ -53,9 +53,9 @@ class LinearModel:
         columns = self.design @ linalg.orth(weights.T) if columns is None else columns
         units = Units.of(level, codes, columns, fit.on_samples(directions), factors)
         if not level or (len(weights) > 1 and not units.is_flipped.any()):
-            rows = [unit_rows(members(codes))] * directions.shape[1]
+            rows = [normalised_rows(members(codes))] * directions.shape[1]
         else:
-            rows = [_own_parts(direction, units, fit) for direction in directions.T]
+            rows = [_unit_summaries(direction, units, fit) for direction in directions.T]
         return [Contrast(fit, units, direction, scale, own) for direction, own in zip(directions.T, rows, strict=True)]
 
     def influence(self, weights: Floats, level: int) -> Floats:
@@ -69,13 +69,14 @@ class LinearModel:
             if level and self.repeats:
                 steps.append(Whitening.of(self.groupings[level - 1], self.design, *self.repeats[1:]))
             if key[1]:
-                cages = unit_rows(members(self.groupings[level]).multiply(steps[0](np.ones(len(self.design)))).tocsr())
+                intercept = steps[0](np.ones(len(self.design)))
+                cages = normalised_rows(members(self.groupings[level]).multiply(intercept).tocsr())
                 steps.append(Whitening(cages, np.ones(cages.shape[0])))
             self._fits[key] = WhitenedDesign.of(self.design, steps)
         return self._fits[key]
 
 
-def _own_parts(direction: Floats, units: Units, fit: WhitenedDesign) -> sparse.csr_array:
-    """Such as each subject's mean or its slope. Those that are shuffled all point the same way, even with no weight."""
+def _unit_summaries(direction: Floats, units: Units, fit: WhitenedDesign) -> sparse.csr_array:
+    """Each unit's summary, such as its mean or slope. Permuted units all get the same sign, even at zero weight."""
     signs = np.where(np.bincount(units.codes, fit.on_samples(direction)) < 0, -1, 1)[units.codes]
-    return unit_rows(members(units.codes).multiply(signs * direction + 1e-10).tocsr())
+    return normalised_rows(members(units.codes).multiply(signs * direction + 1e-10).tocsr())

@@ -1,8 +1,8 @@
-"""The null distribution of a term's sum of squares, by rearranging its units.
+"""The null distribution of a term's sum of squares, by permuting its units.
 
 Within each stratum, the term's residuals on the other terms are permuted (Smith's procedure; Winkler et al. 2014).
 The signs of subjects' own responses are flipped (Hemerik, Goeman and Finos 2020). Every sum is divided by its
-expectation under the arrangement, since the other terms absorb a part of a rearranged one.
+expectation under the permutation, since the other terms absorb a part of a permuted term.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,7 +31,7 @@ class UnitMap(NamedTuple):
 
     @classmethod
     def of(cls, contrasts: Sequence[Contrast], nuisance: Floats) -> "UnitMap":
-        """Of contrasts with the same rows. A unit keeps its own precision, whichever label it is dealt."""
+        """Of contrasts with the same rows. A unit keeps its own precision, whichever label it gets."""
         fit, units, rows = contrasts[0].fit, contrasts[0].units, contrasts[0].rows
         ones = np.ones(rows.shape[1])
         precision = np.where(units.is_flipped, 1, rows @ (fit.steps[0](ones) if fit.steps else ones))
@@ -40,7 +40,7 @@ class UnitMap(NamedTuple):
 
 
 class Permutations:
-    """`number` arrangements at random, or all if there are fewer. The observed one comes first."""
+    """`number` random permutations, or all if there are fewer. The observed one comes first."""
 
     def __init__(self, contrasts: Sequence[Contrast], number: int, seed: int) -> None:
         fit, units, directions = contrasts[0].fit, contrasts[0].units, np.array([c.direction for c in contrasts]).T
@@ -48,14 +48,14 @@ class Permutations:
         self.nuisance, self.degrees_of_freedom, self.units = fit.on_samples(others), len(contrasts), units
         is_shared = contrasts[0].rows is contrasts[-1].rows
         self.maps = [UnitMap.of(own, others) for own in ([contrasts] if is_shared else [[c] for c in contrasts])]
-        self.order, self.signs = _arranged(units, number, np.random.default_rng(seed))
+        self.order, self.signs = _permutations(units, number, np.random.default_rng(seed))
         sizes, k = np.bincount(units.labels), len(contrasts)
         is_one_way = not units.level and not units.strata.any() and others.shape[1] == 1 and k == len(sizes) - 1
         self._by_levels = is_one_way and LOOK_UP * (sizes @ sizes) < k * sizes.sum() ** 2
-        self._expected = np.full(len(self.order), 1e-12)
+        self._expected_ss = np.full(len(self.order), 1e-12)
         for own in self.maps:
             for weights in self._weights(own):
-                self._expected += weights**2 @ own.variances - np.sum((weights @ own.fitted) ** 2, axis=1)
+                self._expected_ss += weights**2 @ own.variances - np.sum((weights @ own.fitted) ** 2, axis=1)
 
     def rows(self, values: Floats) -> list[Floats]:
         """Each map's units x responses, without the nuisance."""
@@ -63,16 +63,16 @@ class Permutations:
         return [(own.to_units @ values - own.fitted @ explained).astype(np.float32) for own in self.maps]
 
     def squares(self, rows: list[Floats]) -> Floats:
-        """Arrangements x responses: the term's sum of squares, from what `rows` gave."""
-        total = np.zeros((len(self._expected), rows[0].shape[1]), np.float32)
+        """Permutations x responses: the term's sum of squares, from what `rows` gave."""
+        total = np.zeros((len(self._expected_ss), rows[0].shape[1]), np.float32)
         for own, values in zip(self.maps, rows, strict=True):
             for weights in self._weights(own):
                 total += (weights @ values) ** 2
-        return np.asarray(total / self._expected[:, None], np.float32)
+        return np.asarray(total / self._expected_ss[:, None], np.float32)
 
     def traces(self, inner: Floats) -> Floats:
-        """For each arrangement, the term's sum of squares over all axes of points with these inner products."""
-        total, explained = np.zeros(len(self._expected)), self.nuisance.T.astype(inner.dtype) @ inner
+        """PERMANOVA's sum of squares of the term under each permutation, from the Gower-centred matrix `inner`."""
+        total, explained = np.zeros(len(self._expected_ss)), self.nuisance.T.astype(inner.dtype) @ inner
         for own in self.maps:
             # With A = to_units - fitted nuisance', this is A inner A'.
             cross = own.to_units @ explained.T - own.fitted @ (explained @ self.nuisance) / 2
@@ -84,22 +84,22 @@ class Permutations:
                 total += _within_levels(self.units.labels, self.order, between)
             else:
                 total += sum(_quadratic_forms(weights, between) for weights in self._weights(own))
-        return np.asarray(total / self._expected)
+        return np.asarray(total / self._expected_ss)
 
     def p_value(self, statistics: Floats) -> float:
-        """From one statistic for each arrangement."""
+        """The proportion of the permutations' statistics that reach the observed one, which is the first."""
         reached = statistics >= statistics[0] - TIE * np.abs(statistics).mean()
         return max(float(reached.mean()), 1 / self.units.arrangements)
 
     def _weights(self, own: UnitMap) -> Iterator[Floats]:
-        """Arrangements x units, for each column of the map's weights."""
+        """Permutations x units, for each column of the map's weights."""
         return (column.take(self.order) * self.signs for column in own.weights.T.astype(np.float32))
 
 
-def _arranged(units: Units, number: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
-    """Arrangements x units: whose weight each unit takes, and with which sign."""
+def _permutations(units: Units, number: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
+    """Permutations x units: whose weight each unit takes, and with which sign."""
     n, is_few = len(units.labels), units.arrangements <= number
-    drawn = 20 * int(units.arrangements) if is_few else number  # which all but surely meets each of a few
+    drawn = 20 * int(units.arrangements) if is_few else number  # enough to draw every one almost surely
     order = np.empty((drawn + 1, n), np.min_scalar_type(n))  # every test's is kept
     order[0] = np.arange(n)
     order[1:, np.argsort(units.strata, kind="stable")] = np.argsort(units.strata + rng.random((drawn, n)), axis=1)

@@ -22,7 +22,7 @@ from undercount.study.spelling import as_among
 from undercount.study.table import Study
 
 Reference = Mapping[str, str] | Sequence[str] | str | None  # baselines: by column, as "column=level", or one level
-Term = tuple[int, ...]  # the covariates that it multiplies, by their places
+Term = tuple[int, ...]  # the indices of the covariates that it multiplies
 
 LEAST_SUBJECTS = 3
 
@@ -53,7 +53,7 @@ class Terms:
         terms = tuple(tuple(map(used.index, term)) for term in products)
         used = [c.centred(metadata) if _can_be_centred(place, terms) else c for place, c in enumerate(used)]
         design = cls(tuple(used), terms, _nested(formula.groupings, metadata))
-        design._require_separable(metadata)
+        design._require_full_rank(metadata)
         return design
 
     @property
@@ -62,14 +62,14 @@ class Terms:
         return list(dict.fromkeys(name for covariate in self.covariates for name in covariate.columns))
 
     def completed(self, metadata: pd.DataFrame) -> pd.DataFrame:
-        """With a column for each covariate that is made from others."""
+        """The metadata with a column for each covariate that is computed from others."""
         return metadata.assign(**{c.name: c.values(metadata) for c in self.covariates if c.name not in metadata})
 
     def name(self, term: Term) -> str:
         return ":".join(self.covariates[place].label for place in term)
 
     def levels(self, term: Term) -> tuple[str, ...]:
-        """Those of a term that is one factor."""
+        """The levels of a term that is a single factor."""
         return self.covariates[term[0]].levels if len(term) == 1 else ()
 
     def is_curve(self, term: Term) -> bool:
@@ -134,7 +134,7 @@ class Terms:
             yield from uneven_depth(covariate, metadata, depth)
 
     def require_replicates(self, metadata: pd.DataFrame) -> None:
-        """A level that rests on one sample or one subject cannot be told from it."""
+        """Refuse a level with one sample or one subject, whose effect is confounded with that unit's."""
         units: list[tuple[str, Integers]] = [("sample", np.arange(len(metadata)))]
         units += [(quoted(":".join(names)), _codes(metadata, names)) for names in self.groupings]
         for term, (unit, codes) in product(self.terms, units):
@@ -148,7 +148,7 @@ class Terms:
                     f"be told apart. Merge it with another level, or leave it out with `where`.{hint}"
                 )
 
-    def _require_separable(self, metadata: pd.DataFrame) -> None:
+    def _require_full_rank(self, metadata: pd.DataFrame) -> None:
         for term in self.terms:  # before any is made, since crossing multiplies them
             if (width := math.prod(len(self.covariates[place].terms) for place in term)) >= len(metadata):
                 raise _too_many(quoted(self.name(term)), width, len(metadata))
@@ -178,7 +178,7 @@ def designed(table: Study, formula: Formula, reference: Reference) -> tuple[Term
 
 
 def standardised(matrix: Floats) -> Floats:
-    """So that a covariate's offset and units change nothing."""
+    """Columns with mean 0 and variance 1, so that a covariate's origin and unit do not matter."""
     spread = matrix.std(axis=0)
     return np.asarray((matrix - matrix.mean(axis=0)) / np.where(spread > 0, spread, 1))
 
@@ -200,7 +200,7 @@ def _with_combinations(terms: list[tuple[Covariate, ...]], metadata: pd.DataFram
 
 
 def _can_be_centred(place: int, terms: tuple[Term, ...]) -> bool:
-    """A number that interacts. Without the terms that it multiplies, moving its zero would change the model."""
+    """Whether a covariate interacts, with the lower-order terms present. Otherwise centring would change the model."""
     others = [set(term) - {place} for term in terms if place in term and len(term) > 1]
     return bool(others) and all(rest in map(set, terms) for rest in others)
 

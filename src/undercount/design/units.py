@@ -1,8 +1,8 @@
-"""The reference distribution of a term: its independent units, and how chance could have rearranged them.
+"""A term's independent units, and how they are exchangeable under the null hypothesis.
 
-A subject's visits drift, so they are never taken as independent. A subject in which the term varies gives its own
-response, whose sign could be flipped. Any other unit could be shuffled with those of its stratum, which are the
-units that share the levels of the other factors. Each stratum, and each flipped subject, keeps its own noise.
+A subject's visits are autocorrelated, so they are never taken as independent. A subject in which the term varies gives
+its own contrast, whose sign is flipped. Any other unit is permuted within its stratum: the units that share the levels
+of the other factors. Each stratum, and each sign-flipped subject, may have its own variance.
 """
 
 from collections.abc import Sequence
@@ -24,17 +24,17 @@ from undercount.stats.linear import (
 )
 
 LEAST_WITHIN = 0.25  # of a term's information, for it to be tested within cages or the like
-LEAST_SHUFFLED = 0.9  # of a term's information that must still be shuffled, for a further factor to make strata
+LEAST_PERMUTED = 0.9  # of a term's information that must stay within strata, for a further factor to define them
 NEGLIGIBLE, SLIGHT = 1e-6, 0.05  # of the largest weight: a rounding error, and one that only adjusts for a covariate
 
 
 class Units(NamedTuple):
     level: int  # 0 if the units are samples, 1 if they are the finest grouping, and so on
     codes: Integers  # each sample's unit, numbered from 0
-    is_flipped: Flags  # for each unit
+    is_flipped: Flags  # whether each unit's sign is flipped, rather than its label permuted
     strata: Integers  # of each unit. A flipped one is alone in its stratum
     labels: Integers  # alike for units that the term does not tell apart
-    arrangements: float  # that a two-sided test can tell apart. No permutation p-value is under its reciprocal
+    arrangements: float  # the number of distinct permutations in a two-sided test. No p-value is under its reciprocal
 
     @property
     def is_within(self) -> bool:
@@ -43,14 +43,14 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, level: int, codes: Integers, tested: Floats, influence: Floats, factors: Sequence[Integers]) -> "Units":
-        """Both are samples x effects: the term's columns, and each sample's weight in the estimates."""
+        """`tested` is the term's columns and `influence` each sample's weight in the estimates: samples x effects."""
         totals, absolute = members(codes) @ influence, members(codes) @ np.abs(influence)
         net, gross = np.linalg.norm(totals, axis=1), np.linalg.norm(absolute, axis=1)
         is_flipped = (net < gross / 2) & (gross > NEGLIGIBLE * gross.max())
-        first, of_shuffled = np.unique(codes, return_index=True)[1], ~is_flipped[codes]
-        constant = [own[first][~is_flipped] for own in factors if np.all((own == own[first][codes])[of_shuffled])]
+        first, is_permuted = np.unique(codes, return_index=True)[1], ~is_flipped[codes]
+        constant = [own[first][~is_flipped] for own in factors if np.all((own == own[first][codes])[is_permuted])]
         strata: Integers = len(first) + np.arange(len(first))
-        strata[~is_flipped] = _strata(totals[~is_flipped], constant) if of_shuffled.any() else 0
+        strata[~is_flipped] = _strata(totals[~is_flipped], constant) if is_permuted.any() else 0
         strata, labels = renumbered(strata), distinct_rows(group_means(tested, codes).round(7))[1]
         weight = group_means(gross[:, None], strata)[strata, 0]
         labels = renumbered((labels + 1) * (weight > SLIGHT * weight.max()))
@@ -67,18 +67,18 @@ def unit_level(tested: Floats, nuisance: Floats, groupings: Sequence[Integers]) 
 
 
 def _strata(weights: Floats, factors: Sequence[Integers]) -> Integers:
-    """Factors are crossed while that leaves enough to shuffle: first those whose levels carry the term unequally."""
+    """Cross the factors while enough can still be permuted, first those whose levels weigh unequally in the term."""
     strata, squares = np.zeros(len(weights), int), np.sum(weights**2, axis=1, keepdims=True)
 
-    def shuffled(values: Floats, groups: Integers) -> float:
+    def share_within(values: Floats, groups: Integers) -> float:
         return float(np.sum(centred(values, groups) ** 2) / (np.sum(values**2) + TINY**2))
 
-    whole, factors = shuffled(weights, strata), [renumbered(factor) for factor in factors]
-    for factor in sorted(factors, key=lambda factor: round(shuffled(squares, factor), 9)):
+    whole, factors = share_within(weights, strata), [renumbered(factor) for factor in factors]
+    for factor in sorted(factors, key=lambda factor: round(share_within(squares, factor), 9)):
         # The levels that a comparison is between stay together, and apart from the factor's other levels.
         is_compared = np.abs(group_means(weights, factor)).max(axis=1) > NEGLIGIBLE * np.abs(weights).max()
         for levels in factor, np.where(is_compared[factor], 0, factor + 1):
-            if shuffled(weights, finer := renumbered(strata, levels)) >= LEAST_SHUFFLED * whole:
+            if share_within(weights, finer := renumbered(strata, levels)) >= LEAST_PERMUTED * whole:
                 strata = finer
                 break
     return strata

@@ -1,7 +1,7 @@
 """The working covariance of repeated samples: a random intercept and random slopes for each subject.
 
-It only sets how much each sample counts, as in a generalised estimating equation (Liang and Zeger 1986). The errors
-come from the subjects' own residuals, so they hold where it is wrong.
+It only weights the samples, as in generalised estimating equations (Liang and Zeger 1986). The standard errors are
+cluster-robust, so they remain valid if it is misspecified.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse, special
 
 from undercount.runtime.arrays import Floats, Integers
-from undercount.stats.linear import TINY, basis_of, centred, members, residuals, sums_of_squares, unit_rows
+from undercount.stats.linear import TINY, basis_of, centred, members, normalised_rows, residuals, sums_of_squares
 
 LEAST_NOISE = 1e-3  # of the whole variance, so that exact copies of a sample leave the covariance invertible
 
@@ -20,7 +20,7 @@ Values = TypeVar("Values")  # dense or sparse, with a row for each sample
 
 
 class Whitening(NamedTuple):
-    """A symmetric map that takes a share of each of some orthonormal directions out of the samples' values."""
+    """The inverse square root of a covariance: it shrinks the samples' values along some orthonormal directions."""
 
     directions: sparse.csr_array  # x samples
     shares: Floats
@@ -32,22 +32,22 @@ class Whitening(NamedTuple):
     @classmethod
     def of(cls, subjects: Integers, design: Floats, covariates: Floats, responses: Floats) -> "Whitening":
         """The variance components are by the method of moments, and common to the standardised `responses`."""
-        left = residuals(responses, design)
-        left /= np.sqrt(sums_of_squares(left).clip(TINY) * left.shape[1] / len(left))
-        means, (slopes, spreads) = unit_rows(members(subjects)), _slopes(subjects, covariates)
-        in_means, in_slopes = (np.sum((directions @ left) ** 2) for directions in (means, slopes))
-        within, degrees = len(left) - in_means, len(left) - means.shape[0]
-        if degrees > len(spreads):  # otherwise slopes and noise are one, as with two visits
-            within, degrees = within - in_slopes, degrees - len(spreads)
-        noise = max(within / degrees, LEAST_NOISE) if degrees else 1.0
+        scaled = residuals(responses, design)
+        scaled /= np.sqrt(sums_of_squares(scaled).clip(TINY) * scaled.shape[1] / len(scaled))
+        means, (slopes, spreads) = normalised_rows(members(subjects)), _slopes(subjects, covariates)
+        in_means, in_slopes = (np.sum((directions @ scaled) ** 2) for directions in (means, slopes))
+        within, df = len(scaled) - in_means, len(scaled) - means.shape[0]
+        if df > len(spreads):  # otherwise slopes are confounded with the residual, as with two visits
+            within, df = within - in_slopes, df - len(spreads)
+        residual_variance = max(within / df, LEAST_NOISE) if df else 1.0
 
         sizes = np.bincount(subjects)
-        of_means = max(in_means / noise - len(sizes), 0) / len(left)
-        of_slopes = max(in_slopes / noise - len(spreads), 0) / max(spreads.sum(), TINY)
-        # Slopes that only a few subjects have are judged by a wider t, and so are worth less.
-        responders = len(np.unique(subjects[slopes.indices]))
-        doubt = (special.stdtrit(max(responders, 1), 0.975) / special.stdtrit(len(sizes), 0.975)) ** 2
-        along = np.r_[1 + of_means * sizes, doubt * (1 + of_slopes * spreads)]
+        of_means = max(in_means / residual_variance - len(sizes), 0) / len(scaled)
+        of_slopes = max(in_slopes / residual_variance - len(spreads), 0) / max(spreads.sum(), TINY)
+        # Slopes that few subjects have are tested with few degrees of freedom, so they are weighted down.
+        with_slopes = len(np.unique(subjects[slopes.indices]))
+        inflation = (special.stdtrit(max(with_slopes, 1), 0.975) / special.stdtrit(len(sizes), 0.975)) ** 2
+        along = np.r_[1 + of_means * sizes, inflation * (1 + of_slopes * spreads)]
         return cls(sparse.vstack([means, slopes], format="csr"), 1 - along**-0.5)
 
 
@@ -81,7 +81,7 @@ class WhitenedDesign:
         return cls(steps, left[:, kept], right[kept].T / values[kept])
 
     def on_samples(self, weights: Values) -> Values:
-        """From columns of weights of whitened values to the same weights of the values themselves."""
+        """Convert weights of the whitened values into the equivalent weights of the original values."""
         for step in reversed(self.steps):
             weights = step(weights)
         return weights

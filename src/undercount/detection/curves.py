@@ -20,7 +20,11 @@ class Detection:
     Attributes
     ----------
     minimum : int
-    share, half, slope : float
+        The smallest count that is kept.
+    share : float
+        The smallest relative abundance that is kept.
+    half, slope : float
+        The count that is kept half of the time, and the slope of the logistic curve in the log of the count.
     erases : bool
         Whether anything is lost.
 
@@ -46,19 +50,19 @@ class Detection:
         return self.minimum > 1 or self.share > 0 or self.half > 0
 
     def floor(self, depth: Floats | Integers) -> Floats:
-        """The least count that samples of these depths can show."""
+        """The hard threshold for each `depth`: the smallest count that a sample of so many reads can show."""
         return np.asarray(np.maximum(self.minimum, np.ceil(self.share * depth - 1e-9)), float)
 
     def least_usual(self, depth: Floats | Integers) -> Floats:
-        """The least count that is more often kept than not."""
+        """The detection limit for each `depth`: the smallest count that is more often kept than not."""
         return np.maximum(self.floor(depth), self.half)
 
     def soft(self, counts: Floats | Integers) -> Floats:
-        """The chance of keeping these positive counts, if they reach the floor."""
+        """The logistic part: the probability of keeping each of the positive `counts`, if it reaches the floor."""
         return np.asarray(1 / (1 + (self.half / counts) ** self.slope))
 
     def erase(self, counts: SparseCounts, rng: np.random.Generator, before: Integers | None = None) -> SparseCounts:
-        """The counts as this pipeline would leave them.
+        """Pass `counts` through this curve, with `rng` deciding which are kept.
 
         If they were thinned from counts that already passed it, `before` has those counts, in the same order.
         The probability of detection is then conditional on that first detection.
@@ -104,20 +108,20 @@ class RunLoss(NamedTuple):
 
 @dataclass(frozen=True)
 class Restoration:
-    """What a fit found to be erased. Counts are in reads, after dividing by `unit`.
+    """The loss of small counts that a fit estimated. Counts are in reads, after dividing by `unit`.
 
     Attributes
     ----------
     detection : Detection
-        Where runs differ in their loss, the harshest.
+        The detection curve. Where runs differ in their loss, the harshest of their curves.
     unit : int
         The factor that the table's counts shared.
     restored_share : float
-        Of all reads, seen and erased.
+        The erased reads, as a proportion of the observed and the erased ones together.
     missing_ones : float
         The chance that a count of 1 is erased, in the median sample.
     edges, seen, restored : ndarray
-        Bins of small counts, and the cells in each.
+        A histogram of small counts: the bins' edges, and the observed and the restored cells in each bin.
     by_run : tuple
         Where runs differ in their loss, the `runs`, `n_samples`, `detection` and `restored_share` of each curve.
 

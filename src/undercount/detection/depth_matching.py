@@ -1,7 +1,7 @@
-"""What a pipeline would have given of shallower runs: the reads are thinned, and then small counts are erased.
+"""The counts that a shallower run would have given: binomial thinning, and then the detection curve.
 
-The thinning is not drawn but averaged out. Each count becomes at most two outcomes with their chances, a Gauss rule
-that has the first three moments of what it could become, so any smooth function of it has its expectation.
+The thinning is averaged over rather than drawn. Each count's distribution is replaced by a two-point Gaussian
+quadrature rule, which matches its first three moments, so the expectation of any smooth function of it is cheap.
 """
 
 from collections.abc import Callable
@@ -20,13 +20,13 @@ SMALL = 64  # counts under this show what was erased; larger ones say more of th
 POINTS, REACH = 32, 4.5  # at which a thinned count's distribution is evaluated, and over how many deviations each way
 ROUNDS = 3  # of finding the loss and the thinning, which depend on each other
 USUAL_LOSS, PRIOR_SD = Detection(half=4), np.array([1, 0.3])  # about DADA2's; of the logs of its half and slope
-EVIDENCE = 4  # the gain in log likelihood that a soft loss must bring, unless the spectrum alone shows one
-NEGLIGIBLE = 1e-6  # a chance
+MIN_LOG_LIKELIHOOD_GAIN = 4  # for a logistic loss, unless the frequency spectrum alone shows one
+NEGLIGIBLE = 1e-6  # a probability
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """What the cells of a table may be, other than 0, in the order of their taxa."""
+    """The non-zero counts that each cell may have after thinning, and their probabilities, sorted by taxon."""
 
     samples: Integers
     taxa: Integers
@@ -57,7 +57,7 @@ class Outcomes:
 
     @cached_property
     def seen(self) -> sparse.csr_array:
-        """Each cell's chance to have reads."""
+        """Each cell's probability of presence."""
         return self.mean(1)
 
     @cached_property
@@ -69,8 +69,8 @@ class Outcomes:
 
 
 class Thinning(NamedTuple):
-    kept: Floats  # each read's chance, by sample
-    depth: Floats  # that is left after the erasure too
+    kept: Floats  # the probability of keeping a read, for each sample
+    depth: Floats  # the expected depth after both the thinning and the detection curve
     detection: Detection
 
     @classmethod
@@ -82,16 +82,16 @@ class Thinning(NamedTuple):
         thinning = cls(shares, shares * counts.sum(axis=1), known or pipeline.floors)
         if shares.min() == 1 or not (thinning.detection.erases or (pipeline.may_be_soft and not known)):
             return thinning
-        kinds, _, times = kinds_of(counts)
+        pairs, _, frequency = distinct_counts(counts)
         is_deep = np.log(shares) < np.log(shares).mean()
         for _ in range(ROUNDS):
             if pipeline.may_be_soft and not known:
-                loss = thinning.matching_loss(kinds, times, is_deep, pipeline.apparent.half > 0)
+                loss = thinning.fit_logistic_loss(pairs, frequency, is_deep, pipeline.apparent.half > 0)
                 thinning = thinning._replace(detection=loss)
             if not thinning.detection.erases:
                 return thinning._replace(kept=shares)
-            reads, chances = thinning._gauss_rule(kinds)
-            left = np.bincount(kinds[0], times * np.vecdot(reads, chances), len(shares))
+            reads, chances = thinning._gauss_rule(pairs)
+            left = np.bincount(pairs[0], frequency * np.vecdot(reads, chances), len(shares))
             # Each further read that is kept also saves some from erasure, hence a power below 1.
             kept = thinning.kept * ((thinning.depth + 1) / (left + 1)) ** 0.8
             thinning = thinning._replace(kept=np.where(shares < 1, np.minimum(kept, 1), 1))
@@ -101,8 +101,8 @@ class Thinning(NamedTuple):
         if self.kept.min() == 1:
             return Outcomes.as_counted(counts, self.depth)
         cells = counts.tocsc().tocoo()
-        kinds, kind_of, _ = kinds_of(cells)
-        reads, chances = (part[kind_of] for part in self._gauss_rule(kinds))
+        pairs, pair_of, _ = distinct_counts(cells)
+        reads, chances = (part[pair_of] for part in self._gauss_rule(pairs))
         possible = chances > NEGLIGIBLE
         samples, taxa = (np.repeat(index, possible.sum(axis=1)) for index in cells.coords)
         return Outcomes(samples, taxa, reads[possible], chances[possible], counts.shape, self.depth)
@@ -113,7 +113,7 @@ class Thinning(NamedTuple):
         return self.detection.erase(fewer, rng, before=counts.data)
 
     def _distribution(self, samples: Integers, counts: Integers) -> tuple[Integers, Floats]:
-        """Points x cells: what each count may be thinned to, and the chances that it is and reaches the floor."""
+        """Points x cells: a grid of thinned counts, and their binomial probabilities, which are 0 below the floor."""
         kept, points = np.minimum(self.kept[samples], 1 - 1e-15), min(POINTS, counts.max(initial=0) + 1)
         step = np.ceil(np.sqrt(counts * kept * (1 - kept) + 1e-9) * 2 * REACH / POINTS).astype(int)
         first = np.maximum(np.round(counts * kept).astype(int) - POINTS // 2 * step, 0) * (points == POINTS)
@@ -123,9 +123,9 @@ class Thinning(NamedTuple):
         chances = special.softmax(np.where(after > counts, -np.inf, logs), axis=0)
         return after, chances * (after >= np.minimum(self.detection.floor(self.depth[samples]), counts))
 
-    def _gauss_rule(self, kinds: Integers) -> tuple[Floats, Floats]:
-        """Kinds x 2: counts and their chances."""
-        (samples, counts), soft = kinds, self.detection.soft
+    def _gauss_rule(self, pairs: Integers) -> tuple[Floats, Floats]:
+        """The two nodes and weights of the quadrature rule, for each distinct pair of sample and count."""
+        (samples, counts), soft = pairs, self.detection.soft
         kept = self.kept[samples]
         mean, variance = counts * kept, counts * kept * (1 - kept)
         # Far above all that the pipeline erases, the binomial's own rule serves.
@@ -137,36 +137,36 @@ class Thinning(NamedTuple):
             after, chance = self._distribution(samples[part], counts[part])
             chance *= _tabulated(soft, np.maximum(after, 1))
             chance /= (seen := chance.sum(axis=0)) + 1e-300
-            gaps = after - (centre := np.sum(chance * after, axis=0))
-            spread = (squares := chance * gaps**2).sum(axis=0) + 1e-12
-            reads[part], shares = _two_points(centre, spread, np.sum(squares * gaps, axis=0) / spread / 2)
+            deviations = after - (centre := np.sum(chance * after, axis=0))
+            spread = (squares := chance * deviations**2).sum(axis=0) + 1e-12
+            reads[part], shares = _two_points(centre, spread, np.sum(squares * deviations, axis=0) / spread / 2)
             chances[part] = seen[:, None] * shares
-        # A cell has come through the pipeline once, and does not take that chance twice.
+        # Condition on the count having been detected once already.
         chances /= np.maximum(soft(counts), chances.sum(axis=1))[:, None]
         reads[kept == 1], chances[kept == 1] = counts[kept == 1, None], [1, 0]
         return np.maximum(reads, 1), chances
 
-    def matching_loss(
-        self, kinds: Integers, times: Integers, side: Flags, is_evident: bool, spared: bool = False
+    def fit_logistic_loss(
+        self, pairs: Integers, frequency: Integers, side: Flags, is_evident: bool, spared: bool = False
     ) -> Detection:
-        """The soft loss under which the two sides, once thinned, have spectra of one shape. It keeps the floors.
+        """The logistic loss under which two groups, once thinned, have frequency spectra of the same shape.
 
-        All samples have come through that loss already, unless those off `side` were `spared`. The fit is by
-        generalised least squares on the log ratio of the sides' cells in each octave. Its covariance is that among
-        the samples, so a gap of the kind that communities show anyway is not taken for a loss. Unless a soft
-        loss `is_evident` already, there is none without evidence.
+        `side` marks one group. All samples have been through that loss already, unless the others were `spared`. The
+        fit is by generalised least squares on the groups' log ratio of cells in each octave. The covariance is that
+        among samples, so biological variation is not taken for a loss. Unless a loss `is_evident` already, it must
+        improve the likelihood enough. The floors are kept.
         """
         from scipy import optimize  # slow to import, and needed only here
 
         floors = replace(self.detection, half=0.0, slope=USUAL_LOSS.slope)
-        cells, by_sample = self._spectra(kinds, times, side)
+        cells, by_sample = self._spectra(pairs, frequency, side)
         shown = by_sample.any(axis=0)
         octaves = _octave(np.arange(1, SMALL))[:, None] == np.flatnonzero(shown)
         covariance = sum(_log_total_covariance(by_sample[own][:, shown]) for own in (~side, side))
         steps = np.diff(np.eye(shown.sum()), axis=0)  # one side may truly have more taxa, so only the shape counts
         whitening = np.linalg.solve(np.linalg.cholesky(steps @ covariance @ steps.T), steps)
 
-        def gaps(detection: Detection) -> Floats:
+        def residuals(detection: Detection) -> Floats:
             survival = detection.soft(np.arange(1, cells.shape[1] + 1))
             before = np.array([np.ones_like(survival) if spared else survival, survival])
             first, second = np.log(np.einsum("sb,sba->sa", 1 / before, cells) * survival[: SMALL - 1] @ octaves + 0.5)
@@ -176,19 +176,19 @@ class Thinning(NamedTuple):
             half, slope = np.exp(shifts * PRIOR_SD) * [USUAL_LOSS.half, USUAL_LOSS.slope]
             return replace(floors, half=float(half), slope=float(slope))
 
-        best = optimize.least_squares(lambda shifts: np.r_[gaps(curve(shifts)), shifts], [0, 0])
-        gain = np.sum(gaps(floors) ** 2) / 2 - best.cost
-        return curve(best.x) if is_evident or gain > EVIDENCE else floors
+        best = optimize.least_squares(lambda shifts: np.r_[residuals(curve(shifts)), shifts], [0, 0])
+        gain = np.sum(residuals(floors) ** 2) / 2 - best.cost
+        return curve(best.x) if is_evident or gain > MIN_LOG_LIKELIHOOD_GAIN else floors
 
-    def _spectra(self, kinds: Integers, times: Integers, side: Flags) -> tuple[Floats, Floats]:
+    def _spectra(self, pairs: Integers, frequency: Integers, side: Flags) -> tuple[Floats, Floats]:
         """The small counts that thinning leaves: side x count before x count after, and sample x octave after."""
-        small = kinds[1] * self.kept[kinds[0]] < 2 * SMALL
-        (samples, before), times = kinds[:, small], times[small]
+        small = pairs[1] * self.kept[pairs[0]] < 2 * SMALL
+        (samples, before), frequency = pairs[:, small], frequency[small]
         largest = 10 * SMALL  # all larger counts survive alike
         cells, by_sample = np.zeros((2, largest + 1, SMALL + 1)), np.zeros((len(side), int(np.log2(SMALL)) + 1))
         for part in spans(len(before), 2**12):
             after, chances = self._distribution(samples[part], before[part])
-            after, chances = np.minimum(after, SMALL), chances * times[part]
+            after, chances = np.minimum(after, SMALL), chances * frequency[part]
             np.add.at(cells, (side[samples[part]] * 1, np.minimum(before[part], largest), after), chances)
             np.add.at(by_sample, (samples[part], _octave(after)), chances)
         return cells[:, 1:, 1:-1], by_sample[:, :-1]
@@ -199,14 +199,14 @@ def _octave(counts: Integers) -> Integers:
 
 
 def _log_total_covariance(cells: Floats) -> Floats:
-    """Of the logs of the columns' totals, from how the rows differ. Poisson noise is added, for when they are few."""
+    """The delta-method covariance of the log column totals. Poisson variance is added, in case the rows are few."""
     totals = cells.sum(axis=0) + 0.5
     deviations = (cells - cells.mean(axis=0)) / totals
     return np.asarray(deviations.T @ deviations + np.diag(1 / totals))
 
 
 def _two_points(mean: Floats, variance: Floats, half_skew: Floats) -> tuple[Floats, Floats]:
-    """Values and chances with these moments. `half_skew` is the third central one over twice the variance."""
+    """A two-point distribution with these moments. `half_skew` is the third central one over twice the variance."""
     reach = np.sqrt(variance + half_skew**2)[:, None] * [-1, 1]
     return (mean + half_skew)[:, None] + reach, (1 - half_skew[:, None] / reach) / 2
 
@@ -222,12 +222,12 @@ def _tabulated(function: Callable[[Integers], Floats], counts: Integers) -> Floa
     return np.asarray(function(counts.min() + np.arange(width))[counts - counts.min()])
 
 
-def kinds_of(counts: sparse.sparray) -> tuple[Integers, Integers, Integers]:
+def distinct_counts(counts: sparse.sparray) -> tuple[Integers, Integers, Integers]:
     """The distinct pairs (sample, count) as two rows, each cell's place among them, and how many cells each has.
 
     They are in the order of their counts.
     """
     cells, n = counts.tocoo(), counts.shape[0]
     keys = cells.data.astype(np.int64) * n + cells.coords[0]
-    pairs, kind_of, times = np.unique(keys, return_inverse=True, return_counts=True)
-    return np.array([pairs % n, pairs // n]), kind_of, times
+    keys, pair_of, frequency = np.unique(keys, return_inverse=True, return_counts=True)
+    return np.array([keys % n, keys // n]), pair_of, frequency

@@ -1,4 +1,4 @@
-"""The logs of the taxa's shares, each above a pseudocount on the taxon's own scale."""
+"""Log relative abundances, with a pseudocount on each taxon's own scale."""
 
 from typing import NamedTuple
 
@@ -15,12 +15,12 @@ class LogAbundance(NamedTuple):
     """log(1 + share / pseudocount), of samples x taxa."""
 
     values: sparse.csr_array
-    noise: sparse.csr_array  # the variance that averaging over the thinning took out
+    noise: sparse.csr_array  # their variance under thinning, which taking the expectation removed
     pseudocounts: Floats
 
     @classmethod
     def of(cls, cells: Outcomes, size: Floats, least: float = 0) -> "LogAbundance":
-        """`size` is what each sample's reads are relative to. No pseudocount is under the `least` share."""
+        """`size` is each sample's size factor, such as its depth. No pseudocount is under the proportion `least`."""
         shares = cells.reads / size[cells.samples]
         logs, seen = (np.bincount(cells.taxa, cells.chances * x, cells.shape[1]) for x in (np.log(shares), 1))
         pseudocounts = np.maximum(PSEUDOCOUNT * np.exp(logs / (seen + 1e-300)), least)
@@ -29,7 +29,7 @@ class LogAbundance(NamedTuple):
 
 
 def log_ratio(middle: Floats, difference: Floats) -> Floats:
-    """Of the two shares whose values lie so far apart about this middle. It is infinite where one of them is 0."""
+    """Back-transform `middle` +- `difference` / 2 to two shares, and give their log-ratio. It may be infinite."""
     level, baseline = (np.expm1(middle + sign * difference / 2).clip(0) for sign in (1, -1))
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(np.log(level / baseline))

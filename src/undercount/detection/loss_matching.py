@@ -1,4 +1,4 @@
-"""What the harshest of several runs' pipelines would have left of every sample, to compare like with like."""
+"""Pass every sample through the harshest of the runs' detection curves, so that the runs can be compared."""
 
 from functools import cache, reduce
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from undercount.detection.curves import Detection
-from undercount.detection.depth_matching import ROUNDS, Thinning, kinds_of
+from undercount.detection.depth_matching import ROUNDS, Thinning, distinct_counts
 from undercount.detection.runs import Runs
 from undercount.detection.spectrum import smallest_counts
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 
-MOST_RAISED = 2  # times a filter's share. In a sample of few taxa, the smallest says little of the filter
+MOST_RAISED = 2  # times a filter's threshold. In a sample of few taxa, the smallest count says little of it
 
 
 class CommonLoss(NamedTuple):
@@ -22,26 +22,26 @@ class CommonLoss(NamedTuple):
     further: tuple[Detection, ...]
 
     @classmethod
-    def of(cls, plain: SparseCounts, runs: Runs) -> "CommonLoss":
-        share = max(_share_reached(plain[runs.codes == k], curve) for k, curve in enumerate(runs.curves))
+    def of(cls, unscaled: SparseCounts, runs: Runs) -> "CommonLoss":
+        share = max(_share_reached(unscaled[runs.codes == k], curve) for k, curve in enumerate(runs.curves))
         floors = Detection(max(curve.minimum for curve in runs.curves), share)
-        floor = np.full(plain.shape[0], float(floors.minimum))
+        floor = np.full(unscaled.shape[0], float(floors.minimum))
         if share:
-            floor = np.maximum(floor, [_floor_at(share, row) for row in np.split(plain.data, plain.indptr[1:-1])])
-        above = plain.copy()
-        above.data *= plain.data >= floor[_rows(plain)]
+            floor = np.maximum(floor, [_floor_at(share, row) for row in np.split(unscaled.data, unscaled.indptr[1:-1])])
+        above = unscaled.copy()
+        above.data *= unscaled.data >= floor[_rows(unscaled)]
         above.eliminate_zeros()
         return cls(floor, runs.codes, _further_losses(above, runs, floors))
 
-    def survivors(self, plain: SparseCounts) -> Flags:
-        """For each stored count. A soft loss is drawn, and always alike. No sample is left empty."""
-        rows = _rows(plain)
-        chance = (plain.data >= self.floor[rows]) * 1.0
+    def survivors(self, unscaled: SparseCounts) -> Flags:
+        """Whether each stored count is kept. The logistic loss is drawn with a fixed seed. No sample is left empty."""
+        rows = _rows(unscaled)
+        chance = (unscaled.data >= self.floor[rows]) * 1.0
         for number, curve in enumerate(self.further):
             own = self.codes[rows] == number
-            chance[own] *= curve.soft(plain.data[own])
-        is_largest = plain.data == plain.max(axis=1).toarray().ravel()[rows]
-        return np.asarray((np.random.default_rng(0).random(plain.nnz) < chance) | is_largest)
+            chance[own] *= curve.soft(unscaled.data[own])
+        is_largest = unscaled.data == unscaled.max(axis=1).toarray().ravel()[rows]
+        return np.asarray((np.random.default_rng(0).random(unscaled.nnz) < chance) | is_largest)
 
 
 def _rows(counts: SparseCounts) -> Integers:
@@ -49,7 +49,7 @@ def _rows(counts: SparseCounts) -> Integers:
 
 
 def _share_reached(counts: SparseCounts, curve: Detection) -> float:
-    """A share of the reads that are left, which covers what a filter by share took from nearly every sample."""
+    """A relative threshold, of the reads that remain, which is as high as the run's filter in 90% of its samples."""
     if not curve.share:
         return 0.0
     counts = counts[np.diff(counts.indptr) > 0]
@@ -58,13 +58,13 @@ def _share_reached(counts: SparseCounts, curve: Detection) -> float:
 
 def _floor_at(share: float, counts: Integers) -> float:
     """The least count that is this share of the reads that it would leave. An earlier, lower floor does not move it."""
-    values, times = np.unique(counts, return_counts=True)
-    left = np.cumsum((values * times)[::-1])[::-1]
+    values, frequency = np.unique(counts, return_counts=True)
+    left = np.cumsum((values * frequency)[::-1])[::-1]
     return float(values[values < share * left].max(initial=0) + 1)
 
 
 def _further_losses(counts: SparseCounts, runs: Runs, floors: Detection) -> tuple[Detection, ...]:
-    """For each set of runs, from counts that have passed the floors."""
+    """The logistic loss that each set of runs still needs to match the harshest, after the floors."""
 
     @cache
     def loss(mild: int, harsh: int) -> Detection:
@@ -85,12 +85,13 @@ def _loss_between(counts: SparseCounts, is_harsh: Flags, floors: Detection, is_e
 
     A deeper run has other small counts whatever its loss, so it is first thinned to the other's depth.
     """
-    kinds, _, times = kinds_of(counts)
-    (samples, reads), loss = kinds, floors
+    pairs, _, frequency = distinct_counts(counts)
+    (samples, reads), loss = pairs, floors
     for _ in range(ROUNDS):
         # A sample's depth is its reads before the loss.
-        depth = np.bincount(samples, times * reads / np.where(is_harsh[samples], loss.soft(reads), 1))
+        depth = np.bincount(samples, frequency * reads / np.where(is_harsh[samples], loss.soft(reads), 1))
         typical = np.exp([np.log(depth[own]).mean() for own in (~is_harsh, is_harsh)])
         kept = (typical.min() / typical)[is_harsh * 1]
-        loss = Thinning(kept, kept * depth, floors).matching_loss(kinds, times, is_harsh, is_evident, spared=True)
+        thinning = Thinning(kept, kept * depth, floors)
+        loss = thinning.fit_logistic_loss(pairs, frequency, is_harsh, is_evident, spared=True)
     return loss

@@ -15,12 +15,12 @@ class Pipeline(NamedTuple):
     loss: str = ""  # in words, if the table shows one
 
     @classmethod
-    def of(cls, plain: SparseCounts, common_factor: int, setting: DetectionSetting) -> "Pipeline":
-        """`plain` are the counts after they were divided by their common factor."""
-        found = detection_by(setting, plain, common_factor)
+    def of(cls, unscaled: SparseCounts, common_factor: int, setting: DetectionSetting) -> "Pipeline":
+        """`unscaled` is the counts divided by their common factor, as everywhere in this folder."""
+        found = detection_by(setting, unscaled, common_factor)
         if setting != "auto":
             return cls(found, found, False)
         floors = Detection(found.minimum, found.share)
         loss = str(floors) if floors.erases else "some of the smallest are missing" if found.erases else ""
         # A table without ones must not get any.
-        return cls(Detection(max(found.minimum, min(int(plain.data.min()), 2)), found.share), found, True, loss)
+        return cls(Detection(max(found.minimum, min(int(unscaled.data.min()), 2)), found.share), found, True, loss)

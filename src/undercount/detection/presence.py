@@ -1,4 +1,4 @@
-"""Presence as an expectation: the chance that each taxon would be seen if all samples had the same depth."""
+"""Presence as an expectation: the probability that each taxon would be seen if all samples had the same depth."""
 
 from collections.abc import Iterator
 
@@ -20,16 +20,15 @@ def common_depth(depth: Floats | Integers) -> float:
 def at_common_depth(
     counts: SparseCounts, pipeline: Pipeline, common: float | None = None, known: Detection | None = None
 ) -> Thinning:
-    """A sample that does not reach that depth is left as it is. By default it is these counts' `common_depth`."""
+    """The thinning to the depth `common`, by default the counts' `common_depth`. Shallower samples are left alone."""
     depth = np.asarray(counts.sum(axis=1), float)
-    shares = np.divide(
-        np.minimum(depth, common or common_depth(depth)), depth, out=np.ones(len(depth)), where=depth > 0
-    )
+    target = np.minimum(depth, common or common_depth(depth))
+    shares = np.divide(target, depth, out=np.ones(len(depth)), where=depth > 0)
     return Thinning.of(counts, shares, pipeline, known)
 
 
 def chance_blocks(counts: SparseCounts, thinning: Thinning) -> Iterator[sparse.csr_array]:
-    """Each taxon's chance to be seen, a few samples at a time."""
+    """Each taxon's probability of presence, a few samples at a time."""
     return seen_blocks(thinning.outcomes(counts))
 
 

@@ -11,8 +11,8 @@ from undercount.detection.spectrum import LARGEST_SHARE, apparent_detection, sma
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 
 REACH = 4  # the cells under a limit are set against those up to this many times the limit
-CLEAR_Z = 4
-LEAST_SAMPLES = 5  # to see whether the smallest counts follow depth
+CRITICAL_Z = 4
+LEAST_SAMPLES = 5  # to see whether the smallest counts are proportional to depth
 # Communities differ in their spectra too, so a gap in the share of cells under the limit must also be wide.
 LEAST_ODDS_RATIO, LEAST_GAP = 2, 0.1
 
@@ -25,27 +25,28 @@ class Runs(NamedTuple):
     curves: tuple[Detection, ...]  # as the spectrum shows them
 
     @classmethod
-    def of(cls, plain: SparseCounts, labels: list[str], is_blank: Flags) -> Runs | None:
-        """From each sample's run. None if one curve serves them all. Blanks alone never get their own."""
+    def of(cls, unscaled: SparseCounts, labels: list[str], is_blank: Flags) -> Runs | None:
+        """Cluster the runs in `labels`. None if one curve serves them all. Blanks alone never get their own curve."""
         names, run_of, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         if len(names) < 2:
             return None
-        founders: list[_Run] = []
+        representatives: list[_Run] = []
         set_of = np.zeros(len(names), int)
-        for place in np.argsort(-np.bincount(run_of, np.diff(plain.indptr) * ~is_blank), kind="stable"):
+        for place in np.argsort(-np.bincount(run_of, np.diff(unscaled.indptr) * ~is_blank), kind="stable"):
             own = run_of == place
             only_blanks = is_blank[own].all()
-            if not (counts := plain[own if only_blanks else own & ~is_blank]).nnz:
+            if not (counts := unscaled[own if only_blanks else own & ~is_blank]).nnz:
                 continue
             run = _Run.of(counts)
-            alike = [k for k, founder in enumerate(founders) if only_blanks or not run.differs_from(founder)]
-            set_of[place] = min(alike, key=lambda k: abs(founders[k].smallest - run.smallest), default=len(founders))
-            if not alike:
-                founders.append(run)
+            matches = [k for k, first in enumerate(representatives) if only_blanks or not run.differs_from(first)]
+            gaps = {k: abs(representatives[k].smallest - run.smallest) for k in matches}
+            set_of[place] = min(gaps, key=gaps.__getitem__, default=len(representatives))
+            if not matches:
+                representatives.append(run)
         set_of = np.argsort(-np.bincount(set_of, sizes), kind="stable").argsort()[set_of]
-        codes, sets = set_of[run_of], range(len(founders))
-        curves = tuple(_curve_of(plain[codes == number]) for number in sets)
-        if len(founders) < 2 or not any(curve.erases for curve in curves):
+        codes, sets = set_of[run_of], range(len(representatives))
+        curves = tuple(_curve_of(unscaled[codes == number]) for number in sets)
+        if len(representatives) < 2 or not any(curve.erases for curve in curves):
             return None
         return cls(codes, tuple(tuple(names[set_of == number].tolist()) for number in sets), curves)
 
@@ -54,7 +55,7 @@ class Runs(NamedTuple):
 
 
 def _curve_of(counts: SparseCounts) -> Detection:
-    """A high share can pass for another loss. It shows in smallest counts that follow depth closely."""
+    """A high relative threshold can look like another loss. It shows as smallest counts proportional to depth."""
     counts = counts[np.diff(counts.indptr) > 0]
     curve, smallest = apparent_detection(counts, alone=False), smallest_counts(counts)
     ratios = smallest / counts.sum(axis=1)
@@ -78,11 +79,11 @@ class _Run(NamedTuple):
         return self._lacks_cells_of(other) or other._lacks_cells_of(self)
 
     def _lacks_cells_of(self, other: _Run) -> bool:
-        """Whether the other run clearly has more of the counts that this one's curve erases."""
+        """A z-test of two proportions: does the other run have more of the counts that this one's curve erases?"""
         for curve in {self.curve, Detection(self.curve.minimum, self.curve.share)}:
             if not curve.erases:
                 continue
-            own, others = _Scarcity.of(self.counts, curve), _Scarcity.of(other.counts, curve)
+            own, others = _ShareUnderLimit.of(self.counts, curve), _ShareUnderLimit.of(other.counts, curve)
             if not (own.cells and others.cells):
                 continue
             gap = others.share - own.share
@@ -92,23 +93,22 @@ class _Run(NamedTuple):
             is_under_minimum = other.counts.data.min() < curve.minimum and not own.share
             if not is_under_minimum:
                 variance = max(variance, own.variance + others.variance)
-            is_wide = gap > LEAST_GAP and others.share * (1 - own.share) > LEAST_ODDS_RATIO * own.share * (
-                1 - others.share
-            )
-            if gap > CLEAR_Z * np.sqrt(variance) and (is_wide or is_under_minimum):
+            high_odds_ratio = others.share * (1 - own.share) > LEAST_ODDS_RATIO * own.share * (1 - others.share)
+            is_wide = gap > LEAST_GAP and high_odds_ratio
+            if gap > CRITICAL_Z * np.sqrt(variance) and (is_wide or is_under_minimum):
                 return True
         return False
 
 
-class _Scarcity(NamedTuple):
+class _ShareUnderLimit(NamedTuple):
     """Of the cells near a curve's limit, the share that are under it."""
 
     cells: float
     share: float
-    variance: float  # of the share, from how the samples differ
+    variance: float  # of that ratio estimator, with the samples as clusters
 
     @classmethod
-    def of(cls, counts: SparseCounts, curve: Detection) -> _Scarcity:
+    def of(cls, counts: SparseCounts, curve: Detection) -> _ShareUnderLimit:
         limit: Floats = np.repeat(curve.least_usual(counts.sum(axis=1)), np.diff(counts.indptr))
         under, near = (np.add.reduceat(counts.data < k * limit, counts.indptr[:-1], dtype=float) for k in (1, REACH))
         share = under.sum() / max(near.sum(), 1)

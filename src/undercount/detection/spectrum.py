@@ -12,8 +12,8 @@ from undercount.detection.curves import Detection
 from undercount.methods import DetectionSetting
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, seen_in
 
-MULTIPLES = 0.9  # the share of counts that must be multiples; where both mates were counted, a few are unpaired
-BEYOND_CHANCE = 1e-9
+MULTIPLES = 0.9  # the proportion of counts that must be multiples; where both mates were counted, a few are unpaired
+FACTOR_ALPHA = 1e-9  # the significance level for a common factor
 SOFT_LIMIT = 32  # reads. Denoisers decide on small counts, so a lack of larger ones is taken as biological
 SOFT_FLOOR_LIMIT = 8  # a filter this high leaves little of a denoiser's loss to see
 LARGEST_SHARE = 0.05  # the highest plausible threshold of a relative-abundance filter
@@ -21,8 +21,8 @@ LEAST_FILTERED = 0.25  # of the samples, that such a filter must have reached
 SHRINKAGE = 0.3  # how much the share of reads that such a filter removes may differ between samples
 BLANK = 0.05  # of the mean depth. Such a sample is all zeros, whatever the pipeline did
 ZERO_ODDS = 1.6  # real tables with a loss have a ratio of 2.3 or more, and zeros at random have 1
-PLAIN_EDGE = 100  # so many cells in the octave above a minimum are evidence enough of a threshold
-CLEAR_Z = 3
+DECISIVE_CELLS = 100  # so many cells in the octave above a minimum are evidence enough of a threshold
+CRITICAL_Z = 3
 LEAST_CELLS = 12  # fewer cells are not evidence of anything
 
 
@@ -37,7 +37,7 @@ def common_factor(counts: SparseCounts) -> int:
         if factor > 1 and mostly_multiples(counts, factor):
             # Copies of one sample, or one spike-in in all of them, are not independent evidence.
             distinct = np.unique(counts.indices + 1j * counts.data).imag
-            if _chance_of_multiples(np.sum(distinct % factor == 0), len(distinct), factor) < BEYOND_CHANCE:
+            if _chance_of_multiples(np.sum(distinct % factor == 0), len(distinct), factor) < FACTOR_ALPHA:
                 return int(factor)
     return 1
 
@@ -56,9 +56,9 @@ def divided(counts: SparseCounts, factor: int) -> SparseCounts:
     """The counts divided by their common factor, rounded up."""
     if factor == 1:
         return counts
-    plain = counts.copy()
-    plain.data = -(-counts.data // factor)
-    return plain
+    unscaled = counts.copy()
+    unscaled.data = -(-counts.data // factor)
+    return unscaled
 
 
 def smallest_counts(counts: SparseCounts) -> Floats:
@@ -68,10 +68,10 @@ def smallest_counts(counts: SparseCounts) -> Floats:
     return smallest
 
 
-def detection_by(setting: DetectionSetting, plain: SparseCounts, unit: int) -> Detection:
-    """A floor that the user gives is of the counts as they were before they were divided by `unit`."""
+def detection_by(setting: DetectionSetting, unscaled: SparseCounts, unit: int) -> Detection:
+    """The curve for a `detection` setting. A minimum that the user gives refers to the counts before their division."""
     if setting == "auto":
-        return apparent_detection(plain)
+        return apparent_detection(unscaled)
     return Detection(1 if setting == "none" else -(-setting // unit))
 
 
@@ -100,9 +100,9 @@ def apparent_detection(counts: SparseCounts, alone: bool = True) -> Detection:
         and _is_truncated(counts[higher].data, np.repeat(floors, cells * higher), zeros[higher].sum(), SHRINKAGE)
     )
     depleted = minimum < SOFT_FLOOR_LIMIT and _small_counts_are_depleted(counts.data, minimum, zeros.sum())
-    plainly_cut = cut and np.sum(counts.data < 2 * least) >= PLAIN_EDGE
+    decisively_cut = cut and np.sum(counts.data < 2 * least) >= DECISIVE_CELLS
     if not (cut or by_share or depleted) or (alone and not _scarce_taxa_are_missed(counts[sequenced])):
-        return Detection(minimum if plainly_cut else 1)
+        return Detection(minimum if decisively_cut else 1)
     if by_share:
         # The threshold was a share of the totals before filtering, which has reduced each by a different amount.
         share = float(np.quantile(ratios[smallest > 1.5 * least], 0.25))
@@ -135,7 +135,7 @@ def _is_truncated(values: Integers, floors: Floats, zeros: int, slack: float = 0
 
 
 def _small_counts_are_depleted(values: Integers, minimum: int, zeros: int) -> bool:
-    """Whether small counts are clearly rarer than larger ones, with zeros enough to hide the rest.
+    """Whether small counts are significantly rarer than larger ones, with zeros enough to hide the rest.
 
     A table without a floor may well be complete, so its spectrum must rise. Above a floor it need only fall
     more slowly than 1 / y.
@@ -145,8 +145,8 @@ def _small_counts_are_depleted(values: Integers, minimum: int, zeros: int) -> bo
         below, above = np.arange(minimum, middle), np.arange(middle, 2 * middle)
         low, high = np.sum(values < middle), np.sum((values >= middle) & (values < 2 * middle))
         usual = np.sum(1 / below) / np.sum(1 / above)
-        clear = usual * high - low > CLEAR_Z * np.sqrt(usual * (low + high))
-        if clear and low / np.sum(below**-power) < high / np.sum(above**-power) and zeros > high:
+        significant = usual * high - low > CRITICAL_Z * np.sqrt(usual * (low + high))
+        if significant and low / np.sum(below**-power) < high / np.sum(above**-power) and zeros > high:
             return True
         middle *= 2
     return False
@@ -155,12 +155,11 @@ def _small_counts_are_depleted(values: Integers, minimum: int, zeros: int) -> bo
 def signs_of_rescaling(counts: SparseCounts) -> Iterator[str]:
     """A sentence if these whole numbers look like something other than reads."""
     counts = counts[np.diff(counts.indptr) > 0]
-    plain = divided(counts, common_factor(counts))
     depth, cells = counts.sum(axis=1), np.diff(counts.indptr)
     consequence = "The estimate weighs each sample by its depth, so it will be wrong: give the raw read counts."
     if len(depth) < 3:
         return
-    if plain.data.max() == 1 and np.median(cells) > 1 and counts.nnz >= LEAST_CELLS:
+    if np.median(cells) > 1 and counts.nnz >= LEAST_CELLS and counts.data.max() <= common_factor(counts):
         yield f"The table holds only 0 and 1, so it looks like presence and absence, not reads. {consequence}"
     elif _whole_percentages(depth, cells):
         yield f"Every sample sums to about 100, so these look like whole percentages, not reads. {consequence}"
@@ -175,13 +174,13 @@ def is_multiplied_up(counts: SparseCounts) -> bool:
     # Rounding scatters a common total a little. Rarefied totals are exact, or fall short where taxa were dropped.
     are_equal = np.quantile(np.abs(depth / np.median(depth) - 1), 0.9) < 0.02
     are_rounded = 0 < np.var(depth) < cells.max() / 2
-    # The more the totals show, the fewer samples need go in steps, and the less clearly.
+    # The more suspicious the totals are, the less evidence is needed that the counts lie on a coarse lattice.
     some = counts[:1000]
     repeats, share = (3, 0.1) if are_equal else (8, 0.5)
     least = 1 if are_equal and are_rounded else max(share * some.shape[0], 3)
-    if _n_in_steps(some, repeats) >= least and _n_in_steps(divided(some, common_factor(counts)), repeats) >= least:
+    if all(_n_on_a_lattice(divided(some, factor), repeats) >= least for factor in (1, common_factor(counts))):
         return True
-    # Few taxa show no steps, so the total must be a round number, and one that rarefying would not give.
+    # With few taxa no lattice shows, so the total must be a round number, and one that rarefying would not give.
     total = float(f"{np.median(depth):.1g}")
     is_near = are_rounded and np.all(np.abs(depth - total) <= cells)
     is_round = total >= 1e6 or (total >= 1000 and depth.min() < total < depth.max())
@@ -189,13 +188,13 @@ def is_multiplied_up(counts: SparseCounts) -> bool:
 
 
 def _whole_percentages(depth: Integers, cells: Integers) -> bool:
-    """Rounding adds up to half for each taxon that shows, and takes the rare ones. Rarefied totals are exact."""
+    """Rounding adds up to 0.5 for each taxon that is present, and drops the rare ones. Rarefied totals are exact."""
     rounded = np.all(depth <= 100 + cells / 2) and np.median(depth) >= 75 and np.any(depth != 100)
     return bool(rounded and depth.max() <= 110 and np.ptp(depth) > 0 and np.std(depth) < 7)
 
 
-def _n_in_steps(counts: SparseCounts, repeats: int) -> int:
-    """How many samples repeat values so often, yet have no two values one apart, as reads would."""
+def _n_on_a_lattice(counts: SparseCounts, repeats: int) -> int:
+    """The number of samples with so many tied values, but no two that differ by 1, which true counts would have."""
     rows = ((len(row), np.unique(row)) for row in np.split(counts.data, counts.indptr[1:-1]))
     return sum(4 <= len(values) <= n - repeats and np.diff(values, prepend=0).min() > 1 for n, values in rows)
 

@@ -8,21 +8,30 @@ from undercount.design.formula import Formula
 from undercount.design.terms import Reference, designed
 from undercount.detection.spectrum import signs_of_rescaling
 from undercount.errors import ConvergenceWarning, InputError, UndercountWarning, counted, listed
-from undercount.estimation import memory as peaks
+from undercount.estimation import baselines, memory
 from undercount.estimation.base import Fit, Observations
 from undercount.estimation.estimate import Estimate
-from undercount.estimation.estimators import fit_method
+from undercount.estimation.fitted import Fitted
 from undercount.estimation.model import Model
 from undercount.estimation.model_file import as_model
 from undercount.formats.staging import PathLike, lasting_names
-from undercount.methods import Factor, Method, as_method, require_cluster_method, require_posterior
+from undercount.methods import (
+    Factor,
+    Method,
+    Nuclear,
+    Pseudocount,
+    Svt,
+    as_method,
+    require_cluster_method,
+    require_posterior,
+)
 from undercount.preprocess.failed_pcrs import signs_of_failure
 from undercount.preprocess.inputs import Needed, as_names, as_study, with_metadata
 from undercount.runtime.arrays import Floats
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
-from undercount.runtime.threads import blas_threads
+from undercount.runtime.threads import blas_threads, scipy_blas
 from undercount.study.metadata import rows_for_covariates
 from undercount.study.table import Study
 
@@ -42,31 +51,31 @@ def estimate(
     progress: Progress | None = silent,
     **selection: Any,
 ) -> Estimate:
-    """Estimate each sample's composition.
+    """Estimate each sample's composition, its true relative abundances, by borrowing strength from the other samples.
 
     Parameters
     ----------
     counts : path, Study, DataFrame, array, sparse matrix, biom.Table or AnnData
         Raw read counts. A DataFrame, array or matrix has samples in rows. It is never changed.
     method : str or settings
-        A method's name, or settings such as `Nuclear(lambda_=0.01)`.
+        "factor", "nuclear", "pseudocount", "svt" or "proportions", or settings such as `Nuclear(lambda_=0.01)`.
     metadata : path or DataFrame, optional
-        One row a sample. By default, what the table's own file says of them.
+        The samples' variables, with one row for each. By default, those that the table's own file holds.
     covariates : str or list of str
         Columns of `metadata` whose effects are fitted for each taxon.
     formula : str, optional
-        The same with interactions and functions, such as "arm * time + log(age)".
+        An alternative to `covariates` that allows interactions and functions, such as "arm * time + log(age)".
     reference : str or dict, optional
         The baseline level of a covariate, or of each by its name.
     detection : "auto", "none" or int, optional
         Learn which small counts a denoiser or filter erased (the default); take the counts as complete; or
         take those under N as erased.
     seed : int
-        The same seed and threads give the same result.
+        The seed of the random numbers. The same seed and number of threads give the same result.
     threads : int, optional
-        By default, as many as the job was given.
+        The number of threads. By default, as many as the job was given.
     client : distributed.Client, optional
-        The factor fit then runs on its workers.
+        A Dask client, on whose workers the factor model is fitted.
     progress : callable, optional
         Called with the name of a stage and the fraction of it that is done.
     **selection
@@ -75,6 +84,18 @@ def estimate(
     Returns
     -------
     Estimate
+        The composition, with methods for its log-ratios, diversity, distances and posterior draws.
+
+    Notes
+    -----
+    The counts are modelled as `counts[i, j] ~ Poisson(depth[i] * X[i, j])`, where the composition X has an
+    approximately low rank. `Nuclear` is the estimator of Cao, Zhang and Li, which penalises the nuclear norm of X.
+    `Factor`, the default, puts the low rank on log X and gives posterior means. Each class states its formula.
+
+    References
+    ----------
+    Cao, Zhang and Li (2020). Multisample estimation of bacterial composition matrices in metagenomics data.
+    Biometrika 107, 75-92. doi:10.1093/biomet/asz062
 
     Examples
     --------
@@ -95,17 +116,17 @@ def estimate(
     )
     design, matrix, about_design = designed(table, Formula.of(table.metadata, formula, covariates), reference)
     if isinstance(method, Factor):
-        peaks.require_room("The fit", table, peaks.of_fit(table, method, matrix.shape[1]), threads)
+        memory.require_room("The fit", table, memory.of_fit(table, method, matrix.shape[1]), threads)
 
     with blas_threads(threads):
-        observed = observations_of(table, matrix)
+        observed = _observations(table, matrix)
         if isinstance(method, Factor) and (runs := table.unlike_runs(method.detection)):
             observed = observed._replace(runs=runs.take(table.has_reads))
         fit = fit_method(observed, method, seed, threads, progress, client)
 
     about_study = (*_about_counts(table, fit), *about_design)
     warned = _warned(table, fit, about_study, "Raise `max_iterations` to go further.")
-    return Estimate(table, method, seed, fit, design.covariates, warned, about_study, terms=design.terms)
+    return Estimate(Fitted(table, method, seed, fit, design.covariates, about_study, terms=design.terms), warned)
 
 
 def apply(
@@ -117,7 +138,7 @@ def apply(
     threads: int | None = None,
     **selection: Any,
 ) -> Estimate:
-    """Place new samples, one by one, in a model that was fitted earlier.
+    """Estimate the composition of new samples with a factor model that was fitted earlier.
 
     Parameters
     ----------
@@ -135,6 +156,15 @@ def apply(
     Estimate
         With the taxa of `counts`, in their order.
 
+    Notes
+    -----
+    The taxa's parameters in the model of `Factor` are held fixed. Each sample's scores and shape are fitted to its own
+    counts by variational Bayes, so its estimate does not depend on the other new samples.
+
+    References
+    ----------
+    Blei, Kucukelbir and McAuliffe (2017), JASA 112, 859-877.
+
     Examples
     --------
     >>> earlier = undercount.estimate(counts[:25])
@@ -149,8 +179,8 @@ def apply(
     table = table.also_from([*model_files, *model.inputs])
     rows = rows_for_covariates(table.metadata, table, names)
     model, unmatched = model.matched_to(table)
-    observed, threads = observations_of(table, model.design.matrix(rows)), thread_count(threads)
-    peaks.require_room("The fit", table, peaks.of_fit(table, model.settings, observed.design.shape[1]), threads)
+    observed, threads = _observations(table, model.design.matrix(rows)), thread_count(threads)
+    memory.require_room("The fit", table, memory.of_fit(table, model.settings, observed.design.shape[1]), threads)
     fit = place_in(model.parameters, observed, seed, threads)
     if table.unlike_runs(model.settings.detection):
         unmatched.append(
@@ -159,7 +189,25 @@ def apply(
         )
     about_study = (*unmatched, *_about_counts(table, fit))
     warned = _warned(table, fit, about_study, "Some sample is very unlike those that the model was fitted to.")
-    return Estimate(table, model.settings, seed, fit, model.covariates, warned, about_study, model, model.design.terms)
+    fitted = Fitted(table, model.settings, seed, fit, model.covariates, about_study, model, model.design.terms)
+    return Estimate(fitted, warned)
+
+
+def fit_method(observed: Observations, method: Method, seed: int, threads: int, progress: Progress, client: Any) -> Fit:
+    """The two iterative estimators are imported on first use, since they load the compiler."""
+    match method:
+        case Factor():
+            from undercount.estimation.factor import fit_factor
+
+            return fit_factor(observed, method, seed, threads, progress, client)
+        case Nuclear():
+            with scipy_blas():
+                from undercount.estimation.nuclear import fit_nuclear
+
+                return fit_nuclear(observed.counts, method, seed, progress)
+        case Svt(rank):
+            return baselines.TruncatedSvd(observed.counts, rank)
+    return baselines.ZeroReplacement(observed.counts, method.value if isinstance(method, Pseudocount) else 0)
 
 
 def _study(counts: Any, metadata: Any, selection: dict[str, Any], needed: Needed, is_used: bool) -> Study:
@@ -174,14 +222,14 @@ def _study(counts: Any, metadata: Any, selection: dict[str, Any], needed: Needed
         return study
 
 
-def observations_of(table: Study, design: Floats) -> Observations:
-    """Of the samples that have reads."""
+def _observations(table: Study, design: Floats) -> Observations:
+    """The estimator's input, which leaves out the samples that have no reads."""
     sequenced = None if table.with_rare_taxa is None else table.with_rare_taxa[table.has_reads]
     return Observations(table.counts[table.has_reads], design, sequenced)
 
 
 def _about_counts(table: Study, fit: Fit) -> Iterator[str]:
-    """Where the counts are not what the fit took them for."""
+    """Warnings that the counts do not meet the model's assumptions."""
     yield from signs_of_rescaling(table.as_sequenced)
     yield from signs_of_failure(table)
     if (found := fit.restoration) and not found.by_run:
@@ -194,17 +242,17 @@ def _about_counts(table: Study, fit: Fit) -> Iterator[str]:
 
 
 def _warned(table: Study, fit: Fit, about_study: Iterable[str], if_not_converged: str) -> tuple[str, ...]:
-    """Warn of all that deserves a look, and return the same sentences for the summary."""
-    due = list(map(UndercountWarning, about_study))
+    """Issue the warnings, and return their text for the summary."""
+    pending = list(map(UndercountWarning, about_study))
     if empty := table.empty_samples:
-        due.append(
+        pending.append(
             UndercountWarning(
                 f"No reads in {counted(len(empty), 'sample')}: {listed(empty, 50)}. An empty sample takes no "
                 "part in the fit, and gets the table's typical composition and no diversity."
             )
         )
     if fit.convergence and not fit.convergence.converged:
-        due.append(ConvergenceWarning(f"The fit {fit.convergence}. {if_not_converged}"))
-    for warning in due:
+        pending.append(ConvergenceWarning(f"The fit {fit.convergence}. {if_not_converged}"))
+    for warning in pending:
         warnings.warn(warning, stacklevel=3)
-    return tuple(map(str, due))
+    return tuple(map(str, pending))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from undercount.errors import counted
 from undercount.runtime.arrays import Floats, Integers, SparseCounts
 
 if TYPE_CHECKING:
-    from undercount.estimation.factor.parameters import Parameters
+    from undercount.estimation.factor.fit import FactorFit
 
 
 class Observations(NamedTuple):
@@ -50,7 +49,9 @@ class Convergence:
     value, tolerance : float
         The criterion at the last iteration, and the value at which it stops.
     iterations : int
+        The number of iterations that were run.
     converged : bool
+        Whether `value` reached `tolerance`.
 
     Examples
     --------
@@ -75,40 +76,17 @@ class Convergence:
         )
 
 
-class Inference(Protocol):
-    """What a fit with a posterior can do."""
-
-    def draw(self, index: int) -> Callable[[slice], Floats]:
-        """Like `Fit.composition`, for one draw from the posterior."""
-
-    def indices(self) -> Floats:
-        """Posterior means: samples x (Shannon, Simpson)."""
-
-    def limits(self, level: float) -> tuple[Floats, Floats]:
-        """The lower and upper limits of the credible intervals of `indices`."""
-
-    def index_moments(self) -> Floats:
-        """Samples x (Shannon, Simpson) x (mean, variance, further variance from the detection curve)."""
-
-    def without_covariates(self) -> Fit: ...
-
-    def calibrated_parameters(self) -> Parameters:
-        """The parameters needed to estimate new samples, with the calibration of the intervals."""
-
-    def portable(self) -> tuple[Callable[..., Floats], Callable[[slice], tuple[Any, ...]]]:
-        """For Dask: a picklable function that computes the composition, and one that gives its arguments by rows."""
-
-
 class Fit(ABC):
     convergence: Convergence | None = None
 
     @property
-    def inference(self) -> Inference | None:
+    def inference(self) -> FactorFit | None:
+        """The fit itself, if it has a posterior."""
         return None
 
     @property
     def restoration(self) -> Restoration | None:
-        """What was found to be erased, if the method looks for that."""
+        """The estimated loss of small counts, if the method models one."""
         return None
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""compare(): every method against the others, on held-out reads of the user's own table."""
+"""compare(): cross-validation of the estimators, on held-out reads of the user's own table."""
 
 import warnings
 from collections.abc import Iterable
@@ -58,13 +58,13 @@ class Comparison:
         best = self.scores.index[0]
         if len(self.scores) == 1:
             return f"Only {best} was scored, so there is nothing to choose."
-        rival, use = self.scores.iloc[1], f"Use `method={best!r}`" if best in METHODS else f"Use {best}"
-        if not np.isfinite(rival.kl):
-            return f"{use}: {rival.name} gives no chance to reads that were then found."
-        if rival.behind_best > 2 * rival.behind_std_error:
-            lower = rival.behind_best / rival.kl
-            return f"{use}: its held-out error is {lower:.1%} below that of {rival.name}."
-        return f"{use} or {rival.name}: this table cannot tell them apart."
+        runner_up, use = self.scores.iloc[1], f"Use `method={best!r}`" if best in METHODS else f"Use {best}"
+        if not np.isfinite(runner_up.kl):
+            return f"{use}: {runner_up.name} gives no chance to reads that were then found."
+        if runner_up.behind_best > 2 * runner_up.behind_std_error:
+            lower = runner_up.behind_best / runner_up.kl
+            return f"{use}: its held-out error is {lower:.1%} below that of {runner_up.name}."
+        return f"{use} or {runner_up.name}: this table cannot tell them apart."
 
 
 def compare(
@@ -85,13 +85,23 @@ def compare(
     counts, seed, threads, progress, metadata, **selection
         As in `estimate`.
     methods : names or settings
-        By default, all. Several settings of one method each get a row.
+        The estimators to compare, by default all. Several settings of one method each get a row.
     kept : float
-        The share of the reads that the methods see.
+        The proportion of the reads that is used for fitting.
 
     Returns
     -------
     Comparison
+        Each method's score, and advice on which to use.
+
+    Notes
+    -----
+    Each read is kept with the probability `kept`, which splits a Poisson count into two independent counts. A method's
+    score is the mean over samples of `sum(h * log(h / x))`, for the held-out proportions h and its estimate x.
+
+    References
+    ----------
+    Neufeld, Dharamshi, Gao and Witten (2024), J Mach Learn Res 25(57), 1-35.
 
     Examples
     --------
@@ -105,8 +115,8 @@ def compare(
     for sign in signs_of_rescaling(study.as_sequenced):
         warnings.warn(sign, UndercountWarning, stacklevel=2)
     unit = study.common_factor
-    plain = divided(study.counts, unit)  # or copies of one read would fall on both sides
-    training, held = split_reads(plain, kept, np.random.default_rng(seed))
+    unscaled = divided(study.counts, unit)  # or copies of one read would fall on both sides
+    training, held = split_reads(unscaled, kept, np.random.default_rng(seed))
     usable = (training.sum(axis=1) > 0) & (held.sum(axis=1) > 0)
     if usable.sum() < 2:
         raise InputError("Too few reads to compare methods: two samples need reads on both sides of the split.")
@@ -131,7 +141,7 @@ def compare(
 
 
 def _labelled(methods: Any) -> dict[str, Method]:
-    """Each by its name, or by what it changes if the name is shared."""
+    """Label each method by its name, or by the settings that it changes if several have that name."""
     given = [methods] if isinstance(methods, Method) else as_names("methods", methods)
     distinct = list(dict.fromkeys(map(as_method, given)))
     labelled = {}
@@ -141,7 +151,7 @@ def _labelled(methods: Any) -> dict[str, Method]:
         ]
         shared = sum(other.name == method.name for other in distinct) > 1
         label = f"{type(method).__name__}({', '.join(changed)})" if shared and changed else method.name
-        # The split makes fresh ones and twos, and what was erased is on neither side of it.
+        # Splitting creates new small counts, and the erased reads are in neither part, so no loss is modelled.
         labelled[label] = as_method(method, "none") if isinstance(method, Factor) else method
     return labelled
 
@@ -149,9 +159,11 @@ def _labelled(methods: Any) -> dict[str, Method]:
 def _score(result: Estimate, held: SparseCounts) -> tuple[Floats, float]:
     """Each sample's divergence, and the table's zero-cell mass."""
     errors, predicted, found = [], 0.0, 0.0
-    for guess, seen, unseen in zip(result.blocks(), dense_blocks(result.table.counts), dense_blocks(held), strict=True):
-        errors.append(kl_by_sample(close(unseen), guess))
-        predicted += (guess * unseen.sum(axis=1, keepdims=True))[seen == 0].sum()
+    for fitted, seen, unseen in zip(
+        result.blocks(), dense_blocks(result.table.counts), dense_blocks(held), strict=True
+    ):
+        errors.append(kl_by_sample(close(unseen), fitted))
+        predicted += (fitted * unseen.sum(axis=1, keepdims=True))[seen == 0].sum()
         found += unseen[seen == 0].sum()
     return np.concatenate(errors), predicted / found if found else np.nan
 
@@ -159,12 +171,7 @@ def _score(result: Estimate, held: SparseCounts) -> tuple[Floats, float]:
 def _ranked(errors: pd.DataFrame) -> pd.DataFrame:
     mean = errors.mean().sort_values(kind="stable")
     finite = errors.loc[:, np.isfinite(mean)]
-    # The methods face the same held-out reads, so their gap is far better measured than either score.
+    # The methods share the held-out reads, so a paired difference has a far smaller error than either score.
     behind = finite.sub(errors[mean.index[0]], axis=0)
-    columns = {
-        "kl": mean,
-        "std_error": finite.sem(),
-        "behind_best": behind.mean(),
-        "behind_std_error": behind.sem(),
-    }
-    return pd.DataFrame(columns, mean.index).rename_axis("method")
+    scores = pd.DataFrame({"kl": mean, "std_error": finite.sem()}, mean.index)
+    return scores.assign(behind_best=behind.mean(), behind_std_error=behind.sem()).rename_axis("method")

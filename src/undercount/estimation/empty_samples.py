@@ -1,4 +1,4 @@
-"""A sample with no reads takes no part in a fit, and gets the typical composition."""
+"""A sample with no reads takes no part in a fit, and its composition is imputed as the mean of the others."""
 
 from collections.abc import Callable, Iterator
 

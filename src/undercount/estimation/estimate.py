@@ -9,17 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from undercount.design.covariates import Covariate
-from undercount.design.terms import Term
 from undercount.detection.curves import Restoration
 from undercount.errors import InputError, as_whole, counted, listed, require_type
-from undercount.estimation.base import Convergence, Fit
+from undercount.estimation.base import Convergence
 from undercount.estimation.fitted import Fitted
 from undercount.estimation.methods_text import methods_of
 from undercount.estimation.model import Model
 from undercount.estimation.space import AXES, Ordination, branches_of, require_room_for_distances
 from undercount.estimation.summary import summary_of
-from undercount.methods import Factor, Method, Metric, require_level
+from undercount.methods import Factor, Metric, require_level
 from undercount.preprocess.replicates import pcr_variance
 from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
@@ -35,11 +33,13 @@ class Estimate(Summarised):
     table : Study
         The counts that were estimated, with their metadata, taxonomy and tree.
     method : Factor, Nuclear, Pseudocount, Svt or Proportions
-        The settings.
+        The estimator's settings.
     seed : int
+        The seed of the fit and of its draws.
     covariates : tuple of Covariate
+        The columns of the metadata whose effects were fitted.
     warnings : tuple of str
-        All that was warned of during the fit.
+        The warnings that the fit gave.
     methods : list of str
         Sentences for a manuscript, from the study's first step on.
 
@@ -50,20 +50,14 @@ class Estimate(Summarised):
       Reads: ...
     """
 
-    def __init__(
-        self,
-        table: Study,
-        method: Method,
-        seed: int,
-        fit: Fit,
-        covariates: tuple[Covariate, ...] = (),
-        warnings: tuple[str, ...] = (),
-        doubts: tuple[str, ...] = (),
-        placed_in: Model | None = None,
-        terms: tuple[Term, ...] | None = None,
-    ) -> None:
-        self.table, self.method, self.seed, self.covariates, self.warnings = table, method, seed, covariates, warnings
-        self._fitted = Fitted(table, method, seed, fit, covariates, doubts, placed_in, terms)
+    def __init__(self, fitted: Fitted, warnings: tuple[str, ...] = ()) -> None:
+        self.table, self.method, self.seed, self.covariates = (
+            fitted.table,
+            fitted.method,
+            fitted.seed,
+            fitted.covariates,
+        )
+        self._fitted, self.warnings = fitted, warnings
 
     @property
     def convergence(self) -> Convergence | None:
@@ -85,7 +79,7 @@ class Estimate(Summarised):
         return self._labelled(self.blocks())
 
     def blocks(self) -> Iterator[Floats]:
-        """The composition without holding it all.
+        """Iterate over the composition, for a table that is too large to hold in memory.
 
         Returns
         -------
@@ -112,6 +106,14 @@ class Estimate(Summarised):
         DataFrame
             Samples x taxa. Each row sums to 0.
 
+        Notes
+        -----
+        For a sample's composition x, this is `log(x + floor) - mean(log(x + floor))`.
+
+        References
+        ----------
+        Aitchison (1982), J R Stat Soc B 44, 139-177.
+
         Examples
         --------
         >>> bool(result.clr().sum(axis=1).abs().max() < 1e-9)
@@ -125,12 +127,21 @@ class Estimate(Summarised):
         Parameters
         ----------
         n : int
-            How many.
+            The number of draws.
 
         Returns
         -------
         iterator of DataFrame
             Samples x taxa, each made when it is asked for.
+
+        Notes
+        -----
+        The loadings and scores are drawn from their Gaussian variational posteriors. Given those, a cell's rate is
+        `Gamma(count + shape) * mean / (mean + shape)`, as in `Factor`. Each sample is then scaled to sum to 1.
+
+        References
+        ----------
+        Blei, Kucukelbir and McAuliffe (2017), JASA 112, 859-877.
 
         Examples
         --------
@@ -146,7 +157,7 @@ class Estimate(Summarised):
         Parameters
         ----------
         level : float
-            Of the intervals. With `replicates`, they include the disagreement of a specimen's PCRs.
+            The probability that a credible interval covers. With `replicates`, it includes the variance between PCRs.
 
         Returns
         -------
@@ -154,6 +165,16 @@ class Estimate(Summarised):
             One row a sample: `reads`, `shannon`, `simpson`, `gini_simpson`, `inverse_simpson`, and the `_low` and
             `_high` of the first two indices. With a `tree`, also `faith_pd` at a common depth, which is
             `extrapolated` in a sample with fewer reads. A nearly empty sample of under 100 reads has no indices.
+
+        Notes
+        -----
+        For a composition x, Shannon's index is `-sum(x * log(x))` and Simpson's is `D = sum(x ** 2)`. The Gini-Simpson
+        index is `1 - D`, and the inverse Simpson index `1 / D`. Faith's PD is the expected length of the branches that
+        lead to the observed taxa. The intervals are normal approximations, calibrated by a refit to thinned counts.
+
+        References
+        ----------
+        Shannon (1948), Bell Syst Tech J 27, 379-423. Simpson (1949), Nature 163, 688. Faith (1992), Biol Conserv.
 
         Examples
         --------
@@ -185,12 +206,23 @@ class Estimate(Summarised):
         metric : "aitchison", "hellinger", "braycurtis", "unifrac", "jaccard" or "unweighted_unifrac"
             The last two are expectations at a common depth, from the counts. UniFrac needs a `tree`.
         floor : float, optional
-            The proportion that is added before Aitchison's logs. By default, one that depth cannot cross.
+            The proportion that is added before Aitchison's logs. By default, half the shallowest detection limit.
 
         Returns
         -------
         DataFrame
             Samples x samples.
+
+        Notes
+        -----
+        For compositions x and y, Aitchison's distance is `norm(clr(x) - clr(y))`, Hellinger's `norm(sqrt(x) - sqrt(y))`
+        and Bray-Curtis `sum(abs(x - y)) / 2`. Jaccard's is `1 - E[taxa in both] / E[taxa in either]` after rarefying.
+        Weighted and unweighted UniFrac compare abundance and presence on the branches, weighted by their lengths.
+
+        References
+        ----------
+        Aitchison (1982), J R Stat Soc B 44, 139-177. Legendre and Legendre (2012), Numerical Ecology, 3rd edition.
+        Lozupone and Knight (2005), Appl Environ Microbiol 71, 8228-8235.
 
         Examples
         --------
@@ -208,11 +240,21 @@ class Estimate(Summarised):
         metric, floor
             As in `distances`.
         axes : int
-            The most axes.
+            The largest number of axes to return.
 
         Returns
         -------
         Ordination
+            The samples' coordinates, and the proportion of the variance on each axis.
+
+        Notes
+        -----
+        The coordinates are the leading eigenvectors of the doubly centred matrix `-distances ** 2 / 2`, each multiplied
+        by the square root of its eigenvalue. For a Euclidean metric this is principal component analysis.
+
+        References
+        ----------
+        Gower (1966), Biometrika 53, 325-338.
 
         Examples
         --------
@@ -233,7 +275,7 @@ class Estimate(Summarised):
         return Model(self.table.taxon_ids, self.covariates, self.method, learned, typical, terms, files)
 
     def summary(self) -> dict[str, Any]:
-        """What was done.
+        """A record of the fit.
 
         Returns
         -------
@@ -278,6 +320,6 @@ def _with_replicates(table: Study, means: Floats, limits: tuple[Floats, Floats],
 
 
 def fitted_of(result: Estimate) -> Fitted:
-    """The plumbing behind an estimate, for the package's writers and analyses."""
+    """The internal state of an estimate, for the package's writers and analyses."""
     require_type("result", result, Estimate, "an Estimate, from estimate()")
     return result._fitted

@@ -14,7 +14,7 @@ import numpy as np
 from undercount.design.covariates import Covariate
 from undercount.design.terms import Term
 from undercount.errors import UndercountWarning, counted, listed, require_choice
-from undercount.estimation.base import Fit, Inference
+from undercount.estimation.base import Fit
 from undercount.estimation.empty_samples import drawn_blocks, filled_blocks, mean_composition
 from undercount.estimation.metrics import METRICS
 from undercount.estimation.model import Model
@@ -28,6 +28,7 @@ from undercount.stats.ordination import common_floor
 from undercount.study.table import Study
 
 if TYPE_CHECKING:
+    from undercount.estimation.factor.fit import FactorFit
     from undercount.estimation.rarefaction import Rarefaction
 
 
@@ -43,7 +44,7 @@ class Fitted:
     terms: tuple[Term, ...] | None = None  # of the design, if they are not simply the covariates
     _kept: list[Floats] = field(default_factory=list, init=False)
 
-    def inference(self, purpose: str) -> Inference:
+    def inference(self, purpose: str) -> FactorFit:
         require_posterior(self.method, purpose)
         assert self.fit.inference
         return self.fit.inference
@@ -70,13 +71,13 @@ class Fitted:
         return stacked(blocks, self.table.shape)
 
     def indices(self) -> Floats:
-        """The samples that have reads x (Shannon, Simpson): posterior means, if there is a posterior."""
+        """Shannon's and Simpson's index of each sample that has reads: posterior means, if there is a posterior."""
         if self.fit.inference:
-            return self.fit.inference.indices()
+            return self.fit.inference.index_moments[..., 0]
         return np.vstack([np.c_[shannon(block), simpson(block)] for block in self.blocks()])[self.table.has_reads]
 
     def space(self, metric: Metric, floor: float | None) -> Space:
-        """What distances and their ordination both come from."""
+        """The samples as points under a metric, from which both distances and their ordination are computed."""
         require_choice("metric", metric, get_args(Metric))
         if metric != "aitchison" and floor is not None:
             message = f"`floor` has no effect on {metric} distances, which take no logs."
@@ -97,7 +98,7 @@ class Fitted:
 
     @cached_property
     def floor(self) -> float:
-        """The proportion that is added before logs, so that depth does not show in them."""
+        """The proportion that is added before taking logs, so that they do not depend on sequencing depth."""
         return common_floor(self.table.depth, self.fit.restoration)
 
     @property
@@ -112,7 +113,7 @@ class Fitted:
 
     @cached_property
     def blind(self) -> Fitted:
-        """The same without covariates. Distances use it, or the labels would pull their own groups apart."""
+        """The model refitted without covariates. Distances use it, or the labels would separate their own groups."""
         if not self.covariates:
             return self
         return replace(self, fit=self.inference("A covariate").without_covariates(), covariates=(), terms=None)
@@ -126,5 +127,5 @@ class Fitted:
 
     @property
     def filler(self) -> Floats | None:
-        """What the empty samples get. Without any, the pass over the table that finds it is saved."""
+        """The composition that is imputed for empty samples. It takes a pass over the table, so only if needed."""
         return None if self.table.has_reads.all() else self.typical

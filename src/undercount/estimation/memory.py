@@ -1,4 +1,4 @@
-"""The bytes that an estimate and its outputs add at their peak, so that a job runs or is refused at once.
+"""Estimates of the peak memory, in bytes, of a fit and its outputs. A job that cannot fit is refused at once.
 
 The constants are fitted to measured peaks, which benchmarks/memory.py prints beside these estimates.
 """
@@ -13,7 +13,7 @@ from undercount.stats.distances import precision
 from undercount.study.table import Study
 
 KERNELS = 10**8  # their compilation on a first run, or else their rectangles and the blocks of the result
-FIT_COUNT = 84  # seven copies of a non-zero count and its index, while the samples are settled
+FIT_COUNT = 84  # seven copies of a non-zero count and its index, during the samples' final fit
 FIT_PAIR = 6  # for each pair of scores of a sample or a taxon: half a matrix in single precision, three times
 SPACE_TAXON = 1000  # the vectors from which the principal axes are found
 DRAWING = 6 * 10**7  # Matplotlib and a figure
@@ -21,12 +21,12 @@ DRAWING = 6 * 10**7  # Matplotlib and a figure
 
 def require_room(job: str, table: Study, needed: int, threads: int = 1, output: str = "") -> None:
     what = "{} of {:,} samples x {:,} taxa".format(job, *table.shape) + (output and f" with its {output}")
-    way_out = "Ask for more, or use fewer samples, `rank`, `min_prevalence` or fewer `threads`."
-    require_memory(needed, what, way_out, reserved=THREAD_BYTES * (threads + 1))
+    remedy = "Ask for more, or use fewer samples, `rank`, `min_prevalence` or fewer `threads`."
+    require_memory(needed, what, remedy, reserved=THREAD_BYTES * (threads + 1))
 
 
 def of_fit(table: Study, method: Method, columns: int = 1) -> int:
-    """With so many `columns` in its design. Later work adds to this, since little that the fit frees is given back.
+    """For a design matrix of so many `columns`. Later work adds to this, since little freed memory is given back.
 
     The result is made in blocks, so its size does not count.
     """

@@ -22,7 +22,7 @@ class Geometry(NamedTuple):
     title: str
     points: Callable[[Any, Context], Any]  # from a block of samples x taxa
     distances: Callable[[Any], Floats]  # between all the points
-    reads_presence: bool = False  # whether the blocks are sparse chances to be seen at a common depth, not compositions
+    reads_presence: bool = False  # whether the blocks are probabilities of presence at a common depth, not compositions
     needs_tree: bool = False
     is_default: bool = True
 
@@ -39,11 +39,11 @@ METRICS = {
         "weighted UniFrac", lambda shares, given: given.branches.loads(shares), manhattan, needs_tree=True
     ),
     "jaccard": Geometry(
-        "Jaccard", lambda chances, _: with_totals(chances, np.ones(chances.shape[1])), jaccard, reads_presence=True
+        "Jaccard", lambda presence, _: with_totals(presence, np.ones(presence.shape[1])), jaccard, reads_presence=True
     ),
     "unweighted_unifrac": Geometry(
         "unweighted UniFrac",
-        lambda chances, given: with_totals(given.branches.chances(chances), given.branches.lengths_with_stem),
+        lambda presence, given: with_totals(given.branches.chances(presence), given.branches.lengths_with_stem),
         jaccard,
         reads_presence=True,
         needs_tree=True,

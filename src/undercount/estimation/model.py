@@ -27,9 +27,11 @@ class Model:
     Attributes
     ----------
     taxon_ids : tuple of str
+        The taxa that it was fitted to. Those of a new table are matched to them by id.
     covariates : tuple of Covariate
         The columns of metadata that new samples need.
     settings : Factor
+        The settings of the fit.
 
     Examples
     --------
@@ -50,7 +52,7 @@ class Model:
         return Terms.of_terms(self.covariates, self.terms)
 
     def matched_to(self, table: Study) -> tuple["Model", list[str]]:
-        """This model laid out for another table's taxa, and what did not match."""
+        """This model in the order of the taxa of `table`, and warnings about those that it does not know."""
         positions = pd.Index(table.taxon_ids).get_indexer(self.taxon_ids)
         known = np.zeros(table.shape[1], bool)
         known[positions[positions >= 0]] = True

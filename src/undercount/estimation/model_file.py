@@ -33,6 +33,7 @@ def save_model(model: Model | Estimate, path: PathLike) -> None:
     model : Model or Estimate
         `result.model`, or the result itself.
     path : path
+        The file to write.
 
     Examples
     --------
@@ -65,7 +66,7 @@ def write(model: Model, path: Path) -> None:
         "terms": model.design.terms,
         "settings": asdict(model.settings),
         "unseen_share": parameters.unseen_share,
-        "zero_unevenness": zeros.unevenness,
+        "zero_unevenness": zeros.ratio_variance,
         "detection": asdict(taxa.curves[0]),
         "unit": parameters.unit,
         "constants": asdict(taxa.constants),
@@ -95,10 +96,12 @@ def load_model(path: PathLike) -> Model:
     Parameters
     ----------
     path : path
+        A file that `save_model` wrote.
 
     Returns
     -------
     Model
+        The model, for `apply`.
 
     Examples
     --------
@@ -124,7 +127,7 @@ def load_model(path: PathLike) -> Model:
 
 
 def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
-    """Those models took counts as they came, and let twos stand in for missing ones. They have no calibration."""
+    """Those models had no detection curve or calibration, and used doubletons in place of missing singletons."""
     constants = {"shape_precision": 1, "sure_shape": 3, "limit_z": 3.09, "unseen_shape": 0.5, "tolerance": 0.02}
     constants |= {"least_steps": 8, "reads_a_two": 3 * header["singleton_depletion"]}
     settings = header["settings"] | {"detection": "none"}
@@ -132,7 +135,7 @@ def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
 
 
 def _frozen(value: Any) -> Any:
-    """JSON made lists of the tuples."""
+    """Restore the tuples that JSON stored as lists."""
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
@@ -169,7 +172,7 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     if unit is not None and not (isinstance(unit, int) and unit >= 1):
         raise ValueError("its unit is not a count")
     parameters = Parameters(
-        Taxa(checked("baseline", fitted), checked("log_shape", fitted), tiers.parted(loadings), curves, constants),
+        Taxa(checked("baseline", fitted), checked("log_shape", fitted), tiers.split(loadings), curves, constants),
         columns,
         ZeroScale(checked("zero_counted", fitted, dtype=bool), checked("zero_factor", fitted), *scalars[1:]),
         scalars[0],

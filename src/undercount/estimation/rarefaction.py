@@ -1,4 +1,4 @@
-"""Rarefaction: what a study's samples would show at a common depth and loss, in expectation, from the counts alone."""
+"""Analytic rarefaction: each sample's expected diversity at a common depth and detection curve, with no model."""
 
 from __future__ import annotations
 
@@ -35,12 +35,12 @@ class Rarefaction:
 
     @cached_property
     def blocks(self) -> list[sparse.csr_array]:
-        """Each taxon's chance to be seen."""
+        """Each taxon's probability of presence, in blocks of samples."""
         return list(chance_blocks(self.counts, self._thinning))
 
     @property
     def is_extrapolated(self) -> Flags:
-        return self._reach < 1
+        return self._relative_depth < 1
 
     def richness(self) -> Floats:
         """The expected number of taxa (Hurlbert 1971)."""
@@ -55,10 +55,10 @@ class Rarefaction:
         return self._expected(length)
 
     def shannon(self) -> Floats:
-        return self._expected(_shannon, levels_off=True)
+        return self._expected(_shannon, saturates=True)
 
     def simpson(self) -> Floats:
-        return self._expected(_simpson, levels_off=True)
+        return self._expected(_simpson, saturates=True)
 
     @property
     def has_learned_loss(self) -> bool:
@@ -79,25 +79,26 @@ class Rarefaction:
         return self._variance(np.square, 2 * _simpson(self._cells))
 
     def _variance(self, term: Callable[[Floats], Floats], dilution: Floats) -> Floats:
-        """A cell that gains reads also dilutes the others. `dilution` is how fast the sum of `term` falls by that."""
+        """By the delta method. A cell's gain dilutes the others, so the sum of `term` falls at the rate `dilution`."""
         cells, shares = self._cells, _shares(self._cells)
         return np.asarray(cells.variance(term(shares) - shares * dilution[cells.samples]).sum(axis=1))
 
-    def _expected(self, index: Callable[[Outcomes], Floats], levels_off: bool = False) -> Floats:
+    def _expected(self, index: Callable[[Outcomes], Floats], saturates: bool = False) -> Floats:
         """The index at the common depth. An empty sample has NaN.
 
-        A sample that is short of that depth gains as much as it would lose if it were as much shallower again, which
-        takes the index to be linear in the log of depth. One that `levels_off` is taken to be linear in 1 / depth.
+        A shallower sample is extrapolated: it gains what it would lose if it were thinned by the same ratio again. That
+        takes the index to be linear in the log of depth, or, if it `saturates`, in 1 / depth.
         """
-        values, reach = np.array(index(self._cells), float), self._reach
-        if (short := self.is_extrapolated & (reach > 0)).any():
+        values, relative_depth = np.array(index(self._cells), float), self._relative_depth
+        if (short := self.is_extrapolated & (relative_depth > 0)).any():
             counts = self.counts[short]
-            shallower = Thinning.of(counts, reach[short], self.pipeline, self._thinning.detection)
-            values[short] += (values[short] - index(shallower.outcomes(counts))) * (reach[short] if levels_off else 1)
-        return np.where(reach > 0, values, np.nan)
+            shallower = Thinning.of(counts, relative_depth[short], self.pipeline, self._thinning.detection)
+            drop = values[short] - index(shallower.outcomes(counts))
+            values[short] += drop * (relative_depth[short] if saturates else 1)
+        return np.where(relative_depth > 0, values, np.nan)
 
     @cached_property
-    def _reach(self) -> Floats:
+    def _relative_depth(self) -> Floats:
         """Each sample's reads over the common depth."""
         return np.asarray(self.counts.sum(axis=1) / self.depth)
 
@@ -111,7 +112,7 @@ class Rarefaction:
 
 
 def _shares(cells: Outcomes) -> Floats:
-    """Of the sample's expected total. The total varies too, which each index makes up for."""
+    """Proportions of the sample's expected total. Each index corrects to second order for the total's variance."""
     return np.asarray(cells.reads / cells.mean(cells.reads).sum(axis=1)[cells.samples])
 
 

@@ -62,18 +62,31 @@ def simulate(
     design : "community", "low-rank" or "full-rank"
         A realistic community with two groups, or one of the paper's designs.
     n_samples, n_taxa : int
+        The size of the table.
     gamma : float, optional
         The mean number of reads a cell. By default 5 in the community, and 1 in the paper's designs.
     rank : int, optional
-        By default 5 factors in the community, and 20 in low-rank. Full-rank sets its own.
+        The number of latent factors: by default 5 in the community, and 20 in low-rank. Full-rank sets its own.
     loss : int or str, optional
         Erase small counts afterwards: those under N reads, under a share of their sample such as "0.1%", or as
         "dada2" does.
     seed : int
+        The seed of the random numbers.
 
     Returns
     -------
     Simulation
+        The counts, the true composition and the samples' groups.
+
+    Notes
+    -----
+    Each sample's reads are multinomial. In the community, `log(truth)` is a Gaussian factor model around a power law of
+    abundances, and treatment changes about 15% of the taxa by 2 on that scale. In the paper's designs, `truth` is
+    `U V'` with each row scaled to sum to 1, where U is half-normal and V is near 0 or 1.
+
+    References
+    ----------
+    Cao, Zhang and Li (2020), Biometrika 107, 75-92.
 
     Examples
     --------

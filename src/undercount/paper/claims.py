@@ -10,19 +10,15 @@ def measured(cells: Cells) -> pd.DataFrame:
     samples, zeros, shown = cells.samples, cells.zero_cells, cells.shown_cells
     squares = cells.singular_values**2
     by_taxon = shown.groupby(["taxon", "zero"]).estimate.median().unstack().reindex(columns=[True, False])
+    in_taxa, is_lowest = (by_taxon[True], by_taxon[False]), zeros.estimate < 1.01 * zeros.estimate.min()
+    is_more_diverse = samples.shannon > samples.pseudocount_shannon
     rows = {
         "rank correlation of a sample's share of zeros with its depth": _rank_correlation(samples.zeros, samples.depth),
         "share of the squared singular values in the first five": squares[:5].sum() / cells.sum_of_squares,
-        "rank correlation, over taxa, of the estimates in zero and non-zero cells": _rank_correlation(
-            by_taxon[True], by_taxon[False]
-        ),
-        "share of the zero cells within 1% of the lowest estimate": np.mean(
-            zeros.estimate < 1.01 * zeros.estimate.min()
-        ),
+        "rank correlation, over taxa, of the estimates in zero and non-zero cells": _rank_correlation(*in_taxa),
+        "share of the zero cells within 1% of the lowest estimate": np.mean(is_lowest),
         "rank correlation of a zero cell's estimate with its depth": _rank_correlation(zeros.estimate, zeros.depth),
-        "share of the samples with Shannon's index above the pseudocount's": np.mean(
-            samples.shannon > samples.pseudocount_shannon
-        ),
+        "share of the samples with Shannon's index above the pseudocount's": np.mean(is_more_diverse),
     }
     return pd.Series(rows, name="value").rename_axis("measure").to_frame()
 

@@ -32,8 +32,7 @@ class Job(NamedTuple):
 
     def run(self) -> Records:
         seed = zlib.crc32(json.dumps([self.setting, self.replication, self.seed]).encode())
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the records say so
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # the records say so
             return self.function(**self.setting, seed=seed)
 
 

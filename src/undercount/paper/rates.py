@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from undercount.estimation.api import estimate
 from undercount.estimation.simulation import paper_counts
-from undercount.losses import frobenius, kl, shannon_mse, simpson_mse
+from undercount.losses import LOSSES
 from undercount.paper.journal import Job, Records
 from undercount.plots import style
 from undercount.runtime.arrays import Floats
@@ -55,17 +55,11 @@ def bounded_truth(size: int, rank: int, q: float, rng: np.random.Generator) -> F
 def measure(size: int, rank: int, reads: int, q: float, seed: int) -> Records:
     rng = np.random.default_rng(seed)
     truth = bounded_truth(size, rank, q, rng)
-    estimated = estimate(
-        paper_counts(truth, reads / size**2, rng), "nuclear", seed=seed, threads=1
-    ).composition.to_numpy()
+    counts = paper_counts(truth, reads / size**2, rng)
+    estimated = estimate(counts, "nuclear", seed=seed, threads=1).composition.to_numpy()
+    errors = {name: loss(truth, estimated) for name, loss in LOSSES.items()}
     # The theorems scale the squared norm by p / n, which is 1 here.
-    errors = (
-        frobenius(truth, estimated) ** 2,
-        kl(truth, estimated),
-        shannon_mse(truth, estimated),
-        simpson_mse(truth, estimated),
-    )
-    return [dict(zip(METRICS, errors, strict=True))]
+    return [{"scaled_frobenius": errors.pop("frobenius") ** 2, **errors}]
 
 
 def curves(records: pd.DataFrame) -> pd.DataFrame:

@@ -34,13 +34,9 @@ def replicate(model: Design, p: int, gamma: int, seed: int) -> Records:
     results = {method: estimate(counts, method, seed=seed, threads=1) for method in methods}
     estimates = {method: result.composition.to_numpy() for method, result in results.items()}
     estimates["pooled_mean"] = np.broadcast_to(close(np.maximum(counts.sum(axis=0), 0.5)), truth.shape)
+    warned = {name for name, result in results.items() if result.warnings}
     return [
-        {
-            "metric": metric,
-            "estimator": name,
-            "loss": loss(truth, estimated),
-            "warned": name in results and bool(results[name].warnings),
-        }
+        {"metric": metric, "estimator": name, "loss": loss(truth, estimated), "warned": name in warned}
         for (metric, loss), (name, estimated) in product(LOSSES.items(), estimates.items())
     ]
 
@@ -74,16 +70,11 @@ def as_markdown(table: pd.DataFrame, records: pd.DataFrame) -> str:
         worst = (cells[name] / printed[name] - 1).abs().groupby("metric").max()
         lines += [f"| {name} | {metric} | {gap:.1%} |" for metric, gap in worst.items()]
 
-    shown = table.assign(
-        cell=[
-            f"{m:.2f}" + ("" if np.isnan(p) else f" ({p:.2f})")
-            for m, p in zip(table.measured, table.printed, strict=True)
-        ]
-    )
+    in_print = ["" if np.isnan(value) else f" ({value:.2f})" for value in table.printed]
+    shown = table.assign(cell=table.measured.map("{:.2f}".format) + in_print)
     for (model, metric), part in shown.groupby(["model", "metric"], sort=False):
-        grid = part.pivot(index=["p", "gamma"], columns="estimator", values="cell")[
-            part.estimator.unique()
-        ].reset_index()
+        grid = part.pivot(index=["p", "gamma"], columns="estimator", values="cell")
+        grid = grid[part.estimator.unique()].reset_index()
         lines.append(f"\n## {model}, {metric} (x {UNITS[metric]:g})\n")
         rows = [grid.columns, ["---"] * grid.shape[1], *grid.astype(str).to_numpy()]
         lines += [f"| {' | '.join(row)} |" for row in rows]

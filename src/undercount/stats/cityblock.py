@@ -8,7 +8,7 @@ from undercount.runtime.arrays import Floats
 from undercount.runtime.jit import kernel
 from undercount.stats.distances import from_lower
 
-PIECE_BYTES = 4096  # of a row. Those of three rows stay in the nearest cache
+PIECE_BYTES = 4096  # of each row at a time, so that three rows stay in the L1 cache
 
 
 def cityblock(points: Floats) -> Floats:

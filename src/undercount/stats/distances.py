@@ -10,19 +10,19 @@ from scipy import sparse
 from undercount.runtime.arrays import Floats, is_large, seen_in, spans
 from undercount.runtime.threads import allowed_threads, thread_pool
 
-# Differences that take SciPy as long as the kernel's loading does: with the compiler to import, and without.
-WORTH_A_KERNEL, WORTH_ITS_LOADING = 10**9, 10**7
+# The number of differences above which the compiled kernel beats SciPy: before numba is imported, and after.
+BREAK_EVEN_COLD, BREAK_EVEN_WARM = 10**9, 10**7
 COMMON = 0.04  # of the rows. A sparse product costs the square of a column's prevalence, and beyond this BLAS wins
 STRIP = 256  # rows
 
 
 def precision(height: int, width: int) -> Any:
-    """Seven digits are more than a distance means, and halve the time and the memory of a large table's."""
+    """Single precision is enough for a distance, and halves the time and memory of a large table."""
     return np.float32 if is_large(height, width) else np.float64
 
 
 def manhattan(points: Floats) -> Floats:
-    if len(points) * points.size >= (WORTH_ITS_LOADING if "numba" in sys.modules else WORTH_A_KERNEL):
+    if len(points) * points.size >= (BREAK_EVEN_WARM if "numba" in sys.modules else BREAK_EVEN_COLD):
         from undercount.stats.cityblock import cityblock
 
         return cityblock(points)
@@ -42,10 +42,10 @@ def euclidean(points: Floats) -> Floats:
     return from_lower(len(points), points.dtype, lower)
 
 
-def with_totals(chances: sparse.csr_array, weights: Floats) -> sparse.csr_array:
-    """The points of `jaccard`: each feature's chance times the root of its weight, and last their weighted sum."""
-    totals = sparse.csr_array((chances @ weights)[:, None])
-    return sparse.hstack([chances @ sparse.diags_array(np.sqrt(weights)), totals], format="csr")
+def with_totals(presence: sparse.csr_array, weights: Floats) -> sparse.csr_array:
+    """The points of `jaccard`: probabilities of presence times the weights' roots, and last their weighted sum."""
+    totals = sparse.csr_array((presence @ weights)[:, None])
+    return sparse.hstack([presence @ sparse.diags_array(np.sqrt(weights)), totals], format="csr")
 
 
 def jaccard(points: sparse.csr_array) -> Floats:
@@ -70,7 +70,7 @@ def lower_products(points: sparse.csr_array) -> Callable[[slice], Floats]:
 
 
 def from_lower(n: int, dtype: Any, lower: Callable[[slice], Floats]) -> Floats:
-    """`lower` gives some rows of the matrix, as far as the last one's diagonal. Threads share them out."""
+    """Build a symmetric matrix in threads. `lower` gives a strip of its rows, up to the last one's diagonal."""
     matrix = np.empty((n, n), dtype)
 
     def fill(rows: slice) -> None:

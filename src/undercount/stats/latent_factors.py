@@ -1,4 +1,4 @@
-"""What the taxa that seem unchanged say of a taxon's noise, which is then taken out of it.
+"""Remove the noise that a taxon shares with the taxa that seem unchanged, through their latent factors.
 
 Samples that are alike in other taxa tend to be alike in this one. As in a mixed model with a kinship matrix, each taxon
 is replaced by its residuals from a ridge regression on the others. The predictors' weights depend on the labels,
@@ -24,7 +24,7 @@ class LatentFactors(NamedTuple):
 
     @classmethod
     def of(cls, predictors: Floats, weights: Floats, dimensions: float) -> "LatentFactors":
-        """`predictors` are units x taxa, which lie in so many `dimensions`."""
+        """The weighted principal components of `predictors`, units x taxa, which span so many `dimensions`."""
         columns = predictors * np.sqrt(
             dimensions * weights / (weights.sum() + TINY**20) / (sums_of_squares(predictors) + TINY)
         )
@@ -35,22 +35,22 @@ class LatentFactors(NamedTuple):
         return cls(vectors, values[top], vectors.T @ columns, dimensions)
 
     def removed_from(self, values: Floats, contrast: Floats, are_predictors: bool) -> Floats:
-        """Scaled so that an effect along `contrast` keeps its size. Each taxon takes its most likely ridge.
+        """The ridge residuals, scaled so that an effect along `contrast` keeps its size. The penalty is by likelihood.
 
         A predictor must not predict itself, so Sherman and Morrison's formula takes it out of the factors again.
         """
         own = self.loadings if are_predictors else np.zeros((len(self.variances), 1))
-        along, inverse = self.vectors.T @ values, 1 / (self.variances + RIDGES[:, None])
+        scores, inverse = self.vectors.T @ values, 1 / (self.variances + RIDGES[:, None])
         rest = np.maximum(1 - inverse @ own**2, 1e-9)
-        outside = (sums_of_squares(values) - sums_of_squares(along)).clip(0) / RIDGES[:, None]
-        squares = outside + inverse @ along**2 + (inverse @ (along * own)) ** 2 / rest
-        volume = (self.dimensions - len(self.variances)) * np.log(RIDGES) - np.log(inverse).sum(axis=1)
-        best = np.argmin(self.dimensions * np.log(squares + TINY) + np.log(rest) + volume[:, None], axis=0)
+        residual_ss = (sums_of_squares(values) - sums_of_squares(scores)).clip(0) / RIDGES[:, None]
+        squares = residual_ss + inverse @ scores**2 + (inverse @ (scores * own)) ** 2 / rest
+        log_determinant = (self.dimensions - len(self.variances)) * np.log(RIDGES) - np.log(inverse).sum(axis=1)
+        best = np.argmin(self.dimensions * np.log(squares + TINY) + np.log(rest) + log_determinant[:, None], axis=0)
         inverse, rest = inverse[best].T, np.take_along_axis(np.broadcast_to(rest, squares.shape), best[None], 0)
 
-        def predicted(along: Floats) -> Floats:
-            solved = inverse * (along + own * np.sum(inverse * own * along, axis=0) / rest)
-            return np.asarray(along - RIDGES[best] * solved)
+        def predicted(scores: Floats) -> Floats:
+            solved = inverse * (scores + own * np.sum(inverse * own * scores, axis=0) / rest)
+            return np.asarray(scores - RIDGES[best] * solved)
 
         of_contrast = self.vectors.T @ contrast[:, None]
-        return np.asarray((values - self.vectors @ predicted(along)) / (1 - of_contrast.T @ predicted(of_contrast)))
+        return np.asarray((values - self.vectors @ predicted(scores)) / (1 - of_contrast.T @ predicted(of_contrast)))

@@ -9,7 +9,7 @@ TINY = 1e-12
 
 
 def members(codes: Integers) -> sparse.csr_array:
-    """Groups x samples, with a 1 for each member."""
+    """The indicator matrix of groups x samples."""
     return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
@@ -19,13 +19,13 @@ def renumbered(*codes: Integers) -> Integers:
 
 
 def distinct_rows(values: Floats) -> tuple[Floats, Integers]:
-    """Those rows, and the place among them of each of the given ones."""
+    """The distinct rows, and the index among them of each given row."""
     distinct, places = np.unique(values, axis=0, return_inverse=True)
     return distinct, places.ravel()  # NumPy 2.0.0 keeps an axis
 
 
 def group_means(values: Floats, codes: Integers) -> Floats:
-    """Groups x columns."""
+    """The mean of each column in each group."""
     return np.asarray(members(codes) @ values / np.bincount(codes)[:, None])
 
 
@@ -37,7 +37,7 @@ def sums_of_squares(columns: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->j", columns, columns, dtype=float))
 
 
-def unit_rows(rows: sparse.csr_array) -> sparse.csr_array:
+def normalised_rows(rows: sparse.csr_array) -> sparse.csr_array:
     return (sparse.diags_array(rows.power(2).sum(axis=1) ** -0.5) @ rows).tocsr()
 
 

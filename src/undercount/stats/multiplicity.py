@@ -1,11 +1,11 @@
-"""Joining p-values, and adjusting them for their number."""
+"""Combining p-values, and adjusting them for multiple testing."""
 
 import numpy as np
 
 from undercount.runtime.arrays import Floats
 
 ALPHA = 0.05  # below which a p-value or a q-value is significant
-LARGEST_JOINED = 0.99  # a p-value nearer 1 would outweigh any small one
+LARGEST_COMBINED = 0.99  # a p-value nearer 1 would outweigh any small one
 
 
 def benjamini_hochberg(p: Floats) -> Floats:
@@ -16,13 +16,13 @@ def benjamini_hochberg(p: Floats) -> Floats:
 
 
 def q_values(p: Floats) -> Floats:
-    """Benjamini and Hochberg's, times the share of true nulls (Storey, Taylor and Siegmund 2004). Never below p.
+    """Benjamini-Hochberg q-values times the estimated proportion of true nulls (Storey, Taylor and Siegmund 2004).
 
-    NaN is no test.
+    None is below its p-value. NaN marks a test that was not made.
     """
     q, p = p.copy(), p[tested := ~np.isnan(p)]
-    nulls = min(2 * (1 + np.sum(p > 0.5)) / max(len(p), 1), 1)
-    q[tested] = np.maximum(nulls * benjamini_hochberg(p), p)
+    pi0 = min(2 * (1 + np.sum(p > 0.5)) / max(len(p), 1), 1)
+    q[tested] = np.maximum(pi0 * benjamini_hochberg(p), p)
     return q
 
 
@@ -35,25 +35,25 @@ def family_q_values(p: Floats) -> Floats:
     return np.asarray(np.maximum(list(map(q_values, p)), q_values(best)))
 
 
-def joined(parts: Floats) -> Floats:
-    """One p-value a taxon from its tests, which are rows. NaN is no test.
+def adaptive_combination(p_values: Floats) -> Floats:
+    """Combine each taxon's tests, which are rows, with weights that adapt to the study. NaN marks a missing test.
 
-    A test weighs by the square of its discoveries among the other taxa, so the one that suits the study costs little.
-    One that sees no change at all, as prevalence does for a taxon that every sample has, leaves it to the others.
+    A test's weight is the square of 1 plus its discoveries among the other taxa, so the most powerful one loses little.
+    A p-value near 1, such as that of prevalence for a taxon that every sample has, is left out.
     """
-    found = np.array([q_values(part) < ALPHA for part in parts])
-    weights = (1.0 + found.sum(axis=1, keepdims=True) - found) ** 2
-    together = cauchy(np.where(parts < LARGEST_JOINED, parts, np.nan), weights)
-    return np.where(np.isnan(together), np.fmin.reduce(parts), together)
+    discoveries = np.array([q_values(part) < ALPHA for part in p_values])
+    weights = (1.0 + discoveries.sum(axis=1, keepdims=True) - discoveries) ** 2
+    together = cauchy_combination(np.where(p_values < LARGEST_COMBINED, p_values, np.nan), weights)
+    return np.where(np.isnan(together), np.fmin.reduce(p_values), together)
 
 
-def cauchy(parts: Floats, weights: Floats | float = 1) -> Floats:
-    """One p-value from those along the first axis, which may be dependent (Liu and Xie 2020). NaN is no test."""
-    if len(parts) == 1:
-        return np.asarray(parts[0])
-    weights = weights * ~np.isnan(parts)
+def cauchy_combination(p_values: Floats, weights: Floats | float = 1) -> Floats:
+    """The Cauchy combination test (Liu and Xie 2020) of possibly dependent p-values on axis 0, ignoring NaN."""
+    if len(p_values) == 1:
+        return np.asarray(p_values[0])
+    weights = weights * ~np.isnan(p_values)
     weights = weights / (weights.sum(axis=0) + 1e-300)  # or the tangents would overflow
-    mean = np.nansum(weights / np.tan(np.pi * np.clip(parts, 1e-300, LARGEST_JOINED)), axis=0)
+    mean = np.nansum(weights / np.tan(np.pi * np.clip(p_values, 1e-300, LARGEST_COMBINED)), axis=0)
     return np.where(weights.any(axis=0), np.arctan2(1, mean) / np.pi, np.nan)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from undercount.runtime.arrays import Floats, Integers
 from undercount.stats.linear import basis_of, renumbered, residual_basis
 
-MOST_DECOMPOSED = 2000  # samples, for a distance that is not Euclidean
+MOST_DECOMPOSED = 2000  # with more samples, a non-Euclidean distance is not split into real and imaginary axes
 MEDIAN_STEPS = 200
 
 
@@ -22,12 +22,12 @@ class Bases(NamedTuple):
 
     @classmethod
     def of(cls, tested: Floats, nuisance: Floats, whole: Floats) -> "Bases":
-        """Of the columns `tested` given `nuisance`, and of the `whole` design."""
+        """Orthonormal bases of the columns `tested` given `nuisance`, and of the `whole` design."""
         return cls(residual_basis(tested, nuisance), basis_of(whole))
 
 
 def pseudo_f(inner: Floats, bases: Bases) -> PseudoF:
-    """Against the residual of the whole design, as adonis2 has it.
+    """The pseudo-F statistic and R squared, against the residual of the whole design, as in vegan's adonis2.
 
     `inner` holds the centred points' inner products, or is one column of values.
     """
@@ -35,14 +35,14 @@ def pseudo_f(inner: Floats, bases: Bases) -> PseudoF:
     inner = inner - inner.mean() if is_column else inner
 
     def squares(basis: Floats) -> float:
-        return float(
-            np.sum((basis.T @ inner) ** 2) if is_column else np.sum(basis * (inner @ basis.astype(inner.dtype)))
-        )
+        if is_column:
+            return float(np.sum((basis.T @ inner) ** 2))
+        return float(np.sum(basis * (inner @ basis.astype(inner.dtype))))
 
     own, full = bases
     total, explained = float(np.sum(inner**2) if is_column else np.trace(inner)), squares(own)
-    noise = (total - squares(full)) / max(len(inner) - full.shape[1], 1)
-    statistic = explained / max(own.shape[1], 1) / noise if noise > 1e-14 * total else np.nan
+    residual = (total - squares(full)) / max(len(inner) - full.shape[1], 1)
+    statistic = explained / max(own.shape[1], 1) / residual if residual > 1e-14 * total else np.nan
     return PseudoF(statistic, explained / (total or 1))
 
 
@@ -68,12 +68,12 @@ def spreads(inner: Floats, groups: Integers, units: Integers, euclidean: bool) -
     squares = np.zeros(len(inner))
     for own in (np.flatnonzero(groups == group) for group in np.unique(groups)):
         squares[own] = sum(sign * _squares_to_median(part[np.ix_(own, own)].astype(float)) for sign, part in parts)
-        squares[own] *= _small_group_factor(inner[np.ix_(own, own)], renumbered(units[own]))
+        squares[own] *= _bias_adjustment(inner[np.ix_(own, own)], renumbered(units[own]))
     return np.sqrt(np.maximum(squares, 0))
 
 
-def _small_group_factor(inner: Floats, units: Integers) -> float:
-    """A small group's centre lies too near its own samples. This is by how much, for their squared distances.
+def _bias_adjustment(inner: Floats, units: Integers) -> float:
+    """The factor that corrects squared distances for a small group's centre lying too near its own samples.
 
     It is the variance that pairs of samples from different units show, over the variance about the centre. Where the
     units are the samples, that is n / (n - 1), as with vegan's `bias.adjust`.
@@ -93,8 +93,8 @@ def _squares_to_median(inner: Floats) -> Floats:
     for _ in range(MEDIAN_STEPS):
         toward = inner @ weights
         squares = lengths - 2 * toward + weights @ toward
-        nearness = np.maximum(squares, least) ** -0.5
-        before, weights = weights, nearness / nearness.sum()
+        inverse_distance = np.maximum(squares, least) ** -0.5
+        before, weights = weights, inverse_distance / inverse_distance.sum()
         if (change := weights - before) @ change < 1e-16 / len(inner):
             break
     return np.asarray(squares)

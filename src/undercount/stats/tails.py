@@ -1,7 +1,7 @@
-"""From an effect to its p-value and interval, also where a few units carry it: a small group, or an outlying covariate.
+"""t-tests and score tests, with a correction to their tails for effects that rest on a few units.
 
-t assumes normal noise, and one rare taxon in one such unit would make it huge. So the tail that shuffling the units
-gives, beyond a normal one, is added to the p-value. That tail comes from the shuffles' exact skewness and kurtosis.
+The t distribution assumes normal errors, and one rare taxon in a small group would make t huge. So the excess of the
+permutation distribution's tail over the normal one is added to p. It is approximated from its skewness and kurtosis.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from undercount.runtime.arrays import Floats
 
 
 class Test(NamedTuple):
-    """One value for each response. The interval is of 95%, and leaves out 0 only where p < 0.05."""
+    """One value for each response. The 95% confidence interval excludes 0 only where p < 0.05."""
 
     effect: Floats
     std_error: Floats
@@ -23,7 +23,7 @@ class Test(NamedTuple):
 
 
 class Score(NamedTuple):
-    """An effect on each response, and its distribution when the units are rearranged."""
+    """The estimated effect on each response, and the moments of its permutation distribution."""
 
     effect: Floats
     variance: Floats  # from the residuals of the whole model
@@ -43,18 +43,18 @@ class Score(NamedTuple):
         return Test(self.effect, error, p, self.effect - margin, self.effect + margin)
 
     def score_test(self) -> Test:
-        """For values that are far from normal. Groups that happen to have no spread cannot make it significant."""
+        """A z-test with the null variance, so that groups which happen to be constant cannot make it significant."""
         return self._replace(variance=self.null_variance).t_test(np.inf)
 
     def _excess_tail(self) -> Floats:
-        """Two-sided, by the gamma distribution that is as skewed, or as heavy-tailed, toward the effect."""
+        """The two-sided excess over the normal tail, of a gamma distribution with matching skewness or kurtosis."""
         z, toward = np.abs(self.effect) / np.sqrt(self.null_variance), np.sign(self.effect) * self.skewness
         skew = np.sqrt(np.maximum(toward, 0) ** 2 + np.maximum(self.kurtosis / 1.5 - toward**2, 0)) + 1e-9
         deviate = 6 / skew * (np.cbrt(1 + skew * z / 2) - 1) + skew / 6  # Wilson and Hilferty
         return np.asarray(2 * np.maximum(special.ndtr(-deviate) - special.ndtr(-z), 0))
 
     def with_variance(self, added: Floats) -> "Score":
-        """Of a normal error that is no part of the residuals, such as that of the shift."""
+        """Add an independent normal error that the residuals do not show, such as that of the compositional shift."""
         share = self.null_variance / (self.null_variance + added)
         variances = self.variance + added, self.null_variance + added
         return Score(self.effect, *variances, self.skewness * share**1.5, self.kurtosis * share**2)

@@ -20,13 +20,13 @@ from undercount.runtime.arrays import Flags, Floats, SparseCounts, commonest
 from undercount.stats.fold_change import MeanShares
 
 OF_ALL_TAXA = "typical taxon", "whole sample"  # as the results name those two
-LEAST_COMMON = 5  # taxa, for one to be typical
+LEAST_COMMON = 5  # with fewer common taxa, the denominator is the whole sample
 TWOFOLD = np.log(2)
 
 
 class Denominator(NamedTuple):
-    size: Floats  # what each sample's counts are relative to
-    shifts: Floats  # for each column of the design's matrix: how far that moves against the whole sample
+    size: Floats  # each sample's size factor, which its counts are divided by
+    shifts: Floats  # the compositional shift: the log size factor's coefficients on the design, beyond depth
     errors: Floats  # independent parts x those columns: the standard errors of the shifts
     names: dict[Term, str]
     warnings: tuple[tuple[Term, str], ...] = ()
@@ -65,7 +65,7 @@ def of_whole_sample(counts: SparseCounts, design: Design) -> Denominator:
 
 def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: str) -> Denominator:
     """Unless the user insists, a term for which there is no typical taxon gets the whole sample."""
-    depth, shifts, errors, names, due = of_whole_sample(counts, design)
+    depth, shifts, errors, names, notices = of_whole_sample(counts, design)
     common = counts[:, commonest(counts)]
     if common.shape[1] < LEAST_COMMON and not insist:
         return Denominator(depth, shifts, errors, names)
@@ -79,26 +79,26 @@ def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: s
         for term in terms:
             own = [(change, shift) for change, shift in zip(changes, found, strict=True) if change.effect.term == term]
             change, largest = max(own, key=lambda pair: abs(pair[1].mean))
-            if warning := reason or _about_large(change.effect, largest, kind):
-                due += ((term, warning),)
+            if warning := reason or _large_shift_warning(change.effect, largest, kind):
+                notices += ((term, warning),)
             for change, shift in () if reason else own:
                 shifts += shift.mean * change.coefficients
                 errors = np.vstack([errors, np.sqrt(shift.variance) * change.coefficients])
                 names[term] = "typical taxon"
-    for warning in dict.fromkeys(text for _, text in due):
+    for warning in dict.fromkeys(text for _, text in notices):
         warnings.warn(warning, UndercountWarning, stacklevel=6)
-    return Denominator(depth * np.exp(design.matrix @ shifts), shifts, errors, names, due)
+    return Denominator(depth * np.exp(design.matrix @ shifts), shifts, errors, names, notices)
 
 
 class Change(NamedTuple):
-    """A change that stands for the whole study, so that one grid of shifts serves numbers of any unit."""
+    """A contrast on a standard scale, so that one grid of shifts serves covariates in any unit."""
 
     effect: Hypothesis  # whose weights give 1 for this change
-    coefficients: Floats  # that make it
+    coefficients: Floats  # of the design, which produce it
 
 
 def _changes(design: Design, term: Term) -> list[Change]:
-    """From the baseline to each level, or two deviations of a number, or of each orthogonal part of a curve."""
+    """From the baseline to each level, or two standard deviations of a number or of a curve's orthogonal components."""
     effects = design.hypotheses.effects(term)
     weights = np.vstack([effect.weights * design.span(effect) for effect in effects])
     if design.model.is_curve(term):
@@ -111,8 +111,8 @@ def _changes(design: Design, term: Term) -> list[Change]:
 def _reason_against(changes: list[Change], shifts: list[Shift], cells: Outcomes, design: Design, kind: str) -> str:
     """Why no taxon is typical, if none is. The terms of an interaction add up, so they stand or fall together."""
     for change, shift in zip(changes, shifts, strict=True):
-        if shift.dissent > 0.5:
-            fact = f"{share(shift.dissent)} of them differ significantly from their commonest change"
+        if shift.share_differing > 0.5:
+            fact = f"{share(shift.share_differing)} of them differ significantly from their commonest change"
         elif abs(shift.mean) > TWOFOLD and _median_gap(change.effect, shift, cells, design) > TWOFOLD:
             fact = f"their commonest change is {fold(shift.mean)}, but most mean shares are over twofold from that"
         else:
@@ -125,13 +125,13 @@ def _reason_against(changes: list[Change], shifts: list[Shift], cells: Outcomes,
 
 
 def _median_gap(effect: Hypothesis, shift: Shift, cells: Outcomes, design: Design) -> float:
-    """Taxa that vanish wholesale look like a large shift too. Only a true one moves their mean shares alike."""
+    """The mean shares' median deviation from the shift. It is large if the apparent shift is many taxa vanishing."""
     means = MeanShares.of(cells.mean(cells.reads), cells.depth, design.matrix, design.cells(effect.term))
     is_seen = design.samples_of(effect) @ cells.seen > 0
     return float(np.median(np.abs(means.coefficients[is_seen] @ effect.weights[0] - shift.mean)))
 
 
-def _about_large(effect: Hypothesis, shift: Shift, kind: str) -> str:
+def _large_shift_warning(effect: Hypothesis, shift: Shift, kind: str) -> str:
     if abs(shift.mean) - 2 * np.sqrt(shift.variance) < TWOFOLD:
         return ""
     return (

@@ -1,4 +1,4 @@
-"""Each taxon's abundance, prevalence and mean share, fitted to some effects of a design."""
+"""The three models of each taxon: linear for log abundance and for presence, and quasi-Poisson for the mean share."""
 
 from __future__ import annotations
 
@@ -25,13 +25,13 @@ Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
 
 class TaxonFit(NamedTuple):
-    """Of one effect, with a value for each taxon. A fitted value is its level's; less the effect, its baseline's."""
+    """One effect on each taxon. Fitted values are at the effect's level; subtracting the effect gives the baseline."""
 
-    samples_with: Integers  # the taxon, among those that the effect is about
+    samples_with: Integers  # the number of the compared samples that have the taxon
     abundance: Score  # of the log share
-    given_others: Score  # the same, less what the other taxa say of its noise
+    given_others: Score  # the same, after removing the other taxa's latent factors
     prevalence: Score
-    roots: Score  # of the square root of the share, which sees blooms
+    roots: Score  # of the square root of the share, which is sensitive to blooms
     mean: Test  # of the log of the mean share
     fitted_abundance: Floats  # on the scale of those logs
     pseudocount: Floats  # of the logs, as a share of the level's samples
@@ -40,7 +40,7 @@ class TaxonFit(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """Some taxa, at even depth."""
+    """A block of taxa, after thinning."""
 
     columns: Integers
     cells: Outcomes
@@ -56,7 +56,7 @@ def tiles_at_once() -> int:
 def fit_taxa(
     counts: SparseCounts, thinning: Thinning, design: Design, effects: Sequence[Hypothesis], denominator: Denominator
 ) -> list[TaxonFit]:
-    """For effects of related terms. It goes by tiles of taxa, so memory grows in step with the non-zero counts."""
+    """Fit the effects of related terms. Taxa are taken in blocks, so that memory is linear in the non-zero counts."""
     outcomes, size = thinning.outcomes(counts), denominator.size * thinning.depth / design.depth
     depth, groups = size / np.exp(design.matrix @ denominator.shifts), design.cells(effects[0].term)
 
@@ -77,7 +77,7 @@ def fit_taxa(
     with thread_pool(tiles_at_once()) as pool:
         tiles = list(pool.map(of_tile, [None, *row_spans(len(rest), len(size))]))
     order = np.argsort(np.r_[common.columns, rest])
-    return [_joined(parts, order) for parts in zip(*tiles, strict=True)]
+    return [_concatenated(parts, order) for parts in zip(*tiles, strict=True)]
 
 
 class EffectModel:
@@ -91,8 +91,8 @@ class EffectModel:
         self.quoted_at, self.fitted = design.quoted_at(effect), design.fitted(effect)
         self.shift, self.shift_variance = denominator.shift(effect)
         self.level_shift = self.quoted_at @ design.matrix @ denominator.shifts
-        # A taxon that changed would pass its change on, so each predicts the others by its q-value.
-        units, weights = self.contrast.reduced(common.logs.values), np.zeros(len(common.columns))
+        # A taxon that changed would pass its change on to the others, so each predictor is weighted by its q-value.
+        units, weights = self.contrast.partial_residuals(common.logs.values), np.zeros(len(common.columns))
         is_tested = self.samples_with[common.columns] >= LEAST_SAMPLES
         p = self._abundance(units, common).t_test(self.contrast.degrees_of_freedom).p_value
         weights[is_tested] = benjamini_hochberg(p[is_tested])
@@ -100,14 +100,14 @@ class EffectModel:
 
     def fit(self, tile: Tile, is_common: bool) -> TaxonFit:
         contrast, cells, (roots, _) = self.contrast, tile.cells, tile.roots
-        units = contrast.reduced(tile.logs.values)
+        units = contrast.partial_residuals(tile.logs.values)
         mean = tile.means.test(
             self.weights, contrast.units.codes, contrast.degrees_of_freedom, self.shift, self.shift_variance
         )
         return TaxonFit(
             self.samples_with[tile.columns],
             self._abundance(units, tile),
-            self._abundance(self.factors.removed_from(units, contrast.carried, is_common), tile),
+            self._abundance(self.factors.removed_from(units, contrast.informative_weights, is_common), tile),
             contrast.score(cells.seen, cells.seen_variance),
             contrast.score(*tile.roots).with_variance(self.shift_variance * (self.average @ roots / 2) ** 2),
             mean,
@@ -119,10 +119,12 @@ class EffectModel:
 
     def _abundance(self, units: Floats, tile: Tile) -> Score:
         score = self.contrast.score_of_units(units, tile.logs.noise)
-        slope = self.average @ -(-tile.logs.values).expm1()  # how much of a shift the logs show
+        slope = self.average @ -(-tile.logs.values).expm1()  # the shift's attenuation by the pseudocount
         return score.with_variance(self.shift_variance * slope**2)
 
 
-def _joined(parts: Sequence[Fields], order: Integers) -> Fields:
-    fields = zip(*parts, strict=True)
-    return type(parts[0])(*(_joined(f, order) if isinstance(f[0], tuple) else np.concatenate(f)[order] for f in fields))
+def _concatenated(parts: Sequence[Fields], order: Integers) -> Fields:
+    def concatenated(field: tuple[Any, ...]) -> Any:
+        return _concatenated(field, order) if isinstance(field[0], tuple) else np.concatenate(field)[order]
+
+    return type(parts[0])(*map(concatenated, zip(*parts, strict=True)))

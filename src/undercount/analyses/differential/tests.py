@@ -13,12 +13,12 @@ from undercount.design.design import Design
 from undercount.design.hypotheses import Hypothesis
 from undercount.runtime.arrays import LEAST_SAMPLES, Flags, Floats, SparseCounts
 from undercount.stats.moderation import moderated
-from undercount.stats.multiplicity import ALPHA, cauchy, family_q_values, joined, q_values
+from undercount.stats.multiplicity import ALPHA, adaptive_combination, cauchy_combination, family_q_values, q_values
 from undercount.stats.tails import Score, Test
 
 
 class Readings(NamedTuple):
-    """The three tests of one effect."""
+    """The tests of the three kinds of effect. The fields' names are the values of the output's `reading` column."""
 
     abundance: Test
     prevalence: Test
@@ -26,10 +26,10 @@ class Readings(NamedTuple):
 
 
 class TaxonTests(NamedTuple):
-    """Of one hypothesis, with a value for each taxon. A taxon that is not tested has no p-values."""
+    """The results for one hypothesis, with a value for each taxon. A taxon that is not tested has no p-values."""
 
     hypothesis: Hypothesis
-    p_values: Floats  # readings x taxa
+    p_values: Floats  # kinds of effect x taxa
     p_value: Floats
     q_value: Floats
     fit: TaxonFit  # of its effect, or of the first within a joint hypothesis
@@ -39,9 +39,9 @@ class TaxonTests(NamedTuple):
 def tests_of_taxa(
     counts: SparseCounts, design: Design, families: Sequence[Sequence[Hypothesis]], denominator: Denominator
 ) -> Iterator[TaxonTests]:
-    """For families of hypotheses about related terms. Every taxon must have a read."""
+    """Test families of hypotheses about related terms. Every taxon must have a read."""
     hypotheses = [hypothesis for family in families for hypothesis in family]
-    # 1. Thin the deeper samples, until what the counts are relative to does not follow the terms.
+    # 1. Thin the deeper samples, until the size factors are not confounded with the terms.
     thinning = design.evened(hypotheses[0].term, denominator.size)
 
     # 2. Fit each taxon's abundance, prevalence and mean to each effect. A joint hypothesis has several.
@@ -49,33 +49,34 @@ def tests_of_taxa(
     fitted = iter(fit_taxa(counts, thinning, design, [e for own in effects.values() for e in own], denominator))
     fits = {name: [next(fitted) for _ in own] for name, own in effects.items()}
 
-    # 3. Refer each of the three to the distribution that the design's units give it.
+    # 3. Test each: a moderated t-test of abundance, a score test of prevalence and a jackknife t-test of the mean.
     readings = {
-        name: [_readings(fit, design.contrast(e).degrees_of_freedom) for e, fit in zip(own, fits[name], strict=True)]
+        name: [_three_tests(fit, design.contrast(e).degrees_of_freedom) for e, fit in zip(own, fits[name], strict=True)]
         for name, own in effects.items()
     }
 
     for family in families:
-        # 4. Join the p-values of a joint hypothesis's effects, and then the three readings, by Cauchy's rule.
-        by_reading = [cauchy(np.array([[test.p_value for test in own] for own in readings[h.name]])) for h in family]
-        p_values = np.array([joined(own) for own in by_reading])
+        # 4. Combine a joint hypothesis's effects, and then the three tests, by the Cauchy combination test.
+        p_of_effects = (np.array([[test.p_value for test in own] for own in readings[h.name]]) for h in family)
+        by_model = list(map(cauchy_combination, p_of_effects))
+        p_values = np.array([adaptive_combination(own) for own in by_model])
 
-        # 5. Adjust for the number of taxa.
-        for hypothesis, each, p, q in zip(family, by_reading, p_values, family_q_values(p_values), strict=True):
+        # 5. Control the false discovery rate.
+        for hypothesis, each, p, q in zip(family, by_model, p_values, family_q_values(p_values), strict=True):
             yield TaxonTests(hypothesis, each, p, q, fits[hypothesis.name][0], readings[hypothesis.name][0])
 
 
-def _readings(fit: TaxonFit, degrees_of_freedom: float) -> Readings:
+def _three_tests(fit: TaxonFit, degrees_of_freedom: float) -> Readings:
     is_tested = fit.samples_with >= LEAST_SAMPLES
-    plain, given_others = (
+    marginal, adjusted = (
         _moderated_t_test(own, degrees_of_freedom, is_tested) for own in (fit.abundance, fit.given_others)
     )
-    # The other taxa strengthen only what the plain test shows. They never make the first discovery, so the rate of
-    # a study in which nothing differs is the plain test's.
-    is_shown = (plain.p_value < ALPHA) & np.any(q_values(plain.p_value[is_tested]) < ALPHA)
-    strengthened = np.where(plain.effect * given_others.effect > 0, given_others.p_value, 1)
-    abundance = plain._replace(p_value=np.where(is_shown, strengthened, plain.p_value))
-    # The jackknife knows nothing of the blooms that a small group happens to lack. Rearranging the units does.
+    # The test that is adjusted for latent factors is liberal, so it is used only where the marginal one is significant
+    # and has made a discovery. Under the global null, the error rate is then the marginal test's.
+    is_significant = (marginal.p_value < ALPHA) & np.any(q_values(marginal.p_value[is_tested]) < ALPHA)
+    strengthened = np.where(marginal.effect * adjusted.effect > 0, adjusted.p_value, 1)
+    abundance = marginal._replace(p_value=np.where(is_significant, strengthened, marginal.p_value))
+    # The jackknife understates the variance of a small group that happens to lack blooms. The score test does not.
     mean = fit.mean._replace(p_value=np.fmax(fit.mean.p_value, fit.roots.score_test().p_value))
     tests = abundance, fit.prevalence.score_test(), mean
     return Readings(*(test._replace(p_value=np.where(is_tested, test.p_value, np.nan)) for test in tests))

@@ -1,4 +1,4 @@
-"""The indices of diversity, each one entry of `INDICES`, and their one value in each of a design's samples."""
+"""The indices of alpha diversity, each one entry of `INDICES`, and their values in a design's samples."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Values(NamedTuple):
     mean: Floats
     posterior: Floats  # its variance, by which posterior means vary less than the true indices
     thinning: Floats  # the variance that averaging over a thinning took out
-    loss_errors: Floats  # samples x shifts that they share. The squares of a contrast's shifts sum to its variance
+    loss_errors: Floats  # samples x jackknife deviations. A contrast's squares of them sum to its variance
 
 
 class Index(NamedTuple):
@@ -38,9 +38,9 @@ class Index(NamedTuple):
     meaning: str
     mean: Callable[[Rarefaction, Study], Floats]  # over rarefactions
     variance: Callable[[Rarefaction, Study], Floats]
-    in_estimate: int | None = None  # its place among the estimate's indices. One that reads presence has none
+    in_estimate: int | None = None  # its place among the estimate's indices. An incidence-based one has none
     needs_tree: bool = False
-    is_reversed: bool = False  # the tables have 1 less what is said and drawn, so that all rise with diversity
+    is_reversed: bool = False  # text and figures show 1 minus the tables' value, so that all rise with diversity
 
     @property
     def reads_presence(self) -> bool:
@@ -52,7 +52,7 @@ def _faith_pd(counts: Rarefaction, study: Study) -> Floats:
 
 
 def _faith_pd_variance(counts: Rarefaction, study: Study) -> Floats:
-    """It varies in proportion to richness."""
+    """Faith's PD is taken to have the same coefficient of variation as richness."""
     return (_faith_pd(counts, study) / np.maximum(counts.richness(), 1)) ** 2 * counts.richness_variance()
 
 
@@ -95,11 +95,11 @@ class Diversity(NamedTuple):
 
 def diversity_of(result: Estimate, design: Design) -> Diversity:
     require_posterior(result.method, PURPOSE)
-    # After evening, so that a small shallow group is not extrapolated as a whole.
+    # The depth is chosen after thinning, so that a small shallow group is not extrapolated as a whole.
     depth = round(min(common_depth(design.evened(term).depth) for term in design.terms))
     counts, study = Rarefaction(design.counts, design.pipeline, depth), design.study
     indices = {name: index for name, index in INDICES.items() if study.tree or not index.needs_tree}
-    # The estimate only mostly undoes depth or a loss, and what is left would pass for the effect of a term.
+    # The estimate keeps a little bias from depth or a loss, which would look like the effect of a confounded term.
     if any(map(design.needs_check, design.terms)):
         values, rarefied = _all_rarefied(indices, counts, design), list(indices)
     else:
@@ -110,7 +110,7 @@ def diversity_of(result: Estimate, design: Design) -> Diversity:
 
 
 def _all_rarefied(indices: dict[str, Index], counts: Rarefaction, design: Design) -> dict[str, Values]:
-    """An error in the learned loss moves whole groups together, so no residual shows it. A jackknife does."""
+    """An error in the detection curve moves whole groups together, so a jackknife, not the residuals, estimates it."""
     study = design.study
 
     def means(own: Rarefaction) -> Floats:
@@ -126,7 +126,7 @@ def _all_rarefied(indices: dict[str, Index], counts: Rarefaction, design: Design
 
 
 def _jackknife(counts: Rarefaction, design: Design) -> Iterator[Rarefaction]:
-    """The same samples, under the losses that are learned without each group of them. Nothing, if none was learned."""
+    """The delete-a-group jackknife of the detection curves. It is empty if no curve was estimated."""
     if not (design.runs_differ or counts.has_learned_loss):
         return
     groups = np.argsort(np.argsort(design.depth, kind="stable")) % JACKKNIFE_GROUPS  # each spans the depths
@@ -143,14 +143,13 @@ def _unconfounded(index: Index, counts: Rarefaction, result: Estimate, design: D
     if index.reads_presence:
         return Values(index.mean(counts, design.study), none, none, none[:, None])
     moments = np.full((result.table.shape[0], 2), np.nan)
-    moments[result.table.has_reads] = (
-        fitted_of(result).blind.inference(PURPOSE).index_moments()[:, index.in_estimate, :2]
-    )
+    fit = fitted_of(result).blind.inference(PURPOSE)
+    moments[result.table.has_reads] = fit.index_moments[:, index.in_estimate, :2]
     mean, variance = moments[tested_rows(result, design)].T
     return Values(mean, variance, none, none[:, None])
 
 
 def _with_replicates(name: str, values: Values, design: Design) -> Values:
-    """Add the variance between PCR replicates. An index that reads presence varies in proportion to richness."""
+    """Add the variance between PCR replicates. An incidence-based index varies in proportion to richness."""
     index, scale = ("log_richness", values.mean**2) if INDICES[name].reads_presence else (name, 1)
     return values._replace(posterior=values.posterior + scale * pcr_variance(design.study, index)[design.tested])

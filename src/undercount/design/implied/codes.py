@@ -6,8 +6,8 @@ import pandas as pd
 from undercount.design.design import Design
 from undercount.design.expression import numbers_of
 from undercount.design.formula import Formula
-from undercount.design.implied.likeness import Likeness
-from undercount.design.implied.record import decided
+from undercount.design.implied.anova import GroupAnova
+from undercount.design.implied.record import with_decision
 from undercount.design.implied.words import HOUSINGS, PLACES, RUNS, SUBJECTS, is_quantity, names_one_of
 from undercount.design.variables import Variable
 from undercount.errors import InputError, quoted
@@ -20,7 +20,7 @@ MOST_CODES = 12  # beyond which a column of another name is taken for a quantity
 
 
 def with_codes_as_levels(study: Study, formula: Formula) -> tuple[Study, Formula]:
-    """By their names."""
+    """Make a factor of each integer column that is named like a subject, cage, run or site."""
     for name in formula.columns if study.metadata is not None else ():
         assert study.metadata is not None
         plain = Variable(name)
@@ -28,12 +28,14 @@ def with_codes_as_levels(study: Study, formula: Formula) -> tuple[Study, Formula
         if is_named and any(plain in term for term in formula.terms) and len(_codes(study.metadata.get(name))) > 2:
             terms = [tuple(Variable(name, "C") if own == plain else own for own in term) for term in formula.terms]
             formula, sentence = formula._replace(terms=terms), f"The values of {quoted(name)} were taken as levels."
-            study = decided(study, "codes", sentence, f"For a slope, write I({name}) in the `formula`.", column=name)
+            study = with_decision(
+                study, "codes", sentence, f"For a slope, write I({name}) in the `formula`.", column=name
+            )
     return study, formula
 
 
-def require_plain_slopes(design: Design) -> None:
-    """A slope through codes leaves part of their effect, which then passes for that of a term that goes with them."""
+def require_unambiguous_slopes(design: Design) -> None:
+    """Stop if a column may be group codes. A slope through them leaves residual confounding in the other terms."""
     for variable in (term[0] for term in design.parsed.terms if len(term) == 1 and len(design.terms) > 1):
         name = variable.name
         is_slope = any(c.name == name and not c.levels for c in design.model.covariates)
@@ -42,13 +44,11 @@ def require_plain_slopes(design: Design) -> None:
         if not 2 < len(codes := _codes(design.metadata[name])) <= min(MOST_CODES, len(design.metadata) / 3):
             continue
         groups = np.searchsorted(codes, numbers_of(design.metadata[name]))
-        levels, slope = (
-            np.eye(len(codes))[groups],
-            np.c_[design.matrix[:, 0], (codes[groups] - codes.mean()) / codes.std()],
-        )
-        # What the other terms explain of the levels that the slope misses is what they could be blamed for.
+        levels = np.eye(len(codes))[groups]
+        slope = np.c_[design.matrix[:, 0], (codes[groups] - codes.mean()) / codes.std()]
+        # The other terms are confounded with the codes if they explain some of what the slope misses.
         missed, left = (np.sum(residuals(levels, columns) ** 2) for columns in (slope, design.matrix))
-        if left < 0.99 * missed and Likeness.of(design, groups).shows_in_a_taxon:
+        if left < 0.99 * missed and GroupAnova.of(design, groups).any_taxon_is_significant:
             raise InputError(
                 f"{quoted(name)} holds only {len(codes)} values, and the taxa do not follow "
                 f"a slope through them, which changes the other terms' results. In the `formula`, write C({name}) if "

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from undercount.design.design import Design
-from undercount.design.implied.likeness import Likeness
-from undercount.design.implied.record import decided
+from undercount.design.implied.anova import GroupAnova
+from undercount.design.implied.record import with_decision
 from undercount.design.implied.words import HOUSINGS, SUBJECTS, is_quantity, names_one_of
 from undercount.design.terms import Term
 from undercount.design.variables import Variable
@@ -20,11 +20,11 @@ from undercount.study.metadata import in_one_spelling, labels
 
 LEAST_UNITS = 6  # whose signs can be flipped in enough ways for p < 0.05
 MOST_VISITS = 30
-INSIST = "`subject='none'` takes the samples as independent."
+OVERRIDE = "`subject='none'` takes the samples as independent."
 
 
 def with_subjects(design: Design) -> Design:
-    """Use a column that is plainly of subjects, and ask about any other that acts like one."""
+    """Group by a column that is named like subjects, and stop to ask about any other whose groups are correlated."""
     is_a_term = any(names_one_of(name, SUBJECTS) for name in design.model.sources)
     if design.groups or design.parsed.is_independent or is_a_term:
         return design
@@ -36,9 +36,10 @@ def with_subjects(design: Design) -> Design:
         sizes, terms = np.bincount(groups), _constant_within(design, groups)
         # Kinds of community, such as enterotypes, are few and large, or mostly one kind.
         are_small = len(sizes) >= LEAST_UNITS and sizes.max() <= len(groups) / 4 and np.median(sizes) <= MOST_VISITS
-        if are_small and sizes[sizes > 1].sum() >= len(groups) / 2 and terms and Likeness.of(design, groups).is_clear:
+        are_repeated = sizes[sizes > 1].sum() >= len(groups) / 2
+        if are_small and are_repeated and terms and GroupAnova.of(design, groups).is_significant:
             raise InputError(
-                f"The samples that share a value of {quoted(name)} are clearly alike, and its {len(sizes):,} groups "
+                f"The samples that share a value of {quoted(name)} are correlated, and its {len(sizes):,} groups "
                 f"each lie within one value of {quoted(design.model.name(terms[0]))}. If they are subjects, cages or "
                 f"the like, give `subject={name!r}`. If the samples are independent, give `subject='none'`."
             )
@@ -62,12 +63,12 @@ def _by_subject(design: Design, name: str, groups: Integers) -> Design:
     try:
         design.with_study(study, formula)
     except InputError as error:
-        raise InputError(f"{repeats}. {error} Or else {INSIST}") from None
-    return design.with_study(decided(study, "subject", sentence, INSIST, column=name), formula)
+        raise InputError(f"{repeats}. {error} Or else {OVERRIDE}") from None
+    return design.with_study(with_decision(study, "subject", sentence, OVERRIDE, column=name), formula)
 
 
 def with_coarser_grouping(design: Design) -> Design:
-    """Where a term is constant within cages or the like that hold whole subjects, that result stands beside."""
+    """If subjects are nested in cages or the like in which a term is constant, add a design with those as units."""
     if not design.groups:
         return design
     subjects = design.groups[-1]
@@ -77,7 +78,7 @@ def with_coarser_grouping(design: Design) -> Design:
             continue
         if design.metadata[name].isna().any():
             continue
-        if names_one_of(name, HOUSINGS | SUBJECTS) or Likeness.of(design, groups, subjects).is_clear:
+        if names_one_of(name, HOUSINGS | SUBJECTS) or GroupAnova.of(design, groups, subjects).is_significant:
             study = with_one_spelling(design.study, [name])
             try:
                 return replace(design, coarser=design.with_study(study, design.parsed.grouped_by(name)))
@@ -101,7 +102,7 @@ def _groupings(design: Design) -> Iterator[tuple[str, Integers]]:
 
 
 def _constant_within(design: Design, groups: Integers) -> list[Term]:
-    """The terms that vary between these groups only, or all but so."""
+    """The terms that have under 5% of their variance within these groups."""
 
     def is_constant(term: Term) -> bool:
         own = design.columns(term)[0]
@@ -117,14 +118,9 @@ def _is_adjusted_for(design: Design, groups: Integers) -> bool:
 
 
 def _is_a_label(design: Design, name: str, groups: Integers) -> bool:
-    """Such as patient, yes or no, or the host's species: a few words that are no one's id."""
-    values = design.metadata[name]
-    is_flag = groups.max() == 1 and set(labels(values)) <= {"0", "1"}
-    is_words = groups.max() + 1 < LEAST_UNITS and not any(
-        len(v) < 3 or any(map(str.isdigit, v)) for v in labels(values)
-    )
-    return (
-        is_flag
-        or (is_words and not Likeness.of(design, groups).is_clear)
-        or set(map(str.casefold, labels(values))) <= {"yes", "no"}
-    )
+    """Whether a column that is named like subjects holds categories, such as yes and no or the host's species."""
+    values = set(labels(design.metadata[name]))
+    if (groups.max() == 1 and values <= {"0", "1"}) or set(map(str.casefold, values)) <= {"yes", "no"}:
+        return True
+    has_codes = any(len(value) < 3 or any(map(str.isdigit, value)) for value in values)
+    return bool(groups.max() + 1 < LEAST_UNITS and not has_codes and not GroupAnova.of(design, groups).is_significant)

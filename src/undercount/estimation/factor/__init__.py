@@ -1,7 +1,7 @@
 """The factor estimator: a low-rank model of the log composition, and each cell's posterior mean."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from undercount.detection.spectrum import common_factor, detection_by, divided, mostly_multiples
 from undercount.estimation.base import Convergence, Observations
-from undercount.estimation.factor import intervals, place, tiers
+from undercount.estimation.factor import intervals, tiers
 from undercount.estimation.factor.curve import Curves
 from undercount.estimation.factor.fit import FactorFit
 from undercount.estimation.factor.kernels.posterior import Posterior
@@ -17,7 +17,8 @@ from undercount.estimation.factor.parameters import Parameters, common_scale, kn
 from undercount.estimation.factor.rectangles import Layout
 from undercount.estimation.factor.start import find_start
 from undercount.estimation.factor.state import Samples
-from undercount.estimation.factor.sweeps import sweep_until_settled
+from undercount.estimation.factor.steps import final_scores, place_samples
+from undercount.estimation.factor.variational import variational_bayes
 from undercount.estimation.factor.workers import Threads, Workers
 from undercount.estimation.factor.zeros import learn_zero_scale
 from undercount.methods import Factor
@@ -35,55 +36,51 @@ def fit_factor(
 ) -> FactorFit:
     """Fit the model to these samples. With a Dask `client`, its workers hold the samples."""
     sequenced = observed.counts if observed.sequenced is None else observed.sequenced
-    unit = common_factor(sequenced)
-    plain = Observations(divided(observed.counts, unit), observed.design, runs=observed.runs)
-    if observed.runs:
-        curves = observed.runs.curves
-    else:
-        curves = (detection_by(settings.detection, divided(sequenced, unit), unit),)
-    return _Fitter(settings, curves, unit, seed, threads).fit(plain, None, progress, client)
+    unit, runs = common_factor(sequenced), observed.runs
+    curves = runs.curves if runs else (detection_by(settings.detection, divided(sequenced, unit), unit),)
+    unscaled = Observations(divided(observed.counts, unit), observed.design, runs=runs)
+    return _fit(settings, curves, unit, seed, threads, unscaled, None, progress, client)
 
 
-@dataclass(frozen=True)
-class _Fitter:
-    """The settings that a fit shares with its refits, which drop the covariates or use thinned counts."""
+def _fit(
+    settings: Factor,
+    curves: Curves,
+    unit: int,
+    seed: int,
+    threads: int,
+    data: Observations,
+    fixed: Curves | None,
+    progress: Progress = silent,
+    client: Any = None,
+) -> FactorFit:
+    """`curves` are starting values. A refit with `fixed` ones only calibrates the intervals, so it stops sooner."""
+    refit = partial(_fit, settings, curves, unit, seed, threads)
+    if fixed:
+        settings, curves = replace(settings, tolerance=max(settings.tolerance, intervals.TOLERANCE)), fixed
+    centre, spread = common_scale(data.design)
+    known = known_scores(data.design, centre, spread)
+    columns = np.flatnonzero(data.counts.sum(axis=0))
+    seen = data.counts[:, columns].astype(float)
+    layout = Layout.of(len(known), tiers.is_large(seen))
 
-    settings: Factor
-    first_curves: Curves
-    unit: int
-    seed: int
-    threads: int
-
-    def fit(
-        self, plain: Observations, known_curves: Curves | None, progress: Progress = silent, client: Any = None
-    ) -> FactorFit:
-        """A fit with known detection curves only calibrates the intervals, so it gets a looser tolerance."""
-        settings, curves = self.settings, known_curves or self.first_curves
-        if known_curves:
-            settings = replace(settings, tolerance=max(settings.tolerance, intervals.TOLERANCE))
-        centre, spread = common_scale(plain.design)
-        known = known_scores(plain.design, centre, spread)
-        columns = np.flatnonzero(plain.counts.sum(axis=0))
-        seen = plain.counts[:, columns].astype(float)
-        layout = Layout.of(len(known), tiers.is_large(seen))
-
-        with thread_pool(self.threads) as pool:
-            start = find_start(seen, known, settings.max_rank, self.seed)
-            order, ranks = tiers.order_and_ranks(seen, start.scores, layout)
-            columns, seen, start = columns[order], seen[:, order].sorted_indices(), start.of_taxa(order)
-            samples = Samples.start(seen, known, start.scores, tiers.sampling_order(seen, start.scores), plain.curve_of)
-            workers, informative = _workers(samples, pool, self.threads, client), seen.sum(axis=0) > 1
-            del samples, seen  # the workers hold copies
-            taxa, convergence, history = sweep_until_settled(
-                workers, start, ranks, layout, curves, not known_curves, settings, progress
-            )
-            workers.update(partial(place.final_scores, taxa=taxa, layout=layout))
-            zero_scale = learn_zero_scale(workers, taxa, informative, layout)
-            samples = workers.gather()
-
-        unseen = unseen_share(plain.counts, taxa.curves[0])
-        parameters = Parameters(taxa, columns, zero_scale, unseen, centre, spread, self.unit)
-        return FactorFit(parameters, plain, samples, history, self.fit, self.seed, self.threads, convergence)
+    with thread_pool(threads) as pool:
+        # 1. Start from a randomised SVD, and give rare taxa fewer factors.
+        start = find_start(seen, known, settings.max_rank, seed)
+        order, ranks = tiers.order_and_ranks(seen, start.scores, layout)
+        columns, seen, start = columns[order], seen[:, order].sorted_indices(), start.of_taxa(order)
+        samples = Samples.start(seen, known, start.scores, tiers.sampling_order(seen, start.scores), data.curve_of)
+        workers, informative = _workers(samples, pool, threads, client), seen.sum(axis=0) > 1
+        del samples, seen  # the workers hold copies
+        # 2. Fit the taxa, the samples and the detection curves by variational Bayes.
+        taxa, convergence, history = variational_bayes(
+            workers, start, ranks, layout, curves, not fixed, settings, progress
+        )
+        workers.update(partial(final_scores, taxa=taxa, layout=layout))
+        # 3. Calibrate the mass of the zeros, and that of the unseen taxa, by the Good-Turing identity.
+        zero_scale = learn_zero_scale(workers, taxa, informative, layout)
+        samples = workers.gather()
+    parameters = Parameters(taxa, columns, zero_scale, unseen_share(data.counts, taxa.curves[0]), centre, spread, unit)
+    return FactorFit(parameters, data, samples, history, refit, seed, threads, convergence)
 
 
 def _workers(samples: Samples, pool: ThreadPoolExecutor, threads: int, client: Any) -> Workers:
@@ -101,14 +98,10 @@ def place_in(parameters: Parameters, observed: Observations, seed: int, threads:
         # A few samples are too little evidence for a common factor of the counts, but can confirm the model's.
         inherited = parameters.unit if mostly_multiples(counts, parameters.unit) else 1
         parameters = replace(parameters, unit=max(common_factor(counts), inherited))
-    return _place_plain(
-        observed._replace(counts=divided(counts, parameters.unit or 1)), None, parameters, seed, threads
-    )
+    return _place(parameters, seed, threads, observed._replace(counts=divided(counts, parameters.unit or 1)))
 
 
-def _place_plain(
-    observed: Observations, _: Curves | None, parameters: Parameters, seed: int, threads: int
-) -> FactorFit:
+def _place(parameters: Parameters, seed: int, threads: int, observed: Observations, _: object = None) -> FactorFit:
     # In double precision, a row's answer does not depend on the rows that it is computed with.
     loadings = tuple(Posterior(*(part.astype(float) for part in tier)) for tier in parameters.taxa.loadings)
     taxa = replace(parameters.taxa, loadings=loadings)
@@ -118,15 +111,11 @@ def _place_plain(
     factors, first = np.zeros((len(known), parameters.rank)), np.zeros(len(known), int)
     samples = Samples.start(parameters.fitted_columns(counts), known, factors, first, first)
 
+    tolerance = taxa.constants.tolerance
     with thread_pool(threads) as pool:
-        settle = partial(
-            place.place_samples, taxa=taxa, tolerance=taxa.constants.tolerance, least_steps=taxa.constants.least_steps
-        )
-        placed, steps = zip(*pool.map(settle, samples.in_blocks(threads)), strict=True)
+        place = partial(place_samples, taxa=taxa, tolerance=tolerance, least_steps=taxa.constants.least_steps)
+        placed, steps = zip(*pool.map(place, samples.in_blocks(threads)), strict=True)
 
-    samples = Samples.joined(placed)
-    convergence = Convergence(
-        "largest gain in nats a sample", float(samples.gain.max()), taxa.constants.tolerance, max(steps)
-    )
-    refit = partial(_place_plain, parameters=parameters, seed=seed, threads=threads)
+    samples, refit = Samples.joined(placed), partial(_place, parameters, seed, threads)
+    convergence = Convergence("largest gain in nats a sample", float(samples.gain.max()), tolerance, max(steps))
     return FactorFit(replace(parameters, taxa=taxa), observed, samples, [], refit, seed, threads, convergence)

@@ -77,15 +77,15 @@ class CurveSums(NamedTuple):
     information: Floats
 
 
-def curve_sums(counts: SparseCounts, exposure: Floats, grid: Grid, detection: Detection) -> CurveSums:
-    """Compare how often each small count is seen with its expectation: `exposure` times its detection probability."""
+def curve_sums(counts: SparseCounts, hidden_odds: Floats, grid: Grid, detection: Detection) -> CurveSums:
+    """Compare each small count's frequency with its expectation: `hidden_odds` times its detection probability."""
     n, width = grid.missed.shape
     rows = np.repeat(np.arange(n), np.diff(counts.indptr))
     places = rows * (width + 1) + np.minimum(grid.nearest(counts.data, rows), width)
     seen = np.bincount(places, minlength=n * (width + 1)).reshape(n, width + 1)[:, 1:-1].ravel()
 
     hidden, kept = grid.counts[:, 1:].ravel().astype(float), 1 - grid.missed[:, 1:].ravel()
-    expected, lost = exposure[:, 1:].ravel() * kept, 1 - detection.soft(hidden)
+    expected, lost = hidden_odds[:, 1:].ravel() * kept, 1 - detection.soft(hidden)
     log_odds_by = detection.slope * np.array([-np.ones(len(hidden)), np.log(hidden / detection.half)])
     # Midway between the information when it is unknown which zeros hide a count, and when it is known.
     weights = expected * lost * (lost + kept / 2)

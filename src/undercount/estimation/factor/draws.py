@@ -38,9 +38,9 @@ class Draw:
 
         rates = parameters.rates(samples)
         reads = rates.reads * special.expit(log_odds) / rates.share
-        reads[rates.zero & samples.lost_counts(taxa.curves)[:, None]] *= self.zero_factor
-        reads = parameters.widened_reads(reads, counts)
-        shape = parameters.widened_shape(rates.shape, counts)
+        reads[rates.zero & samples.is_erased(taxa.curves)[:, None]] *= self.zero_factor
+        reads = parameters.expanded_reads(reads, counts)
+        shape = parameters.expanded_shape(rates.shape, counts)
         reads *= np.array([stream.standard_gamma(row) for stream, row in zip(streams, shape, strict=True)]) / shape
         return close(np.maximum(reads, LEAST_READS))
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from undercount.detection.curves import Restoration, RunLoss
 from undercount.detection.thinning import shallower
-from undercount.estimation.base import Convergence, Fit, Inference, Observations
+from undercount.estimation.base import Convergence, Fit, Observations
 from undercount.estimation.factor import intervals
 from undercount.estimation.factor.curve import Curves
 from undercount.estimation.factor.draws import Draw
@@ -25,10 +25,10 @@ LEAST_CELLS = 2**14  # fewer cells are not worth a thread
 @dataclass
 class FactorFit(Fit):
     parameters: Parameters
-    observed: Observations  # plain: divided by any factor that the counts shared
+    observed: Observations  # divided by the counts' common factor
     samples: Samples
     history: list[float]
-    refit: Callable[[Observations, Curves | None], "FactorFit"]  # to plain counts, perhaps with known curves
+    refit: Callable[[Observations, Curves | None], "FactorFit"]  # to such counts, perhaps with fixed curves
     seed: int
     threads: int
     convergence: Convergence
@@ -38,25 +38,25 @@ class FactorFit(Fit):
         return self.observed.counts
 
     @property
-    def inference(self) -> Inference:
+    def inference(self) -> "FactorFit":
         return self
 
     def composition(self, rows: slice) -> Floats:
         return self._threaded(lambda part: self.parameters.composition(*self._take(part)), rows)
 
     def draw(self, index: int) -> Callable[[slice], Floats]:
+        """Like `composition`, for one draw from the posterior."""
         draw = Draw(self.parameters, self.seed, index)
         return partial(self._threaded, lambda part: draw.composition(*self._take(part), part.start))
 
+    @cached_property
     def index_moments(self) -> Floats:
         """Samples x (Shannon, Simpson) x (mean, variance, further variance from the detection curve)."""
-        return self._index_moments
-
-    def indices(self) -> Floats:
-        return self.index_moments()[..., 0]
+        moments = partial(self._threaded, lambda part: self.parameters.index_moments(*self._take(part)))
+        return np.concatenate([moments(rows) for rows in row_spans(*self.counts.shape)])
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
-        return intervals.limits(self.index_moments(), self.calibration, level, self.counts.shape[1])
+        return intervals.limits(self.index_moments, self.calibration, level, self.counts.shape[1])
 
     @cached_property
     def calibration(self) -> Floats:
@@ -70,17 +70,18 @@ class FactorFit(Fit):
             return intervals.UNCALIBRATED
         rows = np.sort(rng.permutation(rows)[: intervals.MOST_SAMPLES])
         thinned = self.refit(self.observed._replace(counts=kept).take(rows), self.curves)
-        return intervals.widening(thinned.index_moments(), self.index_moments()[rows])
+        return intervals.inflation_factors(thinned.index_moments, self.index_moments[rows])
 
     def without_covariates(self) -> "FactorFit":
         return self.refit(Observations.of(self.counts)._replace(runs=self.observed.runs), None)
 
     def calibrated_parameters(self) -> Parameters:
-        """New samples get the curve that most of these have."""
+        """The parameters of a saved model. New samples get the detection curve that most of these samples have."""
         taxa = replace(self.parameters.taxa, curves=self.curves[:1])
         return replace(self.parameters, taxa=taxa, calibration=self.calibration)
 
     def portable(self) -> tuple[Callable[..., Floats], Callable[[slice], tuple[Any, ...]]]:
+        """For Dask: a picklable function that computes the composition, and one that gives its arguments by rows."""
         return self.parameters.composition, self._take
 
     @property
@@ -90,13 +91,12 @@ class FactorFit(Fit):
     @cached_property
     def restoration(self) -> Restoration:
         grid, depth = self.samples.grid(self.curves, self.parameters.taxa.constants), self.counts.sum(axis=1)
-        cells, by_run = self.samples.exposure * grid.missed, []
+        cells, by_run = self.samples.hidden_odds * grid.missed, []
         for number, names in enumerate(self.observed.runs.names if self.observed.runs else ()):
             own = self.samples.curve_of == number
             erased = float(np.sum(grid.counts[own] * cells[own]))
-            by_run.append(
-                RunLoss(names, int(own.sum()), self.curves[number], erased / float(erased + depth[own].sum()))
-            )
+            share = erased / float(erased + depth[own].sum())
+            by_run.append(RunLoss(names, int(own.sum()), self.curves[number], share))
         harshest = max(self.curves, key=lambda curve: (np.median(curve.least_usual(depth)), curve.half, curve.erases))
         found = Restoration.of(self.counts, harshest, self.parameters.unit or 1, grid.counts, cells)
         return replace(found, by_run=tuple(by_run))
@@ -109,13 +109,8 @@ class FactorFit(Fit):
             "history": self.history,
         }
 
-    @cached_property
-    def _index_moments(self) -> Floats:
-        moments = partial(self._threaded, lambda part: self.parameters.index_moments(*self._take(part)))
-        return np.concatenate([moments(rows) for rows in row_spans(*self.counts.shape)])
-
     def _shallower(self, rng: np.random.Generator) -> SparseCounts:
-        """Each sample goes through its own run's pipeline again."""
+        """Thin the counts, and pass each sample through its own run's detection curve again."""
         curve_of = self.samples.curve_of
         parts = [
             shallower(self.counts[curve_of == number], intervals.KEPT_READS, curve, rng)

@@ -11,22 +11,22 @@ import numpy as np
 from undercount.runtime.arrays import Floats
 
 KEPT_READS = 0.25  # the share kept by thinning: small enough that the indices change
-TOLERANCE = 0.01  # of the second fit. More sweeps change the widths less than another seed does
+TOLERANCE = 0.01  # of the second fit. More iterations change the widths less than another seed does
 LEAST_SAMPLES, MOST_SAMPLES = 5, 2000  # a quantile needs the former, and is stable beyond the latter
 # How much of the excess variance is left at full depth. Part of Shannon's is bias from taxa not yet seen,
 # which fades faster than the noise does. Simpson's index hardly depends on those taxa.
-LASTING = np.array([0.5, 1])
+PERSISTENCE = np.array([0.5, 1])
 LEVELS = np.linspace(0.01, 0.99, 99)
 UNCALIBRATED = np.ones((len(LEVELS), 2))
 
 
-def widening(thinned: Floats, whole: Floats) -> Floats:
-    """LEVELS x indices of factors that are at least 1, from both fits' `index_moments`."""
+def inflation_factors(thinned: Floats, whole: Floats) -> Floats:
+    """The factors, at least 1, that widen each index's interval at each of `LEVELS`, from two `index_moments`."""
     # A variance can fail to fall, by chance.
     variance_drop = np.maximum(thinned[..., 1] - whole[..., 1], thinned[..., 1] / 10) + 1e-300
     z_scores = np.abs(whole[..., 0] - thinned[..., 0]) / np.sqrt(variance_drop)
     ratio = np.quantile(z_scores, LEVELS, axis=0) / np.array([[_critical_z(level)] for level in LEVELS])
-    return np.asarray(np.sqrt(1 + LASTING * np.maximum(ratio**2 - 1, 0)))
+    return np.asarray(np.sqrt(1 + PERSISTENCE * np.maximum(ratio**2 - 1, 0)))
 
 
 def _critical_z(level: float) -> float:

@@ -36,7 +36,7 @@ class Parameters:
         return self.taxa.size - 1 - len(self.centre)
 
     def composition(self, samples: Samples, counts: SparseCounts) -> Floats:
-        reads = self.widened_reads(self.rates(samples).reads, counts)
+        reads = self.expanded_reads(self.rates(samples).reads, counts)
         reads /= reads.sum(axis=1, keepdims=True)
         return reads
 
@@ -46,13 +46,13 @@ class Parameters:
         of_curve = np.zeros(moments.shape[:2])
         if self.taxa.erases:
             of_curve = (self.taxa.constants.restored_spread * _in_strips(index_slopes, rates.reads, rates.zero)) ** 2
-            of_curve[~samples.lost_counts(self.taxa.curves)] = 0
+            of_curve[~samples.is_erased(self.taxa.curves)] = 0
         return np.dstack([moments, of_curve])
 
     def _gammas(self, rates: Rates, counts: SparseCounts) -> tuple[Floats, Floats]:
-        """For every taxon, the gamma that matches the mean and variance of each cell's posterior."""
+        """For every taxon, the gamma distribution that matches the mean and variance of each cell's posterior."""
         shape = rates.shape / (1 + rates.share_dispersion * (rates.shape + 1))
-        return self.widened_reads(rates.reads, counts), self.widened_shape(shape, counts)
+        return self.expanded_reads(rates.reads, counts), self.expanded_shape(shape, counts)
 
     def rates(self, samples: Samples) -> Rates:
         rates = rates_of(samples, self.taxa, samples.selection(self.taxa, EXACT))
@@ -70,19 +70,18 @@ class Parameters:
         """The counts of the model's taxa, in its order. One that the table lacks has none."""
         present = np.flatnonzero(self.columns >= 0)
         shape = counts.shape[1], len(self.columns)
-        return (
-            counts @ sparse.csr_array((np.ones(len(present)), (self.columns[present], present)), shape)
-        ).sorted_indices()
+        selector = sparse.csr_array((np.ones(len(present)), (self.columns[present], present)), shape)
+        return (counts @ selector).sorted_indices()
 
-    def widened_reads(self, reads: Floats, counts: SparseCounts) -> Floats:
+    def expanded_reads(self, reads: Floats, counts: SparseCounts) -> Floats:
         """Expand to all the table's taxa, in its order. A new sample keeps its reads in taxa that the fit never saw."""
         least = self.unseen_share * counts.sum(axis=1)[:, None]
-        return self._widened(reads, counts, lambda unseen: np.maximum(unseen, least))
+        return self._expanded(reads, counts, lambda unseen: np.maximum(unseen, least))
 
-    def widened_shape(self, shape: Floats, counts: SparseCounts) -> Floats:
-        return self._widened(shape, counts, lambda unseen: unseen + self.taxa.constants.unseen_shape)
+    def expanded_shape(self, shape: Floats, counts: SparseCounts) -> Floats:
+        return self._expanded(shape, counts, lambda unseen: unseen + self.taxa.constants.unseen_shape)
 
-    def _widened(self, fitted: Floats, counts: SparseCounts, of_unseen: Callable[[Floats], Floats]) -> Floats:
+    def _expanded(self, fitted: Floats, counts: SparseCounts, of_unseen: Callable[[Floats], Floats]) -> Floats:
         """In double precision."""
         present, sources = self.columns >= 0, np.full(counts.shape[1], -1)
         sources[self.columns[present]] = np.flatnonzero(present)

@@ -8,11 +8,11 @@ import numpy as np
 from undercount.estimation.factor.steps import shape_information
 from undercount.runtime.arrays import Flags, Floats
 
-TAIL = 5  # degrees of freedom of the loadings' t prior: some taxa follow the factors far more strongly than others
-LOG_SHAPE_LIMITS = (-7, 20)  # from all or nothing, to Poisson
+TAIL = 5  # degrees of freedom of the loadings' t prior: some taxa load far more heavily than others
+LOG_SHAPE_LIMITS = (-7, 20)  # from extreme overdispersion to Poisson
 # The regression of the shapes has a weak prior toward Poisson, so that chance overdispersion is not fitted.
 TREND_MEAN, TREND_PRECISION = np.array([LOG_SHAPE_LIMITS[1], 0, 0]), np.diag([0.15, 1, 1])
-INTERCEPT_VARIANCE = 25.0  # vague, until the first sweep learns it
+INTERCEPT_VARIANCE = 25.0  # vague, until the first iteration learns it
 COVARIATE_VARIANCE = 1.0  # of the log change for a standard deviation of a term
 MOST_WIDENING = 1  # long-tailed abundances are far from Gaussian, so a wide prior is widened, up to twice
 
@@ -57,17 +57,17 @@ class LoadingPrior:
             products[known : means.shape[1]] += means[:, known:].T @ weighted
         trends = np.linalg.solve(normal, products[:, :, None])[:, :, 0].T
 
-        found, expected, distance, factors = 0.0, 0.0, np.empty(len(baseline)), np.empty(len(baseline))
+        found, expected, mahalanobis, factors = 0.0, 0.0, np.empty(len(baseline)), np.empty(len(baseline))
         for columns, means, variances in tiers:
             used = slice(known, means.shape[1])
             squares = (means[:, used] - self.traits[columns] @ trends[:, used]) ** 2 + variances[:, used]
             found += np.sum((1 / self.width[columns]) @ squares)
             expected += len(means) * variance[used].sum()
-            distance[columns], factors[columns] = squares @ (1 / variance[used]), squares.shape[1]
+            mahalanobis[columns], factors[columns] = squares @ (1 / variance[used]), squares.shape[1]
         # Only a common scale is estimated. A variance for each factor would shrink the weak factors to zero.
-        growth = found / expected if expected else 1
-        variance[known:] *= growth
-        width = (TAIL + distance / growth) / (TAIL + factors)
+        rescaling = found / expected if expected else 1
+        variance[known:] *= rescaling
+        width = (TAIL + mahalanobis / rescaling) / (TAIL + factors)
         return LoadingPrior(self.traits, known, abundance.mean() - baseline, trends, variance, width)
 
     def keep(self, coordinates: Flags) -> "LoadingPrior":

@@ -16,12 +16,12 @@ MOST_SHAPE = 1e6  # for a zero whose variance comes wholly from its share
 
 
 class Rates(NamedTuple):
-    """Samples x taxa, in single precision. A cell is a gamma variable of this shape, times an uncertain share."""
+    """Samples x taxa, in single precision. A cell's rate is a gamma variable times `share`, mean / (mean + shape)."""
 
     reads: Floats  # the mean
     shape: Floats
     share: Floats
-    share_dispersion: Floats
+    share_dispersion: Floats  # its squared coefficient of variation
     expected: Floats  # a zero's odds of a count in the calibration window (see `zeros`)
     observed: tuple[Integers, Integers]  # the cells that are not 0
     counts: Floats  # of those

@@ -1,4 +1,4 @@
-"""Starting values: a randomised SVD of the sparse counts, and a method-of-moments dispersion."""
+"""Starting values: a randomised SVD (Halko, Martinsson and Tropp), and a method-of-moments dispersion."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from undercount.runtime.arrays import Floats, Integers, SparseCounts, seen_in
 
 OVERSAMPLING, POWER_STEPS = 10, 3
 NEARLY_POISSON = 2  # Pearson's statistic over its degrees of freedom
-CLEAR_OF_NOISE = 1.05  # times the largest singular value that noise alone would give
+EDGE_MARGIN = 1.05  # times the largest singular value that noise alone would give
 COMPRESSION = 0.7  # a power of the log counts, so that presence counts as well as abundance
 LEAST_SHAPE = 0.5  # the moment estimate takes for dispersion what the factors will explain
 FACTOR_VARIANCE, LEAST_VARIANCE = 4, 0.01  # of the log abundances: the factors' total, and each one's minimum
@@ -37,24 +37,24 @@ def find_start(counts: SparseCounts, design: Floats, max_rank: int, seed: int) -
     traits = np.c_[np.ones(p), traits - traits.mean(axis=0)]
 
     pearson = _scaled(counts, depth**-0.5, (totals / totals.sum()) ** -0.5)
-    freedom = max((n - 1) * (p - 1), 1)
+    df = max((n - 1) * (p - 1), 1)
     statistic = max(pearson.data @ pearson.data - totals.sum(), 0)
     # Pearson's statistic above its null mean plus about two standard deviations. A detectable factor adds sqrt(n p).
-    surplus = max(statistic - freedom - 3 * np.sqrt(n * p), 1e-9)
-    rank = min(max_rank, (n - design.shape[1] + 1) // 2, p // 2, int(surplus / np.sqrt(n * p)))
+    excess = max(statistic - df - 3 * np.sqrt(n * p), 1e-9)
+    rank = min(max_rank, (n - design.shape[1] + 1) // 2, p // 2, int(excess / np.sqrt(n * p)))
     probes = np.random.default_rng(seed).standard_normal((p, rank + OVERSAMPLING))[_canonical_ranks(counts, baseline)]
 
-    if statistic < NEARLY_POISSON * freedom:
+    if statistic < NEARLY_POISSON * df:
         # The noise variance is then known, so keep the singular values above the Marchenko-Pastur edge.
         root = np.sqrt(depth)[:, None]
-        vectors, values = _leading(pearson, design * root, probes, rank)
-        clear = values > CLEAR_OF_NOISE * np.sqrt(statistic / freedom) * (np.sqrt(n) + np.sqrt(p))
-        vectors, values = vectors[:, clear] / root, values[clear]
+        vectors, values = _randomised_svd(pearson, design * root, probes, rank)
+        above_edge = values > EDGE_MARGIN * np.sqrt(statistic / df) * (np.sqrt(n) + np.sqrt(p))
+        vectors, values = vectors[:, above_edge] / root, values[above_edge]
     else:
         proportions.data = np.log1p(proportions.data * np.median(depth)) ** COMPRESSION
-        vectors, values = _leading(proportions, design, probes, rank)
+        vectors, values = _randomised_svd(proportions, design, probes, rank)
 
-    dispersion = surplus / totals.sum()
+    dispersion = excess / totals.sum()
     return Start(
         baseline,
         traits,
@@ -79,7 +79,7 @@ def _scaled(matrix: SparseCounts, by_row: Floats, by_column: Floats) -> SparseCo
     return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _leading(features: SparseCounts, design: Floats, probes: Floats, rank: int) -> tuple[Floats, Floats]:
+def _randomised_svd(features: SparseCounts, design: Floats, probes: Floats, rank: int) -> tuple[Floats, Floats]:
     """The top left singular vectors and values of what `design` leaves unexplained in `features`."""
     axes, lengths, _ = np.linalg.svd(design, full_matrices=False)
     explained = axes[:, lengths > lengths[0] * max(design.shape) * np.finfo(float).eps]

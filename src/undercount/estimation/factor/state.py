@@ -79,14 +79,14 @@ class Taxa:
 class Samples:
     counts: SparseCounts  # floats, with sorted indices
     log_depth: Floats  # with the reads that were erased
-    known: int  # how many of the scores
+    known: int  # the number of fixed scores: the intercept and the covariates
     scores: Posterior
     log_shape: Floats
     gain: Floats  # the gain in nats that each sample's last step predicted
-    exposure: Floats  # the odds of each hidden count on its grid, from `hidden.derivatives` in that step
+    hidden_odds: Floats  # the odds of each hidden count on its grid, from `hidden.derivatives` in that step
     position: Integers  # in the order of systematic sampling: see `Layout`
     curve_of: Integers  # which of the `curves` each sample has
-    cache: dict[Any, Any] = field(default_factory=dict)  # values derived from the counts, reused in every sweep
+    cache: dict[Any, Any] = field(default_factory=dict)  # values derived from the counts, reused in every iteration
 
     @classmethod
     def start(
@@ -101,14 +101,13 @@ class Samples:
 
     @classmethod
     def joined(cls, blocks: Sequence["Samples"]) -> "Samples":
-        columns = zip(
-            *((b.log_depth, *b.scores, b.log_shape, b.gain, b.exposure, b.position, b.curve_of) for b in blocks),
-            strict=True,
-        )
-        log_depth, mean, moment, log_shape, gain, exposure, position, curve_of = map(np.concatenate, columns)
+        rows = ((b.log_depth, *b.scores, b.log_shape, b.gain, b.hidden_odds, b.position, b.curve_of) for b in blocks)
+        log_depth, mean, moment, *rest = map(np.concatenate, zip(*rows, strict=True))
         counts = sparse.vstack([block.counts for block in blocks], format="csr")
-        known, scores = blocks[0].known, Posterior(mean, moment)
-        return cls(counts, log_depth, known, scores, log_shape, gain, exposure, position, curve_of)
+        log_shape, gain, odds, position, curve_of = rest
+        return cls(
+            counts, log_depth, blocks[0].known, Posterior(mean, moment), log_shape, gain, odds, position, curve_of
+        )
 
     def __len__(self) -> int:
         return len(self.log_depth)
@@ -119,8 +118,8 @@ class Samples:
         grid: Grid = self.cache["grid"][1]
         return grid
 
-    def lost_counts(self, curves: Curves) -> Flags:
-        """The samples whose curve erases any."""
+    def is_erased(self, curves: Curves) -> Flags:
+        """Whether each sample's detection curve erases any counts."""
         return np.array([curve.erases for curve in curves])[self.curve_of]
 
     def selection(self, tile: Taxa, layout: Layout) -> Selection:
@@ -137,7 +136,7 @@ class Samples:
         return self.cache["by taxon"][:, tile.columns].tocsr()
 
     def take(self, rows: slice | Flags | Integers) -> "Samples":
-        rest = self.log_shape[rows], self.gain[rows], self.exposure[rows], self.position[rows], self.curve_of[rows]
+        rest = self.log_shape[rows], self.gain[rows], self.hidden_odds[rows], self.position[rows], self.curve_of[rows]
         return Samples(self.counts[rows], self.log_depth[rows], self.known, self.scores.take(rows), *rest)
 
     def in_blocks(self, threads: int) -> list["Samples"]:

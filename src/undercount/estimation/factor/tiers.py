@@ -1,4 +1,4 @@
-"""Rare taxa use fewer factors. They are most of a large table, and a cell costs the square of its factors."""
+"""Tiers are sets of taxa with the same number of factors. Rare taxa get fewer, since the cost grows with its square."""
 
 from itertools import pairwise
 
@@ -78,7 +78,7 @@ def joined(tiers: tuple[Posterior, ...]) -> Posterior:
     return Posterior(*map(np.concatenate, zip(*(tier.padded(tiers[0].size) for tier in tiers), strict=True)))
 
 
-def parted(loadings: Posterior) -> tuple[Posterior, ...]:
+def split(loadings: Posterior) -> tuple[Posterior, ...]:
     """Undo `joined`."""
     used = loadings.size - np.argmax(loadings.squares[:, ::-1] != 0, axis=1)
     used[0] = loadings.size

@@ -1,4 +1,4 @@
-"""Calibrate the mass on zero cells against the smallest counts, by the Good-Turing identity.
+"""Calibrate the mass on zero cells against the smallest counts, by the Good-Turing identity (Good 1953).
 
 For Poisson counts, the rates of the cells that show 0 add up, on average, to the number of cells that
 show 1. That holds for any sample or taxon, whatever the model. More generally, the zeros' odds of a count
@@ -20,7 +20,7 @@ from undercount.estimation.factor.workers import Workers
 from undercount.runtime.arrays import Flags, Floats
 
 # Of the variance of the true ratios. The fit has already absorbed some of it, so the moment estimate is too low.
-UNEVENNESS_LIMITS = (0.1, 1)
+RATIO_VARIANCE_LIMITS = (0.1, 1)
 
 
 class ZeroSums(NamedTuple):
@@ -32,21 +32,21 @@ class ZeroSums(NamedTuple):
 class ZeroScale:
     informative: Flags  # a taxon's only read says nothing about the other samples' zeros
     by_taxon: Floats
-    unevenness: float  # the variance of the samples' own factors
+    ratio_variance: float  # the variance of the samples' own factors
 
     def factors(self, samples: Samples, taxa: Taxa, rates: Rates) -> Floats:
         """What to multiply the expected reads of each cell by, if its count is 0."""
         by_taxon = self.by_taxon.astype(np.float32)
         sums = _tally(rates._replace(expected=rates.expected * by_taxon), self.informative, axis=1)
         sums[2] *= 1 + taxa.constants.reads_a_two * 2 / 3  # doubletons used in place of singletons add variance
-        factors = np.outer(_shrunk_ratio(sums, self.unevenness).astype(np.float32), by_taxon)
+        factors = np.outer(_shrunk_ratio(sums, self.ratio_variance).astype(np.float32), by_taxon)
         # A nearly Poisson cell is not rescaled. The limits keep the product within single precision.
         of_sample = np.exp(4 * np.clip(samples.log_shape, -7, 7), dtype=np.float32)
         of_taxon = np.exp(4 * np.minimum(taxa.log_shape - np.log(taxa.constants.sure_shape), 14), dtype=np.float32)
-        sure = np.outer(of_sample, of_taxon)
-        factors += sure
-        sure += 1
-        factors /= sure
+        poisson_weight = np.outer(of_sample, of_taxon)
+        factors += poisson_weight
+        poisson_weight += 1
+        factors /= poisson_weight
         return factors
 
 
@@ -56,11 +56,11 @@ def learn_zero_scale(workers: Workers, taxa: Taxa, informative: Flags, layout: L
     overall = _shrunk_ratio(table, _ratio_variance(table))
     rescale = np.r_[1, overall, overall][:, None]
     taxon_sums, sample_sums = taxon_sums * rescale, sample_sums * rescale
-    by_taxon = overall * _shrunk_ratio(taxon_sums, np.clip(_ratio_variance(taxon_sums), *UNEVENNESS_LIMITS))
+    by_taxon = overall * _shrunk_ratio(taxon_sums, np.clip(_ratio_variance(taxon_sums), *RATIO_VARIANCE_LIMITS))
     # A logistic curve was fitted to these same counts, and its window is too wide for one taxon.
     if any(curve.half for curve in taxa.curves):
         by_taxon = np.ones(len(taxa))
-    return ZeroScale(informative, by_taxon, float(np.clip(_ratio_variance(sample_sums), *UNEVENNESS_LIMITS)))
+    return ZeroScale(informative, by_taxon, float(np.clip(_ratio_variance(sample_sums), *RATIO_VARIANCE_LIMITS)))
 
 
 def _zero_sums(workers: Workers, taxa: Taxa, informative: Flags, layout: Layout) -> tuple[Floats, Floats]:
@@ -93,11 +93,11 @@ def _tally(rates: Rates, informative: Flags, axis: int) -> Floats:
 
 def _ratio_variance(sums: Floats) -> float:
     """The method-of-moments variance of the true ratio of observed to expected."""
-    found, expected, chance = sums
-    weight = 1 / (1 + chance)
-    return max(0.0, float(weight @ ((found - expected) ** 2 - chance) / (weight @ expected**2 + 1)))
+    found, expected, noise = sums
+    weight = 1 / (1 + noise)
+    return max(0.0, float(weight @ ((found - expected) ** 2 - noise) / (weight @ expected**2 + 1)))
 
 
-def _shrunk_ratio(sums: Floats, unevenness: float) -> Floats:
-    found, expected, chance = sums[0], sums[1], sums[2] + 1e-100
-    return np.asarray((chance + unevenness * expected * found) / (chance + unevenness * expected**2))
+def _shrunk_ratio(sums: Floats, ratio_variance: float) -> Floats:
+    found, expected, noise = sums[0], sums[1], sums[2] + 1e-100
+    return np.asarray((noise + ratio_variance * expected * found) / (noise + ratio_variance * expected**2))

@@ -50,7 +50,7 @@ def fit_nuclear(counts: SparseCounts, settings: Nuclear, seed: int, progress: Pr
 
 
 def _require_small_enough(n: int, p: int) -> None:
-    what, way_out = f"A table of {n:,} samples x {p:,} taxa", "Use `method='factor'`."
+    what, remedy = f"A table of {n:,} samples x {p:,} taxa", "Use `method='factor'`."
     if min(n, p) * n * p > MOST_WORK:
-        raise TooLargeError(f"{what} is too large for nuclear, which decomposes it at every step. {way_out}")
-    require_memory(8 * COPIES * n * p, f"{what}, with nuclear,", way_out)
+        raise TooLargeError(f"{what} is too large for nuclear, which decomposes it at every step. {remedy}")
+    require_memory(8 * COPIES * n * p, f"{what}, with nuclear,", remedy)

@@ -1,4 +1,4 @@
-"""ADMM on X = Z, where X carries the likelihood and the constraints, and Z the nuclear norm."""
+"""ADMM (Boyd et al. 2011) on X = Z, where X carries the likelihood and the constraints, and Z the nuclear norm."""
 
 import numpy as np
 

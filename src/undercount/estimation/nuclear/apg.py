@@ -18,12 +18,7 @@ FIRST_CURVATURE = 1e-3
 PATIENCE = 5  # steps of small change: with momentum the objective oscillates, so one is not enough
 
 
-def solve_apg(
-    problem: Problem,
-    tolerance: float,
-    max_iterations: int,
-    progress: Progress = silent,
-) -> Solution:
+def solve_apg(problem: Problem, tolerance: float, max_iterations: int, progress: Progress = silent) -> Solution:
     """Iterate until the objective's relative change stays within a thousandth of `tolerance`."""
     tolerance /= 1000
     observed = problem.weights > 0

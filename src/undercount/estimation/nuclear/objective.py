@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from undercount.estimation.base import Convergence
-from undercount.estimation.nuclear.rows import lowest_tilted_likelihood
+from undercount.estimation.nuclear.rows import dual_bound
 from undercount.estimation.nuclear.shrinkage import nuclear_norm
 from undercount.estimation.nuclear.simplex import project
 from undercount.runtime.arrays import Floats, Integers, close
@@ -43,8 +43,8 @@ class Problem:
         return self.likelihood(composition) + self.lambda_ * nuclear_norm(composition)
 
     def gap(self, objective: float, dual: Floats) -> float:
-        """How far `objective` can be above the optimum, relatively. Needs spectral_norm(dual) <= lambda."""
-        bound = lowest_tilted_likelihood(self.weights, dual, self.lower, self.upper)
+        """The relative duality gap of `objective`. It needs spectral_norm(dual) <= lambda."""
+        bound = dual_bound(self.weights, dual, self.lower, self.upper)
         return max(objective - bound, 0.0) / max(objective, 1e-6)
 
 

@@ -60,16 +60,16 @@ def _prox_row(
     return excess, slope
 
 
-def lowest_tilted_likelihood(weights: Floats, dual: Floats, lower: float, upper: float) -> float:
+def dual_bound(weights: Floats, dual: Floats, lower: float, upper: float) -> float:
     """A lower bound on the minimum of -sum weights * log X + <dual, X> over the bounded simplex.
 
     Any multiplier gives a valid bound.
     """
-    return _lowest(weights, dual, lower, upper, np.empty((2, dual.shape[1])))
+    return _dual_bound(weights, dual, lower, upper, np.empty((2, dual.shape[1])))
 
 
 @kernel
-def _lowest(weights: Floats, dual: Floats, lower: float, upper: float, copies: Floats) -> float:
+def _dual_bound(weights: Floats, dual: Floats, lower: float, upper: float, copies: Floats) -> float:
     bound = 0.0
     for i in range(len(dual)):
         row, tilt = weights[i], dual[i]
@@ -112,8 +112,8 @@ def _best_multiplier(weights: Floats, tilt: Floats, lower: float, upper: float) 
 
 
 @kernel
-def _cell_minimiser(weight: float, price: float, lower: float, upper: float) -> float:
-    """The x between the bounds that minimises price * x - weight * log x."""
-    x = weight / price if price > 0 else upper
+def _cell_minimiser(weight: float, slope: float, lower: float, upper: float) -> float:
+    """The x between the bounds that minimises slope * x - weight * log x."""
+    x = weight / slope if slope > 0 else upper
     x = x if x > lower else lower
     return x if x < upper else upper

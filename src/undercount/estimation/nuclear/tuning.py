@@ -73,8 +73,8 @@ def theorem_lambda(counts: SparseCounts, alpha: float) -> float:
     """The lambda of Theorem 1, with beta_R = n max(N_i) / N."""
     n, p = counts.shape
     total = float(counts.sum())
-    unevenness = n * float(counts.sum(axis=1).max()) / total
-    return float(DELTA / alpha * np.sqrt(unevenness * p * max(n, p) * np.log(n + p) / (n * total)))
+    beta_r = n * float(counts.sum(axis=1).max()) / total
+    return float(DELTA / alpha * np.sqrt(beta_r * p * max(n, p) * np.log(n + p) / (n * total)))
 
 
 def read_splits(counts: SparseCounts, rng: np.random.Generator) -> list[Split]:

@@ -75,37 +75,32 @@ def _linearise(
                 np.float64(row_shape[i] * column_shape[j]), counts[entry]
             )
         offset, shape, shift, weight, h = row_offset[i], row_shape[i], log_stride[i], weights[i], i * erases
-        slopes = squares = bends = f32(0)
+        slopes = squares = curvatures = f32(0)
         for j in range(len(column_shape)):
-            y, rise, trigamma, a, m = (
-                observed[0, j],
-                observed[1, j],
-                observed[2, j],
-                shape * column_shape[j],
-                mean[i, j],
-            )
+            y, digamma, trigamma = observed[0, j], observed[1, j], observed[2, j]
+            a, m = shape * column_shape[j], mean[i, j]
             observed[0, j] = observed[1, j] = observed[2, j] = 0
             hides = erases & (y == 0)
             centre = f32(m + offset + column_offset[j]) - (shift if hides else f32(0))
             share, rest, spread, softplus = quadrature(centre, f32(square[i, j] - m * m))
             slope, curvature = y * rest - a * share, (y + a) * spread
-            by_shape = a * (rise - softplus) - slope
-            bend = curvature - a * (rise - softplus + a * trigamma + f32(2) * share)
+            d_shape = a * (digamma - softplus) - slope
+            shape_curvature = curvature - a * (digamma - softplus + a * trigamma + f32(2) * share)
 
-            more_slope, more_curvature, more_by_shape = hidden[h, 0, j], hidden[h, 1, j], hidden[h, 2, j]
+            more_slope, more_curvature, more_d_shape = hidden[h, 0, j], hidden[h, 1, j], hidden[h, 2, j]
             if hides:
                 slope += more_slope
                 curvature += more_curvature
                 curvature = curvature if curvature > 0 else f32(0)  # under a logistic curve it can be negative
-                by_shape += more_by_shape
-                bend = by_shape * by_shape  # equal in expectation, by the information identity
+                d_shape += more_d_shape
+                shape_curvature = d_shape * d_shape  # equal in expectation, by the information identity
 
             square[i, j], mean[i, j] = weight * curvature, weight * (slope + curvature * m)
-            slopes, squares, bends = slopes + by_shape, squares + by_shape * by_shape, bends + bend
-            by_column[0, j] += weight * by_shape
-            by_column[1, j] += weight * by_shape * by_shape
-            by_column[2, j] += weight * bend
-        by_row[0, i], by_row[1, i], by_row[2, i] = weight * slopes, weight * squares, weight * bends
+            slopes, squares, curvatures = slopes + d_shape, squares + d_shape * d_shape, curvatures + shape_curvature
+            by_column[0, j] += weight * d_shape
+            by_column[1, j] += weight * d_shape * d_shape
+            by_column[2, j] += weight * shape_curvature
+        by_row[0, i], by_row[1, i], by_row[2, i] = weight * slopes, weight * squares, weight * curvatures
 
 
 @kernel

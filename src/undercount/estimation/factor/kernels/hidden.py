@@ -21,15 +21,15 @@ TINY = f32(1e-30)  # subnormal numbers are slow on some processors
 SHAPE, SHARE, REST, GROWTH, TERM, ZERO, ROWS = range(3, 10)
 
 
-def derivatives(cells: Cells, entries: Entries, exposure: Floats) -> Floats:
+def derivatives(cells: Cells, entries: Entries, hidden_odds: Floats) -> Floats:
     """Rows x 3 x columns: what the series adds to a zero's slope in x, to its curvature, and to its slope in log a.
 
-    Adds to exposure[i, y] the odds of a true count y against a zero, over the cells that show a zero. It may
+    Adds to hidden_odds[i, y] the odds of a true count y against a zero, over the cells that show a zero. It may
     have no columns.
     """
     n, p = cells.mean.shape
     added = np.zeros((n, 3, p), f32)
-    _derivatives(cells, entries, np.empty((ROWS, p), f32), np.empty((4, p), f32), added, exposure)
+    _derivatives(cells, entries, np.empty((ROWS, p), f32), np.empty((4, p), f32), added, hidden_odds)
     return added
 
 
@@ -43,7 +43,7 @@ def rate_moments(cells: Cells, window: Floats) -> Floats:
 
 
 @kernel
-def _derivatives(cells: Cells, entries: Entries, row: Floats, sums: Floats, added: Floats, exposure: Floats) -> None:
+def _derivatives(cells: Cells, entries: Entries, row: Floats, sums: Floats, added: Floats, hidden_odds: Floats) -> None:
     p = row.shape[1]
     for i in range(len(added)):
         _load_row(cells, i, row)
@@ -60,13 +60,13 @@ def _derivatives(cells: Cells, entries: Entries, row: Floats, sums: Floats, adde
                 added[i, 2, j] += weight * (sums[3, j] * inverse * row[SHAPE, j] - mean * rest)
                 row[TERM, j] = weight * inverse * row[ZERO, j]
             term, growth, shape = row[TERM], row[GROWTH], row[SHAPE]
-            for y in range(1, exposure.shape[1]):
+            for y in range(1, hidden_odds.shape[1]):
                 total, inverse, before = f32(0), ONE / f32(y), f32(y - 1)
                 for j in range(p):
                     value = term[j] * (growth[j] * (shape[j] + before) * inverse)
                     term[j] = value if value > TINY else f32(0)
                     total += value
-                exposure[i, y] += total
+                hidden_odds[i, y] += total
 
 
 @kernel
@@ -117,14 +117,14 @@ def _series(row: Floats, weights: Floats, sums: Floats) -> None:
         ys = f32(top), f32(top - 1), f32(top - 2), f32(top - 3)
         ws = weights[top], weights[top - 1], weights[top - 2], weights[top - 3]
         for j in range(p):
-            total, first, second, by_shape = sums[0, j], sums[1, j], sums[2, j], sums[3, j]
+            total, first, second, d_shape = sums[0, j], sums[1, j], sums[2, j], sums[3, j]
             for k in range(AT_ONCE):
                 y, w = ys[k], ws[k]
                 step = growth[j] * (ONE / y)
                 ratio = step * (shape[j] + (y - ONE))
-                by_shape = ratio * by_shape + step * (total + w)
+                d_shape = ratio * d_shape + step * (total + w)
                 total, first, second = ratio * (total + w), ratio * (first + w * y), ratio * (second + w * y * y)
-            sums[0, j], sums[1, j], sums[2, j], sums[3, j] = total, first, second, by_shape
+            sums[0, j], sums[1, j], sums[2, j], sums[3, j] = total, first, second, d_shape
     unmoved = weights[0]
     for j in range(p):
         sums[0, j] += unmoved

@@ -47,7 +47,7 @@ class Posterior(NamedTuple):
         return Posterior(self.mean.compress(coordinates, axis=1), self.moment.compress(entries, axis=1))
 
 
-class Evidence(NamedTuple):
+class NormalEquations(NamedTuple):
     """The normal equations of each item's weighted regression on the other side of the table."""
 
     gram: Floats  # packed
@@ -56,7 +56,7 @@ class Evidence(NamedTuple):
 
 
 def update(
-    old: Posterior, evidence: Evidence, prior_mean: Floats, prior_precision: Floats, rate: float
+    old: Posterior, equations: NormalEquations, prior_mean: Floats, prior_precision: Floats, rate: float
 ) -> tuple[Posterior, Floats, Floats]:
     """One damped Newton step for each item. Returns the posteriors, their variances, and the gain in nats
     that a full step predicted.
@@ -64,20 +64,20 @@ def update(
     Covariances move half as fast as means: a wide posterior of a rare taxon oscillates otherwise.
     """
     (count, size), diagonal = old.mean.shape, packed.diagonal(old.size)
-    jitter = JITTER * evidence.gram.take(diagonal, axis=1).astype(float)
-    pull = evidence.gradient + prior_precision * prior_mean + jitter * old.mean
-    solved = packed.solved(evidence.gram, prior_precision + jitter, pull)
+    jitter = JITTER * equations.gram.take(diagonal, axis=1).astype(float)
+    right_side = equations.gradient + prior_precision * prior_mean + jitter * old.mean
+    solved = packed.solved(equations.gram, prior_precision + jitter, right_side)
     target, variance = (
         part.transpose(0, 2, 1).reshape(-1, size)[:count] for part in (solved[:, -size - 1 : -1], -solved[:, diagonal])
     )
     step = target - old.mean
     squares = step * step
-    length = np.sqrt(squares @ evidence.scale[:size])
+    length = np.sqrt(squares @ equations.scale[:size])
     mean = (old.mean + (rate * REACH / np.maximum(length, REACH))[:, None] * step).astype(old.mean.dtype)
     # The kernel adds the gram's lower triangle twice, its diagonal too.
     gain = np.einsum("ia,ia->i", squares, prior_precision + jitter - jitter / JITTER) / 2
     moment = np.empty_like(old.moment)
-    _moments(*old, solved, evidence.gram, step, mean, rate / 2, moment, gain)
+    _moments(*old, solved, equations.gram, step, mean, rate / 2, moment, gain)
     return Posterior(mean, moment), variance, gain
 
 

@@ -1,4 +1,4 @@
-"""The fit: variational Bayes, alternating between the taxa and the samples."""
+"""Coordinate ascent variational inference (Blei, Kucukelbir and McAuliffe 2017), between the taxa and the samples."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from undercount.estimation.factor import tiers
 from undercount.estimation.factor.constants import Constants
 from undercount.estimation.factor.curve import Curves, update_curve
 from undercount.estimation.factor.kernels import posterior
-from undercount.estimation.factor.kernels.posterior import Evidence, Posterior
+from undercount.estimation.factor.kernels.posterior import NormalEquations, Posterior
 from undercount.estimation.factor.priors import LoadingPrior, update_shapes
 from undercount.estimation.factor.rectangles import Layout
 from undercount.estimation.factor.start import Start
@@ -35,10 +35,10 @@ class TaxonStep(NamedTuple):
     variances: Sequence[Floats]  # by tier, too
     shape_sums: Floats
     gain: float
-    freedom: float  # the effective number of parameters: one for each taxon, plus `TaxonSums.own_weight`
+    n_parameters: float  # effective: one for each taxon, plus `TaxonSums.effective_df`
 
 
-def sweep_until_settled(
+def variational_bayes(
     workers: Workers,
     start: Start,
     ranks: Integers,
@@ -48,7 +48,7 @@ def sweep_until_settled(
     settings: Factor,
     progress: Progress,
 ) -> tuple[Taxa, Convergence, list[float]]:
-    """The fitted taxa, how the fit ended, and its criterion at each sweep. The workers keep the scores."""
+    """The fitted taxa, how the fit ended, and its criterion at each iteration. The workers keep the scores."""
     n, p, known = len(start.scores), len(start.baseline), start.known
     prior = LoadingPrior.start(start.traits, known, start.factor_variance)
     loadings = tiers.zeros(known + np.minimum(ranks, start.scores.shape[1]))
@@ -62,23 +62,22 @@ def sweep_until_settled(
     history: list[float] = []
     while len(history) < settings.max_iterations:
         rate = 0.5 ** min(int(np.sum(np.diff(history) > 0)) // PATIENCE, 2)
+        # 1. A Newton step on the taxa's loadings and shapes, and an EM step on their empirical Bayes prior.
         step = _step_taxa(workers, taxa, prior, scores.squares / n, layout, rate)
         log_shape, trend, shape_gain = update_shapes(taxa.log_shape, trend, start.traits, step.shape_sums)
         taxa = replace(taxa, log_shape=log_shape, loadings=step.loadings)
         by_tier = zip(taxa.tiers(), step.variances, strict=True)
-        prior = prior.learned(
-            taxa.baseline, [(columns, tier.mean, variances) for (columns, tier), variances in by_tier]
-        )
-
+        prior = prior.learned(taxa.baseline, [(columns, tier.mean, own) for (columns, tier), own in by_tier])
+        # 2. A Newton step on the samples' scores and shapes, and one on the detection curves.
         workers.update(partial(update_samples, taxa=taxa, scale=taxa.scale, layout=layout, rate=rate))
         scores = workers.total(score_sums)
         taxa, curve_gain = _step_curves(workers, taxa) if learn_curves else (taxa, 0.0)
-        history.append(float(curve_gain + step.gain + shape_gain + scores.gain) / step.freedom)
-
-        useful = (scores.signal > LEAST_SIGNAL * scores.squares) | (np.arange(len(scores.signal)) < known)
-        if not useful.all():
-            workers.update(partial(Samples.keep, coordinates=useful))
-            taxa, prior = taxa.keep(useful), prior.keep(useful)
+        history.append(float(curve_gain + step.gain + shape_gain + scores.gain) / step.n_parameters)
+        # 3. Prune the factors that the counts do not support.
+        supported = (scores.signal > LEAST_SIGNAL * scores.squares) | (np.arange(len(scores.signal)) < known)
+        if not supported.all():
+            workers.update(partial(Samples.keep, coordinates=supported))
+            taxa, prior = taxa.keep(supported), prior.keep(supported)
             scores = workers.total(score_sums)
         if history[-1] <= settings.tolerance:
             break
@@ -86,11 +85,7 @@ def sweep_until_settled(
 
     if layout.every > 1:  # one step on all samples removes most of the error from subsampling
         taxa = replace(taxa, loadings=_step_taxa(workers, taxa, prior, scores.squares / n, layout.exact).loadings)
-    return (
-        taxa,
-        Convergence("gain in nats a parameter", history[-1], settings.tolerance, len(history)),
-        history,
-    )
+    return taxa, Convergence("gain in nats a parameter", history[-1], settings.tolerance, len(history)), history
 
 
 def _step_curves(workers: Workers, taxa: Taxa) -> tuple[Taxa, float]:
@@ -112,13 +107,13 @@ def _step_taxa(
     def step_tile(tile: Taxa) -> tuple[float, float]:
         sums = workers.total(partial(taxon_sums, tile=tile, layout=layout))
         centre, precision = prior.mean(tile.columns, tile.size), prior.precision(tile.columns, tile.size)
-        evidence = Evidence(sums.gram, sums.gradient, scale)
-        moved, variance, gain = posterior.update(tile.loadings[0], evidence, centre, precision, rate)
+        equations = NormalEquations(sums.gram, sums.gradient, scale)
+        moved, variance, gain = posterior.update(tile.loadings[0], equations, centre, precision, rate)
         tier = bisect_right(starts, tile.first) - 1
         for whole, part in zip((*loadings[tier], variances[tier]), (*moved, variance), strict=True):
             whole[tile.first - starts[tier] :][: len(tile)] = part
         shape_sums[:, tile.columns] = sums.shape
-        return gain.sum(), len(tile) + float(sums.own_weight.sum())
+        return gain.sum(), len(tile) + float(sums.effective_df.sum())
 
-    gain, freedom = np.sum(list(workers.pool.map(step_tile, taxa.tiles(layout.width))), axis=0)
-    return TaxonStep(loadings, variances, shape_sums, gain, freedom)
+    gain, n_parameters = np.sum(list(workers.pool.map(step_tile, taxa.tiles(layout.width))), axis=0)
+    return TaxonStep(loadings, variances, shape_sums, gain, n_parameters)
