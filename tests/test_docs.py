@@ -3,11 +3,13 @@
 import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +23,8 @@ from undercount.cli.main import app
 ROOT = Path(__file__).parents[1]
 TUTORIAL = "docs/tutorial.md"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+COMMANDS = typer.main.get_command(app).commands
+FLAG = re.compile(r"(?<![\w-])--?[a-z][\w-]*")
 
 
 def examples(page, languages):
@@ -161,10 +165,45 @@ def test_the_phyloseq_recipe(tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-def test_every_option_and_public_name_is_in_the_reference():
-    commands = typer.main.get_command(app).commands.values()
-    flags = {flag for command in commands for option in command.params for flag in option.opts if flag.startswith("--")}
-    assert flags - set(re.findall(r"--[\w-]+", (ROOT / "docs/command.md").read_text())) == set()
+@pytest.fixture(scope="module")
+def manual():
+    """Each page as the site has it, with its generated parts. The changelog is left out: it names removed flags."""
+    render, config = runpy.run_path(ROOT / "docs/hooks.py")["on_page_markdown"], SimpleNamespace(docs_dir=ROOT / "docs")
+    pages = [page for page in PAGES if page.stem != "changelog"]
+    return [
+        render(page.read_text(), SimpleNamespace(file=SimpleNamespace(abs_src_path=page)), config) for page in pages
+    ]
+
+
+def flags_of(command):
+    words = (word for option in COMMANDS[command].params for word in option.opts + option.secondary_opts)
+    return set(FLAG.findall(" ".join(words)))
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_option_has_help(command):
+    assert [option.name for option in COMMANDS[command].params if not (option.help or "").strip()] == []
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_reference_of_a_command_has_exactly_its_flags(manual, command):
+    """The reference is any section that is headed by the command. A flag needs a row there, with a description."""
+    heading = rf"^#+ `?(?:undercount )?{command}`?\n(.*?)(?=^#|\Z)"
+    sections = [section for page in manual for section in re.findall(heading, page, re.MULTILINE | re.DOTALL)]
+    rows = re.findall(r"^\| (`-.*?`) \| *[^ |]", "\n".join(sections), re.MULTILINE)
+    assert set(FLAG.findall(" ".join(rows))) == flags_of(command)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_command_is_shown_only_with_its_own_flags(manual, command):
+    """In blocks of code and within sentences alike, up to a pipe or a comment."""
+    start = rf"(?:\bundercount |(?<!\S)`){command} "
+    lines = [line for page in manual for line in re.findall(rf"{start}[^`|#\n]*", page.replace("\\\n", ""))]
+    assert lines
+    assert [line for line in lines if set(FLAG.findall(line)) - flags_of(command) - {"-h", "--help"}] == []
+
+
+def test_every_public_name_is_in_the_overview():
     assert set(undercount.__all__) - set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text())) == set()
 
 
