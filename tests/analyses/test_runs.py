@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 
 import undercount
 from undercount import Detection, Study, UndercountWarning, analyze, estimate, merge, simulate
@@ -136,12 +136,35 @@ def test_a_merge_keeps_what_is_known_of_samples(made):
     assert facts.run.nunique() == 3 and facts.share.count() == 4
 
 
+def by_test(communities, taxa, diversity=None):
+    """Each test's p-value. That of the taxa is their least q-value, which is under 0.05 if there is any discovery."""
+    communities = communities.query("test != 'dispersion'")
+    found = dict(zip(communities.metric.fillna("overall"), communities.p_value, strict=True))
+    found |= {} if diversity is None else dict(zip(diversity["index"], diversity.p_value, strict=True))
+    return found | {"taxa": taxa.q_value.min()}
+
+
 def p_values(study, **options):
     done = analyze(study, formula="group", permutations=99, **options)
-    communities = done.community_tests.query("test != 'dispersion'")
-    found = dict(zip(communities.metric.fillna("overall"), communities.p_value, strict=True))
-    found |= dict(zip(done.diversity_tests["index"], done.diversity_tests.p_value, strict=True))
-    return found | {"taxa": done.results["taxon"].table.q_value.min()}
+    return by_test(done.community_tests, done.taxon_tests, done.diversity_tests)
+
+
+def p_values_without_diversity(study):
+    communities = undercount.community_tests(estimate(study), formula="group", permutations=99)
+    return by_test(communities, undercount.differential_abundance(study, formula="group"))
+
+
+def assert_nominal_level(p):
+    """`p` is independent null trials x tests. Tests that reject at a rate of 5% fail this under 2% of the time.
+
+    The tests of one trial are correlated, so their number is divided by the design effect of the trials as clusters.
+    """
+    rejected, tested = (p < 0.05).sum(axis=1), p.count(axis=1)
+    rate, total = rejected.sum() / tested.sum(), tested.sum()
+    design_effect = np.sum((rejected - rate * tested) ** 2) / (total * rate * (1 - rate)) if 0 < rate < 1 else 1
+    effective = round(total / max(design_effect, 1))
+    bound = stats.binom.isf(0.02, effective, 0.05) / effective
+    assert rate <= bound, f"{list(p)} reject {rate:.1%} of {total} true nulls, and the bound is {bound:.1%}"
 
 
 def real_samples(path, samples, trials, kept=(1, 1)):
@@ -189,12 +212,20 @@ def test_the_harsher_of_two_denoisers_sets_the_loss(made):
     assert common[::2].nnz == pytest.approx(in_runs(made.counts, [harsh] * 2).counts[::2].nnz, rel=0.2)
 
 
+def test_a_loss_is_no_difference(shared):
+    """Every trial draws its own samples. The tests of diversity take most of the time, so they get fewer trials."""
+    drawn = enumerate(real_samples(shared / "studies" / "mouse_weaning.tsv.gz", 30, 100))
+    studies = [in_runs(counts, [COMPLETE, DENOISER if trial % 2 else FILTER], trial) for trial, counts in drawn]
+    p = pd.DataFrame([*map(p_values, studies[:40]), *map(p_values_without_diversity, studies[40:])])
+    assert p.shape[1] == 8 and p.count().min() == 40
+    for part in p, p[::2], p[1::2], *(p[[test]] for test in p):  # all together, each loss, and each test
+        assert_nominal_level(part)
+
+
 @pytest.mark.parametrize("loss", [FILTER, DENOISER], ids=["filter", "denoiser"])
-def test_a_loss_is_no_difference(shared, loss):
-    drawn = real_samples(shared / "studies" / "mouse_weaning.tsv.gz", 30, 20)
+def test_unnamed_runs_are_found_and_an_ignored_loss_is_a_difference(shared, loss):
+    drawn = real_samples(shared / "studies" / "mouse_weaning.tsv.gz", 30, 3)
     studies = [in_runs(counts, [COMPLETE, loss]) for counts in drawn]
-    rates = (pd.DataFrame(map(p_values, studies)) < 0.05).mean()
-    assert rates.max() <= 0.15 and rates.mean() <= 0.07
     assert [p_values(unknown(study)) for study in studies[:2]] == list(map(p_values, studies[:2]))
     blind = pd.DataFrame(p_values(unknown(study), detection="none") for study in studies[:3])
     assert (blind[["jaccard", "overall", "taxa"]].median() < 0.05).all()
