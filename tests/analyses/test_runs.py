@@ -220,6 +220,7 @@ def test_a_loss_is_no_difference(shared):
     assert p.shape[1] == 8 and p.count().min() == 40
     for part in p, p[::2], p[1::2], *(p[[test]] for test in p):  # all together, each loss, and each test
         assert_nominal_level(part)
+    assert (p < 0.05).to_numpy().sum() <= 0.07 * p.count().sum()
 
 
 @pytest.mark.parametrize("loss", [FILTER, DENOISER], ids=["filter", "denoiser"])
