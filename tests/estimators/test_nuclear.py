@@ -104,28 +104,28 @@ def test_a_given_value_is_kept_and_the_other_tuned(community, tune, settings, ke
     assert trials[tuned].nunique() > 5 and fit[tuned] == trials[tuned][trials.score.idxmin()]
 
 
-@pytest.mark.parametrize("frugal", [False, True])
+@pytest.mark.parametrize("stop_early", [False, True])
 @pytest.mark.parametrize("best", [(0.003, 0.02), (10, 1e-6), (2e-6, 0.3)])
-def test_search_finds_minima_beyond_its_scans(best, frugal):
-    trials = search(lambda *point: np.sum(np.log(np.divide(point, best)) ** 2), None, None, silent, frugal)
+def test_search_finds_minima_beyond_its_scans(best, stop_early):
+    trials = search(lambda *point: np.sum(np.log(np.divide(point, best)) ** 2), None, None, silent, stop_early)
     found = min(trials, key=lambda trial: trial.score)
     assert (found.lambda_, found.alpha) == pytest.approx(best, rel=0.16)
 
 
-def test_a_frugal_scan_crosses_a_plateau_and_ends_at_the_first_rise():
+def test_an_early_stopping_scan_crosses_a_plateau_and_ends_at_the_first_rise():
     trials = search(lambda lambda_, _: {-2: 0, -1: 2, 0: 3}.get(round(np.log10(lambda_)), 1), None, 0.1, silent, True)
     assert min(trial.score for trial in trials) == 0
     assert max(trial.lambda_ for trial in trials) == pytest.approx(0.1)
 
 
-def test_frugal_tuning_predicts_as_well_in_fewer_trials(shared, monkeypatch):
+def test_early_stopping_predicts_as_well_in_fewer_trials(shared, monkeypatch):
     kept, held = split_reads(read_table(shared / "tables/throat.tsv.gz").counts, 0.8, np.random.default_rng(0))
     thorough = estimate(kept, "nuclear")
-    monkeypatch.setattr(tuning, "FRUGAL_CELLS", 0)
-    frugal = estimate(kept, "nuclear")
+    monkeypatch.setattr(tuning, "EARLY_STOPPING_CELLS", 0)
+    stop_early = estimate(kept, "nuclear")
     target = close(held.toarray())
-    assert kl(target, frugal.composition.to_numpy()) < 1.005 * kl(target, thorough.composition.to_numpy())
-    assert len(frugal.summary()["fit"]["tuning"]) < len(thorough.summary()["fit"]["tuning"])
+    assert kl(target, stop_early.composition.to_numpy()) < 1.005 * kl(target, thorough.composition.to_numpy())
+    assert len(stop_early.summary()["fit"]["tuning"]) < len(thorough.summary()["fit"]["tuning"])
 
 
 def test_cell_folds_hide_a_fifth_of_the_cells_in_a_fifth_of_the_rows():

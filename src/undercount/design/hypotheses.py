@@ -163,7 +163,7 @@ class Hypotheses:
         return np.asarray(self._columns[place].mean(axis=0, keepdims=True))
 
     def _weights(self, rows: Floats) -> Floats:
-        """From weights of the model's own columns to those of `matrix`."""
+        """Convert weights of the model's own columns into weights of the standardised `matrix`."""
         return np.column_stack([np.zeros(len(rows)), rows / self._raw.std(axis=0)])
 
     @cached_property

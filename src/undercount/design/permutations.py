@@ -31,7 +31,7 @@ class UnitMap(NamedTuple):
 
     @classmethod
     def of(cls, contrasts: Sequence[Contrast], nuisance: Floats) -> "UnitMap":
-        """Of contrasts with the same rows. A unit keeps its own precision, whichever label it gets."""
+        """The map of contrasts that share their rows. A unit keeps its own precision, whichever label it gets."""
         fit, units, rows = contrasts[0].fit, contrasts[0].units, contrasts[0].rows
         ones = np.ones(rows.shape[1])
         precision = np.where(units.is_flipped, 1, rows @ (fit.steps[0](ones) if fit.steps else ones))

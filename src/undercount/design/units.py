@@ -33,7 +33,7 @@ class Units(NamedTuple):
     codes: Integers  # each sample's unit, numbered from 0
     is_flipped: Flags  # whether each unit's sign is flipped, rather than its label permuted
     strata: Integers  # of each unit. A flipped one is alone in its stratum
-    labels: Integers  # alike for units that the term does not tell apart
+    labels: Integers  # equal for units that have the same value of the term
     arrangements: float  # the number of distinct permutations in a two-sided test. No p-value is under its reciprocal
 
     @property

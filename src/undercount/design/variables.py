@@ -189,6 +189,6 @@ def _level(value: Any) -> str:
 
 
 def _spelled(python: str, named: Namer) -> str:
-    """As R prints it."""
+    """An expression's text as R would print it."""
     text = re.sub(r" ?\*\* ?", "^", python).replace(" / ", "/").replace("as_", "as.")
     return re.sub(r"column_\d+_", lambda found: named(found[0]), text)

@@ -1,4 +1,4 @@
-"""The chance that a true count survives a denoiser or a filter, and what a table lost to it."""
+"""The probability that a true count survives a denoiser or a filter, and what a table lost to it."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
@@ -119,7 +119,7 @@ class Restoration:
     restored_share : float
         The erased reads, as a proportion of the observed and the erased ones together.
     missing_ones : float
-        The chance that a count of 1 is erased, in the median sample.
+        The probability that a count of 1 is erased, in the median sample.
     edges, seen, restored : ndarray
         A histogram of small counts: the bins' edges, and the observed and the restored cells in each bin.
     by_run : tuple

@@ -101,7 +101,7 @@ class _Run(NamedTuple):
 
 
 class _ShareUnderLimit(NamedTuple):
-    """Of the cells near a curve's limit, the share that are under it."""
+    """The proportion of the cells near a curve's detection limit that are under it."""
 
     cells: float
     share: float

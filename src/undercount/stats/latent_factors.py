@@ -1,6 +1,6 @@
 """Remove the noise that a taxon shares with the taxa that seem unchanged, through their latent factors.
 
-Samples that are alike in other taxa tend to be alike in this one. As in a mixed model with a kinship matrix, each taxon
+The taxa's errors are correlated through unobserved factors. As in a mixed model with a kinship matrix, each taxon
 is replaced by its residuals from a ridge regression on the others. The predictors' weights depend on the labels,
 so a test of the residuals is somewhat liberal, and must never make a study's first discovery.
 """

@@ -27,7 +27,7 @@ def q_values(p: Floats) -> Floats:
 
 
 def family_q_values(p: Floats) -> Floats:
-    """For comparisons x taxa. A taxon must pass within its comparison, and as one of all taxa by its best comparison.
+    """q-values of comparisons x taxa: the larger of that within the comparison, and that of the taxon's Bonferroni p.
 
     So the false discovery rate holds both for one comparison's discoveries, and for a count of the taxa found in any.
     """

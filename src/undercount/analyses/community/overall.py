@@ -29,7 +29,7 @@ def overall_p_value(counts: SparseCounts, permutations: Permutations) -> float:
 
 
 def _log_sum_exp(squares: Floats) -> Floats:
-    """Of each row. SciPy's logsumexp takes five times as long."""
+    """The soft maximum of each row. SciPy's logsumexp takes five times as long."""
     top = squares.max(axis=1)
     return np.asarray(top + np.log(np.exp(squares - top[:, None]).sum(axis=1, dtype=float)))
 

@@ -63,11 +63,11 @@ def of_whole_sample(counts: SparseCounts, design: Design) -> Denominator:
     return Denominator(depth, nothing, np.zeros((0, len(nothing))), dict.fromkeys(design.terms, "whole sample"))
 
 
-def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: str) -> Denominator:
-    """Unless the user insists, a term for which there is no typical taxon gets the whole sample."""
+def of_typical_taxon(counts: SparseCounts, design: Design, is_forced: bool, kind: str) -> Denominator:
+    """Unless the user forced this choice, a term for which there is no typical taxon gets the whole sample."""
     depth, shifts, errors, names, notices = of_whole_sample(counts, design)
     common = counts[:, commonest(counts)]
-    if common.shape[1] < LEAST_COMMON and not insist:
+    if common.shape[1] < LEAST_COMMON and not is_forced:
         return Denominator(depth, shifts, errors, names)
     for terms in design.related_terms:
         changes, cells = [c for term in terms for c in _changes(design, term)], design.evened(terms[0]).outcomes(common)
@@ -75,7 +75,7 @@ def of_typical_taxon(counts: SparseCounts, design: Design, insist: bool, kind: s
         trends = np.array([design.matrix @ change.coefficients for change in changes])
         samples = [design.samples_of(change.effect) for change in changes]
         found = shifts_of(cells, depth * cells.depth / design.depth, contrasts, trends, samples)
-        reason = "" if insist else _reason_against(changes, found, cells, design, kind)
+        reason = "" if is_forced else _reason_against(changes, found, cells, design, kind)
         for term in terms:
             own = [(change, shift) for change, shift in zip(changes, found, strict=True) if change.effect.term == term]
             change, largest = max(own, key=lambda pair: abs(pair[1].mean))

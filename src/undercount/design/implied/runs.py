@@ -17,7 +17,7 @@ from undercount.study.metadata import labels
 from undercount.study.table import RUN
 
 LEAST_IN_A_RUN = 3  # samples, to show a loss of their own
-LEAST_ONES = 10  # that a sample would have had, for their absence to be no chance
+LEAST_ONES = 10  # the singletons that a sample must be expected to have, for their absence to be significant
 
 
 def with_unlike_runs(design: Design) -> Design:

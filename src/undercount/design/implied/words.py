@@ -9,7 +9,7 @@ def _set(text: str) -> frozenset[str]:
 
 
 def words_of(text: object) -> list[str]:
-    """In lower case and without accents or digits, however they were joined."""
+    """The words of a name, in lower case and without accents or digits, however they were joined."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\x00-\x7f])(?=ID)", " ", str(text))
     plain = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
     return re.findall(r"[^\W\d_]+", plain.casefold())

@@ -28,7 +28,7 @@ class Grid(NamedTuple):
     """
 
     stride: Floats
-    missed: Floats  # samples x (1 + terms): the chance that each of those counts is written as 0
+    missed: Floats  # samples x (1 + terms): the probability that each of those counts is written as 0
 
     @property
     def counts(self) -> Floats:
@@ -50,7 +50,7 @@ def grid_by_run(counts: SparseCounts, curve_of: Integers, curves: Curves, consta
 
 
 def _terms(detection: Detection, constants: Constants) -> int:
-    """Their number must not depend on the block. If they suffice, the sum goes on to odds of tail squared."""
+    """The number of terms in the sum, the same in every block. If allowed, it reaches odds of `tail` squared."""
     beyond_half = constants.tail ** (-1 / detection.slope)
     needed = np.inf if detection.share else max(detection.minimum - 1, detection.half * beyond_half**2)
     return int(min(constants.terms, np.ceil(needed / AT_ONCE) * AT_ONCE))

@@ -82,7 +82,7 @@ class Parameters:
         return self._expanded(shape, counts, lambda unseen: unseen + self.taxa.constants.unseen_shape)
 
     def _expanded(self, fitted: Floats, counts: SparseCounts, of_unseen: Callable[[Floats], Floats]) -> Floats:
-        """In double precision."""
+        """Put the fitted columns in the table's order, in double precision, and fill in the unseen taxa."""
         present, sources = self.columns >= 0, np.full(counts.shape[1], -1)
         sources[self.columns[present]] = np.flatnonzero(present)
         whole, unseen = fitted.take(sources, axis=1, mode="wrap").astype(float), np.flatnonzero(sources < 0)

@@ -38,7 +38,7 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, n_samples: int, is_large: bool) -> "Layout":
-        """It depends on the table alone, so that threads and workers all come to the same result."""
+        """The layout depends on the table alone, so that threads and workers all come to the same result."""
         width = min(max(TILE_CELLS // n_samples // NARROWEST, 1) * NARROWEST, WIDEST)
         return cls(width, min(max(n_samples // LEAST_SUBSAMPLE, 1), MOST_SAMPLING_INTERVAL) if is_large else 1)
 
@@ -47,7 +47,7 @@ class Layout(NamedTuple):
         return self._replace(every=1)
 
     def selection(self, tile: SparseCounts, first: int, position: Integers) -> Selection:
-        """From a tile's counts, the index of its first taxon, and each sample's position in the sampling order."""
+        """Choose a tile's rows. `first` is the index of its first taxon, and `position` the samples' sampling order."""
         is_sampled = (position + first // self.width) % self.every == 0
         weights = np.where(np.diff(tile.indptr) > 0, 1, self.every * is_sampled).astype(np.float32)
         if weights.all():

@@ -93,7 +93,7 @@ def with_true_depth(samples: Samples, taxa: Taxa) -> Samples:
 
 
 def curve_sums(samples: Samples, curves: curve.Curves, number: int, constants: Constants) -> curve.CurveSums:
-    """For one of the curves, from its own samples."""
+    """The score and information of one detection curve, from its own samples."""
     own, (stride, missed) = samples.curve_of == number, samples.grid(curves, constants)
     counts = samples.counts if own.all() else samples.counts[own]
     return curve.curve_sums(counts, samples.hidden_odds[own], curve.Grid(stride[own], missed[own]), curves[number])

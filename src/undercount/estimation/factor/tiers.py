@@ -74,7 +74,7 @@ def zeros(sizes: Integers) -> tuple[Posterior, ...]:
 
 
 def joined(tiers: tuple[Posterior, ...]) -> Posterior:
-    """As one table, in which the loadings that a taxon does not use are 0."""
+    """Join the tiers into one table, in which the loadings that a taxon does not use are 0."""
     return Posterior(*map(np.concatenate, zip(*(tier.padded(tiers[0].size) for tier in tiers), strict=True)))
 
 

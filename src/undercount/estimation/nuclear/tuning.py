@@ -21,7 +21,7 @@ ENOUGH_HELD_OUT_READS = 10_000  # smaller tables are split several times, to ste
 DELTA = 7  # the smallest that Theorem 1 allows
 # A trial fit only has to rank the settings. It uses ADMM, since APG makes little progress in so few steps.
 TRIAL_TOLERANCE, TRIAL_ITERATIONS = 1e-4, 60
-FRUGAL_CELLS = 100_000  # up to here, even the trials that are far from the best cost only a second or two
+EARLY_STOPPING_CELLS = 100_000  # up to here, even the trials that are far from the best cost only a second or two
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def tune(counts: SparseCounts, settings: Nuclear, seed: int, progress: Progress)
     # The best lambda goes as 1 / sqrt(reads), so a fit to fewer reads needs a larger one.
     inflation = KEPT_READS**-0.5 if by_reads else 1
 
-    frugal = math.prod(counts.shape) > FRUGAL_CELLS
+    stop_early = math.prod(counts.shape) > EARLY_STOPPING_CELLS
     starts: Sequence[Solution | None] = [None] * len(splits)
     lowest = np.inf
 
@@ -60,11 +60,11 @@ def tune(counts: SparseCounts, settings: Nuclear, seed: int, progress: Progress)
         ]
         loss = float(np.mean([kl(s.target, fit.composition[s.rows]) for s, fit in zip(splits, fits, strict=True)]))
         # The search continues from its best point, so that fit is a better warm start than a rejected one.
-        if loss < lowest or not frugal:
+        if loss < lowest or not stop_early:
             starts, lowest = fits, min(loss, lowest)
         return loss
 
-    trials = search(score, lambda_, alpha, progress, frugal)
+    trials = search(score, lambda_, alpha, progress, stop_early)
     best = min(trials, key=lambda trial: trial.score)
     return best.lambda_, best.alpha, trials
 

@@ -33,12 +33,12 @@ class Posterior(NamedTuple):
         return Posterior(self.mean[items], self.moment[items])
 
     def padded(self, size: int) -> "Posterior":
-        """With further coordinates that are 0."""
+        """Append coordinates that are 0, up to `size`."""
         widths = size - self.size, size * (size + 1) // 2 - self.moment.shape[1]
         return Posterior(*(np.pad(part, ((0, 0), (0, more))) for part, more in zip(self, widths, strict=True)))
 
     def leading(self, size: int) -> "Posterior":
-        """Of the first coordinates alone, whose entries are the first that are packed."""
+        """The marginal posterior of the first coordinates, whose entries are packed first."""
         return Posterior(self.mean[:, :size], self.moment[:, : size * (size + 1) // 2])
 
     def keep(self, coordinates: Flags) -> "Posterior":
