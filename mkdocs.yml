@@ -67,6 +67,7 @@ nav:
       - inference.md
   - Reference:
       - command.md
+      - reference/commands.md
       - api.md
       - integrations.md
       - resources.md

@@ -2,18 +2,25 @@
 
 import logging
 import re
+from html import escape
 from importlib import import_module
 from pathlib import Path
+
+from typer.main import get_command
+
+from undercount.cli.main import app
 
 log = logging.getLogger("mkdocs.hooks")
 
 EVERY_NAME = re.compile(r"^::: ([\w.]+)\.\*$", re.MULTILINE)
+EVERY_COMMAND = re.compile(r"^::: commands$", re.MULTILINE)
 LINK_UPWARD = re.compile(r"\[([^\]]+)\]\((\.\./[^)#]*)[^)]*\)")
 TABLE_ROW = re.compile(r"^\|.*", re.MULTILINE)
 
 
 def on_page_markdown(markdown, page, config, **_):
     markdown = EVERY_NAME.sub(lambda line: entries(line[1]), markdown)
+    markdown = EVERY_COMMAND.sub(lambda _: commands(), markdown)
     markdown = TABLE_ROW.sub(lambda row: with_plain_pipes(row[0]), markdown)
     return without_outside_links(markdown, Path(page.file.abs_src_path), Path(config.docs_dir))
 
@@ -30,6 +37,26 @@ def entries(module_name):
         else:
             blocks.append(f"::: {module_name}.{name}")
     return "\n\n".join(blocks)
+
+
+def commands():
+    """A section for each command, with the help of each of its options."""
+    lines = []
+    for name, command in get_command(app).commands.items():
+        lines += [
+            f"## `undercount {name}`",
+            "",
+            command.help.partition("\n\n")[0],
+            "",
+            "| option | meaning |",
+            "| --- | --- |",
+        ]
+        for option in command.params:
+            words = option.opts + option.secondary_opts if option.param_type_name == "option" else [option.name.upper()]
+            meaning = escape(option.help or "", quote=False).replace("|", r"\|")
+            lines.append(f"| {', '.join(f'`{word}`' for word in words)} | {meaning} |")
+        lines.append("")
+    return "\n".join(lines)
 
 
 def with_plain_pipes(row):

@@ -63,6 +63,11 @@ def analyze(
     -------
     Analysis
 
+    Notes
+    -----
+    The study is read and selected, the formula is checked against it, and the run is refused if memory would not hold it.
+    The composition is then estimated without the formula, and each analysis runs on that estimate and that design.
+
     References
     ----------
     Cao, Zhang and Li (2020), Biometrika 107, 75-92. `Analysis.methods` cites each test that was used.

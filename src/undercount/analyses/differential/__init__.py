@@ -89,6 +89,12 @@ def differential_abundance(
         the typical abundance have their own effects, intervals and fitted values, and `reading` names the one of the
         three that shows the change best. Its `attrs["notes"]` say what was done.
 
+    Notes
+    -----
+    Each taxon is tested in three ways: its log relative abundance by a moderated t-test, its prevalence by a score
+    test, and its mean by quasi-Poisson regression, log E(count) = log(depth) + Xb. The three p-values are combined by
+    Cauchy's rule, T = sum(w tan(pi (1/2 - p))), and adjusted by Benjamini-Hochberg with Storey's correction.
+
     References
     ----------
     Smyth (2004), Stat Appl Genet Mol Biol 3, 3. Bell and McCaffrey (2002), Survey Methodology 28, 169-181.
