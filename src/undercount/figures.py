@@ -8,7 +8,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from itertools import pairwise
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,8 @@ from undercount.study.dates import spelled_date
 
 MOST_TIMES = 16  # distinct values of a number that each get a mean of their own
 BINS = 6  # of equal numbers of samples, into which a number with more values is cut
-FEW_COURSES, MOST_COURSES = 8, 150  # subjects' lines: that can each be named; beyond which they hide the dots
+LEAST_FOR_MEAN = 3  # samples. The mean of fewer would pass for a group's trend
+FEW_COURSES, MOST_COURSES = 8, 150  # subjects' lines: that each get a row; beyond which they hide the dots
 
 Scale = Literal[
     "linear",
@@ -49,6 +51,7 @@ class Arrangement:
     number: pd.Series | None = None
     subjects: pd.Series | None = None
     scale: Scale = "linear"  # of the number
+    weights: pd.Series | None = None  # that give every group's mean the same mix of the factors that name them
 
     @property
     def title(self) -> str:
@@ -57,12 +60,24 @@ class Arrangement:
     @property
     def key(self) -> str:
         """How to read dots that are arranged in this way."""
-        if self.number is None:
-            return "Each dot is a sample, and black bars are the means."
         if self.has_few_courses:
-            return "Each dot is a sample, and each line a subject."
+            shaded = f" Shading marks {self.groups.name}." if self.spans and self.groups is not None else ""
+            return f"Each dot is a sample, and each row a subject, on the same scale.{shaded}"
         lines = "thin lines are subjects, " if self.has_courses else ""
-        return f"Each dot is a sample, {lines}and thick lines join the means."
+        means = "black bars are" if self.number is None else "thick lines join"
+        return f"Each dot is a sample, {lines}and {means} the means of {LEAST_FOR_MEAN} or more.{self.about_weights}"
+
+    @property
+    def about_weights(self) -> str:
+        return "" if self.weights is None else f" Each group's mean has the same mix of {self.weights.name}."
+
+    def means(self, values: pd.DataFrame, keys: Any, least: int = LEAST_FOR_MEAN) -> pd.DataFrame:
+        """Of each column, weighted, for each of the keys that has enough samples."""
+        weights = values.notna().all(axis=1) * (1.0 if self.weights is None else self.weights.reindex(values.index))
+        sums, totals, sizes = (
+            own.groupby(keys, observed=True).sum() for own in (values.mul(weights, axis=0), weights, weights > 0)
+        )
+        return sums.div(totals, axis=0)[sizes >= least]
 
     @cached_property
     def levels(self) -> list[str]:
@@ -109,6 +124,20 @@ class Arrangement:
     def has_few_courses(self) -> bool:
         """So few that the lines, and not their means, are the result."""
         return self.has_courses and self.courses is not None and self.courses.nunique() <= FEW_COURSES
+
+    @cached_property
+    def spans(self) -> list[tuple[int, int, float, float]]:
+        """When each subject is out of the group in which most start: its row, the group, and from when to when."""
+        visits = pd.DataFrame({"time": self.number, "group": self.categories.cat.codes}).dropna()
+        by_course, spans = visits.sort_values("time", kind="stable").groupby(self.courses), []
+        usual = by_course.group.first().mode()[0]
+        for row, (_, own) in enumerate(by_course):
+            times, groups = own.time.to_numpy(), own.group.to_numpy()
+            if self.groups is not None and len(changes := np.flatnonzero(np.diff(groups)) + 1):
+                edges = np.r_[times[0], (times[1:] + times[:-1]) / 2, times[-1]].tolist()
+                stays = pairwise([0, *changes, len(times)])
+                spans += [(row, int(groups[a]), edges[a], edges[b]) for a, b in stays if groups[a] != usual]
+        return spans
 
     def changes_within(self, subjects: pd.Series | None) -> bool:
         if self.number is None or subjects is None:

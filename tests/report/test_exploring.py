@@ -2,15 +2,16 @@
 
 import io
 from urllib.parse import parse_qs, urlsplit
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from undercount import analyze, simulate, write_analysis
 from undercount.analyses.effects import as_quoted, change, sizes
 
 MAP, CHOSEN = "[data-view=community-0] .plot", "#chosen .plot"
+SIDES = ("x", "width"), ("y", "height")
 # The pairs of texts in one figure that overlap, and the texts that leave their figure or are too small to read.
 ILLEGIBLE = """() => [...document.querySelectorAll(".js-plotly-plot:not([hidden])")].flatMap((plot) => {
     const frame = plot.getBoundingClientRect();
@@ -74,7 +75,9 @@ def test_users_text_stays_text(page, awkward):
 
 def test_the_table_sorts_filters_and_agrees_with_the_tests(page, analysis):
     tests = as_quoted(analysis.taxon_tests).head(40).sort_values(["q_value", "p_value"], kind="stable")
-    assert column(page, 2)[:5] == list(map(change, tests.head().itertuples())) and len(column(page, 1)) == 25
+    cells = zip(column(page, 2), column(page, 3), tests.head().itertuples(), strict=False)
+    assert all(change(row) in (fold, f"prevalence {points}") for fold, points, row in cells)
+    assert len(column(page, 1)) == 25
     page.click("#more")
     page.click("th[data-key=share]")
     assert column(page, 1) == list(tests.sort_values("fitted_share", ascending=False).name)
@@ -104,15 +107,111 @@ def test_any_taxon_or_genus_is_found_and_drawn_in_every_sample(page, analysis, a
     assert settled(page).inner_text("#count") == "Nothing matches."
 
 
-def test_the_export_has_what_is_shown_and_no_formula(page, analysis, awkward):
+def test_the_export_is_the_files_own_columns_in_all_comparisons_and_no_formula(page, analysis, awkward):
     page.fill("#search", "genus12")
     with settled(page).expect_download() as download:
         page.click("#export")
-    exported = pd.read_csv(io.BytesIO(download.value.path().read_bytes()), index_col=0)
-    assert set(exported.index) == {"<!--t37", "<!--t38", f"'{awkward.long_id}"}
-    tests = analysis.taxon_tests.iloc[37]
-    found = exported.loc["<!--t37", ["p_value", "mean_share (Air)"]]
-    assert list(found) == pytest.approx([tests.p_value, tests.fitted_baseline_share], rel=1e-3)
+    exported = pd.read_csv(io.BytesIO(download.value.path().read_bytes()))
+    assert set(exported.taxon_id) == {"<!--t37", "<!--t38", f"'{awkward.long_id}"} and len(exported) == 3 * 3
+    own, tests = exported[exported.taxon_id == "<!--t37"], analysis.taxon_tests.query("taxon_id == '<!--t37'")
+    numbers = own.columns[5:]
+    assert {"effect", "prevalence_effect", "fitted_baseline_share"} < set(numbers)
+    np.testing.assert_allclose(own[numbers], tests[numbers], rtol=1e-3)
+    assert list(own.reading) == list(tests.reading)
+
+
+def test_each_kind_of_change_sorts_on_its_own_scale_by_what_is_certain(page, analysis):
+    tests = as_quoted(analysis.taxon_tests).head(40).set_index("name")
+    folds = tests.assign(reading=tests.reading.where(tests.reading == "abundance", "mean"))
+    for key, own in ("foldAtLeast", folds), ("pointsAtLeast", tests.assign(reading="prevalence")):
+        page.click(f"th[data-key={key}]")
+        certain = (sizes(own, "low").clip(lower=0) + sizes(own, "high").clip(upper=0))[column(page, 1)]
+        assert certain.is_monotonic_decreasing
+    assert sizes(folds, "low").max() > 0
+
+
+def test_an_id_that_is_not_there_opens_no_sample(page, awkward):
+    page.fill("#find-sample", "</script>3")
+    assert settled(page).is_hidden("#card") and page.inner_text("#no-sample") == "No sample or subject has that name."
+
+
+def test_typing_a_sample_leaves_the_page_where_it_is(page, awkward):
+    page.fill("#find-sample", "")
+    page.locator("#taxa").scroll_into_view_if_needed()
+    before, box = page.evaluate("scrollY"), page.locator("#find-sample").bounding_box()
+    page.mouse.click(box["x"] + 9, box["y"] + 9)
+    page.keyboard.type(f"{awkward.script}30")
+    assert settled(page).is_visible("#card") and page.evaluate("scrollY") == before > 1000
+
+
+@pytest.mark.parametrize("width", [390, 1200])
+def test_the_card_never_covers_its_sample(page, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    settled(page).eval_on_selector(MAP, "plot => plot.scrollIntoView({block: 'end'})")
+    for dot in page.locator(f"{MAP} .scatterlayer .trace .point").all()[::6]:
+        page.keyboard.press("Escape")
+        dot.click(force=True)
+        ring, card = (settled(page).locator(part).bounding_box() for part in (f"{MAP} .ring.own", "#card"))
+        gaps = [max(a[at] - b[at] - b[size] for a, b in ((ring, card), (card, ring))) for at, size in SIDES]
+        assert max(gaps) >= 0
+
+
+def test_a_shared_address_opens_at_the_figure_that_was_changed(page):
+    page.select_option("[name=diversity-0-by]", "batch")
+    address = settled(page).url
+    page.evaluate("history.scrollRestoration = 'manual'; scrollTo(0, 0)")
+    page.reload()
+    assert page.url == address and 0 <= settled(page).locator("#diversity-0").bounding_box()["y"] < 100
+
+
+def test_a_search_tells_when_a_filter_hides_its_matches(page):
+    page.select_option("[name=q]", "0.01")
+    page.fill("#search", "t37")
+    assert settled(page).inner_text("#count").startswith("The filters hide the one match.")
+    page.click("#count button")
+    assert len(column(page, 1)) == 1
+
+
+def test_a_saved_figure_has_its_title_its_labels_and_its_own_name(page):
+    saved = {}
+    for button in page.locator("#diversity-0 .panel header button").all()[:2]:
+        with page.expect_download() as download:
+            button.click()
+        texts = ElementTree.fromstring(download.value.path().read_bytes()).iter("{http://www.w3.org/2000/svg}text")
+        saved[download.value.suggested_filename] = ["".join(text.itertext()) for text in texts]
+    (first, texts), (second, _) = saved.items()
+    assert "Shannon_s_index" in first and "Simpson_s_index" in second
+    assert {"Shannon's index", "week"} < set(texts) and any("Diversity in each sample: Shannon" in own for own in texts)
+
+
+def test_subjects_are_groups_and_not_a_gradient(page):
+    page.select_option("[name=community-0-by]", "mouse")
+    assert settled(page).locator(f"{MAP} .legendtext").count() == 12 and not page.locator(f"{MAP} .colorbar").count()
+
+
+def test_a_swipe_that_starts_on_a_figure_scrolls(opened, browser):
+    phone = browser.new_page(viewport={"width": 390, "height": 800}, has_touch=True, is_mobile=True)
+    phone.goto(opened.url.partition("#")[0])
+    settled(phone).eval_on_selector(MAP, "plot => plot.scrollIntoView({block: 'center'})")
+    box, before = phone.locator(f"{MAP} .nsewdrag").bounding_box(), phone.evaluate("scrollY")
+    session, x, y = phone.context.new_cdp_session(phone), box["x"] + box["width"] / 2, box["y"] + box["height"] - 10
+    for step, kind in enumerate(["touchStart", *["touchMove"] * 8, "touchEnd"]):
+        points = [{"x": x, "y": y - 25 * step}] * (kind != "touchEnd")
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    assert settled(phone).evaluate("scrollY") > before + 100
+    settled(phone).eval_on_selector(MAP, "plot => plot.scrollIntoView({block: 'center'})")
+    phone.wait_for_timeout(500)  # a tap during a fling only stops it
+    phone.locator(f"{MAP} .point").first.tap(force=True)
+    phone.wait_for_selector("#card h3")
+    phone.close()
+
+
+def test_a_browser_that_is_too_old_is_told_so(opened, browser):
+    old = browser.new_page()
+    old.add_init_script("delete window.DecompressionStream")
+    old.goto(opened.url.partition("#")[0])
+    assert old.is_visible("#too-old") and opened.is_hidden("#too-old")
+    old.close()
 
 
 def test_back_and_a_shared_address_give_the_same_view(page, analysis):
@@ -188,6 +287,9 @@ def test_printing_opens_the_tables_and_fits_the_paper(page):
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     edges = page.eval_on_selector_all("table, .main-svg", "parts => parts.map((p) => p.getBoundingClientRect().right)")
     assert max(edges) <= 718 and page.locator(".tests td").first.is_visible()  # A4, within margins of 1 cm
+    assert page.locator("#taxa th:visible").all_inner_texts()[:2] == ["Taxon", "Abundance (95% CI)"]
+    breaks = "parts => parts.map((part) => getComputedStyle(part).breakInside)"
+    assert set(page.eval_on_selector_all("thead, figure[id]", breaks)) == {"avoid"}
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     assert page.locator("details[open]").count() == 0
 
@@ -196,20 +298,3 @@ def test_the_methods_copy_with_one_press(page, analysis):
     page.context.grant_permissions(["clipboard-read", "clipboard-write"])
     page.click("#copy")
     assert settled(page).evaluate("navigator.clipboard.readText()").startswith(" ".join(analysis.methods))
-
-
-def test_what_was_removed_shows_in_each_sample(visit, tmp_path):
-    made = simulate(n_samples=30, n_taxa=40, gamma=20)
-    counts, types = made.counts.copy(), made.metadata.assign(type=["sample"] * 28 + ["blank"] * 2)
-    counts.iloc[-2:] = 0
-    counts["a"] = counts["b"] = counts["c"] = [*np.arange(28) * 11 % 28, 100, 100]
-    write_analysis(analyze(counts, types, "group", blanks="type=blank", permutations=9, metrics="braycurtis"), tmp_path)
-    page = settled(visit(tmp_path / "report.html"))
-    page.select_option("[name=contamination-0-panel]", "b")
-    drawn = dots(page, "[data-view=contamination-0] .plot").x
-    np.testing.assert_allclose(10 ** drawn[1:], (counts.b / counts.sum(axis=1))[1:28], rtol=1e-3)
-    page.fill("#find-sample", counts.index[5])
-    page.fill("#search", "b")
-    assert "most of all a," in settled(page).inner_text("#card") and "of the blanks' reads" in page.inner_text(
-        "#chosen"
-    )

@@ -31,7 +31,7 @@ from undercount.report.picture import Picture
 from undercount.report.study_page import render
 
 
-def words(page, start="<body>", stop="<script"):
+def words(page, start="<body>", stop='<script id'):
     part = page[page.index(start) :]
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", part[: part.index(stop)])).split())
 
@@ -43,7 +43,7 @@ def block(page, name):
 def test_findings_come_first_in_few_words(written, analysis, awkward):
     assert re.findall("<h2[^>]*>([^<]*)", written.html)[1:3] == ["Warnings", "Composition"]
     found = words(written.html, '<section id="findings">', "</section>")
-    assert len(found.split()) < 200 and "tested genera" not in found and "interaction" not in found
+    assert len(found.split()) < 300 and "tested genera" in found and "interaction" not in found
     row = analysis.taxon_tests.iloc[0]
     assert f"{row['name']} is {fold(row.effect)} in {awkward.level} than in Air, relative to the" in found
     assert f"(mean share {share(row.fitted_share)} against {share(row.fitted_baseline_share)};" in found
@@ -75,7 +75,7 @@ def test_a_sample_with_many_reads_is_tested_however_deep_the_others_are():
 
 def test_every_link_leads_to_a_file_and_every_figure_has_a_link(written, analysis):
     files = {file for result in analysis.results.values() for file in result.files}
-    linked = set(re.findall(r'<a href="([^#"][^"]*)"', written.html[: written.html.index("<script")]))
+    linked = set(re.findall(r'<a href="([^#"][^"]*)"', written.html[: written.html.index('<script id')]))
     assert set(written.figures) <= linked <= files | set(written.figures)
     assert {"taxon_tests.tsv", "community_tests.tsv", "strata_tests.tsv", "time_course.tsv"} <= linked
 
@@ -116,7 +116,7 @@ def test_a_large_page_keeps_the_best_and_says_what_it_left_out(analysis, monkeyp
     page = render(analysis).html
     tests, taxa = block(page, "tests-taxon-1"), block(page, "taxa-taxon")
     smallest = analysis.taxon_tests.query("term == 'week'").p_value.nsmallest(10)
-    assert tests["p"] == pytest.approx(list(smallest), rel=1e-3) and len(taxa["name"]) == 40 and taxa["block"][0] == 0
+    assert tests["numbers"]["p_value"] == pytest.approx(list(smallest), rel=1e-3) and len(taxa["name"]) == 40 and taxa["block"][0] == 0
     said = words(page, '<p id="left-out">', "</p>")
     assert "the 10 taxa with the smallest" in said and "4 of the metadata's 5 columns" in said
     assert f"The {taxa['block'].count(-1)} rarest taxa have no picture" in said

@@ -124,8 +124,8 @@ def test_short_names():
         "ACGT" * 11: ("k__Bacteria; g__Bacteroides; s__ovatus", "Bacteroides ovatus (ACGTACGT dfbb)"),
         "Otu007": ("Bacteria;Lachnospiraceae;Lachnospiraceae_unclassified", "Lachnospiraceae (Otu007)"),
         "ASV1": ("d__Bacteria; g__Rothia; s__uncultured_bacterium", "Rothia (ASV1)"),
-        "a_long_id_number_1": ("g__Rothia", "Rothia (a_long_i)"),
-        "a_long_id_number_2": ("g__Rothia", "Rothia (a_long_i) #2"),
+        "a_long_id_number_1": ("g__Rothia", "Rothia (a_long_id_number_1)"),
+        "a_long_id_number_2": ("g__Rothia", "Rothia (a_long_id_number_2)"),
         "ASV2": ("Unassigned", "Unassigned (ASV2)"),
     }
     taxonomy = pd.DataFrame({"Taxon": [lineage for lineage, _ in named.values()]})

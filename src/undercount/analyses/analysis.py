@@ -9,7 +9,9 @@ from typing import Any
 
 import pandas as pd
 
+from undercount.analyses.diagnostics import Diagnostics, OddSamples
 from undercount.analyses.result import Finding, Result
+from undercount.caveats import Caveat, Caveats, gathered
 from undercount.design.design import Design
 from undercount.errors import counted
 from undercount.estimation.estimate import Estimate
@@ -88,6 +90,26 @@ class Analysis(Summarised):
                 said = {caveat for earlier in by_term.setdefault(name, []) for caveat in earlier.caveats}
                 by_term[name].append(finding._replace(caveats=tuple(c for c in finding.caveats if c not in said)))
         return by_term
+
+    @cached_property
+    def odd_samples(self) -> list[OddSamples]:
+        return list(Diagnostics(self.estimate).odd_samples(named=self.estimate.table.is_nearly_empty))
+
+    @cached_property
+    def caveats(self) -> Caveats:
+        """Of the whole study: those that no result has as its own."""
+        own, found = gathered(result.caveats for result in self.results.values()), list(self.warnings)
+        if (restored := self.estimate.restoration) and restored.sentences():
+            remedy = "Compare richness and prevalence only with tables from the same pipeline."
+            found.append(Caveat(" ".join(restored.sentences()), remedy, ("diversity", "taxon", "genus")))
+        return tuple(
+            caveat for caveat in gathered([found, (odd.caveat for odd in self.odd_samples)]) if caveat not in own
+        )
+
+    def caveats_from_outside(self, name: str) -> Caveats:
+        """Those of the study, and of the other results, that bear on this result."""
+        of_results = (caveat for result in self.results.values() for caveat in result.caveats if caveat.bears_on)
+        return tuple(own for own in gathered([self.caveats, of_results]) if name in (own.bears_on or [name]))
 
     def summary(self) -> dict[str, Any]:
         """What was done, as `Estimate.summary` has it, and under `analysis` the design and the methods."""

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from undercount.analyses.phrases import joined
 from undercount.design.design import Design
 from undercount.design.implied.words import SUBJECTS, names_one_of
 from undercount.design.terms import Term
 from undercount.errors import InputError, listed, quoted
-from undercount.figures import Arrangement
+from undercount.figures import LEAST_FOR_MEAN, Arrangement
 from undercount.runtime.arrays import Integers
 from undercount.study.dates import days_of
 from undercount.study.metadata import column, labels, require_measured
@@ -35,7 +37,7 @@ def of_term(design: Design, term: Term) -> Arrangement:
     # A number that changes within most subjects is their time, whichever term is shown.
     times = [i for i, along in numbers.items() if design.groups and along.changes_within(subjects)]
     along = next((numbers[place] for place in (*related, *times) if place in numbers), Arrangement())
-    return replace(along, groups=None if groups is None else _largest(groups), subjects=subjects)
+    return _grouped(along, groups, design)
 
 
 def over_time(design: Design, time: str) -> Arrangement:
@@ -50,14 +52,41 @@ def over_time(design: Design, time: str) -> Arrangement:
     if along.scale != "date":
         require_measured(time, along.number.dropna().to_numpy())
     groups = design.model.cells(design.terms[0], design.metadata)
-    is_other = groups is not None and groups.name != time
-    return replace(along, groups=_largest(groups) if is_other else None, subjects=subjects_of(design))
+    return _grouped(along, groups if groups is not None and groups.name != time else None, design)
 
 
-def of_column(values: pd.Series) -> Arrangement:
-    if values.dtype.kind in "iuf":
+def _grouped(along: Arrangement, groups: pd.Series | None, design: Design) -> Arrangement:
+    if groups is None:
+        return replace(along, subjects=subjects_of(design))
+    groups = _largest(groups)
+    return replace(along, groups=groups, subjects=subjects_of(design), weights=_balancing_weights(groups, design))
+
+
+def _balancing_weights(groups: pd.Series, design: Design) -> pd.Series | None:
+    """Direct standardisation to the strata of the other factors, by the overlap weights of Li and Li (2019).
+
+    A plain mean would show the mix of cohorts that the tests adjust for. A stratum that lacks a group has no weight,
+    so the last factors are given up until every group keeps enough samples. None if the groups are alike in their mix.
+    """
+    factors = [own.values(design.metadata).rename(own.name) for own in design.model.covariates if own.levels]
+    others = [values for values in factors if values.groupby(groups, observed=True).nunique().max() > 1]
+    for used in range(len(others), 0, -1):
+        strata = groups.groupby(others[:used], observed=True).ngroup()
+        sizes = pd.crosstab(strata, groups).to_numpy(float)
+        with np.errstate(divide="ignore"):
+            weights = (1 / np.sum(1 / sizes, axis=1))[strata] / sizes[strata, groups.cat.codes]
+        weights = pd.Series(weights, groups.index, name=joined([str(values.name) for values in others[:used]]))
+        by_group = weights.groupby(groups, observed=True)
+        if (weights > 0).groupby(groups, observed=True).sum().min() >= LEAST_FOR_MEAN:
+            return None if np.allclose(by_group.min(), by_group.max()) else weights
+    return None
+
+
+def of_column(values: pd.Series, is_id: bool = False) -> Arrangement:
+    """Ids are groups, even if they are numbers."""
+    if values.dtype.kind in "iuf" and not is_id:
         return Arrangement(number=values.astype(float).replace([np.inf, -np.inf], np.nan))
-    if (days := days_of(values)) is not None:
+    if not is_id and (days := days_of(values)) is not None:
         return Arrangement(number=pd.Series(days, values.index, name=values.name), scale="date")
     names = pd.Series(labels(values), values.index, name=values.name).mask(values.isna(), "unknown")
     return Arrangement(_largest(names.astype(pd.CategoricalDtype(in_order(names)))))
@@ -66,10 +95,14 @@ def of_column(values: pd.Series) -> Arrangement:
 def coloured_by(values: pd.Series, study: Study) -> Arrangement:
     """Of the samples that are drawn. A few distinct numbers are groups."""
     values = values.reindex(study.sample_index[~study.is_nearly_empty])
-    is_coded = values.dtype.kind in "iuf" and values.nunique() <= MOST_CODES
-    return of_column(
-        pd.Series(labels(values), values.index, name=values.name).mask(values.isna()) if is_coded else values
-    )
+    return of_column(values, is_id=holds_ids(values) or (values.dtype.kind in "iuf" and values.nunique() <= MOST_CODES))
+
+
+def holds_ids(values: pd.Series, design: Design | None = None) -> bool:
+    """Whether a column names subjects or the like, or is levels in the design."""
+    model = design.model if design else None
+    levels = [*chain(*model.groupings), *(own.name for own in model.covariates if own.levels)] if model else []
+    return values.name in levels or names_one_of(str(values.name), SUBJECTS)
 
 
 def by_depth(study: Study) -> Arrangement:

@@ -17,7 +17,7 @@ def run(context: Context) -> Result:
     # Each group has an equal say in which taxa are shown.
     weights = 1 / (groups.groupby(groups, observed=True).transform("size").to_numpy(float) * study.depth[design.tested])
     commonest = np.argsort(-(weights @ study.counts[design.tested]), kind="stable")[:MOST_TAXA]
-    means = shares(study, design, commonest).groupby(groups, observed=True).mean()
+    means = by.means(shares(study, design, commonest), groups, least=1)
 
     top = means.iloc[:, 0]
     caption = (
@@ -28,6 +28,7 @@ def run(context: Context) -> Result:
         caption += " in every group."
     else:
         caption += f" where {groups.name} is {top.idxmax()}, and {share(top.min())} where it is {top.idxmin()}."
+    caption += by.about_weights
     parts = [(name, values.to_numpy()) for name, values in means.items()]
     if (rest := 1 - means.sum(axis=1).to_numpy()).max() > 1e-9:
         parts.append((Bars.REST, rest.clip(0)))

@@ -13,12 +13,15 @@ from undercount.analyses.result import Finding, Listing, Result, each_row
 from undercount.caveats import Caveat, gathered
 from undercount.design.joint import joint_p_value
 from undercount.design.terms import Term
+from undercount.errors import counted
 from undercount.figures import SHARE, Dots, Figure
 from undercount.runtime.arrays import largest_cells
 from undercount.stats.multiplicity import ALPHA
+from undercount.study.ranks import at_rank
 from undercount.study.steps import Decontamination
+from undercount.study.table import Study
 
-LISTED, NAMED = 30, 3  # taxa in the page's table, and in a caption
+LISTED, NAMED, WORST = 30, 3, 2  # taxa in the page's table; taxa and samples in a caption
 VERDICTS = {"contaminant": "contaminant", "both": "member and contaminant", "unsure": "unsure, so kept"}
 OF_SAMPLES, OF_TAXA = FILES = "contamination_samples.tsv", "contamination_taxa.tsv"
 
@@ -56,14 +59,23 @@ def run(context: Context) -> Result | None:
         files={OF_SAMPLES: step.samples, OF_TAXA: taxa},
         listing=_listing(removed),
         about_samples={"Removed": _losses(step)},
-        about_taxa=pd.Series(verdicts, doubted.index, object).groupby(level=0).agg(" ".join).to_dict(),
+        about_taxa=pd.Series(verdicts, doubted.index, object).groupby(level=0).agg(" ".join).to_dict()
+        | _about_genera(step, context),
     )
 
 
 def _figures(step: Decontamination, lost: pd.Series, removed: pd.DataFrame, context: Context) -> list[Figure]:
     by, columns = context.arrangement, _names(step).index
-    caption = f"Of the tested samples, the median lost {share(lost.median())} of its reads, and the worst "
-    caption += f"{share(lost.max())}."
+    facts, worst = step.facts, step.samples.contaminant_share.nlargest(WORST)
+    named = [
+        f"{name} ({share(own)}{'' if name in lost else ', and then too few reads to test'})"
+        for name, own in worst.items()
+    ]
+    caption = (
+        f"In all, {counted(facts['reads'], 'read')} were removed, or {share(facts['share_of_reads'])}: wholly from "
+        f"{counted(facts['n_contaminants'], 'taxon', 'taxa')} and partly from {facts['n_both']:,}. The median sample "
+        f"lost {share(step.samples.contaminant_share.median())}, and the worst were {joined(named)}."
+    )
     if len(removed):
         caption += f" Most was removed from {joined(list(removed.name.unique()[:NAMED]))}."
     each = [
@@ -73,6 +85,20 @@ def _figures(step: Decontamination, lost: pd.Series, removed: pd.DataFrame, cont
     whole = [Dots("Removed as contamination", lost, by, SHARE)]
     figure = Figure("contamination", "What each sample lost", caption, whole, "Removed", [OF_SAMPLES])
     return [figure, figure._replace(name="", panels=each)]
+
+
+def _about_genera(step: Decontamination, context: Context) -> dict[str, str]:
+    """Or one that was removed would read as absent."""
+    if context.genera is None:
+        return {}
+    study, totals = context.study, step.taxa[["reads", "removed_reads"]].groupby(level=0).sum()
+    totals = totals.reindex(list(study.taxon_ids), fill_value=0).to_numpy().T
+    genera = at_rank(Study.from_values(totals, None, study.taxon_ids, taxonomy=study.taxonomy), "genus").to_frame()
+    return {
+        genus: f"Removed as contamination: {removed:,} of its {counted(reads, 'read')}."
+        for genus, (reads, removed) in genera.items()
+        if removed
+    }
 
 
 def _losses(step: Decontamination) -> pd.Series:
@@ -107,5 +133,10 @@ def _evidence(row: Any) -> str:
     seen = f"Its reads lie in samples that are {share(row.contaminant_share_where_seen)} contamination."
     if np.isnan(row.mean_share_in_blanks):
         return seen
+    if row.mean_share_in_blanks == 0:
+        return (
+            "No blank has it, but a blank shows only some of the lab's taxa. It rises with a sample's contamination. "
+            f"{seen}"
+        )
     shares = f"{share(row.mean_share_in_blanks)} of the blanks' reads and {share(row.mean_share)} of the samples'"
     return f"It has {shares}. {seen}"

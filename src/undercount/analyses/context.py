@@ -79,11 +79,11 @@ class Context:
 
     @cached_property
     def labels(self) -> Labels:
-        return Labels(self.design)
+        return Labels(self.design, self.over_time)
 
     @cached_property
     def arrangement(self) -> Arrangement:
-        """By the first term and those that interact with it. Without a design, the samples are one group."""
+        """That of the first term. Without a design, the samples are one group."""
         if self.optional_design is None:
             return arrangements.together(self.study)
         return self.labels.arrangement(self.design.terms[0])
@@ -91,11 +91,3 @@ class Context:
     @cached_property
     def over_time(self) -> Arrangement | None:
         return None if self.time is None else arrangements.over_time(self.design, self.time)
-
-    @property
-    def leading_arrangement(self) -> Arrangement:
-        """Of the small figures beside the findings. With few subjects, their curves are the result."""
-        courses = self.over_time
-        return (
-            courses if courses and courses.has_few_courses and courses.courses is courses.subjects else self.arrangement
-        )

@@ -38,6 +38,7 @@ class Labels:
     """How a design's terms and comparisons are worded and shown. A comparison is a `term` of a table of tests."""
 
     design: Design
+    over_time: Arrangement | None = None
     _arrangements: dict[Term, Arrangement] = field(default_factory=dict)
 
     def __getitem__(self, comparison: str) -> Label:
@@ -61,6 +62,10 @@ class Labels:
         return heading(self.design, term)
 
     def arrangement(self, term: Term) -> Arrangement:
+        """With few subjects, their own courses over time are the first term's result."""
+        courses = self.over_time
+        if term == self.design.terms[0] and courses and courses.has_few_courses and courses.courses is courses.subjects:
+            return courses
         if term not in self._arrangements:
             self._arrangements[term] = arrangements.of_term(self.design, term)
         return self._arrangements[term]
@@ -70,12 +75,16 @@ class Labels:
         return tests[tests.term.isin([name for name, label in self._labels.items() if label.term == term])]
 
     def findings(self, finding: Callable[[Term], Finding | None]) -> dict[str, Finding]:
-        """By the terms' names, each also with the doubts about its columns."""
-        found = {term: own for term in self.design.terms if (own := finding(term))}
-        return {
-            self.design.model.name(term): own._replace(caveats=gathered([own.caveats, self.design.slips(term)]))
-            for term, own in found.items()
-        }
+        """By the terms' names, with any doubts about their columns. If no test could succeed, that comes first."""
+        design, found = self.design, {}
+        for term in design.terms:
+            if own := finding(term):
+                few = design.few_units(design.units(term))
+                text = " ".join([*(f"{caveat.text} What follows is only a hint." for caveat in few), own.text])
+                found[design.model.name(term)] = Finding(
+                    text, gathered([few, own.caveats, design.slips(term)]), own.details
+                )
+        return found
 
     def sides(self, comparison: str) -> tuple[str, str] | None:
         """What the two fitted values beside an effect are of. A joint test has none."""

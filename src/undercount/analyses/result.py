@@ -116,7 +116,7 @@ class Result(Summarised):
     catalogue: Catalogue | None = None
     subsets: Mapping[str, int] = field(default_factory=dict)  # their sizes, if the table tests the taxa within each
     about_samples: Mapping[str, pd.Series] = field(default_factory=dict)  # texts for each sample's card
-    about_taxa: Mapping[str, str] = field(default_factory=dict)  # texts for a catalogue's taxa, by id
+    about_taxa: Mapping[str, str] = field(default_factory=dict)  # texts for the catalogues' taxa and genera, by id
 
     # Whoever runs the analysis fills these in, and adds the findings' caveats to its own.
     name: str = ""

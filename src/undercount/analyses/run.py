@@ -65,7 +65,7 @@ def analyze(
 
     Notes
     -----
-    The study is read and selected, the formula is checked against it, and the run is refused if memory would not hold it.
+    The study is read and selected, the formula is checked against it, and a run that memory would not hold is refused.
     The composition is then estimated without the formula, and each analysis runs on that estimate and that design.
 
     References

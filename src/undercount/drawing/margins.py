@@ -23,8 +23,8 @@ COLOUR_BAR = 24  # and the gap before it
 NARROWEST = 90  # of a panel. Longer names widen the figure
 
 
-def arrange(figure: Figure, axes: list[Axes], across: int, below: float) -> None:
-    """Put the panels in rows of `across`, all of one size, above `below` inches for a legend."""
+def arrange(figure: Figure, axes: list[Axes], across: int, above: float, below: float) -> None:
+    """Put the panels in rows of `across`, all of one size, with so many inches left `above` and `below` them."""
     down = -(-len(axes) // across)
     margins = np.zeros((down * across, 4))
     margins[: len(axes)] = [_margins(ax) for ax in axes]
@@ -33,9 +33,9 @@ def arrange(figure: Figure, axes: list[Axes], across: int, below: float) -> None
     whole_width = max(INCH * figure.get_figwidth(), sum(left + right + NARROWEST))
     whole_height = INCH * figure.get_figheight()
     width = (whole_width - sum(left + right)) / across
-    height = (whole_height - INCH * below - sum(bottom + top)) / down
+    height = (whole_height - INCH * (above + below) - sum(bottom + top)) / down
     xs = np.cumsum(left + width + right) - width - right
-    ys = whole_height - np.cumsum(top + height + bottom) + bottom
+    ys = whole_height - INCH * above - np.cumsum(top + height + bottom) + bottom
     figure.set_figwidth(whole_width / INCH)
     for place, ax in enumerate(axes):
         x, y = xs[place % across], ys[place // across]

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.patches import Rectangle
 
 from undercount.drawing import scales, style
 from undercount.figures import Arrangement, Axis, Curves, Dots, Scatter
@@ -23,6 +24,8 @@ def dots(panel: Dots, ax: Axes | None) -> Axes:
         ax = _by_group(ax, values, by)
     else:
         values = panel.values.reindex(by.number.index)
+        if by.has_few_courses:
+            return _in_rows(ax, values, panel)
         ax = _along(style.axes(ax), values, by.number, by)
     scales.apply(ax, "x" if by.number is None else "y", panel.axis, values)
     return ax
@@ -32,7 +35,8 @@ def _by_group(ax: Axes | None, values: pd.Series, by: Arrangement) -> Axes:
     ax, jitter = style.rows(ax, by.levels, 24), np.random.default_rng(0).uniform(-JITTER, JITTER, len(values))
     for place, (own, look) in enumerate(style.group_looks(by.categories)):
         style.dots(ax, values[own], place + jitter[own], crowd=CROWDING * len(values), **look)
-        ax.plot([values[own].mean()] * 2, [place - 0.4, place + 0.4], color="black", linewidth=1.5)
+    means = by.means(values.to_frame(), by.categories.cat.codes).iloc[:, 0]
+    ax.vlines(means, means.index - 0.4, means.index + 0.4, color="black", linewidth=1.5)
     return ax
 
 
@@ -45,9 +49,39 @@ def _along(ax: Axes, values: pd.Series, number: pd.Series, by: Arrangement) -> A
         ax.add_collection(LineCollection(paths, colors=style.GREY, linewidths=0.6, zorder=0))
     for own, look in style.group_looks(groups):
         handles.append(style.dots(ax, number[own], values[own], crowd=CROWDING * len(values), **look))
-        if not by.has_few_courses:
-            ax.plot(*points[own].groupby(by.bins).mean().to_numpy().T, color=look["color"], linewidth=2.2, zorder=3)
+        ax.plot(*by.means(points[own], by.bins).to_numpy().T, color=look["color"], linewidth=2.2, zorder=3)
     scales.apply(ax, "x", Axis(str(number.name), by.scale))
+    if by.groups is not None:
+        style.legend(ax, handles, by.levels, by.groups.name)
+    return ax
+
+
+def _in_rows(ax: Axes | None, values: pd.Series, panel: Dots) -> Axes:
+    """A row for each subject, from the top down. Each is one unit high, and has the same scale."""
+    by, (heights, ticks) = panel.by, scales.within_a_row(panel.axis, values)
+    assert by.number is not None and by.courses is not None
+    courses = by.courses[by.number.notna()]
+    names = sorted(set(courses))
+    ax, y = (
+        style.axes(ax, style.rows_of_courses(len(names)) + 0.5),
+        heights - courses.map({n: i for i, n in enumerate(names)}),
+    )
+    points = pd.DataFrame({"x": by.number, "y": y})
+    for row, name in enumerate(names):
+        ax.plot(
+            *points[by.courses == name].groupby("x").y.mean().reset_index().to_numpy().T, color="#555555", linewidth=0.8
+        )
+        ax.text(0.01, 0.97 - row, style.label(name), transform=ax.get_yaxis_transform(), va="top", fontsize=8)
+        ax.axhline(-row, color=style.GREY, linewidth=0.6)
+    looks = list(style.group_looks(pd.Series("", values.index, "category") if by.groups is None else by.groups))
+    handles = [
+        style.dots(ax, points.x[own], points.y[own], crowd=CROWDING * len(y), zorder=3, **look) for own, look in looks
+    ]
+    for row, group, start, stop in by.spans:
+        ax.add_patch(Rectangle((start, -row), stop - start, 1, color=looks[group][1]["color"], alpha=0.2, linewidth=0))
+    ax.set_yticks([height - row for row in range(len(names)) for height in ticks], list(ticks.values()) * len(names))
+    ax.set(ylim=(1 - len(names), 1), ylabel=style.label(panel.axis.label, 50))
+    scales.apply(ax, "x", Axis(str(by.number.name), by.scale))
     if by.groups is not None:
         style.legend(ax, handles, by.levels, by.groups.name)
     return ax

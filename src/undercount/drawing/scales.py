@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, PercentFormatter
 
@@ -37,10 +38,29 @@ def apply(ax: Axes, which: str, axis: Axis, values: Any = ()) -> None:
             own.set_major_formatter(lambda days, _: spelled_date(days))
 
 
+def within_a_row(axis: Axis, values: pd.Series) -> tuple[pd.Series, dict[float, str]]:
+    """The values' heights in a row that is one unit high, with room for its name, and its labels by their heights."""
+    if axis.scale == "share":
+        low, high = _powers(values.to_numpy())
+        values, ticks = np.log10(values.clip(10 ** (low - 0.5))), {low - 0.5: "0", high: f"{100 * 10.0**high:g}%"}
+    else:
+        spaced = MaxNLocator(2, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max())
+        ticks = {
+            tick: f"{100 * tick:g}%" if axis.scale == "percent" else f"{tick:g}" for tick in (spaced[0], spaced[-1])
+        }
+    bottom, top = ticks
+    return 0.08 + 0.7 * (values - bottom) / (top - bottom), dict(zip((0.08, 0.78), ticks.values(), strict=True))
+
+
+def _powers(shares: Any) -> tuple[int, int]:
+    """Of ten, between which lie all that are not zero."""
+    seen = shares[shares > 0] if np.any(shares > 0) else np.ones(1)
+    return int(np.floor(np.log10(seen.min()))), int(np.ceil(np.log10(seen.max())))
+
+
 def _of_shares(ax: Axes, which: str, values: Any) -> None:
     """Logarithmic, with a place for zero below the smallest share."""
-    seen = values[values > 0] if np.any(values > 0) else np.ones(1)
-    low, high = int(np.floor(np.log10(seen.min()))), int(np.ceil(np.log10(seen.max())))
+    low, high = _powers(values)
     getattr(ax, f"set_{which}scale")("symlog", linthresh=10.0**low, linscale=0.5)
     axis = getattr(ax, f"{which}axis")
     axis.set_ticks([0, *10.0 ** np.arange(high, low, -2 if high - low > (3 if which == "x" else 5) else -1)])

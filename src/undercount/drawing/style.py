@@ -80,6 +80,11 @@ def rows(ax: Axes | None, names: list[str], most_characters: int | None = None) 
     return ax
 
 
+def rows_of_courses(number: int) -> float:
+    """The inches of a panel with a row for each subject."""
+    return 0.8 + 0.8 * number
+
+
 def rows_height(names: list[str]) -> float:
     lines = max((name.count("\n") for name in names), default=0)
     return len(names) * (ROW + LINE * lines)

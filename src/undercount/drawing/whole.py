@@ -1,8 +1,10 @@
 """A whole figure: its panels side by side, with what they have in common said once."""
 
 import math
+import textwrap
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -12,6 +14,7 @@ from undercount.drawing.margins import arrange
 
 ACROSS = 3  # the most panels in a row
 WIDE, NARROW = 8, 4  # inches. A narrow figure is still legible on a phone
+TITLE = 80  # characters in a line
 CHARACTERS = 13  # of a legend, in an inch
 
 
@@ -31,15 +34,22 @@ def drawn(shown: figures.Figure, is_narrow: bool = False) -> Figure:
     height = 2.5 if is_narrow else 1.9 if down > 1 else 3.3
     if is_list:
         height = 0.55 + max(style.rows_height(_names(axes[0])), 4 * style.ROW)
-    figure.set_figheight(down * height + 0.5)
+    if isinstance(first := shown.panels[0], figures.Dots) and first.by.has_few_courses:
+        height = style.rows_of_courses(pd.Series(first.by.courses).nunique())
+    # A page's narrow pictures stand under their titles, but a file stands alone.
+    title = "" if is_narrow else textwrap.fill(style.label(shown.title, 250), TITLE)
+    above = 0.25 * len(title.splitlines())
+    figure.set_figheight(down * height + 0.5 + above)
     for place, ax in enumerate(axes):
         if place % across:
-            ax.set_ylabel("")
+            if ax.get_ylabel() == axes[place - place % across].get_ylabel():
+                ax.set_ylabel("")
             if is_list and _names(ax) == _names(axes[place - place % across]):
                 ax.tick_params(labelleft=False)
         if place + across < number and ax.get_xlabel() == axes[place + across].get_xlabel():
             ax.set_xlabel("")
-    arrange(figure, axes, across, below=_gather_legends(figure, axes))
+    arrange(figure, axes, across, above, below=_gather_legends(figure, axes))
+    figure.suptitle(title, y=1 - 0.05 / figure.get_figheight(), fontsize=11, fontweight="bold")
     return figure
 
 

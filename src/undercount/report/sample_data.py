@@ -13,7 +13,7 @@ from undercount.analyses.analysis import Analysis
 from undercount.analyses.diagnostics import OddSamples
 from undercount.analyses.phrases import capitalised, share
 from undercount.errors import InputError
-from undercount.figures import Arrangement, Axis, Panel
+from undercount.figures import LEAST_FOR_MEAN, Arrangement, Axis, Panel
 from undercount.report.packing import rounded
 from undercount.runtime.arrays import largest_cells
 from undercount.study.metadata import labels
@@ -76,6 +76,7 @@ class SampleData:
                 warnings[row].append(capitalised(text.removeprefix("with ")))
         return {
             "ids": study.sample_ids,
+            "leastForMean": LEAST_FOR_MEAN,
             "depth": study.depth,
             "tested": self.tested,
             "facts": [[name, self._texts(texts)] for name, texts in (*facts.items(), *found)],
@@ -104,7 +105,10 @@ class SampleData:
         found = [*self.arrangements.values(), arrangements.by_depth(self.study)]
         for _, values in self.metadata.loc[self.tested, self.columns].items():
             with suppress(InputError):  # dates that cannot be read are no reason to refuse a page
-                by, distinct = arrangements.of_column(values), values.nunique()
+                by, distinct = (
+                    arrangements.of_column(values, arrangements.holds_ids(values, self.analysis.design)),
+                    values.nunique(),
+                )
                 if distinct > 1 and (by.groups is None or distinct <= max(arrangements.MOST_GROUPS, len(values) / 2)):
                     found.append(by)
         return [by for place, by in enumerate(found) if all(by.title != other.title for other in found[:place])]
@@ -113,6 +117,7 @@ class SampleData:
         found: dict[str, Any] = {"title": by.title, "key": by.key}
         if by.groups is not None:
             found["groups"] = {"levels": by.levels, "codes": self.plain(by.groups.cat.codes)}
+            found["weights"] = self.plain(by.weights)
         if by.number is not None:
             values, axis = by.number.reindex(self.samples).to_numpy(), Axis(str(by.number.name), by.scale)
             found["number"] = {
@@ -122,6 +127,8 @@ class SampleData:
             }
         if by.has_courses:
             found |= {"courses": self._courses(by), "hasFew": by.has_few_courses}
+        if by.has_few_courses and by.courses is not None and by.number is not None:
+            found |= {"rows": sorted(set(by.courses[by.number.notna()])), "spans": by.spans}
         return found
 
     def _courses(self, by: Arrangement) -> list[list[int]]:

@@ -13,6 +13,7 @@ from undercount.analyses.diagnostics import Diagnostics
 from undercount.analyses.labels import Labels, reading_key
 from undercount.analyses.phrases import capitalised
 from undercount.analyses.result import Finding, Result
+from undercount.caveats import Caveat
 from undercount.design.design import Design
 from undercount.drawing import style
 from undercount.errors import counted
@@ -44,7 +45,7 @@ class Headline(NamedTuple):
     title: str
     key: str
     findings: list[tuple[Result, Finding]]
-    caveats: list[str]  # that hold for more than one finding
+    caveats: list[Caveat]  # that stand below the findings, and not beside one
 
 
 def render(
@@ -71,14 +72,11 @@ def render(
 
     views = {result.name: _views(result) for result in results}
     glances = {f"glance-{result.name}": [result.glance] for result in results if result.glance}
-    odd = list(checks.odd_samples(named=estimate.table.is_nearly_empty))
     index = samples.plain(
         {"views": glances | {name: v for own in views.values() for name, v in own.items()}} | taxa.index()
     )
-    blocks = {"study": packed(index | {"samples": samples.data(odd)})} | taxon_blocks
+    blocks = {"study": packed(index | {"samples": samples.data(analysis.odd_samples)})} | taxon_blocks
 
-    said = {reword(caveat) for result in results for caveat in result.caveats}
-    restored = " ".join(estimate.restoration.sentences() if estimate.restoration else ())
     html = filled(
         "study.html",
         title=f"Analysis of {name}" if name else "Analysis",
@@ -87,9 +85,9 @@ def render(
         headlines=_headlines(analysis),
         reword=reword,
         caveats=Footnotes(reword),
-        warnings=[text for text in map(reword, (*analysis.warnings, restored)) if text and text not in said],
-        odd_samples=odd,
-        all_tested=not estimate.table.is_nearly_empty.any(),
+        warnings=analysis.caveats,
+        from_outside=analysis.caveats_from_outside,
+        has_odd_samples=analysis.odd_samples or estimate.table.is_nearly_empty.any(),
         reading=reword(" ".join(prose.reading(estimate.table))),
         results=results,
         views=views,
@@ -101,6 +99,7 @@ def render(
         diagnostics=diagnostics,
         blocks=blocks,
         plotly=get_plotlyjs(),
+        check=source("scripts/check.js"),
         script="\n".join(
             source(f"scripts/{name}.js") for name in (*SCRIPTS, *OF_CATALOGUES * bool(taxa.ranks), "main")
         ),
@@ -123,11 +122,10 @@ def _headlines(analysis: Analysis) -> list[Headline]:
     for term in dict.fromkeys([labels.lead, *design.terms]):
         name, heading = design.model.name(term), labels.heading(term)
         found = [(result, result.findings[name]) for result in analysis.results.values() if name in result.findings]
-        findings = [(result, finding) for result, finding in found if result.glance]
-        times = Counter(caveat for _, finding in findings for caveat in finding.caveats)
-        shared: list[str] = [caveat for _, finding in found for caveat in finding.caveats if times[caveat] != 1]
+        times = Counter(caveat for _, finding in found for caveat in finding.caveats)
+        shared = [caveat for result, own in found for caveat in own.caveats if times[caveat] > 1 or not result.glance]
         title = heading if len(term) == 1 else capitalised(heading)
-        headlines.append(Headline(name, title, reading_key(design, term), findings, shared))
+        headlines.append(Headline(name, title, reading_key(design, term), found, shared))
     return headlines
 
 

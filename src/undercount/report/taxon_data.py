@@ -15,11 +15,16 @@ from undercount.report.packing import rounded
 from undercount.runtime.arrays import Flags, seen_in
 from undercount.stats.multiplicity import ALPHA
 
-MOST_TESTS = 120_000  # of one rank, at about 45 bytes each
+MOST_TESTS = 100_000  # of one rank, at about 65 bytes each
 MOST_CELLS = 4_000_000  # with reads, at about 2 bytes each
 MOST_STRATA_TESTS = 100_000  # at about 12 bytes each
 BLOCK = 100_000  # cells, which a browser opens in a few hundredths of a second
 PARTS = ("effect", "low", "high")
+# The columns of the tests that the page holds, and exports under these names.
+NUMBERS = [
+    "p_value", "q_value", *PARTS, "fitted_share", "fitted_baseline_share", *(f"prevalence_{part}" for part in PARTS),
+    "fitted_prevalence", "fitted_baseline_prevalence", *(f"abundance_{part}" for part in PARTS),
+]  # fmt: skip
 
 
 class TaxonData:
@@ -56,9 +61,8 @@ class TaxonData:
 
     def blocks(self) -> Iterator[tuple[str, Any]]:
         for result, catalogue in self.catalogues.items():
-            by_comparison = [
-                own.reset_index(drop=True) for _, own in as_quoted(result.table).groupby("term", sort=False)
-            ]
+            quoted = as_quoted(result.table).assign(as_filed=result.table.reading)
+            by_comparison = [own.reset_index(drop=True) for _, own in quoted.groupby("term", sort=False)]
             yield from self._taxa(result, catalogue, by_comparison[0])
             for place, (rows, comparison) in enumerate(zip(by_comparison, catalogue.comparisons, strict=True)):
                 kept = rows.sort_values("p_value", kind="stable").head(_most_tests(catalogue))
@@ -76,8 +80,8 @@ class TaxonData:
                 )
         yield from ((f"counts-{result.name}-{block}", own) for block, own in cells.items())
         texts = {name: rows[name].tolist() for name in ("taxon_id", "name", "lineage")}
-        notes = [self.notes.get(taxon, "") if result is self.ranks[0] else "" for taxon in texts["taxon_id"]]
-        yield f"taxa-{result.name}", texts | {"block": blocks, "verdict": notes, "depth": catalogue.study.depth}
+        notes = [self.notes.get(taxon, "") for taxon in texts["taxon_id"]]
+        yield f"taxa-{result.name}", texts | {"block": blocks, "note": notes, "depth": catalogue.study.depth}
 
     def _strata(self, result: Result, tests: pd.DataFrame) -> dict[str, Any] | None:
         """For each part of an effect, the first of these tests x subsets."""
@@ -105,28 +109,36 @@ def _drawn(tests: pd.DataFrame, catalogue: Catalogue) -> Flags:
 
 def _tests(comparison: Comparison, rows: pd.DataFrame) -> dict[str, Any]:
     """Numbers to sort, draw and export, and their words, which are then the same as in the findings."""
-    effect, low, high = (sizes(rows, part).tolist() for part in PARTS)
     means, seen = rows[["mean_share"]].to_numpy(), rows[["prevalence"]].to_numpy()
     share_texts = _shares(means)
     if comparison.sides:
         means, seen = (rows[[f"fitted_{of}", f"fitted_baseline_{of}"]].to_numpy() for of in ("share", "prevalence"))
         sides = map(mean_shares, *means.T.tolist(), rows.low, rows.high)
         share_texts = [" vs ".join(own) if known else "" for own, known in zip(sides, rows.effect.notna(), strict=True)]
-    is_opposed = (rows.reading != "prevalence") & (np.array(effect) * (means[:, 0] - means[:, -1]) < 0)
+    # Each kind of change has its own column, and so one scale to be sorted on.
+    of_fold = rows.assign(reading=rows.reading.where(rows.reading == "abundance", "mean"))
+    words = {}
+    for name, own in ("fold", of_fold), ("points", rows.assign(reading="prevalence")):
+        effect, low, high = (sizes(own, part).tolist() for part in PARTS)
+        changes = map(spelled_change, own.reading, effect, low, high)
+        words[name] = [
+            "" if math.isnan(size) else text.removeprefix("prevalence ")
+            for size, text in zip(effect, changes, strict=True)
+        ]
+        words[f"{name}Interval"] = list(map(spelled_interval, own.reading, low, high))
+    is_opposed = sizes(of_fold).to_numpy() * (means[:, 0] - means[:, -1]) < 0
     return {
         "taxon": rows.index.to_numpy(),
-        "reading": rows.reading.tolist(),
+        "numbers": {name: rounded(rows[name]) for name in NUMBERS},
+        "reading": rows.as_filed.tolist(),
+        "quoted": rows.reading.tolist(),
         "isSignificant": (rows.q_value < ALPHA).to_numpy(),
-        "isOpposed": is_opposed.to_numpy(),
-        **{name: rounded(values) for name, values in zip(PARTS, (effect, low, high), strict=True)},
-        "p": rounded(rows.p_value),
-        "q": rounded(rows.q_value),
-        "share": rounded(means),
-        "seen": rounded(seen),
-        "change": list(map(spelled_change, rows.reading, effect, low, high)),
-        "interval": list(map(spelled_interval, rows.reading, low, high)),
+        "isOpposed": is_opposed,
+        "share": rounded(means[:, 0]),
+        "seen": rounded(seen[:, 0]),
         "shareText": share_texts,
         "seenText": _shares(seen),
+        **words,
     }
 
 

@@ -2,7 +2,8 @@
 
 import hashlib
 import re
-from collections import Counter
+from collections import defaultdict
+from itertools import chain
 from weakref import WeakKeyDictionary
 
 from undercount.study.lineage import GENUS, SPECIES, Lineage, fields, lineages_of
@@ -31,14 +32,36 @@ def _names(table: Study) -> tuple[list[str], list[str]]:
     if table not in _known:
         lineages = lineages_of(table.taxon_ids, table.taxonomy)
         deepest = min(max((clade.level for lineage in lineages for clade in lineage), default=0), GENUS)
-        names, full, times = [], [], Counter[str]()
-        for taxon, lineage in zip(map(without_size, table.taxon_ids), lineages, strict=True):
-            times[name := _short_name(taxon, lineage, deepest)] += 1
-            names.append(name if times[name] == 1 else f"{name} #{times[name]}")
-            text = "; ".join(clade.text for clade in lineage if clade.name)
-            full.append("" if text == taxon else text)
-        _known[table] = names, full
+        ids = list(map(without_size, table.taxon_ids))
+        names = [_short_name(taxon, lineage, deepest) for taxon, lineage in zip(ids, lineages, strict=True)]
+        full = ["; ".join(clade.text for clade in lineage if clade.name) for lineage in lineages]
+        for namesakes in _namesakes(names):
+            for place, name in zip(
+                namesakes, _told_apart(names[namesakes[0]], [(ids[i], lineages[i]) for i in namesakes]), strict=True
+            ):
+                names[place] = name
+        for place in chain(*_namesakes(names)):
+            names[place] = table.taxon_ids[place]
+        _known[table] = names, ["" if text == taxon else text for text, taxon in zip(full, ids, strict=True)]
     return _known[table]
+
+
+def _namesakes(names: list[str]) -> list[list[int]]:
+    places = defaultdict(list)
+    for place, name in enumerate(names):
+        places[name].append(place)
+    return [own for own in places.values() if len(own) > 1]
+
+
+def _told_apart(name: str, taxa: list[tuple[str, Lineage]]) -> list[str]:
+    """By more of their ids; or, where the ids are lineages, by the lowest rank at which all differ."""
+    if all(len(fields(taxon)) == 1 for taxon, _ in taxa):
+        return [name.replace(_start(own), _start(own, 8) if SEQUENCE.fullmatch(own) else own) for own, _ in taxa]
+    ranks = [{clade.level: clade.name for clade in lineage if clade.name} for _, lineage in taxa]
+    for level in sorted(set().union(*ranks), reverse=True):
+        if len({own.get(level) for own in ranks}) == len(ranks):
+            return [f"{name} in {own[level]}" if level in own else name for own in ranks]
+    return [f"{name} in {', '.join(list(own.values())[-3:-1])}" for own in ranks]
 
 
 def _short_name(taxon: str, lineage: Lineage, deepest: float) -> str:
@@ -56,8 +79,8 @@ def _short_name(taxon: str, lineage: Lineage, deepest: float) -> str:
     return f"{name} ({_start(taxon)})"
 
 
-def _start(taxon: str) -> str:
+def _start(taxon: str, of_digest: int = 4) -> str:
     """Sequences mostly start alike, so theirs goes on with that of their MD5, which is QIIME's id for them."""
     if SEQUENCE.fullmatch(taxon):
-        return f"{taxon[:START_OF_ID]} {hashlib.md5(taxon.encode(), usedforsecurity=False).hexdigest()[:4]}"
+        return f"{taxon[:START_OF_ID]} {hashlib.md5(taxon.encode(), usedforsecurity=False).hexdigest()[:of_digest]}"
     return taxon if len(taxon) <= WHOLE_ID else taxon[:START_OF_ID]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -110,7 +109,10 @@ def run(context: Context, permutations: int, metrics: Sequence[str] | None) -> R
         tests.add(metric, distances)
     rows, maps = tests.table(), Maps({metric: context.distances(metric) for metric in chosen}, ordinations, log_ratios)
     table, drawn = with_notes(rows), list(figures(rows, maps, context))
-    findings, first = labels.findings(partial(words.finding, rows, labels)), drawn[0].panels[0]
+    findings, first = (
+        labels.findings(partial(words.finding, rows, labels, of_maps=words.about_odd_samples(maps, context.study))),
+        drawn[0].panels[0],
+    )
     return Result(
         "Communities",
         table,
@@ -121,7 +123,7 @@ def run(context: Context, permutations: int, metrics: Sequence[str] | None) -> R
         files=maps.files() | {words.FILE: table},
         facts={"metrics": chosen, "permutations": tests.permutations},
         data=maps,
-        glance=Figure("", f"{first.title} distance", "", [replace(first, by=context.leading_arrangement)]),  # type: ignore[call-arg]
+        glance=Figure("", f"{first.title} distance", "", [first]),
         listing=words.listing(rows),
     )
 

@@ -12,22 +12,24 @@ from undercount.analyses.community.axes import Maps
 from undercount.analyses.labels import Labels
 from undercount.analyses.phrases import amount, joined, p_is, p_text, share
 from undercount.analyses.result import Finding, Listing, each_row
-from undercount.caveats import Caveat, gathered
+from undercount.caveats import Caveat, Caveats, gathered
 from undercount.design.design import Design
 from undercount.design.terms import Term
 from undercount.detection.presence import common_depth
+from undercount.errors import counted
 from undercount.estimation.metrics import METRICS
 from undercount.stats.multiplicity import ALPHA
+from undercount.study.table import Study
 
 FILE = "community_tests.tsv"
 TESTS = {"permanova": "PERMANOVA", "dispersion": "Dispersion", "overall": "Overall"}
 SPREAD = Caveat("The groups also differ in spread, which may be part of this.", "Compare their scatter on the map.")
 
 
-def finding(tests: pd.DataFrame, labels: Labels, term: Term) -> Finding:
+def finding(tests: pd.DataFrame, labels: Labels, term: Term, of_maps: Caveats = ()) -> Finding:
     rows, name = tests[tests.term == labels.design.model.name(term)], labels.heading(term)
     centres, overall = rows[rows.test == "permanova"], rows[rows.test == "overall"]
-    p, caveats = overall.p_value.iloc[0], gathered(overall.note)
+    p, caveats = overall.p_value.iloc[0], gathered([*overall.note, of_maps])
     sizes = joined([f"{share(row.r_squared)} by {_by(row)}" for row in each_row(centres)])
     details = f"Of the variation, {name} explains {sizes}."
     if spread := each_row(rows[(rows.p_value < ALPHA) & (rows.test == "dispersion")]):
@@ -45,6 +47,21 @@ def finding(tests: pd.DataFrame, labels: Labels, term: Term) -> Finding:
 
 def _by(row: Any) -> str:
     return f"{METRICS[row.metric].title} ({p_is(row.p_value)})"
+
+
+def about_odd_samples(maps: Maps, study: Study) -> Caveats:
+    """If most of a map's first axis is only the gap between the flagged samples and the rest."""
+    tested = ~study.is_nearly_empty
+    odd, parts = (study.quality.unlike_the_rest | study.quality.like_failed_pcr)[tested], {}
+    for metric, (scores, _) in maps.ordinations.items():
+        centred = (first := scores.iloc[:, 0].to_numpy()[tested]) - first.mean()
+        if (part := np.sum(centred[odd] ** 2) / (np.sum(centred**2) or 1)) > 0.5:
+            parts[METRICS[metric].title] = part
+    if not parts:
+        return ()
+    made = joined([f"{share(part)} of {title}'s" for title, part in parts.items()])
+    text = f"The first axis mostly shows {counted(int(odd.sum()), 'odd sample')}, named under Warnings: {made}."
+    return (Caveat(text, "Look at the later axes, and test again without those samples."),)
 
 
 def listing(tests: pd.DataFrame) -> Listing:

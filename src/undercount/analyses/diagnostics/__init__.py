@@ -13,11 +13,13 @@ import pandas as pd
 from undercount.analyses import arrangements
 from undercount.analyses.diagnostics.cells import MOST_DOTS, WELL_MEASURED, Cells, Map, cells_of, maps_of
 from undercount.analyses.phrases import share
+from undercount.caveats import Caveat
 from undercount.errors import InputError, counted
 from undercount.estimation.estimate import Estimate, fitted_of
 from undercount.figures import Arrangement, Axis, Bars, Curves, Figure, Intervals, Scatter
 from undercount.runtime.arrays import Flags
 
+NAMED = 12  # odd samples, in a warning
 METHODS = {"estimate": "Estimate", "pseudocount": "Pseudocount 0.5"}
 DEPTH = Axis("Reads in the sample", "log")
 
@@ -26,6 +28,12 @@ class OddSamples(NamedTuple):
     text: str
     samples: list[str]
     rows: list[int]
+
+    @property
+    def caveat(self) -> Caveat:
+        more = f", and {len(self.rows) - NAMED:,} more in sample_quality.tsv" if len(self.rows) > NAMED else ""
+        text = f"{counted(len(self.rows), 'sample')} {self.text}: {', '.join(self.samples[:NAMED])}{more}."
+        return Caveat(text, "See whether a finding holds without them, by `where` on sample_id.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -150,7 +150,7 @@ def result_of(
         methods=methods,
         figures=list(figures.figures(tested)),
         files={f"{one}_tests.tsv": table},
-        glance=None if tested.is_of_genera else figures.glance(tested, context.leading_arrangement),
+        glance=None if tested.is_of_genera else figures.glance(tested),
         catalogue=Catalogue(study, list(tested.comparisons.values()), leading),
     )
 

@@ -41,8 +41,9 @@ def figures(tested: Tested) -> Iterator[Figure]:
             yield _by_sample(f"top_taxa_{number}", term, comparisons[0].head(TOP_TAXA), tested)
 
 
-def glance(tested: Tested, by: Arrangement) -> Figure:
+def glance(tested: Tested) -> Figure:
     rows, design = tested.of_term(tested.labels.lead), tested.labels.design
+    by = tested.labels.arrangement(design.terms[0])
     panel = dots_of(tested.study, design, next(iter(rows.taxon_id), tested.study.taxon_ids[0]), by)
     title = panel.title if rows.q_value.min() < ALPHA else f"{panel.title}, the nearest to a change"
     return Figure("", title, "", [panel])

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from undercount.analyses.differential.denominator import OF_ALL_TAXA, Denominator
-from undercount.analyses.effects import as_quoted, bounded_fold, in_order, mean_shares, size
+from undercount.analyses.effects import as_quoted, bounded_fold, change, in_order, mean_shares, size
 from undercount.analyses.labels import Labels
 from undercount.analyses.phrases import fold, p_is, points, share
 from undercount.analyses.result import Comparison, Finding, each_row
@@ -85,14 +85,23 @@ class Tested:
         )
         if several > 1:
             text += f" in {'some' if len(found) else 'any'} of {several} comparisons"
-        best, *next_best = each_row(found.head(NAMED) if len(found) else rows.head(1))
+        best, *next_best = each_row(_from_each_comparison(rows) if len(found) else rows.head(1))
         caveats = self.comparisons[best.term].caveats
         if best.relative_to == "typical taxon" and not self.is_of_genera:  # a large shift can make or hide findings
             caveats += gathered([[warning for own, warning in self.relative.warnings if own == term]])
         if found.empty:
             return Finding(f"{text}.", caveats, f"The smallest q is {best.q_value:.2g}, for {best.name}.")
         details = " ".join(f"{row.name} {self._described(row)}." for row in next_best)
-        return Finding(f"{text}. {best.name} {self._described(best)}.", caveats, details)
+        text += f". {best.name} {self._described(best)}."
+        if briefly := [f"{row.name}, {self._briefly(row, several > 1)}" for row in next_best]:
+            text += f" Next {'are' if len(briefly) > 1 else 'is'} {'; and '.join(briefly)}."
+        return Finding(text, caveats, details)
+
+    def _briefly(self, row: Any, with_comparison: bool) -> str:
+        words = f" {self.labels[row.term].words}" if with_comparison else ""
+        if row.reading == "prevalence" and not np.isnan(row.effect):
+            return f"{change(row)}{words} (mean share {bounded_fold(row.effect, row.low, row.high)})"
+        return change(row) + words
 
     def _described(self, row: Any) -> str:
         """Its change, what that is relative to, and the two fitted values that make it."""
@@ -103,21 +112,31 @@ class Tested:
         means = f"mean share {self.labels.versus(row.term, *shares)}"
         values = self.labels.versus(row.term, share(size(row, "fitted")), share(size(row, "baseline")))
         if row.reading == "prevalence":
-            if np.isinf(row.high - row.low):
-                means = f"mean share {bounded_fold(row.effect, row.low, row.high)}"
-            facts = [f"seen in {values}", *([] if np.isnan(row.effect) else [means]), q]
-            return f"has a prevalence {points(effect)} {words} ({'; '.join(facts)})"
+            sentence = f"has a prevalence {points(effect)} {words} (seen in {values}; {q})"
+            if np.isnan(row.effect):
+                return sentence
+            return f"{sentence}, and is {bounded_fold(row.effect, row.low, row.high)} {relative_to(row)} ({means})"
         facts = [means] if row.reading == "mean" else [f"typical share {values}", means]
         if abs(row.shift) > NOTABLE_SHIFT:
             facts.append(f"that of {_with_article(row.relative_to)} is {fold(row.shift)}")
-        change = bounded_fold(effect, row.low, row.high) if row.reading == "mean" else f"typically {fold(effect)}"
-        return f"is {change} {words}, {relative_to(row)} ({'; '.join([*facts, q])})"
+        ratio = bounded_fold(effect, row.low, row.high) if row.reading == "mean" else f"typically {fold(effect)}"
+        return f"is {ratio} {words}, {relative_to(row)} ({'; '.join([*facts, q])})"
 
     def about_denominators(self) -> Iterator[str]:
         for name, rows in self.table.groupby("relative_to", sort=False):
             terms = f" for {', '.join(rows.term.unique())}" if len(rows) < len(self.table) else ""
             typical = ": the mode of the common ones' effects, whose error joined every test" * (name == OF_ALL_TAXA[0])
             yield f"Effects on {self.nouns[1]}{terms} are relative to {_with_article(str(name))}{typical}."
+
+
+def _from_each_comparison(rows: pd.DataFrame) -> pd.DataFrame:
+    """The significant taxa to name: each comparison's best in turn, so that one does not stand for them all."""
+    left, named = rows[rows.q_value < ALPHA], list[Any]()
+    while len(left) and len(named) < NAMED:
+        fresh = left[~left.term.isin(rows.term[named])]
+        named.append((fresh if len(fresh) else left).index[0])
+        left = left[left.taxon_id != rows.taxon_id[named[-1]]]
+    return rows.loc[named]
 
 
 def leading_rows(tests: pd.DataFrame, labels: Labels, term: Term) -> pd.DataFrame:

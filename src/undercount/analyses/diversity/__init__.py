@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +18,7 @@ from undercount.analyses.result import Result, with_notes
 from undercount.caveats import gathered
 from undercount.design.terms import Reference
 from undercount.estimation.estimate import Estimate
-from undercount.figures import Dots, Figure
+from undercount.figures import Axis, Dots, Figure
 
 
 def diversity_tests(
@@ -87,14 +86,13 @@ def run(context: Context, pairwise: bool) -> Result:
     table, panels, sources = with_notes(rows), {}, list(words.sources(by_sample, found.depth, design))
     for name in found.values:
         values = by_sample.get(words.RAREFIED + name, by_sample[name]).loc[design.metadata.index]
-        panels[name] = Dots(
-            capitalised(INDICES[name].title), 1 - values if INDICES[name].is_reversed else values, context.arrangement
-        )
+        title, values = capitalised(INDICES[name].title), 1 - values if INDICES[name].is_reversed else values
+        panels[name] = Dots(title, values, context.arrangement, Axis(title))
     meanings = [f"{panel.title} is {INDICES[name].meaning}." for name, panel in panels.items()]
     caption = " ".join(
         [*meanings, *sources, "In the files, simpson is the sum of squares itself, so its signs are reversed."]
     )
-    leading = replace(panels[words.deciding(rows, labels, labels.lead)[0].index], by=context.leading_arrangement)
+    leading = panels[words.deciding(rows, labels, labels.lead)[0].index]
     return Result(
         "Diversity",
         table,

@@ -1,7 +1,9 @@
 // A figure is drawn from what is chosen and from its width, and again whenever either changes.
 const figures = [];
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#1a1a1a" };
-const AXIS = { automargin: true, zeroline: false, gridcolor: "#ebebe8", linecolor: "#888", fixedrange: matchMedia("(pointer: coarse)").matches };
+const AXIS = { automargin: true, zeroline: false, gridcolor: "#ebebe8", linecolor: "#888" };
+// Plotly takes every swipe for a drag unless it has no mode of dragging at all.
+const DRAG = navigator.maxTouchPoints ? false : "zoom";
 const KEYS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
 const PAUSE = 250; // milliseconds without a change, after which what is off the screen is drawn
 let waiting;
@@ -12,10 +14,7 @@ function figure(parent, chosen, draw, isBare = false) {
   const plot = make("div", { className: "plot", role: "img" });
   const header = make("header", { hidden: isBare }, make("span"), make("button", { type: "button" }, "Save as SVG"));
   const own = { plot, chosen, draw, header, panel: make("div", { className: "panel" }, header, plot), inputs: [] };
-  header.lastChild.addEventListener("click", async () => {
-    const address = await Plotly.toImage(plot, { format: "svg", width: own.width, height: own.drawn.layout.height });
-    download(`${own.drawn.title}.svg`, decodeURIComponent(address.slice(address.indexOf(",") + 1)), "image/svg+xml");
-  });
+  header.lastChild.addEventListener("click", () => save(own));
   plot.addEventListener("keydown", (event) => step(own, event));
   plot.addEventListener("blur", () => point(null));
   plot.addEventListener("pointerleave", () => point(null));
@@ -25,6 +24,18 @@ function figure(parent, chosen, draw, isBare = false) {
   return own;
 }
 
+// A file stands alone, so it gets the titles that the page has around it, and is named after them.
+async function save({ plot, drawn, panel, width }) {
+  const heading = panel.closest("figure").querySelector("h3")?.textContent;
+  const title = [...new Set([heading, drawn.title, drawn.about].filter(Boolean))].join(": ");
+  const above = heightOf([title], 0.8 * width) + 20;
+  const layout = { ...plot.layout, height: plot.layout.height + above, margin: { ...plot.layout.margin, t: above } };
+  layout.title = { text: label(title, 0.8 * width), font: { size: 13 }, x: 0.01, xref: "container", y: 1, yref: "container", yanchor: "top", pad: { t: 16 } };
+  const address = await Plotly.toImage({ data: plot.data, layout }, { format: "svg", width, height: layout.height });
+  const name = title.replace(/[^\p{L}\p{N}]+/gu, "_").replace(/^_|_$/g, "").slice(-150);
+  download(`${name}.svg`, decodeURIComponent(address.slice(address.indexOf(",") + 1)), "image/svg+xml");
+}
+
 // The arrow keys go through the dots from left to right, and Enter keeps one.
 function step({ drawn, plot }, event) {
   if (event.key === "Enter" && pointed !== null) keep(pointed);
@@ -32,7 +43,7 @@ function step({ drawn, plot }, event) {
   event.preventDefault();
   const order = tested.filter(drawn.at).sort((a, b) => drawn.at(a)[0] - drawn.at(b)[0]);
   const place = order.indexOf(litSample());
-  point(order.at(place < 0 ? 0 : (place + KEYS[event.key]) % order.length), plot.getBoundingClientRect().left + 1);
+  point(order.at(place < 0 ? 0 : (place + KEYS[event.key]) % order.length), plot);
 }
 
 function needsWork(own) {
@@ -70,7 +81,7 @@ function work(own) {
   for (const [place, trace] of drawn.traces.entries()) trace.uid = `n${place}`;
   if (drawn.at) own.plot.tabIndex = 0;
   own.plot.ariaLabel = `${drawn.title}${drawn.at ? ". The arrow keys go through its samples, and Enter keeps one." : ""}`;
-  const layout = { width: own.width, font: FONT, margin: { l: 8, r: 22, t: 8, b: 8 }, hovermode: "closest", showlegend: false, ...drawn.layout };
+  const layout = { width: own.width, font: FONT, margin: { l: 8, r: 22, t: 8, b: 8 }, hovermode: "closest", dragmode: DRAG, showlegend: false, ...drawn.layout };
   for (const axis of ["xaxis", "yaxis"]) layout[axis] = { ...AXIS, ...layout[axis] };
   const isNew = !own.plot.on;
   Plotly.react(own.plot, drawn.traces, layout, { displayModeBar: false, showTips: false });
@@ -79,10 +90,13 @@ function work(own) {
 }
 
 function listen(own) {
-  own.plot.on("plotly_hover", ({ points, event }) => own.drawn.at && point(points[0].customdata, event?.clientX));
+  own.plot.on("plotly_hover", ({ points }) => own.drawn.at && point(points[0].customdata, own.plot));
   own.plot.on("plotly_relayout", () => light(own));
   own.plot.on("plotly_unhover", () => point(null));
-  own.plot.on("plotly_click", ({ points }) => (own.drawn.at ? keep : own.drawn.onClick)?.(points[0].customdata));
+  own.plot.on("plotly_click", ({ points }) => {
+    pointedPlot = own.plot;
+    (own.drawn.at ? keep : own.drawn.onClick)?.(points[0].customdata);
+  });
 }
 
 function isOnScreen({ panel }) {
@@ -122,5 +136,5 @@ function rowsAxis(names, width, least) {
   const room = Math.min(0.42 * width, 260);
   const ticktext = names.map((name) => label(name, room));
   const yaxis = { tickvals: [...names.keys()], ticktext, range: [names.length - 0.5, -0.5], showgrid: false, fixedrange: true, ticklabelstandoff: 4 };
-  return { yaxis, height: Math.max(names.length * Math.max(least, heightOf(names, room) + 6), 64) + 60 };
+  return { yaxis, height: Math.max(names.length * Math.max(least, heightOf(names, room) + 6), 64) + 80 };
 }

@@ -37,8 +37,16 @@ function withLegend({ traces, layout, ...rest }, width) {
   return { traces, layout: { ...layout, legend, showlegend: true, height: layout.height + height }, ...rest };
 }
 
+// Weighted so that all groups have the same mix of the other factors. Too few samples have none.
+function meanOf(members, values, { weights }) {
+  const used = members.filter((sample) => values[sample] !== null && (weights?.[sample] ?? 1) > 0);
+  const sum = (of) => used.reduce((total, sample) => total + (weights?.[sample] ?? 1) * of(sample), 0);
+  return used.length < samples.leastForMean ? null : sum((sample) => values[sample]) / sum(() => 1);
+}
+
 function dotsPanel({ values, axis }, { layout, width, height }) {
   const scale = scaleOf(layout.number ? "y" : "x", axis, tested.map((sample) => values[sample]), layout.number ? 1.4 * height - 100 : 0.55 * width);
+  if (layout.hasFew) return inRows(width, layout, values, axis, height);
   return (layout.number ? along : byGroup)(width, layout, values, scale, height);
 }
 
@@ -47,34 +55,50 @@ function byGroup(width, layout, values, scale, height) {
   const rows = rowsAxis(levels, width, Math.max(26, Math.min(70, (height - 60) / levels.length)));
   const at = (sample) => samples.tested[sample] && values[sample] !== null && [scale.of(values[sample]), codes[sample] + 0.6 * (((sample * GOLDEN) % 1) - 0.5)];
   const members = membersOf(layout);
-  const means = members.map((own) => scale.of(mean(own.filter(at).map((sample) => values[sample]))));
-  const bars = lines(means.map((x, group) => [[x, group - 0.4], [x, group + 0.4]]), { color: "#000", width: 2 });
+  const means = members.map((own) => meanOf(own, values, layout));
+  const bars = lines(means.flatMap((x, group) => (x === null ? [] : [[[scale.of(x), group - 0.4], [scale.of(x), group + 0.4]]])), { color: "#000", width: 2 });
   const traces = [...members.map((own, group) => dots(own, at, lookOf(group))), bars];
   return { traces, layout: { xaxis: scale.axis, shapes: scale.shapes, ...rows }, at };
 }
 
 function along(width, layout, values, scale, height) {
-  const { number, groups, courses, hasFew } = layout;
+  const { number, groups, courses } = layout;
   const across = scaleOf("x", number.axis, number.values, 0.7 * width);
-  const placeOf = (own) => [across.of(mean(own.map((sample) => number.values[sample]))), scale.of(mean(own.map((sample) => values[sample])))];
-  const at = (sample) => number.values[sample] !== null && values[sample] !== null && placeOf([sample]);
-  const path = (own, keys) => grouped(own.filter(at), (sample) => keys[sample]).map(placeOf).sort(([a], [b]) => a - b);
-  const traces = [];
-  if (hasFew) {
-    for (const [place, own] of grouped(courses, ([first]) => samples.subjects[first]).entries()) {
-      const paths = own.map((course) => path(course, number.values));
-      traces.push({ ...lines(paths, { color: "#555", width: 1.3, dash: DASHES[place] }), name: samples.subjects[own[0][0]] });
-    }
-  } else if (courses) {
-    traces.push(lines(courses.map((own) => path(own, number.values)), { color: "#0002", width: 1 }));
-  }
+  const at = (sample) => number.values[sample] !== null && values[sample] !== null && [across.of(number.values[sample]), scale.of(values[sample])];
+  const traces = courses ? [lines(courses.map((own) => pathOf(own, at)), { color: "#0002", width: 1 })] : [];
   for (const [group, own] of membersOf(layout).entries()) traces.push({ ...dots(own, at, lookOf(group)), name: groups?.levels[group] });
-  for (const [group, own] of hasFew ? [] : membersOf(layout).entries()) {
+  for (const [group, own] of membersOf(layout).entries()) {
     const { color, symbol } = lookOf(group);
+    const means = grouped(own.filter(at), (sample) => number.bins[sample]).map((bin) => [number.values, values].map((of) => meanOf(bin, of, layout)));
+    const path = means.filter(([, y]) => y !== null).map(([x, y]) => [across.of(x), scale.of(y)]).sort(([a], [b]) => a - b);
     const marker = { symbol, color, size: 10, line: { color: "#000", width: 1 } };
-    traces.push({ ...lines([path(own, number.bins)], { color, width: 3, dash: DASHES[group % DASHES.length] }), mode: "lines+markers", marker });
+    traces.push({ ...lines([path], { color, width: 3, dash: DASHES[group % DASHES.length] }), mode: "lines+markers", marker });
   }
   return withLegend({ traces, layout: { xaxis: across.axis, yaxis: scale.axis, shapes: scale.shapes, height }, at }, width);
+}
+
+// One subject's line, through the middle of any samples of the same time.
+function pathOf(course, at) {
+  return grouped(course.map(at).filter(Boolean), ([x]) => x).map((places) => [places[0][0], mean(places.map(([, y]) => y))]);
+}
+
+// A row for each subject, from the top down. Each is one unit high, and has the same scale.
+function inRows(width, layout, values, axis, height) {
+  const { number, groups, courses, rows, spans } = layout;
+  const [across, up] = [scaleOf("x", number.axis, number.values, 0.7 * width), withinRow(axis, tested.map((sample) => values[sample]))];
+  const rowOf = new Map(courses.flatMap((own, row) => own.map((sample) => [sample, row])));
+  const at = (sample) => rowOf.has(sample) && values[sample] !== null && [across.of(number.values[sample]), up.of(values[sample]) - rowOf.get(sample)];
+  const traces = [lines(courses.map((own) => pathOf(own, at)), { color: "#555", width: 1 })];
+  for (const [group, own] of membersOf(layout).entries()) traces.push({ ...dots(own, at, { ...lookOf(group), size: 6 }), name: groups?.levels[group] });
+  const shapes = [
+    ...spans.map(([row, group, start, stop]) => ({ type: "rect", layer: "below", x0: across.of(start), x1: across.of(stop), y0: -row, y1: 1 - row, fillcolor: lookOf(group).color, opacity: 0.2, line: { width: 0 } })),
+    ...rows.map((_, row) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: -row, y1: -row, line: { color: "#888", width: 1 } })),
+  ];
+  const annotations = rows.map((name, row) => ({ text: label(name), xref: "paper", x: 0, xanchor: "left", y: 1 - row, yanchor: "top", showarrow: false, borderpad: 0 }));
+  const tall = Math.max(height, 60 + rows.length * (height > 250 ? 90 : 60));
+  const ticks = { tickvals: rows.flatMap((_, row) => up.heights.map((own) => own - row)), ticktext: rows.flatMap(() => up.labels) };
+  const yaxis = { ...ticks, title: { text: label(axis.label, tall - 60) }, range: [1 - rows.length, 1], showgrid: false, fixedrange: true };
+  return withLegend({ traces, layout: { xaxis: across.axis, yaxis, shapes, annotations, height: tall }, at }, width);
 }
 
 function planeOf(axes, values, width, height) {

@@ -2,7 +2,7 @@
 const card = byId("card");
 const finder = byId("find-sample");
 const placeOfSample = new Map(samples.ids.map((id, sample) => [id, sample]));
-let pointed = null;
+let [pointed, pointedPlot] = [null, null];
 
 function litSample() {
   return pointed ?? placeOfSample.get(state.get("sample")) ?? null;
@@ -13,12 +13,25 @@ function othersOfSubject(sample) {
   return subject === null ? [] : tested.filter((other) => other !== sample && samples.subjects[other] === subject);
 }
 
-// `across` is where the pointer is, which the card keeps away from.
-function point(sample, across = 0) {
+function point(sample, plot = null) {
   if (sample === pointed) return;
-  pointed = sample;
-  if (sample !== null) card.classList.toggle("left", across > innerWidth / 2);
+  [pointed, pointedPlot] = [sample, plot ?? pointedPlot];
   showSample();
+}
+
+// The corner in which the card covers least: above all not the dot that was pointed at, nor the box that is typed in.
+function placeCard() {
+  const rings = [...document.querySelectorAll(".ring.own")].map((ring) => [ring, pointedPlot?.contains(ring) ? 100 : 1]);
+  const boxes = [...rings, [finder, 10]].map(([part, weight]) => [part.getBoundingClientRect(), weight]);
+  const put = (corner) => ["left", "top"].forEach((side) => card.classList.toggle(side, corner.includes(side)));
+  const covered = (corner) => {
+    put(corner);
+    const own = card.getBoundingClientRect();
+    return boxes.reduce((sum, [box, weight]) => sum + weight * (box.right > own.left && box.left < own.right && box.bottom > own.top && box.top < own.bottom), 0);
+  };
+  const corners = ["", "left", "top", "top left"];
+  const costs = corners.map(covered);
+  put(corners[costs.indexOf(Math.min(...costs))]);
 }
 
 function keep(sample) {
@@ -48,16 +61,16 @@ function showSample() {
     make("strong", {}, "Metadata and results"),
     pairs(samples.facts.map(([name, texts]) => [name, texts[sample]])),
   );
+  placeCard();
 }
 
-// A whole id, or else a subject, or else a part of an id.
+// A whole id, or else a subject. A part of an id could be that of a sample that is not there.
 function sampleCalled(text) {
   const wanted = text.trim().toLowerCase();
   const places = [
-    placeOfSample.get(text) ?? -1,
+    placeOfSample.get(text.trim()) ?? -1,
     samples.ids.findIndex((id) => id.toLowerCase() === wanted),
     samples.subjects?.findIndex((subject) => subject?.toLowerCase() === wanted) ?? -1,
-    samples.ids.findIndex((id) => id.toLowerCase().includes(wanted)),
   ];
   return places.find((place) => place >= 0) ?? null;
 }
@@ -65,8 +78,7 @@ function sampleCalled(text) {
 finder.addEventListener("focus", () => finder.list.append(...samples.ids.map((id) => new Option(id))), { once: true });
 finder.addEventListener("input", () => {
   const sample = finder.value.trim() ? sampleCalled(finder.value) : null;
-  finder.setCustomValidity(sample === null && finder.value.trim() ? "No sample or subject has that name." : "");
-  finder.reportValidity();
+  byId("no-sample").textContent = sample === null && finder.value.trim() ? "No sample or subject has that name." : "";
   keep(sample);
 });
 addEventListener("keydown", (event) => event.key === "Escape" && keep(null));

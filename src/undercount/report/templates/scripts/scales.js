@@ -43,6 +43,17 @@ function scaleOf(which, { label: text, scale, mark = null }, values, pixels) {
   return { of, shapes, axis: { ...title, nticks: Math.max(most, 4), tickangle: 0, ...own } };
 }
 
+// The heights of values in a row that is one unit high, with room for its name, and the labels of its two ends.
+function withinRow({ scale }, values) {
+  const known = values.filter((value) => value !== null);
+  const { of = (value) => value, tickvals, ticktext } = scale === "share" ? SCALES.share(known, 5) : {};
+  const [least, most] = extent(known);
+  const step = 10 ** Math.floor(Math.log10((most - least) / 2 || 1));
+  const [bottom, top] = tickvals ?? [Math.floor(least / step) * step, (Math.floor(most / step) + 1) * step];
+  const labels = ticktext?.slice(0, 2) ?? [bottom, top].map((end) => (scale === "percent" ? `${plainNumber(100 * end)}%` : plainNumber(end)));
+  return { of: (value) => 0.08 + (0.7 * (of(value) - bottom)) / (top - bottom), heights: [0.08, 0.78], labels };
+}
+
 // The multiples of the least of these steps that gives no more than so many.
 function multiples(low, high, most, steps) {
   const step = steps.find((size) => (high - low) / size < Math.max(most, 3)) ?? steps.at(-1);

@@ -1,6 +1,7 @@
 // Every choice is kept in the address, and the page is drawn from that alone. So Back works, and a view can be shared.
 const listeners = [];
 let state = stateOfAddress();
+let touched = null; // the id of the figure or table that the reader last worked in
 let updating = Promise.resolve();
 
 // A plain #methods is a place, as it is without scripts.
@@ -11,7 +12,7 @@ function stateOfAddress() {
 
 // A step, such as following a link, is one that Back undoes.
 function choose(changes, isStep = false) {
-  for (const [key, value] of Object.entries(changes)) {
+  for (const [key, value] of Object.entries({ at: touched ?? state.get("at"), ...changes })) {
     if (value === null || value === "") state.delete(key);
     else state.set(key, value);
   }
@@ -61,7 +62,11 @@ document.addEventListener("click", (event) => {
   goTo(state.get("at"));
 });
 
+for (const kind of ["pointerdown", "keydown", "input", "change"]) {
+  addEventListener(kind, ({ target }) => (touched = target.closest?.(":is(figure, table, section, .controls)[id]")?.id ?? null), true);
+}
+
 addEventListener("popstate", () => {
-  state = stateOfAddress();
+  [state, touched] = [stateOfAddress(), null];
   update();
 });

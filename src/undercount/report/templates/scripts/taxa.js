@@ -17,12 +17,13 @@ function chooseTaxon(row) {
 
 async function updateTaxa() {
   const [rank, comparison] = [rankOf(), study.comparisons.indexOf(comparisonOf())];
-  const [words, order, most] = [state.get("search") ?? "", state.get("sort") ?? "q", Number(state.get("rows")) || FIRST_ROWS];
+  const [words, order, most] = [state.get("search") ?? "", state.get("sort") ?? "q_value", Number(state.get("rows")) || FIRST_ROWS];
   const key = JSON.stringify([rank, comparison, words, order, most, significanceOf(), directionOf(), state.get("taxon")]);
   if (search.value !== words) search.value = words;
   if (key === listed.key) return;
   const { rows, strata } = await allRows(rank, comparison);
-  const found = sorted(matching(rows, words).filter((row) => passes(row, significanceOf(), directionOf())), order);
+  const matches = matching(rows, words);
+  const found = sorted(matches.filter((row) => passes(row, significanceOf(), directionOf())), order);
   const row = rows.find(({ id }) => id === state.get("taxon")) ?? found[0] ?? null;
   const shares = row === listed.row ? chosenTaxon.shares : row && (await sharesOf(rank, row.taxon));
   Object.assign(listed, { key, rows: found, row, strata });
@@ -30,6 +31,7 @@ async function updateTaxa() {
   for (const part of document.querySelectorAll("[data-rank]")) part.hidden = part.dataset.rank !== rank;
   for (const part of document.querySelectorAll("[data-comparison]")) part.hidden = Number(part.dataset.comparison) !== comparison;
   showTable(found, most, order);
+  if (matches.length && !found.length) offerHidden(matches.length);
   showChosen(row);
   await offerOtherRank(rank, comparison, words);
 }
@@ -39,7 +41,7 @@ function showTable(found, most, order) {
   const lines = found.slice(0, most).map((row) => Object.assign(tableRow(row, names, chooseTaxon), { ariaCurrent: String(row === listed.row) }));
   table.tBodies[0].replaceChildren(...lines);
   byId("count").textContent = found.length ? `${lines.length.toLocaleString("en")} of ${found.length.toLocaleString("en")} shown.` : "Nothing matches.";
-  byId("export").textContent = found.length === 1 ? "Export this row" : `Export these ${found.length.toLocaleString("en")} rows`;
+  byId("export").textContent = `Export ${found.length === 1 ? "this one" : `these ${found.length.toLocaleString("en")}`}${study.comparisons.length > 1 ? " in all comparisons" : ""}`;
   byId("export").hidden = !found.length;
   byId("more").hidden = lines.length === found.length;
   for (const heading of headings) heading.ariaSort = { [heading.dataset.key]: "ascending", [`-${heading.dataset.key}`]: "descending" }[order] ?? "none";
@@ -47,10 +49,17 @@ function showTable(found, most, order) {
 
 function showChosen(row) {
   byId("chosen-name").textContent = row?.name ?? "No taxon is chosen";
-  const test = row?.q == null ? "" : `Change: ${row.change || "none"}${row.interval ? ` (${row.interval})` : ""}, q = ${chance(row.q)}.`;
-  const plain = row?.shareText && `Mean share ${row.shareText}; seen in ${row.seenText} of the samples.`;
-  const parts = row ? [`${test} ${plain ?? ""}`, row.verdict, row.lineage, row.id === row.name ? "" : `Id: ${row.id}`] : [];
+  const changes = ["fold", "points"].filter((kind) => row?.[kind]).map((kind) => `${kind === "fold" ? "Abundance" : "Prevalence"} is ${row[kind]} (95% CI ${row[`${kind}Interval`]}).`);
+  const test = row?.q_value == null ? "" : [...changes, `q = ${chance(row.q_value)}.`].join(" ");
+  const plain = row?.q_value != null && row.shareText && `Mean share ${row.shareText}; seen in ${row.seenText} of the samples.`;
+  const parts = row ? [row.note, `${test} ${plain || ""}`, row.lineage, row.id === row.name ? "" : `Id: ${row.id}`] : [];
   byId("chosen-facts").replaceChildren(...parts.filter(Boolean).flatMap((part) => [part, make("br")]));
+}
+
+function offerHidden(number) {
+  const onclick = () => choose({ q: null, direction: null }, true);
+  const text = `The filters hide ${number === 1 ? "the one match" : `all ${number.toLocaleString("en")} matches`}. `;
+  byId("count").replaceChildren(text, make("button", { type: "button", className: "link", onclick }, "Clear the filters"));
 }
 
 async function offerOtherRank(rank, comparison, words) {
@@ -62,15 +71,15 @@ async function offerOtherRank(rank, comparison, words) {
 
 // Each row has a name, an effect from low to high, and whether it is significant.
 function effectsPanel(width, title, rows, isPrevalence) {
-  const [names, middle, low, high, is_filled, texts] = ["name", "effect", "low", "high", "isSignificant", "change"].map((key) => rows.map((row) => row[key]));
+  const [names, middle, low, high, is_filled, texts] = ["name", "effect", "low", "high", "isSignificant", isPrevalence ? "points" : "fold"].map((key) => rows.map((row) => row[key]));
   const axis = isPrevalence ? { label: "Prevalence, points", scale: "points", mark: 0 } : { label: "Abundance, fold", scale: "ratio", mark: 0 };
   return { title, ...intervalsPanel({ names, middle, low, high, is_filled, axis, texts: texts.map((text, row) => text ?? names[row]) }, { width }) };
 }
 
 function effectsFigure(width, found, isPrevalence) {
-  const rows = found.slice(0, DRAWN_ROWS).filter((row) => row.effect !== null && (row.reading === "prevalence") === isPrevalence);
+  const rows = found.slice(0, DRAWN_ROWS).filter((row) => row.effect !== null && (row.quoted === "prevalence") === isPrevalence);
   const title = isPrevalence ? "Changes in prevalence" : "Changes in abundance";
-  return rows.length ? { ...effectsPanel(width, title, rows, isPrevalence), onClick: (place) => chooseTaxon(rows[place]) } : null;
+  return rows.length ? { ...effectsPanel(width, title, rows, isPrevalence), about: comparisonOf().title, onClick: (place) => chooseTaxon(rows[place]) } : null;
 }
 
 function forestFigure(width, row, strata) {
@@ -79,7 +88,7 @@ function forestFigure(width, row, strata) {
     const { effect, low, high } = withOpenEnds(Object.fromEntries(Object.entries(strata).map(([part, all]) => [part, all[row.place][subset]])));
     return { name: effect === null ? `${name}: no estimate` : name, effect, low, high, isSignificant: low * high > 0 };
   });
-  return effectsPanel(width, row.name, [...rows, { ...row, name: "All", isSignificant: row.low * row.high > 0 }], row.reading === "prevalence");
+  return effectsPanel(width, row.name, [...rows, { ...row, name: "All", isSignificant: row.low * row.high > 0 }], row.quoted === "prevalence");
 }
 
 onUpdate(updateTaxa);
@@ -92,8 +101,8 @@ if (study.subsets) figure(byId("forest"), () => [listed.row, listed.strata], for
 for (const heading of headings) {
   const key = heading.dataset.key;
   const [usual, reversed] = LARGEST_FIRST.includes(key) ? [`-${key}`, key] : [key, `-${key}`];
-  heading.addEventListener("click", () => choose({ sort: (state.get("sort") ?? "q") === usual ? reversed : usual }));
+  heading.addEventListener("click", () => choose({ sort: (state.get("sort") ?? "q_value") === usual ? reversed : usual }));
 }
 search.addEventListener("input", () => choose({ search: search.value, taxon: null, rows: null }));
 byId("more").addEventListener("click", () => choose({ rows: table.tBodies[0].rows.length + MORE_ROWS }));
-byId("export").addEventListener("click", () => download(`${rankOf()}_tests_shown.csv`, csvOf(listed.rows, comparisonOf()), "text/csv"));
+byId("export").addEventListener("click", async () => download(`${rankOf()}_tests_shown.csv`, await csvOf(rankOf(), listed.rows), "text/csv"));

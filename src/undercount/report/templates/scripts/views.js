@@ -17,7 +17,8 @@ function panelIn(parent, panelOf, choices, isGlance = false) {
     const own = panel.values === null ? { ...panel, title: taxon, values: shares } : panel;
     const settings = { by: own.by, ...Object.fromEntries(Object.keys(choices).map((key, place) => [key, chosen[place]])) };
     const height = isGlance ? GLANCE : own.kind === "Scatter" ? Math.min(MAP, width) : PANEL;
-    return { title: own.title, ...KINDS[own.kind](own, { ...settings, layout: layouts.get(settings.by), width, height }) };
+    const about = [settings.by && `by ${settings.by}`, settings.x && `axes ${settings.x} and ${settings.y}`].filter(Boolean).join(", ");
+    return { title: own.title, about, ...KINDS[own.kind](own, { ...settings, layout: layouts.get(settings.by), width, height }) };
   };
   const taxon = () => (panelOf().values === null ? [chosenTaxon.name, chosenTaxon.shares] : ["", null]);
   return figure(parent, () => [panelOf(), ...taxon(), ...Object.values(choices).map((chosen) => chosen())], draw, isGlance);
