@@ -140,7 +140,7 @@ def test_a_job_that_would_not_fit_is_refused_before_any_work(node, run, monkeypa
     places = pd.Series(range(shape[0]), counts.index)
     pd.DataFrame({"group": "g" + (places % 2).astype(str), "cage": "c" + (places % 25).astype(str)}).to_csv("meta.csv")
     monkeypatch.setenv("SLURM_MEM_PER_NODE", str(megabytes))
-    for work in "api.fit_method", "analyses.differential.taxon_table":
+    for work in "estimation.api.fit_method", "analyses.differential.taxon_table":
         monkeypatch.setattr(f"undercount.{work}", lambda *_: pytest.fail("The work began."))
     outcome = run(f"{command} counts.tsv --metadata meta.csv")
     assert outcome.code == 2 and job in outcome.err and "too large for memory" in outcome.err

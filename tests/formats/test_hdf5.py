@@ -1,7 +1,10 @@
 """HDF5 files that are damaged or old."""
 
+import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -117,6 +120,19 @@ def test_reading_goes_on_where_no_process_can_be_made(path, monkeypatch):
 
     monkeypatch.setattr(os, "fork", refuse)
     assert (read_table(path).counts.toarray() == COUNTS).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_reading_in_a_pool_of_the_user_s(path):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert (pool.apply(read_table, [path]).counts.toarray() == COUNTS).all()
+
+
+@pytest.mark.parametrize("path", ["biom"], indirect=True)
+def test_a_file_as_standard_input(path):
+    with path.open("rb") as file:
+        printed = subprocess.check_output([sys.executable, "-m", "undercount", "inspect", "-", "--json"], stdin=file)
+    assert b'"total_reads": %d' % COUNTS.sum() in printed
 
 
 @pytest.mark.parametrize("in_raw", [False, True])

@@ -12,7 +12,7 @@ from undercount.formats.output import Matrix
 from undercount.formats.per_sample import write_distances, write_diversity, write_ordination
 from undercount.formats.staging import PathLike, Staging, require_path
 from undercount.formats.write import write_frame, write_matrix
-from undercount.report.claim import Claim
+from undercount.report.folder_lock import FolderLock
 from undercount.runtime.forks import Job
 from undercount.study.table import Study
 
@@ -48,7 +48,7 @@ class Folder:
     def __init__(self, path: PathLike, staging: Staging) -> None:
         """Check, before any work, that the folder is ours to write, and keep other runs out of it."""
         require_path(path)
-        self.claim = Claim(Path(path), staging)
+        self.lock = FolderLock(Path(path), staging)
 
     def foresee(self, study: Study, metrics: Sequence[str] | None = None, time: str | None = None) -> None:
         """Refuse before the work if a table that these settings call for would replace a file of the user's."""
@@ -60,7 +60,7 @@ class Folder:
             tables.append("time_course")
         if study.contamination:
             tables += ["contamination_samples", "contamination_taxa"]
-        self.claim.require_free(f"{table}.tsv" for table in tables)
+        self.lock.require_free(f"{table}.tsv" for table in tables)
 
     def write(
         self,
@@ -72,7 +72,7 @@ class Folder:
     ) -> None:
         from undercount.report.study_page import render
 
-        result, reserve = analysis.estimate, self.claim.reserve
+        result, reserve = analysis.estimate, self.lock.reserve
         tables: list[Job] = [partial(write_matrix, Matrix(result.table, result.blocks), reserve("composition.tsv"))]
         tables.append(partial(WRITERS["by sample"], analysis.sample_quality, reserve("sample_quality.tsv"), id_header))
         for file in (file for own in analysis.results.values() for file in own.files()):
@@ -81,4 +81,4 @@ class Folder:
         reserve("report.html").write_text(page.html, encoding="utf-8")
         for figure, content in page.figures.items():
             reserve(figure).write_bytes(content)
-        self.claim.deliver(analysis.summary() | {"warnings": list(map(reword, analysis.warnings))}, threads)
+        self.lock.deliver(analysis.summary() | {"warnings": list(map(reword, analysis.warnings))}, threads)

@@ -6,7 +6,8 @@ import hashlib
 import inspect
 import logging
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -15,7 +16,6 @@ from numba.core import event
 from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
-from undercount.runtime.kernel_cache import cached_compile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,10 +46,33 @@ def kernel(function: Function) -> Function:
     and loads without numba's runtime.
     """
     # Reordering sums lets loops vectorise. Infinities and NaN keep their meaning.
-    compiled: Any = numba.njit(**OPTIONS, nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"})(function)
+    jit: Any = partial(numba.njit, **OPTIONS, nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"})
+    # numba does not see edits to an inlined function in another file, so its cache files are named for those too.
+    function.__qualname__ += f"_{_source_hash(Path(inspect.getfile(function)).parent)}"
+    try:
+        compiled = jit(function, cache=True)
+    except RuntimeError:  # no folder can be written
+        return cast(Function, jit(function))
     if compiled is not function:  # NUMBA_DISABLE_JIT leaves the function as it is
-        compiled.compile = cached_compile(compiled, _source_hash(Path(inspect.getfile(function)).parent))
+        compiled.compile = partial(_compile_despite_cache, compiled, compiled.compile)
+        # Before it loads a kernel, numba would import all that it needs to compile: a fifth of a short run.
+        compiled.targetctx = compiled.targetctx.subtarget(refresh=lambda: None)
     return cast(Function, compiled)
+
+
+def _compile_despite_cache(compiled: Any, load_or_compile: Callable[[Any], Any], signature: Any) -> Any:
+    """A cache that is cut short, mixed up by two processes or on a full disk costs a compilation, not the run."""
+    for _ in ("loading may fail", "then saving may fail"):
+        try:
+            load_or_compile(signature)
+            return compiled.get_overload(signature)
+        except numba.NumbaError:
+            raise
+        except Exception:  # unpickling can raise anything
+            for path in Path(compiled.stats.cache_path).glob(f"*.{compiled.py_func.__qualname__}-*"):
+                with suppress(OSError):
+                    path.unlink()
+    return load_or_compile(signature)
 
 
 def inlined(function: Function) -> Function:
@@ -59,10 +82,7 @@ def inlined(function: Function) -> Function:
 
 @cache
 def _source_hash(folder: Path) -> str:
-    """A hash of all that a kernel can depend on: the modules beside it, and the options here.
-
-    numba itself notices edits only in the kernel's own file.
-    """
+    """A hash of all that a kernel can depend on: the modules beside it, and the options here."""
     sources = [*sorted(folder.glob("*.py")), Path(__file__)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 

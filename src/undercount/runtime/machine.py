@@ -8,6 +8,8 @@ import re
 import sys
 from contextlib import suppress
 
+import psutil
+
 from undercount.errors import TooLargeError, as_whole
 from undercount.runtime import cgroups
 
@@ -93,7 +95,7 @@ def _in_glibc(function: str, *arguments: int) -> None:
 
 
 def _memory_limits() -> dict[str, float]:
-    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
+    installed = psutil.virtual_memory().total
     cores = _setting("SLURM_CPUS_ON_NODE", otherwise=_setting("SLURM_CPUS_PER_TASK", otherwise=1))
     megabytes = _setting("SLURM_MEM_PER_NODE", otherwise=cores * _setting("SLURM_MEM_PER_CPU"))
     return {"this machine": installed, "the Slurm job": megabytes * 2**20, "the job's cgroup": cgroups.memory()}

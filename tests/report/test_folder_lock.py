@@ -19,8 +19,7 @@ import pytest
 from undercount.cli import interrupts
 from undercount.errors import InputError
 from undercount.formats.staging import Staging, discard_all
-from undercount.report.claim import LOCK, Claim
-from undercount.runtime import locks
+from undercount.report.folder_lock import LOCK, SYSTEM_LOCK, FolderLock
 
 pytestmark = [
     pytest.mark.skipif(os.name == "nt", reason="needs fork, signals and links"),
@@ -37,11 +36,11 @@ CHANGES = ("os.rename", "os.mkdir", "os.remove", "os.rmdir", "os.chmod")  # Pyth
 @contextmanager
 def writing(files, folder=FOLDER):
     with Staging() as staging:
-        claim = Claim(folder, staging)
+        lock = FolderLock(folder, staging)
         for name, text in files.items():
-            claim.reserve(name).write_text(text)
+            lock.reserve(name).write_text(text)
         yield
-        claim.deliver({"analysis": {}})
+        lock.deliver({"analysis": {}})
 
 
 def write(files, folder=FOLDER):
@@ -52,7 +51,7 @@ def write(files, folder=FOLDER):
 def look():
     """A run that takes the folder, and then fails."""
     with Staging() as staging:
-        Claim(FOLDER, staging)
+        FolderLock(FOLDER, staging)
 
 
 def contents(folder=FOLDER):
@@ -131,7 +130,7 @@ def test_a_summary_without_digests_is_taken_at_its_word():
 
 def test_an_input_is_not_removed():
     with pytest.raises(InputError, match="is an input"), Staging([FOLDER / "gone.tsv"]) as staging:
-        Claim(FOLDER, staging)
+        FolderLock(FOLDER, staging)
     assert contents() == whole(OLD)
 
 
@@ -165,19 +164,25 @@ def test_another_process_is_refused_during_delivery(step):
 
 
 def test_a_lock_on_a_file_that_has_just_gone_is_none(monkeypatch):
-    monkeypatch.setattr(locks, "_lock", lambda _: (FOLDER / LOCK).unlink())
+    monkeypatch.setattr("fcntl.flock", lambda *_: (FOLDER / SYSTEM_LOCK).unlink(missing_ok=True))
     with pytest.raises(InputError, match="Another run"):
         look()
 
 
-def test_a_file_system_without_locks(monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks(monkeypatch, code):
     def no_locks(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(code, "No locks available")
 
     monkeypatch.setattr("fcntl.flock", no_locks)
     with writing(OLD), pytest.raises(InputError, match="Another run"):
         look()
     assert killed_at(8, events=["os.rename"])
+    look()  # the lock names its process, which on this host is known to be gone
+    assert contents() == whole(OLD)
+    with monkeypatch.context() as another_host:
+        another_host.setattr("socket.gethostname", lambda: "another-host")
+        assert killed_at(8, events=["os.rename"])
     with pytest.raises(InputError, match=f"If that run was killed, remove results/{LOCK}"):
         look()
     (FOLDER / LOCK).unlink()
@@ -215,7 +220,7 @@ def test_ctrl_c_at_any_step_leaves_nothing_behind():
 
 def test_a_run_that_is_ended_without_unwinding_frees_the_folder():
     with Staging() as staging:
-        Claim(FOLDER, staging).reserve("more.tsv").write_text("new")
+        FolderLock(FOLDER, staging).reserve("more.tsv").write_text("new")
         enforcer = threading.Thread(target=discard_all)
         enforcer.start()
         enforcer.join()

@@ -1,4 +1,4 @@
-"""One run's claim on a results folder: it holds one analysis, whole, and no file of the user's is replaced.
+"""The lock on a results folder: it holds one analysis, whole, and no file of the user's is replaced.
 
 The new files are written to `new` in a hidden scratch folder. Delivery moves the earlier analysis to `old` there,
 its summary first, and then the new one in, its summary last. So the folder never has files of both, and it is whole
@@ -12,23 +12,24 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, SoftFileLock, Timeout
+
 from undercount.errors import InputError, listed
 from undercount.formats.staging import Staging
-from undercount.runtime.locks import LockedError, locked
 from undercount.runtime.threads import thread_pool
 
 SUMMARY, FIGURES = "summary.json", "figures"
-LOCK, SCRATCH = ".undercount-lock", ".undercount-analysis-"
+SYSTEM_LOCK, LOCK, SCRATCH = ".undercount-system-lock", ".undercount-lock", ".undercount-analysis-"
 WAY_OUT = "Move or remove what is yours, or name another folder."
 
 Stamp = tuple[int, int, int]
 
 
-class Claim:
+class FolderLock:
     def __init__(self, folder: Path, staging: Staging) -> None:
         """Take the folder until delivery or the end of `staging`, and check that it is ours to write."""
         self._folder, self._staging, self._names = folder, staging, list[str]()
@@ -80,18 +81,36 @@ class Claim:
     def _take(self) -> None:
         folder = self._folder
         try:
-            self._release.enter_context(locked(folder / LOCK))
+            self._lock()
             for left in list(folder.glob(f"{SCRATCH}*")):
                 _clear(left)
             self._release.callback(_clear, self._scratch)
             (self._scratch / "new" / FIGURES).mkdir(parents=True)
-        except LockedError as error:
+        except Timeout as error:
             message = f"Another run is writing into {folder}. Wait for it to end, or name another folder."
-            if not error.is_certain:
+            if Path(error.lock_file).name == LOCK:
                 message += f" If that run was killed, remove {folder / LOCK}: this file system has no locks to tell by."
             raise InputError(message) from None
         except OSError as error:
             raise InputError(f"Cannot write into {folder}: {error.strerror}. Choose another folder.") from None
+
+    def _lock(self) -> None:
+        """Never waits. Any thread may release it."""
+        path = self._folder / SYSTEM_LOCK
+        try:
+            self._release.enter_context(FileLock(path, blocking=False, thread_local=False, fallback_to_soft=False))
+        except Timeout:
+            raise
+        except OSError:  # as on Lustre mounted without flock, or NFS without its lock service
+            _remove(path)
+            self._release.enter_context(SoftFileLock(self._folder / LOCK, blocking=False, thread_local=False))
+        else:
+            self._release.callback(_remove, path)  # while it is held: filelock gives no lock on a file that has gone
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):  # Windows removes no open file
+        path.unlink()
 
 
 def _clear(scratch: Path) -> None:
