@@ -104,6 +104,14 @@ def test_a_version_2_file_opens_for_ever():
     np.testing.assert_allclose(placed.composition.join(placed.diversity()), stored, rtol=1e-3)
 
 
+def test_a_version_3_file_opens_for_ever():
+    """It has a factor, a spline and a denoiser's loss."""
+    counts, about = pd.read_csv(DATA / "version3_counts.tsv", sep="\t", index_col=0), ["group", "age"]
+    placed = apply(DATA / "version3.model", counts.drop(columns=about), metadata=counts[about])
+    stored = pd.read_csv(DATA / "version3_placed.tsv", sep="\t", index_col=0)
+    np.testing.assert_allclose(placed.composition.join(placed.diversity()), stored, rtol=1e-3)
+
+
 @pytest.mark.parametrize("loss", [None, 4, "dada2", "0.2%"])
 def test_a_placed_sample_s_interval_does_not_depend_on_its_batch(tmp_path, loss):
     counts = simulate(n_samples=60, n_taxa=80, gamma=20, loss=loss).counts
