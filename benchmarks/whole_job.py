@@ -2,7 +2,7 @@
 
 DATA/studies must also have each study's metadata, taxonomy and tree. `--release` is a Python that has the release:
 
-    python -m venv old && old/bin/pip install "git+file://$PWD@e652cdb"
+    python -m venv old && old/bin/pip install "git+file://$PWD@a30cc31"
 """
 
 import shutil

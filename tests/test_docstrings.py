@@ -18,7 +18,7 @@ INTEGRATIONS = {
 }
 METHODS = [f"Estimate.{name}" for name, member in vars(undercount.Estimate).items() if inspect.isfunction(member)]
 PLOTS = [f"plots.{name}" for name in plots.__all__]
-NAMES = [*undercount.__all__, *PLOTS, *INTEGRATIONS, "CountTable.from_values", *(m for m in METHODS if "._" not in m)]
+NAMES = [*undercount.__all__, *PLOTS, *INTEGRATIONS, "Study.from_values", *(m for m in METHODS if "._" not in m)]
 
 
 def public(name):

@@ -93,7 +93,6 @@ def test_command_writes_draws_like_the_output(run, community):
     [
         "estimate absent.tsv -o x --method svt --draws 2 --draws-dir d",
         "estimate absent.tsv -o x --method nuclear --metadata m --covariates a",
-        "test absent.tsv -o x --method pseudocount --metadata m --covariates a",
     ],
 )
 def test_no_posterior_fails_before_any_work(run, command):

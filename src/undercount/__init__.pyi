@@ -26,23 +26,22 @@ from .estimation.model_file import save_model as save_model
 from .estimation.simulation import Simulation as Simulation
 from .estimation.simulation import simulate as simulate
 from .estimation.space import Ordination as Ordination
+from .estimation.table_file import write_table as write_table
 from .formats.metadata import read_metadata as read_metadata
-from .formats.write import write_table as write_table
 from .methods import Factor as Factor
 from .methods import Nuclear as Nuclear
 from .methods import Proportions as Proportions
 from .methods import Pseudocount as Pseudocount
 from .methods import Svt as Svt
-from .preprocess.inputs import decontaminate as decontaminate
-from .preprocess.inputs import read_table as read_table
-from .preprocess.inputs import select as select
+from .preprocess.api import decontaminate as decontaminate
+from .preprocess.api import read_table as read_table
+from .preprocess.api import select as select
 from .preprocess.merging import merge as merge
 from .report import write_report as write_report
 from .report.folder import write_analysis as write_analysis
 from .study.steps import Decontamination as Decontamination
 from .study.steps import Removal as Removal
 from .study.steps import Step as Step
-from .study.table import CountTable as CountTable
 from .study.table import Source as Source
 from .study.table import Study as Study
 

@@ -233,12 +233,12 @@ def test_abundance_and_prevalence_apart():
     assert tests.p_value[8] == tests.q_value[8] == 1  # which one sample has
 
 
-def test_a_denoiser_keeps_the_direction_of_effects_and_brings_in_no_seed():
+def test_a_denoiser_keeps_the_direction_of_effects_and_is_repeatable():
     rng, second, lowered = np.random.default_rng(0), np.arange(100) % 2 == 1, np.arange(150) % 6 == 5
     logs = rng.normal(0, 0.8, (100, 150)) + np.arange(150) / 30 - np.log(4) * np.outer(second, lowered)
     counts = counts_of(logs, rng, np.where(np.arange(100) % 2, 2000, 8000))
     counts *= (counts > 1) & (rng.random(counts.shape) < counts**2.5 / (counts**2.5 + 3.8**2.5))
-    first, other = (differential_abundance(counts, pd.DataFrame({"g": second}), "g", seed=seed) for seed in (0, 1))
+    first, other = (differential_abundance(counts, pd.DataFrame({"g": second}), "g") for _ in range(2))
     pd.testing.assert_frame_equal(first, other)
     common = lowered & (first.prevalence > 0.8)  # a rarer one that falls is also erased, so its counts fall further
     assert first.effect[common].median() == pytest.approx(-np.log(4), rel=0.2) and (first.effect[lowered] < 0).all()

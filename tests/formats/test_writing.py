@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import undercount.runtime.arrays
-from undercount import CountTable, InputError, UndercountWarning, estimate, read_table, write_table
+from undercount import InputError, Study, UndercountWarning, estimate, read_table, write_table
 from undercount.study.table import Source
 
 H5AD = pytest.param("h5ad", marks=pytest.mark.skipif(not find_spec("anndata"), reason="anndata is not installed"))
@@ -45,7 +45,7 @@ def tables(draw):
     counts = draw(arrays(int, (len(samples), len(taxa)), elements=st.sampled_from([0, 0, 1, 17, 2**40])))
     counts[0, 0] += 1
     source = draw(st.sampled_from([Source(), Source(samples="columns", corner="#OTU ID")]))
-    return CountTable.from_values(counts, samples, taxa, source)
+    return Study.from_values(counts, samples, taxa, source)
 
 
 @pytest.mark.filterwarnings("ignore:In .* an apostrophe")
@@ -63,7 +63,7 @@ def test_every_table_survives_a_write_and_a_read(tmp_path_factory, extension, ta
 @given(place=st.floats(0, 0.999), damage=st.none() | st.binary(min_size=1, max_size=8))
 def test_cut_or_corrupted_files_give_a_table_or_our_error(tmp_path_factory, extension, place, damage):
     path = tmp_path_factory.getbasetemp() / f"damaged.{extension}"
-    write_table(CountTable.from_values(np.arange(60).reshape(6, 10)), path)
+    write_table(Study.from_values(np.arange(60).reshape(6, 10)), path)
     content = path.read_bytes()
     at = int(place * len(content))
     path.write_bytes(content[:at] if damage is None else content[:at] + damage + content[at + len(damage) :])
@@ -123,7 +123,7 @@ def test_real_libraries_open_the_output(run, extension, monkeypatch):
 
 def test_ids_stay_text_in_a_spreadsheet(tmp_path):
     ids = ["=1+1", "@SUM(A1)", "-2+3", "-ctrl", "+ve", "007"]
-    table = CountTable.from_values(np.ones((6, 1)), ids, ["=taxon"])
+    table = Study.from_values(np.ones((6, 1)), ids, ["=taxon"])
     write_table(table, tmp_path / "out.xlsx")
     cells = openpyxl.load_workbook(tmp_path / "out.xlsx").active["A"][1:]
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in ids]

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from undercount import CountTable, read_table, select
+from undercount import Study, read_table, select
 from undercount.study.lineage import RANKS, lineages_of
 from undercount.study.names import short_names
 
@@ -91,7 +91,7 @@ def test_a_division_is_the_phylum_unless_there_is_one():
 def test_columns_that_do_not_name_their_ranks(header, lineage):
     rows = [[*lineage.split(";"), "g__" * ("__" in lineage) + genus] for genus in ("Blautia", "Dorea")]
     taxonomy = pd.DataFrame(rows, columns=map(header.format, range(1, 7)))
-    table = CountTable.from_values([[5, 2]], None, COUNTS.columns, taxonomy=taxonomy)
+    table = Study.from_values([[5, 2]], None, COUNTS.columns, taxonomy=taxonomy)
     assert select(table, rank="family").taxon_ids == (lineage,)
     assert select(table, exclude_taxa="Blautia").taxon_ids == ("ASV2",)
 
@@ -158,7 +158,7 @@ def test_a_word_for_no_name(word):
 @pytest.mark.parametrize("spelling", ["BACTERIA", "Bacteria.", "\uff22acteria"])
 def test_another_spelling_splits_no_genus(spelling):
     taxonomy = pd.DataFrame({"Kingdom": [spelling, "Bacteria", "Bacteria"], "Genus": ["Dorea", "Dorea", "Rothia"]})
-    table = select(CountTable.from_values([[5, 2, 1]], taxonomy=taxonomy), rank="genus")
+    table = select(Study.from_values([[5, 2, 1]], taxonomy=taxonomy), rank="genus")
     assert table.to_frame().iloc[0].to_dict() == {"Bacteria;Dorea": 7, "Bacteria;Rothia": 1}
     assert "differ only in case" in table.source.notes[-1]
 

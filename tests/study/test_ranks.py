@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from undercount import CountTable, InputError, UndercountWarning, read_table, select
+from undercount import InputError, Study, UndercountWarning, read_table, select
 from undercount.study.lineage import RANKS, lineages_of
 from undercount.study.names import short_names
 
@@ -129,11 +129,11 @@ def test_short_names():
         "ASV2": ("Unassigned", "Unassigned (ASV2)"),
     }
     taxonomy = pd.DataFrame({"Taxon": [lineage for lineage, _ in named.values()]})
-    table = CountTable.from_values([[1] * len(named)], None, named, taxonomy=taxonomy)
+    table = Study.from_values([[1] * len(named)], None, named, taxonomy=taxonomy)
     assert short_names(table) == [name for _, name in named.values()]
     ids = ["k__B|f__Fam|g__Rothia|s__Rothia_aeria", "k__B|f__Fam", "OTU_3", "Rothia aeria 2", "f" * 32]
     expected = ["Rothia aeria", "Fam (unclassified)", "OTU_3", "Rothia aeria 2", "Taxon ffffffff"]
-    assert short_names(CountTable.from_values([[1] * 5], None, ids)) == expected
+    assert short_names(Study.from_values([[1] * 5], None, ids)) == expected
 
 
 def test_a_report_that_reaches_only_the_domain(tmp_path):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from undercount import UndercountWarning, analyze, select
-from undercount.study.ranks import at_rank
+from undercount.preprocess.ranks import at_rank
 
 
 @pytest.fixture

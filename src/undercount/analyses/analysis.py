@@ -34,6 +34,7 @@ from undercount.estimation.memory import of_fit, require_room
 from undercount.estimation.space import Ordination
 from undercount.methods import Factor, Metric
 from undercount.preprocess.inputs import as_names
+from undercount.preprocess.ranks import at_rank
 from undercount.preprocess.selection import reference_taxa
 from undercount.runtime.arrays import is_large
 from undercount.runtime.forks import side_by_side
@@ -43,7 +44,6 @@ from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.study.display import Line, Summarised
 from undercount.study.metadata import require_column
-from undercount.study.ranks import at_rank
 from undercount.study.table import Study
 
 

@@ -1,6 +1,5 @@
 """undercount decontaminate"""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -31,7 +30,6 @@ def decontaminate(
     from undercount.formats.output import Matrix
     from undercount.formats.staging import Staging
     from undercount.formats.write import require_format, require_room, write_frame, write_matrix
-    from undercount.runtime.arrays import dense_blocks
 
     if not (reading.blanks or reading.concentration):
         raise InputError("Give --blanks, such as type=blank, or --concentration, or both.")
@@ -46,7 +44,7 @@ def decontaminate(
         study = reading.read(table, terminal, relative_to=relative_to)
         assert isinstance(file, Path) and study.contamination
         require_room(output, study)
-        write_matrix(Matrix(study, partial(dense_blocks, study.counts), "counts"), file)
+        write_matrix(Matrix.of_counts(study), file)
         for report, frame in zip(reports, (study.contamination.samples, study.contamination.taxa), strict=True):
             if report:
                 write_frame(frame, report)

@@ -15,7 +15,7 @@ from undercount.cli.options import (
     names,
 )
 from undercount.cli.terminal import harmless, say
-from undercount.methods import MethodName, as_method, require_posterior
+from undercount.methods import as_method
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,8 +48,6 @@ def test(
     *,
     groups: CovariateFlags,
     flags: TestFlags,
-    draws: Annotated[int, everyday("Without effect.", min=2, hidden=True)] = 30,
-    method: Annotated[MethodName, everyday("Without effect.", hidden=True)] = "factor",
     reading: ReadingFlags,
     run: RunFlags,
 ) -> None:
@@ -67,7 +65,7 @@ def test(
     from undercount.formats.staging import Staging
     from undercount.formats.write import require_format, require_sheet_room, write_frame
 
-    require_posterior(as_method(method, flags.detection), "A test")
+    as_method("factor", flags.detection)  # refuses a bad --detection before any work
     require_format(output or "")
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         file = None if output is None else staging.reserve(output)
@@ -76,7 +74,9 @@ def test(
             hypotheses = design_of(counts, None, subject=flags.subject, **groups.keywords()).hypotheses
             each = len(hypotheses.in_order(flags.overall, flags.pairwise))
             require_sheet_room(file, 1 + each * counts.shape[1], 1)
-        tests = differential_abundance(counts, **flags.keywords(groups, run), progress=terminal.progress)
+        keywords = flags.keywords(groups, run)
+        del keywords["seed"]  # which only `analyze` needs
+        tests = differential_abundance(counts, **keywords, progress=terminal.progress)
         for note in (*tests.attrs["restoration"], *tests.attrs["notes"]):
             terminal.notice(note)
         if file:

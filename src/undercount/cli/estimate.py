@@ -48,7 +48,7 @@ def estimate(
     if scheduler:
         require_cluster_method(settings)
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal, ExitStack() as stack:
-        outputs = Outputs(output_flags, settings, staging, elsewhere=bool(save_model))
+        outputs = Outputs(output_flags, settings, staging, has_other_output=bool(save_model))
         model_path = staging.reserve(save_model) if save_model else None
         client = None
         if scheduler:

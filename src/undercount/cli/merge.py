@@ -1,6 +1,5 @@
 """undercount merge"""
 
-from functools import partial
 from typing import Annotated
 
 import typer
@@ -31,7 +30,6 @@ def merge(
     from undercount.formats.staging import Staging
     from undercount.formats.write import left_out, require_format, require_room, write_matrix
     from undercount.preprocess import merging
-    from undercount.runtime.arrays import dense_blocks
 
     require_format(output, "counts")
     with Staging([*tables, *reading.inputs]) as staging, run.started() as terminal:
@@ -39,6 +37,6 @@ def merge(
         table = merging.merge(tables, trust_ids=trust_ids, **reading.file_options(), **reading.study_options())
         reading.announce(table, terminal)
         require_room(output, table)
-        write_matrix(Matrix(table, partial(dense_blocks, table.counts), "counts"), file)
+        write_matrix(Matrix.of_counts(table), file)
         if notice := left_out(output, table):
             terminal.notice(notice)

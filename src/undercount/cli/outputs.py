@@ -82,8 +82,8 @@ class OutputFlags:
 
 
 class Outputs:
-    def __init__(self, flags: OutputFlags, method: Method, staging: "Staging", elsewhere: bool = False) -> None:
-        """Check all that does not depend on the table. `elsewhere` tells that the command writes something too."""
+    def __init__(self, flags: OutputFlags, method: Method, staging: "Staging", has_other_output: bool = False) -> None:
+        """Check all that does not depend on the table. `has_other_output` is for a command that writes more."""
         from undercount.formats.write import require_format
 
         flags.check(method)
@@ -97,7 +97,7 @@ class Outputs:
             staging.make_folder(flags.draws_dir)
         paths = (flags.output, flags.clr, *tables, flags.report, flags.summary, *self.draws)
         self.files = {path: staging.reserve(path) for path in paths if path is not None}
-        if not self.files and not elsewhere:
+        if not self.files and not has_other_output:
             raise InputError("Nothing would be written. Give --output, or another output such as --diversity.")
 
     def prepare(self, table: "Study", covariates: Sequence[str], client: Any = None) -> None:

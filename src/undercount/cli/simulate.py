@@ -32,10 +32,10 @@ def simulate(
     """
     from undercount.errors import InputError
     from undercount.estimation import simulation
+    from undercount.formats.in_memory import as_table
     from undercount.formats.output import Matrix
     from undercount.formats.staging import Staging
     from undercount.formats.write import require_format, write_frame, write_matrix
-    from undercount.preprocess.inputs import as_table
 
     if metadata and design != "community":
         raise InputError("Only --design community has groups: leave out --metadata.")

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from undercount.detection.curves import Detection
+from undercount.detection.depth import shallow
 from undercount.detection.depth_matching import Outcomes, Thinning
 from undercount.detection.pipeline import Pipeline
 from undercount.runtime.arrays import Floats, Integers, SparseCounts, row_spans
-from undercount.study.quality import shallow
 
 
 def common_depth(depth: Floats | Integers) -> float:

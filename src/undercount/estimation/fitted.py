@@ -13,6 +13,7 @@ import numpy as np
 
 from undercount.design.covariates import Covariate
 from undercount.design.terms import Term
+from undercount.detection.depth import common_floor
 from undercount.errors import UndercountWarning, counted, listed, require_choice
 from undercount.estimation.base import Fit, Inference
 from undercount.estimation.empty_samples import drawn_blocks, filled_blocks, mean_composition
@@ -24,7 +25,6 @@ from undercount.runtime.arrays import Floats, stacked
 from undercount.runtime.machine import require_memory
 from undercount.stats.diversity import shannon, simpson
 from undercount.stats.logratio import clr
-from undercount.stats.ordination import common_floor
 from undercount.study.table import Study
 
 if TYPE_CHECKING:

@@ -16,9 +16,9 @@ from undercount.formats.dialects.wide import drop_summaries
 from undercount.formats.orientation import BY_TOTALS, samples_axis
 from undercount.formats.raw import RawTable, metadata_left_out, totals_left_out
 from undercount.formats.scaled import axis_of_shares
+from undercount.formats.shares import as_parts
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import labels
-from undercount.study.shares import as_parts
 from undercount.study.table import Source, Study
 from undercount.study.validation import require_counts
 

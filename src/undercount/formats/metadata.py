@@ -27,6 +27,7 @@ def read_metadata(path: PathLike) -> pd.DataFrame:
     Parameters
     ----------
     path : path
+        A table with a row for each sample, in any format that `read_table` reads.
 
     Returns
     -------

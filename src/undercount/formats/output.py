@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from undercount.formats.blocks import Blocks, BlockTable
+from undercount.runtime.arrays import dense_blocks
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import labels
 from undercount.study.sequences import are_sequences
@@ -83,6 +85,10 @@ class Matrix:
     table: Study
     blocks: Blocks
     kind: Kind = "composition"
+
+    @classmethod
+    def of_counts(cls, study: Study) -> Matrix:
+        return cls(study, partial(dense_blocks, study.counts), "counts")
 
     @property
     def by_sample(self) -> BlockTable:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 
 from undercount.errors import InputError, listed
-from undercount.estimation.space import Ordination
 from undercount.formats.blocks import BlockTable
 from undercount.formats.containers import qza
 from undercount.formats.output import Sheet
@@ -36,7 +35,7 @@ def write_distances(distances: pd.DataFrame, path: Path) -> None:
     return write_sheet(Sheet("", rows), path)
 
 
-def write_ordination(ordination: Ordination, path: Path, id_header: str = "sample_id") -> None:
+def write_ordination(ordination: tuple[pd.DataFrame, pd.Series], path: Path, id_header: str = "sample_id") -> None:
     scores, explained = ordination
     if not is_artifact(path):
         named = scores.rename(columns=lambda axis: f"{axis} ({explained[axis]:.2%})")

@@ -20,11 +20,11 @@ from undercount.formats.options import ReadOptions
 from undercount.formats.orientation import OTHER, samples_axis
 from undercount.formats.output import with_recorded_runs
 from undercount.formats.raw import RawTable
+from undercount.formats.shares import as_parts, require_reads
 from undercount.formats.staging import PathLike, lasting_names
 from undercount.formats.vocabulary import SUFFIXES
 from undercount.runtime.lazy import pd
-from undercount.study.ranks import group_columns
-from undercount.study.shares import as_parts, require_reads
+from undercount.study.nesting import group_columns
 from undercount.study.steps import Step
 from undercount.study.table import Axis, Source, Study
 from undercount.study.validation import require_counts

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from pathlib import Path
 
-from undercount.errors import InputError, require_extra, require_type
-from undercount.estimation.estimate import Estimate
+from undercount.errors import InputError, require_extra
 from undercount.formats.blocks import require_room_to_transpose
 from undercount.formats.containers import FORMATS, format_for, text
 from undercount.formats.containers.entry import Content
 from undercount.formats.output import Matrix, Sheet, runs_of
-from undercount.formats.staging import PathLike, require_path, staged
-from undercount.runtime.arrays import dense_blocks
+from undercount.formats.staging import PathLike
 from undercount.runtime.lazy import pd
 from undercount.study.table import Study
 
@@ -35,30 +32,6 @@ NOT_WRITTEN = (
     ".bz2",
     ".xz",
 )
-
-
-def write_table(result: Estimate | Study, path: PathLike) -> None:
-    """Write an estimate's composition, or a table's counts, the way the counts came in.
-
-    Parameters
-    ----------
-    result : Estimate or Study
-    path : path
-        Its extension picks the format. An older file stays whole if this fails.
-
-    Examples
-    --------
-    >>> undercount.write_table(result, "composition.biom")
-    """
-    require_type("result", result, Estimate | Study, "an Estimate or a Study")
-    require_path(path)
-    if isinstance(result, Study):
-        matrix = Matrix(result, partial(dense_blocks, result.counts), "counts")
-    else:
-        matrix = Matrix(result.table, result.blocks)
-    require_format(path, matrix.kind)
-    with staged(path, matrix.table.source.files) as temporary:
-        write_matrix(matrix, temporary)
 
 
 def require_format(path: PathLike, kind: Content | None = None) -> None:

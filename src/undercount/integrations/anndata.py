@@ -12,7 +12,9 @@ def add_layer(data: Any, result: Estimate, layer: str = "composition", *, clr: b
     Parameters
     ----------
     data : AnnData
+        It is changed in place.
     result : Estimate
+        It must have every sample and taxon of `data`.
     layer : str
         Its name in `data.layers`.
     clr : bool

@@ -94,9 +94,11 @@ def write_partitioned(result: Estimate, path: PathLike, client: Any) -> None:
     Parameters
     ----------
     result : Estimate
+        The estimate whose composition is written.
     path : path
         The folder. The workers must see it at the same path as this process does.
     client : distributed.Client
+        The cluster whose workers write the files.
 
     Examples
     --------

@@ -98,7 +98,6 @@ def test(
     relative_to: str = "",
     overall: bool = False,
     pairwise: bool = False,
-    seed: int = 0,
     threads: int = 1,
     detection: str = "auto",
     blanks: str = "",
@@ -108,9 +107,7 @@ def test(
     lab = _lab(blanks, concentration, batch) | {"relative_to": relative_to or None}
     study = undercount.select(table, metadata.to_dataframe(), taxonomy=taxonomy, rank=rank or None, **lab)
     asked: dict[str, Any] = {"relative_to": relative_to or None, "overall": overall, "pairwise": pairwise}
-    tests = undercount.differential_abundance(
-        study, formula=formula, detection=detection, seed=seed, threads=threads, **asked
-    )
+    tests = undercount.differential_abundance(study, formula=formula, detection=detection, threads=threads, **asked)
     write_frame(tests.set_index("taxon_id"), Path(output_dir, "taxon_tests.tsv"))
     top = tests.sort_values("p_value").groupby("term").head(SHOWN).drop(columns=["taxon_id", "lineage"])
     shown = top.set_index(["term", "name"]).sort_index(level=0, sort_remaining=False, kind="stable")

@@ -33,11 +33,17 @@ class CompositionEstimator(OneToOneFeatureMixin, TransformerMixin, BaseEstimator
     Parameters
     ----------
     output : "proportions" or "clr"
-    floor : a proportion added to every cell before the logs
-    max_rank : the most factors
-    random_state : the seed of the fit's start
-    n_jobs : threads; None is one, -1 is every core, and -2 all but one
-    detection : "auto" learns which small counts were erased; "none"; or the least count that was kept
+        What `transform` returns: relative abundances, or their centred log-ratios.
+    floor : float
+        A proportion that is added to every cell before the logs.
+    max_rank : int
+        The most latent factors.
+    random_state : int or None
+        The seed of the fit's start.
+    n_jobs : int, optional
+        Threads. None is one, -1 is every core, and -2 all but one.
+    detection : "auto", "none" or int
+        Which small counts the pipeline erased: learn it, none, or those under this count.
 
     Examples
     --------

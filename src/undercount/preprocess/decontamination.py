@@ -51,7 +51,7 @@ def decontaminated(
         if lacks.any():
             study = selection.without_samples(study, "drop_missing", "with no batch or concentration", lacks)
     is_blank = _blanks(study, blanks)
-    # A spike-in is in the blanks, and follows biomass, just as a contaminant does. So the fit does not see it.
+    # A spike-in is in the blanks, and its share falls with biomass as a contaminant's does. So the fit omits it.
     is_spared = selection.reference_taxa(study, spared)
     evidence = study.counts.multiply(~is_spared).tocsr()
     evidence.eliminate_zeros()

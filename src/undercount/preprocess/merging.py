@@ -14,15 +14,16 @@ import numpy as np
 from scipy import sparse
 
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted, require_type
+from undercount.formats.in_memory import as_table
 from undercount.formats.options import ReadOptions
 from undercount.formats.read import numbered, read_counts, sample_name
-from undercount.preprocess.inputs import STUDY_OPTIONS, as_study, as_table
+from undercount.formats.shares import require_reads
+from undercount.preprocess.inputs import STUDY_OPTIONS, as_study
 from undercount.preprocess.sequence_ids import SequenceIds
 from undercount.preprocess.taxon_union import TaxonUnion
 from undercount.runtime.arrays import Integers, SparseCounts
 from undercount.runtime.lazy import pd
-from undercount.study.ranks import group_columns
-from undercount.study.shares import require_reads
+from undercount.study.nesting import group_columns
 from undercount.study.steps import Step
 from undercount.study.table import RUN, Source, Study
 from undercount.study.tree import Tree, shared_tree
@@ -61,7 +62,7 @@ def merge(tables: Iterable[Any], metadata: Any = None, *, trust_ids: bool = Fals
     tables : list
         Paths, or any kind of counts that `estimate` takes. A profile of one sample is named after its file.
     metadata : path or DataFrame, optional
-        By default, what the tables' own files say of their samples.
+        A row for each sample. By default, what the tables' own files say of their samples.
     trust_ids : bool
         An id means the same taxon in every table, as in parts of one table. By default, tables are refused
         if each seems to have ids of its own.

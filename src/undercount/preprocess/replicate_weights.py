@@ -8,7 +8,7 @@ from undercount.runtime.arrays import Floats, close
 
 WELL_COUNTED = 5  # expected reads, from which a cell tells of the dispersion
 DISPERSIONS = np.r_[0, np.geomspace(1e-3, 3, 36)]
-PRIOR_FREEDOM = 4  # the weight of the study's variance in a specimen's, which has few degrees of freedom of its own
+PRIOR_DF = 4  # the weight of the study's variance in a specimen's, which has few degrees of freedom of its own
 INDICES = ("shannon", "simpson", "log_richness")
 
 
@@ -46,14 +46,14 @@ def variances_of_indices(specimens: Sequence[Floats]) -> Floats:
     A specimen's own variance is moderated by the study's, as in Smyth (2004). With one PCR it has only the study's.
     """
     sizes = np.array([len(counts) for counts in specimens])[:, None]
-    freedom, repeated = np.maximum(sizes - 1, 0), sizes[:, 0] > 1
+    df, repeated = np.maximum(sizes - 1, 0), sizes[:, 0] > 1
     if not repeated.any():
         return np.zeros((len(specimens), len(INDICES)))
     observed, counting = np.stack([_variances(counts) for counts in specimens], axis=1)
     # The study's is a median, since the replicates of blanks disagree wildly. A variance's median is below its mean.
-    median_over_mean = (1 - 2 / (9 * freedom[repeated])) ** 3
+    median_over_mean = (1 - 2 / (9 * df[repeated])) ** 3
     usual = np.maximum(np.median(observed[repeated] / median_over_mean - counting[repeated], axis=0), 0)
-    moderated = (PRIOR_FREEDOM * usual + freedom * (observed - counting)) / (PRIOR_FREEDOM + freedom)
+    moderated = (PRIOR_DF * usual + df * (observed - counting)) / (PRIOR_DF + df)
     return np.asarray(np.maximum(moderated, 0) / np.maximum(sizes, 1))
 
 

@@ -16,7 +16,8 @@ from undercount.runtime.lazy import pd
 from undercount.study.lineage import lineages_of, plain
 from undercount.study.matching import without_size
 from undercount.study.metadata import column, in_one_spelling, matched, rows_of
-from undercount.study.table import PrevalenceFilter, Removal, Study
+from undercount.study.steps import Removal
+from undercount.study.table import PrevalenceFilter, Study
 
 TYPICAL, SAMPLE = "typical", "sample"  # what `relative_to` may be, other than names of taxa
 

@@ -84,7 +84,7 @@ def _queue(places: Iterable[int]) -> Iterator[Iterator[int]]:
     taking, giving = os.pipe()
     os.write(giving, b"".join(place.to_bytes(2) for place in places)[:4096])
     os.close(giving)
-    with open(taking, "rb", buffering=0) as pipe:
+    with os.fdopen(taking, "rb", buffering=0) as pipe:
         yield map(int.from_bytes, iter(partial(pipe.read, 2), b""))
 
 
@@ -100,9 +100,9 @@ def forked(job: Job, shared: Sequence[object] = ()) -> Iterator[Job]:
             raise WorkerError(worker.exitcode) from None
 
     receiving, sending = os.pipe()
-    with open(receiving, "rb") as pipe:
+    with os.fdopen(receiving, "rb") as pipe:
         # Python warns of a fork beside threads. The worker uses none of them.
-        with open(sending, "wb") as far_end, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        with os.fdopen(sending, "wb") as far_end, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             worker = multiprocessing.get_context("fork").Process(target=_serve, args=(job, far_end, shared))
             worker.start()
         try:

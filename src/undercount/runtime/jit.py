@@ -16,7 +16,6 @@ from numba.core import event
 from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -1,21 +1,9 @@
-"""The principal axes of samples, and the floor of their log-ratios."""
+"""The principal axes of samples."""
 
 import numpy as np
 
-from undercount.detection.curves import Detection, Restoration
-from undercount.runtime.arrays import Floats, Integers
+from undercount.runtime.arrays import Floats
 from undercount.stats.svd import leading_eigh, leading_svd
-from undercount.study.quality import shallow
-
-
-def common_floor(depth: Integers, restoration: Restoration | None = None) -> float:
-    """Half the least count that the shallowest sample would usually show, but for those far shallower than the rest.
-
-    Below that, values follow depth.
-    """
-    detection, unit = (restoration.detection, restoration.unit) if restoration else (Detection(), 1)
-    shallowest = depth[~shallow(depth)].min() / unit
-    return float(0.5 * detection.least_usual(shallowest) / shallowest)
 
 
 def principal_axes(points: Floats, most: int) -> tuple[Floats, Floats]:

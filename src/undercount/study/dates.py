@@ -67,10 +67,10 @@ def moments_of(texts: Sequence[str], name: str, others: Sequence[str] = ()) -> l
         )
     if 2 * len(odd) >= len(texts):
         return None
-    readings = {order: [_moment(text, order) for text in texts] for order in ORDERS}
-    whole = {order: found for order, found in readings.items() if None not in found}
+    by_order = {order: [_moment(text, order) for text in texts] for order in ORDERS}
+    whole = {order: found for order, found in by_order.items() if None not in found}
     if not whole:
-        best = min(readings.values(), key=lambda found: found.count(None))
+        best = min(by_order.values(), key=lambda found: found.count(None))
         if 2 * best.count(None) > len(texts):  # codes, such as 41-27-83
             return None
         faulty = [text for text, moment in zip(texts, best, strict=True) if moment is None]

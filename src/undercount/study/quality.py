@@ -5,23 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from undercount.detection.depth import shallow
 from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts, close_sparse, row_spans
 from undercount.stats.distances import lower_products
 
-FEW_READS = 1000  # a sample with more is no blank, however deep the others are
 ENOUGH_READS = 10_000  # a sample with more is tested, however deep the others are
 PURE_TAXA = 3  # the effective number of taxa, exp(Shannon), under which a sample may be a near-pure culture
 TIMES_POORER = 8  # than the study's lowest decile, so that naturally dominated communities are not named
 LEAST_SAMPLES, LEAST_READS = 10, 100  # to judge a sample's composition against the others'
-
-
-def shallow(depth: Integers | Floats) -> Flags:
-    """Samples with under a tenth of the lower quartile's reads, or few reads and a hundredth of the upper one's.
-
-    A whole group of samples with fewer reads is then not among them, but many blanks are.
-    """
-    lower, upper = np.quantile(depth[depth > 0], [0.25, 0.75])
-    return np.asarray(depth < max(lower / 10, min(upper / 100, FEW_READS)))
 
 
 def nearly_empty(depth: Integers | Floats) -> Flags:

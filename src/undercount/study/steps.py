@@ -48,8 +48,11 @@ class Removal:
     step : str
         The argument that asked for it.
     reason : str
+        What the removed samples or taxa had in common.
     sample_ids : tuple of str
+        The samples that were removed.
     n_taxa, reads : int
+        How many taxa and reads were removed.
 
     Examples
     --------
@@ -95,6 +98,7 @@ class Decontamination(Step):
     removed : scipy.sparse.csr_array
         The reads that were taken from those samples and taxa.
     warnings : tuple of str
+        What limits the verdicts, such as a single blank.
 
     Examples
     --------

@@ -21,8 +21,7 @@ from undercount.runtime.arrays import Flags, Floats, Integers, SparseCounts
 from undercount.runtime.lazy import pd
 from undercount.study.display import Line, Summarised
 from undercount.study.quality import Quality
-from undercount.study.steps import Decontamination, Step
-from undercount.study.steps import Removal as Removal
+from undercount.study.steps import Decontamination, Removal, Step
 from undercount.study.tree import Tree
 from undercount.study.validation import require_counts
 
@@ -37,7 +36,9 @@ class Source:
     Attributes
     ----------
     format : str
+        The kind of file, such as BIOM.
     samples : "rows" or "columns"
+        The axis that held the samples.
     corner : str
         The header of the id column.
     reason : str
@@ -98,19 +99,20 @@ class PrevalenceFilter(NamedTuple):
 class Study(Summarised):
     """Counts, metadata, taxonomy and tree, kept in step. Make one with `read_table`, `select` or `from_values`.
 
-    `CountTable` is another name for it.
-
     Attributes
     ----------
     counts : scipy.sparse.csr_array
         Samples x taxa.
     sample_ids, taxon_ids : tuple of str
+        The names of the rows and of the columns.
     source : Source
+        How the table was stored and understood.
     taxonomy : DataFrame or None
         Columns of text, one row a taxon.
     metadata : DataFrame or None
         One row a sample, in their order.
     tree : Tree or None
+        The taxa's phylogeny, for UniFrac and Faith's PD.
     sequences : dict
         The taxa's sequences by id, if their file has them.
     steps : tuple of Step and Removal
@@ -170,6 +172,7 @@ class Study(Summarised):
         Returns
         -------
         Study
+            With every row and column as it was given.
 
         Examples
         --------
@@ -355,9 +358,6 @@ class Study(Summarised):
         if self.tree:
             yield "Tree", f"has {sum(name in self.tree.tips for name in self.taxon_ids):,} of the taxa"
         yield from (("Done", sentence) for sentence in self.methods)
-
-
-CountTable = Study  # its first name
 
 
 def _two_dimensional(values: Any) -> Any:

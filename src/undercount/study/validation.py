@@ -59,8 +59,8 @@ def _millionths_of_percent(values: SparseCounts) -> bool:
     if not values.nnz or not 0.99e8 <= values.data.max() <= 1.0001e8:
         return False
     for axis in (1, 0):
-        totals, peaks = values.sum(axis=axis), values.max(axis=axis).toarray().ravel()
-        if np.median(peaks[totals > 0]) > 0.9e8 and np.all(totals[totals > 0] >= 1.9 * peaks[totals > 0]):
+        totals, maxima = values.sum(axis=axis), values.max(axis=axis).toarray().ravel()
+        if np.median(maxima[totals > 0]) > 0.9e8 and np.all(totals[totals > 0] >= 1.9 * maxima[totals > 0]):
             return True
     return False
 
@@ -71,9 +71,9 @@ def _relative_kind(values: SparseCounts) -> str | None:
         return "proportions"
     for axis in (1, 0):
         totals = values.sum(axis=axis)
-        totals, peaks = totals[totals > 0], values.max(axis=axis).toarray().ravel()[totals > 0]
+        totals, maxima = totals[totals > 0], values.max(axis=axis).toarray().ravel()[totals > 0]
         # In a table of nested ranks, such as MetaPhlAn's, it is the top rank that makes 100.
-        nested = len(totals) > 1 and values.data.max() <= 100.01 and np.median(peaks) > 90
+        nested = len(totals) > 1 and values.data.max() <= 100.01 and np.median(maxima) > 90
         if np.allclose(totals, 100, rtol=0.02) or nested:
             return "percentages"
     return None

@@ -18,13 +18,12 @@ from undercount.analyses.inputs import design_of
 from undercount.design.design import Design
 from undercount.design.terms import Reference, Term
 from undercount.detection.spectrum import signs_of_rescaling
-from undercount.errors import UndercountWarning, as_whole
+from undercount.errors import UndercountWarning
 from undercount.estimation.memory import require_room
-from undercount.methods import Factor, Method, as_method, require_posterior
+from undercount.methods import Factor, as_method
 from undercount.preprocess.inputs import as_names
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
-from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
 from undercount.stats.multiplicity import ALPHA
 from undercount.study.table import Study
@@ -45,10 +44,7 @@ def differential_abundance(
     relative_to: Sequence[str] | str | None = None,
     overall: bool = False,
     pairwise: bool = False,
-    draws: int = 30,
     detection: int | str | None = None,
-    method: Method | str = "factor",
-    seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = silent,
     **selection: Any,
@@ -70,8 +66,6 @@ def differential_abundance(
     overall, pairwise : bool
         Add one joint test for each term of several columns; add the pairs of levels that leave out the baseline, and
         an interaction's simple effects, such as the arms at each time and each arm over time.
-    draws, method, seed
-        Accepted, and without effect: the test has no random step.
 
     Returns
     -------
@@ -92,11 +86,8 @@ def differential_abundance(
     >>> tests.term.unique().tolist()
     ['group[control]']
     """
-    settings = as_method(method, detection)
-    require_posterior(settings, "A test")
+    settings = as_method("factor", detection)
     assert isinstance(settings, Factor)
-    as_whole("draws", draws, 2)
-    as_seed(seed)
     with blas_threads(thread_count(threads)):
         selection["relative_to"] = relative_to  # spike-ins are no contamination
         design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)

@@ -15,12 +15,12 @@ from undercount.design.hypotheses import Hypothesis
 from undercount.design.terms import Term
 from undercount.detection.log_abundance import log_ratio
 from undercount.detection.spectrum import divided
+from undercount.preprocess.ranks import at_rank
 from undercount.preprocess.selection import reference_taxa
 from undercount.runtime.arrays import Flags, Floats, SparseCounts, mean_share, seen_in
 from undercount.runtime.progress import Progress, silent
 from undercount.stats.multiplicity import ALPHA
 from undercount.study.names import full_lineages, short_names
-from undercount.study.ranks import at_rank
 from undercount.study.table import Study
 
 COLUMNS = [

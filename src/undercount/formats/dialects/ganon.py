@@ -16,7 +16,7 @@ from undercount.formats.raw import UNNAMED_SAMPLE, RawTable
 from undercount.formats.vocabulary import NO_RANK, rank_named, rank_of
 from undercount.runtime.lazy import pd
 from undercount.study.lineage import prefixed
-from undercount.study.ranks import UNCLASSIFIED
+from undercount.study.nesting import UNCLASSIFIED
 from undercount.study.spelling import is_number
 
 

@@ -9,7 +9,7 @@ LEAST_AGREEMENT = 0.15  # of the anchors' ratios in the samples with those in th
 LEAK_MARGIN = 1.5  # times the fitted leak, which allows for its noise
 LEAK_STEPS = 60
 MOST_RATIO = 6  # times the typical anchor's ratio of samples to blanks. Beyond it a taxon has reads of its own
-LEAST_SEEN, FREQUENCY_LEVEL = 4, 0.02  # samples and a p-value, for a taxon to follow the concentration
+LEAST_SEEN, FREQUENCY_LEVEL = 4, 0.02  # samples and a p-value, for a taxon to vary inversely with DNA concentration
 LEAST_WITHIN_HALVES = 0.3  # a rank correlation
 
 
@@ -50,9 +50,9 @@ def by_concentration(samples: sparse.csr_array, concentration: Floats) -> Flags:
     n = np.maximum(seen.sum(axis=0), 1)
     xx = x**2 @ seen - (x @ seen) ** 2 / n + 1e-12
     xy, yy = x @ logs - (x @ seen) * logs.sum(axis=0) / n, logs.power(2).sum(axis=0) - logs.sum(axis=0) ** 2 / n
-    freedom = np.maximum(n - 2, 1)
-    t = xy / np.sqrt(xx * np.maximum(yy - xy**2 / xx, 1e-12) / freedom)
-    found = (n >= LEAST_SEEN) & (xy / xx < -0.5) & (special.stdtr(freedom, t) < FREQUENCY_LEVEL)
+    df = np.maximum(n - 2, 1)
+    t = xy / np.sqrt(xx * np.maximum(yy - xy**2 / xx, 1e-12) / df)
+    found = (n >= LEAST_SEEN) & (xy / xx < -0.5) & (special.stdtr(df, t) < FREQUENCY_LEVEL)
     # Two habitats of unlike biomass would pass that test, but their taxa do not follow it within each of them.
     together, is_low = samples @ found.astype(float), x <= np.median(x)
     if found.sum() < 2 or any(

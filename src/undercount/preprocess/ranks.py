@@ -16,12 +16,19 @@ from undercount.preprocess.selection import without_rare_taxa
 from undercount.runtime.arrays import SparseCounts, seen_in
 from undercount.runtime.lazy import pd
 from undercount.study import lineage as ranks
-from undercount.study.lineage import LEVELS, RANKS, Clade, Lineage, fields, key, lineages_of, plain
+from undercount.study.lineage import LEVELS, RANKS, Clade, Lineage, lineages_of, plain
+from undercount.study.nesting import (
+    MOSTLY,
+    ROOT,
+    UNCLASSIFIED,
+    group_columns,
+    hold_their_children,
+    listed_levels,
+    taxonomy_column,
+)
 from undercount.study.steps import Step
 from undercount.study.table import Source, Study
 
-MOSTLY = 0.9  # of the rows: tools skip a rank now and then, and round their estimates
-UNCLASSIFIED, ROOT = "0", "1"  # NCBI's taxids, as Kraken uses them
 UNCLASSIFIED_ROWS = (UNCLASSIFIED, "unclassified", "unknown")  # MetaPhlAn 4 and 3 name theirs
 
 
@@ -37,42 +44,6 @@ def at_rank(table: Study, rank: str | None) -> Study:
     if table.prevalence_filter and table.with_rare_taxa is not None:
         return _summed_then_filtered(table, level, *table.prevalence_filter)
     return _summed(table, level)
-
-
-def group_columns(counts: SparseCounts, labels: Sequence[str]) -> tuple[SparseCounts, list[str]]:
-    """Add up the columns that share a label. Labels keep the order in which they first appear."""
-    codes, names = pd.factorize(np.array(labels, dtype=object))
-    members = sparse.csr_array((np.ones(len(codes), counts.dtype), (np.arange(len(codes)), codes)))
-    return counts @ members, list(names)
-
-
-def listed_levels(table: Study) -> list[float] | None:
-    """Each row's own level, if the table lists several ranks: by a column of ranks, or as lineages that nest."""
-    declared = [LEVELS.get(name.lower(), -1.0) for name in _column(table, "rank") or ()]
-    has_root = any(name == ROOT and level < 0 for name, level in zip(table.taxon_ids, declared, strict=False))
-    if len(set(declared) - {-1}) + has_root > 1:
-        return declared
-    if not any(";" in name or "|" in name for name in table.taxon_ids):
-        return None
-    paths = {tuple(fields(name)): column for column, name in enumerate(table.taxon_ids)}
-    deep = [path for path in paths if len(path) > 1]
-    parents = {paths[path]: paths[path[:-1]] for path in deep if path[:-1] in paths}
-    if len(parents) < max(2, MOSTLY * len(deep)) or not _hold_their_children(table.counts, parents):
-        return None
-    # A row such as g__A|s__ stands at the rank of its empty name.
-    return [lineage[-1].level if lineage else -1 for lineage in lineages_of(table.taxon_ids, None)]
-
-
-def _column(table: Study, name: str) -> list[str] | None:
-    columns = () if table.taxonomy is None else table.taxonomy.items()
-    return next((list(cells) for header, cells in columns if key(header) == name), None)
-
-
-def _hold_their_children(counts: SparseCounts, parents: dict[int, int]) -> bool:
-    sums, which = group_columns(counts[:, list(parents)], list(map(str, parents.values())))
-    excess = (sums - counts[:, list(map(int, which))]).max(axis=0).toarray().ravel()
-    # Where rows hold only their own reads, a few large genera can have most of the excess.
-    return bool(np.mean(excess <= 0) >= MOSTLY and excess.clip(0).sum() <= (1 - MOSTLY) * sums.max(axis=0).sum())
 
 
 def _picked(table: Study, levels: list[float], level: int | None) -> Study:
@@ -112,13 +83,13 @@ def _picked(table: Study, levels: list[float], level: int | None) -> Study:
 
 def _taxids(table: Study) -> list[str]:
     """RDP gives its root the id that is Kraken's for the unclassified reads."""
-    words = _column(table, "rank") or [""] * table.shape[1]
+    words = taxonomy_column(table, "rank") or [""] * table.shape[1]
     return [ROOT if word == "rootrank" else name for name, word in zip(table.taxon_ids, words, strict=True)]
 
 
 def _parents(table: Study, levels: list[float]) -> dict[int, int]:
     """Each row's nearest ancestor among the rows, by their lineages, or else by their names."""
-    names = _column(table, "name")
+    names = taxonomy_column(table, "name")
     lineages = lineages_of(table.taxon_ids, table.taxonomy)
     paths = [tuple(clade.text for clade in lineage) for lineage in lineages]
     if names and any(len(path) > 1 for path in paths):
@@ -145,7 +116,7 @@ def _parents(table: Study, levels: list[float]) -> dict[int, int]:
 def _are_clade_totals(counts: SparseCounts, levels: list[float], parents: dict[int, int]) -> bool:
     # Rows of no standard rank may lie within each other, so they are left out.
     if ranked := {child: parent for child, parent in parents.items() if levels[child] >= 0}:
-        return _hold_their_children(counts, ranked)
+        return hold_their_children(counts, ranked)
     totals = [counts[:, np.equal(levels, level)].sum(axis=1) for level in sorted(set(levels) - {-1})]
     return all((totals[0] >= MOSTLY * lower).all() for lower in totals[1:])
 
