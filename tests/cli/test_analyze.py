@@ -71,7 +71,7 @@ def test_the_tables_that_are_foreseen_are_written(community, tmp_path, monkeypat
     foreseen = []
     with Staging() as staging:
         folder = Folder(tmp_path, staging)
-        monkeypatch.setattr(folder.claim, "require_free", foreseen.extend)
+        monkeypatch.setattr(folder.lock, "require_free", foreseen.extend)
         folder.foresee(done.design.study, **settings)
     assert len(foreseen) == 8 and set(foreseen) < {file.name for own in done.results.values() for file in own.files()}
 

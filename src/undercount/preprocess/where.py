@@ -40,11 +40,11 @@ class Condition(NamedTuple):
         if rest in labels(column(metadata, name)) or is_date(rest):
             return cls(name, comparison, [rest])
         if "," in rest and is_number(rest) and metadata[name].dtype.kind in "iuf":
-            numbers = [
+            meanings = [
                 _number(rest.replace(",", ".")),
                 _number(rest.replace(",", "")) if rest[-4:-3] == "," else None,
             ]
-            if found := [number for number in numbers if number is not None and (metadata[name] == number).any()]:
+            if found := [number for number in meanings if number is not None and (metadata[name] == number).any()]:
                 raise InputError(
                     f"{quoted(rest)} could be a list, or the number {found[0]:.10g}. Write the number so, or the list "
                     "with a space after each comma."
