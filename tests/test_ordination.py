@@ -10,8 +10,8 @@ from skbio.stats.composition import clr
 from skbio.stats.ordination import pcoa
 
 from undercount import UndercountWarning, estimate
+from undercount.detection.depth import common_floor
 from undercount.methods import METHODS
-from undercount.stats.ordination import common_floor
 
 
 @pytest.mark.filterwarnings("ignore:The result contains negative eigenvalues")
