@@ -15,9 +15,9 @@ from undercount.design.joint import joint_p_value
 from undercount.design.terms import Term
 from undercount.errors import counted
 from undercount.figures import SHARE, Dots, Figure
+from undercount.preprocess.ranks import at_rank
 from undercount.runtime.arrays import largest_cells
 from undercount.stats.multiplicity import ALPHA
-from undercount.study.ranks import at_rank
 from undercount.study.steps import Decontamination
 from undercount.study.table import Study
 

@@ -20,8 +20,8 @@ from undercount.estimation.estimate import Estimate
 from undercount.estimation.space import Space, Triangle
 from undercount.figures import Arrangement
 from undercount.methods import Factor, Metric
+from undercount.preprocess.ranks import at_rank
 from undercount.runtime.progress import Progress, silent
-from undercount.study.ranks import at_rank
 from undercount.study.table import Study
 
 

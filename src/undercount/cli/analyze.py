@@ -53,7 +53,9 @@ def analyze(
         keywords: dict[str, Any] = (
             flags.keywords(groups, run) | keywords_of(asked) | {"time": time, "show": names(show)}
         )
-        done = analyze(counts, **keywords, progress=terminal.progress, check_tables=folder.claim.require_free)
+        done = analyze(
+            counts, **keywords, seed=run.seed, progress=terminal.progress, check_tables=folder.lock.require_free
+        )
         for sentence in done.estimate.restoration.sentences() if done.estimate.restoration else ():
             terminal.notice(sentence)
         terminal.progress("Writing", 0)

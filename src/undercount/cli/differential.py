@@ -16,7 +16,7 @@ from undercount.cli.options import (
     everyday,
 )
 from undercount.cli.terminal import harmless, say
-from undercount.methods import MethodName, as_method, require_posterior
+from undercount.methods import as_method
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ class TestFlags:
 
     def keywords(self, groups: CovariateFlags, run: RunFlags) -> dict[str, Any]:
         design = groups.keywords() | {"subject": self.subject or None}
-        return vars(self) | design | {"seed": run.seed, "threads": run.threads}
+        return vars(self) | design | {"threads": run.threads}
 
 
 def test(
@@ -44,8 +44,6 @@ def test(
     groups: CovariateFlags,
     flags: TestFlags,
     asked: TaxonFlags,
-    draws: Annotated[int, everyday("Without effect.", min=2, hidden=True)] = 30,
-    method: Annotated[MethodName, everyday("Without effect.", hidden=True)] = "factor",
     reading: ReadingFlags,
     run: RunFlags,
 ) -> None:
@@ -63,7 +61,7 @@ def test(
     from undercount.formats.staging import Staging
     from undercount.formats.write import require_format, require_sheet_room, write_frame
 
-    require_posterior(as_method(method, flags.detection), "A test")
+    as_method("factor", flags.detection)  # refuses a bad --detection before any work
     require_format(output or "")
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         file = None if output is None else staging.reserve(output)

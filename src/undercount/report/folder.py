@@ -12,7 +12,7 @@ from undercount.formats.output import Matrix
 from undercount.formats.per_sample import write_distances, write_ordination
 from undercount.formats.staging import PathLike, Staging, require_path
 from undercount.formats.write import write_frame, write_matrix
-from undercount.report.claim import Claim
+from undercount.report.folder_lock import FolderLock
 from undercount.runtime.forks import Job
 
 
@@ -40,7 +40,7 @@ class Folder:
     def __init__(self, path: PathLike, staging: Staging) -> None:
         """Check, before any work, that the folder is ours to write, and keep other runs out of it."""
         require_path(path)
-        self.claim = Claim(Path(path), staging)
+        self.lock = FolderLock(Path(path), staging)
 
     def write(
         self,
@@ -52,7 +52,7 @@ class Folder:
     ) -> None:
         from undercount.report.study_page import render
 
-        result, reserve = analysis.estimate, self.claim.reserve
+        result, reserve = analysis.estimate, self.lock.reserve
         tables: list[Job] = [partial(write_matrix, Matrix(result.table, result.blocks), reserve("composition.tsv"))]
         files = {"sample_quality.tsv": analysis.sample_quality}
         files |= {file: content for own in analysis.results.values() for file, content in own.files.items()}
@@ -61,7 +61,7 @@ class Folder:
         reserve("report.html").write_text(page.html, encoding="utf-8")
         for figure, content in page.figures.items():
             reserve(figure).write_bytes(content)
-        self.claim.deliver(
+        self.lock.deliver(
             analysis.summary() | {"warnings": list(dict.fromkeys(map(reword, analysis.warnings)))}, threads
         )
 

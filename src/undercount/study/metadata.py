@@ -159,7 +159,10 @@ def joined(metadata: Metadata, sample_ids: Sequence[str], id_column: str | None)
             f"The metadata's columns {listed([name, *rivals])} each match the table's ids, and disagree on which "
             "row is which sample. Name the right one with `id_column`."
         )
-    values = with_every_date(metadata.values).iloc[[found[0] for found in rows.values()]].set_axis(list(rows))
+    values = with_every_date(metadata.values)
+    if name in values and values[name].dtype.kind == "f" and (values[name] % 1 > 0).any():
+        values = values.assign(**{name: metadata.keys[name]})  # as numbers, 2538.1003420 would lose its last digit
+    values = values.iloc[[found[0] for found in rows.values()]].set_axis(list(rows))
     note = f"Joined the metadata on {quoted(name)}, which has {len(rows):,} of {counted(len(sample_ids), 'sample')}."
     if renamed:
         note += " R has renamed some ids, as it turns 1-gut into X1.gut; they were matched all the same."

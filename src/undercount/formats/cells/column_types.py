@@ -21,6 +21,8 @@ FULL_WIDTH = {0xFEE0 + ord(mark): mark for mark in "0123456789.-"}  # as East As
 QIIME_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[1-9]\d{0,2}(,\d{3})+(\.\d+)?)", re.ASCII)
 # This takes a whole column at once, with each cell on a line, since a file may have thousands of columns.
 UNGROUPED = re.compile(r"(?:-?\d++(?:[.,]\d++)?+(?:[eE][-+]?\d++)?+\n)*+", re.ASCII)
+NAMES_IDS = re.compile(r"(?i:(.*[\W_])?(id|subject|patient|participant|individual|mouse))|.*[a-z]I[Dd]")
+FRACTION = re.compile(r"[.,]0*[1-9]")  # which in an id, such as Qiita's 2538.1003420, is no part of a number
 
 
 class Declared(NamedTuple):
@@ -97,7 +99,8 @@ def _column(name: str, cells: list[str], declared: Declared, is_qiime: bool) -> 
         raise InputError(f"Column {quoted(name)} is declared numeric, but holds {listed(words, 3)}. Correct it.")
     missing = declared.missing_among(gaps)
     is_text = not are_numbers or declared.type == "categorical" or (not filled and gaps != missing)
-    if is_text or (declared.type != "numeric" and spelling.are_codes(filled)):
+    is_id = NAMES_IDS.fullmatch(str(name)) and FRACTION.search(lines)
+    if is_text or (declared.type != "numeric" and (is_id or spelling.are_codes(filled))):
         return _Column(cells, missing)
     return _Column(cells, missing, list(filled))
 
