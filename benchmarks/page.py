@@ -15,7 +15,7 @@ if __name__ == "__main__":
     path = Path(sys.argv[1]).resolve()
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
-        page = browser.new_page(viewport={"width": 1100, "height": 760})
+        page = browser.new_page(viewport={"width": 1100, "height": 830})
         page.goto(path.as_uri(), wait_until="commit")
         page.wait_for_selector(".finding:last-child .point", state="attached")
         pictures = page.evaluate("performance.now() / 1000")

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
-from undercount.estimation.diagnostics import Diagnostics
 
 import undercount
 from undercount import Factor, InputError, Nuclear, UndercountWarning
+from undercount.analyses.diagnostics import Diagnostics
 from undercount.cli.main import app
 from undercount.cli.wording import reworded
 from undercount.integrations.sklearn import CompositionEstimator

@@ -55,7 +55,7 @@ def test_depth_alone_finds_nothing_and_is_warned_of(null, loss):
     (counts, metadata), rng = null, np.random.default_rng(0)
     thinned = select(counts.mask(metadata.group == "b", rng.binomial(counts, 0.1), axis=0))
     table = thinned.labelled(loss.erase(thinned.counts, rng).toarray())
-    with pytest.warns(UndercountWarning, match="Depth differs much between the groups of 'group'"):
+    with pytest.warns(UndercountWarning, match="Depth differs with 'group', by up to 8"):
         tests = differential_abundance(table, metadata, "group")
     assert np.mean(tests.p_value < 0.05) < 0.1 and tests.q_value.min() > 0.05
 
@@ -209,7 +209,7 @@ def test_faults_in_the_metadata_are_named(null, change, options, message):
 def test_command(run, counts_file):
     outcome = run("test counts.tsv --metadata groups.tsv --formula group --reference group=treated -o t.tsv")
     assert outcome.code == 0 and outcome.out.startswith("group[control], against treated: ")
-    assert len(outcome.out.splitlines()) == 12 and "x lower" in outcome.out and "Benjamini" in outcome.err
+    assert len(outcome.out.splitlines()) == 12 and "times lower" in outcome.out and "Benjamini" in outcome.err
     lines = Path("t.tsv").read_text().splitlines()
     assert (
         lines[0].split()[:6] == ["taxon_id", "term", "effect", "std_error", "p_value", "q_value"] and len(lines) == 41

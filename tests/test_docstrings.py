@@ -21,7 +21,7 @@ PLOTS = [f"plots.{name}" for name in plots.__all__]
 NAMES = [*undercount.__all__, *PLOTS, *INTEGRATIONS, "Study.from_values", *(m for m in METHODS if "._" not in m)]
 
 
-LOSSES = [f"losses.{name}" for name in losses.__all__]
+LOSSES = [f"losses.{name}" for name in [*losses.LOSSES, "kl_by_sample"]]
 # Any other function is taken to implement a statistical method, so that a new one needs its formula and references.
 NOT_STATISTICAL = {"read_table", "read_metadata", "select", "merge", "load_model", "save_model", "write_table"}
 NOT_STATISTICAL |= {"write_report", "write_analysis", "blocks", "summary", "from_values", *INTEGRATIONS}

@@ -6,8 +6,6 @@ from scipy.special import rel_entr
 from undercount.runtime.arrays import Floats
 from undercount.stats.diversity import shannon, simpson
 
-__all__ = ["frobenius", "kl", "kl_by_sample", "shannon_mse", "simpson_mse"]
-
 
 def frobenius(truth: Floats, estimate: Floats) -> float:
     """The Frobenius norm of the error.

@@ -92,7 +92,7 @@ def test_depth_alone_is_no_difference_even_after_a_denoiser():
     with pytest.warns(UndercountWarning, match="Depth differs"):
         diversity, community = diversity_tests(result, groups, "deep"), community_tests(result, groups, "deep")
     assert min(diversity.p_value.min(), community.p_value.min()) > 0.05
-    assert "cannot be made wholly safe" in diversity.note.iloc[-1] and "Depth follows" in community.note[0]
+    assert "cannot be made wholly safe" in diversity.note.iloc[-1] and "Depth differs" in community.note[0]
 
 
 def test_a_real_difference_in_diversity_is_found_at_its_size():

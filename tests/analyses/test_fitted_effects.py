@@ -118,7 +118,7 @@ def test_a_vanished_taxon_does_not_drag_the_shift():
 
 def test_a_large_shift_that_all_share_is_kept():
     logs = np.random.default_rng(0).normal(0, 0.2, (N, 20)) + np.log(70) * np.outer(CASE, np.arange(20) == 0)
-    with pytest.warns(UndercountWarning, match=r"typical taxon's share of the reads is 4\.\dx lower"):
+    with pytest.warns(UndercountWarning, match=r"typical taxon's share of the reads is 4\.\d times lower"):
         tests = differential_abundance(sequenced(logs, 20_000), FRAME, "group", reference="control")
     assert list(tests.taxon_id[tests.q_value < 0.05]) == ["0"]
 

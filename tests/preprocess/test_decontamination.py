@@ -140,7 +140,7 @@ def test_the_commands(run):
     assert run(f"analyze {study} --formula dirty --permutations 9 -o results").code == 0
     assert Path("results/contamination_taxa.tsv").read_bytes() == Path("clean_taxa.tsv").read_bytes()
     page = Path("results/report.html").read_text()
-    assert "Contamination follows dirty" in page and "estimated from 4 blanks" in page
+    assert "Contamination differs with dirty" in page and "estimated from 4 blanks" in page
 
 
 def test_groups_that_differ_only_in_biomass_no_longer_differ():

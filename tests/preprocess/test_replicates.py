@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import entropy
-from undercount.estimation.diagnostics import Diagnostics
 
 import undercount
 from undercount import InputError, UndercountWarning, read_table, select
+from undercount.analyses.diagnostics import Diagnostics
 
 
 def amplified(n_pcrs=3, dispersion=0.2, n_specimens=20, depths=(2000, 20000)):

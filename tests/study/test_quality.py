@@ -4,7 +4,7 @@ import pytest
 
 import undercount
 from undercount import UndercountWarning
-from undercount.estimation.diagnostics import Diagnostics
+from undercount.analyses.diagnostics import Diagnostics
 
 FLAGS = ["shallow", "tested", "like_failed_pcr", "unlike_the_rest"]
 

@@ -90,7 +90,7 @@ class Tested:
         if best.relative_to == "typical taxon" and not self.is_of_genera:  # a large shift can make or hide findings
             caveats += gathered([[warning for own, warning in self.relative.warnings if own == term]])
         if found.empty:
-            return Finding(f"{text}.", caveats, f"The smallest q is {best.q_value:.2g}, for {best.name}.")
+            return Finding(f"{text}.", caveats, f"The nearest to a change is {best.name} ({p_is(best.q_value, 'q')}).")
         details = " ".join(f"{row.name} {self._described(row)}." for row in next_best)
         text += f". {best.name} {self._described(best)}."
         if briefly := [f"{row.name}, {self._briefly(row, several > 1)}" for row in next_best]:
