@@ -59,6 +59,7 @@ nav:
       - design.md
       - diversity.md
       - communities.md
+      - screen.md
       - taxon-tests.md
       - report.md
   - The estimate:

@@ -172,6 +172,7 @@ class Scatter(Panel):
     axes: Sequence[Axis]
     by: Arrangement | None = None
     has_diagonal: bool = False
+    arrows: Sequence[tuple[str, float, float]] = ()  # named, from the origin. A length of 1 is the points' reach
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,6 +61,8 @@ class Analysis(Summarised):
         As `diversity_tests`, `community_tests` and `differential_abundance` give them.
     genera, genus_tests : Study and DataFrame, or None
         The same for genera.
+    screen_tests : DataFrame or None
+        A row for each column of `screen`.
 
     Examples
     --------
@@ -182,6 +184,10 @@ class Analysis(Summarised):
     def adjusted_for(self) -> list[str]:
         axes = self.results["community"].data.log_ratios
         return axes.adjusted_for if axes else []
+
+    @property
+    def screen_tests(self) -> pd.DataFrame | None:
+        return self.results["screen"].table if "screen" in self.results else None
 
     @property
     def taxon_tests(self) -> pd.DataFrame:

@@ -33,11 +33,13 @@ PERMUTATIONS = Option("permutations", int, 999, "How many permutations each PERM
 METRICS = Option(
     "metrics", list[str], None, "Of aitchison, braycurtis, jaccard, unifrac, unweighted_unifrac. Default: all.", "A,B"
 )
+SCREEN = Option("screen", list[str], None, "Rank these columns by how they go with the community.", "A,B|all")
 OF_TAXA = RELATIVE_TO, OVERALL, PAIRWISE
 
 ANALYSES = [
     Entry("composition", "composition"),
     Entry("community", "community", (PERMUTATIONS, METRICS)),
+    Entry("screen", "screen", (SCREEN, PERMUTATIONS), needs=("design", "community")),
     Entry("diversity", "diversity", (PAIRWISE,)),
     Entry("time", "time_course", needs=("design", "community", "diversity")),
     Entry("taxon", "differential", OF_TAXA),

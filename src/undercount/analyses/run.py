@@ -52,6 +52,8 @@ def analyze(
         As in `differential_abundance`. The page leads with the first term, or with its interaction.
     permutations, metrics
         As in `community_tests`.
+    screen : str or list of str, optional
+        Columns of the metadata, or "all", to rank by how much of the variation between communities each explains.
     time : str, optional
         The column of numbers or dates that orders each subject's samples, for their curves.
     show : str or list of str

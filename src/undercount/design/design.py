@@ -125,7 +125,7 @@ class Design(Summarised):
                 "intercept and random slopes. In every test whole groups were the independent units. One in which a "
                 "term varied kept its own residual in the error (CR2; Bell and McCaffrey 2002)."
             )
-        if len(self.terms) > 1 and self._factors:
+        if len(self.terms) > 1 and self.factors:
             sentences.append(
                 "Each term's variance was estimated, and its units were permuted, within the levels of the other "
                 "factors, as far as nine tenths of its information allowed. Degrees of freedom are Satterthwaite's."
@@ -225,7 +225,7 @@ class Design(Summarised):
     def cells(self, term: Term) -> Integers:
         """Each sample's combination of the levels of the factors in this term and those related to it."""
         places = set().union(*self.model.related(term))
-        own = [codes for place, codes in self._factors.items() if place in places]
+        own = [codes for place, codes in self.factors.items() if place in places]
         return renumbered(np.zeros(len(self.metadata), int), *own)
 
     def _plain_weights(self, effect: Hypothesis) -> Floats:
@@ -235,7 +235,7 @@ class Design(Summarised):
 
     @cached_property
     def linear_model(self) -> LinearModel:
-        return LinearModel(self.matrix, list(self._factors.values()), self._repeats)
+        return LinearModel(self.matrix, list(self.factors.values()), self._repeats)
 
     def contrasts(self, hypothesis: Hypothesis) -> list[Contrast]:
         """An effect's contrast, or uncorrelated ones that span a joint hypothesis."""
@@ -252,17 +252,21 @@ class Design(Summarised):
 
     def contrasts_among(self, term: Term, samples: Flags) -> list[Contrast]:
         """Of a term given all that do not contain it, as PERMANOVA tests it. None if these samples cannot show it."""
-        tested, nuisance = self.columns(term, samples)
-        own, whole = residual_basis(tested, nuisance), basis_of(self.matrix[samples])
-        if not own.size:
+        factors = [codes[samples] for codes in self.factors.values()]
+        return self.contrasts_given(*self.columns(term, samples), self.matrix[samples], factors, samples)
+
+    def contrasts_given(
+        self, tested: Floats, nuisance: Floats, whole: Floats, factors: list[Integers], samples: Flags
+    ) -> list[Contrast]:
+        """Of any columns, given others, in the `whole` model of these samples, with the design's units."""
+        if not (own := residual_basis(tested, nuisance)).size:
             return []
-        matrix = np.c_[own, residual_basis(whole, own)]
-        factors = [codes[samples] for codes in self._factors.values()]
+        matrix = np.c_[own, residual_basis(basis_of(whole), own)]
         model = LinearModel(matrix, factors, self._repeats and self._repeats.among(samples))
         return model.contrasts(np.eye(own.shape[1], matrix.shape[1]), tested)
 
     @cached_property
-    def _factors(self) -> dict[int, Integers]:
+    def factors(self) -> dict[int, Integers]:
         """The codes of each factor's levels, by its place. They are in the order of their names, not the formula's."""
         found = sorted((c.name, place) for place, c in enumerate(self.model.covariates) if c.levels)
         return {place: np.unique(self._labels[place], return_inverse=True)[1] for _, place in found}

@@ -99,6 +99,14 @@ def scatter(panel: Scatter, ax: Axes | None) -> Axes:
         _on_colour_scale(ax, x, y, by.number.reindex(pd.Series(x).index), by)
     else:
         style.dots(ax, x, y)
+    reach = min(np.abs(x).max(), np.abs(y).max())
+    for name, across, up in panel.arrows:
+        tip = reach * across, reach * up
+        ax.annotate("", tip, (0, 0), arrowprops={"arrowstyle": "->", "shrinkA": 0, "shrinkB": 0})
+        ax.annotate(
+            style.label(name), tip, fontsize=8, ha="right" if across < 0 else "left", va="top" if up < 0 else "bottom"
+        )
+        ax.update_datalim([tip])
     if panel.has_diagonal:
         style.diagonal(ax)
     for which, axis, values in zip("xy", panel.axes, (x, y), strict=False):

@@ -41,7 +41,6 @@ class Page(NamedTuple):
 class Headline(NamedTuple):
     """What was found of one term."""
 
-    name: str
     title: str
     key: str
     findings: list[tuple[Result, Finding]]
@@ -115,17 +114,26 @@ def _views(result: Result) -> dict[str, list[Figure]]:
 
 
 def _headlines(analysis: Analysis) -> list[Headline]:
-    """The leading term's comes first."""
-    if (design := analysis.design) is None:
-        return []
-    labels, headlines = Labels(design), []
-    for term in dict.fromkeys([labels.lead, *design.terms]):
-        name, heading = design.model.name(term), labels.heading(term)
-        found = [(result, result.findings[name]) for result in analysis.results.values() if name in result.findings]
+    """The leading term's comes first, and also has the findings that are of no term."""
+    titles = {"": ("", "")}
+    if design := analysis.design:
+        labels = Labels(design)
+        headings = {term: labels.heading(term) for term in (labels.lead, *design.terms)}
+        titles = {
+            design.model.name(term): (own if len(term) == 1 else capitalised(own), reading_key(design, term))
+            for term, own in headings.items()
+        }
+    every = [
+        (name if name in titles else next(iter(titles)), result, finding)
+        for result in analysis.results.values()
+        for name, finding in result.findings.items()
+    ]
+    headlines = []
+    for term, (title, key) in titles.items():
+        found = [(result, finding) for name, result, finding in every if name == term]
         times = Counter(caveat for _, finding in found for caveat in finding.caveats)
         shared = [caveat for result, own in found for caveat in own.caveats if times[caveat] > 1 or not result.glance]
-        title = heading if len(term) == 1 else capitalised(heading)
-        headlines.append(Headline(name, title, reading_key(design, term), found, shared))
+        headlines.append(Headline(title, key, found, shared))
     return headlines
 
 

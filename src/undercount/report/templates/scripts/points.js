@@ -107,12 +107,18 @@ function planeOf(axes, values, width, height) {
   return { place: (x, y) => [across.of(x), up.of(y)], frame: { xaxis, yaxis, shapes: [...across.shapes, ...up.shapes], height } };
 }
 
-function scatterPanel({ points, axes, has_diagonal }, { layout, x = 1, y = 2, visits, width, height }) {
+function scatterPanel({ points, axes, has_diagonal, arrows }, { layout, x = 1, y = 2, visits, width, height }) {
   const chosen = [x, y].map((axis) => Math.min(axis, points.length) - 1);
   const [xs, ys] = chosen.map((axis) => points[axis]);
   const { place, frame } = planeOf(chosen.map((axis) => axes[axis]), [xs, ys], width, height);
   const at = (point) => xs[point] !== null && ys[point] !== null && place(xs[point], ys[point]);
   const traces = has_diagonal ? [lines([extent(xs.filter((own) => own !== null)).map((end) => place(end, end))], { color: "#000", width: 1, dash: "dash" })] : [];
+  const reach = Math.min(...[xs, ys].map((own) => extent(own.map(Math.abs))[1]));
+  frame.annotations = arrows.flatMap(([name, across, up]) => {
+    const tip = { x: reach * across, y: reach * up };
+    const side = { xanchor: across < 0 ? "right" : "left", yanchor: up < 0 ? "top" : "bottom" };
+    return [{ ...tip, text: "", ax: 0, ay: 0, axref: "x", ayref: "y", arrowhead: 2, arrowwidth: 1.5 }, { ...tip, ...side, text: label(name, width / 4), showarrow: false, bgcolor: "#fffb", borderpad: 0 }];
+  });
   if (!layout) return { traces: [...traces, dots([...xs.keys()], at)], layout: frame };
   if (visits === "yes") traces.push(lines(samples.visits.map((own) => own.map(at).filter(Boolean)), { color: "#0003", width: 1 }));
   const { groups, number } = layout;
