@@ -4,6 +4,8 @@ from .analyses.analysis import Analysis as Analysis
 from .analyses.community import community_tests as community_tests
 from .analyses.differential import differential_abundance as differential_abundance
 from .analyses.diversity import diversity_tests as diversity_tests
+from .analyses.network import Network as Network
+from .analyses.network import network as network
 from .analyses.result import Finding as Finding
 from .analyses.result import Result as Result
 from .analyses.run import analyze as analyze

@@ -207,6 +207,28 @@ class Intervals(Panel):
     groups: Sequence[str] = ()  # which colour them. Without groups their signs do
 
 
+@dataclass(frozen=True, eq=False)
+class Graph(Panel):
+    """Links among variables. The page shows any two of those in every sample."""
+
+    variables: Sequence[tuple[pd.Series, Axis]]  # each axis's label is the variable's name
+    x: Floats
+    y: Floats
+    links: Sequence[tuple[int, int, float, bool]]  # two variables, a strength with a sign, and whether it is bold
+    colourings: Sequence[tuple[str, Sequence[str]]]  # each a title, and the variables' groups. The page offers all
+
+    REST = Bars.REST
+
+
+@dataclass(frozen=True, eq=False)
+class HeatMap(Panel):
+    """Correlations of variables, the rows' and then the columns'. The page shows any two in every sample."""
+
+    variables: Sequence[tuple[pd.Series, Axis]]
+    values: Floats
+    is_marked: Flags
+
+
 class Figure(NamedTuple):
     name: str  # of its SVG file. Without one, only the page draws it
     title: str

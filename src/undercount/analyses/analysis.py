@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from undercount.analyses.diagnostics import Diagnostics, OddSamples
-from undercount.analyses.result import Finding, Result
-from undercount.caveats import Caveat, Caveats, gathered
-from undercount.design.design import Design
-from undercount.errors import counted
+from undercount.analyses.study_report import StudyReport
+from undercount.caveats import Caveat
 from undercount.estimation.estimate import Estimate
 from undercount.estimation.space import Ordination
-from undercount.figures import Arrangement
+from undercount.formats.output import Matrix
 from undercount.methods import Metric
-from undercount.study.display import Line, Summarised
 from undercount.study.table import Study
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Summarised):
+class Analysis(StudyReport):
     """The results of `analyze`. `write_analysis` writes them, with their page, and `undercount.plots` draws them.
 
     Attributes
@@ -71,68 +67,27 @@ class Analysis(Summarised):
       group: Communities differ with group ...
     """
 
+    kind = "analysis"
+
     estimate: Estimate
-    design: Design | None
-    results: dict[str, Result]
-    warnings: tuple[str, ...]
-    show: tuple[str, ...]
-    visits: Arrangement  # whose lines are each subject's samples, in order
 
     @property
     def methods(self) -> list[str]:
         parts: list[Any] = [self.estimate, self.design, *self.results.values()]
         return [sentence for part in parts if part for sentence in part.methods]
 
-    @property
-    def findings(self) -> dict[str, list[Finding]]:
-        """A caveat stands once for each term, beside the first finding that it limits."""
-        by_term: dict[str, list[Finding]] = {}
-        for result in self.results.values():
-            for name, finding in result.findings.items():
-                said = {caveat for earlier in by_term.setdefault(name, []) for caveat in earlier.caveats}
-                by_term[name].append(finding._replace(caveats=tuple(c for c in finding.caveats if c not in said)))
-        return by_term
+    def _warnings(self) -> Sequence[str]:
+        if not (sentences := self.estimate.restoration.sentences() if self.estimate.restoration else []):
+            return self.warnings
+        remedy = "Compare richness and prevalence only with tables from the same pipeline."
+        return (*self.warnings, Caveat(" ".join(sentences), remedy, ("diversity", "taxon", "genus")))
 
-    @cached_property
-    def odd_samples(self) -> list[OddSamples]:
-        return list(Diagnostics(self.estimate).odd_samples(named=self.estimate.table.is_nearly_empty))
-
-    @cached_property
-    def caveats(self) -> Caveats:
-        """Of the whole study: those that no result has as its own."""
-        own, found = gathered(result.caveats for result in self.results.values()), list(self.warnings)
-        if (restored := self.estimate.restoration) and restored.sentences():
-            remedy = "Compare richness and prevalence only with tables from the same pipeline."
-            found.append(Caveat(" ".join(restored.sentences()), remedy, ("diversity", "taxon", "genus")))
-        return tuple(
-            caveat for caveat in gathered([found, (odd.caveat for odd in self.odd_samples)]) if caveat not in own
-        )
-
-    def caveats_from_outside(self, name: str) -> Caveats:
-        """Those of the study, and of the other results, that bear on this result."""
-        of_results = (caveat for result in self.results.values() for caveat in result.caveats if caveat.bears_on)
-        return tuple(own for own in gathered([self.caveats, of_results]) if name in (own.bears_on or [name]))
+    def files(self) -> dict[str, Any]:
+        return {"composition.tsv": Matrix(self.estimate.table, self.estimate.blocks)} | super().files()
 
     def summary(self) -> dict[str, Any]:
         """What was done, as `Estimate.summary` has it, and under `analysis` the design and the methods."""
-        study = self.estimate.table
-        done = {
-            "formula": self.design and self.design.formula,
-            **{name: value for result in self.results.values() for name, value in result.facts.items()},
-            "untested_samples": list(study.sample_index[study.is_nearly_empty]),
-            "methods": " ".join(self.methods),
-        }
-        return self.estimate.summary() | {"warnings": list(self.warnings), "analysis": done}
-
-    def _title(self) -> str:
-        by = f" by {self.design.formula}" if self.design else ""
-        return f"Analysis of {counted(self.estimate.table.shape[0], 'sample')}{by}"
-
-    def _lines(self) -> Iterator[Line]:
-        for name, findings in self.findings.items():
-            yield from ((name, str(finding)) for finding in findings)
-        yield from (("Warning", warning) for warning in self.warnings)
-        yield "See", f".results ({', '.join(self.results)}), .methods, undercount.plots and write_analysis()"
+        return self.estimate.summary() | super().summary()
 
     # Short ways into the results
 

@@ -28,10 +28,11 @@ def design_of(
     subject: str | None = None,
     reference: Reference = None,
     detection: DetectionSetting = "auto",
+    only_adjusts: bool = False,
     **selection: Any,
 ) -> Design:
     def parsed(found: Any) -> Formula:
-        return Formula.of(found, formula, as_names("covariates", covariates), subject)
+        return Formula.of(found, formula, as_names("covariates", covariates), subject, only_adjusts)
 
     study = as_study(counts, metadata, selection, lambda found: parsed(found).columns)
     design = implied_design(study, parsed(study.metadata), reference, detection)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import inspect
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from undercount.analyses import registry
@@ -13,16 +11,15 @@ from undercount.analyses.analysis import Analysis
 from undercount.analyses.context import Context
 from undercount.analyses.inputs import design_of
 from undercount.analyses.scheduling import plan_all, run_all
+from undercount.analyses.study_report import columns_to_show, recorded_warnings
 from undercount.design.terms import Reference
-from undercount.errors import UndercountWarning
 from undercount.estimation.memory import of_fit, require_room
 from undercount.methods import Factor
-from undercount.preprocess.inputs import as_names, as_study
+from undercount.preprocess.inputs import as_study
 from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import Progress, as_progress, silent
 from undercount.runtime.seeds import as_seed
 from undercount.runtime.threads import blas_threads
-from undercount.study.metadata import require_column
 
 
 def analyze(
@@ -83,7 +80,7 @@ def analyze(
     options = {option.name: selection.pop(option.name, option.default) for option in registry.options()}
     settings = Factor() if detection is None else Factor(detection=detection)  # type: ignore[arg-type]
     selection["relative_to"] = options["relative_to"]  # spike-ins are no contamination
-    with blas_threads(thread_count(threads)), _recorded_warnings() as warned:
+    with blas_threads(thread_count(threads)), recorded_warnings() as warned:
         if formula or covariates or all("design" in entry.needs for entry in registry.ANALYSES):
             design = design_of(
                 counts, metadata, formula, covariates, subject, reference, settings.detection, **selection
@@ -92,7 +89,7 @@ def analyze(
         else:
             design, study = None, as_study(counts, metadata, selection)
         context = Context(study, design, time, settings, as_seed(seed), threads, as_progress(progress))
-        shown, plan = _shown(study.metadata, as_names("show", show)), plan_all(context, options)
+        shown, plan = columns_to_show(study, show), plan_all(context, options)
         require_room(
             "The analysis", study, of_fit(study, settings) + plan.kept_bytes + plan.peak_bytes, thread_count(threads)
         )
@@ -100,7 +97,7 @@ def analyze(
             check_tables(plan.tables)
         results = run_all(context, options, plan)
         return Analysis(
-            context.estimate, design, results, tuple(warned), shown, context.over_time or context.arrangement
+            study, design, results, tuple(warned), shown, context.over_time or context.arrangement, context.estimate
         )
 
 
@@ -111,34 +108,3 @@ def _with_options(signature: inspect.Signature) -> inspect.Signature:
 
 
 vars(analyze)["__signature__"] = _with_options(inspect.signature(analyze))
-
-
-def _shown(metadata: Any, names: list[str]) -> tuple[str, ...]:
-    columns = [] if metadata is None else list(metadata)
-    if "all" in names and "all" not in columns:
-        return tuple(columns)
-    for name in names:
-        require_column(name, columns)
-    return tuple(names)
-
-
-@contextmanager
-def _recorded_warnings() -> Iterator[list[str]]:
-    """Our warnings so far, each once. They are given again at the end, to the caller's own filters."""
-    ours: list[str] = []
-    caught: list[Warning] = []
-
-    def record(message: Any, *details: Any, **more: Any) -> None:
-        if str(message) not in map(str, caught):
-            caught.append(message)
-            if isinstance(message, UndercountWarning):
-                ours.append(message.args[0])  # which may be a Caveat
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", UndercountWarning)
-            warnings.showwarning = record
-            yield ours
-    finally:
-        for warning in caught:
-            warnings.warn(warning, stacklevel=4)

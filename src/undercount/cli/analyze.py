@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from undercount.analyses import registry
 from undercount.cli.differential import TestFlags
 from undercount.cli.groups import flags_of, keywords_of
-from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Table, everyday, names
+from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Show, Table, everyday, names
 from undercount.cli.terminal import harmless
 from undercount.cli.wording import reworded
 from undercount.runtime.machine import thread_count
@@ -26,9 +26,7 @@ def analyze(
     time: Annotated[
         str | None, everyday("The numbers or dates that order each subject's samples.", metavar="COLUMN")
     ] = None,
-    show: Annotated[
-        list[str] | None, everyday("Further columns of the metadata that the page may hold.", metavar="A,B|all")
-    ] = None,
+    show: Show = None,
     id_header: Annotated[str, everyday("Of the tables by sample.", metavar="NAME")] = "sample_id",
     reading: ReadingFlags,
     run: RunFlags,

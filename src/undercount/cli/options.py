@@ -40,6 +40,9 @@ output = everyday(
 )
 Output = Annotated[str, output]
 OptionalOutput = Annotated[str | None, output]
+Show = Annotated[
+    list[str] | None, everyday("Further columns of the metadata that the page may hold.", metavar="A,B|all")
+]
 DetectionFlag = Annotated[
     str | None,
     everyday(
@@ -145,7 +148,7 @@ class CovariateFlags:
         """Those of the metadata that the design uses."""
         from undercount.design.formula import Formula
 
-        return Formula.of(metadata, self.formula, names(self.covariates), subject).columns
+        return Formula.of(metadata, self.formula, names(self.covariates), subject, only_adjusts=True).columns
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import shlex
 
 # What is not simply the same name with dashes.
 SPELLINGS = {
+    "other": "--with",
     "client": "--scheduler",
     "Pseudocount.value": "--pseudocount",
     "Svt.rank": "--svt-rank",

@@ -77,7 +77,7 @@ class Design(Summarised):
     def of(
         cls, study: Study, formula: Formula, reference: Reference = None, detection: DetectionSetting = "auto"
     ) -> Design:
-        if not formula.terms:
+        if not formula.terms and not formula.only_adjusts:
             raise InputError("A test needs `metadata`, and a `formula` or `covariates` to name its columns.")
         metadata = rows_for_covariates(study.metadata, study, formula.columns, ~study.is_nearly_empty)
         model = Terms.of(formula, metadata, reference)

@@ -26,10 +26,16 @@ class Formula(NamedTuple):
     text: str = ""
     given: str = ""  # the text before any subjects were found
     is_independent: bool = False  # whether the user declared the samples independent
+    only_adjusts: bool = False  # whether it only says what to adjust for, and so may have no terms
 
     @classmethod
     def of(
-        cls, metadata: Any, formula: str | None, covariates: Sequence[str] = (), subject: str | None = None
+        cls,
+        metadata: Any,
+        formula: str | None,
+        covariates: Sequence[str] = (),
+        subject: str | None = None,
+        only_adjusts: bool = False,
     ) -> "Formula":
         """A design as the user gave it. `covariates` and `subject` are short ways to write a formula."""
         columns = [] if metadata is None else list(metadata.columns)
@@ -42,7 +48,8 @@ class Formula(NamedTuple):
         elif metadata is None:
             raise InputError("A `formula` names columns of the metadata: give `metadata` too.")
         else:
-            found = cls.parse(formula, columns)
+            found = cls.parse(formula, columns, least_terms=0 if only_adjusts else 1)
+        found = found._replace(only_adjusts=only_adjusts)
         if str(subject).casefold() == "none" and subject is not None and subject not in columns:
             if found.groupings:
                 raise InputError("`subject='none'` says that the samples are independent, but the formula groups them.")
@@ -52,10 +59,10 @@ class Formula(NamedTuple):
     def grouped_by(self, name: str) -> "Formula":
         if (name,) in self.groupings:
             return self
-        return self._replace(groupings=[*self.groupings, (name,)], text=f"{self.text} + (1|{name})")
+        return self._replace(groupings=[*self.groupings, (name,)], text=f"{self.text} + (1|{name})".removeprefix(" + "))
 
     @classmethod
-    def parse(cls, text: str, columns: Sequence[str]) -> "Formula":
+    def parse(cls, text: str, columns: Sequence[str], least_terms: int = 1) -> "Formula":
         require_type("formula", text, str, "text such as 'diet + age'")
         coded, names = _with_plain_names(text, list(map(str, columns)))
         named = partial(_name, names=names, columns=columns)
@@ -65,7 +72,7 @@ class Formula(NamedTuple):
             code = calls.setdefault(variable_of(fixed[start:end], named), f"call_{len(calls)}_")
             fixed = fixed[:start] + code + fixed[end:]
         terms = _expanded(fixed)
-        if len(terms) < 2 or terms[0] != ["1"]:
+        if len(terms) <= least_terms or terms[0] != ["1"]:
             raise InputError(
                 f"Cannot understand the formula {quoted(text, 200)}. Write columns of the metadata, joined by + : * or "
                 "/, as in arm * time + age + (1|mouse). It has no left side, and keeps its intercept."

@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from undercount.drawing import points, rows, style
-from undercount.figures import Bars, Curves, Dots, Intervals, Panel, Scatter
+from undercount.drawing import pairs, points, rows, style
+from undercount.figures import Bars, Curves, Dots, Graph, HeatMap, Intervals, Panel, Scatter
 
 KINDS: dict[type[Panel], Callable[[Any, Axes | None], Axes]] = {
     Dots: points.dots,
@@ -14,6 +14,8 @@ KINDS: dict[type[Panel], Callable[[Any, Axes | None], Axes]] = {
     Curves: points.curves,
     Bars: rows.bars,
     Intervals: rows.intervals,
+    Graph: pairs.graph,
+    HeatMap: pairs.heat_map,
 }
 
 

@@ -45,9 +45,12 @@ def arrange(figure: Figure, axes: list[Axes], across: int, above: float, below: 
 def _margins(ax: Axes) -> tuple[float, float, float, float]:
     """Left, right, bottom and top."""
     along, up = _numbers(ax.xaxis), _numbers(ax.yaxis)
-    overhang = _width(along) / 2
+    is_turned = any(text.get_rotation() for text in along)
+    overhang = (_height if is_turned else _width)(along) / 2
     left = _label(ax.yaxis, TICK + _width(up), (0, 0.5), (-1, 0))
-    bottom = _label(ax.xaxis, TICK + _height(along) + _height([ax.xaxis.offsetText]), (0.5, 0), (0, -1))
+    bottom = _label(
+        ax.xaxis, TICK + (_width if is_turned else _height)(along) + _height([ax.xaxis.offsetText]), (0.5, 0), (0, -1)
+    )
     right = overhang
     for bar in ax.child_axes:
         right = COLOUR_BAR + _label(bar.yaxis, TICK + _width(_numbers(bar.yaxis)), (1, 0.5), (1, 0))

@@ -36,6 +36,8 @@ def drawn(shown: figures.Figure, is_narrow: bool = False) -> Figure:
         height = 0.55 + max(style.rows_height(_names(axes[0])), 4 * style.ROW)
     if isinstance(first := shown.panels[0], figures.Dots) and first.by.has_few_courses:
         height = style.rows_of_courses(pd.Series(first.by.courses).nunique())
+    if isinstance(first, figures.Graph | figures.HeatMap):
+        height = figure.get_figwidth() if isinstance(first, figures.Graph) else height + 1.5  # for the columns' names
     # A page's narrow pictures stand under their titles, but a file stands alone.
     title = "" if is_narrow else textwrap.fill(style.label(shown.title, 250), TITLE)
     above = 0.25 * len(title.splitlines())

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.analyses.diagnostics import Diagnostics
+from undercount.analyses.diagnostics import Diagnostics, odd_samples
 from undercount.drawing import style
 from undercount.estimation.estimate import Estimate, fitted_of
 from undercount.formats.staging import PathLike, staged
@@ -55,7 +55,7 @@ def render(
         "estimate.html",
         title=f"Estimated composition of {name}" if name else "Estimated composition",
         opening=[*map(reword, prose.opening(result)), prose.held([] if colours is None else [colours.name])],
-        warnings=list(checks.odd_samples()),
+        warnings=list(odd_samples(result.table)),
         sections=sections,
         methods=" ".join([*result.methods, *checks.methods]),
     )

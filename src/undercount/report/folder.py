@@ -1,28 +1,28 @@
-"""The folder that `analyze` writes: its tables, its page and its figures."""
+"""The folder that a command writes: its tables, its page and its figures."""
 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from undercount.analyses.analysis import Analysis
+from undercount.analyses.study_report import StudyReport
 from undercount.errors import require_type
 from undercount.estimation.space import Ordination, Triangle
+from undercount.formats.graphml import write_graph
 from undercount.formats.output import Matrix
 from undercount.formats.per_sample import write_distances, write_ordination
 from undercount.formats.staging import PathLike, Staging, require_path
 from undercount.formats.write import write_frame, write_matrix
 from undercount.report.folder_lock import FolderLock
-from undercount.runtime.forks import Job
 
 
-def write_analysis(analysis: Analysis, folder: PathLike) -> None:
+def write_analysis(analysis: StudyReport, folder: PathLike) -> None:
     """Write an analysis's tables, its page and its figures.
 
     Parameters
     ----------
-    analysis : Analysis
-        From `analyze`.
+    analysis : Analysis or Network
+        From `analyze` or `network`.
     folder : path
         New, empty, or of an earlier analysis, which stays whole if this fails. It is refused if another run is
         writing there, or if a file that you added or changed would be replaced.
@@ -31,20 +31,20 @@ def write_analysis(analysis: Analysis, folder: PathLike) -> None:
     --------
     >>> undercount.write_analysis(undercount.analyze(counts, metadata, "group", permutations=9), "results")
     """
-    require_type("analysis", analysis, Analysis, "an Analysis, from analyze()")
-    with Staging(analysis.estimate.table.source.files) as staging:
-        Folder(folder, staging).write(analysis)
+    require_type("analysis", analysis, StudyReport, "an Analysis, from analyze(), or a Network")
+    with Staging(analysis.study.source.files) as staging:
+        Folder(folder, staging, analysis.kind).write(analysis)
 
 
 class Folder:
-    def __init__(self, path: PathLike, staging: Staging) -> None:
+    def __init__(self, path: PathLike, staging: Staging, kind: str = "analysis") -> None:
         """Check, before any work, that the folder is ours to write, and keep other runs out of it."""
         require_path(path)
-        self.lock = FolderLock(Path(path), staging)
+        self.lock = FolderLock(Path(path), staging, kind)
 
     def write(
         self,
-        analysis: Analysis,
+        analysis: StudyReport,
         name: str = "",
         reword: Callable[[str], str] = str,
         id_header: str = "sample_id",
@@ -52,11 +52,8 @@ class Folder:
     ) -> None:
         from undercount.report.study_page import render
 
-        result, reserve = analysis.estimate, self.lock.reserve
-        tables: list[Job] = [partial(write_matrix, Matrix(result.table, result.blocks), reserve("composition.tsv"))]
-        files = {"sample_quality.tsv": analysis.sample_quality}
-        files |= {file: content for own in analysis.results.values() for file, content in own.files.items()}
-        tables += [partial(_write, content, reserve(file), id_header) for file, content in files.items()]
+        reserve = self.lock.reserve
+        tables = [partial(_write, content, reserve(file), id_header) for file, content in analysis.files().items()]
         page = render(analysis, name, reword, threads, meanwhile=tables)
         reserve("report.html").write_text(page.html, encoding="utf-8")
         for figure, content in page.figures.items():
@@ -67,7 +64,11 @@ class Folder:
 
 
 def _write(content: Any, path: Path, id_header: str) -> None:
-    if isinstance(content, Triangle):
+    if isinstance(content, Matrix):
+        write_matrix(content, path)
+    elif path.suffix == ".graphml":
+        write_graph(content, path)
+    elif isinstance(content, Triangle):
         write_distances(content.frame(), path)
     elif isinstance(content, Ordination):
         write_ordination(content, path, id_header)

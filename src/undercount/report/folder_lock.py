@@ -30,7 +30,7 @@ Stamp = tuple[int, int, int]
 
 
 class FolderLock:
-    def __init__(self, folder: Path, staging: Staging) -> None:
+    def __init__(self, folder: Path, staging: Staging, kind: str = "analysis") -> None:
         """Take the folder until delivery or the end of `staging`, and check that it is ours to write."""
         self._folder, self._staging, self._names = folder, staging, list[str]()
         self._scratch, self._release = folder / f"{SCRATCH}{uuid.uuid4().hex[:8]}", ExitStack()
@@ -38,7 +38,7 @@ class FolderLock:
             staging.make_folder(folder)
             staging.on_close(self._release.close)
             self._take()
-        self._earlier = _earlier_files(folder)
+        self._earlier = _earlier_files(folder, kind)
         for name in self._earlier:
             staging.require_replaceable(folder / name)
         staging.make_folder(folder / FIGURES)
@@ -134,13 +134,17 @@ def _move(name: str, source: Path, target: Path) -> None:
     (source / name).replace(target / name)
 
 
-def _earlier_files(folder: Path) -> dict[str, Stamp]:
+def _earlier_files(folder: Path, kind: str) -> dict[str, Stamp]:
     """Those of an earlier analysis, its summary first. Any other file there is left alone."""
     if (listing := _listing(folder)) is None:
         present = sorted(folder.glob("[!.]*"))
         if foreign := [path.name for path in present if not path.is_dir() or any(path.glob("[!.]*"))]:
             raise InputError(f"The folder {folder} holds other files ({listed(foreign, 3)}). Name a new or empty one.")
         return {}
+    if (earlier := json.loads((folder / SUMMARY).read_bytes())["analysis"].get("kind", "analysis")) != kind:
+        raise InputError(
+            f"The folder {folder} holds an earlier {earlier}, which this {kind} would remove. Name another."
+        )
     names = [SUMMARY, *(name for name in _names_in(folder) if name in listing and name != SUMMARY)]
     stamps = {name: _stamp(folder / name) for name in names}
     _refuse_changed(folder, [name for name in names if not _is_as_written(folder / name, listing.get(name))])

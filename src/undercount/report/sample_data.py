@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from undercount.analyses import arrangements
-from undercount.analyses.analysis import Analysis
 from undercount.analyses.diagnostics import OddSamples
 from undercount.analyses.phrases import capitalised, share
+from undercount.analyses.study_report import StudyReport
 from undercount.errors import InputError
 from undercount.figures import LEAST_FOR_MEAN, Arrangement, Axis, Panel
 from undercount.report.packing import rounded
@@ -27,8 +27,8 @@ UNTESTED = "Too few reads, so it is in no test or figure"
 class SampleData:
     """Every list has an entry for each sample of the study, and null for one that it leaves out."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.study, self.visits = analysis, analysis.estimate.table, analysis.visits
+    def __init__(self, analysis: StudyReport) -> None:
+        self.analysis, self.study, self.visits = analysis, analysis.study, analysis.visits
         self.samples, self.tested = self.study.sample_index, ~self.study.is_nearly_empty
         self.metadata = pd.DataFrame(self.study.metadata).reindex(self.samples)
         self.arrangements: dict[str, Arrangement] = {}
@@ -76,6 +76,7 @@ class SampleData:
                 warnings[row].append(capitalised(text.removeprefix("with ")))
         return {
             "ids": study.sample_ids,
+            "usual": self.plain(self.visits),
             "leastForMean": LEAST_FOR_MEAN,
             "depth": study.depth,
             "tested": self.tested,
@@ -96,7 +97,8 @@ class SampleData:
         return [text if isinstance(text, str) else None for text in values.reindex(self.samples)]
 
     def _main_taxa(self) -> list[list[tuple[str, str]]]:
-        table = self.analysis.genera or self.study
+        catalogues = (result.catalogue for result in self.analysis.results.values())
+        table = [self.study, *(own.study for own in catalogues if own)][-1]  # the coarsest rank
         names, rows = short_names(table), zip(largest_cells(table.counts, MAIN_TAXA), table.depth, strict=True)
         return [[(names[taxon], share(reads / depth)) for taxon, reads in cells] for cells, depth in rows]
 

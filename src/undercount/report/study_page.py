@@ -13,6 +13,7 @@ from undercount.analyses.diagnostics import Diagnostics
 from undercount.analyses.labels import Labels, reading_key
 from undercount.analyses.phrases import capitalised
 from undercount.analyses.result import Finding, Result
+from undercount.analyses.study_report import StudyReport
 from undercount.caveats import Caveat
 from undercount.design.design import Design
 from undercount.drawing import style
@@ -29,7 +30,7 @@ from undercount.report.taxon_data import TaxonData
 from undercount.runtime.forks import Job, side_by_side
 
 # They are joined into one module, in which they share their names.
-SCRIPTS = ("text", "data", "state", "samples", "figure", "scales", "points", "rows", "views")
+SCRIPTS = ("text", "data", "state", "samples", "figure", "scales", "points", "rows", "pairs", "views")
 OF_CATALOGUES = ("table", "taxa")
 
 
@@ -48,25 +49,27 @@ class Headline(NamedTuple):
 
 
 def render(
-    analysis: Analysis,
+    analysis: StudyReport,
     name: str = "",
     reword: Callable[[str], str] = str,
     threads: int = 1,
     meanwhile: Sequence[Job] = (),
 ) -> Page:
     """`reword` is applied to every warning and caveat. The jobs of `meanwhile` share the threads with the drawing."""
-    estimate, results, checks = analysis.estimate, list(analysis.results.values()), Diagnostics(analysis.estimate)
+    study, results = analysis.study, list(analysis.results.values())
+    estimate = analysis.estimate if isinstance(analysis, Analysis) else None
     samples, taxa = SampleData(analysis), TaxonData(results)
 
     def of_checks() -> list[Picture]:
-        return [Picture.of(figure, is_narrow=True) for own in checks.sections().values() for figure in own]
+        sections = Diagnostics(estimate).sections() if estimate else {}
+        return [Picture.of(figure, is_narrow=True) for own in sections.values() for figure in own]
 
     def of_taxa() -> dict[str, str]:
         return {name: packed(data) for name, data in taxa.blocks()}
 
     drawings = [partial(Picture.of, figure) for result in results for figure in result.figures if figure.name]
     with style.applied():
-        done = side_by_side([of_checks, *meanwhile, of_taxa, *drawings], threads, of_report(estimate.table))
+        done = side_by_side([of_checks, *meanwhile, of_taxa, *drawings], threads, of_report(study))
     diagnostics, (taxon_blocks, *pictures) = done[0], done[1 + len(meanwhile) :]
 
     views = {result.name: _views(result) for result in results}
@@ -78,23 +81,23 @@ def render(
 
     html = filled(
         "study.html",
-        title=f"Analysis of {name}" if name else "Analysis",
-        size=" ".join([prose.size(estimate.table), *_about_design(analysis.design)]),
+        title=capitalised(analysis.kind) + (name and f" of {name}"),
+        size=" ".join([prose.size(study), *_about_design(analysis.design)]),
         formula=analysis.design and analysis.design.formula,
         headlines=_headlines(analysis),
         reword=reword,
         caveats=Footnotes(reword),
         warnings=analysis.caveats,
         from_outside=analysis.caveats_from_outside,
-        has_odd_samples=analysis.odd_samples or estimate.table.is_nearly_empty.any(),
-        reading=reword(" ".join(prose.reading(estimate.table))),
+        has_odd_samples=analysis.odd_samples or study.is_nearly_empty.any(),
+        reading=reword(" ".join(prose.reading(study))),
         results=results,
         views=views,
         taxa=taxa,
         held=prose.held(samples.columns),
         left_out=[*samples.left_out(), *taxa.left_out()],
         methods=" ".join(analysis.methods),
-        fit=reword(prose.fit(estimate)),
+        fit=estimate and reword(prose.fit(estimate)),
         diagnostics=diagnostics,
         blocks=blocks,
         plotly=get_plotlyjs(),
@@ -113,10 +116,10 @@ def _views(result: Result) -> dict[str, list[Figure]]:
     return {f"{result.name}-{place}": list(own) for place, (_, own) in enumerate(places)}
 
 
-def _headlines(analysis: Analysis) -> list[Headline]:
+def _headlines(analysis: StudyReport) -> list[Headline]:
     """The leading term's comes first, and also has the findings that are of no term."""
     titles = {"": ("", "")}
-    if design := analysis.design:
+    if (design := analysis.design) and not design.parsed.only_adjusts:
         labels = Labels(design)
         headings = {term: labels.heading(term) for term in (labels.lead, *design.terms)}
         titles = {

@@ -193,7 +193,7 @@ def rows_for_covariates(
     rows = table.has_reads if samples is None else samples
     sample_ids = table.sample_index[rows]
     if not names:
-        return pd.DataFrame(index=sample_ids)
+        return pd.DataFrame(None if metadata is None else metadata.reindex(sample_ids), sample_ids)
     if metadata is None:
         raise InputError(f"The covariates {listed(names)} are columns of the metadata: give `metadata` too.")
     return matched(rows_of(matched(metadata, table.sample_index, partly=True), rows), sample_ids)

@@ -18,6 +18,7 @@ from undercount.errors import InputError, counted
 from undercount.estimation.estimate import Estimate, fitted_of
 from undercount.figures import Arrangement, Axis, Bars, Curves, Figure, Intervals, Scatter
 from undercount.runtime.arrays import Flags
+from undercount.study.table import Study
 
 NAMED = 12  # odd samples, in a warning
 METHODS = {"estimate": "Estimate", "pseudocount": "Pseudocount 0.5"}
@@ -34,6 +35,25 @@ class OddSamples(NamedTuple):
         more = f", and {len(self.rows) - NAMED:,} more in sample_quality.tsv" if len(self.rows) > NAMED else ""
         text = f"{counted(len(self.rows), 'sample')} {self.text}: {', '.join(self.samples[:NAMED])}{more}."
         return Caveat(text, "See whether a finding holds without them, by `where` on sample_id.")
+
+
+def odd_samples(study: Study, named: Flags | None = None) -> Iterator[OddSamples]:
+    """Samples that another warning has `named` as shallow are not called so again."""
+    quality, empty = study.quality, ~study.has_reads
+    shallow = quality.shallow & ~empty
+    for chosen, text in (
+        (empty, "with no reads, given the table's typical composition"),
+        (
+            shallow if named is None else shallow & ~named,
+            "with far fewer reads than the rest, and so a less certain estimate",
+        ),
+        (quality.like_failed_pcr, "with nearly all reads in one or two taxa, as after a failed PCR"),
+        (quality.unlike_the_rest, "unlike any other, worth checking for a mix-up or contamination"),
+    ):
+        if chosen.any():
+            rows = sorted(np.flatnonzero(chosen), key=lambda row: study.depth[row])
+            names = [f"{study.sample_ids[row]} ({counted(study.depth[row], 'read')})" for row in rows]
+            yield OddSamples(text, names, list(map(int, rows)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,25 +91,6 @@ class Diagnostics:
             "What happened to the zeros": [*self._of_small_counts(), *self.of_the_paper()],
             "Checks": list(self._checks()),
         }
-
-    def odd_samples(self, named: Flags | None = None) -> Iterator[OddSamples]:
-        """Samples that another warning has `named` as shallow are not called so again."""
-        study = self.estimate.table
-        quality, empty = study.quality, ~study.has_reads
-        shallow = quality.shallow & ~empty
-        for chosen, text in (
-            (empty, "with no reads, given the table's typical composition"),
-            (
-                shallow if named is None else shallow & ~named,
-                "with far fewer reads than the rest, and so a less certain estimate",
-            ),
-            (quality.like_failed_pcr, "with nearly all reads in one or two taxa, as after a failed PCR"),
-            (quality.unlike_the_rest, "unlike any other, worth checking for a mix-up or contamination"),
-        ):
-            if chosen.any():
-                rows = sorted(np.flatnonzero(chosen), key=lambda row: study.depth[row])
-                names = [f"{study.sample_ids[row]} ({counted(study.depth[row], 'read')})" for row in rows]
-                yield OddSamples(text, names, list(map(int, rows)))
 
     # The figures
 

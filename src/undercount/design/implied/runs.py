@@ -45,8 +45,7 @@ def _shows_in_the_zeros(unscaled: SparseCounts, runs: Runs) -> bool:
 
 def _candidates(design: Design, unscaled: SparseCounts) -> Iterator[tuple[str, np.ndarray]]:
     """Columns that are named like runs, then the formula's factors, and then the samples' own smallest counts."""
-    metadata = design.study.metadata
-    assert metadata is not None
+    metadata = pd.DataFrame(design.study.metadata)
     named = [name for name in metadata.columns if names_one_of(name, RUNS)]
     for name in named + [c.name for c in design.model.covariates if c.levels and c.name in metadata]:
         yield f"the groups of {quoted(name)}", np.array(labels(metadata[name]))

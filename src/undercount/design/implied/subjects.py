@@ -54,7 +54,9 @@ def _by_subject(design: Design, name: str, groups: Integers) -> Design:
         study = replace(study, metadata=study.metadata.assign(**{name: ids}))
     repeats = f"Samples repeat the {counted(number, 'subject')} in {quoted(name)}"
     if number < LEAST_UNITS and not _constant_within(design, groups):
-        formula = formula._replace(terms=[*formula.terms, (Variable(name, "C"),)], text=f"{formula.text} + C({name})")
+        formula = formula._replace(
+            terms=[*formula.terms, (Variable(name, "C"),)], text=f"{formula.text} + C({name})".removeprefix(" + ")
+        )
         sentence = (
             f"{repeats}, too few to be the units, so the tests adjust for them, and hold for those subjects only."
         )

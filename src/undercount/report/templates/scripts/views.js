@@ -1,5 +1,5 @@
 // Any figure of a result, with the menus that its kind of panel allows. A glance has none.
-const KINDS = { Dots: dotsPanel, Scatter: scatterPanel, Curves: curvesPanel, Bars: barsPanel, Intervals: intervalsPanel };
+const KINDS = { Dots: dotsPanel, Scatter: scatterPanel, Curves: curvesPanel, Bars: barsPanel, Intervals: intervalsPanel, Graph: graphPanel, HeatMap: heatMapPanel };
 const [GLANCE, PANEL, MAP] = [210, 290, 480]; // heights, before a legend
 const MOST_JOINED = 200; // samples, beyond which a map joins visits only if asked
 const LAYOUTS = [...layouts.keys()].map((title) => [title, title]);
@@ -11,20 +11,21 @@ function keyIn(parent, textOf) {
 }
 
 // `choices` has a function for each menu, which tells what is chosen in it.
-function panelIn(parent, panelOf, choices, isGlance = false) {
+function panelIn(parent, panelOf, choices, isGlance = false, onPair = null) {
   const draw = (width, panel, taxon, shares, ...chosen) => {
     if (panel.values === null && !shares) return { title: taxon && "This taxon's counts are not in the page." };
     const own = panel.values === null ? { ...panel, title: taxon, values: shares } : panel;
     const settings = { by: own.by, ...Object.fromEntries(Object.keys(choices).map((key, place) => [key, chosen[place]])) };
     const height = isGlance ? GLANCE : own.kind === "Scatter" ? Math.min(MAP, width) : PANEL;
     const about = [settings.by && `by ${settings.by}`, settings.x && `axes ${settings.x} and ${settings.y}`].filter(Boolean).join(", ");
-    return { title: own.title, about, ...KINDS[own.kind](own, { ...settings, layout: layouts.get(settings.by), width, height }) };
+    return { title: own.title, about, ...KINDS[own.kind](own, { ...settings, layout: layouts.get(settings.by), width, height, onPair }) };
   };
   const taxon = () => (panelOf().values === null ? [chosenTaxon.name, chosenTaxon.shares] : ["", null]);
   return figure(parent, () => [panelOf(), ...taxon(), ...Object.values(choices).map((chosen) => chosen())], draw, isGlance);
 }
 
-function menusOf({ kind, by, points }, add) {
+function menusOf({ kind, by, points, colourings }, add) {
+  if (kind === "Graph") return { colouring: add("colouring", "Colour by", colourings.map(([title]) => [title, title])) };
   if (kind === "Dots") return { by: add("by", "Arrange by", LAYOUTS, () => by) };
   if (kind !== "Scatter") return {};
   const axes = points.length > 2 ? points.map((_, axis) => [String(axis + 1), `Axis ${axis + 1}`]) : [];
@@ -51,7 +52,8 @@ function view(parent, id, shown) {
     panelsOf = [() => chosen()[0]];
   }
   const choices = menusOf(panels[0], add);
-  for (const panelOf of panelsOf) panelIn(grid, panelOf, choices);
+  const onPair = panels[0].variables && pairIn(parent, `${id}-pair`, panels[0]);
+  for (const panelOf of panelsOf) panelIn(grid, panelOf, choices, false, onPair);
   if (panels[0].kind === "Dots") keyIn(parent, () => layouts.get(choices.by()).key);
 }
 

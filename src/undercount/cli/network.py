@@ -1,0 +1,75 @@
+"""undercount network"""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from undercount.cli.differential import TestFlags
+from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Show, Table, everyday, names
+from undercount.cli.terminal import harmless, say
+from undercount.cli.wording import reworded
+from undercount.runtime.machine import thread_count
+
+FILES = (".tsv", ".csv", ".txt", ".xlsx", ".parquet", ".gz", ".graphml")
+
+
+def network(
+    table: Table,
+    output: Annotated[
+        str,
+        everyday(
+            "A folder, for the page and all files; or one file of pairs, or .graphml.", "--output", "-o", metavar="OUT"
+        ),
+    ],
+    *,
+    other: Annotated[
+        str | None,
+        everyday(
+            "Metabolites or the like, or another marker's counts, to pair with the taxa.", "--with", metavar="TABLE"
+        ),
+    ] = None,
+    groups: CovariateFlags,
+    flags: TestFlags,
+    show: Show = None,
+    reading: ReadingFlags,
+    run: RunFlags,
+) -> None:
+    """Find the taxa that go together, or with a second table.
+
+    The formula is optional, and says what to adjust for.
+
+    \b
+    Examples:
+      undercount network counts.tsv --metadata samples.tsv --formula 'site + (1|subject)' -o network
+      undercount network counts.tsv --with metabolites.tsv -o pairs.tsv
+    """
+    from undercount.analyses.network import network
+    from undercount.formats.graphml import write_graph
+    from undercount.formats.staging import Staging
+    from undercount.formats.write import require_format, write_frame
+    from undercount.report.folder import Folder
+
+    suffix = Path(output).suffix.lower()
+    require_format(output if suffix in FILES else "")
+    with Staging([table, other, *reading.inputs]) as staging, run.started() as terminal:
+        target = staging.reserve(output) if output == "-" or suffix in FILES else Folder(output, staging, "network")
+        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject))
+        of_reading, keywords = tuple(terminal.warnings), flags.keywords(groups, run)
+        del keywords["reference"]  # a baseline changes no adjustment
+        found = network(counts, **keywords, other=other, show=names(show), seed=run.seed)
+        if isinstance(target, Folder):
+            name = "" if table == "-" else harmless(Path(table).name)
+            target.write(
+                replace(found, warnings=(*of_reading, *found.warnings)),
+                name,
+                reworded,
+                threads=thread_count(run.threads),
+            )
+            terminal.notice(f"Done. Open {Path(output, 'report.html')} in a browser.")
+        elif suffix == ".graphml":
+            write_graph(found.graph, target)
+        else:
+            write_frame(found.table.set_index("taxon_a"), target)
+    result = found.results["network"]
+    say(reworded(" ".join([result.findings["network"].text, *result.caveats])), err=output == "-")
