@@ -28,6 +28,7 @@ Scale = Literal[
     "percent",  # linear, of proportions
     "log",
     "share",  # logarithmic, of proportions, with a place for zero
+    "amount",  # the same, of cells or copies
     "date",  # days from 1970
     "ratio",  # natural logs, labelled as fold changes
     "points",  # differences of proportions, labelled as percentage points

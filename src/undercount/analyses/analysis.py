@@ -33,7 +33,7 @@ class Analysis(Summarised):
     design : Design
         The formula on the study.
     results : dict
-        A `Result` for composition, community, diversity, taxon, and where they apply time, genus, strata and
+        A `Result` for composition, community, diversity, taxon, and where they apply time, load, genus, strata and
         contamination.
     findings : dict
         For each term's name, a list with a `Finding` from each result.

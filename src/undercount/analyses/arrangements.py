@@ -13,7 +13,8 @@ from undercount.design.design import Design
 from undercount.design.implied.words import SUBJECTS, names_one_of
 from undercount.design.terms import Term
 from undercount.errors import InputError, listed, quoted
-from undercount.figures import LEAST_FOR_MEAN, Arrangement
+from undercount.figures import LEAST_FOR_MEAN, SHARE, Arrangement, Axis
+from undercount.preprocess.load import loads_of
 from undercount.runtime.arrays import Integers
 from undercount.study.dates import days_of
 from undercount.study.metadata import column, labels, require_measured
@@ -129,6 +130,16 @@ def shares(table: Study, design: Design, columns: Integers) -> pd.DataFrame:
     """Tested samples x these taxa, by name: their share of the reads as counted, so that a zero shows as one."""
     counts, names = table.counts[:, columns][design.tested].toarray(), np.array(short_names(table), object)
     return pd.DataFrame(counts / table.depth[design.tested, None], design.metadata.index, names[columns])
+
+
+def abundances(table: Study, design: Design, columns: Integers) -> pd.DataFrame:
+    """Those shares, times the load if there is one."""
+    found = shares(table, design, columns)
+    return found.mul(loads_of(design.study)[design.tested], axis=0) if design.study.load else found
+
+
+def abundance_axis(study: Study) -> Axis:
+    return Axis(f"Absolute abundance, {study.load}", "amount") if study.load else SHARE
 
 
 def _largest(groups: pd.Series) -> pd.Series:

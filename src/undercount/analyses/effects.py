@@ -2,15 +2,17 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.phrases import fold, points, share
+from undercount.analyses.phrases import fold, points, quantity, share
 from undercount.figures import Axis, Intervals
 from undercount.stats.multiplicity import ALPHA
 
+ABSOLUTE = "absolute"  # what `relative_to` says, if there is a load
 # Each kind's columns: its effect, the ends of its interval, and the two fitted values that make it.
 PARTS = "effect", "low", "high", "fitted", "baseline"
 COLUMNS = {
@@ -92,6 +94,20 @@ def spelled_interval(reading: str, low: float, high: float) -> str:
     return far if near == far else f"{re.sub(' (points|times) (higher|lower)$', '', near)} to {far}"
 
 
-def mean_shares(fitted: float, baseline: float, low: float, high: float) -> tuple[str, str]:
+def relative_change(row: Any) -> str:
+    """That of its share of the reads, beside an absolute one."""
+    return spelled_change("", row.relative_effect, row.relative_low, row.relative_high)
+
+
+def fitted_means(row: Any) -> tuple[str, str]:
+    """The two that make its `effect`: in the unit of the load, or else as shares."""
+    if row.relative_to == ABSOLUTE:
+        return spelled_means(row.fitted_absolute, row.fitted_baseline_absolute, row.low, row.high, quantity)
+    return spelled_means(row.fitted_share, row.fitted_baseline_share, row.low, row.high)
+
+
+def spelled_means(
+    fitted: float, baseline: float, low: float, high: float, spelled: Callable[[float], str] = share
+) -> tuple[str, str]:
     """A group with no reads was fitted as if it had one."""
-    return "under " * math.isinf(low) + share(fitted), "under " * math.isinf(high) + share(baseline)
+    return "under " * math.isinf(low) + spelled(fitted), "under " * math.isinf(high) + spelled(baseline)

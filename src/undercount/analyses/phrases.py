@@ -1,6 +1,7 @@
 """Numbers as a biologist reads them."""
 
 import math
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -57,6 +58,13 @@ def amount(value: float, sign: str = "") -> str:
     if abs(value) >= 10:
         return f"{value:{sign},.0f}"
     return f"{sign if value >= 0 else ''}{two_digits(value)}"
+
+
+def quantity(value: float) -> str:
+    """Cells or copies, which may be of any size: 4.6e10, or 350."""
+    if math.isnan(value):
+        return ""
+    return two_digits(value) if 1e-3 <= value < 1e5 else re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.1e}")
 
 
 def joined(parts: Sequence[str], word: str = "and") -> str:

@@ -33,6 +33,7 @@ PERMUTATIONS = Option("permutations", int, 999, "How many permutations each PERM
 METRICS = Option(
     "metrics", list[str], None, "Of aitchison, braycurtis, jaccard, unifrac, unweighted_unifrac. Default: all.", "A,B"
 )
+LOAD = Option("load", str, None, "Each sample's cells or copies: changes in taxa are then absolute.", "COLUMN")
 OF_TAXA = RELATIVE_TO, OVERALL, PAIRWISE
 
 ANALYSES = [
@@ -40,6 +41,7 @@ ANALYSES = [
     Entry("community", "community", (PERMUTATIONS, METRICS)),
     Entry("diversity", "diversity", (PAIRWISE,)),
     Entry("time", "time_course", needs=("design", "community", "diversity")),
+    Entry("load", "load", (LOAD, PAIRWISE)),
     Entry("taxon", "differential", OF_TAXA),
     Entry("genus", "genera", OF_TAXA),
     Entry("strata", "strata", (RELATIVE_TO, PAIRWISE), needs=("design", "taxon", "genus")),

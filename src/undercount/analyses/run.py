@@ -50,6 +50,8 @@ def analyze(
         As in `estimate`. With `taxonomy` genera are tested too, and with `tree` UniFrac and Faith's PD.
     formula, covariates, subject, reference, relative_to, overall, pairwise
         As in `differential_abundance`. The page leads with the first term, or with its interaction.
+    load : str, optional
+        As in `differential_abundance`. The load itself is then tested too.
     permutations, metrics
         As in `community_tests`.
     time : str, optional
@@ -81,6 +83,7 @@ def analyze(
     options = {option.name: selection.pop(option.name, option.default) for option in registry.options()}
     settings = Factor() if detection is None else Factor(detection=detection)  # type: ignore[arg-type]
     selection["relative_to"] = options["relative_to"]  # spike-ins are no contamination
+    selection["load"] = options["load"]
     with blas_threads(thread_count(threads)), _recorded_warnings() as warned:
         if formula or covariates or all("design" in entry.needs for entry in registry.ANALYSES):
             design = design_of(

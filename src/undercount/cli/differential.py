@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-from undercount.analyses.registry import OF_TAXA
+from undercount.analyses.registry import LOAD, OF_TAXA
 from undercount.cli.groups import flags_of, keywords_of
 from undercount.cli.options import (
     CovariateFlags,
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TOP = 10  # taxa shown for each term
-TaxonFlags: Any = flags_of(OF_TAXA)
+TaxonFlags: Any = flags_of([*OF_TAXA, LOAD])
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,9 @@ def test(
     require_format(output or "")
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         file = None if output is None else staging.reserve(output)
-        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject), asked.relative_to)
+        counts = reading.read(
+            table, terminal, partial(groups.columns, subject=flags.subject), asked.relative_to, asked.load
+        )
         if file and file.suffix.lower() == ".xlsx":
             hypotheses = design_of(counts, None, subject=flags.subject, **groups.keywords()).hypotheses
             each = len(hypotheses.in_order(asked.overall, asked.pairwise))
@@ -84,7 +86,7 @@ def _top(tests: "pd.DataFrame") -> str:
     import pandas as pd
 
     from undercount.analyses.differential.denominator import OF_ALL_TAXA
-    from undercount.analyses.effects import as_quoted, change, interval, mean_shares
+    from undercount.analyses.effects import ABSOLUTE, as_quoted, change, fitted_means, interval, relative_change
     from undercount.analyses.phrases import share
     from undercount.analyses.result import each_row
 
@@ -96,14 +98,19 @@ def _top(tests: "pd.DataFrame") -> str:
     )
     columns = {"taxon": [name if len(name) <= 45 else name[:42] + "..." for name in map(harmless, top["name"])]}
     columns["change"] = list(map(change, rows := each_row(top)))
+    is_absolute = first.relative_to == ABSOLUTE
+    title += ", in absolute abundance" * is_absolute
     if not is_overall:
         if first.relative_to in OF_ALL_TAXA:
             title += f", relative to the {first.relative_to}"
-        if first["shift"]:
+        if first["shift"] and not is_absolute:
             title += f" (shift {first['shift']:.2g} +- {first.shift_error:.2g})"
         columns["95% CI"] = list(map(interval, rows))
-        fitted = [mean_shares(row.fitted_share, row.fitted_baseline_share, row.low, row.high) for row in rows]
-        columns |= {"share": [own for own, _ in fitted], "baseline": [other for _, other in fitted]}
+        fitted = list(map(fitted_means, rows))
+        columns["mean" if is_absolute else "share"] = [own for own, _ in fitted]
+        columns["baseline"] = [other for _, other in fitted]
+        if is_absolute:
+            columns["its share is"] = list(map(relative_change, rows))
     else:
         columns["share"] = list(map(share, top.mean_share))
     columns["q_value"] = [f"{q:.2g}" for q in top.q_value]

@@ -104,14 +104,19 @@ class ReadingFlags:
         return vars(self) | {flag: names(vars(self)[flag]) for flag in ("ignore", "keep", "exclude_taxa")}
 
     def read(
-        self, path: str, terminal: Terminal, needed: "Needed | None" = None, relative_to: list[str] | None = None
+        self,
+        path: str,
+        terminal: Terminal,
+        needed: "Needed | None" = None,
+        relative_to: list[str] | None = None,
+        load: str | None = None,
     ) -> "Study":
         """Read the study, and say how it was understood."""
         from undercount.formats.options import ReadOptions
         from undercount.formats.read import read_counts
         from undercount.preprocess.inputs import as_study
 
-        options = self.study_options() | {"relative_to": names(relative_to)}
+        options = self.study_options() | {"relative_to": names(relative_to), "load": load}
         counts = read_counts(path, ReadOptions.of(self.file_options(), self.depth))
         table = as_study(counts, options.pop("metadata"), options, needed, from_file=True)
         self.announce(table, terminal)

@@ -24,8 +24,8 @@ def apply(ax: Axes, which: str, axis: Axis, values: Any = ()) -> None:
     match axis.scale:
         case "log":
             style.log_axes(ax, which, ticks)
-        case "share":
-            _of_shares(ax, which, np.asarray(values))
+        case "share" | "amount":
+            _with_zero(ax, which, np.asarray(values), axis)
         case "ratio":
             own.set_major_locator(FixedLocator(_round_ratios(*own.get_view_interval())))
             own.set_major_formatter(lambda log, _: _ratio(log))
@@ -40,9 +40,9 @@ def apply(ax: Axes, which: str, axis: Axis, values: Any = ()) -> None:
 
 def within_a_row(axis: Axis, values: pd.Series) -> tuple[pd.Series, dict[float, str]]:
     """The values' heights in a row that is one unit high, with room for its name, and its labels by their heights."""
-    if axis.scale == "share":
+    if axis.scale in ("share", "amount"):
         low, high = _powers(values.to_numpy())
-        values, ticks = np.log10(values.clip(10 ** (low - 0.5))), {low - 0.5: "0", high: f"{100 * 10.0**high:g}%"}
+        values, ticks = np.log10(values.clip(10 ** (low - 0.5))), {low - 0.5: "0", high: _power(10.0**high, axis)}
     else:
         spaced = MaxNLocator(2, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max())
         ticks = {
@@ -58,14 +58,18 @@ def _powers(shares: Any) -> tuple[int, int]:
     return int(np.floor(np.log10(seen.min()))), int(np.ceil(np.log10(seen.max())))
 
 
-def _of_shares(ax: Axes, which: str, values: Any) -> None:
-    """Logarithmic, with a place for zero below the smallest share."""
+def _power(value: float, axis: Axis) -> str:
+    return f"{100 * value:g}%" if axis.scale == "share" else f"1e{np.log10(value):.0f}"
+
+
+def _with_zero(ax: Axes, which: str, values: Any, shown: Axis) -> None:
+    """Logarithmic, with a place for zero below the smallest value."""
     low, high = _powers(values)
     getattr(ax, f"set_{which}scale")("symlog", linthresh=10.0**low, linscale=0.5)
     axis = getattr(ax, f"{which}axis")
     axis.set_ticks([0, *10.0 ** np.arange(high, low, -2 if high - low > (3 if which == "x" else 5) else -1)])
     axis.set_ticks([], minor=True)
-    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%" if share else "0"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _power(value, shown) if value else "0"))
     ax.set(**{f"{which}lim": (-0.4 * 10.0**low, 1.4 * 10.0**high)})
 
 

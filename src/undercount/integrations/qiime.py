@@ -50,6 +50,10 @@ def _lab(blanks: str, concentration: str, batch: str) -> dict[str, Any]:
     return {"blanks": blanks or (), "concentration": concentration or None, "batch": batch or None}
 
 
+def _given(**texts: str) -> dict[str, Any]:
+    return {name: text for name, text in texts.items() if text}
+
+
 def alpha(
     table: biom.Table,
     metric: str = "shannon",
@@ -103,11 +107,14 @@ def test(
     blanks: str = "",
     concentration: str = "",
     batch: str = "",
+    load: str = "",
+    depth: str = "",
+    replicates: str = "",
 ) -> None:
-    lab = _lab(blanks, concentration, batch) | {"relative_to": relative_to or None}
-    study = undercount.select(table, metadata.to_dataframe(), taxonomy=taxonomy, rank=rank or None, **lab)
+    study = _lab(blanks, concentration, batch) | _given(rank=rank, load=load, depth=depth, replicates=replicates)
     asked: dict[str, Any] = {"relative_to": relative_to or None, "overall": overall, "pairwise": pairwise}
-    tests = undercount.differential_abundance(study, formula=formula, detection=detection, threads=threads, **asked)
+    asked |= {"taxonomy": taxonomy, "detection": detection, "threads": threads}
+    tests = undercount.differential_abundance(table, metadata.to_dataframe(), formula=formula, **asked, **study)
     write_frame(tests.set_index("taxon_id"), Path(output_dir, "taxon_tests.tsv"))
     top = tests.sort_values("p_value").groupby("term").head(SHOWN).drop(columns=["taxon_id", "lineage"])
     shown = top.set_index(["term", "name"]).sort_index(level=0, sort_remaining=False, kind="stable")
@@ -133,11 +140,14 @@ def analyze(
     concentration: str = "",
     batch: str = "",
     time: str = "",
+    load: str = "",
+    depth: str = "",
+    replicates: str = "",
 ) -> None:
     tree = None if phylogeny is None else str(phylogeny)
     study = {"taxonomy": taxonomy, "tree": tree, "rank": rank or None, **_lab(blanks, concentration, batch)}
     asked: dict[str, Any] = {"relative_to": relative_to or None, "permutations": permutations, "detection": detection}
-    asked["time"] = time or None
+    asked |= _given(time=time, load=load, depth=depth, replicates=replicates)
     analysis = undercount.analyze(
         table, metadata.to_dataframe(), formula, metrics=metrics, seed=seed, threads=threads, **asked, **study
     )
@@ -171,6 +181,8 @@ def _action(function: Any, name: str, description: str, **own: tuple[Any, str]) 
         "phylogeny": (Phylogeny[Rooted], "Their tree, for UniFrac."),
     }
     taken = inspect.signature(function).parameters
+    if "depth" in taken:
+        inputs["table"] = FeatureTable[Frequency | RelativeFrequency], "Raw read counts, or shares with their depth."
     inputs, parameters = ({key: both for key, both in kind.items() if key in taken} for kind in (inputs, parameters))
     return {
         "function": function,
@@ -227,6 +239,9 @@ DESIGN = {
     "permutations": (Int % Range(1, None), "The number of permutations in each PERMANOVA."),
     "metrics": (List[Str % Choices(list(get_args(Metric)))], "The distances to use, in place of the default ones."),
     "time": (Str, "The column of numbers or dates that orders each subject's samples."),
+    "load": (Str, "The column that has each sample's cells or copies. Changes in taxa are then absolute."),
+    "depth": (Str, "For a table of relative frequencies: the column that has each sample's reads, or one number."),
+    "replicates": (Str, "The column that names each PCR's specimen. Its replicates are pooled."),
     "blanks": (Str, "A condition on the metadata that picks the negative controls, such as type=blank."),
     "concentration": (Str, "The column that has each sample's DNA concentration."),
     "batch": (Str, "The column of kits, plates or runs that have blanks of their own."),

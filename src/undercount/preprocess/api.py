@@ -78,6 +78,8 @@ def select(counts: Any, metadata: Any = None, **options: Any) -> Study:
         As in `decontaminate`. Batches that were filtered differently also get their own detection curve.
     relative_to : str or list of str, optional
         Spike-ins, named as in `exclude_taxa`. The removal of contamination spares them.
+    load : str, optional
+        A column of `metadata` with each sample's cells or copies. The study's tests of taxa are then absolute.
     exclude_taxa : str or list of str
         Ids, or names at any rank, such as "chloroplast".
     rank : str, optional

@@ -18,6 +18,7 @@ from undercount.formats.shares import require_reads
 from undercount.formats.staging import lasting_names
 from undercount.formats.taxonomy import read_taxonomy, with_taxonomy
 from undercount.preprocess import replicates, selection, shares
+from undercount.preprocess.load import with_load
 from undercount.preprocess.ranks import at_rank
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import Metadata, Style, joined, with_numbers
@@ -45,6 +46,7 @@ class StudyOptions:
     concentration: str | None = None
     batch: str | None = None
     relative_to: Sequence[str] | str | None = None
+    load: str | None = None
 
 
 Needed = Callable[[Any], Sequence[str]]  # from the metadata to those of its columns that will be used
@@ -77,7 +79,7 @@ def as_study(
     study = _with_samples_selected(study, asked, needed)
     study = selection.with_reads(study, asked.min_reads)
     study = selection.with_prevalence(study, asked.min_prevalence)
-    return _with_runs(study, asked.batch)
+    return _with_load(_with_runs(study, asked.batch), asked, needed)
 
 
 def _split_options(options: dict[str, Any], is_path: bool) -> tuple[StudyOptions, dict[str, Any]]:
@@ -126,7 +128,8 @@ def _with_columns_typed(table: Study, asked: StudyOptions, needed: Needed | None
     used = [*(needed(metadata) if needed else ()), *selection.columns_in(conditions, table), asked.batch]
     if not Style.of(metadata).is_typed:
         metadata = with_text_typed(metadata, set(used) - {asked.replicates})
-    if amounts := [name for name in (asked.concentration, asked.depth) if isinstance(name, str) and name in metadata]:
+    numeric = asked.concentration, asked.depth, asked.load
+    if amounts := [name for name in numeric if isinstance(name, str) and name in metadata]:
         metadata = metadata.assign(**{name: with_numbers(metadata[name]) for name in amounts})
     return selection.with_one_spelling(table if metadata is table.metadata else replace(table, metadata=metadata), used)
 
@@ -165,7 +168,7 @@ def _as_specimens(table: Study, asked: StudyOptions) -> tuple[Study, StudyOption
         if asked.drop_missing and shares.is_column(table, asked.depth):
             counted_once = selection.without_missing(counted_once, [str(asked.depth)])
     if asked.replicates is not None:
-        needed, blanks = [asked.batch, asked.concentration], as_names("blanks", asked.blanks)
+        needed, blanks = [asked.batch, asked.concentration, asked.load], as_names("blanks", asked.blanks)
         counted_once = replicates.pooled(counted_once, asked.replicates, needed, blanks)
     return counted_once, asked
 
@@ -196,7 +199,8 @@ def _with_samples_selected(table: Study, asked: StudyOptions, needed: Needed | N
     table = selection.where(table, conditions)
     if not asked.drop_missing:
         return table
-    return selection.without_missing(table, [*(needed(table.metadata) if needed else ()), *filter(None, [asked.batch])])
+    used = [*(needed(table.metadata) if needed else ()), *filter(None, [asked.batch, asked.load])]
+    return selection.without_missing(table, used)
 
 
 def _with_runs(table: Study, batch: str | None) -> Study:
@@ -205,6 +209,14 @@ def _with_runs(table: Study, batch: str | None) -> Study:
     from undercount.preprocess.decontamination import with_runs
 
     return with_runs(table, batch)
+
+
+def _with_load(table: Study, asked: StudyOptions, needed: Needed | None) -> Study:
+    """A study keeps the load that it was selected with."""
+    if (name := table.load if asked.load is None else asked.load) is None:
+        return table
+    covariates = needed(table.metadata) if needed else ()
+    return with_load(table, name, as_names("relative_to", asked.relative_to), covariates)
 
 
 def as_names(argument: str, names: Any) -> list[str]:

@@ -2,15 +2,26 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.effects import as_quoted, mean_shares, sizes, spelled_change, spelled_interval
-from undercount.analyses.phrases import share
-from undercount.analyses.result import Catalogue, Comparison, Result
+from undercount.analyses.arrangements import abundance_axis
+from undercount.analyses.differential.table import OF_MEASURED
+from undercount.analyses.effects import (
+    as_quoted,
+    relative_change,
+    sizes,
+    spelled_change,
+    spelled_interval,
+    spelled_means,
+)
+from undercount.analyses.phrases import quantity, share
+from undercount.analyses.result import Catalogue, Comparison, Result, each_row
+from undercount.preprocess.load import loads_of
 from undercount.report.packing import rounded
 from undercount.runtime.arrays import Flags, seen_in
 from undercount.stats.multiplicity import ALPHA
@@ -35,6 +46,12 @@ class TaxonData:
         self.ranks, self.within = list(self.catalogues), next((result for result in results if result.subsets), None)
         self.results = [*self.ranks, *filter(None, [self.within])]
         self.notes = {taxon: text for result in results for taxon, text in result.about_taxa.items()}
+        self.study = next((own.study for own in self.catalogues.values()), None)  # of the taxa, which come first
+        self.load = self.study.load if self.study else None
+        self.titles = {
+            "abundanceTitle": "Absolute abundance" if self.load else "Abundance",
+            "meanTitle": f"Mean {self.load or 'share'}",
+        }
 
     def left_out(self) -> Iterator[str]:
         for result, catalogue in self.catalogues.items():
@@ -55,6 +72,8 @@ class TaxonData:
         return {
             "ranks": [{"name": result.name, "title": result.title} for result in self.ranks],
             "comparisons": [own._replace(key="", caveats=()) for own in first.comparisons],
+            "taxonAxis": abundance_axis(first.study),
+            **self.titles,
             "leading": first.leading,
             "subsets": self.within and [f"{name} (n = {size:,})" for name, size in self.within.subsets.items()],
         }
@@ -66,7 +85,10 @@ class TaxonData:
             yield from self._taxa(result, catalogue, by_comparison[0])
             for place, (rows, comparison) in enumerate(zip(by_comparison, catalogue.comparisons, strict=True)):
                 kept = rows.sort_values("p_value", kind="stable").head(_most_tests(catalogue))
-                yield f"tests-{result.name}-{place}", _tests(comparison, kept) | {"strata": self._strata(result, kept)}
+                yield (
+                    f"tests-{result.name}-{place}",
+                    _tests(comparison, kept, bool(self.load)) | {"strata": self._strata(result, kept)},
+                )
 
     def _taxa(self, result: Result, catalogue: Catalogue, rows: pd.DataFrame) -> Iterator[tuple[str, Any]]:
         counts, drawn = catalogue.study.counts.tocsc(), _drawn(result.table, catalogue)
@@ -81,7 +103,10 @@ class TaxonData:
         yield from ((f"counts-{result.name}-{block}", own) for block, own in cells.items())
         texts = {name: rows[name].tolist() for name in ("taxon_id", "name", "lineage")}
         notes = [self.notes.get(taxon, "") for taxon in texts["taxon_id"]]
-        yield f"taxa-{result.name}", texts | {"block": blocks, "note": notes, "depth": catalogue.study.depth}
+        depth: Any = catalogue.study.depth
+        if self.study and self.load:  # a sample that is in no test or figure needs no load
+            depth = self.study.depth / loads_of(self.study).mask(self.study.is_nearly_empty, 1).to_numpy()
+        yield f"taxa-{result.name}", texts | {"block": blocks, "note": notes, "depth": depth}
 
     def _strata(self, result: Result, tests: pd.DataFrame) -> dict[str, Any] | None:
         """For each part of an effect, the first of these tests x subsets."""
@@ -107,13 +132,14 @@ def _drawn(tests: pd.DataFrame, catalogue: Catalogue) -> Flags:
     return np.isin(np.arange(len(cells)), order[np.cumsum(cells[order]) <= MOST_CELLS])
 
 
-def _tests(comparison: Comparison, rows: pd.DataFrame) -> dict[str, Any]:
+def _tests(comparison: Comparison, rows: pd.DataFrame, is_absolute: bool) -> dict[str, Any]:
     """Numbers to sort, draw and export, and their words, which are then the same as in the findings."""
     means, seen = rows[["mean_share"]].to_numpy(), rows[["prevalence"]].to_numpy()
-    share_texts = _shares(means)
+    share_texts = [f"{text} of the reads" if is_absolute else text for text in _shares(means)]
+    mean, spelled = ("absolute", quantity) if is_absolute else ("share", share)
     if comparison.sides:
-        means, seen = (rows[[f"fitted_{of}", f"fitted_baseline_{of}"]].to_numpy() for of in ("share", "prevalence"))
-        sides = map(mean_shares, *means.T.tolist(), rows.low, rows.high)
+        means, seen = (rows[[f"fitted_{of}", f"fitted_baseline_{of}"]].to_numpy() for of in (mean, "prevalence"))
+        sides = map(partial(spelled_means, spelled=spelled), *means.T.tolist(), rows.low, rows.high)
         share_texts = [" vs ".join(own) if known else "" for own, known in zip(sides, rows.effect.notna(), strict=True)]
     # Each kind of change has its own column, and so one scale to be sorted on.
     of_fold = rows.assign(reading=rows.reading.where(rows.reading == "abundance", "mean"))
@@ -126,10 +152,12 @@ def _tests(comparison: Comparison, rows: pd.DataFrame) -> dict[str, Any]:
             for size, text in zip(effect, changes, strict=True)
         ]
         words[f"{name}Interval"] = list(map(spelled_interval, own.reading, low, high))
-    is_opposed = sizes(of_fold).to_numpy() * (means[:, 0] - means[:, -1]) < 0
+    if is_absolute:
+        words["relative"] = [text and f"Its share is {text}." for text in map(relative_change, each_row(rows))]
+    is_opposed = (sizes(of_fold).to_numpy() * (means[:, 0] - means[:, -1]) < 0) & (not is_absolute)
     return {
         "taxon": rows.index.to_numpy(),
-        "numbers": {name: rounded(rows[name]) for name in NUMBERS},
+        "numbers": {name: rounded(rows[name]) for name in NUMBERS + OF_MEASURED * is_absolute},
         "reading": rows.as_filed.tolist(),
         "quoted": rows.reading.tolist(),
         "isSignificant": (rows.q_value < ALPHA).to_numpy(),

@@ -140,6 +140,7 @@ class Study(Summarised):
     tree: Tree | None = None
     sample_facts: pd.DataFrame | None = None  # what steps have worked out for each sample, in their order
     batch: str | None = None  # the column of the metadata that was named as the batches'
+    load: str | None = None  # the one that has each sample's cells or copies
     sequences: Mapping[str, str] = field(default_factory=dict)
     prevalence_filter: PrevalenceFilter | None = None  # None once the rare taxa's counts or lineages are out of date
 

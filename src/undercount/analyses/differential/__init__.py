@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -17,6 +18,8 @@ from undercount.analyses.differential.table import taxon_table
 from undercount.analyses.differential.words import METHOD, Tested
 from undercount.analyses.inputs import design_of
 from undercount.analyses.labels import Labels
+from undercount.analyses.load import finding as finding_of_load
+from undercount.analyses.load import tests_of as tests_of_load
 from undercount.analyses.phrases import capitalised
 from undercount.analyses.result import Catalogue, Result, with_notes
 from undercount.design.design import Design
@@ -50,6 +53,7 @@ def differential_abundance(
     subject: str | None = None,
     reference: Reference = None,
     relative_to: Sequence[str] | str | None = None,
+    load: str | None = None,
     overall: bool = False,
     pairwise: bool = False,
     detection: int | str | None = None,
@@ -71,6 +75,10 @@ def differential_abundance(
         insists that the samples are independent.
     relative_to : "typical", "sample" or names of taxa, optional
         By default the typical taxon, or the whole sample where most taxa change.
+    load : str, optional
+        The column with each sample's cells or copies, as by flow cytometry or qPCR. Effects are then of absolute
+        abundance: `effect` is the log of `fitted_absolute` over `fitted_baseline_absolute`, and `relative_effect`
+        is the change in the share of the reads.
     overall, pairwise : bool
         Add one joint test for each term of several columns; add the pairs of levels that leave out the baseline, and
         an interaction's simple effects, such as the arms at each time and each arm over time.
@@ -104,12 +112,19 @@ def differential_abundance(
     assert isinstance(settings, Factor)
     with blas_threads(thread_count(threads)):
         selection["relative_to"] = relative_to  # spike-ins are no contamination
+        selection["load"] = load
         design = design_of(counts, metadata, formula, covariates, subject, reference, settings.detection, **selection)
         require_room("The test", design.study, _peak_bytes(design, overall, pairwise), tiles_at_once())
         for sign in signs_of_rescaling(design.study.as_sequenced):
             warnings.warn(sign, UndercountWarning, stacklevel=2)
         named = as_names("relative_to", relative_to)
-        return with_notes(_tested(design.study, Labels(design), named, overall, pairwise, as_progress(progress)).table)
+        labels = Labels(design)
+        tests = with_notes(_tested(design.study, labels, named, overall, pairwise, as_progress(progress)).table)
+        if design.study.load:
+            of_load = partial(finding_of_load, tests_of_load(design, pairwise), labels)
+            said = [" ".join(str(own).split()) for own in labels.findings(of_load).values()]  # with plain spaces
+            tests.attrs["notes"] = [*tests.attrs["notes"], *said]
+        return tests
 
 
 def plan(context: Context, relative_to: Sequence[str] | str | None, overall: bool, pairwise: bool) -> Plan:
@@ -185,8 +200,13 @@ def _discoveries(tests: pd.DataFrame) -> list[int]:
 def _about_depth(design: Design, relative: Denominator, term: Term) -> str:
     sentences = [COMMON_LOSS] if design.runs_differ else []
     if (least := (design.evened(term, relative.size).depth / design.depth).min()) < 1 - 1e-9:
+        deeper, depth = (
+            ("samples with more reads per cell", "the depth of sampling")
+            if design.study.load
+            else ("deeper samples", "depth")
+        )
         sentences.append(
-            f"For {design.model.name(term)!r}, deeper samples were downsampled by up to {1 / least:.1f} times, in "
-            "expectation, so that it is not confounded with depth."
+            f"For {design.model.name(term)!r}, {deeper} were downsampled by up to {1 / least:.1f} times, in "
+            f"expectation, so that it is not confounded with {depth}."
         )
     return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""What a taxon's change is relative to: the typical taxon, the whole sample, or named taxa."""
+"""What a taxon's change is relative to: the typical taxon, the whole sample, named taxa, or the load."""
 
 from __future__ import annotations
 
@@ -7,14 +7,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from undercount.analyses.differential.shift import Shift, shifts_of
+from undercount.analyses.effects import ABSOLUTE
 from undercount.analyses.phrases import fold, share
 from undercount.design.design import Design
 from undercount.design.hypotheses import Hypothesis
 from undercount.design.terms import Term
 from undercount.detection.depth_matching import Outcomes
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
+from undercount.preprocess.load import loads_of
 from undercount.preprocess.selection import SAMPLE
 from undercount.runtime.arrays import Flags, Floats, SparseCounts, commonest
 from undercount.stats.fold_change import MeanShares
@@ -30,6 +33,7 @@ class Denominator(NamedTuple):
     errors: Floats  # independent parts x those columns: the standard errors of the shifts
     names: dict[Term, str]
     warnings: tuple[tuple[Term, str], ...] = ()
+    is_measured: bool = False  # in each sample, so that counts over `size` are amounts in a unit of their own
 
     def shift(self, effect: Hypothesis) -> tuple[float, float]:
         return float(effect.weights[0] @ self.shifts), float(np.sum((self.errors @ effect.weights[0]) ** 2))
@@ -39,6 +43,8 @@ def denominator_of(
     counts: SparseCounts, design: Design, relative_to: Sequence[str], references: Flags, kind: str
 ) -> Denominator:
     """`references` are the study's taxa that `relative_to` names. `counts` are of its taxa, or of another `kind`."""
+    if design.study.load is not None:
+        return of_measured(design.depth / loads_of(design.study).to_numpy()[design.tested], design, ABSOLUTE)
     if references.any():
         return of_named_taxa(design.counts, references, design, ", ".join(relative_to))
     if SAMPLE in relative_to:
@@ -53,9 +59,19 @@ def of_named_taxa(counts: SparseCounts, chosen: Flags, design: Design, label: st
             f"The taxa of `relative_to` have no reads in {counted(len(lacking), 'sample')}: {listed(lacking)}. "
             "Name more taxa, or leave those samples out."
         )
-    # Their noise is in every sample's values already, so it is not added again.
-    shifts = np.linalg.lstsq(design.matrix, np.log(reads / counts.sum(axis=1)))[0]
-    return Denominator(reads, shifts, np.zeros((0, len(shifts))), dict.fromkeys(design.terms, label))
+    return of_measured(reads, design, label)
+
+
+def of_measured(size: Floats, design: Design, label: str) -> Denominator:
+    """`size` is the reads that one unit gave in each sample: one cell of its load, or the whole of a spike-in.
+
+    The shift is minus the change in the mean load, so that a fitted share is one of all the cells of its group. The
+    noise of the measurement is in every sample's values already, so it is not added again.
+    """
+    loads = sparse.csr_array((design.depth / size)[:, None])
+    shifts = -MeanShares.of(loads, np.ones(len(size)), design.matrix, design.cells(design.terms[0])).coefficients[0]
+    names = dict.fromkeys(design.terms, label)
+    return Denominator(size, shifts, np.zeros((0, len(shifts))), names, is_measured=True)
 
 
 def of_whole_sample(counts: SparseCounts, design: Design) -> Denominator:
@@ -65,7 +81,7 @@ def of_whole_sample(counts: SparseCounts, design: Design) -> Denominator:
 
 def of_typical_taxon(counts: SparseCounts, design: Design, is_forced: bool, kind: str) -> Denominator:
     """Unless the user forced this choice, a term for which there is no typical taxon gets the whole sample."""
-    depth, shifts, errors, names, notices = of_whole_sample(counts, design)
+    depth, shifts, errors, names, notices, _ = of_whole_sample(counts, design)
     common = counts[:, commonest(counts)]
     if common.shape[1] < LEAST_COMMON and not is_forced:
         return Denominator(depth, shifts, errors, names)

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from undercount.analyses.arrangements import shares
+from undercount.analyses.arrangements import abundance_axis, abundances
 from undercount.analyses.differential.words import Tested, relative_to
 from undercount.analyses.effects import as_intervals, sizes
 from undercount.analyses.phrases import capitalised, p_is
 from undercount.design.design import Design
 from undercount.design.terms import Term
 from undercount.errors import counted
-from undercount.figures import SHARE, Arrangement, Dots, Figure, Intervals
+from undercount.figures import Arrangement, Dots, Figure, Intervals
 from undercount.stats.multiplicity import ALPHA
 from undercount.study.table import Study
 
@@ -50,8 +50,8 @@ def glance(tested: Tested) -> Figure:
 
 
 def dots_of(study: Study, design: Design, taxon_id: str, by: Arrangement) -> Dots:
-    ((name, values),) = shares(study, design, np.array([study.taxon_ids.index(taxon_id)])).items()
-    return Dots(name, values, by, SHARE)
+    ((name, values),) = abundances(study, design, np.array([study.taxon_ids.index(taxon_id)])).items()
+    return Dots(name, values, by, abundance_axis(design.study))
 
 
 def effects_of(rows: pd.DataFrame, is_prevalence: bool, title: str) -> Intervals:
@@ -83,12 +83,17 @@ def _effects(file: str, rows: pd.DataFrame, tested: Tested) -> Figure:
 
 def _by_sample(file: str, term: Term, top: pd.DataFrame, tested: Tested) -> Figure:
     labels, by = tested.labels, tested.labels.arrangement(term)
+    what = (
+        "Shares as counted are multiplied by the load"
+        if labels.design.study.load
+        else "Shares are of the reads as counted"
+    )
     caption = (
         f"The {counted(len(top), 'taxon', 'taxa')} with the smallest q for {labels[top.term.iloc[0]].title}, of which "
-        f"{(top.q_value < ALPHA).sum() or 'none'} differed significantly. {by.key} Shares are of the reads as counted; "
+        f"{(top.q_value < ALPHA).sum() or 'none'} differed significantly. {by.key} {what}; "
         "the log scale has a place for 0."
     )
-    values = shares(tested.study, labels.design, pd.Index(tested.study.taxon_ids).get_indexer(top.taxon_id))
-    panels = [Dots(name, own, by, SHARE) for name, own in values.items()]
+    values = abundances(tested.study, labels.design, pd.Index(tested.study.taxon_ids).get_indexer(top.taxon_id))
+    panels = [Dots(name, own, by, abundance_axis(labels.design.study)) for name, own in values.items()]
     title = f"The top taxa for {labels.design.model.name(term)}, sample by sample"
     return Figure(file, title, caption, panels, is_in_page=False)

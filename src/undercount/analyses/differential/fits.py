@@ -37,6 +37,9 @@ class TaxonFit(NamedTuple):
     pseudocount: Floats  # of the logs, as a share of the level's samples
     fitted_prevalence: Floats
     fitted_share: Floats
+    fitted_amount: Floats  # the mean of the counts over their size factors
+    relative: Test  # of the log of the mean share of the reads, where the size factors were measured
+    fitted_relative: Floats
 
 
 class Tile(NamedTuple):
@@ -47,6 +50,7 @@ class Tile(NamedTuple):
     logs: LogAbundance
     roots: tuple[SparseCounts, SparseCounts]  # their expectations and variances
     means: MeanShares
+    relative: MeanShares  # of the reads. They are the `means`, unless the size factors were measured
 
 
 def tiles_at_once() -> int:
@@ -59,12 +63,17 @@ def fit_taxa(
     """Fit the effects of related terms. Taxa are taken in blocks, so that memory is linear in the non-zero counts."""
     outcomes, size = thinning.outcomes(counts), denominator.size * thinning.depth / design.depth
     depth, groups = size / np.exp(design.matrix @ denominator.shifts), design.cells(effects[0].term)
+    # A load may be in any unit, but a score's least variance is fixed, so its roots are put on the scale of shares.
+    unit_size = size * np.mean(thinning.depth / size) if denominator.is_measured else size
 
     def tile_of(columns: Integers) -> Tile:
         cells = outcomes.of_taxa(columns)
-        roots, means = np.sqrt(cells.reads / size[cells.samples]), cells.mean(cells.reads)
-        means = MeanShares.of(means, depth, design.matrix, groups)
-        return Tile(columns, cells, LogAbundance.of(cells, size), (cells.mean(roots), cells.variance(roots)), means)
+        roots, reads = np.sqrt(cells.reads / unit_size[cells.samples]), cells.mean(cells.reads)
+        means = relative = MeanShares.of(reads, depth, design.matrix, groups)
+        if denominator.is_measured:
+            relative = MeanShares.of(counts[:, columns], design.depth, design.matrix, groups)
+        logs = LogAbundance.of(cells, size)
+        return Tile(columns, cells, logs, (cells.mean(roots), cells.variance(roots)), means, relative)
 
     common = tile_of(commonest(counts))
     models = [EffectModel(effect, design, denominator, counts, common) for effect in effects]
@@ -90,6 +99,7 @@ class EffectModel:
         self.samples_with, self.average = seen_in(counts[samples]), samples / samples.sum()
         self.quoted_at, self.fitted = design.quoted_at(effect), design.fitted(effect)
         self.shift, self.shift_variance = denominator.shift(effect)
+        self.to_amounts = self.quoted_at * np.exp(-design.matrix @ denominator.shifts)
         self.level_shift = self.quoted_at @ design.matrix @ denominator.shifts
         # A taxon that changed would pass its change on to the others, so each predictor is weighted by its q-value.
         units, weights = self.contrast.partial_residuals(common.logs.values), np.zeros(len(common.columns))
@@ -101,9 +111,8 @@ class EffectModel:
     def fit(self, tile: Tile, is_common: bool) -> TaxonFit:
         contrast, cells, (roots, _) = self.contrast, tile.cells, tile.roots
         units = contrast.partial_residuals(tile.logs.values)
-        mean = tile.means.test(
-            self.weights, contrast.units.codes, contrast.degrees_of_freedom, self.shift, self.shift_variance
-        )
+        asked = self.weights, contrast.units.codes, contrast.degrees_of_freedom
+        mean = tile.means.test(*asked, self.shift, self.shift_variance)
         return TaxonFit(
             self.samples_with[tile.columns],
             self._abundance(units, tile),
@@ -115,6 +124,9 @@ class EffectModel:
             tile.logs.pseudocounts * np.exp(self.level_shift),
             self.fitted @ cells.seen,
             tile.means.at(self.quoted_at),
+            tile.means.at(self.to_amounts),
+            mean if tile.relative is tile.means else tile.relative.test(*asked, 0, 0),
+            tile.relative.at(self.quoted_at),
         )
 
     def _abundance(self, units: Floats, tile: Tile) -> Score:

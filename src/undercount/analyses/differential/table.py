@@ -30,6 +30,10 @@ COLUMNS = [
     "reading", "note", "mean_p",
     *(f"fitted_{side}{value}" for value in ("share", "prevalence", "abundance") for side in ("", "baseline_")),
 ]  # fmt: skip
+OF_MEASURED = [
+    "fitted_absolute", "fitted_baseline_absolute", "relative_effect", "relative_low", "relative_high",
+    "fitted_relative", "fitted_baseline_relative",
+]  # fmt: skip
 
 Columns = dict[str, Any]
 
@@ -65,7 +69,8 @@ def taxon_table(
                 row[name][is_fitted] = values
             rows[hypothesis.name] = taxa | row
     in_order = [rows[h.name] for h in design.hypotheses.in_order(overall, pairwise) if h.name in rows]
-    return pd.concat(map(pd.DataFrame, in_order), ignore_index=True).reindex(columns=COLUMNS), relative
+    columns = COLUMNS + OF_MEASURED * relative.is_measured
+    return pd.concat(map(pd.DataFrame, in_order), ignore_index=True).reindex(columns=columns), relative
 
 
 def _fitted(tests: TaxonTests, shift: float) -> Columns:
@@ -73,7 +78,7 @@ def _fitted(tests: TaxonTests, shift: float) -> Columns:
     effects, ranked = {}, np.nan_to_num(tests.p_values, nan=2)
     if not tests.hypothesis.is_joint:
         with np.errstate(over="ignore", invalid="ignore"):  # a unit of a number can be far more than its range
-            effects = _mean(tests, shift) | _prevalence(tests) | _abundance(tests, shift)
+            effects = _mean(tests, shift) | _prevalence(tests) | _abundance(tests, shift) | _measured(tests)
         # Of the significant kinds of effect, the one whose values go most closely with the term is named.
         scores = tests.fit.abundance, tests.fit.prevalence, tests.fit.roots
         ranked = np.where(ranked < ALPHA, [-(score.effect**2) / score.null_variance for score in scores], ranked)
@@ -95,6 +100,19 @@ def _mean(tests: TaxonTests, shift: float) -> Columns:
         **{part: getattr(mean, part) for part in ("effect", "std_error", "low", "high")},
         fitted_share=fitted,
         fitted_baseline_share=fitted * np.exp(-mean.effect - shift),
+    )
+
+
+def _measured(tests: TaxonTests) -> Columns:
+    """The two means in the unit of the load or the spike-in, and the change in the share of the reads."""
+    fit, effect = tests.fit, tests.readings.mean.effect
+    return _where(
+        ~np.isnan(effect),
+        fitted_absolute=fit.fitted_amount,
+        fitted_baseline_absolute=fit.fitted_amount * np.exp(-effect),
+        **{f"relative_{part}": getattr(fit.relative, part) for part in ("effect", "low", "high")},
+        fitted_relative=fit.fitted_relative,
+        fitted_baseline_relative=fit.fitted_relative * np.exp(-fit.relative.effect),
     )
 
 

@@ -11,7 +11,16 @@ import numpy as np
 import pandas as pd
 
 from undercount.analyses.differential.denominator import OF_ALL_TAXA, Denominator
-from undercount.analyses.effects import as_quoted, bounded_fold, change, in_order, mean_shares, size
+from undercount.analyses.effects import (
+    ABSOLUTE,
+    as_quoted,
+    bounded_fold,
+    change,
+    fitted_means,
+    in_order,
+    relative_change,
+    size,
+)
 from undercount.analyses.labels import Labels
 from undercount.analyses.phrases import fold, p_is, points, share
 from undercount.analyses.result import Comparison, Finding, each_row
@@ -64,7 +73,8 @@ class Tested:
         label, sides, term = self.labels[row.term], self.labels.sides(row.term), self.labels.hypotheses[row.term].term
         whose = f"fitted: {sides[0]}, then {sides[1]}" if sides else "of all the tested samples"
         what = "“Higher” means higher" if sides else "This is one test of any change"
-        key = f"{what} {label.words}{label.held}, {relative_to(row)}. Mean share and prevalence are {whose}."
+        means = "Means" if row.relative_to == ABSOLUTE else "Mean share"
+        key = f"{what} {label.words}{label.held}, {relative_to(row)}. {means} and prevalence are {whose}."
         caveats = row.note + self.labels.design.depth_caveats(term)
         return Comparison(row.term, label.title + label.held, key, sides, self.labels.arrangement(term), caveats)
 
@@ -83,6 +93,7 @@ class Tested:
             f"{f'{len(found):,}' if len(found) else 'None'} of {tested} {'differ' if len(found) > 1 else 'differs'} "
             "significantly"
         )
+        text += " in absolute abundance" * (rows.relative_to.iloc[0] == ABSOLUTE)
         if several > 1:
             text += f" in {'some' if len(found) else 'any'} of {several} comparisons"
         best, *next_best = each_row(_from_each_comparison(rows) if len(found) else rows.head(1))
@@ -99,8 +110,9 @@ class Tested:
 
     def _briefly(self, row: Any, with_comparison: bool) -> str:
         words = f" {self.labels[row.term].words}" if with_comparison else ""
+        mean = "absolute abundance" if row.relative_to == ABSOLUTE else "mean share"
         if row.reading == "prevalence" and not np.isnan(row.effect):
-            return f"{change(row)}{words} (mean share {bounded_fold(row.effect, row.low, row.high)})"
+            return f"{change(row)}{words} ({mean} {bounded_fold(row.effect, row.low, row.high)})"
         return change(row) + words
 
     def _described(self, row: Any) -> str:
@@ -108,21 +120,30 @@ class Tested:
         words, q = self.labels[row.term].words, p_is(row.q_value, "q")
         if np.isnan(effect := size(row)):
             return f"differs in {row.reading} {words} ({q})"
-        shares = mean_shares(row.fitted_share, row.fitted_baseline_share, row.low, row.high)
-        means = f"mean share {self.labels.versus(row.term, *shares)}"
+        means, is_absolute = self.labels.versus(row.term, *fitted_means(row)), row.relative_to == ABSOLUTE
+        if is_absolute:
+            means = f"mean {self.labels.design.study.load} {means}; its share of the reads is {relative_change(row)}"
+        else:
+            means = f"mean share {means}"
         values = self.labels.versus(row.term, share(size(row, "fitted")), share(size(row, "baseline")))
         if row.reading == "prevalence":
             sentence = f"has a prevalence {points(effect)} {words} (seen in {values}; {q})"
             if np.isnan(row.effect):
                 return sentence
             return f"{sentence}, and is {bounded_fold(row.effect, row.low, row.high)} {relative_to(row)} ({means})"
-        facts = [means] if row.reading == "mean" else [f"typical share {values}", means]
-        if abs(row.shift) > NOTABLE_SHIFT:
+        facts = [means] if row.reading == "mean" or is_absolute else [f"typical share {values}", means]
+        if abs(row.shift) > NOTABLE_SHIFT and not is_absolute:
             facts.append(f"that of {_with_article(row.relative_to)} is {fold(row.shift)}")
         ratio = bounded_fold(effect, row.low, row.high) if row.reading == "mean" else f"typically {fold(effect)}"
         return f"is {ratio} {words}, {relative_to(row)} ({'; '.join([*facts, q])})"
 
     def about_denominators(self) -> Iterator[str]:
+        if load := self.labels.design.study.load:
+            yield (
+                f"Effects on {self.nouns[1]} are of absolute abundance: in these models each share was multiplied by "
+                f"its sample's load ({load}), as an offset, so that the reads still set the noise."
+            )
+            return
         for name, rows in self.table.groupby("relative_to", sort=False):
             terms = f" for {', '.join(rows.term.unique())}" if len(rows) < len(self.table) else ""
             typical = ": the mode of the common ones' effects, whose error joined every test" * (name == OF_ALL_TAXA[0])
@@ -148,6 +169,8 @@ def leading_rows(tests: pd.DataFrame, labels: Labels, term: Term) -> pd.DataFram
 
 
 def relative_to(row: Any) -> str:
+    if row.relative_to == ABSOLUTE:
+        return "in absolute abundance"
     return f"relative to {_with_article(row.relative_to)}"
 
 

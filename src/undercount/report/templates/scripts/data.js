@@ -16,7 +16,7 @@ const samples = study.samples;
 const tested = [...samples.ids.keys()].filter((sample) => samples.tested[sample]);
 const layouts = new Map(samples.layouts.map((layout) => [layout.title, layout]));
 
-// A taxon's share of each sample's reads, or null if its counts are not in the page.
+// A taxon's share of each sample's reads, times any load, or null if its counts are not in the page.
 async function sharesOf(rank, taxon) {
   const taxa = await block(`taxa-${rank}`);
   if (taxa.block[taxon] < 0) return null;

@@ -19,7 +19,7 @@ const SCALES = {
     return { tickvals, ticktext: tickvals.map((log) => (log < 0 ? `1/${times(log)}` : times(log))) };
   },
   // Logarithmic, with a place for zero below the smallest share.
-  share(values, most) {
+  share(values, most, spelled = (power) => `${plainNumber(100 * 10 ** power)}%`) {
     const seen = values.filter((value) => value > 0);
     const [least, greatest] = extent(seen.length ? seen : [0.01]).map(Math.log10);
     const [low, high] = [Math.floor(least), Math.ceil(greatest)];
@@ -27,9 +27,10 @@ const SCALES = {
     const zero = low - 0.5 * stride;
     const powers = [];
     for (let power = high; power >= zero + 0.9 * stride; power -= stride) powers.push(power);
-    const ticktext = ["0", ...powers.map((power) => `${plainNumber(100 * 10 ** power)}%`)];
+    const ticktext = ["0", ...powers.map(spelled)];
     return { tickvals: [zero, ...powers], ticktext, range: [zero - 0.3, high + 0.3], of: (value) => (value > 0 ? Math.log10(value) : zero) };
   },
+  amount: (values, most) => SCALES.share(values, most, (power) => `1e${power}`),
 };
 
 // `which` is x or y, and `pixels` the axis's length. `shapes` has its dashed line, if it has one.
@@ -46,7 +47,7 @@ function scaleOf(which, { label: text, scale, mark = null }, values, pixels) {
 // The heights of values in a row that is one unit high, with room for its name, and the labels of its two ends.
 function withinRow({ scale }, values) {
   const known = values.filter((value) => value !== null);
-  const { of = (value) => value, tickvals, ticktext } = scale === "share" ? SCALES.share(known, 5) : {};
+  const { of = (value) => value, tickvals, ticktext } = ["share", "amount"].includes(scale) ? SCALES[scale](known, 5) : {};
   const [least, most] = extent(known);
   const step = 10 ** Math.floor(Math.log10((most - least) / 2 || 1));
   const [bottom, top] = tickvals ?? [Math.floor(least / step) * step, (Math.floor(most / step) + 1) * step];

@@ -63,7 +63,7 @@ function tableRow(row, headings, onChoose) {
   const opposed = row.isOpposed && `but its mean share is ${row.share > row.numbers.fitted_baseline_share ? "higher" : "lower"}`;
   const cells = [
     [name, small(row.lineage.replace(/\b[a-z]__/g, ""))],
-    row.note && row.q_value === null ? [row.note] : [row.fold, small(row.foldInterval), small(opposed)],
+    row.note && row.q_value === null ? [row.note] : [row.fold, small(row.foldInterval), small(opposed), small(row.relative)],
     [row.points, small(row.pointsInterval)],
     ...[chance(row.p_value), chance(row.q_value), row.shareText, row.seenText].map((text) => [text]),
   ];

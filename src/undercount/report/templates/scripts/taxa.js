@@ -49,9 +49,9 @@ function showTable(found, most, order) {
 
 function showChosen(row) {
   byId("chosen-name").textContent = row?.name ?? "No taxon is chosen";
-  const changes = ["fold", "points"].filter((kind) => row?.[kind]).map((kind) => `${kind === "fold" ? "Abundance" : "Prevalence"} is ${row[kind]} (95% CI ${row[`${kind}Interval`]}).`);
+  const changes = ["fold", "points"].filter((kind) => row?.[kind]).map((kind) => `${kind === "fold" ? study.abundanceTitle : "Prevalence"} is ${row[kind]} (95% CI ${row[`${kind}Interval`]}).`);
   const test = row?.q_value == null ? "" : [...changes, `q = ${chance(row.q_value)}.`].join(" ");
-  const plain = row?.q_value != null && row.shareText && `Mean share ${row.shareText}; seen in ${row.seenText} of the samples.`;
+  const plain = row?.q_value != null && row.shareText && `${study.meanTitle} ${row.shareText}; seen in ${row.seenText} of the samples. ${row.relative ?? ""}`;
   const parts = row ? [row.note, `${test} ${plain || ""}`, row.lineage, row.id === row.name ? "" : `Id: ${row.id}`] : [];
   byId("chosen-facts").replaceChildren(...parts.filter(Boolean).flatMap((part) => [part, make("br")]));
 }
@@ -92,7 +92,7 @@ function forestFigure(width, row, strata) {
 }
 
 onUpdate(updateTaxa);
-const CHOSEN = { kind: "Dots", values: null, axis: { label: "Share of the reads", scale: "share" } };
+const CHOSEN = { kind: "Dots", values: null, axis: study.taxonAxis };
 panelIn(byId("chosen"), () => CHOSEN, { by: taxonLayoutOf }).header.firstChild.hidden = true;
 keyIn(byId("chosen"), () => layouts.get(taxonLayoutOf()).key);
 for (const isPrevalence of [false, true]) figure(byId("effects"), () => [listed.rows, isPrevalence], effectsFigure);

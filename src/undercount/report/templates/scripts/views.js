@@ -14,7 +14,7 @@ function keyIn(parent, textOf) {
 function panelIn(parent, panelOf, choices, isGlance = false) {
   const draw = (width, panel, taxon, shares, ...chosen) => {
     if (panel.values === null && !shares) return { title: taxon && "This taxon's counts are not in the page." };
-    const own = panel.values === null ? { ...panel, title: taxon, values: shares } : panel;
+    const own = panel.values === null ? { ...panel, title: taxon, values: shares, axis: study.taxonAxis } : panel;
     const settings = { by: own.by, ...Object.fromEntries(Object.keys(choices).map((key, place) => [key, chosen[place]])) };
     const height = isGlance ? GLANCE : own.kind === "Scatter" ? Math.min(MAP, width) : PANEL;
     const about = [settings.by && `by ${settings.by}`, settings.x && `axes ${settings.x} and ${settings.y}`].filter(Boolean).join(", ");
