@@ -14,12 +14,12 @@ import warnings
 import numpy as np
 import pandas as pd
 from cases import arguments
-from trials import labelled, some_taxa
+from trials import HALF_SURVIVING, STEEPNESS, labelled, some_taxa
 
 import undercount
 
 TABLES = "crohn_load", "throat", "cirrhosis_shotgun"
-FALLING = 0, 0.1, 0.5, 0.8
+CASES = (0, False), (0.1, False), (0.5, False), (0.8, False), (0.8, True)  # the taxa that fall; whether denoised
 FOLD, MOST_SAMPLES, SPREAD, ERROR = 4, 100, 0.5, 0.2
 LOAD = "cells_per_gram"
 
@@ -29,13 +29,16 @@ def crohn(data):
     return pd.read_csv(data / "studies/crohn_load.tsv.gz", sep="\t", index_col=0), metadata
 
 
-def trial(table, loads, falling, rng):
+def trial(table, loads, falling, is_denoised, rng):
     table = some_taxa(table.iloc[rng.permutation(len(table))[:MOST_SAMPLES]], rng)
     counts, second = table.to_numpy(), np.arange(len(table)) % 2 == 1
     loads = rng.lognormal(25, SPREAD, len(table)) if loads is None else loads[table.index].to_numpy()
     truth = np.where(rng.permutation(counts.shape[1]) < falling * counts.shape[1], -np.log(FOLD), 0)
     left = (counts * np.exp(truth)).sum(axis=1) / counts.sum(axis=1)
     counts = rng.binomial(counts, np.where(second[:, None], np.exp(truth), left[:, None]))
+    if is_denoised:
+        survival = counts**STEEPNESS / (counts**STEEPNESS + HALF_SURVIVING**STEEPNESS)
+        counts = np.where((counts > 1) & (rng.random(counts.shape) < survival), counts, 0)
     measured = loads * np.where(second, left, 1) * rng.lognormal(0, ERROR, len(table))
     metadata = pd.DataFrame({"group": np.where(second, "b", "a"), LOAD: measured}, table.index)
     return pd.DataFrame(counts, table.index, table.columns), metadata, truth
@@ -44,10 +47,9 @@ def trial(table, loads, falling, rng):
 def scores(tests, truth):
     found, changed = (tests.q_value < 0.05).to_numpy(), truth != 0
     common = changed & (tests.baseline_prevalence >= 0.5).to_numpy()
-    is_right = found & changed
     return {
         "FDR": np.sum(found & ~changed) / max(found.sum(), 1),
-        "power": is_right.sum() / changed.sum() if changed.any() else np.nan,
+        "power": found[changed].mean() if changed.any() else np.nan,
         "effect": (tests.effect[common] / truth[common]).mean(),
         "effect, all": (tests.effect[changed] / truth[changed]).mean(),
         "coverage": ((tests.low <= truth) & (truth <= tests.high))[tests.effect.notna()].mean(),
@@ -58,13 +60,14 @@ def implanted(data, seeds):
     rows = []
     for place, name in enumerate(TABLES):
         table, metadata = crohn(data) if name == "crohn_load" else (labelled(data, name)[0], {})
-        for falling in FALLING:
+        for falling, is_denoised in CASES:
             for seed in range(*seeds):
                 rng = np.random.default_rng([place, round(100 * falling), seed])
-                counts, samples, truth = trial(table, metadata.get(LOAD), falling, rng)
+                counts, samples, truth = trial(table, metadata.get(LOAD), falling, is_denoised, rng)
                 for load in LOAD, None:
                     tests = undercount.differential_abundance(counts, samples, "group", load=load, threads=1)
-                    rows.append({"load": bool(load), "falling": falling, "table": name} | scores(tests, truth))
+                    case = f"{falling:.0%}" + ", denoised" * is_denoised
+                    rows.append({"load": bool(load), "falling": case, "table": name} | scores(tests, truth))
     rows = pd.DataFrame(rows)
     by_case = rows.drop(columns="table").groupby(["load", "falling"])
     print((100 * by_case.mean().assign(**{"FDR's error": by_case.FDR.sem()})).round(1).to_string())

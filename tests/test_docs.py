@@ -42,6 +42,7 @@ def examples(page, languages):
         "docs/study.md",
         "docs/analyze.md",
         "docs/taxon-tests.md",
+        "docs/load.md",
     ],
 )
 def test_examples_run(run, page):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import skbio
 
-from undercount import estimate, read_table
+from undercount import differential_abundance, estimate, read_table
 
 qiime2 = pytest.importorskip("qiime2", reason="QIIME 2 is not installed in this environment")
 
@@ -111,6 +111,22 @@ def test_results_by_sample_as_artifacts(run, counts_file, community):
 
     assert run("estimate counts.tsv --diversity a.tsv --id-header sample-id").code == 0
     assert qiime2.Metadata.load("a.tsv").get_column("shannon").type == "numeric"
+
+
+@pytest.mark.parametrize("action", ["test", "analyze"])
+def test_load_depth_and_replicates(actions, community, tmp_path, action):
+    pcrs = pd.concat([community.counts, community.counts.add_suffix("b", axis=0)])
+    cells, reads = np.random.default_rng(0).lognormal(20, 1, 30), pcrs.sum(axis=1)
+    described = community.metadata.assign(cells=cells, specimen=community.counts.index)
+    described = pd.concat([described] * 2).set_axis(pcrs.index).assign(reads=reads).rename_axis("sample-id")
+    shares = biom.Table(pcrs.div(reads, axis=0).T.to_numpy(), pcrs.columns, pcrs.index)
+    table = qiime2.Artifact.import_data("FeatureTable[RelativeFrequency]", shares)
+    asked = {"formula": "group", "load": "cells", "replicates": "specimen"}
+    (page,) = actions[action](table, qiime2.Metadata(described), depth="reads", **asked)
+    page.export_data(tmp_path / "out")
+    found = pd.read_csv(tmp_path / "out/taxon_tests.tsv", sep="\t")
+    expected = differential_abundance(pcrs, described, **asked)
+    np.testing.assert_allclose(found[["effect", "fitted_absolute"]], expected[["effect", "fitted_absolute"]], rtol=1e-4)
 
 
 def test_taxonomy_as_an_artifact(community, counts_file, tmp_path):

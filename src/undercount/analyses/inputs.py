@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from undercount.design.design import Design
@@ -56,7 +57,8 @@ def design_on(
             f"A test of an estimate takes no {name!r}. Give it to estimate(). "
             f"Samples can still be chosen here, by {', '.join(OF_SAMPLES)}."
         )
-    return design_of(fitted.table, metadata, formula, covariates, subject, reference, fitted.detection, **selection)
+    study = replace(fitted.table, load=None)  # which only the tests of taxa use
+    return design_of(study, metadata, formula, covariates, subject, reference, fitted.detection, **selection)
 
 
 def space_of(result: Estimate, metric: Metric) -> Space:

@@ -48,9 +48,7 @@ def run(context: Context, load: str | None, pairwise: bool) -> Result | None:
         methods=[f"The microbial load ({name}) was tested in a linear model of its logarithm."],
         figures=[Figure("load", "The load of each sample", caption, [panel], tables=[FILE])],
         files={FILE: table},
-        glance=Figure("", panel.title, "", [panel]),
         listing=_listing(rows, labels),
-        about_samples={"Load": loads.map(quantity)},
     )
 
 

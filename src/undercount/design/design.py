@@ -320,6 +320,17 @@ class Design(Summarised):
             self._thinnings[key] = Thinning.of(self.counts, shares, self.pipeline)
         return self._thinnings[key]
 
+    def evened_in_cells(self, term: Term, size: Floats) -> Thinning:
+        """The same for reads per cell, or per spike-in. The pipeline's loss is still learned from depth alone.
+
+        Groups with as many reads per cell differ in their small counts wherever their taxa do, which is no loss.
+        """
+        shares = self._even_shares(size, self.model.related(term))
+        if (key := repr(term).encode() + shares.tobytes()) not in self._thinnings:
+            loss = self.evened(term).detection if self.depth_ratio(term) > 1 else self.pipeline.apparent
+            self._thinnings[key] = Thinning.of(self.counts, shares, self.pipeline, loss)
+        return self._thinnings[key]
+
     def depth_ratio(self, term: Term) -> float:
         """How many times deeper the term makes some samples than others."""
         return float(1 / self._depth_shares[term].min())

@@ -24,6 +24,8 @@ def apply(ax: Axes, which: str, axis: Axis, values: Any = ()) -> None:
     match axis.scale:
         case "log":
             style.log_axes(ax, which, ticks)
+        case "amount" if np.all(np.asarray(values) > 0):
+            style.log_axes(ax, which, ticks)
         case "share" | "amount":
             _with_zero(ax, which, np.asarray(values), axis)
         case "ratio":

@@ -33,7 +33,7 @@ class SampleData:
         self.metadata = pd.DataFrame(self.study.metadata).reindex(self.samples)
         self.arrangements: dict[str, Arrangement] = {}
         # The page is made to be shared, so it holds no column that nobody asked for.
-        used = [None if self.visits.number is None else self.visits.number.name, self.study.batch]
+        used = [None if self.visits.number is None else self.visits.number.name, self.study.batch, self.study.load]
         if design := analysis.design:
             used = [*design.parsed.columns, *used, *(covariate.name for covariate in design.model.covariates)]
             # A column that the formula makes is known only for the tested samples.

@@ -199,7 +199,7 @@ def _discoveries(tests: pd.DataFrame) -> list[int]:
 
 def _about_depth(design: Design, relative: Denominator, term: Term) -> str:
     sentences = [COMMON_LOSS] if design.runs_differ else []
-    if (least := (design.evened(term, relative.size).depth / design.depth).min()) < 1 - 1e-9:
+    if (least := (relative.thinning(design, term).depth / design.depth).min()) < 1 - 1e-9:
         deeper, depth = (
             ("samples with more reads per cell", "the depth of sampling")
             if design.study.load

@@ -15,7 +15,7 @@ from undercount.analyses.phrases import fold, share
 from undercount.design.design import Design
 from undercount.design.hypotheses import Hypothesis
 from undercount.design.terms import Term
-from undercount.detection.depth_matching import Outcomes
+from undercount.detection.depth_matching import Outcomes, Thinning
 from undercount.errors import InputError, UndercountWarning, counted, listed, quoted
 from undercount.preprocess.load import loads_of
 from undercount.preprocess.selection import SAMPLE
@@ -34,6 +34,10 @@ class Denominator(NamedTuple):
     names: dict[Term, str]
     warnings: tuple[tuple[Term, str], ...] = ()
     is_measured: bool = False  # in each sample, so that counts over `size` are amounts in a unit of their own
+
+    def thinning(self, design: Design, term: Term) -> Thinning:
+        """After which the size factors are not confounded with the term."""
+        return (design.evened_in_cells if self.is_measured else design.evened)(term, self.size)
 
     def shift(self, effect: Hypothesis) -> tuple[float, float]:
         return float(effect.weights[0] @ self.shifts), float(np.sum((self.errors @ effect.weights[0]) ** 2))

@@ -42,7 +42,7 @@ def tests_of_taxa(
     """Test families of hypotheses about related terms. Every taxon must have a read."""
     hypotheses = [hypothesis for family in families for hypothesis in family]
     # 1. Thin the deeper samples, until the size factors are not confounded with the terms.
-    thinning = design.evened(hypotheses[0].term, denominator.size)
+    thinning = denominator.thinning(design, hypotheses[0].term)
 
     # 2. Fit each taxon's abundance, prevalence and mean to each effect. A joint hypothesis has several.
     effects = {h.name: design.hypotheses.effects_within(h) if h.is_joint else [h] for h in hypotheses}

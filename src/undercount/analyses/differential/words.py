@@ -24,9 +24,10 @@ from undercount.analyses.effects import (
 from undercount.analyses.labels import Labels
 from undercount.analyses.phrases import fold, p_is, points, share
 from undercount.analyses.result import Comparison, Finding, each_row
-from undercount.caveats import Caveats, gathered
+from undercount.caveats import Caveat, Caveats, gathered
+from undercount.design.design import RUNS_DIFFER
 from undercount.design.terms import Term
-from undercount.errors import counted
+from undercount.errors import counted, quoted
 from undercount.runtime.arrays import LEAST_SAMPLES
 from undercount.stats.multiplicity import ALPHA
 from undercount.study.table import Study
@@ -75,8 +76,20 @@ class Tested:
         what = "“Higher” means higher" if sides else "This is one test of any change"
         means = "Means" if row.relative_to == ABSOLUTE else "Mean share"
         key = f"{what} {label.words}{label.held}, {relative_to(row)}. {means} and prevalence are {whose}."
-        caveats = row.note + self.labels.design.depth_caveats(term)
+        caveats = row.note + self._depth_caveats(term)
         return Comparison(row.term, label.title + label.held, key, sides, self.labels.arrangement(term), caveats)
+
+    def _depth_caveats(self, term: Term) -> Caveats:
+        """With a load it is the reads per cell that are evened, and not the reads."""
+        design = self.labels.design
+        if not design.study.load:
+            return design.depth_caveats(term)
+        caveats: Caveats = (RUNS_DIFFER,) * design.runs_differ
+        if (ratio := (design.depth / self.relative.thinning(design, term).depth).max()) < 1 + 1e-9:
+            return caveats
+        text = f"The reads per cell differ with {quoted(design.model.name(term))}, by up to {ratio:.1f} times."
+        remedy = "More reads per cell show rarer taxa, so the tests downsample. Trust them over plain prevalence."
+        return (*caveats, Caveat(text, remedy))
 
     @property
     def caveats(self) -> Caveats:

@@ -30,7 +30,14 @@ const SCALES = {
     const ticktext = ["0", ...powers.map(spelled)];
     return { tickvals: [zero, ...powers], ticktext, range: [zero - 0.3, high + 0.3], of: (value) => (value > 0 ? Math.log10(value) : zero) };
   },
-  amount: (values, most) => SCALES.share(values, most, (power) => `1e${power}`),
+  // The same for cells or copies. If none is zero, the power of ten below them all takes its place.
+  amount(values, most) {
+    const own = SCALES.share(values, most, (power) => `1e${power}`);
+    if (values.includes(0)) return own;
+    const low = Math.floor(Math.log10(extent(values.filter((value) => value > 0))[0]));
+    const tickvals = [low, ...own.tickvals.filter((power) => power > low)];
+    return { ...own, tickvals, ticktext: tickvals.map((power) => `1e${power}`), range: [low - 0.1, own.range[1]] };
+  },
 };
 
 // `which` is x or y, and `pixels` the axis's length. `shapes` has its dashed line, if it has one.
