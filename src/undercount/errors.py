@@ -25,6 +25,10 @@ class TooLargeError(InputError):
     """The table is beyond what a method, a format or this machine can hold."""
 
 
+class NotCountsError(InputError):
+    """The table's values are fractional or scaled, where reads are needed."""
+
+
 class UndercountWarning(UserWarning):
     """The result is valid, but something about it deserves a look.
 

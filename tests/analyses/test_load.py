@@ -92,8 +92,10 @@ def test_a_load_that_cannot_be_one_is_refused(made, spoilt, message):
 
 def test_what_would_count_the_load_twice_is_refused(made):
     counts, metadata = made
-    with pytest.raises(InputError, match="multiplied by it already"):
-        absolute(counts.mul(metadata.cells / counts.sum(axis=1), axis=0).round(), metadata)
+    cells = counts.mul(metadata.cells / counts.sum(axis=1), axis=0)
+    for multiplied in cells, cells.round(), (cells / 1e7).round(), counts.mul(metadata.cells, axis=0):
+        with pytest.raises(InputError, match=r"multiplied by (it|the load) already"):
+            absolute(multiplied, metadata)
     with pytest.raises(InputError, match="give only one"):
         absolute(*made, relative_to="sample")
     with pytest.raises(InputError, match="both the `load` and a term"):

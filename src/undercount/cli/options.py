@@ -115,9 +115,11 @@ class ReadingFlags:
         from undercount.formats.options import ReadOptions
         from undercount.formats.read import read_counts
         from undercount.preprocess.inputs import as_study
+        from undercount.preprocess.load import reading_for
 
         options = self.study_options() | {"relative_to": names(relative_to), "load": load}
-        counts = read_counts(path, ReadOptions.of(self.file_options(), self.depth))
+        with reading_for(load):
+            counts = read_counts(path, ReadOptions.of(self.file_options(), self.depth))
         table = as_study(counts, options.pop("metadata"), options, needed, from_file=True)
         self.announce(table, terminal)
         return table

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from undercount.errors import InputError
+from undercount.errors import NotCountsError
 from undercount.runtime.arrays import Flags, Floats, SparseCounts
 from undercount.study.table import Axis
 from undercount.study.validation import FOR_SHARES
@@ -46,7 +46,7 @@ def require_unscaled(values: SparseCounts, *, by_totals: bool) -> None:
     if found := kind(values, by_totals=by_totals):
         way_out = "Give the raw counts, since the estimate depends on each sample's depth."
         are_shares = found == "proportions" or axis_of_shares(values)
-        raise InputError(f"The values are {found}, not read counts. {FOR_SHARES if are_shares else way_out}")
+        raise NotCountsError(f"The values are {found}, not read counts. {FOR_SHARES if are_shares else way_out}")
 
 
 def axis_of_shares(values: SparseCounts) -> Axis | None:

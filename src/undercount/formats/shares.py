@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from undercount.detection.spectrum import is_multiplied_up
-from undercount.errors import InputError
+from undercount.errors import InputError, NotCountsError
 from undercount.runtime.arrays import Floats, SparseCounts
 from undercount.study.lineage import fields
 from undercount.study.nesting import listed_levels
@@ -32,7 +32,7 @@ def require_reads(table: Study) -> None:
     # A clade with one child repeats that child's value, which is no sign of anything.
     levels = listed_levels(table)
     if levels is None or is_multiplied_up(table.counts[:, np.equal(levels, max(levels))]):
-        raise InputError(
+        raise NotCountsError(
             "The values are not read counts: they look multiplied up to a common total or by a size factor, and "
             f"rounded. The median sample sums to {np.median(table.depth):,.0f}. {FOR_SHARES}"
         )

@@ -18,7 +18,7 @@ from undercount.formats.shares import require_reads
 from undercount.formats.staging import lasting_names
 from undercount.formats.taxonomy import read_taxonomy, with_taxonomy
 from undercount.preprocess import replicates, selection, shares
-from undercount.preprocess.load import with_load
+from undercount.preprocess.load import reading_for, with_load
 from undercount.preprocess.ranks import at_rank
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import Metadata, Style, joined, with_numbers
@@ -59,7 +59,8 @@ def as_study(
 ) -> Study:
     """`select`, for a caller that will use the `needed` columns of the metadata."""
     asked, reading = _split_options(options, _is_path(counts))
-    study = _read_counts(counts, asked, reading, from_file)
+    with reading_for(asked.load):
+        study = _read_counts(counts, asked, reading, from_file)
     from_file = from_file or _is_path(counts)
 
     study = with_metadata(study, metadata, asked.id_column, asked.replicates)

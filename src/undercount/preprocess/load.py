@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from undercount.detection.spectrum import smallest_counts
-from undercount.errors import InputError, counted, listed, quoted, require_type
+from undercount.errors import InputError, NotCountsError, counted, listed, quoted, require_type
 from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
 from undercount.study import spelling
@@ -40,6 +41,18 @@ def with_load(study: Study, name: str, relative_to: Sequence[str], covariates: S
     _require_linear(name, loads.to_numpy())
     _require_raw_counts(name, loads.to_numpy(), study)
     return study
+
+
+@contextmanager
+def reading_for(load: str | None) -> Iterator[None]:
+    """Where there is a load, the likeliest cause of values that are not counts is that it was used already."""
+    try:
+        yield
+    except NotCountsError as error:
+        if load is None:
+            raise
+        advice = "If the table was multiplied by the load already, give the raw counts instead: `load` does that step."
+        raise NotCountsError(f"{error} {advice}") from None
 
 
 def loads_of(study: Study) -> pd.Series:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from undercount.errors import InputError, counted
+from undercount.errors import InputError, NotCountsError, counted
 from undercount.runtime.arrays import Flags, SparseCounts
 
 MAX_COUNT = 2**53  # above this a float no longer holds every whole number
@@ -48,7 +48,7 @@ def require_counts(
                 f"The values are {kind} (relative abundances), not read counts: {first(fractional)}. {FOR_SHARES}"
             )
         if not fractions:
-            raise InputError(
+            raise NotCountsError(
                 f"Fractional values, where counts must be whole numbers: {first(fractional)}. "
                 "Use `round=True` if they are estimated counts, or `ignore` for a column that is not counts."
             )

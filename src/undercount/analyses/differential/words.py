@@ -27,7 +27,7 @@ from undercount.analyses.result import Comparison, Finding, each_row
 from undercount.caveats import Caveat, Caveats, gathered
 from undercount.design.design import RUNS_DIFFER
 from undercount.design.terms import Term
-from undercount.errors import counted, quoted
+from undercount.errors import counted
 from undercount.runtime.arrays import LEAST_SAMPLES
 from undercount.stats.multiplicity import ALPHA
 from undercount.study.table import Study
@@ -87,7 +87,7 @@ class Tested:
         caveats: Caveats = (RUNS_DIFFER,) * design.runs_differ
         if (ratio := (design.depth / self.relative.thinning(design, term).depth).max()) < 1 + 1e-9:
             return caveats
-        text = f"The reads per cell differ with {quoted(design.model.name(term))}, by up to {ratio:.1f} times."
+        text = f"The reads per cell are confounded with the design, by up to {ratio:.1f} times."
         remedy = "More reads per cell show rarer taxa, so the tests downsample. Trust them over plain prevalence."
         return (*caveats, Caveat(text, remedy))
 
