@@ -61,6 +61,7 @@ nav:
       - communities.md
       - screen.md
       - taxon-tests.md
+      - load.md
       - report.md
   - The estimate:
       - The default estimator: factor.md
@@ -80,6 +81,7 @@ nav:
       - Overview: validation/index.md
       - validation/accuracy.md
       - validation/tests.md
+      - validation/load.md
       - validation/cleaning.md
       - validation/performance.md
       - validation/reproduction.md

@@ -34,6 +34,7 @@ METRICS = Option(
     "metrics", list[str], None, "Of aitchison, braycurtis, jaccard, unifrac, unweighted_unifrac. Default: all.", "A,B"
 )
 SCREEN = Option("screen", list[str], None, "Rank these columns by how they go with the community.", "A,B|all")
+LOAD = Option("load", str, None, "Each sample's cells or copies: changes in taxa are then absolute.", "COLUMN")
 OF_TAXA = RELATIVE_TO, OVERALL, PAIRWISE
 
 ANALYSES = [
@@ -42,6 +43,7 @@ ANALYSES = [
     Entry("screen", "screen", (SCREEN, PERMUTATIONS), needs=("design", "community")),
     Entry("diversity", "diversity", (PAIRWISE,)),
     Entry("time", "time_course", needs=("design", "community", "diversity")),
+    Entry("load", "load", (LOAD, PAIRWISE)),
     Entry("taxon", "differential", OF_TAXA),
     Entry("genus", "genera", OF_TAXA),
     Entry("strata", "strata", (RELATIVE_TO, PAIRWISE), needs=("design", "taxon", "genus")),

@@ -83,7 +83,7 @@ def features_of(design: Design, other: Study | pd.DataFrame | None) -> Features:
 
 
 def _of_depth(depth: Floats, design: Floats) -> Floats:
-    """A curve in log depth, with a slope for each term if there is room. It takes out what an imperfect model of the loss leaves."""
+    """A curve in log depth, with a slope for each term if there is room, for what the model of loss misses."""
     logs = standardised(np.log(depth + 1)[:, None])
     slopes = design[:, 1:] * logs if len(design) > LEAST_DF * design.shape[1] else design[:, :0]
     return np.hstack([logs, logs**2, slopes])

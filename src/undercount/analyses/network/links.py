@@ -98,7 +98,7 @@ def _partial(table: pd.DataFrame, scores: Scores, moments: Moments, reference: R
 
     def fit_of(feature: Integers, partner: Integers) -> Integers:
         found = place.index.get_indexer(feature * (p + 1) + partner + 1)
-        return np.where(found < 0, place.index.get_indexer(feature * (p + 1)), found)
+        return np.asarray(np.where(found < 0, place.index.get_indexer(feature * (p + 1)), found))
 
     a, b = fit_of(table.a.to_numpy(), table.b.to_numpy()), fit_of(table.b.to_numpy(), table.a.to_numpy())
     shared = scaled[a].multiply(scaled[b]) @ unseen if len(a) else np.zeros(0)
