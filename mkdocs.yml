@@ -63,6 +63,7 @@ nav:
       - taxon-tests.md
       - load.md
       - report.md
+      - network.md
   - The estimate:
       - The default estimator: factor.md
       - nuclear.md
@@ -82,6 +83,7 @@ nav:
       - validation/accuracy.md
       - validation/tests.md
       - validation/load.md
+      - validation/network.md
       - validation/cleaning.md
       - validation/performance.md
       - validation/reproduction.md

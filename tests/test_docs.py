@@ -42,6 +42,7 @@ def examples(page, languages):
         "docs/study.md",
         "docs/analyze.md",
         "docs/screen.md",
+        "docs/network.md",
         "docs/taxon-tests.md",
         "docs/load.md",
     ],

@@ -68,8 +68,9 @@ def network(
             )
             terminal.notice(f"Done. Open {Path(output, 'report.html')} in a browser.")
         elif suffix == ".graphml":
-            write_graph(found.graph, target)
+            write_graph(found.graph_tables(), target)
         else:
             write_frame(found.table.set_index("taxon_a"), target)
     result = found.results["network"]
-    say(reworded(" ".join([result.findings["network"].text, *result.caveats])), err=output == "-")
+    text = "\n".join([result.findings["network"].text, *result.caveats]).replace("\N{NO-BREAK SPACE}", " ")
+    say(reworded(text), err=output == "-")

@@ -8,7 +8,7 @@ from typing import Any
 from undercount.analyses.study_report import StudyReport
 from undercount.errors import require_type
 from undercount.estimation.space import Ordination, Triangle
-from undercount.formats.graphml import write_graph
+from undercount.formats.graphml import GraphTables, write_graph
 from undercount.formats.output import Matrix
 from undercount.formats.per_sample import write_distances, write_ordination
 from undercount.formats.staging import PathLike, Staging, require_path
@@ -66,7 +66,7 @@ class Folder:
 def _write(content: Any, path: Path, id_header: str) -> None:
     if isinstance(content, Matrix):
         write_matrix(content, path)
-    elif path.suffix == ".graphml":
+    elif isinstance(content, GraphTables):
         write_graph(content, path)
     elif isinstance(content, Triangle):
         write_distances(content.frame(), path)

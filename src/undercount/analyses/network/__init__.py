@@ -14,7 +14,7 @@ from undercount.analyses import arrangements
 from undercount.analyses.inputs import design_of
 from undercount.analyses.network import shown
 from undercount.analyses.network.features import features_of
-from undercount.analyses.network.links import links_of
+from undercount.analyses.network.links import first_of_each, links_of
 from undercount.analyses.network.other import other_table
 from undercount.analyses.result import Result
 from undercount.analyses.study_report import StudyReport, columns_to_show, recorded_warnings
@@ -22,6 +22,7 @@ from undercount.caveats import gathered
 from undercount.design.design import Design
 from undercount.errors import UndercountWarning, counted, listed
 from undercount.estimation.memory import require_room
+from undercount.formats.graphml import GraphTables
 from undercount.methods import Factor, as_method
 from undercount.preprocess.selection import without_samples
 from undercount.runtime.arrays import seen_in
@@ -109,7 +110,7 @@ def network(
         table = links.table.rename(columns={"a": "taxon_a", "b": "taxon_b"})
         table = table.assign(taxon_a=nodes.index[table.taxon_a], taxon_b=nodes.index[table.taxon_b])
         taxa, finding = (
-            pd.concat([nodes, features.table[~features.table.tested]]),
+            pd.concat([nodes, features.table[~features.table.tested].assign(degree=0, direct_degree=0, module=0)]),
             shown.finding(links, nodes, other is not None),
         )
         result = Result(
@@ -141,21 +142,21 @@ def _on_shared_samples(design: Design, other: Study | pd.DataFrame) -> Design:
 
 
 def _places_in_the_network(edges: pd.DataFrame, n_nodes: int, seed: int) -> dict[str, Any]:
-    """Each feature's links, its direct ones, and its module. Modules are numbered from the largest."""
+    """Each feature's links, its direct ones, and its module. Modules are numbered from the largest, and 0 is none."""
 
     def degree(own: pd.DataFrame) -> Any:
-        return pd.concat([own.a, own.b]).value_counts().reindex(range(n_nodes), fill_value=0).astype("Int64").array
+        return pd.concat([own.a, own.b]).value_counts().reindex(range(n_nodes), fill_value=0).to_numpy()
 
     positive, graph = (
         edges[edges.correlation > 0].sort_values("correlation", ascending=False, kind="stable"),
         nx.Graph(),
     )
-    ends = pd.Series(positive[["a", "b"]].to_numpy().ravel())
-    is_strong = (ends.groupby(ends).cumcount() < IN_MODULES).to_numpy().reshape(-1, 2).any(axis=1)
-    graph.add_weighted_edges_from(positive[is_strong][["a", "b", "correlation"]].itertuples(False, None))
+    graph.add_weighted_edges_from(
+        first_of_each(positive, IN_MODULES)[["a", "b", "correlation"]].itertuples(False, None)
+    )
     modules = sorted(nx.community.louvain_communities(graph, seed=seed), key=lambda own: (-len(own), min(own)))
     number = {node: place for place, own in enumerate(modules, 1) for node in own}
-    module = pd.array([number.get(node) for node in range(n_nodes)], "Int64")
+    module = [number.get(node, 0) for node in range(n_nodes)]
     return {"degree": degree(edges), "direct_degree": degree(edges[edges.partial_q_value < ALPHA]), "module": module}
 
 
@@ -171,7 +172,7 @@ class Network(StudyReport):
         Of over 250,000 pairs it has those with q up to about 0.1.
     taxa : DataFrame
         Each taxon's `name`, the `samples` that have it, whether it was `tested`, its `degree`, `direct_degree` and
-        `module`.
+        `module`, which is 0 for none.
     graph : networkx.Graph
         The pairs with q < 0.05, with those columns.
     methods : list of str
@@ -196,16 +197,20 @@ class Network(StudyReport):
 
     @property
     def graph(self) -> Any:
-        taxa, edges = self.taxa[self.taxa.tested], self.table[self.table.q_value < ALPHA]
-        # The two tables may share an id, as when both number their ASVs.
-        own = taxa.index[taxa.table == "taxa"]
-        renamed = {name: f"{name} (second table)" for name in taxa.index[taxa.table != "taxa"] if name in own}
-        graph = nx.from_pandas_edgelist(edges.replace({"taxon_b": renamed}), "taxon_a", "taxon_b", edge_attr=True)
-        for name, facts in zip(
-            taxa.index, taxa.drop(columns="tested").fillna({"module": 0}).to_dict("records"), strict=True
-        ):
-            graph.add_node(name if facts["table"] == "taxa" else renamed.get(name, name), **facts)
+        nodes, edges = self.graph_tables()
+        graph = nx.from_pandas_edgelist(edges, "taxon_a", "taxon_b", edge_attr=True)
+        graph.add_nodes_from(nodes.set_index("taxon_id").to_dict("index").items())
         return graph
 
+    def graph_tables(self) -> GraphTables:
+        nodes = self.taxa[self.taxa.tested].drop(columns="tested").reset_index()
+        # The two tables may share an id, as when both number their ASVs.
+        is_repeated, edges = nodes.taxon_id.duplicated(), self.table[self.table.q_value < ALPHA]
+        apart = " (second table)"
+        edges = edges.assign(
+            taxon_b=edges.taxon_b.mask(edges.taxon_b.isin(nodes.taxon_id[is_repeated]), edges.taxon_b + apart)
+        )
+        return GraphTables(nodes.assign(taxon_id=nodes.taxon_id.mask(is_repeated, nodes.taxon_id + apart)), edges)
+
     def files(self) -> dict[str, Any]:
-        return super().files() | {shown.GRAPH: self.graph}
+        return super().files() | {shown.GRAPH: self.graph_tables()}

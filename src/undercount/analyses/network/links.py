@@ -18,7 +18,7 @@ from undercount.stats.multiplicity import ALPHA
 
 ALL_PAIRS, KEPT_Q = 250_000, 0.1  # with more pairs than these, only those up to about this q-value are kept
 BLOCK = 250_000  # pairs that are tested at once
-P_BINS = np.r_[0, np.geomspace(1e-12, 0.5, 500), 1]
+P_BINS = np.r_[0, np.geomspace(1e-12, 1, 500)]
 MOST_GIVEN, SAMPLES_EACH = 10, 10  # links that a feature's partial correlations are given, and the samples for each
 
 
@@ -49,28 +49,33 @@ def links_of(scores: Scores, reference: Reference, n_taxa: int, threads: int) ->
         return pd.concat(kept, ignore_index=True), np.sum(counts, axis=0), float(np.median(errors))
 
     table, counts, error = every(1 if n_pairs <= ALL_PAIRS else -1)
-    n_null = min(2 * (1 + counts[-1]), n_pairs)  # Storey's estimate, from the p-values over 0.5
     if n_pairs > ALL_PAIRS:
-        table = every(P_BINS[1:][n_null * P_BINS[:-1] <= KEPT_Q * np.maximum(np.cumsum(counts), 1)].max())[0]
+        table = every(P_BINS[1:][n_pairs * P_BINS[:-1] <= KEPT_Q * np.maximum(np.cumsum(counts), 1)].max())[0]
     middle, margin = np.arctanh(table.correlation.clip(-0.9999, 0.9999)), special.ndtri(0.975) * table.pop("std_error")
     table.insert(3, "low", np.tanh(middle - margin))
     table.insert(4, "high", np.tanh(middle + margin))
-    table["q_value"] = _q_values(table.p_value.to_numpy(), n_null)
+    table["q_value"] = _q_values(table.p_value.to_numpy(), n_pairs)
 
     partial, p = _partial(table, scores, moments, reference)
     # A direct link is an edge that stays one, so its p-value is the larger. That also spares a link to a common effect.
     p = np.where(partial * table.correlation > 0, np.maximum(p, table.p_value), 1)
     table["partial_correlation"], table["partial_q_value"] = partial, _q_values(p, n_pairs)
-    critical = ALPHA * max(np.sum(table.q_value < ALPHA), 1) / n_null
-    least = np.tanh(error * (special.ndtri(0.8) - special.ndtri(min(critical, ALPHA) / 2)))
+    critical = ALPHA * max(np.sum(table.q_value < ALPHA), 1) / n_pairs
+    least = np.tanh(error * (special.ndtri(0.8) - special.ndtri(critical / 2)))
     return Links(table.sort_values(["q_value", "p_value"], kind="stable", ignore_index=True), n_pairs, float(least))
 
 
-def _q_values(p: Floats, n_null: int) -> Floats:
-    """Benjamini and Hochberg's, of the smallest p-values of a family."""
+def first_of_each(edges: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The edges that are among the first so many of either of their ends."""
+    ends = pd.Series(edges[["a", "b"]].to_numpy().ravel())
+    return edges[(ends.groupby(ends).cumcount() < most).to_numpy().reshape(-1, 2).any(axis=1)]
+
+
+def _q_values(p: Floats, n_pairs: int) -> Floats:
+    """Benjamini and Hochberg's, of the smallest p-values of a family. Pairs are too dependent for Storey's."""
     order, q = np.argsort(p)[::-1], np.empty(len(p))
-    q[order] = np.minimum.accumulate(np.minimum(p[order] * n_null / np.arange(len(p), 0, -1), 1))
-    return np.asarray(np.maximum(q, p))
+    q[order] = np.minimum.accumulate(np.minimum(p[order] * n_pairs / np.arange(len(p), 0, -1), 1))
+    return q
 
 
 def _partial(table: pd.DataFrame, scores: Scores, moments: Moments, reference: Reference) -> tuple[Floats, Floats]:
@@ -85,7 +90,7 @@ def _partial(table: pd.DataFrame, scores: Scores, moments: Moments, reference: R
     own = np.array([feature for feature, _, _ in fits])
     place = pd.Series(range(len(fits)), [feature * (p + 1) + without + 1 for feature, without, _ in fits])
 
-    # A score is only an expectation, and what it misses of a shared link would be left in both residuals.
+    # A score is only an expectation, and what it misses of a shared link is left in both residuals.
     unseen = np.maximum(1 - scores.reliability, 0) / np.maximum(scores.reliability, TINY)
     left = (weights @ np.nan_to_num(standard).T).T + 0 * standard[:, own]
     scaled = sparse.diags_array(1 / (np.nanstd(left, axis=0) + TINY)) @ (

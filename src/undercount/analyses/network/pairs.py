@@ -99,16 +99,17 @@ class Reference:
         return self._tested(left, right, lambda a, b: a.reshape(len(a), -1) @ b.reshape(len(b), -1).T)
 
     def paired(self, left: Moments, right: Moments, less: Floats | float = 0) -> Tested:
-        """Each feature of the left with that in the same place of the right."""
+        """Each feature of the left with that in the same place of the right. The test discounts `less` of it."""
         return self._tested(left, right, lambda a, b: np.vecdot(a.reshape(len(a), -1), b.reshape(len(b), -1)), less)
 
     def _tested(
         self, left: Moments, right: Moments, product: Callable[[Floats, Floats], Floats], less: Any = 0
     ) -> Tested:
         total, variance, third, known, pull = (product(*both).astype(float) for both in zip(left, right, strict=True))
-        total, variance = total + pull - less, variance + TINY**2
+        total, variance = total + pull, variance + TINY**2
+        evidence = np.maximum(np.abs(total) - np.maximum(less * np.sign(total), 0), 0)
         # As the correlation of so many independent samples, whose test is Student's.
-        squared = np.minimum(total**2 / variance / len(self.nuisance), 1 - 1e-6)
+        squared = np.minimum(evidence**2 / variance / len(self.nuisance), 1 - 1e-6)
         z = np.sqrt(-(self.df - 0.5) * np.log1p(-squared))  # Wallace's normal deviate of t
         skew = np.maximum(third * np.sign(total) / variance**1.5, 0) + 1e-6
         deviate = 6 / skew * (np.cbrt(1 + skew * z / 2) - 1) + skew / 6  # Wilson and Hilferty, for a gamma's tail

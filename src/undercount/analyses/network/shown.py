@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.cluster import hierarchy
 
 from undercount.analyses.network.features import LEAST_SEEN, Features
-from undercount.analyses.network.links import ALL_PAIRS, KEPT_Q, Links
+from undercount.analyses.network.links import ALL_PAIRS, KEPT_Q, Links, first_of_each
 from undercount.analyses.phrases import joined, p_is, p_text
 from undercount.analyses.result import Finding, Listing, each_row
 from undercount.caveats import Caveat
@@ -21,13 +21,8 @@ from undercount.stats.multiplicity import ALPHA
 from undercount.study.lineage import RANKS, lineages_of
 
 EDGES, NODES, GRAPH = "edges.tsv", "taxa.tsv", "network.graphml"
-MOST_EDGES, MOST_NODES, MOST_ROWS, LISTED, NAMED = (
-    2000,
-    250,
-    30,
-    50,
-    3,
-)  # in the graph, the heat map, a table, a finding
+MOST_NODES, MOST_EACH = 250, 3  # in the graph, and the links for which each of them is drawn
+MOST_ROWS, LISTED, NAMED = 30, 50, 3  # in the heat map, the page's table and the finding
 MOST_COLOURS = 12
 NOT_AN_INTERACTION = Caveat(
     "An association is not an interaction: two taxa may only share a habitat, a diet or a host.",
@@ -79,8 +74,8 @@ def methods(links: Links, design: Design, is_of_two: bool) -> list[str]:
         * is_of_two,
         f"The scores were adjusted for {adjusted}, and each of {counted(links.n_pairs, 'correlation')} was tested "
         "against "
-        f"the variance and skewness of its permutation distribution. {subjects}q-values are by Benjamini-Hochberg with "
-        "Storey's correction. Partial correlations were given each feature's strongest other links (Meinshausen and "
+        f"the variance and skewness of its permutation distribution. {subjects}q-values are by Benjamini-Hochberg."
+        " Partial correlations were given each feature's strongest other links (Meinshausen and "
         "Buhlmann 2006), and modules were found among the positive links by the Louvain method (Blondel et al. 2008).",
     ]
 
@@ -101,22 +96,21 @@ def figures(
 ) -> Iterator[Figure]:
     if (edges := table[table.q_value < ALPHA]).empty:
         return
-    # Direct links are drawn first, since the others follow from them.
-    drawn, kept = edges.sort_values(["partial_q_value", "q_value"], kind="stable").head(MOST_EDGES), set[int]()
-    for pair in zip(drawn.a, drawn.b, strict=True):
-        kept |= set(pair) if len(kept) < MOST_NODES else set()
-    drawn, places = drawn[drawn.a.isin(kept) & drawn.b.isin(kept)], sorted(kept)
+    # Every edge of a dense network would only draw a ball. The direct ones come first, since the others follow.
+    ranked, kept = edges.sort_values(["partial_q_value", "q_value"], kind="stable"), set[int]()
+    for pair in zip(ranked.a, ranked.b, strict=True):
+        if len(kept := kept | set(pair)) >= MOST_NODES:
+            break
+    drawn, places = first_of_each(ranked[ranked.a.isin(kept) & ranked.b.isin(kept)], MOST_EACH), sorted(kept)
     links = pd.DataFrame({end: np.searchsorted(places, drawn[end]) for end in "ab"})
     links = links.assign(strength=drawn.correlation.to_numpy(), is_direct=(drawn.partial_q_value < ALPHA).to_numpy())
     graph = nx.Graph()
     graph.add_weighted_edges_from(
         zip(links.a, links.b, np.where(links.strength > 0, links.strength, 0.1 * -links.strength), strict=True)
     )
-    layout = nx.spring_layout(graph, k=2 / np.sqrt(len(places)), seed=seed)
+    layout = nx.spring_layout(graph, k=1.5 / np.sqrt(len(places)), iterations=100, seed=seed)
     x, y = np.array([layout[node] for node in range(len(places))]).T
-    part = (
-        "" if len(drawn) == len(edges) else f" These are {len(drawn):,} of the {len(edges):,}, the direct ones first."
-    )
+    part = f" These are {len(drawn):,} of the {len(edges):,}: each dot's best few." * (len(drawn) < len(edges))
     caption = f"Each dot is a taxon, and each line a significant link: blue if negative, and bold if direct.{part}"
     panel = Graph(
         "Links",
@@ -135,7 +129,10 @@ def figures(
         down, across = _clustered(np.nan_to_num(values)), _clustered(np.nan_to_num(values).T)
         variables = _variables([*rows[down], *columns[across]], nodes, features)
         heat = HeatMap("Correlation", variables, values[np.ix_(down, across)], q[np.ix_(down, across)] < ALPHA)
-        caption = "The taxa and the features with the most links. A dot marks q < 0.05."
+        caption = (
+            "The taxa and the features with the most links. A dot marks q < 0.05, and a blank is a pair whose q was "
+            "too large to keep."
+        )
         yield Figure("network_with", "Taxa and the second table", caption, [heat], tables=[EDGES])
 
 
@@ -157,7 +154,7 @@ def _colourings(nodes: pd.DataFrame, design: Design) -> list[tuple[str, list[str
     """By module, and by each rank that has a few names."""
     study = design.study
     lineages = dict(zip(study.taxon_ids, lineages_of(study.taxon_ids, study.taxonomy), strict=True))
-    found = {"module": nodes.module.map(lambda number: f"module {number:.0f}" if pd.notna(number) else None)}
+    found = {"module": nodes.module.map(lambda number: f"module {number}" if number else None)}
     for level, rank in enumerate(RANKS):
         names = [
             next((c.name for c in lineages.get(taxon, ()) if c.level == level and c.name), None)

@@ -8,7 +8,7 @@ function graphPanel({ variables, x, y, links, colourings }, { colouring, width, 
   });
   const middles = (of) => links.map(([a, b]) => (of[a] + of[b]) / 2);
   const hovertext = links.map(([a, b, strength]) => label(`${nameOf(a)} and ${nameOf(b)}: ${strength.toFixed(2)}`, 250));
-  traces.push({ x: middles(x), y: middles(y), customdata: links.map(([a, b]) => [a, b]), mode: "markers", marker: { size: 7, opacity: 0 }, hovertext, hoverinfo: "text" });
+  traces.push({ x: middles(x), y: middles(y), customdata: links.map(([a, b]) => [a, b]), mode: "markers", marker: { size: 7, opacity: 0 }, hovertext, hoverinfo: "text", showlegend: false });
   const [, names] = colourings.find(([title]) => title === colouring) ?? colourings[0];
   for (const [group, nodes] of grouped([...x.keys()], (node) => names[node]).sort((a, b) => b.length - a.length).entries()) {
     const color = names[nodes[0]] === REST ? "#e2e2e2" : PARTS[group % PARTS.length];
