@@ -61,6 +61,9 @@ class Analysis(Summarised):
         As `diversity_tests`, `community_tests` and `differential_abundance` give them.
     genera, genus_tests : Study and DataFrame, or None
         The same for genera.
+    cohort_tests : DataFrame or None
+        With `cohort`, the first term's effects on taxa, genera and diversity, pooled over the cohorts. Each cohort's
+        own, and what leaving it out does, are in `results["cohort"].files["cohort_effects.tsv"]`.
 
     Examples
     --------
@@ -186,6 +189,10 @@ class Analysis(Summarised):
     @property
     def taxon_tests(self) -> pd.DataFrame:
         return self.results["taxon"].table
+
+    @property
+    def cohort_tests(self) -> pd.DataFrame | None:
+        return self.results["cohort"].table if "cohort" in self.results else None
 
     @property
     def genera(self) -> Study | None:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 from undercount.analyses import arrangements
@@ -23,6 +23,8 @@ from undercount.methods import Factor, Metric
 from undercount.preprocess.ranks import at_rank
 from undercount.runtime.progress import Progress, silent
 from undercount.study.table import Study
+
+Made = TypeVar("Made")
 
 
 class Plan(NamedTuple):
@@ -44,6 +46,7 @@ class Context:
     progress: Progress = silent
     results: dict[str, Result] = field(default_factory=dict)  # so far
     _distances: dict[Metric, Triangle] = field(default_factory=dict)
+    _made: dict[Any, Any] = field(default_factory=dict)
     _spaces: WeakValueDictionary[Metric, Space] = field(default_factory=WeakValueDictionary)
 
     @property
@@ -56,6 +59,13 @@ class Context:
     def estimate(self) -> Estimate:
         """Fitted without the design."""
         return estimate(self.study, self.settings, seed=self.seed, threads=self.threads, progress=self.progress)
+
+    def once(self, make: Callable[[Estimate, Design], Made]) -> Made:
+        """What several analyses work out from the estimate and the design."""
+        if make not in self._made:
+            self._made[make] = make(self.estimate, self.design)
+        made: Made = self._made[make]
+        return made
 
     def space(self, metric: Metric) -> Space:
         """Its points are as large as the whole estimate, so they last only while the caller holds them."""

@@ -9,6 +9,7 @@ from typing import Any
 from undercount.design.design import Design
 from undercount.design.formula import Formula
 from undercount.design.implied import implied_design
+from undercount.design.implied.cohorts import with_cohorts
 from undercount.design.terms import Reference
 from undercount.errors import InputError, UndercountWarning
 from undercount.estimation.estimate import Estimate, fitted_of
@@ -28,13 +29,14 @@ def design_of(
     subject: str | None = None,
     reference: Reference = None,
     detection: DetectionSetting = "auto",
+    cohort: str | None = None,
     **selection: Any,
 ) -> Design:
     def parsed(found: Any) -> Formula:
         return Formula.of(found, formula, as_names("covariates", covariates), subject)
 
-    study = as_study(counts, metadata, selection, lambda found: parsed(found).columns)
-    design = implied_design(study, parsed(study.metadata), reference, detection)
+    study = as_study(counts, metadata, selection, lambda found: parsed(found).columns_with(cohort, found))
+    design = implied_design(*with_cohorts(study, parsed(study.metadata), cohort), reference, detection)
     for warning in design.warnings:
         warnings.warn(warning, UndercountWarning, stacklevel=3)
     return design

@@ -33,6 +33,7 @@ PERMUTATIONS = Option("permutations", int, 999, "How many permutations each PERM
 METRICS = Option(
     "metrics", list[str], None, "Of aitchison, braycurtis, jaccard, unifrac, unweighted_unifrac. Default: all.", "A,B"
 )
+COHORT = Option("cohort", str, None, "Pool the first term's effects over these cohorts or studies.", "COLUMN")
 OF_TAXA = RELATIVE_TO, OVERALL, PAIRWISE
 
 ANALYSES = [
@@ -42,7 +43,8 @@ ANALYSES = [
     Entry("time", "time_course", needs=("design", "community", "diversity")),
     Entry("taxon", "differential", OF_TAXA),
     Entry("genus", "genera", OF_TAXA),
-    Entry("strata", "strata", (RELATIVE_TO, PAIRWISE), needs=("design", "taxon", "genus")),
+    Entry("strata", "strata", (RELATIVE_TO, PAIRWISE, COHORT), needs=("design", "taxon", "genus")),
+    Entry("cohort", "cohorts", (COHORT,), needs=("design", "taxon", "strata")),
     Entry("contamination", "contamination"),
 ]
 

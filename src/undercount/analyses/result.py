@@ -115,6 +115,7 @@ class Result(Summarised):
     listing: Listing | None = None
     catalogue: Catalogue | None = None
     subsets: Mapping[str, int] = field(default_factory=dict)  # their sizes, if the table tests the taxa within each
+    pooled: pd.DataFrame | None = None  # those tests pooled over the subsets, each with the `label` of its line
     about_samples: Mapping[str, pd.Series] = field(default_factory=dict)  # texts for each sample's card
     about_taxa: Mapping[str, str] = field(default_factory=dict)  # texts for the catalogues' taxa and genera, by id
 

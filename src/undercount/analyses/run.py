@@ -52,6 +52,9 @@ def analyze(
         As in `differential_abundance`. The page leads with the first term, or with its interaction.
     permutations, metrics
         As in `community_tests`.
+    cohort : str, optional
+        The column of cohorts or studies. The first term's effects are estimated in each, and pooled with random
+        effects in `Analysis.cohort_tests`. A formula that lacks the column is adjusted for it.
     time : str, optional
         The column of numbers or dates that orders each subject's samples, for their curves.
     show : str or list of str
@@ -83,6 +86,7 @@ def analyze(
     selection["relative_to"] = options["relative_to"]  # spike-ins are no contamination
     with blas_threads(thread_count(threads)), _recorded_warnings() as warned:
         if formula or covariates or all("design" in entry.needs for entry in registry.ANALYSES):
+            selection["cohort"] = options["cohort"]
             design = design_of(
                 counts, metadata, formula, covariates, subject, reference, settings.detection, **selection
             )

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from undercount.analyses.context import Context
 from undercount.analyses.differential import denominator
 from undercount.analyses.differential.table import taxon_table
 from undercount.analyses.differential.words import leading_rows
+from undercount.analyses.diversity.indices import Values, diversity_of
+from undercount.analyses.diversity.tests import tests_of
 from undercount.analyses.effects import as_intervals, sizes
 from undercount.analyses.result import Result
 from undercount.caveats import Caveat
@@ -29,27 +32,35 @@ from undercount.study.metadata import labels
 COHORT = re.compile(r"(?i)(.*[\W_])?(cohort|batch|study|dataset|site|cent(er|re)|country|run|plate|kit)([\W_].*)?")
 MOST_STRATA = 24
 EFFECTS = [f"{reading}{part}" for reading in ("", "abundance_", "prevalence_") for part in ("effect", "low", "high")]
+COLUMNS = ["taxon_id", "rank", "stratum", "term", *EFFECTS, "p_value"]
 
 
-def run(context: Context, relative_to: Sequence[str] | str | None, pairwise: bool) -> Result | None:
+class Within(NamedTuple):
+    tested: pd.DataFrame  # the whole study's tests of the first term, the smallest q first
+    fits: pd.DataFrame  # the table with all that pooling needs, and the indices of diversity. Empty without `cohort`
+    information: dict[str, float]  # each stratum's, on the first term
+
+
+def run(context: Context, relative_to: Sequence[str] | str | None, pairwise: bool, cohort: str | None) -> Result | None:
     """None unless the first term can be tested within two strata. A row is of a `rank`, `stratum`, `term` and taxon."""
-    design, parts = context.design, []
-    if (name := _column(design)) is None:
+    design, parts, information = context.design, [], {}
+    if (name := cohort or _column(design)) is None:
         return None
-    strata = np.array(labels(design.metadata[name]), object)
-    members = {stratum: strata == stratum for stratum in sorted(set(strata))}
+    members, named = _members(design, name), as_names("relative_to", relative_to)
     ranks = [context.results[rank] for rank in ("taxon", "genus") if rank in context.results]
-    for stratum, own in members.items():
-        # What a stratum's own samples cannot support is left out, and the whole study has had its warnings.
-        with suppress(InputError), warnings.catch_warnings(action="ignore", category=UndercountWarning):
-            within, named = _design_within(design, own, name), as_names("relative_to", relative_to)
-            parts += [_tests(whole, context, within, named, pairwise).assign(stratum=stratum) for whole in ranks]
-    if not parts or (table := pd.concat(parts, ignore_index=True)).stratum.nunique() < 2:
+    for stratum, within in designs_within(design, name):
+        with _if_possible():
+            own = [_tests(whole, context, within, named, pairwise) for whole in ranks]
+            own += [_diversity(context, within, pairwise)] if cohort else []
+            parts += [part.assign(stratum=stratum) for part in own]
+            information[stratum] = _information(within)
+    if not parts or (fits := pd.concat(parts, ignore_index=True)).stratum.nunique() < 2:
         return None
 
-    table, subsets = (
-        table[["taxon_id", "rank", "stratum", "term", *EFFECTS, "p_value"]],
-        {s: int(own.sum()) for s, own in members.items()},
+    table = fits.loc[fits["rank"] != "diversity", COLUMNS].reset_index(drop=True)
+    subsets = {stratum: int(own.sum()) for stratum, own in members.items()}
+    fits = fits[[*COLUMNS, "name", "mean_p", "prevalence_p"]].assign(
+        is_everywhere=np.fmin(fits.prevalence, fits.baseline_prevalence) == 1
     )
     lacking = [stratum for stratum in members if stratum not in set(table.stratum)]
     caveat = Caveat(
@@ -65,25 +76,62 @@ def run(context: Context, relative_to: Sequence[str] | str | None, pairwise: boo
         methods=[f"The first term's effects on the taxa were also estimated within each {name}."],
         figures=[Figure("strata", f"The top taxon within each {name}", caption, panels, is_in_page=False)],
         files={"strata_tests.tsv": table},
-        data=tested,
+        data=Within(tested, fits if cohort else pd.DataFrame(), information),
         subsets=subsets,
     )
 
 
-def forest(table: pd.DataFrame, subsets: Mapping[str, int], test: pd.DataFrame) -> Intervals:
-    """The strata's effects of the kind that this one test of the whole study quotes, and then that test's."""
+def forest(
+    table: pd.DataFrame, subsets: Mapping[str, int], test: pd.DataFrame, pooled: pd.DataFrame | None = None
+) -> Intervals:
+    """The strata's effects of the kind that this one test of the whole study quotes, and then that test's.
+
+    If it was pooled, that line comes last, and decides the kind.
+    """
+    last = [] if pooled is None else [pooled[pooled["rank"] == "taxon"].merge(test[["taxon_id", "term"]])]
+    if last := [line for line in last if len(line)]:
+        test = test.assign(reading=last[0].reading.iloc[0])
     own = table[table["rank"] == "taxon"].merge(test[["taxon_id", "term", "reading"]]).set_index("stratum")
-    lines = pd.concat([own.reindex(list(subsets)), test[[*EFFECTS, "reading"]]])
+    lines = pd.concat([own.reindex(list(subsets)), test[[*EFFECTS, "reading"]], *last])
     names = [*(f"{stratum} (n = {size:,})" for stratum, size in subsets.items()), "All"]
+    names += [line.label.iloc[0] for line in last]
     is_filled = sizes(lines, "low").to_numpy() * sizes(lines, "high").to_numpy() > 0
     return as_intervals(f"{test.name.iloc[0]}: {test.term.iloc[0]}", names, lines, is_filled)
 
 
+def has_one_scale(design: Design) -> bool:
+    """Whether the first term's effect means the same in any of the samples. A curve's scale is its samples' own."""
+    model, (first, *more) = design.model, design.terms[0]
+    return not (more or model.is_curve((first,)) or model.covariates[first].expression)
+
+
+def designs_within(design: Design, column: str) -> Iterator[tuple[str, Design]]:
+    """Of the strata whose samples can carry the first term."""
+    for stratum, members in _members(design, column).items():
+        within = None
+        with _if_possible():
+            within = _design_within(design, members, column)
+        if within:
+            yield stratum, within
+
+
+@contextmanager
+def _if_possible() -> Iterator[None]:
+    """What a stratum's own samples cannot support is left out, and the whole study has had its warnings."""
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=UndercountWarning):
+        yield
+
+
+def _members(design: Design, column: str) -> dict[str, Flags]:
+    strata = np.array(labels(design.metadata[column]), object)
+    return {stratum: strata == stratum for stratum in sorted(set(strata))}
+
+
 def _column(design: Design) -> str | None:
     """The batch, or else a factor or grouping that is named like a cohort, or else the formula's next factor."""
-    model, (first, *more) = design.model, design.terms[0]
-    if more or model.is_curve((first,)) or model.covariates[first].expression:  # whose scale is its samples' own
+    if not has_one_scale(design):
         return None
+    model, first = design.model, design.terms[0][0]
     factors = [covariate.name for covariate in model.covariates if covariate.levels]
     cohorts = [name for name in (*factors, *(names[0] for names in model.groupings)) if COHORT.fullmatch(str(name))]
     own = design.metadata[model.covariates[first].name]
@@ -122,3 +170,19 @@ def _tests(whole: Result, context: Context, design: Design, relative_to: Sequenc
         table = without_samples(genera, "where", "of other strata", ~genera.sample_index.isin(table.sample_ids))
     tests, _ = taxon_table(table, design, relative_to, False, pairwise, design.terms[:1])
     return tests[tests.term.isin(first.term) & (tests.reading != "")].assign(rank=whole.name)
+
+
+def _diversity(context: Context, design: Design, pairwise: bool) -> pd.DataFrame:
+    """Of the whole study's values, which are at one depth."""
+    rows = context.design.metadata.index.get_indexer(design.metadata.index)
+    whole = context.once(diversity_of).values
+    values = {name: Values(*(part[rows] for part in own)) for name, own in whole.items()}
+    tests = context.labels.rows(tests_of(context.estimate, design, values, pairwise), context.design.terms[0])
+    tests = tests.dropna(subset="effect")
+    return tests.assign(taxon_id=tests["index"], name=tests["index"], rank="diversity", mean_p=tests.p_value)
+
+
+def _information(design: Design) -> float:
+    """The inverse variance of the first term's effects on unit noise: n1 n2 / (n1 + n2) for two plain groups."""
+    effects = design.hypotheses.effects(design.terms[0])
+    return float(np.mean([1 / np.sum(design.contrast(effect).influence ** 2) for effect in effects]))

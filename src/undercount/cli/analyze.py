@@ -48,7 +48,8 @@ def analyze(
 
     with Staging([table, *reading.inputs]) as staging, run.started() as terminal:
         folder = Folder(output, staging)
-        counts = reading.read(table, terminal, partial(groups.columns, subject=flags.subject), asked.relative_to)
+        used = partial(groups.columns, subject=flags.subject, cohort=asked.cohort)
+        counts = reading.read(table, terminal, used, asked.relative_to)
         of_reading = tuple(terminal.warnings)
         keywords: dict[str, Any] = (
             flags.keywords(groups, run) | keywords_of(asked) | {"time": time, "show": names(show)}

@@ -141,11 +141,11 @@ class CovariateFlags:
     def keywords(self) -> dict[str, Any]:
         return {"formula": self.formula, "covariates": names(self.covariates), "reference": self.reference}
 
-    def columns(self, metadata: Any, subject: str | None = None) -> list[str]:
+    def columns(self, metadata: Any, subject: str | None = None, cohort: str | None = None) -> list[str]:
         """Those of the metadata that the design uses."""
         from undercount.design.formula import Formula
 
-        return Formula.of(metadata, self.formula, names(self.covariates), subject).columns
+        return Formula.of(metadata, self.formula, names(self.covariates), subject).columns_with(cohort, metadata)
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,14 @@ class Formula(NamedTuple):
         fixed = [name for term in self.terms for variable in term for name in variable.columns]
         return list(dict.fromkeys([*fixed, *(name for grouping in self.groupings for name in grouping)]))
 
+    def columns_with(self, cohort: str | None, metadata: Any) -> list[str]:
+        """And the column of cohorts, which is to be added."""
+        if cohort is None or metadata is None:
+            return self.columns
+        require_type("cohort", cohort, str, "the name of a column")
+        require_column(cohort, list(metadata.columns))
+        return list(dict.fromkeys([*self.columns, cohort]))
+
 
 def _with_plain_names(text: str, columns: list[str]) -> tuple[str, dict[str, str]]:
     """Put a plain name in place of each column's, so that body-site and pH (H2O) need no backticks."""

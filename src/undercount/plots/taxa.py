@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from undercount.analyses import strata
+from undercount.analyses.analysis import Analysis
 from undercount.analyses.community.figures import loadings_of
 from undercount.analyses.differential.figures import TOP_TAXA, effects_of
 from undercount.analyses.effects import as_quoted, in_order
@@ -118,7 +119,7 @@ def forest(result: Any, ax: Axes | None = None, *, name: str | None = None, comp
     Parameters
     ----------
     result : Analysis or Result
-        That was given `batch`, or whose formula has a second factor.
+        That was given `batch`, or whose formula has a second factor. One with `cohort` adds the pooled effect.
     ax : Axes, optional
         Where to draw.
     name : str, optional
@@ -138,10 +139,11 @@ def forest(result: Any, ax: Axes | None = None, *, name: str | None = None, comp
     ['a (n = 14)', 'b (n = 16)', 'All']
     """
     found = part_of(result, "strata")
-    rows = found.data
+    rows = found.data.tested
     if comparison is not None:
         require_choice("comparison", comparison, rows.term.unique())
         rows = rows[rows.term == comparison]
     if name is not None and (rows := rows[(rows.taxon_id == name) | (rows.name == name)]).empty:
         raise InputError(f"No tested taxon is called {quoted(name)}. Give a taxon_id or a name from its tests.")
-    return draw(strata.forest(found.table, found.subsets, rows.head(1)), ax)
+    pooled = result.results["cohort"].pooled if isinstance(result, Analysis) and "cohort" in result.results else None
+    return draw(strata.forest(found.table, found.subsets, rows.head(1), pooled), ax)

@@ -34,6 +34,7 @@ class TaxonData:
         self.catalogues = {result: result.catalogue for result in results if result.catalogue}
         self.ranks, self.within = list(self.catalogues), next((result for result in results if result.subsets), None)
         self.results = [*self.ranks, *filter(None, [self.within])]
+        self.pooled = next((result.pooled for result in results if result.pooled is not None), None)
         self.notes = {taxon: text for result in results for taxon, text in result.about_taxa.items()}
 
     def left_out(self) -> Iterator[str]:
@@ -84,15 +85,22 @@ class TaxonData:
         yield f"taxa-{result.name}", texts | {"block": blocks, "note": notes, "depth": catalogue.study.depth}
 
     def _strata(self, result: Result, tests: pd.DataFrame) -> dict[str, Any] | None:
-        """For each part of an effect, the first of these tests x subsets."""
+        """For each part of an effect, the first of these tests x subsets; and their pooled lines, if any."""
         if self.within is None or tests.term.iloc[0] not in set((table := self.within.table).term):
             return None
         tests = tests.head(MOST_STRATA_TESTS // (len(self.within.subsets) * table.term.nunique()))
+        last = None
+        if self.pooled is not None:  # whose kind of effect is then the one that is drawn
+            own = tests[["taxon_id", "term"]].merge(self.pooled[self.pooled["rank"] == result.name], how="left")
+            tests = tests.assign(reading=np.where(own.reading.isna(), tests.reading, own.reading))
+            own = own.reindex(columns=own.columns.union(NUMBERS))
+            last = {part: rounded(sizes(own, part)) for part in PARTS} | {"name": own.label.fillna("").tolist()}
         rows = table[table["rank"] == result.name].merge(tests[["taxon_id", "term", "reading"]])
         whole = rows.set_index(["taxon_id", "stratum"]).reindex(
             pd.MultiIndex.from_product([tests.taxon_id, self.within.subsets])
         )
-        return {part: rounded(sizes(whole, part)).reshape(len(tests), -1) for part in PARTS}
+        each = {part: rounded(sizes(whole, part)).reshape(len(tests), -1) for part in PARTS}
+        return each | {"reading": tests.reading.tolist(), "pooled": last}
 
 
 def _most_tests(catalogue: Catalogue) -> int:

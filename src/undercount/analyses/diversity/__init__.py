@@ -76,7 +76,7 @@ def diversity_tests(
 
 def run(context: Context, pairwise: bool) -> Result:
     context.progress("Diversity", 0)
-    design, labels, found = context.design, context.labels, diversity_of(context.estimate, context.design)
+    design, labels, found = context.design, context.labels, context.once(diversity_of)
     of_counts = {name: values.mean for name, values in found.values.items() if INDICES[name].reads_presence}
     of_counts |= {words.RAREFIED + name: found.values[name].mean for name in found.rarefied if name not in of_counts}
     rarefied = pd.DataFrame(of_counts, design.metadata.index).assign(extrapolated=pd.array(found.is_extrapolated))

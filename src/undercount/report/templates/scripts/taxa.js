@@ -84,11 +84,15 @@ function effectsFigure(width, found, isPrevalence) {
 
 function forestFigure(width, row, strata) {
   if (row?.effect == null || !strata?.effect[row.place]) return { title: "Only the first term's changes of a known size are split in this way." };
+  const lineOf = (of) => withOpenEnds({ effect: of("effect"), low: of("low"), high: of("high") });
   const rows = study.subsets.map((name, subset) => {
-    const { effect, low, high } = withOpenEnds(Object.fromEntries(Object.entries(strata).map(([part, all]) => [part, all[row.place][subset]])));
-    return { name: effect === null ? `${name}: no estimate` : name, effect, low, high, isSignificant: low * high > 0 };
+    const { effect, low, high } = lineOf((part) => strata[part][row.place][subset]);
+    return { name: effect === null ? `${name}: no estimate` : name, effect, low, high };
   });
-  return effectsPanel(width, row.name, [...rows, { ...row, name: "All", isSignificant: row.low * row.high > 0 }], row.quoted === "prevalence");
+  const [reading, pooled] = [strata.reading[row.place], strata.pooled?.name[row.place]];
+  rows.push({ ...(reading === row.quoted && row), ...effectIn(row.numbers, PREFIXES[reading] ?? ""), name: "All" });
+  if (pooled) rows.push({ ...lineOf((part) => strata.pooled[part][row.place]), name: pooled });
+  return effectsPanel(width, row.name, rows.map((own) => ({ ...own, isSignificant: own.low * own.high > 0 })), reading === "prevalence");
 }
 
 onUpdate(updateTaxa);
