@@ -59,7 +59,7 @@ def run(context: Context, relative_to: Sequence[str] | str | None, pairwise: boo
 
     table = fits.loc[fits["rank"] != "diversity", COLUMNS].reset_index(drop=True)
     subsets = {stratum: int(own.sum()) for stratum, own in members.items()}
-    fits = fits[[*COLUMNS, "name", "mean_p", "prevalence_p"]].assign(
+    fits = fits[[*COLUMNS, "name", "mean_p", "abundance_p", "prevalence_p"]].assign(
         is_everywhere=np.fmin(fits.prevalence, fits.baseline_prevalence) == 1
     )
     lacking = [stratum for stratum in members if stratum not in set(table.stratum)]

@@ -93,7 +93,6 @@ class TaxonData:
         if self.pooled is not None:  # whose kind of effect is then the one that is drawn
             own = tests[["taxon_id", "term"]].merge(self.pooled[self.pooled["rank"] == result.name], how="left")
             tests = tests.assign(reading=np.where(own.reading.isna(), tests.reading, own.reading))
-            own = own.reindex(columns=own.columns.union(NUMBERS))
             last = {part: rounded(sizes(own, part)) for part in PARTS} | {"name": own.label.fillna("").tolist()}
         rows = table[table["rank"] == result.name].merge(tests[["taxon_id", "term", "reading"]])
         whole = rows.set_index(["taxon_id", "stratum"]).reindex(

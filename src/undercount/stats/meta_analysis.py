@@ -56,11 +56,12 @@ def leave_one_out(effects: Floats, errors: Floats) -> Pooled:
 
 @np.errstate(invalid="ignore")  # where no other study has an estimate
 def support_of_others(p_values: Floats, signs: Floats, sizes: Floats) -> Floats:
-    """For each study, the one-sided p-value of all the others together, by Stouffer's method weighted by root size.
+    """For each study, the two-sided p-value of all the others together, by Stouffer's method weighted by root size.
 
-    `p_values` are two-sided, and `signs` are 1 where a study goes in the direction that is tested. The largest of a
-    response's results tests that at most one study has an effect (a partial conjunction; Benjamini and Heller 2008).
+    `signs` are 1 where a study goes the way of the pooled effect, and others that go against it give a p-value of 1.
+    The largest of a response's results tests that at most one study has an effect: a partial conjunction test.
     """
     z = -signs * special.ndtri(np.maximum(p_values, np.finfo(float).tiny) / 2)
     weights, others = np.sqrt(sizes) * ~np.isnan(z), 1 - np.eye(len(sizes))
-    return np.asarray(special.ndtr(-(weights * np.nan_to_num(z)) @ others / np.sqrt(weights**2 @ others)))
+    together = (weights * np.nan_to_num(z)) @ others / np.sqrt(weights**2 @ others)
+    return np.asarray(np.minimum(2 * special.ndtr(-together), 1))

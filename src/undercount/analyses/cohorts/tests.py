@@ -13,8 +13,8 @@ from undercount.stats.meta_analysis import leave_one_out, pooled, support_of_oth
 from undercount.stats.multiplicity import adaptive_combination, family_q_values
 
 KEYS = ["taxon_id", "rank", "term"]
-# The kinds of effect that a group with no reads still has, and how their columns begin.
-PREFIXES = {"mean": "", "prevalence": "prevalence_"}
+# How the columns of each kind of effect begin. An index of diversity has only a mean.
+PREFIXES = {"mean": "", "abundance": "abundance_", "prevalence": "prevalence_"}
 LEADING = [*KEYS, "effect", "low", "high", "p_value", "q_value", "i_squared", "cohorts", "cohorts_agreeing", "name"]
 
 

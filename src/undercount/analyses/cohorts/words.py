@@ -10,6 +10,7 @@ import pandas as pd
 
 from undercount.analyses import strata
 from undercount.analyses.cohorts.tests import KEYS, PREFIXES
+from undercount.analyses.differential.words import relative_to
 from undercount.analyses.diversity.indices import INDICES
 from undercount.analyses.effects import as_intervals, change, in_order, interval
 from undercount.analyses.labels import Labels
@@ -22,6 +23,7 @@ from undercount.stats.multiplicity import ALPHA
 
 TESTS, EFFECTS = "cohort_tests.tsv", "cohort_effects.tsv"
 NAMED, DRAWN = 5, 8  # taxa in the finding, and in a figure or the listing
+TITLES = {"mean": "Mean share", "abundance": "Typical share", "prevalence": "Prevalence"}
 NOUNS = {"taxon": ("taxon", "taxa"), "genus": ("genus", "genera")}
 
 
@@ -45,20 +47,21 @@ class Pooling:
     @property
     def methods(self) -> str:
         return (
-            f"The effects within each {self.column} on the taxa's mean shares and prevalence, and on diversity, were "
-            "pooled with random effects (DerSimonian and Laird 1986), and tested on Satterthwaite's degrees of "
-            "freedom. Each p-value was no less than the largest from leaving out one cohort and combining the others' "
-            "tests by Stouffer's weighted method, so that no finding rests on one cohort. A taxon's two p-values were "
-            "combined and adjusted as in the tests of taxa."
+            f"The effects within each {self.column} on the taxa's mean and typical shares and prevalence, and on "
+            "diversity, were pooled with random effects (DerSimonian and Laird 1986), and tested on "
+            "Satterthwaite's degrees of freedom. Each p-value was no less than the largest from leaving out one "
+            "cohort and combining the others' tests by Stouffer's weighted method, so that no finding rests on one "
+            "cohort. A taxon's three p-values were combined and adjusted as in the tests of taxa."
         )
 
     def finding(self, together: pd.DataFrame, caveats: Caveats) -> Finding:
         """`together` are the tests of the taxa on all the samples."""
         taxa = self.of_rank("taxon")
         found, number = _found(taxa), self.effects.cohort.nunique()
-        text = f"Pooled over {number} cohorts, {_how_many(taxa, 'taxon')}, whichever cohort is left out"
+        text = f"Pooled over {number} cohorts, {_how_many(taxa, 'taxon')}"
         names = [*found.name.head(NAMED), *[f"{len(found) - NAMED:,} more"] * (len(found) > NAMED)]
-        text += f": {joined(names)}. {self._described(each_row(found.head(1))[0])}" if names else "."
+        first = [self._described(row) for row in each_row(found.head(1))]
+        text += f", whichever cohort is left out: {joined(names)}. {first[0]}" if names else "."
         if len(genera := self.of_rank("genus")):
             text += f" Of the genera, {_how_many(genera, 'genus')}."
         if len(indices := self.of_rank("diversity")):
@@ -66,7 +69,9 @@ class Pooling:
             text += f" Diversity {f'differs in {differing}' if differing else 'does not differ significantly'}."
 
         details = [self._described(row) for row in each_row(found.iloc[1:NAMED])]
-        if len(single := _found(together[together.term.isin(self.tests.term)])):
+        together = together[together.term.isin(self.tests.term)]
+        details += [f"Fold changes are {relative_to(row)}, in each cohort." for row in each_row(together.head(1))]
+        if len(single := _found(together)):
             details.append(
                 f"Of the {counted(len(single), *NOUNS['taxon'])} found with all the samples together, "
                 f"{single.taxon_id.isin(found.taxon_id).sum() or 'none'} passed this stricter test. The others may "
@@ -107,7 +112,7 @@ class Pooling:
             panels = [self._left_out(top.iloc[[place]]) for place in range(min(len(top), 2))]
             figures.append(Figure("cohorts_left_out", "Leaving out each cohort", caption, panels))
         if len(indices := self.of_rank("diversity").sort_index()):
-            caption = "Each cohort's difference, and the pooled one, with 95% confidence intervals."
+            caption = "Each cohort's difference, and the pooled one. In the files, the signs of simpson are reversed."
             panels = [self._index(indices.iloc[[place]]) for place in range(min(len(indices), DRAWN))]
             figures.append(Figure("cohorts_diversity", "Diversity in each cohort", caption, panels))
         return figures
@@ -123,8 +128,7 @@ class Pooling:
     def _pooled(self, top: pd.DataFrame, reading: str) -> Intervals:
         names = [f"{self._name(row)}, {p_is(row.q_value, 'q')}" for row in each_row(top)]
         is_filled = (top.reading == reading) & (top.q_value < ALPHA)
-        title = "Mean share" if reading == "mean" else "Prevalence"
-        return as_intervals(title, names, top.assign(reading=reading).reindex(columns=_DRAWN), is_filled)
+        return as_intervals(TITLES[reading], names, top.assign(reading=reading), is_filled)
 
     def _cohorts_of(self, test: pd.DataFrame) -> pd.DataFrame:
         return self.effects.merge(test[[*KEYS, "reading"]])
@@ -133,14 +137,14 @@ class Pooling:
         (row,), each = each_row(test), self._cohorts_of(test)
         parts = {part: [*each[f"without_{part}"], _own(row, part)] for part in ("effect", "low", "high")}
         lines = pd.DataFrame(parts)
-        drawn = lines.add_prefix(PREFIXES[row.reading]).assign(reading=row.reading).reindex(columns=_DRAWN)
+        drawn = lines.add_prefix(PREFIXES[row.reading]).reindex(columns=strata.EFFECTS).assign(reading=row.reading)
         names = [*(f"Without {cohort}" for cohort in each.cohort), "With all"]
         return as_intervals(self._name(row), names, drawn, lines.low * lines.high > 0)
 
     def _index(self, test: pd.DataFrame) -> Intervals:
         (row,), each = each_row(test), self._cohorts_of(test)
         effect, low, high = _turned(row, pd.concat([each, test])[["effect", "low", "high"]].to_numpy(float).T)
-        axis = Axis(f"Difference {self._words(row.term)}", mark=0)
+        axis = Axis(f"Difference, {self.labels[row.term].title}", mark=0)
         return Intervals(self._name(row), [*each.cohort, row.label], effect, low, high, low * high > 0, axis)
 
     def listing(self) -> Listing:
@@ -156,9 +160,6 @@ class Pooling:
                 rows.append(([name, *size, p_text(row.q_value), *spread], ()))
         headings = ["Taxon or index", "Pooled change", "95% CI", "q", "I²", "Cohorts agreeing", "Rests most on"]
         return Listing("The leading pooled tests", headings, rows, TESTS)
-
-
-_DRAWN = [*strata.EFFECTS, "reading"]
 
 
 def _found(tests: pd.DataFrame) -> pd.DataFrame:
