@@ -60,6 +60,7 @@ nav:
       - diversity.md
       - communities.md
       - taxon-tests.md
+      - cohorts.md
       - report.md
   - The estimate:
       - The default estimator: factor.md
@@ -79,6 +80,7 @@ nav:
       - Overview: validation/index.md
       - validation/accuracy.md
       - validation/tests.md
+      - validation/cohorts.md
       - validation/cleaning.md
       - validation/performance.md
       - validation/reproduction.md

@@ -41,6 +41,7 @@ def examples(page, languages):
         "docs/detection.md",
         "docs/study.md",
         "docs/analyze.md",
+        "docs/cohorts.md",
         "docs/taxon-tests.md",
     ],
 )
