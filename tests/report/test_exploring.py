@@ -303,14 +303,15 @@ def test_the_methods_copy_with_one_press(page, analysis):
 
 
 def test_the_forest_ends_with_the_pooled_effect(browser, tmp_path):
-    counts, place = simulate(n_samples=60, n_taxa=30, gamma=100).counts, np.arange(60)
-    counts.iloc[:, 0] = np.random.default_rng(0).poisson(counts.sum(axis=1) * np.where(place % 2, 0.1, 0.01))
-    metadata = pd.DataFrame({"arm": np.where(place % 2, "b", "a"), "trial": np.repeat(list("xyz"), 20)}, counts.index)
+    counts = simulate(n_samples=60, n_taxa=30, gamma=100).counts
+    is_b = np.arange(60) % 4 < 2  # across the simulation's own groups, which alternate
+    counts.iloc[:, 0] = np.random.default_rng(0).poisson(counts.sum(axis=1) * np.where(is_b, 0.1, 0.01))
+    metadata = pd.DataFrame({"arm": np.where(is_b, "b", "a"), "trial": np.repeat(list("xyz"), 20)}, counts.index)
     done = analyze(counts, metadata, "arm + trial", cohort="trial", subject="none", permutations=9)
     (path := tmp_path / "report.html").write_text(render(done).html, encoding="utf-8")
     with browser.new_page() as page:
         page.goto(f"{path.as_uri()}#taxon={counts.columns[0]}")
-        line = done.cohort_tests[done.cohort_tests.taxon_id == counts.columns[0]]
+        line = as_quoted(done.cohort_tests[done.cohort_tests.taxon_id == counts.columns[0]])
         each = done.results["cohort"].files["cohort_effects.tsv"].merge(line[["taxon_id", "reading"]])
         whole = done.taxon_tests.merge(line[["taxon_id", "term"]]).assign(reading=line.reading.item())
         assert list(dots(page, "#forest .plot").x) == pytest.approx([*each.effect, *sizes(whole), *sizes(line)], 1e-3)

@@ -12,7 +12,7 @@ from undercount.analyses import strata
 from undercount.analyses.cohorts.tests import KEYS, PREFIXES
 from undercount.analyses.differential.words import relative_to
 from undercount.analyses.diversity.indices import INDICES
-from undercount.analyses.effects import as_intervals, change, in_order, interval
+from undercount.analyses.effects import as_intervals, as_quoted, change, in_order, interval
 from undercount.analyses.labels import Labels
 from undercount.analyses.phrases import amount, capitalised, joined, p_is, p_text
 from undercount.analyses.result import Finding, Listing, Result, each_row
@@ -38,7 +38,7 @@ class Pooling:
     @cached_property
     def lines(self) -> pd.DataFrame:
         """The tests that could be made, the smallest q first, each with the label of its line in a forest plot."""
-        rows = in_order(self.tests.dropna(subset="p_value"))
+        rows = in_order(as_quoted(self.tests.dropna(subset="p_value")))
         return rows.assign(label=[f"Pooled, {p_is(q, 'q')}" for q in rows.q_value])
 
     def of_rank(self, rank: str) -> pd.DataFrame:
