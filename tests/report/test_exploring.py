@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from undercount import analyze, simulate
+from undercount import UndercountWarning, analyze, simulate
 from undercount.analyses.effects import as_quoted, change, sizes
 from undercount.report.study_page import render
 
@@ -307,7 +307,8 @@ def test_the_forest_ends_with_the_pooled_effect(browser, tmp_path):
     is_b = np.arange(60) % 4 < 2  # across the simulation's own groups, which alternate
     counts.iloc[:, 0] = np.random.default_rng(0).poisson(counts.sum(axis=1) * np.where(is_b, 0.1, 0.01))
     metadata = pd.DataFrame({"arm": np.where(is_b, "b", "a"), "trial": np.repeat(list("xyz"), 20)}, counts.index)
-    done = analyze(counts, metadata, "arm + trial", cohort="trial", subject="none", permutations=9)
+    with pytest.warns(UndercountWarning, match="Depth differs"):
+        done = analyze(counts, metadata, "arm + trial", cohort="trial", subject="none", permutations=9)
     (path := tmp_path / "report.html").write_text(render(done).html, encoding="utf-8")
     with browser.new_page() as page:
         page.goto(f"{path.as_uri()}#taxon={counts.columns[0]}")
