@@ -62,6 +62,7 @@ nav:
       - screen.md
       - taxon-tests.md
       - load.md
+      - cohorts.md
       - report.md
       - network.md
   - The estimate:
@@ -84,6 +85,7 @@ nav:
       - validation/tests.md
       - validation/load.md
       - validation/network.md
+      - validation/cohorts.md
       - validation/cleaning.md
       - validation/performance.md
       - validation/reproduction.md

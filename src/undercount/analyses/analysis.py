@@ -59,6 +59,9 @@ class Analysis(StudyReport):
         The same for genera.
     screen_tests : DataFrame or None
         A row for each column of `screen`.
+    cohort_tests : DataFrame or None
+        With `cohort`, the first term's effects on taxa, genera and diversity, pooled over the cohorts. Each cohort's
+        own, and what leaving it out does, are in `results["cohort"].files["cohort_effects.tsv"]`.
 
     Examples
     --------
@@ -147,6 +150,10 @@ class Analysis(StudyReport):
     @property
     def taxon_tests(self) -> pd.DataFrame:
         return self.results["taxon"].table
+
+    @property
+    def cohort_tests(self) -> pd.DataFrame | None:
+        return self.results["cohort"].table if "cohort" in self.results else None
 
     @property
     def genera(self) -> Study | None:

@@ -35,6 +35,7 @@ METRICS = Option(
 )
 SCREEN = Option("screen", list[str], None, "Rank these columns by how they go with the community.", "A,B|all")
 LOAD = Option("load", str, None, "Each sample's cells or copies: changes in taxa are then absolute.", "COLUMN")
+COHORT = Option("cohort", str, None, "Pool the first term's effects over these cohorts or studies.", "COLUMN")
 OF_TAXA = RELATIVE_TO, OVERALL, PAIRWISE
 
 ANALYSES = [
@@ -46,7 +47,8 @@ ANALYSES = [
     Entry("load", "load", (LOAD, PAIRWISE)),
     Entry("taxon", "differential", OF_TAXA),
     Entry("genus", "genera", OF_TAXA),
-    Entry("strata", "strata", (RELATIVE_TO, PAIRWISE), needs=("design", "taxon", "genus")),
+    Entry("strata", "strata", (RELATIVE_TO, PAIRWISE, COHORT), needs=("design", "taxon", "genus")),
+    Entry("cohort", "cohorts", (COHORT,), needs=("design", "taxon", "strata")),
     Entry("contamination", "contamination"),
 ]
 

@@ -53,6 +53,9 @@ def analyze(
         As in `community_tests`.
     screen : str or list of str, optional
         Columns of the metadata, or "all", to rank by how much of the variation between communities each explains.
+    cohort : str, optional
+        The column of cohorts or studies. The first term's effects are estimated in each, and pooled with random
+        effects in `Analysis.cohort_tests`. A formula that lacks the column is adjusted for it.
     time : str, optional
         The column of numbers or dates that orders each subject's samples, for their curves.
     show : str or list of str
@@ -85,6 +88,7 @@ def analyze(
     selection["load"] = options["load"]
     with blas_threads(thread_count(threads)), recorded_warnings() as warned:
         if formula or covariates or all("design" in entry.needs for entry in registry.ANALYSES):
+            selection["cohort"] = options["cohort"]
             design = design_of(
                 counts, metadata, formula, covariates, subject, reference, settings.detection, **selection
             )

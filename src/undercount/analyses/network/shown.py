@@ -74,8 +74,8 @@ def methods(links: Links, design: Design, is_of_two: bool) -> list[str]:
         * is_of_two,
         f"The scores were adjusted for {adjusted}, and each of {counted(links.n_pairs, 'correlation')} was tested "
         "against "
-        f"the variance and skewness of its permutation distribution. {subjects}q-values are by Benjamini-Hochberg."
-        " Partial correlations were given each feature's strongest other links (Meinshausen and "
+        f"the variance and skewness of its permutation distribution. {subjects}q-values are by Benjamini-Hochberg. "
+        "Partial correlations were given each feature's strongest other links (Meinshausen and "
         "Buhlmann 2006), and modules were found among the positive links by the Louvain method (Blondel et al. 2008).",
     ]
 
