@@ -65,6 +65,7 @@ nav:
       - cohorts.md
       - report.md
       - network.md
+      - prediction.md
   - The estimate:
       - The default estimator: factor.md
       - nuclear.md
@@ -85,6 +86,7 @@ nav:
       - validation/tests.md
       - validation/load.md
       - validation/network.md
+      - validation/prediction.md
       - validation/cohorts.md
       - validation/cleaning.md
       - validation/performance.md

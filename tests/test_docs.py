@@ -43,6 +43,7 @@ def examples(page, languages):
         "docs/analyze.md",
         "docs/screen.md",
         "docs/network.md",
+        "docs/prediction.md",
         "docs/cohorts.md",
         "docs/taxon-tests.md",
         "docs/load.md",

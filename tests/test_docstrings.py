@@ -15,6 +15,7 @@ INTEGRATIONS = {
     "add_layer": ("anndata", "anndata"),
     "write_partitioned": ("dask", "distributed"),
     "CompositionEstimator": ("sklearn", "sklearn"),
+    "OutcomeClassifier": ("sklearn", "sklearn"),
 }
 METHODS = [f"Estimate.{name}" for name, member in vars(undercount.Estimate).items() if inspect.isfunction(member)]
 PLOTS = [f"plots.{name}" for name in plots.__all__]

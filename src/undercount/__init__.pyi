@@ -6,6 +6,8 @@ from .analyses.differential import differential_abundance as differential_abunda
 from .analyses.diversity import diversity_tests as diversity_tests
 from .analyses.network import Network as Network
 from .analyses.network import network as network
+from .analyses.prediction import Prediction as Prediction
+from .analyses.prediction import predict as predict
 from .analyses.result import Finding as Finding
 from .analyses.result import Result as Result
 from .analyses.run import analyze as analyze
@@ -25,6 +27,7 @@ from .estimation.estimate import Estimate as Estimate
 from .estimation.model import Model as Model
 from .estimation.model_file import load_model as load_model
 from .estimation.model_file import save_model as save_model
+from .estimation.outcome.model import OutcomeModel as OutcomeModel
 from .estimation.simulation import Simulation as Simulation
 from .estimation.simulation import simulate as simulate
 from .estimation.space import Ordination as Ordination

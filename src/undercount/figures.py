@@ -178,9 +178,9 @@ class Scatter(Panel):
 
 @dataclass(frozen=True, eq=False)
 class Curves(Panel):
-    along: Floats
-    lines: Sequence[tuple[str, Floats]]  # each with its name, which may be empty
+    lines: Sequence[tuple[str, Floats, Floats]]  # each with its name, which may be empty
     axes: Sequence[Axis]
+    has_diagonal: bool = False
 
 
 @dataclass(frozen=True, eq=False)

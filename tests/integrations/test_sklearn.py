@@ -7,12 +7,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 from undercount import apply, estimate, simulate
-from undercount.integrations.sklearn import CompositionEstimator
+from undercount.integrations.sklearn import CompositionEstimator, OutcomeClassifier
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-def test_passes_scikit_learns_checks():
-    assert {check["status"] for check in check_estimator(CompositionEstimator())} <= {"passed", "skipped"}
+@pytest.mark.parametrize("kind", [CompositionEstimator, OutcomeClassifier])
+def test_passes_scikit_learns_checks(kind):
+    assert {check["status"] for check in check_estimator(kind())} <= {"passed", "skipped"}
 
 
 def test_agrees_with_apply_and_keeps_names(community):

@@ -74,7 +74,7 @@ def test_the_page_draws_every_kind_that_matplotlib_does(community, visit, tmp_pa
     for panel, trace in zip(panels, traces, strict=True):
         match panel:
             case figures.Curves():
-                np.testing.assert_allclose(trace["y"][:-1], panel.lines[-1][1], rtol=1e-3)
+                np.testing.assert_allclose(trace["y"][:-1], panel.lines[-1][2], rtol=1e-3)
             case figures.Bars():
                 np.testing.assert_allclose(trace["y"], panel.parts[-1][1], rtol=1e-3)
             case figures.Intervals():

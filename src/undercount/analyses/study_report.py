@@ -40,6 +40,10 @@ class StudyReport(Summarised):
         return [*self.study.methods, *(sentence for result in self.results.values() for sentence in result.methods)]
 
     @property
+    def formula_shown(self) -> str:
+        return self.design.formula if self.design else ""
+
+    @property
     def findings(self) -> dict[str, list[Finding]]:
         """A caveat stands once for each term, beside the first finding that it limits."""
         by_term: dict[str, list[Finding]] = {}
@@ -84,7 +88,7 @@ class StudyReport(Summarised):
         return summary_of_study(self.study, self.warnings) | {"analysis": done}
 
     def _title(self) -> str:
-        by = f" by {self.design.formula}" if self.design and self.design.formula else ""
+        by = self.formula_shown and f" by {self.formula_shown}"
         return f"{self.kind.capitalize()} of {counted(self.study.shape[0], 'sample')}{by}"
 
     def _lines(self) -> Iterator[Line]:

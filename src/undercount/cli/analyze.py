@@ -1,6 +1,5 @@
 """undercount analyze"""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,9 +8,7 @@ from undercount.analyses import registry
 from undercount.cli.differential import TestFlags
 from undercount.cli.groups import flags_of, keywords_of
 from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Show, Table, everyday, names
-from undercount.cli.terminal import harmless
-from undercount.cli.wording import reworded
-from undercount.runtime.machine import thread_count
+from undercount.cli.reports import write_folder
 
 AnalysisFlags: Any = flags_of(registry.options())
 
@@ -57,8 +54,4 @@ def analyze(
         )
         for sentence in done.estimate.restoration.sentences() if done.estimate.restoration else ():
             terminal.notice(sentence)
-        terminal.progress("Writing", 0)
-        done = replace(done, warnings=(*of_reading, *done.warnings))
-        name = "" if table == "-" else harmless(Path(table).name)
-        folder.write(done, name, reworded, id_header, thread_count(run.threads))
-        terminal.notice(f"Done. Open {output / 'report.html'} in a browser.")
+        write_folder(done, folder, table, of_reading, terminal, run, id_header)

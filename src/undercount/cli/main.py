@@ -22,6 +22,7 @@ from undercount.cli.groups import Command, with_option_groups
 from undercount.cli.inspect import inspect
 from undercount.cli.merge import merge
 from undercount.cli.network import network
+from undercount.cli.predict import predict
 from undercount.cli.reproduce import reproduce
 from undercount.cli.simulate import simulate
 from undercount.cli.terminal import say
@@ -45,7 +46,20 @@ app = typer.Typer(
         "default_map": {"help": False, "install_completion": False, "show_completion": False},
     },
 )
-for command in (analyze, estimate, inspect, merge, decontaminate, compare, test, network, apply, simulate, reproduce):
+for command in (
+    analyze,
+    estimate,
+    inspect,
+    merge,
+    decontaminate,
+    compare,
+    test,
+    network,
+    predict,
+    apply,
+    simulate,
+    reproduce,
+):
     app.command(cls=Command)(with_option_groups(command))
 
 

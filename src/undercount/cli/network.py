@@ -1,15 +1,12 @@
 """undercount network"""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from undercount.cli.differential import TestFlags
 from undercount.cli.options import CovariateFlags, ReadingFlags, RunFlags, Show, Table, everyday, names
-from undercount.cli.terminal import harmless, say
-from undercount.cli.wording import reworded
-from undercount.runtime.machine import thread_count
+from undercount.cli.reports import print_findings, write_folder
 
 FILES = (".tsv", ".csv", ".txt", ".xlsx", ".parquet", ".gz", ".graphml")
 
@@ -59,18 +56,9 @@ def network(
         del keywords["reference"]  # a baseline changes no adjustment
         found = network(counts, **keywords, other=other, show=names(show), seed=run.seed)
         if isinstance(target, Folder):
-            name = "" if table == "-" else harmless(Path(table).name)
-            target.write(
-                replace(found, warnings=(*of_reading, *found.warnings)),
-                name,
-                reworded,
-                threads=thread_count(run.threads),
-            )
-            terminal.notice(f"Done. Open {Path(output, 'report.html')} in a browser.")
+            write_folder(found, target, table, of_reading, terminal, run)
         elif suffix == ".graphml":
             write_graph(found.graph_tables(), target)
         else:
             write_frame(found.table.set_index("taxon_a"), target)
-    result = found.results["network"]
-    text = "\n".join([result.findings["network"].text, *result.caveats]).replace("\N{NO-BREAK SPACE}", " ")
-    say(reworded(text), err=output == "-")
+    print_findings(found, err=output == "-")

@@ -103,7 +103,8 @@ class Design(Summarised):
             )
         for place, covariate in enumerate(self.model.covariates):
             yield from likely_slips(covariate, self.metadata)
-            for warning in uneven_depth(covariate, self.metadata, self.study.depth[self.tested]):
+            uneven = uneven_depth(covariate, self.metadata, self.study.depth[self.tested])
+            for warning in () if self.parsed.only_adjusts else uneven:
                 yield self._depth_caveat((place,)) or warning  # the results say the same
 
     @property

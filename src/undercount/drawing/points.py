@@ -13,6 +13,7 @@ from undercount.drawing import scales, style
 from undercount.figures import Arrangement, Axis, Curves, Dots, Scatter
 
 JITTER = 0.28  # of the gap between two groups, each way
+MOST_MARKED = 50  # points of a curve
 CROWDING = 3  # a panel among others holds its dots as if they were this many times more
 
 
@@ -129,11 +130,16 @@ def _on_colour_scale(ax: Axes, x: Any, y: Any, colours: pd.Series, by: Arrangeme
 
 def curves(panel: Curves, ax: Axes | None) -> Axes:
     ax = style.axes(ax)
-    if not len(panel.along):
+    if not len(panel.lines[0][1]):
         return style.note(ax, panel.why_empty)
-    looks = zip(panel.lines, style.colours(len(panel.lines)), strict=False)
-    drawn = [ax.plot(panel.along, values, "o-", color=colour, markersize=4)[0] for (_, values), colour in looks]
-    style.legend(ax, drawn, [name for name, _ in panel.lines])
-    for which, axis in zip("xy", panel.axes, strict=True):
-        scales.apply(ax, which, axis, np.concatenate([values for _, values in panel.lines]))
+    names, *values = zip(*panel.lines, strict=True)
+    looks = zip(*values, style.colours(len(names)), strict=False)
+    drawn = [
+        ax.plot(x, y, "o-" if len(x) <= MOST_MARKED else "-", color=colour, markersize=4)[0] for x, y, colour in looks
+    ]
+    style.legend(ax, drawn, list(names))
+    if panel.has_diagonal:
+        style.diagonal(ax)
+    for which, axis, own in zip("xy", panel.axes, values, strict=True):
+        scales.apply(ax, which, axis, np.concatenate(own))
     return ax

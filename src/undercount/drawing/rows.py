@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.patches import Patch
 
 from undercount.drawing import scales, style
@@ -40,8 +41,9 @@ def intervals(panel: Intervals, ax: Axes | None) -> Axes:
     places, colours = rows.astype(float), np.where(middle > 0, HIGHER, LOWER)
     if panel.groups:
         codes, groups = pd.factorize(np.array(panel.groups, object))
-        places, colours = places + 0.7 * ((codes + 0.5) / len(groups) - 0.5), np.array(style.COLOURS)[codes]
-        style.legend(ax, [Patch(color=colour) for colour in style.COLOURS[: len(groups)]], list(groups))
+        palette = np.resize(list(map(to_hex, style.colours(len(groups)))), len(groups))
+        places, colours = places + 0.7 * ((codes + 0.5) / len(groups) - 0.5) * (len(rows) > len(names)), palette[codes]
+        style.legend(ax, [Patch(color=colour) for colour in palette], list(groups))
     reach = WIDEST * np.abs(np.nan_to_num(middle)).max() or 1
     ends = np.nan_to_num([low, high], nan=np.nan, neginf=-2 * reach, posinf=2 * reach)
     ax.hlines(places, ends[0], ends[1], colors=list(colours), linewidth=1.3)

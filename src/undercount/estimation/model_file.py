@@ -1,5 +1,7 @@
 """Saved models: a NumPy .npz archive of plain arrays, with a JSON header. Nothing in it is pickled."""
 
+from __future__ import annotations
+
 import io
 import json
 import math
@@ -7,7 +9,7 @@ import os
 import zipfile
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -22,16 +24,19 @@ from undercount.formats.opening import ZIP, decoding, opened, peek, random_acces
 from undercount.formats.staging import PathLike, staged
 from undercount.methods import Factor
 
+if TYPE_CHECKING:
+    from undercount.estimation.outcome.model import OutcomeModel
+
 VERSION = 3
 
 
-def save_model(model: Model | Estimate, path: PathLike) -> None:
+def save_model(model: Model | Estimate | OutcomeModel, path: PathLike) -> None:
     """Write a model to a file. An older file stays whole if this fails.
 
     Parameters
     ----------
-    model : Model or Estimate
-        `result.model`, or the result itself.
+    model : Model, Estimate or OutcomeModel
+        The `model` of an estimate or of a prediction, or the estimate itself.
     path : path
         The file to write.
 
@@ -39,19 +44,39 @@ def save_model(model: Model | Estimate, path: PathLike) -> None:
     --------
     >>> undercount.save_model(result.model, "gut.model")
     """
-    model = as_model(model)
-    with staged(path, model.inputs) as temporary:
-        write(model, temporary)
+    saved: Any = model if _is_of_outcome(model) else as_model(model)
+    with staged(path, saved.inputs) as temporary:
+        write(saved, temporary)
 
 
-def as_model(model: Model | Estimate | PathLike) -> Model:
-    require_type("model", model, Model | Estimate | str | os.PathLike, "a Model, an Estimate or a path")
-    if isinstance(model, Estimate):
-        return model.model
-    return model if isinstance(model, Model) else load_model(model)
+def as_model(model: Any) -> Model:
+    """A factor model."""
+    model = load_model(model) if isinstance(model, str | os.PathLike) else model
+    if _is_of_outcome(model):
+        raise InputError("This is a model of an outcome, and not of compositions. Call its own predict().")
+    require_type("model", model, Model | Estimate, "a Model, an Estimate or a path")
+    return cast(Model, model.model if isinstance(model, Estimate) else model)
 
 
-def write(model: Model, path: Path) -> None:
+def _is_of_outcome(model: object) -> bool:
+    """Without its import, which a plain estimate does not need."""
+    return type(model).__name__ == "OutcomeModel"
+
+
+def write(model: Model | OutcomeModel, path: Path) -> None:
+    if isinstance(model, Model):
+        header, arrays = _parts(model)
+    else:
+        from undercount.estimation.outcome.file import parts_of
+
+        header, arrays, factors = parts_of(model)
+        header["factors"], of_factors = _parts(factors)
+        arrays |= of_factors
+    with path.open("wb") as file:
+        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+
+
+def _parts(model: Model) -> tuple[dict[str, Any], dict[str, Any]]:
     from undercount.estimation.factor import tiers
 
     parameters = model.parameters
@@ -72,7 +97,6 @@ def write(model: Model, path: Path) -> None:
         "constants": asdict(taxa.constants),
     }
     arrays: dict[str, Any] = {
-        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
         "columns": parameters.columns,
         "baseline": taxa.baseline,
         "log_shape": taxa.log_shape,
@@ -86,11 +110,10 @@ def write(model: Model, path: Path) -> None:
     }
     if parameters.calibration is not None:
         arrays["calibration"] = parameters.calibration
-    with path.open("wb") as file:
-        np.savez(file, **arrays)
+    return header, arrays
 
 
-def load_model(path: PathLike) -> Model:
+def load_model(path: PathLike) -> Model | OutcomeModel:
     """Read a model that this or any earlier release saved.
 
     Parameters
@@ -100,8 +123,8 @@ def load_model(path: PathLike) -> Model:
 
     Returns
     -------
-    Model
-        The model, for `apply`.
+    Model or OutcomeModel
+        The first is for `apply`, and the second has its own `predict`.
 
     Examples
     --------
@@ -118,12 +141,22 @@ def load_model(path: PathLike) -> Model:
             for name in archive.namelist()
         }
         header = json.loads(arrays.pop("header").tobytes())
-        if header["format_version"] > VERSION:
-            raise InputError(
-                f"This model has format version {header['format_version']}, and undercount {__version__} reads up to "
-                f"{VERSION}. Upgrade undercount."
-            )
-        return _model(_from_version_1(header) if header["format_version"] == 1 else header, arrays)
+        if "outcome" not in header:
+            return _model(_checked(header, VERSION), arrays)
+        from undercount.estimation.outcome import file
+
+        return file.model_of(
+            _checked(header, file.VERSION), arrays, _model(_checked(header["factors"], VERSION), arrays)
+        )
+
+
+def _checked(header: dict[str, Any], newest: int) -> dict[str, Any]:
+    if header["format_version"] > newest:
+        raise InputError(
+            f"This model has format version {header['format_version']}, and undercount {__version__} reads up to "
+            f"{newest}. Upgrade undercount."
+        )
+    return header
 
 
 def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
@@ -148,6 +181,7 @@ def _model(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     from undercount.estimation.factor.state import Taxa
     from undercount.estimation.factor.zeros import ZeroScale
 
+    header = _from_version_1(header) if header["format_version"] == 1 else header
     ids = tuple(map(str, header["taxon_ids"]))
     # What an older version's covariates lack takes its default.
     covariates = [Covariate(**{name: _frozen(value) for name, value in own.items()}) for own in header["covariates"]]

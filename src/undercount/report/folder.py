@@ -7,6 +7,7 @@ from typing import Any
 
 from undercount.analyses.study_report import StudyReport
 from undercount.errors import require_type
+from undercount.estimation import model_file
 from undercount.estimation.space import Ordination, Triangle
 from undercount.formats.graphml import GraphTables, write_graph
 from undercount.formats.output import Matrix
@@ -21,8 +22,8 @@ def write_analysis(analysis: StudyReport, folder: PathLike) -> None:
 
     Parameters
     ----------
-    analysis : Analysis or Network
-        From `analyze` or `network`.
+    analysis : Analysis, Network or Prediction
+        From `analyze`, `network` or `predict`.
     folder : path
         New, empty, or of an earlier analysis, which stays whole if this fails. It is refused if another run is
         writing there, or if a file that you added or changed would be replaced.
@@ -31,7 +32,7 @@ def write_analysis(analysis: StudyReport, folder: PathLike) -> None:
     --------
     >>> undercount.write_analysis(undercount.analyze(counts, metadata, "group", permutations=9), "results")
     """
-    require_type("analysis", analysis, StudyReport, "an Analysis, from analyze(), or a Network")
+    require_type("analysis", analysis, StudyReport, "an Analysis, from analyze(), a Network or a Prediction")
     with Staging(analysis.study.source.files) as staging:
         Folder(folder, staging, analysis.kind).write(analysis)
 
@@ -40,7 +41,7 @@ class Folder:
     def __init__(self, path: PathLike, staging: Staging, kind: str = "analysis") -> None:
         """Check, before any work, that the folder is ours to write, and keep other runs out of it."""
         require_path(path)
-        self.lock = FolderLock(Path(path), staging, kind)
+        self.path, self.lock = Path(path), FolderLock(Path(path), staging, kind)
 
     def write(
         self,
@@ -66,6 +67,8 @@ class Folder:
 def _write(content: Any, path: Path, id_header: str) -> None:
     if isinstance(content, Matrix):
         write_matrix(content, path)
+    elif path.suffix == ".model":
+        model_file.write(content, path)
     elif isinstance(content, GraphTables):
         write_graph(content, path)
     elif isinstance(content, Triangle):

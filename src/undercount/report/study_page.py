@@ -83,7 +83,7 @@ def render(
         "study.html",
         title=capitalised(analysis.kind) + (name and f" of {name}"),
         size=" ".join([prose.size(study), *_about_design(analysis.design)]),
-        formula=analysis.design and analysis.design.formula,
+        formula=analysis.formula_shown,
         headlines=_headlines(analysis),
         reword=reword,
         caveats=Footnotes(reword),

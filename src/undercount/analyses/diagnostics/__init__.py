@@ -150,10 +150,10 @@ class Diagnostics:
         verdict = f"; here 99% moved by {moved.quantile(0.99):.1%} or less" if len(moved) else ""
         caption = f"Each dot is a cell with {WELL_MEASURED} reads or more, which should stay near the dashed line"
         yield Figure("check_movement", "How far well-measured cells moved", f"{caption}{verdict}.", [self.movement()])
-        if len((tuned := [self.tuning("lambda"), self.tuning("alpha")])[0].along):
+        if len((tuned := [self.tuning("lambda"), self.tuning("alpha")])[0].lines[0][1]):
             caption = "Each dot is the lowest error found at that value, and the dashed line marks the value used."
             yield Figure("check_tuning", "Tuning", caption, tuned)
-        if len((progress := self.progress()).along):
+        if len((progress := self.progress()).lines[0][1]):
             yield Figure(
                 "check_progress", "The fit", "It has converged when the curve reaches the dashed line.", [progress]
             )
@@ -176,7 +176,7 @@ class Diagnostics:
             self.cells.singular_values,
             [Axis("Pattern, strongest first", "whole"), Axis("Singular value", mark=0)],
         )
-        return Curves("", np.arange(1.0, len(values) + 1), [("", values)], axes)
+        return Curves("", [("", np.arange(1.0, len(values) + 1), values)], axes)
 
     def zero_and_other_cells(self, method: str) -> Intervals:
         cells = self.cells.shown_cells
@@ -220,7 +220,7 @@ class Diagnostics:
             Axis("Gain still to be had", "log", max(ending.tolerance, 1e-12) if ending else None),
         ]
         return Curves(
-            "", np.arange(1.0, len(history) + 1), [("", history)], axes, why_empty="This fit kept no history."
+            "", [("", np.arange(1.0, len(history) + 1), history)], axes, why_empty="This fit kept no history."
         )
 
     def tuning(self, setting: str) -> Curves:
@@ -231,4 +231,4 @@ class Diagnostics:
             Axis(setting, "log" if np.all(values > 0) else "linear", details.get(setting)),
             Axis("Error on held-out data (KL)", "log" if np.all(errors > 0) else "linear"),
         ]
-        return Curves("", values, [("", errors)], axes, why_empty="Nothing was tuned in this fit.")
+        return Curves("", [("", values, errors)], axes, why_empty="Nothing was tuned in this fit.")

@@ -112,7 +112,7 @@ function scatterPanel({ points, axes, has_diagonal, arrows }, { layout, x = 1, y
   const [xs, ys] = chosen.map((axis) => points[axis]);
   const { place, frame } = planeOf(chosen.map((axis) => axes[axis]), [xs, ys], width, height);
   const at = (point) => xs[point] !== null && ys[point] !== null && place(xs[point], ys[point]);
-  const traces = has_diagonal ? [lines([extent(xs.filter((own) => own !== null)).map((end) => place(end, end))], { color: "#000", width: 1, dash: "dash" })] : [];
+  const traces = has_diagonal ? [diagonal(xs, place)] : [];
   const reach = Math.min(...[xs, ys].map((own) => extent(own.map(Math.abs))[1]));
   frame.annotations = arrows.flatMap(([name, across, up]) => {
     const tip = { x: reach * across, y: reach * up };
@@ -132,13 +132,18 @@ function scatterPanel({ points, axes, has_diagonal, arrows }, { layout, x = 1, y
   return withLegend({ traces, layout: frame, at }, width);
 }
 
-function curvesPanel({ along: xs, lines: curves, axes }, { width, height }) {
-  const { place, frame } = planeOf(axes, [xs, curves.flatMap(([, values]) => values)], width, height);
-  const traces = curves.map(([name, values], own) => {
+function curvesPanel({ lines: curves, axes, has_diagonal }, { width, height }) {
+  const values = [1, 2].map((axis) => curves.flatMap((curve) => curve[axis]));
+  const { place, frame } = planeOf(axes, values, width, height);
+  const traces = curves.map(([name, xs, ys], own) => {
     const line = { color: lookOf(own).color, dash: DASHES[own % DASHES.length] };
-    return { ...lines([xs.map((x, point) => place(x, values[point]))], line), name: name || undefined };
+    return { ...lines([xs.map((x, point) => place(x, ys[point]))], line), name: name || undefined };
   });
-  return withLegend({ traces, layout: frame }, width);
+  return withLegend({ traces: [...(has_diagonal ? [diagonal(values.flat(), place)] : []), ...traces], layout: frame }, width);
+}
+
+function diagonal(values, place) {
+  return lines([extent(values.filter((own) => own !== null)).map((end) => place(end, end))], { color: "#000", width: 1, dash: "dash" });
 }
 
 // Viridis grows lighter throughout, so it reads in grey too.

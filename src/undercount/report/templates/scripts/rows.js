@@ -39,14 +39,14 @@ function intervalsPanel({ names, middle, low, high, is_filled, axis, groups = []
   const reach = axis.scale === "log" ? Infinity : WIDEST * Math.max(...known.map((own) => Math.abs(middle[own]))) || 1;
   const ends = (own) => [low[own] ?? -Infinity, high[own] ?? Infinity];
   const [least, most] = extent([axis.mark ?? middle[known[0]], ...known.flatMap(ends)]).map((end) => Math.max(-reach, Math.min(end, reach)));
-  const rowOf = (own) => rows.indexOf(names[own]) + (kinds.length ? 0.7 * ((kinds.indexOf(groups[own]) + 0.5) / kinds.length - 0.5) : 0);
-  const colourOf = (own) => (kinds.length ? COLOURS[kinds.indexOf(groups[own])] : middle[own] > 0 ? HIGHER : LOWER);
+  const rowOf = (own) => rows.indexOf(names[own]) + (names.length > rows.length ? 0.7 * ((kinds.indexOf(groups[own]) + 0.5) / kinds.length - 0.5) : 0);
+  const colourOf = (own) => (kinds.length ? lookOf(kinds.indexOf(groups[own])).color : middle[own] > 0 ? HIGHER : LOWER);
   const drawnEnds = (own) => ends(own).map((end) => [Math.max(2 * least - most, Math.min(end, 2 * most - least)), rowOf(own)]);
   const traces = known.map((own) => lines([drawnEnds(own)], { color: colourOf(own), width: 2 }));
   for (const members of grouped(known, (own) => groups[own])) {
     const marker = { size: 10, color: members.map((own) => (is_filled[own] ? colourOf(own) : "#fff")), line: { color: members.map(colourOf), width: 2 } };
     const hovertext = members.map((own) => label(texts[own], 200));
-    traces.push({ x: members.map((own) => middle[own]), y: members.map(rowOf), customdata: members, name: groups[members[0]], mode: "markers", marker, hovertext, hoverinfo: "text" });
+    traces.push({ x: members.map((own) => middle[own]), y: members.map(rowOf), customdata: members, name: groups[members[0]] || undefined, mode: "markers", marker, hovertext, hoverinfo: "text", showlegend: false });
   }
   const scale = scaleOf("x", axis, [least, most], 0.55 * width);
   const range = axis.scale === "log" ? undefined : [least - 0.08 * (most - least), most + 0.08 * (most - least)];
