@@ -7,7 +7,7 @@ from scipy.stats import entropy
 
 import undercount
 from undercount import InputError, UndercountWarning, read_table, select
-from undercount.analyses.diagnostics import Diagnostics
+from undercount.analyses.diagnostics import odd_samples
 
 
 def amplified(n_pcrs=3, dispersion=0.2, n_specimens=20, depths=(2000, 20000)):
@@ -157,7 +157,7 @@ def test_without_replicates_a_near_pure_sample_is_named():
     counts, _, _ = amplified(1)
     with pytest.warns(UndercountWarning, match="'s4_0'. A failed PCR"):
         result = undercount.estimate(spoiled(counts, "s4_0", [40, 9000]), "pseudocount")
-    (odd,) = Diagnostics(result).odd_samples()
+    (odd,) = odd_samples(result.table)
     assert "failed PCR" in odd.text and odd.samples == ["s4_0 (9,040 reads)"]
 
 

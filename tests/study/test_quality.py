@@ -4,7 +4,7 @@ import pytest
 
 import undercount
 from undercount import UndercountWarning
-from undercount.analyses.diagnostics import Diagnostics
+from undercount.analyses.diagnostics import odd_samples
 
 FLAGS = ["shallow", "tested", "like_failed_pcr", "unlike_the_rest"]
 
@@ -42,7 +42,7 @@ def test_the_tests_the_page_and_the_file_agree(counts, tmp_path):
     written = pd.read_csv(tmp_path / "out/sample_quality.tsv", sep="\t", index_col=0)
     pd.testing.assert_frame_equal(written, done.sample_quality, check_dtype=False)
     assert list(written.index[written.tested]) == list(done.design.metadata.index)
-    assert [odd.rows for odd in Diagnostics(done.estimate).odd_samples()] == [[0], [1, 2], [3], [4]]
+    assert [odd.rows for odd in odd_samples(done.study)] == [[0], [1, 2], [3], [4]]
 
 
 def test_a_nearly_empty_pcr_is_left_out_unless_its_specimen_has_no_other_kind(counts):
