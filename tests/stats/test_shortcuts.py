@@ -19,12 +19,21 @@ def test_distances_against_scipy_in_both_precisions(dtype, error):
     seen = points > np.geomspace(1e-4, 0.1, 2500)
     chances = with_totals(sparse.csr_array(seen * 1.0), np.ones(2500)).astype(dtype)
     for ours, theirs in (
-        (cityblock(points.astype(dtype)), pdist(points, "cityblock")),
         (euclidean(points.astype(dtype)), pdist(points)),
         (jaccard(chances), pdist(seen, "jaccard")),
     ):
         assert ours.dtype == dtype and ours[0, -1] == 0 and (ours == ours.T).all()
         np.testing.assert_allclose(ours, squareform(theirs), rtol=error)
+
+
+@pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-12), (np.float32, 1e-3)])
+@pytest.mark.parametrize(("n_taxa", "evenness"), [(3, 1), (2500, 0.05), (2500, 50), (70_000, 0.001), (70_000, 1)])
+def test_bray_curtis_is_within_its_stated_error(n_taxa, evenness, dtype, error):
+    points = np.random.default_rng(0).dirichlet(np.full(n_taxa, evenness), 41) / 2
+    points[-1], points[1] = points[0], np.eye(1, n_taxa) / 2
+    ours = cityblock(points.astype(dtype))
+    assert ours.dtype == dtype and ours[0, -1] == 0 and (ours == ours.T).all()
+    np.testing.assert_allclose(ours, squareform(pdist(points, "cityblock")), rtol=0, atol=error)
 
 
 @pytest.mark.parametrize("n_levels", [3, 40])

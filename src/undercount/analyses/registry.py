@@ -33,6 +33,7 @@ PERMUTATIONS = Option("permutations", int, 999, "How many permutations each PERM
 METRICS = Option(
     "metrics", list[str], None, "Of aitchison, braycurtis, jaccard, unifrac, unweighted_unifrac. Default: all.", "A,B"
 )
+WRITE_DISTANCES = Option("write_distances", bool, False, "Write their square tables above 2,000 samples too.")
 SCREEN = Option("screen", list[str], None, "Rank these columns by how they go with the community.", "A,B|all")
 LOAD = Option("load", str, None, "Each sample's cells or copies: changes in taxa are then absolute.", "COLUMN")
 COHORT = Option("cohort", str, None, "Pool the first term's effects over these cohorts or studies.", "COLUMN")
@@ -40,7 +41,7 @@ OF_TAXA = RELATIVE_TO, OVERALL, PAIRWISE
 
 ANALYSES = [
     Entry("composition", "composition"),
-    Entry("community", "community", (PERMUTATIONS, METRICS)),
+    Entry("community", "community", (PERMUTATIONS, METRICS, WRITE_DISTANCES)),
     Entry("screen", "screen", (SCREEN, PERMUTATIONS), needs=("design", "community")),
     Entry("diversity", "diversity", (PAIRWISE,)),
     Entry("time", "time_course", needs=("design", "community", "diversity")),

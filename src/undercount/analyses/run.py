@@ -51,6 +51,8 @@ def analyze(
         As in `differential_abundance`. The load itself is then tested too.
     permutations, metrics
         As in `community_tests`.
+    write_distances : bool
+        Whether the folder gets the square tables of distances above 2,000 samples too. `Analysis.distances` has them.
     screen : str or list of str, optional
         Columns of the metadata, or "all", to rank by how much of the variation between communities each explains.
     cohort : str, optional

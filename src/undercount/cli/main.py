@@ -87,7 +87,7 @@ def _undercount(
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 2 for bad input or usage, 1 for our fault, 130 for an interrupt."""
     try:
-        app(argv, prog_name="undercount")
+        app(argv, prog_name="undercount", windows_expand_args=False)  # a formula's ~ and * are no paths
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:

@@ -189,9 +189,14 @@ class Thinning(NamedTuple):
         for part in spans(len(before), 2**12):
             after, chances = self._distribution(samples[part], before[part])
             after, chances = np.minimum(after, SMALL), chances * frequency[part]
-            np.add.at(cells, (side[samples[part]] * 1, np.minimum(before[part], largest), after), chances)
-            np.add.at(by_sample, (samples[part], _octave(after)), chances)
+            _add_at(cells, side[samples[part]] * (largest + 1) + np.minimum(before[part], largest), after, chances)
+            _add_at(by_sample, samples[part], _octave(np.arange(SMALL + 1))[after], chances)
         return cells[:, 1:, 1:-1], by_sample[:, :-1]
+
+
+def _add_at(sums: Floats, rows: Integers, columns: Integers, values: Floats) -> None:
+    """NumPy is many times faster with one flat index."""
+    np.add.at(sums.reshape(-1), (rows * sums.shape[-1] + columns).ravel(), values.ravel())
 
 
 def _octave(counts: Integers) -> Integers:

@@ -9,7 +9,7 @@ from undercount.estimation.metrics import METRICS
 from undercount.methods import Factor, Method, Metric
 from undercount.runtime.arrays import BLOCK_CELLS, MOST_COMMON, seen_in
 from undercount.runtime.machine import THREAD_BYTES, require_memory
-from undercount.stats.distances import precision
+from undercount.stats.distances import manhattan, precision
 from undercount.study.table import Study
 
 KERNELS = 10**8  # their compilation on a first run, or else their rectangles and the blocks of the result
@@ -45,6 +45,7 @@ def of_space(table: Study, metric: Metric, with_distances: bool = True) -> int:
     """The samples' points, and two matrices of their distances."""
     (n, p), geometry = table.shape, METRICS[metric]
     width = 2 * p if geometry.needs_tree else p  # a tree has twice as many branches as tips
+    width += width // 2 * (geometry.distances is manhattan)  # and their copy in 16 bits
     matrices = 2 * (with_distances or not geometry.is_euclidean)
     return cell_bytes(table) * n * (width + matrices * n) + SPACE_TAXON * p
 

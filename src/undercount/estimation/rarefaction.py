@@ -90,10 +90,8 @@ class Rarefaction:
         takes the index to be linear in the log of depth, or, if it `saturates`, in 1 / depth.
         """
         values, relative_depth = np.array(index(self._cells), float), self._relative_depth
-        if (short := self.is_extrapolated & (relative_depth > 0)).any():
-            counts = self.counts[short]
-            shallower = Thinning.of(counts, relative_depth[short], self.pipeline, self._thinning.detection)
-            drop = values[short] - index(shallower.outcomes(counts))
+        if (short := self._is_short).any():
+            drop = values[short] - index(self._shallower_cells)
             values[short] += drop * (relative_depth[short] if saturates else 1)
         return np.where(relative_depth > 0, values, np.nan)
 
@@ -101,6 +99,15 @@ class Rarefaction:
     def _relative_depth(self) -> Floats:
         """Each sample's reads over the common depth."""
         return np.asarray(self.counts.sum(axis=1) / self.depth)
+
+    @property
+    def _is_short(self) -> Flags:
+        return self.is_extrapolated & (self._relative_depth > 0)
+
+    @cached_property
+    def _shallower_cells(self) -> Outcomes:
+        counts, shares = self.counts[self._is_short], self._relative_depth[self._is_short]
+        return Thinning.of(counts, shares, self.pipeline, self._thinning.detection).outcomes(counts)
 
     @cached_property
     def _thinning(self) -> Thinning:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from undercount.formats.blocks import Blocks, BlockTable
-from undercount.runtime.arrays import dense_blocks
+from undercount.runtime.arrays import dense_blocks, significant
 from undercount.runtime.lazy import pd
 from undercount.study.metadata import labels
 from undercount.study.sequences import are_sequences
@@ -58,6 +58,10 @@ class Sheet:
         table = BlockTable(list(before.iloc[:, 0]), list(map(str, numbers.columns)), lambda: iter([values]))
         after = _as_text(rest.loc[:, ~is_number[stop:]]).to_dict("list") | rest.loc[:, is_number[stop:]].to_dict("list")
         return cls(before.columns[0], table, before.iloc[:, 1:].to_dict("list"), {name: after[name] for name in rest})
+
+    def rounded(self, digits: int) -> Sheet:
+        blocks = self.values.blocks
+        return replace(self, values=replace(self.values, blocks=lambda: (significant(own, digits) for own in blocks())))
 
     @property
     def header(self) -> list[str]:

@@ -9,6 +9,7 @@ from undercount.formats.blocks import BlockTable
 from undercount.formats.containers import qza
 from undercount.formats.output import Sheet
 from undercount.formats.write import write_frame, write_sheet
+from undercount.runtime.arrays import row_spans
 from undercount.runtime.lazy import pd
 
 ALPHA = qza.Artifact("SampleData[AlphaDiversity]", "AlphaDiversityDirectoryFormat", "alpha-diversity.tsv")
@@ -31,8 +32,12 @@ def write_distances(distances: pd.DataFrame, path: Path) -> None:
     # scikit-bio and QIIME 2 want the corner empty.
     if is_artifact(path):
         return _pack(DISTANCES, ["\t".join(["", *distances.columns]), *_lines(distances)], path)
-    rows = BlockTable(list(distances.index), list(distances.columns), lambda: iter([distances.to_numpy()]))
-    return write_sheet(Sheet("", rows), path)
+    return write_sheet(sheet_of_distances(distances), path)
+
+
+def sheet_of_distances(distances: pd.DataFrame) -> Sheet:
+    ids, values = list(distances.index), distances.to_numpy()
+    return Sheet("", BlockTable(ids, ids, lambda: (values[rows] for rows in row_spans(*values.shape))))
 
 
 def write_ordination(ordination: tuple[pd.DataFrame, pd.Series], path: Path, id_header: str = "sample_id") -> None:

@@ -6,6 +6,7 @@ import stat
 import sys
 import tempfile
 import threading
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import takewhile
@@ -42,10 +43,9 @@ class Staging:
         folder = None if destination is None or _is_stream(destination) else destination.parent
         if folder not in self._folders:
             try:
-                scratch = tempfile.TemporaryDirectory(prefix=".undercount-", dir=folder)
+                self._folders[folder] = self._scratch_in(folder)
             except OSError as error:
                 raise InputError(f"Cannot write {path}: {error.strerror}. Choose another folder.") from None
-            self._folders[folder] = Path(self._cleanup.enter_context(scratch))
         # The name is kept because its extension picks the format.
         temporary = self._folders[folder] / str(len(self._temporaries)) / Path(path).name
         temporary.parent.mkdir()
@@ -78,6 +78,13 @@ class Staging:
         except OSError as error:
             raise InputError(f"Cannot create the folder {path}: {error.strerror}. Choose another.") from None
 
+    def _scratch_in(self, folder: Path | None) -> Path:
+        scratch = Path(folder or tempfile.gettempdir(), f".undercount-{uuid.uuid4().hex[:8]}")
+        # On Windows, a file that is moved out of a private folder, such as mkdtemp makes, stays private.
+        scratch.mkdir(0o777 if folder and sys.platform == "win32" else 0o700)
+        self._cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
+        return scratch
+
     def _require_no_input(self, path: PathLike) -> None:
         if _identity(path, sys.stdout) in self._inputs:
             name = "Standard output" if path == "-" else path
@@ -90,6 +97,7 @@ class Staging:
             raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist. Create it first.")
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"Cannot write {path}: it is read-only. Choose another name.")
+        require_closed(path)
         return path.resolve()
 
     def discard(self) -> None:
@@ -111,10 +119,12 @@ class Staging:
 
     def _deliver_all(self) -> None:
         streams = [path for path in self._temporaries if not path or _is_stream(path)]
+        files = [path for path in self._temporaries if path and path not in streams]
+        for path in files:
+            require_closed(path)
         with self.uninterrupted():
-            for destination, temporary in self._temporaries.items():
-                if destination not in streams:
-                    _deliver(temporary, destination)
+            for path in files:
+                _deliver(self._temporaries[path], path)
         # Streams go last: a reader that hangs up must not cost the user the files, nor a slow one hold up Ctrl-C.
         for destination in streams:
             _deliver(self._temporaries[destination], destination)
@@ -122,6 +132,15 @@ class Staging:
 
 def require_path(path: object) -> None:
     require_type("path", path, str | os.PathLike, "the name of a file")
+
+
+def require_closed(path: Path) -> None:
+    """Windows replaces no file that Excel has open, and only opening it tells."""
+    if sys.platform == "win32" and path.is_file():
+        try:
+            path.open("r+b").close()
+        except PermissionError:
+            raise InputError(f"Cannot write {path}: another program has it open. Close it, and run again.") from None
 
 
 def discard_all() -> None:

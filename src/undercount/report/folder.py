@@ -11,10 +11,12 @@ from undercount.estimation import model_file
 from undercount.estimation.space import Ordination, Triangle
 from undercount.formats.graphml import GraphTables, write_graph
 from undercount.formats.output import Matrix
-from undercount.formats.per_sample import write_distances, write_ordination
+from undercount.formats.per_sample import sheet_of_distances, write_ordination
 from undercount.formats.staging import PathLike, Staging, require_path
-from undercount.formats.write import write_frame, write_matrix
+from undercount.formats.write import write_frame, write_sheet
 from undercount.report.folder_lock import FolderLock
+
+DIGITS = 6  # of the estimate and the distances, which are nearly all of a folder
 
 
 def write_analysis(analysis: StudyReport, folder: PathLike) -> None:
@@ -66,13 +68,13 @@ class Folder:
 
 def _write(content: Any, path: Path, id_header: str) -> None:
     if isinstance(content, Matrix):
-        write_matrix(content, path)
+        write_sheet(content.sheet().rounded(DIGITS), path)
     elif path.suffix == ".model":
         model_file.write(content, path)
     elif isinstance(content, GraphTables):
         write_graph(content, path)
     elif isinstance(content, Triangle):
-        write_distances(content.frame(), path)
+        write_sheet(sheet_of_distances(content.frame()).rounded(DIGITS), path)
     elif isinstance(content, Ordination):
         write_ordination(content, path, id_header)
     elif content.index.name is None:  # its first column names the rows

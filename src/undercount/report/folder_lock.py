@@ -19,7 +19,7 @@ from typing import Any
 from filelock import FileLock, SoftFileLock, Timeout
 
 from undercount.errors import InputError, listed
-from undercount.formats.staging import Staging
+from undercount.formats.staging import Staging, require_closed
 from undercount.runtime.threads import thread_pool
 
 SUMMARY, FIGURES = "summary.json", "figures"
@@ -72,6 +72,7 @@ class FolderLock:
             _refuse_changed(folder, [name for name in earlier if _stamp(folder / name) != self._earlier[name]])
             self.require_free([*self._names, SUMMARY])
             for name in earlier:
+                require_closed(folder / name)
                 _move(name, folder, old)
             for name in (*self._names, SUMMARY):
                 if name in earlier:

@@ -4,10 +4,9 @@ import base64
 import zlib
 from typing import Any
 
-import numpy as np
 import orjson
 
-from undercount.runtime.arrays import Floats
+from undercount.runtime.arrays import Floats, significant
 
 DIGITS = 4
 
@@ -20,7 +19,4 @@ def packed(data: Any) -> str:
 
 def rounded(values: Any) -> Floats:
     """To as many significant digits as a reader or a screen can use."""
-    values = np.ascontiguousarray(values, float)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        decimals = np.clip(np.nan_to_num(DIGITS - 1 - np.floor(np.log10(np.abs(values)))), 0, 300)
-    return np.asarray(np.round(values * 10.0**decimals) / 10.0**decimals)
+    return significant(values, DIGITS)

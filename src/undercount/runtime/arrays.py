@@ -14,6 +14,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 SparseCounts: TypeAlias = sparse.csr_array
 
 BLOCK_CELLS = 2**20  # 8 MB of doubles
+POWERS_OF_TEN = np.array([float(10**power) for power in range(300)])
 MOST_COMMON = 1000  # taxa, from which to learn what all share
 LEAST_SAMPLES = 5  # that must have a taxon, for it to be common or to be tested
 
@@ -44,6 +45,15 @@ def stacked(blocks: Iterator[Floats], shape: tuple[int, int]) -> Floats:
     for rows, block in zip(row_spans(*shape), blocks, strict=True):
         values[rows] = block
     return values
+
+
+def significant(values: Floats, digits: int) -> Floats:
+    """The doubles nearest to decimals of so many digits, which therefore print short. Whole digits all stay."""
+    values = np.ascontiguousarray(values, float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decimals = (digits - 1 - np.floor(np.log10(np.abs(values)))).astype(int)
+    scale = POWERS_OF_TEN.take(decimals, mode="clip")
+    return np.asarray(np.rint(values * scale) / scale)
 
 
 def close(values: Floats | Integers) -> Floats:

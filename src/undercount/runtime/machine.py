@@ -119,7 +119,9 @@ def _setting(name: str, otherwise: float = math.inf) -> float:
 
 
 def in_use(measure: str) -> int:
-    """The bytes that this process has already, where the system tells."""
+    """The bytes that this process has already, by Linux's name for them. Other systems tell the resident ones."""
+    if sys.platform != "linux" and measure == "RssAnon":
+        return int(psutil.Process().memory_info().rss)
     with suppress(OSError):
         if found := re.search(rf"{measure}:\s*(\d+) kB", (cgroups.PROCESS / "status").read_text(errors="replace")):
             return 1024 * int(found[1])

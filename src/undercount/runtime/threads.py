@@ -12,6 +12,7 @@ from typing import TypeVar
 from threadpoolctl import ThreadpoolController
 
 from undercount.runtime.arrays import spans
+from undercount.runtime.machine import thread_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 MOST_OFFERED = 64  # items at a time, since the helpers' results wait in memory for their turn
 
 _this_thread = threading.local()
+_limits: list[int] = []  # our own record, since threadpoolctl cannot see the Accelerate library of macOS
 _most_threads: ContextVar[int] = ContextVar("most_threads", default=sys.maxsize)
 
 
@@ -33,8 +35,12 @@ def _libraries() -> ThreadpoolController:
 
 @contextmanager
 def blas_threads(threads: int) -> Iterator[None]:
-    with _libraries().limit(limits=threads):
-        yield
+    _limits.append(threads)
+    try:
+        with _libraries().limit(limits=threads):
+            yield
+    finally:
+        _limits.pop()
 
 
 @contextmanager
@@ -58,7 +64,8 @@ def scipy_blas() -> AbstractContextManager[None]:
 
 def allowed_threads() -> int:
     """The current limit on BLAS's threads, which our own parallel loops also observe."""
-    return int(min((library["num_threads"] for library in _libraries().info()), default=1))
+    seen = [library["num_threads"] for library in _libraries().info()]
+    return int(min(seen or _limits[-1:] or [thread_count(None)]))
 
 
 @contextmanager

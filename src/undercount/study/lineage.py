@@ -58,11 +58,16 @@ class Clade(NamedTuple):
     @property
     def name(self) -> str:
         """Without its prefix. Empty if it only says that the name is not known."""
-        name = plain(self.text).strip("_ ")
-        return "" if PLACEHOLDER.fullmatch(name) else name
+        return _name_in(self.text)
 
 
 Lineage = list[Clade]
+
+
+@lru_cache(2**16)  # thousands of taxa share a few hundred clades
+def _name_in(text: str) -> str:
+    name = plain(text).strip("_ ")
+    return "" if PLACEHOLDER.fullmatch(name) else name
 
 
 @lru_cache(2**16)  # a wide table's headers are asked about many times

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -28,6 +29,8 @@ from undercount.preprocess.inputs import as_names
 from undercount.stats.permanova import MOST_DECOMPOSED
 from undercount.study.table import Study
 
+MOST_WRITTEN = 2000  # samples, whose square table of one distance takes 35 MB
+NOT_WRITTEN = f"Above {MOST_WRITTEN:,} samples, the tables of distances are written only with `write_distances`."
 SHUFFLE_BYTES = 24  # for each permutation and sample
 DECOMPOSED_BYTES = 40  # for each pair of samples, where the test of dispersion decomposes their distances
 
@@ -85,9 +88,10 @@ def community_tests(
     return with_notes(tests.table())
 
 
-def plan(context: Context, permutations: int, metrics: Sequence[str] | None) -> Plan:
+def plan(context: Context, permutations: int, metrics: Sequence[str] | None, write_distances: bool) -> Plan:
     study, chosen = context.study, metrics_of(context.study, metrics)
-    tables = [file_of(content, metric) for metric in chosen for content in ("distances", "ordination")]
+    contents = ["ordination"] + ["distances"] * _writes_distances(study, write_distances)
+    tables = [file_of(content, metric) for metric in chosen for content in contents]
     return Plan(
         tables + ["ordination_taxa.tsv"] * ("aitchison" in chosen),
         len(chosen) * cell_bytes(study) * study.shape[0] ** 2 // 2,
@@ -95,7 +99,7 @@ def plan(context: Context, permutations: int, metrics: Sequence[str] | None) -> 
     )
 
 
-def run(context: Context, permutations: int, metrics: Sequence[str] | None) -> Result:
+def run(context: Context, permutations: int, metrics: Sequence[str] | None, write_distances: bool) -> Result:
     design, labels, chosen = context.design, context.labels, metrics_of(context.study, metrics)
     tests, ordinations, log_ratios = CommunityTests(context.estimate, design, permutations), {}, None
     for done, metric in enumerate(chosen):
@@ -113,6 +117,8 @@ def run(context: Context, permutations: int, metrics: Sequence[str] | None) -> R
         labels.findings(partial(words.finding, rows, labels, of_maps=words.about_odd_samples(maps, context.study))),
         drawn[0].panels[0],
     )
+    if not (is_written := _writes_distances(context.study, write_distances)):
+        logging.getLogger("undercount").info(NOT_WRITTEN)
     return Result(
         "Communities",
         table,
@@ -120,7 +126,7 @@ def run(context: Context, permutations: int, metrics: Sequence[str] | None) -> R
         caveats=gathered([*rows.note, context.study.tree.warnings if context.study.tree else ()]),
         methods=list(words.methods(rows, maps, design, tests.permutations)),
         figures=drawn,
-        files=maps.files() | {words.FILE: table},
+        files=maps.files(is_written) | {words.FILE: table},
         facts={"metrics": chosen, "permutations": tests.permutations},
         data=maps,
         glance=Figure("", f"{first.title} distance", "", [first]),
@@ -137,6 +143,10 @@ def metrics_of(study: Study, metrics: Sequence[str] | str | None) -> list[Any]:
             require_tree(study)
     defaults = (name for name, metric in METRICS.items() if metric.is_default and (study.tree or not metric.needs_tree))
     return chosen or list(defaults)
+
+
+def _writes_distances(study: Study, is_asked: bool) -> bool:
+    return is_asked or study.shape[0] <= MOST_WRITTEN
 
 
 def _peak_bytes(study: Study, metrics: Sequence[Metric], permutations: int) -> int:

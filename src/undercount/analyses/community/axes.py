@@ -36,10 +36,10 @@ class Maps(NamedTuple):
     ordinations: dict[Metric, Ordination]
     log_ratios: LogRatioAxes | None  # if Aitchison's is among the distances
 
-    def files(self) -> dict[str, object]:
-        files: dict[str, object] = {}
-        for metric, distances in self.distances.items():
-            files |= {file_of("distances", metric): distances, file_of("ordination", metric): self.ordinations[metric]}
+    def files(self, with_distances: bool) -> dict[str, object]:
+        files: dict[str, object] = {file_of("ordination", metric): own for metric, own in self.ordinations.items()}
+        if with_distances:
+            files |= {file_of("distances", metric): own for metric, own in self.distances.items()}
         if self.log_ratios:
             files["ordination_taxa.tsv"] = self.log_ratios.loadings
             if self.log_ratios.adjusted:

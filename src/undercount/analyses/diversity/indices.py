@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from undercount.estimation.space import branches_of
 from undercount.methods import require_posterior
 from undercount.preprocess.replicates import pcr_variance
 from undercount.runtime.arrays import Flags, Floats
+from undercount.runtime.threads import allowed_threads, thread_pool
 from undercount.study.table import Study
 
 PURPOSE = "A test of diversity"
@@ -116,8 +117,11 @@ def _all_rarefied(indices: dict[str, Index], counts: Rarefaction, design: Design
     def means(own: Rarefaction) -> Floats:
         return np.array([index.mean(own, study) for index in indices.values()])
 
-    mean = means(counts)
-    others = np.array([means(own) for own in _jackknife(counts, design)] or [mean])
+    mean, is_estimated = means(counts), design.runs_differ or counts.has_learned_loss
+    groups = np.argsort(np.argsort(design.depth, kind="stable")) % JACKKNIFE_GROUPS  # each spans the depths
+    folds = [groups != group for group in np.unique(groups) if is_estimated]
+    with thread_pool(allowed_threads()) as pool:
+        others = np.array([*pool.map(lambda fold: means(_with_loss_from(fold, counts, design)), folds)] or [mean])
     errors = (others - others.mean(axis=0)) * np.sqrt(1 - 1 / len(others))
     return {
         name: Values(mean[place], np.zeros(mean.shape[1]), index.variance(counts, study), errors[:, place].T)
@@ -125,16 +129,12 @@ def _all_rarefied(indices: dict[str, Index], counts: Rarefaction, design: Design
     }
 
 
-def _jackknife(counts: Rarefaction, design: Design) -> Iterator[Rarefaction]:
-    """The delete-a-group jackknife of the detection curves. It is empty if no curve was estimated."""
-    if not (design.runs_differ or counts.has_learned_loss):
-        return
-    groups = np.argsort(np.argsort(design.depth, kind="stable")) % JACKKNIFE_GROUPS  # each spans the depths
-    for others in (groups != group for group in np.unique(groups)):
-        if design.runs_differ:
-            alike = design.study.with_loss_matched_on(np.flatnonzero(design.tested)[others])
-            counts = replace(counts, counts=divided(alike.counts[design.tested], design.study.common_factor))
-        yield counts.with_loss_learned_from(others)
+def _with_loss_from(samples: Flags, counts: Rarefaction, design: Design) -> Rarefaction:
+    """All the samples, under the detection curves that some of them show."""
+    if design.runs_differ:
+        alike = design.study.with_loss_matched_on(np.flatnonzero(design.tested)[samples])
+        counts = replace(counts, counts=divided(alike.counts[design.tested], design.study.common_factor))
+    return counts.with_loss_learned_from(samples)
 
 
 def _unconfounded(index: Index, counts: Rarefaction, result: Estimate, design: Design) -> Values:
