@@ -80,6 +80,15 @@ def levels():
             show(f"{command}, a factor {name}", costs(ours(command, *words, "--formula", name, "-o", output), 3))
 
 
+def terms():
+    words, rng = simulated(400, 1000, group=2), np.random.default_rng(0)
+    numbers = pd.DataFrame(rng.normal(size=(400, 30)), pd.read_csv(words[-1], sep="\t", index_col=0).index)
+    numbers.add_prefix("x").to_csv(words[-1], sep="\t")
+    for number in 3, 10, 30:
+        formula = " + ".join(f"x{i}" for i in range(number))
+        show(f"test, {number} terms", costs(ours("test", *words, "--formula", formula, "-o", SCRATCH / "x.tsv"), 3))
+
+
 def columns():
     for number in (0, 3000):
         words = simulated(200, 300, group=2, **{f"unused_{i}": 2 + i % 9 for i in range(number)})
@@ -88,7 +97,7 @@ def columns():
 
 if __name__ == "__main__":
     parts = {name: lambda name=name: show(name, study(name)) for name in STUDIES}
-    parts |= {part.__name__: part for part in (test, levels, columns)}
+    parts |= {part.__name__: part for part in (test, levels, terms, columns)}
     parser = arguments(__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
     parser.add_argument("--release")

@@ -55,6 +55,16 @@ class Outcomes:
         """Each cell's expectation of a function that has these values, and is 0 without reads."""
         return sparse.csr_array((self.chances * values, (self.samples, self.taxa)), self.shape)
 
+    def total(self, values: Floats) -> Floats:
+        """Each sample's sum of those expectations."""
+        return np.asarray(np.bincount(self.samples, self.chances * values, self.shape[0]), float)
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The variance of each sample's reads, over their mean squared."""
+        variance = self.total(self.reads**2) - self.mean(self.reads).power(2).sum(axis=1)
+        return np.asarray(np.maximum(variance, 0) / np.maximum(self.total(self.reads), 1e-100) ** 2)
+
     @cached_property
     def seen(self) -> sparse.csr_array:
         """Each cell's probability of presence."""

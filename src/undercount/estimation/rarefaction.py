@@ -120,14 +120,12 @@ class Rarefaction:
 
 def _shares(cells: Outcomes) -> Floats:
     """Proportions of the sample's expected total. Each index corrects to second order for the total's variance."""
-    return np.asarray(cells.reads / cells.mean(cells.reads).sum(axis=1)[cells.samples])
+    return np.asarray(cells.reads / cells.total(cells.reads)[cells.samples])
 
 
 def _shannon(cells: Outcomes) -> Floats:
-    shares = _shares(cells)
-    return np.asarray(cells.mean(special.entr(shares)).sum(axis=1) + np.log1p(cells.variance(shares).sum(axis=1) / 2))
+    return cells.total(special.entr(_shares(cells))) + np.log1p(cells.noise / 2)
 
 
 def _simpson(cells: Outcomes) -> Floats:
-    shares = _shares(cells)
-    return np.asarray(cells.mean(shares**2).sum(axis=1) / (1 + cells.variance(shares).sum(axis=1)))
+    return cells.total(_shares(cells) ** 2) / (1 + cells.noise)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,8 @@ from undercount.study.table import Study
 from undercount.study.tree import NO_BRANCHES, Branches
 
 AXES = 10  # more than anyone plots
+
+_branches = WeakKeyDictionary[Study, Branches]()  # every distance and rarefaction asks again
 
 
 def require_room_for_distances(n_samples: int) -> None:
@@ -47,7 +50,9 @@ def points_of(blocks: Iterable[Any], table: Study, metric: Metric, floor: float,
 def branches_of(table: Study) -> Branches:
     require_tree(table)
     assert table.tree
-    return table.tree.for_taxa(table.taxon_ids)
+    if table not in _branches:
+        _branches[table] = table.tree.for_taxa(table.taxon_ids)
+    return _branches[table]
 
 
 def require_tree(table: Study) -> None:

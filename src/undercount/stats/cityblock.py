@@ -10,6 +10,7 @@ from undercount.runtime.threads import allowed_threads, thread_pool
 from undercount.stats.distances import from_lower
 
 PIECE_BYTES = 4096  # of each row at a time, so that three rows stay in the L1 cache
+SMALLEST_UNIT = float(np.finfo(np.float32).tiny)
 
 
 def cityblock(points: Floats) -> Floats:
@@ -41,9 +42,9 @@ def _rounded(points: Floats, width: int) -> tuple[Integers, Floats]:
     order, whole = np.argsort(points.max(axis=0), kind="stable"), np.empty(points.shape, np.uint16)
     fractions = np.random.default_rng(0).random(len(order), np.float32)
 
-    def unit_of(start: int) -> Any:
+    def unit_of(start: int) -> float:
         piece = points.take(order[columns := slice(start, start + width)], axis=1)
-        unit = max(float(piece.sum(axis=1).max()) / (np.iinfo(whole.dtype).max - width), np.finfo(piece.dtype).tiny)
+        unit = max(float(piece.sum(axis=1).max()) / (np.iinfo(whole.dtype).max - width), SMALLEST_UNIT)
         piece /= unit
         whole[:, columns] = np.add(piece, fractions[columns], out=piece)
         return unit

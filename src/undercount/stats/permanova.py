@@ -61,14 +61,18 @@ def spreads(inner: Floats, groups: Integers, units: Integers, euclidean: bool) -
 
     As in vegan, a distance that is not Euclidean has one median on its real axes and one on its imaginary axes.
     """
-    parts = [(1, inner)]
+    imaginary = np.zeros((len(inner), 0))
     if not euclidean and len(inner) <= MOST_DECOMPOSED:
         values, vectors = np.linalg.eigh(inner)
-        parts = [(sign, vectors * np.maximum(sign * values, 0) @ vectors.T) for sign in (1, -1)]
+        imaginary = vectors[:, values < 0] * np.sqrt(-values[values < 0])
     squares = np.zeros(len(inner))
     for own in (np.flatnonzero(groups == group) for group in np.unique(groups)):
-        squares[own] = sum(sign * _squares_to_median(part[np.ix_(own, own)].astype(float)) for sign, part in parts)
-        squares[own] *= _bias_adjustment(inner[np.ix_(own, own)], renumbered(units[own]))
+        among = inner[np.ix_(own, own)].astype(float)
+        adjustment = _bias_adjustment(among, renumbered(units[own]))
+        if imaginary.size:
+            among += (negative := (axes := imaginary[own].astype(float)) @ axes.T)
+            squares[own] = -_squares_to_median(negative)
+        squares[own] = (squares[own] + _squares_to_median(among)) * adjustment
     return np.sqrt(np.maximum(squares, 0))
 
 

@@ -35,7 +35,7 @@ def ridge(logs: Floats, targets: Floats, is_weighted: bool) -> Floats:
     if is_weighted:
         scale *= np.linalg.norm(targets.T @ logs * scale, axis=0)
     features = logs * scale
-    values, vectors = np.linalg.eigh(features @ features.T) if len(logs) <= logs.shape[1] else _through_svd(features)
+    values, vectors = _sample_axes(features)
     rotated, best = vectors.T @ targets, (np.inf, targets)
     for penalty in (values.sum() / len(logs) + TINY) * PENALTIES:
         shrunk = values / (values + penalty)
@@ -48,9 +48,13 @@ def ridge(logs: Floats, targets: Floats, is_weighted: bool) -> Floats:
     return np.asarray(coefficients / (np.std(logs @ coefficients) + TINY))
 
 
-def _through_svd(tall: Floats) -> tuple[Floats, Floats]:
-    vectors, values, _ = np.linalg.svd(tall, full_matrices=False)
-    return values**2, vectors
+def _sample_axes(features: Floats) -> tuple[Floats, Floats]:
+    """The eigenvalues and vectors of the samples' inner products, from the smaller side of the table."""
+    if len(features) <= features.shape[1]:
+        return np.linalg.eigh(features @ features.T)
+    values, vectors = np.linalg.eigh(features.T @ features)
+    kept = values > TINY * values[-1]
+    return values[kept], features @ (vectors[:, kept] / np.sqrt(values[kept]))
 
 
 class Forest(NamedTuple):
