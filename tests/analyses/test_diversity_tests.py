@@ -129,7 +129,7 @@ def test_the_error_of_a_learned_loss_is_in_the_test(cause, monkeypatch):
     else:
         study = undercount.select(np.where(SECOND[:, None], denoised(counts), counts), GROUPS, batch="group")
     ours = diversity(study, None).table
-    monkeypatch.setattr(indices, "_jackknife", lambda *_: iter(()))
+    monkeypatch.setattr(indices, "_with_loss_from", lambda samples, counts, design: counts)
     without = diversity(study, None).table
     assert ours.effect.equals(without.effect) and (ours.std_error > without.std_error).all()
     assert ours.p_value.min() > 0.05

@@ -34,8 +34,11 @@ def test_the_folder(run, counts_file, community, monkeypatch):
 
     assert run("estimate counts.tsv -o composition.tsv --distances distances.tsv --ordination ordination.tsv").code == 0
     assert run("test counts.tsv --metadata groups.tsv --formula group --taxonomy taxa.tsv -o taxon_tests.tsv").code == 0
-    for name in ("composition.tsv", "distances.tsv", "ordination.tsv", "taxon_tests.tsv"):
+    for name in "ordination.tsv", "taxon_tests.tsv":
         assert Path(name).read_bytes() == first[f"results/{name}"]
+    for name in "composition.tsv", "distances.tsv":
+        exact, short = (pd.read_csv(path, sep="\t", index_col=0) for path in (name, f"results/{name}"))
+        pd.testing.assert_frame_equal(short, exact.map(lambda value: float(f"{value:.6g}")), rtol=1e-12, atol=0)
 
     with monkeypatch.context() as patch:
         patch.setattr(study_page, "render", lambda *_, **__: (_ for _ in ()).throw(KeyboardInterrupt))
