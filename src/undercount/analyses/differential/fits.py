@@ -60,7 +60,7 @@ def tiles_at_once() -> int:
 def fit_taxa(
     counts: SparseCounts, thinning: Thinning, design: Design, effects: Sequence[Hypothesis], denominator: Denominator
 ) -> list[TaxonFit]:
-    """Fit the effects of related terms. Taxa are taken in blocks, so that memory is linear in the non-zero counts."""
+    """Fit effects that share their groups. Taxa go in blocks, so that memory is linear in the non-zero counts."""
     outcomes, size = thinning.outcomes(counts), denominator.size * thinning.depth / design.depth
     depth, groups = size / np.exp(design.matrix @ denominator.shifts), design.cells(effects[0].term)
     # A load may be in any unit, but a score's least variance is fixed, so its roots are put on the scale of shares.

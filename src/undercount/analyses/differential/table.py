@@ -13,6 +13,7 @@ from undercount.analyses.differential.tests import Readings, TaxonTests, tests_o
 from undercount.design.design import Design
 from undercount.design.hypotheses import Hypothesis
 from undercount.design.terms import Term
+from undercount.detection.curves import Detection
 from undercount.detection.log_abundance import log_ratio
 from undercount.detection.spectrum import divided
 from undercount.preprocess.ranks import at_rank
@@ -57,9 +58,10 @@ def taxon_table(
     is_fitted = (seen_in(counts) > 0) & (~references if kind == "taxon" else True)
 
     rows, taxa = {}, {"taxon_id": table.taxon_ids, "name": short_names(table), "lineage": full_lineages(table)}
-    for done, related in enumerate(design.related_terms):
-        progress("Testing", done / len(design.related_terms))
-        families = [f for term in related if term in terms for f in design.hypotheses.families(term, overall, pairwise)]
+    sets = _sharing_fits(terms, design, relative)
+    for done, own in enumerate(sets):
+        progress("Testing", done / len(sets))
+        families = [family for term in own for family in design.hypotheses.families(term, overall, pairwise)]
         for tests in tests_of_taxa(counts[:, is_fitted], design, families, relative) if families else ():
             hypothesis, (shift, variance) = tests.hypothesis, relative.shift(tests.hypothesis)
             row: Columns = _plain(hypothesis, counts, design) | {"relative_to": relative.names[hypothesis.term]}
@@ -71,6 +73,18 @@ def taxon_table(
     in_order = [rows[h.name] for h in design.hypotheses.in_order(overall, pairwise) if h.name in rows]
     columns = COLUMNS + OF_MEASURED * relative.is_measured
     return pd.concat(map(pd.DataFrame, in_order), ignore_index=True).reindex(columns=columns), relative
+
+
+def _sharing_fits(terms: Sequence[Term], design: Design, relative: denominator.Denominator) -> list[list[Term]]:
+    """The terms in sets that have one thinning and the same groups, as many numbers do."""
+    sets: dict[tuple[bytes, Detection, bytes], list[Term]] = {}
+    for related in design.related_terms:
+        if own := [term for term in related if term in terms]:
+            thinning = relative.thinning(design, own[0])
+            sets.setdefault((thinning.depth.tobytes(), thinning.detection, design.cells(own[0]).tobytes()), []).extend(
+                own
+            )
+    return list(sets.values())
 
 
 def _fitted(tests: TaxonTests, shift: float) -> Columns:

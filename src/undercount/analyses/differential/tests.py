@@ -39,7 +39,7 @@ class TaxonTests(NamedTuple):
 def tests_of_taxa(
     counts: SparseCounts, design: Design, families: Sequence[Sequence[Hypothesis]], denominator: Denominator
 ) -> Iterator[TaxonTests]:
-    """Test families of hypotheses about related terms. Every taxon must have a read."""
+    """Test families of hypotheses about terms that share a thinning and groups. Every taxon must have a read."""
     hypotheses = [hypothesis for family in families for hypothesis in family]
     # 1. Thin the deeper samples, until the size factors are not confounded with the terms.
     thinning = denominator.thinning(design, hypotheses[0].term)
