@@ -81,9 +81,8 @@ def _sharing_fits(terms: Sequence[Term], design: Design, relative: denominator.D
     for related in design.related_terms:
         if own := [term for term in related if term in terms]:
             thinning = relative.thinning(design, own[0])
-            sets.setdefault((thinning.depth.tobytes(), thinning.detection, design.cells(own[0]).tobytes()), []).extend(
-                own
-            )
+            key = thinning.depth.tobytes(), thinning.detection, design.cells(own[0]).tobytes()
+            sets.setdefault(key, []).extend(own)
     return list(sets.values())
 
 
