@@ -21,8 +21,8 @@ def test_the_estimate_and_the_distances_have_six_digits(community, tmp_path):
     done = analyze(community.counts, community.metadata, "group", permutations=9, metrics="aitchison")
     write_analysis(done, tmp_path)
     for name, exact in ("composition", done.estimate.composition), ("distances", done.distances["aitchison"]):
-        written = pd.read_csv(tmp_path / f"{name}.tsv", sep="\t", index_col=0, float_precision="round_trip")
-        np.testing.assert_array_equal(written, exact.map(lambda value: float(f"{value:.6g}")))
+        written = pd.read_csv(tmp_path / f"{name}.tsv", sep="\t", index_col=0)
+        np.testing.assert_allclose(written, exact.map(lambda value: float(f"{value:.6g}")), rtol=1e-12)
 
 
 def test_many_samples_have_their_distances_written_when_asked(run, counts_file, monkeypatch):

@@ -64,7 +64,7 @@ def loads_of(study: Study) -> pd.Series:
 
 def _require_positive(name: str, loads: pd.Series, given: pd.Series) -> None:
     missing = given.isna() | (given.astype(str).str.strip() == "")
-    is_unclear = loads.isna() & ~missing & given.astype(str).map(spelling.is_number)
+    is_unclear = loads.isna() & ~missing & given.astype(object).map(lambda cell: spelling.is_number(str(cell)))
     undetected = f"If it was under the limit of detection, give that limit, or use `where={f'{name}>0'!r}`."
     for faulty, fault, way_out in (
         (missing, "is missing", "Fill it in, or leave them out with `drop_missing=True`."),
