@@ -63,8 +63,9 @@ def close(values: Floats | Integers) -> Floats:
 
 
 def close_sparse(counts: sparse.csr_array) -> sparse.csr_array:
-    """Likewise, for rows that all have reads."""
-    return (sparse.diags_array(1 / counts.sum(axis=1)) @ counts).tocsr()
+    """Likewise. A row without reads stays empty."""
+    totals = counts.sum(axis=1)
+    return (sparse.diags_array(1 / np.where(totals > 0, totals, 1)) @ counts).tocsr()
 
 
 def seen_in(counts: SparseCounts) -> Integers:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from undercount.runtime.arrays import Floats, Integers, SparseCounts, spans
+from undercount.runtime.arrays import Floats, Integers, SparseCounts, close_sparse, spans
 from undercount.stats.linear import TINY
 
 # Each regression: whether it reads the estimate or the plain shares, and whether its taxa are weighted.
@@ -19,7 +19,7 @@ PATHS = 2 * 10**6  # of a sample through a tree, that are followed at once
 
 def logs_of(estimate: Floats, counts: SparseCounts, floors: Floats) -> Floats:
     """Regressions x samples x taxa. The forest reads the last. A sample without reads has no share of anything."""
-    shares = counts.toarray() / np.maximum(counts.sum(axis=1), TINY)[:, None]
+    shares = close_sparse(counts).toarray()
     return np.log(
         [
             (estimate if is_estimated else shares) + floor

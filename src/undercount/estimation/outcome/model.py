@@ -13,7 +13,7 @@ from scipy import sparse
 from undercount.errors import InputError, UndercountWarning, counted, listed
 from undercount.estimation.outcome.predictor import Predictor
 from undercount.preprocess.inputs import as_study
-from undercount.runtime.arrays import Floats, SparseCounts
+from undercount.runtime.arrays import Floats, SparseCounts, close_sparse
 from undercount.runtime.machine import thread_count
 from undercount.runtime.threads import blas_threads
 from undercount.study.table import Study
@@ -30,7 +30,7 @@ class Range(NamedTuple):
 
     @classmethod
     def of(cls, counts: SparseCounts) -> Range:
-        cells = _shares(counts).tocoo()
+        cells = close_sparse(counts).tocoo()
         order = np.lexsort((-cells.data, cells.col))
         samples, taxa, shares = cells.row[order], cells.col[order], np.r_[cells.data[order], 0]
         tops = np.flatnonzero(np.diff(taxa, prepend=-1))
@@ -40,10 +40,6 @@ class Range(NamedTuple):
             np.asarray(np.bincount(taxa[tops], shares[tops], counts.shape[1]), float),
             max(float(np.quantile(excess, FENCE)), LEAST_FENCE),
         )
-
-
-def _shares(counts: SparseCounts) -> SparseCounts:
-    return sparse.csr_array(counts.multiply(1 / np.maximum(counts.sum(axis=1), 1)[:, None]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +109,9 @@ class OutcomeModel:
             raise InputError(
                 f"Only {part:.1%} of the reads are in taxa that the model knows. Its ids are like "
                 f"{listed(self.taxon_ids, 2)}, and the table's like {listed(study.taxon_ids, 2)}. Use the same "
-                "pipeline, "
-                "ids and `rank` as for its training."
+                "pipeline, ids and `rank` as for its training."
             )
-        shares = _shares(study.counts)
+        shares = close_sparse(study.counts)
         shares.data = np.maximum(shares.data - np.r_[self.range.largest, 0][places][shares.indices], 0)
         return known, shares.sum(axis=1)
 
