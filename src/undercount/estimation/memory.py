@@ -45,7 +45,7 @@ def of_space(table: Study, metric: Metric, with_distances: bool = True) -> int:
     """The samples' points, and two matrices of their distances."""
     (n, p), geometry = table.shape, METRICS[metric]
     width = 2 * p if geometry.needs_tree else p  # a tree has twice as many branches as tips
-    width += width // 2 * (geometry.distances is manhattan)  # and their copy in 16 bits
+    width += width // 2 * (geometry.distances is manhattan)  # and a copy of the common columns
     matrices = 2 * (with_distances or not geometry.is_euclidean)
     return cell_bytes(table) * n * (width + matrices * n) + SPACE_TAXON * p
 
