@@ -20,7 +20,7 @@ from filelock import FileLock, SoftFileLock, Timeout
 
 from undercount.errors import InputError, listed
 from undercount.formats.staging import Staging, require_closed
-from undercount.runtime.threads import thread_pool
+from undercount.runtime.threads import in_threads
 
 SUMMARY, FIGURES = "summary.json", "figures"
 SYSTEM_LOCK, LOCK, SCRATCH = ".undercount-system-lock", ".undercount-lock", ".undercount-analysis-"
@@ -62,8 +62,7 @@ class FolderLock:
     def deliver(self, summary: dict[str, Any], threads: int = 1) -> None:
         """Put the reserved files in place of the earlier analysis, with a summary that lists them."""
         folder, new, old = self._folder, self._scratch / "new", self._scratch / "old"
-        with thread_pool(threads) as pool:
-            digests = list(pool.map(_digest, [new / name for name in self._names]))
+        digests = in_threads(_digest, [new / name for name in self._names], threads)
         listing = {"files": self._names, "sha256": dict(zip(self._names, digests, strict=True))}
         summary = summary | {"analysis": summary["analysis"] | listing}
         (new / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")

@@ -14,7 +14,7 @@ from undercount.errors import TooLargeError, as_whole
 from undercount.runtime import cgroups
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # a full disk, a quota, and `ulimit -f`
-M_ARENA_MAX = -8  # an option of glibc's malloc
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # options of glibc's malloc
 UNCHECKED_BYTES = 2**20  # smaller requests, in bytes, skip the check, since readers make one for every vector
 WORTH_A_TRIM = 2**27  # bytes asked for. Pages that are given back cost time to take again
 THREAD_BYTES = 2**26  # a thread's stack and buffers of BLAS. They are mostly never touched, but `ulimit` counts them.
@@ -68,10 +68,15 @@ def keep_within_limits() -> None:
     """Adapt the command's own process to its limits. Call it before loading NumPy or starting a thread."""
     # OpenBLAS starts a thread for each of the machine's cores as it loads, long before it can be told otherwise.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", str(thread_count(None)))
+    # Idle ones would spin for a tenth of a second after each product, on the cores that our own threads want next.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")  # log2 of the cycles
     # Python would keep a .pyc that the limit cut short, and then fail on it in every run.
     sys.dont_write_bytecode |= ulimit("RLIMIT_FSIZE") < math.inf
     # Else each thread has a heap of its own, which reserves 64 MB of addresses and keeps what no other can reuse.
     _in_glibc("mallopt", M_ARENA_MAX, 1)
+    # Else the arrays of each block of samples are given back, and the next block waits for new pages.
+    _in_glibc("mallopt", M_MMAP_THRESHOLD, 2**25)  # the most that it allows
+    _in_glibc("mallopt", M_TRIM_THRESHOLD, WORTH_A_TRIM)
 
 
 def in_units(size: float) -> str:

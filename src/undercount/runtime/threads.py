@@ -80,9 +80,21 @@ def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def in_threads(function: Callable[[Item], Result], items: Sequence[Item], threads: int | None = None) -> list[Result]:
+    """`map`, by default on the allowed threads. Starting one costs more than a small item does, so one runs here."""
+    if len(items) > 1 and (most := min(threads or allowed_threads(), _most_threads.get())) > 1:
+        with thread_pool(most) as pool:
+            return list(pool.map(function, items))
+    with blas_threads(1):
+        return list(map(function, items))
+
+
 @contextmanager
-def in_background(write: Callable[..., object]) -> Iterator[Callable[..., None]]:
-    """Run `write` in a background thread, so that one piece is written while the next is computed."""
+def in_background(write: Callable[..., object]) -> Iterator[Callable[..., object]]:
+    """Run `write` in a second thread, if allowed, so that one piece is written while the next is computed."""
+    if allowed_threads() == 1:
+        yield write
+        return
     pending: list[Future[object]] = []
 
     def hand_over(*piece: object) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from undercount.runtime.arrays import Flags, Floats, row_spans
+from undercount.runtime.arrays import Floats, row_spans
 from undercount.runtime.jit import kernel
-from undercount.runtime.threads import allowed_threads, thread_pool
+from undercount.runtime.threads import in_threads
 from undercount.stats.distances import from_lower
 
 PIECE_BYTES = 4096  # of each row at a time, so that three rows stay in the L1 cache
@@ -43,21 +43,22 @@ def _split(points: Floats, unit: float) -> tuple[Floats, sparse.csr_array]:
 
     A column is rounded up from a random fraction that all rows share, so its differences keep their mean however small.
     """
-    fractions = unit * np.random.default_rng(0).random(points.shape[1], points.dtype)
+    fractions = np.asarray(np.random.default_rng(0).uniform(0, unit, points.shape[1]), points.dtype)
 
     def rounded(values: Floats, columns: Any) -> Floats:
         return np.asarray(np.ceil((values - fractions[columns]) / unit)) if unit else values
 
-    def split(rows: slice, is_common: Flags) -> tuple[Floats, sparse.csr_array]:
+    blocks = row_spans(*points.shape)
+    seen = sum(in_threads(lambda rows: (points[rows] > fractions).sum(axis=0, dtype=np.int32), blocks))
+    is_common = np.asarray(seen) > COMMON * len(points)
+
+    def split(rows: slice) -> tuple[Floats, sparse.csr_array]:
         block = points[rows]
         cells = np.divmod(np.flatnonzero((block > fractions) & ~is_common), block.shape[1])
         rare = sparse.csr_array((rounded(block[cells], cells[1]), cells), block.shape)
         return rounded(block.compress(is_common, axis=1), is_common), rare
 
-    blocks = row_spans(*points.shape)
-    with thread_pool(allowed_threads()) as pool:
-        seen = sum(pool.map(lambda rows: (points[rows] > fractions).sum(axis=0, dtype=np.int32), blocks))
-        common, rare = zip(*pool.map(split, blocks, [seen > COMMON * len(points)] * len(blocks)), strict=True)
+    common, rare = zip(*in_threads(split, blocks), strict=True)
     return np.vstack(common), sparse.vstack(rare, format="csr")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from undercount.runtime.arrays import Floats, is_large, seen_in, spans
-from undercount.runtime.threads import allowed_threads, thread_pool
+from undercount.runtime.threads import in_threads
 
 # The number of differences above which the compiled kernel beats SciPy: before numba is imported, and after.
 BREAK_EVEN_COLD, BREAK_EVEN_WARM = 10**9, 10**7
@@ -45,7 +45,9 @@ def euclidean(points: Floats) -> Floats:
 def with_totals(presence: sparse.csr_array, weights: Floats) -> sparse.csr_array:
     """The points of `jaccard`: probabilities of presence times the weights' roots, and last their weighted sum."""
     totals = sparse.csr_array((presence @ weights)[:, None])
-    return sparse.hstack([presence @ sparse.diags_array(np.sqrt(weights)), totals], format="csr")
+    weighted = presence.copy()
+    weighted.data *= np.sqrt(weights)[weighted.indices]
+    return sparse.hstack([weighted, totals], format="csr")
 
 
 def jaccard(points: sparse.csr_array) -> Floats:
@@ -79,8 +81,7 @@ def from_lower(n: int, dtype: Any, lower: Callable[[slice], Floats]) -> Floats:
         strip[:, rows] = corner + corner.T
         matrix[rows, : rows.stop], matrix[: rows.start, rows] = strip, strip[:, : rows.start].T
 
-    with thread_pool(allowed_threads()) as pool:
-        list(pool.map(fill, spans(n, min(STRIP, max(n // 8, 64)))[::-1]))
+    in_threads(fill, spans(n, min(STRIP, max(n // 8, 64)))[::-1])
     return matrix
 
 

@@ -13,7 +13,7 @@ from undercount.design.hypotheses import Hypothesis
 from undercount.detection.depth_matching import Outcomes, Thinning
 from undercount.detection.log_abundance import LogAbundance
 from undercount.runtime.arrays import LEAST_SAMPLES, Floats, Integers, SparseCounts, commonest, row_spans, seen_in
-from undercount.runtime.threads import allowed_threads, thread_pool
+from undercount.runtime.threads import allowed_threads, in_threads
 from undercount.stats.fold_change import MeanShares
 from undercount.stats.latent_factors import LatentFactors
 from undercount.stats.multiplicity import benjamini_hochberg
@@ -83,8 +83,7 @@ def fit_taxa(
         tile = tile_of(rest[span]) if span else common
         return [model.fit(tile, is_common=tile is common) for model in models]
 
-    with thread_pool(tiles_at_once()) as pool:
-        tiles = list(pool.map(of_tile, [None, *row_spans(len(rest), len(size))]))
+    tiles = in_threads(of_tile, [None, *row_spans(len(rest), len(size))], tiles_at_once())
     order = np.argsort(np.r_[common.columns, rest])
     return [_concatenated(parts, order) for parts in zip(*tiles, strict=True)]
 

@@ -17,7 +17,7 @@ from undercount.estimation.factor.draws import Draw
 from undercount.estimation.factor.parameters import Parameters
 from undercount.estimation.factor.state import Samples
 from undercount.runtime.arrays import Floats, SparseCounts, row_spans, spans
-from undercount.runtime.threads import thread_pool
+from undercount.runtime.threads import in_threads
 
 LEAST_CELLS = 2**14  # fewer cells are not worth a thread
 
@@ -126,5 +126,4 @@ class FactorFit(Fit):
         start, stop, _ = rows.indices(len(self.samples))
         height = max(-(-(stop - start) // self.threads), LEAST_CELLS // self.counts.shape[1])
         parts = [slice(start + part.start, start + part.stop) for part in spans(stop - start, height)]
-        with thread_pool(self.threads) as pool:
-            return np.concatenate(list(pool.map(function, parts)))
+        return np.concatenate(in_threads(function, parts, self.threads))
