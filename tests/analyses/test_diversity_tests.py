@@ -1,5 +1,6 @@
 import io
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from undercount import analyze
 from undercount.analyses.context import Context
 from undercount.analyses.diversity import indices, run
 from undercount.analyses.inputs import design_of
+from undercount.detection.presence import at_common_depth
+from undercount.estimation.rarefaction import Rarefaction
 from undercount.runtime.arrays import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::undercount.UndercountWarning")
@@ -130,9 +133,22 @@ def test_the_error_of_a_learned_loss_is_in_the_test(cause, monkeypatch):
         study = undercount.select(np.where(SECOND[:, None], denoised(counts), counts), GROUPS, batch="group")
     ours = diversity(study, None).table
     monkeypatch.setattr(indices, "_with_loss_from", lambda samples, counts, design: counts)
+    monkeypatch.setattr(Rarefaction, "doubted", lambda counts: [])
     without = diversity(study, None).table
     assert ours.effect.equals(without.effect) and (ours.std_error > without.std_error).all()
     assert ours.p_value.min() > 0.05
+
+
+def test_that_error_is_how_far_a_learned_loss_moves_the_effect_from_study_to_study():
+    gap, moved, errors = (SECOND - 0.5) / 10, [], []
+    for seed in range(40):
+        design = design_of(denoised(sequenced(np.where(SECOND, 800, 4000), seed), seed), GROUPS, "group")
+        found = indices.diversity_of(Mock(method=undercount.Factor()), design)
+        true_loss = at_common_depth(design.counts, design.pipeline, found.depth, undercount.Detection(2, 0, 3.8, 2.5))
+        richness = Rarefaction(design.counts, design.pipeline, found.depth, true_loss).richness()
+        moved.append(gap @ (found.values["richness"].mean - richness))
+        errors.append(np.linalg.norm(gap @ found.values["richness"].loss_errors))
+    assert np.mean(errors) == pytest.approx(np.std(moved), rel=0.3)
 
 
 def test_a_factor_of_three_levels_is_told_by_its_fitted_values(counts):

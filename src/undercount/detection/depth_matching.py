@@ -26,7 +26,7 @@ NEGLIGIBLE = 1e-6  # a probability
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """The non-zero counts that each cell may have after thinning, and their probabilities, sorted by taxon."""
+    """The non-zero counts that each cell may have after thinning, and their probabilities, by taxon and then sample."""
 
     samples: Integers
     taxa: Integers
@@ -53,7 +53,19 @@ class Outcomes:
 
     def mean(self, values: Floats | float) -> sparse.csr_array:
         """Each cell's expectation of a function that has these values, and is 0 without reads."""
-        return sparse.csr_array((self.chances * values, (self.samples, self.taxa)), self.shape)
+        places, cells = self._cells
+        sums = np.bincount(places, self.chances * values, cells.nnz).astype(float, copy=False)
+        return sparse.csr_array((sums, cells.indices.copy(), cells.indptr.copy()), self.shape)
+
+    @cached_property
+    def _cells(self) -> tuple[Integers, sparse.csr_array]:
+        """Each outcome's place among the stored cells of a matrix by rows, and such a matrix."""
+        is_first = (np.diff(self.samples, prepend=-1) != 0) | (np.diff(self.taxa, prepend=-1) != 0)
+        numbers = np.arange(np.count_nonzero(is_first))
+        cells = sparse.csr_array((numbers, (self.samples[is_first], self.taxa[is_first])), self.shape)
+        places = np.empty_like(numbers)
+        places[cells.data] = numbers
+        return places[np.cumsum(is_first) - 1], cells
 
     def total(self, values: Floats) -> Floats:
         """Each sample's sum of those expectations."""
@@ -82,6 +94,7 @@ class Thinning(NamedTuple):
     kept: Floats  # the probability of keeping a read, for each sample
     depth: Floats  # the expected depth after both the thinning and the detection curve
     detection: Detection
+    doubts: tuple[Detection, ...] = ()  # if its soft part was learned: the curve moved by each of its standard errors
 
     @classmethod
     def of(cls, counts: SparseCounts, shares: Floats, pipeline: Pipeline, known: Detection | None = None) -> "Thinning":
@@ -96,16 +109,27 @@ class Thinning(NamedTuple):
         is_deep = np.log(shares) < np.log(shares).mean()
         for _ in range(ROUNDS):
             if pipeline.may_be_soft and not known:
-                loss = thinning.fit_logistic_loss(pairs, frequency, is_deep, pipeline.apparent.half > 0)
-                thinning = thinning._replace(detection=loss)
+                thinning = thinning.with_logistic_loss(pairs, frequency, is_deep, pipeline.apparent.half > 0)
             if not thinning.detection.erases:
                 return thinning._replace(kept=shares)
-            reads, chances = thinning._gauss_rule(pairs)
-            left = np.bincount(pairs[0], frequency * np.vecdot(reads, chances), len(shares))
-            # Each further read that is kept also saves some from erasure, hence a power below 1.
-            kept = thinning.kept * ((thinning.depth + 1) / (left + 1)) ** 0.8
-            thinning = thinning._replace(kept=np.where(shares < 1, np.minimum(kept, 1), 1))
+            thinning = thinning._leaving(thinning.depth, shares < 1, pairs, frequency)
         return thinning
+
+    def doubted(self, counts: SparseCounts) -> list["Thinning"]:
+        """For each of the `doubts`, the thinning that leaves as many reads under that curve."""
+        if not self.doubts:
+            return []
+        pairs, _, frequency = distinct_counts(counts)
+        left, others = self._reads_left(pairs, frequency), (self._replace(detection=own) for own in self.doubts)
+        return [other._leaving(left, self.kept < 1, pairs, frequency) for other in others]
+
+    def _leaving(self, reads: Floats, is_thinned: Flags, pairs: Integers, frequency: Integers) -> "Thinning":
+        """A step toward leaving so many. Each further read that is kept saves some from erasure, hence the power."""
+        kept = self.kept * ((reads + 1) / (self._reads_left(pairs, frequency) + 1)) ** 0.8
+        return self._replace(kept=np.where(is_thinned, np.minimum(kept, 1), 1))
+
+    def _reads_left(self, pairs: Integers, frequency: Integers) -> Floats:
+        return np.asarray(np.bincount(pairs[0], frequency * np.vecdot(*self._gauss_rule(pairs)), len(self.kept)), float)
 
     def outcomes(self, counts: SparseCounts) -> Outcomes:
         if self.kept.min() == 1:
@@ -156,15 +180,15 @@ class Thinning(NamedTuple):
         reads[kept == 1], chances[kept == 1] = counts[kept == 1, None], [1, 0]
         return np.maximum(reads, 1), chances
 
-    def fit_logistic_loss(
+    def with_logistic_loss(
         self, pairs: Integers, frequency: Integers, side: Flags, is_evident: bool, spared: bool = False
-    ) -> Detection:
-        """The logistic loss under which two groups, once thinned, have frequency spectra of the same shape.
+    ) -> "Thinning":
+        """With the logistic loss under which two groups, once thinned, have frequency spectra of the same shape.
 
         `side` marks one group. All samples have been through that loss already, unless the others were `spared`. The
         fit is by generalised least squares on the groups' log ratio of cells in each octave. The covariance is that
         among samples, so biological variation is not taken for a loss. Unless a loss `is_evident` already, it must
-        improve the likelihood enough. The floors are kept.
+        improve the likelihood enough. The floors are kept. The errors are a sandwich's, with samples as the units.
         """
         from scipy import optimize  # slow to import, and needed only here
 
@@ -172,7 +196,9 @@ class Thinning(NamedTuple):
         cells, by_sample = self._spectra(pairs, frequency, side)
         shown = by_sample.any(axis=0)
         octaves = _octave(np.arange(1, SMALL))[:, None] == np.flatnonzero(shown)
-        covariance = sum(_log_total_covariance(by_sample[own][:, shown]) for own in (~side, side))
+        parts, poisson = zip(*(_log_total_errors(by_sample[own][:, shown]) for own in (~side, side)), strict=True)
+        influence = np.vstack(parts)
+        covariance = influence.T @ influence + np.diag(sum(poisson))  # the latter in case the samples are few
         steps = np.diff(np.eye(shown.sum()), axis=0)  # one side may truly have more taxa, so only the shape counts
         whitening = np.linalg.solve(np.linalg.cholesky(steps @ covariance @ steps.T), steps)
 
@@ -188,7 +214,10 @@ class Thinning(NamedTuple):
 
         best = optimize.least_squares(lambda shifts: np.r_[residuals(curve(shifts)), shifts], [0, 0])
         gain = np.sum(residuals(floors) ** 2) / 2 - best.cost
-        return curve(best.x) if is_evident or gain > MIN_LOG_LIKELIHOOD_GAIN else floors
+        if not is_evident and gain <= MIN_LOG_LIKELIHOOD_GAIN:
+            return Thinning(self.kept, self.depth, floors)
+        errors = np.linalg.qr(influence @ whitening.T @ np.linalg.pinv(best.jac).T[:-2], "r")
+        return Thinning(self.kept, self.depth, curve(best.x), tuple(map(curve, best.x + errors)))
 
     def _spectra(self, pairs: Integers, frequency: Integers, side: Flags) -> tuple[Floats, Floats]:
         """The small counts that thinning leaves: side x count before x count after, and sample x octave after."""
@@ -213,11 +242,10 @@ def _octave(counts: Integers) -> Integers:
     return np.asarray(np.log2(np.maximum(counts, 1)), int)
 
 
-def _log_total_covariance(cells: Floats) -> Floats:
-    """The delta-method covariance of the log column totals. Poisson variance is added, in case the rows are few."""
+def _log_total_errors(cells: Floats) -> tuple[Floats, Floats]:
+    """Each row's influence on the logs of the column totals, and their Poisson variances."""
     totals = cells.sum(axis=0) + 0.5
-    deviations = (cells - cells.mean(axis=0)) / totals
-    return np.asarray(deviations.T @ deviations + np.diag(1 / totals))
+    return (cells - cells.mean(axis=0)) / totals, 1 / totals
 
 
 def _two_points(mean: Floats, variance: Floats, half_skew: Floats) -> tuple[Floats, Floats]:

@@ -93,5 +93,5 @@ def _loss_between(counts: SparseCounts, is_harsh: Flags, floors: Detection, is_e
         typical = np.exp([np.log(depth[own]).mean() for own in (~is_harsh, is_harsh)])
         kept = (typical.min() / typical)[is_harsh * 1]
         thinning = Thinning(kept, kept * depth, floors)
-        loss = thinning.fit_logistic_loss(pairs, frequency, is_harsh, is_evident, spared=True)
+        loss = thinning.with_logistic_loss(pairs, frequency, is_harsh, is_evident, spared=True).detection
     return loss

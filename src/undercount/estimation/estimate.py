@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,16 @@ import numpy as np
 from undercount.detection.curves import Restoration
 from undercount.errors import InputError, as_whole, counted, listed, require_type
 from undercount.estimation.base import Convergence
+from undercount.estimation.diversity import LEVEL, indices_of
 from undercount.estimation.fitted import Fitted
 from undercount.estimation.methods_text import methods_of
 from undercount.estimation.model import Model
 from undercount.estimation.space import AXES, Ordination, branches_of, require_room_for_distances
 from undercount.estimation.summary import summary_of
 from undercount.methods import Factor, Metric, require_level
-from undercount.preprocess.replicates import pcr_variance
 from undercount.runtime.arrays import Floats
 from undercount.runtime.lazy import pd
 from undercount.study.display import Line, Summarised
-from undercount.study.table import Study
 
 
 class Estimate(Summarised):
@@ -151,7 +149,7 @@ class Estimate(Summarised):
         self._fitted.inference("A draw")
         return (self._labelled(self._fitted.draw_blocks(index)) for index in range(as_whole("n", n, 0)))
 
-    def diversity(self, level: float = 0.9) -> pd.DataFrame:
+    def diversity(self, level: float = LEVEL) -> pd.DataFrame:
         """Diversity indices. With `factor` they are posterior means, and have intervals.
 
         Parameters
@@ -183,20 +181,12 @@ class Estimate(Summarised):
         True
         """
         require_level(level)
-        shannon, simpson = self._fitted.indices().T
-        columns = {"shannon": shannon, "simpson": simpson, "gini_simpson": 1 - simpson, "inverse_simpson": 1 / simpson}
-        if inference := self._fitted.fit.inference:
-            low, high = _with_replicates(self.table, np.c_[shannon, simpson], inference.limits(level), level)
-            for column, index in enumerate(("shannon", "simpson")):
-                columns |= {f"{index}_low": low[:, column], f"{index}_high": high[:, column]}
-        table, ids = self.table, self.table.sample_index
-        indices = pd.DataFrame(columns, ids[table.has_reads])
+        indices, table = indices_of(self._fitted, level), self.table
         if table.tree:
-            rarefaction = self._fitted.rarefaction
-            indices["faith_pd"] = rarefaction.faith_pd(branches_of(table))[table.has_reads]
-            indices["extrapolated"] = pd.Series(rarefaction.is_extrapolated, ids, "boolean")
-        is_known = ~table.quality.has_no_diversity(table.common_factor)
-        return pd.DataFrame({"reads": table.depth}, ids).join(indices[is_known[table.has_reads]])
+            rarefaction, is_known = self._fitted.rarefaction, indices.shannon.notna()
+            indices["faith_pd"] = np.where(is_known, rarefaction.faith_pd(branches_of(table)), np.nan)
+            indices["extrapolated"] = pd.Series(rarefaction.is_extrapolated, indices.index, "boolean").where(is_known)
+        return indices
 
     def distances(self, metric: Metric = "aitchison", floor: float | None = None) -> pd.DataFrame:
         """Distances between the samples. Covariates never enter them.
@@ -307,16 +297,6 @@ class Estimate(Summarised):
         corner = next(self.blocks())[:5, :6]
         preview = pd.DataFrame(corner, self.table.sample_ids[: len(corner)], self.table.taxon_ids[:6])
         return super()._repr_html_() + str(preview.to_html())
-
-
-def _with_replicates(table: Study, means: Floats, limits: tuple[Floats, Floats], level: float) -> tuple[Floats, Floats]:
-    """The limits of Shannon's and Simpson's index, widened by the variance between PCR replicates."""
-    variance = np.c_[pcr_variance(table, "shannon"), pcr_variance(table, "simpson")][table.has_reads]
-    if not variance.any():
-        return limits
-    margin, n_taxa = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance), table.shape[1]
-    low, high = means - np.hypot(means - limits[0], margin), means + np.hypot(limits[1] - means, margin)
-    return np.maximum(low, [0, 1 / n_taxa]), np.minimum(high, [np.log(n_taxa), 1])
 
 
 def fitted_of(result: Estimate) -> Fitted:

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from undercount.detection.curves import Detection
 from undercount.detection.depth_matching import Outcomes, Thinning
 from undercount.detection.pipeline import Pipeline
 from undercount.detection.presence import at_common_depth, chance_blocks, common_depth, seen_blocks
@@ -25,7 +24,7 @@ class Rarefaction:
     counts: SparseCounts
     pipeline: Pipeline
     depth: float  # the common one
-    known: Detection | None = None  # the loss. By default it is learned from the counts
+    given: Thinning | None = None  # to that depth. By default its loss is learned from the counts
 
     @classmethod
     def of(cls, table: Study, detection: DetectionSetting) -> Rarefaction:
@@ -60,12 +59,13 @@ class Rarefaction:
     def simpson(self) -> Floats:
         return self._expected(_simpson, saturates=True)
 
-    @property
-    def has_learned_loss(self) -> bool:
-        return self.pipeline.may_be_soft and self._thinning.detection.half > 0
+    def doubted(self) -> list[Rarefaction]:
+        """With the learned loss moved by each of its independent standard errors. None if no loss was learned."""
+        return [replace(self, given=thinning) for thinning in self._thinning.doubted(self.counts)]
 
     def with_loss_learned_from(self, samples: Flags) -> Rarefaction:
-        return replace(self, known=at_common_depth(self.counts[samples], self.pipeline, self.depth).detection)
+        loss = at_common_depth(self.counts[samples], self.pipeline, self.depth).detection
+        return replace(self, given=at_common_depth(self.counts, self.pipeline, self.depth, loss))
 
     # How much each index would vary between single rarefactions
 
@@ -111,7 +111,7 @@ class Rarefaction:
 
     @cached_property
     def _thinning(self) -> Thinning:
-        return at_common_depth(self.counts, self.pipeline, self.depth, self.known)
+        return self.given or at_common_depth(self.counts, self.pipeline, self.depth)
 
     @cached_property
     def _cells(self) -> Outcomes:

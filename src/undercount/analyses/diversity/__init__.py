@@ -17,7 +17,8 @@ from undercount.analyses.phrases import amount, capitalised
 from undercount.analyses.result import Result, with_notes
 from undercount.caveats import gathered
 from undercount.design.terms import Reference
-from undercount.estimation.estimate import Estimate
+from undercount.estimation.diversity import indices_of
+from undercount.estimation.estimate import Estimate, fitted_of
 from undercount.figures import Axis, Dots, Figure
 
 
@@ -80,7 +81,7 @@ def run(context: Context, pairwise: bool) -> Result:
     of_counts = {name: values.mean for name, values in found.values.items() if INDICES[name].reads_presence}
     of_counts |= {words.RAREFIED + name: found.values[name].mean for name in found.rarefied if name not in of_counts}
     rarefied = pd.DataFrame(of_counts, design.metadata.index).assign(extrapolated=pd.array(found.is_extrapolated))
-    by_sample = context.estimate.diversity().drop(columns=rarefied.columns, errors="ignore").join(rarefied)
+    by_sample = indices_of(fitted_of(context.estimate)).join(rarefied)
     rows = tests_of(context.estimate, design, found.values, pairwise)
 
     table, panels, sources = with_notes(rows), {}, list(words.sources(by_sample, found.depth, design))

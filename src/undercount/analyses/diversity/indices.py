@@ -18,7 +18,7 @@ from undercount.estimation.space import branches_of
 from undercount.methods import require_posterior
 from undercount.preprocess.replicates import pcr_variance
 from undercount.runtime.arrays import Flags, Floats
-from undercount.runtime.threads import allowed_threads, thread_pool
+from undercount.runtime.threads import in_threads
 from undercount.study.table import Study
 
 PURPOSE = "A test of diversity"
@@ -31,14 +31,14 @@ class Values(NamedTuple):
     mean: Floats
     posterior: Floats  # its variance, by which posterior means vary less than the true indices
     thinning: Floats  # the variance that averaging over a thinning took out
-    loss_errors: Floats  # samples x jackknife deviations. A contrast's squares of them sum to its variance
+    loss_errors: Floats  # samples x independent errors of the loss. A contrast's squares of them sum to its variance
 
 
 class Index(NamedTuple):
     title: str
     meaning: str
     mean: Callable[[Rarefaction, Study], Floats]  # over rarefactions
-    variance: Callable[[Rarefaction, Study], Floats]
+    variance: Callable[[Rarefaction, Floats], Floats]  # given that mean
     in_estimate: int | None = None  # its place among the estimate's indices. An incidence-based one has none
     needs_tree: bool = False
     is_reversed: bool = False  # text and figures show 1 minus the tables' value, so that all rise with diversity
@@ -52,9 +52,9 @@ def _faith_pd(counts: Rarefaction, study: Study) -> Floats:
     return counts.faith_pd(branches_of(study))
 
 
-def _faith_pd_variance(counts: Rarefaction, study: Study) -> Floats:
+def _faith_pd_variance(counts: Rarefaction, mean: Floats) -> Floats:
     """Faith's PD is taken to have the same coefficient of variation as richness."""
-    return (_faith_pd(counts, study) / np.maximum(counts.richness(), 1)) ** 2 * counts.richness_variance()
+    return (mean / np.maximum(counts.richness(), 1)) ** 2 * counts.richness_variance()
 
 
 INDICES = {
@@ -111,29 +111,29 @@ def diversity_of(result: Estimate, design: Design) -> Diversity:
 
 
 def _all_rarefied(indices: dict[str, Index], counts: Rarefaction, design: Design) -> dict[str, Values]:
-    """An error in the detection curve moves whole groups together, so a jackknife, not the residuals, estimates it."""
-    study = design.study
+    """An error in a learned loss moves whole groups together, so the residuals do not show it."""
 
     def means(own: Rarefaction) -> Floats:
-        return np.array([index.mean(own, study) for index in indices.values()])
+        return np.array([index.mean(own, design.study) for index in indices.values()])
 
-    mean, is_estimated = means(counts), design.runs_differ or counts.has_learned_loss
-    groups = np.argsort(np.argsort(design.depth, kind="stable")) % JACKKNIFE_GROUPS  # each spans the depths
-    folds = [groups != group for group in np.unique(groups) if is_estimated]
-    with thread_pool(allowed_threads()) as pool:
-        others = np.array([*pool.map(lambda fold: means(_with_loss_from(fold, counts, design)), folds)] or [mean])
-    errors = (others - others.mean(axis=0)) * np.sqrt(1 - 1 / len(others))
+    mean = means(counts)
+    if design.runs_differ:  # their floors and curves have no formula for their errors, hence a jackknife
+        groups = np.argsort(np.argsort(design.depth, kind="stable")) % JACKKNIFE_GROUPS  # each spans the depths
+        folds = [groups != group for group in np.unique(groups)]
+        others = np.array(in_threads(lambda fold: means(_with_loss_from(fold, counts, design)), folds))
+        errors = (others - others.mean(axis=0)) * np.sqrt(1 - 1 / len(others))
+    else:
+        errors = np.array(in_threads(means, counts.doubted()) or [mean]) - mean
     return {
-        name: Values(mean[place], np.zeros(mean.shape[1]), index.variance(counts, study), errors[:, place].T)
+        name: Values(mean[place], np.zeros(mean.shape[1]), index.variance(counts, mean[place]), errors[:, place].T)
         for place, (name, index) in enumerate(indices.items())
     }
 
 
 def _with_loss_from(samples: Flags, counts: Rarefaction, design: Design) -> Rarefaction:
-    """All the samples, under the detection curves that some of them show."""
-    if design.runs_differ:
-        alike = design.study.with_loss_matched_on(np.flatnonzero(design.tested)[samples])
-        counts = replace(counts, counts=divided(alike.counts[design.tested], design.study.common_factor))
+    """All the samples, under the runs' detection curves that some of them show."""
+    alike = design.study.with_loss_matched_on(np.flatnonzero(design.tested)[samples])
+    counts = replace(counts, counts=divided(alike.counts[design.tested], design.study.common_factor))
     return counts.with_loss_learned_from(samples)
 
 

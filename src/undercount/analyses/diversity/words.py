@@ -86,8 +86,8 @@ def methods(by_sample: pd.DataFrame) -> str:
     if not _are_all_rarefied(by_sample):
         return f"{named} were tested in linear models, with any posterior variance added to the residual one."
     return (
-        f"{named} were tested in linear models, allowing for the noise that averaging over rarefactions removes and, "
-        "by a jackknife, for the error of any loss of small counts that was learned."
+        f"{named} were tested in linear models, allowing for the noise that averaging over rarefactions removes, "
+        "and for the error of any loss of small counts that was learned."
     )
 
 
