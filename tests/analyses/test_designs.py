@@ -88,7 +88,7 @@ def test_a_small_group_is_no_less_spread(visits):
     ratios = []
     for _ in range(40):
         points = rng.normal(size=(35, 50))[unit] + rng.normal(size=(len(unit), 50))
-        apart = spreads(gower(euclidean(points)), unit < 4, unit, euclidean=True)
+        apart = spreads(gower(euclidean(points)), unit < 4, unit, has_one_median=True)
         ratios.append(apart[unit < 4].mean() / apart[unit >= 4].mean())
     assert np.mean(ratios) == pytest.approx(1, abs=0.02)
 

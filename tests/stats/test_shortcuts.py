@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
+from sklearn.decomposition import PCA
 
 from undercount.design.linear_model import LinearModel
 from undercount.design.permutations import Permutations
 from undercount.stats.cityblock import cityblock
 from undercount.stats.distances import euclidean, jaccard, with_totals
-from undercount.stats.ordination import gower
+from undercount.stats.ordination import doubly_centred_axes, gower, principal_coordinates, signed
 
 
 @pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-12), (np.float32, 2e-6)])
@@ -48,3 +49,37 @@ def test_each_arrangement_of_one_factor_has_its_sum_of_squares_between_levels(n_
         for arranged in levels[made.order]
     ]
     np.testing.assert_allclose(made.traces(gower(euclidean(points))) * (n_levels - 1), between, rtol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(7, 5), (150, 400), (400, 150)])
+def test_a_sparse_table_has_the_axes_of_its_dense_log_ratios(shape):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.exp(rng.normal(size=(shape[0], 2)) @ rng.normal(size=(2, shape[1])) - 2))
+    logs = np.log(np.where(counts, counts, 0.5))
+    logs -= logs.mean(axis=1, keepdims=True)
+    theirs = PCA(2, svd_solver="full").fit(logs)
+    scores, explained = doubly_centred_axes(sparse.csr_array(np.log(np.where(counts, 2 * counts, 1))), 2)
+    np.testing.assert_allclose(scores, signed(theirs.transform(logs)), atol=1e-8)
+    np.testing.assert_allclose(explained, theirs.explained_variance_ratio_)
+    assert not doubly_centred_axes(sparse.csr_array(np.tile(counts[0] * 1.0, (shape[0], 1))), 2)[0].any()
+
+
+def test_distances_give_the_axes_of_the_residuals_of_their_points():
+    rng = np.random.default_rng(0)
+    points, columns = rng.normal(size=(300, 40)), np.c_[np.ones(300), rng.normal(size=(300, 3))]
+    residuals = points - columns @ np.linalg.lstsq(columns, points)[0]
+    theirs = PCA(3, svd_solver="full").fit(residuals)
+    scores, explained = principal_coordinates(euclidean(points), 3, np.linalg.qr(columns)[0])
+    np.testing.assert_allclose(scores, signed(theirs.transform(residuals)), atol=1e-8)
+    np.testing.assert_allclose(explained, theirs.explained_variance_ratio_)
+
+
+@pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-12), (np.float32, 1e-3)])
+def test_city_blocks_of_common_and_rare_taxa_in_several_strips(dtype, error):
+    rng = np.random.default_rng(0)
+    points = rng.lognormal(0, 3, (300, 900)) * (rng.random((300, 900)) < np.geomspace(1, 0.003, 900))
+    points /= 2 * points.sum(axis=1, keepdims=True)
+    points[7], points[-1] = 0, points[0]
+    ours = cityblock(points.astype(dtype))
+    assert ours[0, -1] == 0
+    np.testing.assert_allclose(ours, squareform(pdist(points, "cityblock")), rtol=0, atol=error)

@@ -9,8 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from undercount.analyses.diagnostics import Diagnostics
 from undercount.analyses.study_report import StudyReport
 from undercount.caveats import Caveat
+from undercount.errors import require_type
 from undercount.estimation.estimate import Estimate
 from undercount.estimation.space import Ordination
 from undercount.formats.output import Matrix
@@ -163,3 +165,12 @@ class Analysis(StudyReport):
     @property
     def genus_tests(self) -> pd.DataFrame | None:
         return self.results["genus"].table if "genus" in self.results else None
+
+
+def diagnostics_of(result: Analysis | Estimate) -> Diagnostics:
+    """Those of an analysis show its own Aitchison map."""
+    require_type("result", result, Analysis | Estimate, "an Estimate or an Analysis")
+    if isinstance(result, Estimate):
+        return Diagnostics(result)
+    known = result.ordinations if "community" in result.results else {}
+    return Diagnostics(result.estimate, ordination=known.get("aitchison"))

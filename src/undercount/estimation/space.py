@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -17,12 +17,14 @@ from undercount.methods import Metric
 from undercount.runtime.arrays import Floats, Integers
 from undercount.runtime.lazy import pd
 from undercount.runtime.machine import require_memory
+from undercount.runtime.threads import in_background
 from undercount.stats.distances import from_lower, precision
 from undercount.stats.ordination import principal_axes, principal_coordinates
 from undercount.study.table import Study
 from undercount.study.tree import NO_BRANCHES, Branches
 
 AXES = 10  # more than anyone plots
+MOST_BY_DISTANCES = 1500  # samples, beyond which principal axes cost less from the points than from their distances
 
 _branches = WeakKeyDictionary[Study, Branches]()  # every distance and rarefaction asks again
 
@@ -42,8 +44,14 @@ def points_of(blocks: Iterable[Any], table: Study, metric: Metric, floor: float,
         np.dtype(dtype).itemsize * height * width, "The work on distances", "Use `rank` or `min_prevalence`."
     )
     points, done = np.empty((height, width), dtype), 0
-    for block in blocks:
-        points[done : (done := done + len(block))] = geometry.points(block, context)
+
+    def fill(start: int, block: Floats) -> None:
+        points[start : start + len(block)] = geometry.points(block, context)
+
+    with in_background(fill) as hand_over:
+        for block in blocks:
+            hand_over(done, block)
+            done += len(block)
     return points
 
 
@@ -109,8 +117,10 @@ class Triangle(NamedTuple):
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.square(), self.ids, self.ids, copy=False)
 
-    def ordination(self) -> Ordination:
-        return _ordination(principal_coordinates, self.square(), self.ids, AXES)
+    def ordination(self, most: int = AXES, among: Integers | None = None, without: Floats | None = None) -> Ordination:
+        """As `square` and `principal_coordinates` take them."""
+        ids = self.ids if among is None else self.ids[among]
+        return _ordination(partial(principal_coordinates, without=without), self.square(among), ids, most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,9 +135,14 @@ class Space:
         return pd.DataFrame(METRICS[self.metric].distances(self.points), self.ids, self.ids, copy=False)
 
     def ordination(self, axes: int = AXES) -> Ordination:
-        if METRICS[self.metric].is_euclidean:
+        axes = most_axes(self.metric, self.points.shape[1], axes)
+        if METRICS[self.metric].is_euclidean and len(self.ids) > MOST_BY_DISTANCES:
             return _ordination(principal_axes, self.points, self.ids, axes)
         return _ordination(principal_coordinates, self.distances.to_numpy(copy=True), self.ids, axes)
+
+
+def most_axes(metric: Metric, n_taxa: int, asked: int = AXES) -> int:
+    return min(asked, n_taxa) if METRICS[metric].is_euclidean else asked
 
 
 def _ordination(

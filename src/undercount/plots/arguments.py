@@ -6,12 +6,10 @@ import pandas as pd
 
 from undercount.analyses import arrangements
 from undercount.analyses.analysis import Analysis
-from undercount.analyses.diagnostics import Diagnostics
 from undercount.analyses.result import Result
 from undercount.design.design import Design
 from undercount.design.terms import Term
-from undercount.errors import InputError, described, require_choice, require_type
-from undercount.estimation.estimate import Estimate
+from undercount.errors import InputError, described, require_choice
 from undercount.figures import Arrangement
 from undercount.study.metadata import column
 from undercount.study.table import Study
@@ -34,11 +32,6 @@ def part_of(result: Any, name: str) -> Result:
             f"The result must be an Analysis, from analyze(), or its {name} result, not {described(result)}."
         )
     return found
-
-
-def diagnostics_of(result: Any) -> Diagnostics:
-    require_type("result", result, Analysis | Estimate, "an Estimate or an Analysis")
-    return Diagnostics(result.estimate if isinstance(result, Analysis) else result)
 
 
 def term_of(design: Design, name: str | None) -> Term:

@@ -5,11 +5,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
+from undercount.analyses.analysis import diagnostics_of
 from undercount.analyses.arrangements import by_depth
 from undercount.analyses.diagnostics import METHODS
 from undercount.drawing import draw
 from undercount.errors import require_choice
-from undercount.plots.arguments import colours_of, diagnostics_of
+from undercount.plots.arguments import colours_of
 
 
 def log_ratio_map(

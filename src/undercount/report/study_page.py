@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from plotly.offline import get_plotlyjs
 
-from undercount.analyses.analysis import Analysis
-from undercount.analyses.diagnostics import Diagnostics
+from undercount.analyses.analysis import Analysis, diagnostics_of
 from undercount.analyses.labels import Labels, reading_key
 from undercount.analyses.phrases import capitalised
 from undercount.analyses.result import Finding, Result
@@ -61,7 +60,7 @@ def render(
     samples, taxa = SampleData(analysis), TaxonData(results)
 
     def of_checks() -> list[Picture]:
-        sections = Diagnostics(estimate).sections() if estimate else {}
+        sections = diagnostics_of(analysis).sections() if isinstance(analysis, Analysis) else {}
         return [Picture.of(figure, is_narrow=True) for own in sections.values() for figure in own]
 
     def of_taxa() -> dict[str, str]:

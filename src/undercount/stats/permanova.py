@@ -56,13 +56,13 @@ def adjusted(inner: Floats, tested: Floats, nuisance: Floats) -> Floats:
     return np.asarray(inner - np.c_[cross, basis].astype(inner.dtype) @ np.c_[basis, cross].T.astype(inner.dtype))
 
 
-def spreads(inner: Floats, groups: Integers, units: Integers, euclidean: bool) -> Floats:
+def spreads(inner: Floats, groups: Integers, units: Integers, has_one_median: bool) -> Floats:
     """Each sample's distance to its group's spatial median, adjusted for the group's size.
 
-    As in vegan, a distance that is not Euclidean has one median on its real axes and one on its imaginary axes.
+    As in vegan, a distance that is not Euclidean may have one median on its real axes and one on its imaginary axes.
     """
     imaginary = np.zeros((len(inner), 0))
-    if not euclidean and len(inner) <= MOST_DECOMPOSED:
+    if not has_one_median:
         values, vectors = np.linalg.eigh(inner)
         imaginary = vectors[:, values < 0] * np.sqrt(-values[values < 0])
     squares = np.zeros(len(inner))

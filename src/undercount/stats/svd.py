@@ -15,13 +15,17 @@ class Svd(NamedTuple):
     right: Floats  # values x columns
 
 
-def leading_svd(matrix: Floats | SparseCounts, most: int) -> Svd:
+def leading_svd(matrix: Floats | SparseCounts, most: int, less: tuple[Floats, Floats] | None = None) -> Svd:
+    """Of the matrix `less` the product of two thin ones, which need not make it dense."""
     with scipy_blas():
+        from scipy.sparse.linalg import aslinearoperator as operator
         from scipy.sparse.linalg import svds
 
-        found = svds(matrix, most, v0=_start(matrix)) if _worth_iterating(matrix, most) else None
+        whole = operator(matrix) - operator(less[0]) @ operator(less[1]) if less else matrix
+        found = svds(whole, most, v0=_start(matrix)) if _worth_iterating(matrix, most) else None
     if found is None or _exceeds_rank(found[1]):
-        found = np.linalg.svd(matrix.toarray() if isinstance(matrix, sparse.sparray) else matrix, full_matrices=False)
+        dense = matrix.toarray() if isinstance(matrix, sparse.sparray) else matrix
+        found = np.linalg.svd(dense - less[0] @ less[1] if less else dense, full_matrices=False)
     left, values, right = found
     top = np.argsort(-values, kind="stable")[:most]
     return Svd(left[:, top], values[top], right[top])

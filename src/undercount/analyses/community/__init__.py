@@ -22,7 +22,7 @@ from undercount.errors import as_whole, require_choice
 from undercount.estimation.estimate import Estimate, fitted_of
 from undercount.estimation.memory import cell_bytes, of_space, of_tiles, require_room
 from undercount.estimation.metrics import METRICS
-from undercount.estimation.space import Triangle, require_tree
+from undercount.estimation.space import Triangle, most_axes, require_tree
 from undercount.figures import Figure
 from undercount.methods import Metric
 from undercount.preprocess.inputs import as_names
@@ -104,12 +104,13 @@ def run(context: Context, permutations: int, metrics: Sequence[str] | None, writ
     tests, ordinations, log_ratios = CommunityTests(context.estimate, design, permutations), {}, None
     for done, metric in enumerate(chosen):
         context.progress("Comparing communities", done / len(chosen))
-        space, distances = context.space(metric), context.distances(metric)
-        of_points = space.ordination() if METRICS[metric].is_euclidean else None
-        if of_points and metric == "aitchison":
-            log_ratios = LogRatioAxes.of(space, of_points, design, fitted_of(context.estimate).floor)
+        space = context.space(metric) if metric == "aitchison" else None
+        distances = context.distances(metric)
+        ordinations[metric] = distances.ordination(most_axes(metric, context.study.shape[1]))
+        if space:
+            floor = fitted_of(context.estimate).floor
+            log_ratios = LogRatioAxes.of(space, distances, ordinations[metric], design, floor)
         del space  # its points are as large as the whole estimate
-        ordinations[metric] = of_points or distances.ordination()
         tests.add(metric, distances)
     rows, maps = tests.table(), Maps({metric: context.distances(metric) for metric in chosen}, ordinations, log_ratios)
     table, drawn = with_notes(rows), list(figures(rows, maps, context))

@@ -10,7 +10,6 @@ import pandas as pd
 from undercount.design.design import Design
 from undercount.estimation.space import Ordination, Space, Triangle
 from undercount.methods import Metric
-from undercount.runtime.arrays import row_spans
 from undercount.stats.linear import basis_of
 
 
@@ -21,14 +20,16 @@ class LogRatioAxes(NamedTuple):
     floor: float
 
     @classmethod
-    def of(cls, space: Space, ordination: Ordination, design: Design, floor: float) -> LogRatioAxes:
+    def of(
+        cls, space: Space, distances: Triangle, ordination: Ordination, design: Design, floor: float
+    ) -> LogRatioAxes:
         scores, taxa = ordination.scores, pd.Index(design.study.taxon_ids, name="taxon_id")
         loadings = (
             space.points.T
             @ scores.to_numpy(space.points.dtype)
             / np.maximum(np.sum(scores.to_numpy() ** 2, axis=0), 1e-300)
         )
-        return cls(pd.DataFrame(loadings, taxa, scores.columns), *_adjusted(space, design), floor)
+        return cls(pd.DataFrame(loadings, taxa, scores.columns), *_adjusted(distances, scores.shape[1], design), floor)
 
 
 class Maps(NamedTuple):
@@ -51,7 +52,7 @@ def file_of(content: str, metric: Metric) -> str:
     return f"{content}.tsv" if metric == "aitchison" else f"{content}_{metric}.tsv"
 
 
-def _adjusted(space: Space, design: Design) -> tuple[Ordination | None, list[str]]:
+def _adjusted(distances: Triangle, axes: int, design: Design) -> tuple[Ordination | None, list[str]]:
     """Without the terms that have no part in the first, and without the subjects if the first varies within them.
 
     The first term itself is not fitted, so it cannot pull its own groups apart.
@@ -64,7 +65,4 @@ def _adjusted(space: Space, design: Design) -> tuple[Ordination | None, list[str
         columns = np.c_[columns, np.equal.outer(design.groups[0], np.unique(design.groups[0]))]
     if not names:
         return None, []
-    basis, points = basis_of(columns).astype(np.float32), space.points[design.tested].astype(np.float32, copy=False)
-    for tile in row_spans(points.shape[1], len(points)):
-        points[:, tile] -= basis @ (basis.T @ points[:, tile])
-    return Space(points, space.metric, design.metadata.index).ordination(), names
+    return distances.ordination(axes, np.flatnonzero(design.tested), basis_of(columns)), names

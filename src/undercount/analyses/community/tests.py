@@ -27,7 +27,7 @@ from undercount.methods import Metric
 from undercount.runtime.arrays import Flags, Floats, SparseCounts, close, dense_blocks
 from undercount.stats.multiplicity import holm
 from undercount.stats.ordination import gower
-from undercount.stats.permanova import Bases, adjusted, pseudo_f, spreads
+from undercount.stats.permanova import MOST_DECOMPOSED, Bases, adjusted, pseudo_f, spreads
 
 COLUMNS = ["test", "metric", "term", "statistic", "r_squared", "p_value", "adjusted_p_value", "note"]
 MOST_PAIRED = 10  # levels. More would give over 45 pairs
@@ -154,7 +154,8 @@ class CommunityTests:
         kept = np.logical_or.reduce(list(enough.values()))
         groups = np.argmax(list(enough.values()), axis=0)[kept]
         among = inner if kept[samples].all() else inner[np.ix_(kept[samples], kept[samples])]
-        values = spreads(adjusted(among, *self.design.columns(term, kept)), groups, units[kept], euclidean)
+        has_one_median = euclidean or len(units) > MOST_DECOMPOSED  # in a check on fewer samples too
+        values = spreads(adjusted(among, *self.design.columns(term, kept)), groups, units[kept], has_one_median)
         row = self._row("dispersion", name, term, kept, values[:, None])
         return row | {"note": row["note"] + note}
 

@@ -16,6 +16,7 @@ from undercount.analyses.phrases import share
 from undercount.caveats import Caveat
 from undercount.errors import InputError, counted
 from undercount.estimation.estimate import Estimate, fitted_of
+from undercount.estimation.space import Ordination
 from undercount.figures import Arrangement, Axis, Bars, Curves, Figure, Intervals, Scatter
 from undercount.runtime.arrays import Flags
 from undercount.study.table import Study
@@ -62,6 +63,7 @@ class Diagnostics:
     colours: pd.Series | None = None  # of a second pair of maps
     given_floor: float | None = None
     most_taxa: int = 20  # whose cells are shown
+    ordination: Ordination | None = None  # Aitchison's, if it is known already
 
     @property
     def floor(self) -> float:
@@ -74,7 +76,7 @@ class Diagnostics:
     @cached_property
     def maps(self) -> dict[str, Map]:
         """By method, without the nearly empty samples."""
-        both = maps_of(self.estimate, ~self.estimate.table.is_nearly_empty, self.floor)
+        both = maps_of(self.estimate, ~self.estimate.table.is_nearly_empty, self.floor, self.ordination)
         return dict(zip(("estimate", "pseudocount"), both, strict=True))
 
     @property

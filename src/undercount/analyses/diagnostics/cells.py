@@ -1,14 +1,15 @@
 """What an estimate did to its counts. One pass gathers all that its figures show, in bounded memory."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from undercount.estimation.baselines import replace_zeros
 from undercount.estimation.estimate import Estimate, fitted_of
+from undercount.estimation.space import Ordination, Space, points_of
 from undercount.runtime.arrays import (
     Flags,
     Floats,
@@ -19,13 +20,12 @@ from undercount.runtime.arrays import (
     row_spans,
     seen_in,
 )
-from undercount.stats.diversity import shannon
-from undercount.stats.logratio import clr
-from undercount.stats.ordination import principal_axes
+from undercount.stats.ordination import doubly_centred_axes
 from undercount.stats.svd import leading_svd
 from undercount.study.names import short_names
 from undercount.study.table import Study
 
+PSEUDOCOUNT = 0.5
 WELL_MEASURED = 100  # reads
 MOST_DOTS = 20_000
 MOST_SINGULAR_VALUES = 50
@@ -46,42 +46,44 @@ class Cells:
 def cells_of(result: Estimate, most_taxa: int = 20) -> Cells:
     table, rng = result.table, np.random.default_rng(0)
     shown = _taxa_to_show(table, most_taxa)
-    chance = MOST_DOTS / max(table.shape[0] * table.shape[1] - table.counts.nnz, 1)
-    samples, zero_cells, shown_cells, measured_cells = [], [], [], []
-    for counts, guess in zip(dense_blocks(table.counts), result.blocks(), strict=True):
-        has_reads = counts.any(axis=1)
-        counts, guess = counts[has_reads], guess[has_reads]
-        depth, zero, pseudocount = counts.sum(axis=1), counts == 0, replace_zeros(counts)
-        samples.append(
-            {
-                "depth": depth,
-                "zeros": zero.mean(axis=1),
-                "pseudocount_shannon": shannon(pseudocount),
-            }
-        )
-        picked = np.nonzero(zero & (rng.random(zero.shape) < chance))
-        zero_cells.append({"depth": depth[picked[0]], "estimate": guess[picked], "pseudocount": pseudocount[picked]})
-        columns = {"zero": zero, "estimate": guess, "pseudocount": pseudocount}
-        shown_cells.append(
-            {"taxon": np.tile(shown, len(counts))} | {k: v[:, shown].ravel() for k, v in columns.items()}
-        )
-        deep = np.nonzero(counts >= WELL_MEASURED)
-        measured_cells.append({"reads": counts[deep], "change": guess[deep] * depth[deep[0]] / counts[deep] - 1})
+    (n, p), depth, stored = table.shape, table.depth, table.counts.tocoo()
+    n_zeros = p - np.diff(table.counts.indptr)
+    totals = depth + PSEUDOCOUNT * n_zeros
 
-    by_sample, by_zero, by_taxon, by_count = (
-        pd.concat(map(pd.DataFrame, parts), ignore_index=True)
-        for parts in (samples, zero_cells, shown_cells, measured_cells)
+    zeros = np.divmod(rng.choice(n * p, min(MOST_DOTS * n * p // max(n_zeros.sum(), 1), n * p), replace=False), p)
+    columns = np.repeat(np.flatnonzero(depth), len(shown)), np.tile(shown, np.count_nonzero(depth))
+    measured = tuple(index[stored.data >= WELL_MEASURED] for index in stored.coords)
+    by_zero, by_taxon, by_count = (
+        own.assign(pseudocount=own.reads.where(~own.zero, PSEUDOCOUNT) / totals[own.row])
+        for own in _at(result, [zeros, columns, measured])
     )
-    by_taxon["taxon"] = np.array(short_names(table), dtype=object)[by_taxon.taxon]
+    entropy = np.bincount(stored.row, special.entr(stored.data / totals[stored.row]), n)
+    by_sample = {
+        "depth": depth,
+        "zeros": n_zeros / p,
+        "pseudocount_shannon": entropy + n_zeros * special.entr(PSEUDOCOUNT / totals),
+    }
     proportions = _proportions(table)
     return Cells(
-        by_sample.assign(shannon=fitted_of(result).indices()[:, 0]).set_axis(table.sample_index[table.has_reads]),
-        by_zero,
-        by_taxon,
-        by_count,
+        pd.DataFrame(by_sample, table.sample_index)[table.has_reads].assign(shannon=fitted_of(result).indices()[:, 0]),
+        by_zero[by_zero.zero & (by_zero.depth > 0)],
+        by_taxon.assign(taxon=np.array(short_names(table), dtype=object)[by_taxon.column]),
+        by_count.assign(change=by_count.estimate * by_count.depth / by_count.reads - 1),
         leading_svd(proportions, MOST_SINGULAR_VALUES).values,
         float(proportions.data @ proportions.data),
     )
+
+
+def _at(result: Estimate, sets: list[tuple[Integers, ...]]) -> list[pd.DataFrame]:
+    """The counts and the estimate in each set of cells, given as their rows and columns."""
+    table, (rows, columns) = result.table, np.concatenate(sets, axis=1)
+    reads, guess = np.zeros(len(rows), table.counts.dtype), np.zeros(len(rows))
+    for span, counts, block in zip(row_spans(*table.shape), dense_blocks(table.counts), result.blocks(), strict=True):
+        own = np.flatnonzero((span.start <= rows) & (rows < span.stop))
+        reads[own], guess[own] = (values[rows[own] - span.start, columns[own]] for values in (counts, block))
+    cells = pd.DataFrame({"row": rows, "column": columns, "depth": table.depth[rows], "reads": reads})
+    cells, ends = cells.assign(zero=reads == 0, estimate=guess), np.cumsum([0, *(len(own[0]) for own in sets)])
+    return [cells[start:stop] for start, stop in pairwise(ends)]
 
 
 class Map(NamedTuple):
@@ -89,19 +91,25 @@ class Map(NamedTuple):
     explained: Floats
 
 
-def maps_of(result: Estimate, shown: Flags, floor: float) -> list[Map]:
-    """The first two principal axes of each method's log-ratios, for the samples that are shown."""
+def maps_of(result: Estimate, shown: Flags, floor: float, known: Ordination | None = None) -> list[Map]:
+    """The first two principal axes of each method's log-ratios, for the samples that are shown.
 
-    def mapped(blocks: Iterator[Floats]) -> Map:
-        points, done = np.empty((int(shown.sum()), result.table.shape[1]), np.float32), 0
-        for rows, block in zip(row_spans(*result.table.shape), blocks, strict=True):
-            points[done : (done := done + int(shown[rows].sum()))] = block[shown[rows]]
-        scores, explained = principal_axes(points, 2)
+    The estimate's may be `known` already.
+    """
+
+    def mapped(scores: Floats, explained: Floats) -> Map:
         missing = 2 - len(explained)
         return Map(np.pad(scores, ((0, 0), (0, missing))), np.pad(explained, (0, missing)))
 
-    pseudocount = (clr(replace_zeros(counts)) for counts in dense_blocks(result.table.counts))
-    ours, theirs = mapped(fitted_of(result).blind.clr_blocks(floor)), mapped(pseudocount)
+    if known is None:
+        blocks = zip(row_spans(*result.table.shape), fitted_of(result).blind.blocks(), strict=True)
+        ids, of_shown = result.table.sample_index[shown], (block[shown[rows]] for rows, block in blocks)
+        known = Space(points_of(of_shown, result.table, "aitchison", floor, len(ids)), "aitchison", ids).ordination(2)
+    scores = known.scores.loc[result.table.sample_index[shown]]
+    ours = mapped(scores.to_numpy()[:, :2], known.explained.to_numpy()[:2])
+    logs = result.table.counts[shown].astype(float)
+    logs.data = np.log(logs.data / PSEUDOCOUNT)  # over that of a zero, which centring takes out
+    theirs = mapped(*doubly_centred_axes(logs, 2))
     # Mirror the second map where that makes the two easier to compare.
     agreement = np.where((ours.scores * theirs.scores).sum(axis=0) < 0, -1, 1)
     return [ours, theirs._replace(scores=theirs.scores * agreement)]
