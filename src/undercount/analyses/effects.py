@@ -48,10 +48,10 @@ def as_intervals(title: str, names: list[str], tests: pd.DataFrame, is_filled: A
 
 def sizes(tests: pd.DataFrame, part: str = "effect") -> pd.Series:
     """One of the `PARTS` of each row's reading."""
-    values = tests[COLUMNS["mean"][part]]
-    for reading in "abundance", "prevalence":
-        values = values.mask(tests.reading == reading, tests[COLUMNS[reading][part]])
-    return values
+    values, readings = tests[COLUMNS["mean"][part]], tests.reading.to_numpy(object)
+    others = [own for own in COLUMNS if own != "mean"]
+    chosen = np.select([readings == own for own in others], [tests[COLUMNS[own][part]] for own in others], values)
+    return pd.Series(chosen, tests.index, name=values.name)
 
 
 def size(row: Any, part: str = "effect") -> float:

@@ -21,7 +21,9 @@ class Entry(NamedTuple):
     name: str  # of its result
     module: str  # in this folder
     options: tuple[Option, ...] = ()
-    needs: tuple[str, ...] = ("design",)  # and any earlier results that it reads
+    needs: tuple[str, ...] = (
+        "design",
+    )  # or "times", without which it is left out; and any earlier results that it reads
 
 
 OVERALL = Option("overall", bool, False, "Add a joint test for each term of several levels.")
@@ -44,7 +46,7 @@ ANALYSES = [
     Entry("community", "community", (PERMUTATIONS, METRICS, WRITE_DISTANCES)),
     Entry("screen", "screen", (SCREEN, PERMUTATIONS), needs=("design", "community")),
     Entry("diversity", "diversity", (PAIRWISE,)),
-    Entry("time", "time_course", needs=("design", "community", "diversity")),
+    Entry("time", "time_course", needs=("design", "times", "community", "diversity")),
     Entry("load", "load", (LOAD, PAIRWISE)),
     Entry("taxon", "differential", OF_TAXA),
     Entry("genus", "genera", OF_TAXA),

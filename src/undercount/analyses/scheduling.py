@@ -33,9 +33,7 @@ def plan_all(context: Context, options: Mapping[str, Any]) -> Plan:
 
 def run_all(context: Context, options: Mapping[str, Any], plan: Plan) -> dict[str, Result]:
     def run(chain: list[Entry], is_first: bool) -> dict[str, Result]:
-        if is_small and is_first:
-            fitted_of(context.estimate).keep()
-        elif is_small:
+        if is_small and not is_first:
             context.progress = silent  # which a copy of this process cannot show
         for entry in chain:
             if result := _call("run", entry, context, options):
@@ -47,6 +45,8 @@ def run_all(context: Context, options: Mapping[str, Any], plan: Plan) -> dict[st
 
     # A large study's steps each fill the cores, and together would take too much memory.
     is_small, entries = not is_large(*context.study.shape), _entries(context)
+    if is_small:
+        fitted_of(context.estimate).keep()
     jobs = [partial(run, chain, place == 0) for place, chain in enumerate(_chains(entries))]
     shared = [context.estimate, context.optional_design, context.study, context.genera, context.arrangement]
     threads = thread_count(context.threads) if is_small else 1
@@ -56,7 +56,8 @@ def run_all(context: Context, options: Mapping[str, Any], plan: Plan) -> dict[st
 
 
 def _entries(context: Context) -> list[Entry]:
-    return [entry for entry in ANALYSES if context.optional_design or "design" not in entry.needs]
+    lacking = {name for name, given in (("design", context.optional_design), ("times", context.time)) if given is None}
+    return [entry for entry in ANALYSES if lacking.isdisjoint(entry.needs)]
 
 
 def _call(step: str, entry: Entry, context: Context, options: Mapping[str, Any]) -> Any:

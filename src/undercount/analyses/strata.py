@@ -166,9 +166,9 @@ def _tests(whole: Result, context: Context, design: Design, relative_to: Sequenc
     first, table = context.labels.rows(whole.table, context.design.terms[0]), design.study
     if first.relative_to.iloc[0] in denominator.OF_ALL_TAXA:
         relative_to = [TYPICAL if first.relative_to.iloc[0] == "typical taxon" else SAMPLE]
-    if whole.name == "genus" and (genera := context.genera):
+    if genera := context.genera if whole.name == "genus" else None:
         table = without_samples(genera, "where", "of other strata", ~genera.sample_index.isin(table.sample_ids))
-    tests, _ = taxon_table(table, design, relative_to, False, pairwise, design.terms[:1])
+    tests, _ = taxon_table(table, design, relative_to, False, pairwise, design.terms[:1], whole=genera or context.study)
     return tests[tests.term.isin(first.term) & (tests.reading != "")].assign(rank=whole.name)
 
 

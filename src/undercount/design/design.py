@@ -321,7 +321,7 @@ class Design(Summarised):
         `size` takes the place of depth, where the counts are relative to something else.
         """
         shares = self._depth_shares[term] if size is None else self._even_shares(size, self.model.related(term))
-        if (key := shares.tobytes()) not in self._thinnings:
+        if (key := shares.round(9).tobytes()) not in self._thinnings:  # another term's shift may leave them so
             self._thinnings[key] = Thinning.of(self.counts, shares, self.pipeline)
         return self._thinnings[key]
 

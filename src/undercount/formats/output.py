@@ -56,8 +56,8 @@ class Sheet:
         before = _as_text(frame.iloc[:, :start].reset_index(allow_duplicates=True))
         values = numbers.to_numpy(object if numbers.dtypes.nunique() > 1 else None)
         table = BlockTable(list(before.iloc[:, 0]), list(map(str, numbers.columns)), lambda: iter([values]))
-        after = _as_text(rest.loc[:, ~is_number[stop:]]).to_dict("list") | rest.loc[:, is_number[stop:]].to_dict("list")
-        return cls(before.columns[0], table, before.iloc[:, 1:].to_dict("list"), {name: after[name] for name in rest})
+        after = _lists(_as_text(rest.loc[:, ~is_number[stop:]])) | _lists(rest.loc[:, is_number[stop:]])
+        return cls(before.columns[0], table, _lists(before.iloc[:, 1:]), {name: after[name] for name in rest})
 
     def rounded(self, digits: int) -> Sheet:
         blocks = self.values.blocks
@@ -76,6 +76,11 @@ class Sheet:
         for row, (name, numbers) in enumerate(zip(self.values.row_ids, self.values.rows(), strict=True)):
             before, after = ([cells[row] for cells in side.values()] for side in (self.before, self.after))
             yield [name, *before], numbers.tolist() if numbers.dtype == object else numbers, after
+
+
+def _lists(frame: pd.DataFrame) -> dict[Any, list[Any]]:
+    """`to_dict` looks at every cell."""
+    return {name: cells.tolist() for name, cells in frame.items()}
 
 
 def _as_text(frame: pd.DataFrame) -> pd.DataFrame:

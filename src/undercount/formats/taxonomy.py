@@ -55,7 +55,7 @@ def with_taxonomy(table: Study, given: pd.DataFrame) -> Study:
         notes.append("The taxonomy was joined without regard to ;size= in the ids.")
     columns = _lineage_columns(given, id_name)
     cells = columns.to_numpy()
-    if clashing := [name for name, found in rows.items() if (cells[found] != cells[found[0]]).any()]:
+    if clashing := [name for name, found in rows.items() if found[1:] and (cells[found] != cells[found[0]]).any()]:
         raise InputError(f"The taxonomy has several lineages for {listed(clashing, 3)}. Keep one for each taxon.")
     lacking = np.array([name not in rows for name in ids])
     taxonomy = columns.iloc[[rows.get(name, [0])[0] for name in ids]].set_axis(list(table.taxon_ids))

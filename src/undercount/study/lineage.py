@@ -102,6 +102,10 @@ def fields(lineage: str) -> list[str]:
     return [field.strip() for field in re.split(r"[;|]|,(?=[a-z]:)", text)]
 
 
+def is_lineage(name: str) -> bool:
+    return any(mark in name for mark in ";|,") and len(fields(name)) > 1
+
+
 def path_of(lineage: str) -> list[str]:
     """A lineage's names, without confidences. An empty one between two others keeps its place."""
     first, *others = fields(lineage)

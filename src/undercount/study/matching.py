@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 SIZE = re.compile(r";size=\d+;?")
@@ -23,15 +24,15 @@ def match(ids: Sequence[str], others: Sequence[str]) -> Match:
 
 def matches(ids: Sequence[str], columns: Iterable[Sequence[str]]) -> Iterator[Match]:
     """`match` for each of many columns."""
-    as_typed, names = dict(zip(ids, ids, strict=True)), dict(zip(map(_loose, ids), ids, strict=True))
-    skeletons = set(_skeletons(list(names)))
+    as_typed, skeletons = dict(zip(ids, ids, strict=True)), set(_skeletons(ids))
+    loose = cache(lambda: dict(zip(map(_loose, ids), ids, strict=True)))
     for others in columns:
         if skeletons.isdisjoint(_skeletons(others)):
             yield Match({})
-        elif len(exact := _rows_of(as_typed, others)) == len(ids) or len(names) < len(ids):
+        elif len(exact := _rows_of(as_typed, others)) == len(ids) or len(loose()) < len(ids):
             yield Match(exact)
         else:
-            renamed = _rows_of(names, map(_loose, others))
+            renamed = _rows_of(loose(), map(_loose, others))
             yield Match(renamed | exact, renamed=len(renamed) > len(exact))
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from itertools import chain
 from weakref import WeakKeyDictionary
 
-from undercount.study.lineage import GENUS, SPECIES, Lineage, fields, lineages_of
+from undercount.study.lineage import GENUS, SPECIES, Lineage, is_lineage, lineages_of
 from undercount.study.matching import without_size
 from undercount.study.table import Study
 
@@ -55,7 +55,7 @@ def _namesakes(names: list[str]) -> list[list[int]]:
 
 def _told_apart(name: str, taxa: list[tuple[str, Lineage]]) -> list[str]:
     """By more of their ids; or, where the ids are lineages, by the lowest rank at which all differ."""
-    if all(len(fields(taxon)) == 1 for taxon, _ in taxa):
+    if not any(is_lineage(taxon) for taxon, _ in taxa):
         return [name.replace(_start(own), _start(own, 8) if SEQUENCE.fullmatch(own) else own) for own, _ in taxa]
     ranks = [{clade.level: clade.name for clade in lineage if clade.name} for _, lineage in taxa]
     for level in sorted(set().union(*ranks), reverse=True):
@@ -72,7 +72,7 @@ def _short_name(taxon: str, lineage: Lineage, deepest: float) -> str:
         name = f"{genus} {name}".strip() if name[0].islower() else name
     if UNREADABLE.fullmatch(name):
         return f"Taxon {_start(taxon)}"
-    if len(fields(taxon)) > 1:  # the id is the lineage
+    if is_lineage(taxon):
         return f"{name} (unclassified)" if named and 0 <= named[-1].level <= deepest - 1 else name
     if lineage and taxon in (name, lineage[-1].text):
         return name if named else taxon

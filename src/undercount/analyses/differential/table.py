@@ -47,8 +47,12 @@ def taxon_table(
     pairwise: bool,
     terms: Sequence[Term],
     progress: Progress = silent,
+    whole: Study | None = None,
 ) -> tuple[pd.DataFrame, denominator.Denominator]:
-    """The tests of these terms, and what they are relative to. `table` is the design's study, or its genera."""
+    """The tests of these terms, and what they are relative to. `table` is the design's study, or its genera.
+
+    It may be some samples of a `whole`, whose taxa have been given their names already.
+    """
     kind, compared = "taxon" if table is design.study else "genus", table
     if design.runs_differ:  # a pipeline erases before taxa are summed
         compared = design.compared if kind == "taxon" else at_rank(design.compared, "genus")
@@ -57,7 +61,8 @@ def taxon_table(
     relative = denominator.denominator_of(counts, design, relative_to, references, kind)
     is_fitted = (seen_in(counts) > 0) & (~references if kind == "taxon" else True)
 
-    rows, taxa = {}, {"taxon_id": table.taxon_ids, "name": short_names(table), "lineage": full_lineages(table)}
+    whole, rows = whole or table, {}
+    taxa = {"taxon_id": table.taxon_ids, "name": short_names(whole), "lineage": full_lineages(whole)}
     sets = _sharing_fits(terms, design, relative)
     for done, own in enumerate(sets):
         progress("Testing", done / len(sets))

@@ -10,5 +10,13 @@ from undercount.study.table import Study
 
 def with_decision(study: Study, step: str, sentence: str, otherwise: str, **facts: object) -> Study:
     """`otherwise` says how to override the decision."""
-    warnings.warn(f"{sentence} {otherwise}", UndercountWarning, stacklevel=6)
+    announce(sentence, otherwise)
+    return with_record(study, step, sentence, **facts)
+
+
+def with_record(study: Study, step: str, sentence: str, **facts: object) -> Study:
     return replace(study, source=study.source.after(Step(step, sentence, facts)))
+
+
+def announce(sentence: str, otherwise: str) -> None:
+    warnings.warn(f"{sentence} {otherwise}", UndercountWarning, stacklevel=7)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from undercount.design.design import Design
 from undercount.design.implied.anova import GroupAnova
-from undercount.design.implied.record import with_decision
+from undercount.design.implied.record import announce, with_record
 from undercount.design.implied.words import HOUSINGS, SUBJECTS, is_quantity, names_one_of
 from undercount.design.terms import Term
 from undercount.design.variables import Variable
@@ -63,10 +63,11 @@ def _by_subject(design: Design, name: str, groups: Integers) -> Design:
     else:
         formula, sentence = formula.grouped_by(name), f"{repeats}, so those were the independent units."
     try:
-        design.with_study(study, formula)
+        design = design.with_study(with_record(study, "subject", sentence, column=name), formula)
     except InputError as error:
         raise InputError(f"{repeats}. {error} Or else {OVERRIDE}") from None
-    return design.with_study(with_decision(study, "subject", sentence, OVERRIDE, column=name), formula)
+    announce(sentence, OVERRIDE)
+    return design
 
 
 def with_coarser_grouping(design: Design) -> Design:
