@@ -10,7 +10,7 @@ from undercount.analyses import registry
 from undercount.analyses.analysis import Analysis
 from undercount.analyses.context import Context
 from undercount.analyses.inputs import design_of
-from undercount.analyses.scheduling import plan_all, run_all
+from undercount.analyses.scheduling import in_all, plan_all, run_all
 from undercount.analyses.study_report import columns_to_show, recorded_warnings
 from undercount.design.terms import Reference
 from undercount.estimation.memory import of_fit, require_room
@@ -98,13 +98,14 @@ def analyze(
         else:
             design, study = None, as_study(counts, metadata, selection)
         context = Context(study, design, time, settings, as_seed(seed), threads, as_progress(progress))
-        shown, plan = columns_to_show(study, show), plan_all(context, options)
+        shown, plans = columns_to_show(study, show), plan_all(context, options)
+        plan = in_all(context, plans.values())
         require_room(
             "The analysis", study, of_fit(study, settings) + plan.kept_bytes + plan.peak_bytes, thread_count(threads)
         )
         if check_tables:
             check_tables(plan.tables)
-        results = run_all(context, options, plan)
+        results = run_all(context, options, plans)
         return Analysis(
             study, design, results, tuple(warned), shown, context.over_time or context.arrangement, context.estimate
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -20,9 +20,12 @@ from undercount.runtime.machine import thread_count
 from undercount.runtime.progress import silent
 
 
-def plan_all(context: Context, options: Mapping[str, Any]) -> Plan:
+def plan_all(context: Context, options: Mapping[str, Any]) -> dict[str, Plan]:
+    return {entry.name: _call("plan", entry, context, options) or Plan() for entry in _entries(context)}
+
+
+def in_all(context: Context, plans: Collection[Plan]) -> Plan:
     """Of all that follows the fit. A small study's estimate is kept whole, since several analyses read it."""
-    plans = [_call("plan", entry, context, options) or Plan() for entry in _entries(context)]
     n, p = context.study.shape
     return Plan(
         [table for plan in plans for table in plan.tables],
@@ -31,7 +34,7 @@ def plan_all(context: Context, options: Mapping[str, Any]) -> Plan:
     )
 
 
-def run_all(context: Context, options: Mapping[str, Any], plan: Plan) -> dict[str, Result]:
+def run_all(context: Context, options: Mapping[str, Any], plans: Mapping[str, Plan]) -> dict[str, Result]:
     def run(chain: list[Entry], is_first: bool) -> dict[str, Result]:
         if is_small and not is_first:
             context.progress = silent  # which a copy of this process cannot show
@@ -47,9 +50,11 @@ def run_all(context: Context, options: Mapping[str, Any], plan: Plan) -> dict[st
     is_small, entries = not is_large(*context.study.shape), _entries(context)
     if is_small:
         fitted_of(context.estimate).keep()
-    jobs = [partial(run, chain, place == 0) for place, chain in enumerate(_chains(entries))]
+    # The first keeps the spare threads, which only large arrays can use.
+    chains = sorted(_chains(entries), key=lambda chain: -max(plans[entry.name].peak_bytes for entry in chain))
+    jobs = [partial(run, chain, place == 0) for place, chain in enumerate(chains)]
     shared = [context.estimate, context.optional_design, context.study, context.genera, context.arrangement]
-    threads = thread_count(context.threads) if is_small else 1
+    threads, plan = thread_count(context.threads) if is_small else 1, in_all(context, plans.values())
     done = side_by_side(jobs, threads, plan.kept_bytes + plan.peak_bytes, shared=list(filter(None, shared)))
     results = {name: result for own in done for name, result in own.items()}
     return {entry.name: results[entry.name] for entry in entries if entry.name in results}

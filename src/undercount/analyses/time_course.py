@@ -16,13 +16,12 @@ FILE = "time_course.tsv"
 
 
 def plan(context: Context) -> Plan:
-    return Plan([FILE] if context.over_time else [])
+    return Plan([FILE] if context.over_time else [])  # which checks the column before the fit
 
 
-def run(context: Context) -> Result | None:
-    if (by := context.over_time) is None:
-        return None
-    assert by.number is not None
+def run(context: Context) -> Result:
+    by = context.over_time
+    assert by and by.number is not None
     metadata, moved, caveats, start = context.design.metadata, {}, list(_caveats(by)), ""
     if by.courses is not None:
         quality = context.study.quality

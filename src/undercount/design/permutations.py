@@ -6,6 +6,7 @@ expectation under the permutation, since the other terms absorb a part of a perm
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class Permutations:
         self.nuisance, self.degrees_of_freedom, self.units = fit.on_samples(others), len(contrasts), units
         is_shared = contrasts[0].rows is contrasts[-1].rows
         self.maps = [UnitMap.of(own, others) for own in ([contrasts] if is_shared else [[c] for c in contrasts])]
-        self.order, self.signs = _permutations(units, number, np.random.default_rng(seed))
+        self.order, self.signs = _permutations(units, number, seed)
         sizes, k = np.bincount(units.labels), len(contrasts)
         is_one_way = not units.level and not units.strata.any() and others.shape[1] == 1 and k == len(sizes) - 1
         self._by_levels = is_one_way and LOOK_UP * (sizes @ sizes) < k * sizes.sum() ** 2
@@ -96,21 +97,28 @@ class Permutations:
         return (column.take(self.order) * self.signs for column in own.weights.T.astype(np.float32))
 
 
-def _permutations(units: Units, number: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
+def _permutations(units: Units, number: int, seed: int) -> tuple[Integers, Integers]:
     """Permutations x units: whose weight each unit takes, and with which sign."""
-    n, is_few = len(units.labels), units.arrangements <= number
+    is_few = units.arrangements <= number
     drawn = 20 * int(units.arrangements) if is_few else number  # enough to draw every one almost surely
-    order = np.empty((drawn + 1, n), np.min_scalar_type(n))  # every test's is kept
-    order[0] = np.arange(n)
-    order[1:, np.argsort(units.strata, kind="stable")] = np.argsort(units.strata + rng.random((drawn, n)), axis=1)
-    signs = np.ones((drawn + 1, n if units.is_flipped.any() else 1), np.int8)
-    if units.is_flipped.any():
-        signs[1:, units.is_flipped] = rng.choice([-1, 1], (drawn, units.is_flipped.sum()))
+    order, signs = _drawn(tuple(units.strata.tolist()), tuple(units.is_flipped.tolist()), drawn, seed)
     if not is_few:
         return order, signs
     # Each is counted once, so that the p-value is exact whatever the seed.
     distinct = np.sort(np.unique((units.labels[order] + 1) * signs, axis=0, return_index=True)[1])
     return order[distinct], signs[distinct]
+
+
+@lru_cache(2)  # one set serves all the terms or screened columns that have the same strata
+def _drawn(strata: tuple[int, ...], is_flipped: tuple[bool, ...], number: int, seed: int) -> tuple[Integers, Integers]:
+    n, rng = len(strata), np.random.default_rng(seed)
+    order = np.empty((number + 1, n), np.min_scalar_type(n))  # every test's is kept
+    order[0] = np.arange(n)
+    order[1:, np.argsort(strata, kind="stable")] = np.argsort(rng.random((number, n)) + strata, axis=1)
+    signs = np.ones((number + 1, n if any(is_flipped) else 1), np.int8)
+    if any(is_flipped):
+        signs[1:, np.array(is_flipped)] = rng.choice([-1, 1], (number, sum(is_flipped)))
+    return order, signs
 
 
 def _within_levels(levels: Integers, order: Integers, centred_inner: Floats) -> Floats:

@@ -51,15 +51,17 @@ def _split(points: Floats, unit: float) -> tuple[Floats, sparse.csr_array]:
     blocks = row_spans(*points.shape)
     seen = sum(in_threads(lambda rows: (points[rows] > fractions).sum(axis=0, dtype=np.int32), blocks))
     is_common = np.asarray(seen) > COMMON * len(points)
+    if is_common.all() and not unit:
+        return np.ascontiguousarray(points), sparse.csr_array(points.shape)
+    common = np.empty((len(points), is_common.sum()), points.dtype)
 
-    def split(rows: slice) -> tuple[Floats, sparse.csr_array]:
+    def split(rows: slice) -> sparse.csr_array:
         block = points[rows]
+        common[rows] = rounded(block.compress(is_common, axis=1), is_common)
         cells = np.divmod(np.flatnonzero((block > fractions) & ~is_common), block.shape[1])
-        rare = sparse.csr_array((rounded(block[cells], cells[1]), cells), block.shape)
-        return rounded(block.compress(is_common, axis=1), is_common), rare
+        return sparse.csr_array((rounded(block[cells], cells[1]), cells), block.shape)
 
-    common, rare = zip(*in_threads(split, blocks), strict=True)
-    return np.vstack(common), sparse.vstack(rare, format="csr")
+    return common, sparse.vstack(in_threads(split, blocks), format="csr")
 
 
 def _parts(matrix: Any) -> tuple[Any, Any, Any]:

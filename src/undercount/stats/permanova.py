@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from undercount.runtime.arrays import Floats, Integers
 from undercount.stats.linear import basis_of, renumbered, residual_basis
@@ -63,7 +64,7 @@ def spreads(inner: Floats, groups: Integers, units: Integers, has_one_median: bo
     """
     imaginary = np.zeros((len(inner), 0))
     if not has_one_median:
-        values, vectors = np.linalg.eigh(inner)
+        values, vectors = linalg.eigh(inner.astype(np.float32), driver="evd")  # they only move the medians
         imaginary = vectors[:, values < 0] * np.sqrt(-values[values < 0])
     squares = np.zeros(len(inner))
     for own in (np.flatnonzero(groups == group) for group in np.unique(groups)):
