@@ -47,6 +47,15 @@ def gower(distances: Floats) -> Floats:
     return inner
 
 
+def take_out(inner: Floats, basis: Floats, fit: Floats) -> None:
+    """Change the inner products of points X to those of X - basis @ fit @ X."""
+    explained = fit.astype(inner.dtype) @ inner
+    cross = explained.T - basis @ (explained @ fit.T) / 2
+    left, right = np.c_[cross, basis].astype(inner.dtype), np.c_[basis, cross].astype(inner.dtype)
+    for rows in spans(len(inner), STRIP):
+        inner[rows] -= left[rows] @ right.T
+
+
 def principal_coordinates(distances: Floats, most: int, without: Floats | None = None) -> tuple[Floats, Floats]:
     """Like `principal_axes`, from distances alone, which it overwrites. Shares are of the sum of all eigenvalues.
 
@@ -54,11 +63,7 @@ def principal_coordinates(distances: Floats, most: int, without: Floats | None =
     """
     inner = gower(distances)
     if without is not None:
-        explained = inner @ (basis := without.astype(inner.dtype))
-        explained -= basis @ (basis.T @ explained) / 2
-        left, right = np.c_[explained, basis], np.c_[basis, explained]
-        for rows in spans(len(inner), STRIP):
-            inner[rows] -= left[rows] @ right.T
+        take_out(inner, without, without.T)
     values, vectors = leading_eigh(inner, most)
     values = np.maximum(values, 0)
     return signed(vectors * np.sqrt(values)), values / (np.trace(inner) or 1)

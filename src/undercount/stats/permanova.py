@@ -7,6 +7,7 @@ from scipy import linalg
 
 from undercount.runtime.arrays import Floats, Integers
 from undercount.stats.linear import basis_of, renumbered, residual_basis
+from undercount.stats.ordination import take_out
 
 MOST_DECOMPOSED = 2000  # with more samples, a non-Euclidean distance is not split into real and imaginary axes
 MEDIAN_STEPS = 200
@@ -52,9 +53,8 @@ def adjusted(inner: Floats, tested: Floats, nuisance: Floats) -> Floats:
     if (basis := basis_of(nuisance - nuisance.mean(axis=0))).size == 0:
         return inner
     fit = np.linalg.pinv(np.c_[basis, basis_of(tested - tested.mean(axis=0))], rtol=1e-7)[: basis.shape[1]]
-    explained = fit.astype(inner.dtype) @ inner
-    cross = explained.T - basis @ (explained @ fit.T) / 2
-    return np.asarray(inner - np.c_[cross, basis].astype(inner.dtype) @ np.c_[basis, cross].T.astype(inner.dtype))
+    take_out(inner := inner.copy(), basis, fit)
+    return inner
 
 
 def spreads(inner: Floats, groups: Integers, units: Integers, has_one_median: bool) -> Floats:
