@@ -25,5 +25,7 @@ def test_the_cells_are_those_of_the_whole_tables(monkeypatch):
     np.testing.assert_allclose(np.sort(cells.zero_cells.pseudocount), np.sort(theirs[zero]))
     change = (ours * depth)[measured] / counts.to_numpy()[measured] - 1
     np.testing.assert_allclose(cells.measured_cells.change, change, atol=1e-6)
-    for _, own in cells.shown_cells.groupby("column"):
-        np.testing.assert_allclose(own.pseudocount, theirs[:, own.column.iloc[0]])
+    assert cells.shown_cells.taxon.nunique() > 1
+    for name, own in cells.shown_cells.groupby("taxon"):
+        column = counts.columns.get_loc(name)
+        np.testing.assert_allclose(own[["estimate", "pseudocount"]], np.c_[ours[:, column], theirs[:, column]], 1e-5)

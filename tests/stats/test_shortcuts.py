@@ -83,3 +83,13 @@ def test_city_blocks_of_common_and_rare_taxa_in_several_strips(dtype, error):
     ours = cityblock(points.astype(dtype))
     assert ours[0, -1] == 0
     np.testing.assert_allclose(ours, squareform(pdist(points, "cityblock")), rtol=0, atol=error)
+
+
+def test_many_samples_of_few_taxa_are_ordinated_without_a_whole_decomposition(monkeypatch):
+    points, eigh = np.random.default_rng(0).normal(size=(400, 3)) * [9, 3, 1], np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: eigh(matrix) if len(matrix) < 400 else pytest.fail("whole"))
+    distances = euclidean(points)
+    scores, explained = principal_coordinates(distances.copy(), 10)
+    np.testing.assert_allclose(scores[:, :3], signed(PCA(svd_solver="full").fit_transform(points)), atol=1e-8)
+    assert explained[:3].sum() == pytest.approx(1) and explained[3:].max() < 1e-12
+    assert (scores == principal_coordinates(distances, 10)[0]).all()

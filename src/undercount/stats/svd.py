@@ -8,6 +8,8 @@ from scipy import sparse
 from undercount.runtime.arrays import Floats, SparseCounts
 from undercount.runtime.threads import scipy_blas
 
+SPARE = 100  # dimensions beyond twice those that are wanted, up to which a whole decomposition is as quick
+
 
 class Svd(NamedTuple):
     left: Floats  # rows x values
@@ -38,15 +40,26 @@ def leading_eigh(matrix: Floats, most: int) -> tuple[Floats, Floats]:
 
         found = eigsh(matrix, most, which="LA", v0=_start(matrix)) if _worth_iterating(matrix, most) else None
     if found is None or _exceeds_rank(found[0]):
-        found = np.linalg.eigh(matrix)
+        found = _leading_of_low_rank(matrix, 2 * most + SPARE)
     values, vectors = found
     top = np.argsort(-values, kind="stable")[:most]
     return values[top], vectors[:, top]
 
 
+def _leading_of_low_rank(matrix: Floats, width: int) -> tuple[Floats, Floats]:
+    """Exact for a rank of up to `width`, within the span of so many random images."""
+    if len(matrix) <= width:
+        return np.linalg.eigh(matrix)
+    basis = np.random.default_rng(0).standard_normal((len(matrix), width)).astype(matrix.dtype)
+    for _ in range(2):
+        basis = np.linalg.qr(matrix @ basis)[0]
+    values, vectors = np.linalg.eigh(basis.T @ matrix @ basis)
+    return values, basis @ vectors
+
+
 def _worth_iterating(matrix: Floats | SparseCounts, most: int) -> bool:
     """The iteration cannot start on a matrix of zeros."""
-    return bool(min(matrix.shape) > 2 * most + 100 and matrix.min() != matrix.max())
+    return bool(min(matrix.shape) > 2 * most + SPARE and matrix.min() != matrix.max())
 
 
 def _start(matrix: Floats | SparseCounts) -> Floats:

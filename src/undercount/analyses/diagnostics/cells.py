@@ -1,7 +1,6 @@
 """What an estimate did to its counts. One pass gathers all that its figures show, in bounded memory."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from undercount.runtime.arrays import (
     Integers,
     SparseCounts,
     close_sparse,
-    dense_blocks,
     row_spans,
     seen_in,
 )
@@ -44,46 +42,50 @@ class Cells:
 
 
 def cells_of(result: Estimate, most_taxa: int = 20) -> Cells:
-    table, rng = result.table, np.random.default_rng(0)
-    shown = _taxa_to_show(table, most_taxa)
-    (n, p), depth, stored = table.shape, table.depth, table.counts.tocoo()
-    n_zeros = p - np.diff(table.counts.indptr)
-    totals = depth + PSEUDOCOUNT * n_zeros
-
-    zeros = np.divmod(rng.choice(n * p, min(MOST_DOTS * n * p // max(n_zeros.sum(), 1), n * p), replace=False), p)
-    columns = np.repeat(np.flatnonzero(depth), len(shown)), np.tile(shown, np.count_nonzero(depth))
-    measured = tuple(index[stored.data >= WELL_MEASURED] for index in stored.coords)
-    by_zero, by_taxon, by_count = (
-        own.assign(pseudocount=own.reads.where(~own.zero, PSEUDOCOUNT) / totals[own.row])
-        for own in _at(result, [zeros, columns, measured])
-    )
+    table = result.table
+    (n, p), depth, stored, shown = table.shape, table.depth, table.counts.tocoo(), _taxa_to_show(table, most_taxa)
+    n_zeros, is_measured = p - np.diff(table.counts.indptr), stored.data >= WELL_MEASURED
+    totals, sampled = depth + PSEUDOCOUNT * n_zeros, np.flatnonzero(table.has_reads)
     entropy = np.bincount(stored.row, special.entr(stored.data / totals[stored.row]), n)
-    by_sample = {
-        "depth": depth,
-        "zeros": n_zeros / p,
-        "pseudocount_shannon": entropy + n_zeros * special.entr(PSEUDOCOUNT / totals),
-    }
-    proportions = _proportions(table)
+    entropy += n_zeros * special.entr(PSEUDOCOUNT / totals)
+    samples = pd.DataFrame({"depth": depth, "zeros": n_zeros / p, "pseudocount_shannon": entropy}, table.sample_index)
+
+    rows, columns = _some_zeros(table.counts[sampled])
+    zeros, measured = (sampled[rows], columns), (stored.row[is_measured], stored.col[is_measured])
+    of_taxa = np.repeat(sampled, len(shown)), np.tile(shown, len(sampled))
+    in_zeros, in_taxa, in_measured = _estimated(result, [zeros, of_taxa, measured])
+    reads, names = table.counts[sampled][:, shown].toarray(), np.array(short_names(table), object)[of_taxa[1]]
+    pseudocount = np.where(reads, reads, PSEUDOCOUNT) / totals[sampled, None]
+    high, proportions = stored.data[is_measured], _proportions(table)
     return Cells(
-        pd.DataFrame(by_sample, table.sample_index)[table.has_reads].assign(shannon=fitted_of(result).indices()[:, 0]),
-        by_zero[by_zero.zero & (by_zero.depth > 0)],
-        by_taxon.assign(taxon=np.array(short_names(table), dtype=object)[by_taxon.column]),
-        by_count.assign(change=by_count.estimate * by_count.depth / by_count.reads - 1),
+        samples[table.has_reads].assign(shannon=fitted_of(result).indices()[:, 0]),
+        pd.DataFrame({"depth": depth[zeros[0]], "estimate": in_zeros, "pseudocount": PSEUDOCOUNT / totals[zeros[0]]}),
+        pd.DataFrame(
+            {"taxon": names, "zero": reads.ravel() == 0, "estimate": in_taxa, "pseudocount": pseudocount.ravel()}
+        ),
+        pd.DataFrame({"reads": high, "change": in_measured * depth[measured[0]] / high - 1}),
         leading_svd(proportions, MOST_SINGULAR_VALUES).values,
         float(proportions.data @ proportions.data),
     )
 
 
-def _at(result: Estimate, sets: list[tuple[Integers, ...]]) -> list[pd.DataFrame]:
-    """The counts and the estimate in each set of cells, given as their rows and columns."""
-    table, (rows, columns) = result.table, np.concatenate(sets, axis=1)
-    reads, guess = np.zeros(len(rows), table.counts.dtype), np.zeros(len(rows))
-    for span, counts, block in zip(row_spans(*table.shape), dense_blocks(table.counts), result.blocks(), strict=True):
-        own = np.flatnonzero((span.start <= rows) & (rows < span.stop))
-        reads[own], guess[own] = (values[rows[own] - span.start, columns[own]] for values in (counts, block))
-    cells = pd.DataFrame({"row": rows, "column": columns, "depth": table.depth[rows], "reads": reads})
-    cells, ends = cells.assign(zero=reads == 0, estimate=guess), np.cumsum([0, *(len(own[0]) for own in sets)])
-    return [cells[start:stop] for start, stop in pairwise(ends)]
+def _some_zeros(counts: SparseCounts) -> tuple[Integers, Integers]:
+    """The rows and columns of a random selection, in order."""
+    (n, p), stored = counts.shape, counts.tocoo()
+    number = n * p - stored.nnz
+    ranks = np.sort(np.random.default_rng(0).choice(number, min(number, MOST_DOTS), replace=False))
+    zeros_before = np.sort(np.ravel_multi_index(stored.coords, (n, p))) - np.arange(stored.nnz)
+    return np.divmod(ranks + np.searchsorted(zeros_before, ranks, "right"), p)
+
+
+def _estimated(result: Estimate, sets: list[tuple[Integers, Integers]]) -> list[Floats]:
+    """The estimate in each set of cells, whose rows are in order."""
+    values: list[Floats] = [np.empty(len(rows)) for rows, _ in sets]
+    for span, block in zip(row_spans(*result.table.shape), result.blocks(), strict=True):
+        for (rows, columns), own in zip(sets, values, strict=True):
+            cells = slice(*np.searchsorted(rows, [span.start, span.stop]))
+            own[cells] = block[rows[cells] - span.start, columns[cells]]
+    return values
 
 
 class Map(NamedTuple):
