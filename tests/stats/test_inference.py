@@ -18,6 +18,7 @@ from undercount.stats import multiplicity
 from undercount.stats.fold_change import MeanShares
 from undercount.stats.latent_factors import RIDGES, LatentFactors
 from undercount.stats.moderation import moderated
+from undercount.stats.tails import Score
 
 
 def contrast_of(design, column, groupings=(), responses=None, factors=()):
@@ -216,3 +217,9 @@ def test_a_joint_test_within_subjects_against_r(rscript):
 def test_a_test_that_sees_no_change_leaves_the_p_value_to_the_other():
     parts = np.array([[0.04, 0.04, 1, 0.04, np.nan], [1, np.nan, 0.995, 0.04, np.nan]])
     np.testing.assert_allclose(multiplicity.adaptive_combination(parts), [0.04, 0.04, 0.995, 0.04, np.nan])
+
+
+def test_a_tail_that_is_no_heavier_than_the_normal_leaves_the_plain_interval():
+    effect, ones = np.linspace(5, 6, 50), np.ones(50)
+    test = Score(effect, ones / 16, ones, -ones / 10, -ones / 2).t_test(200)
+    np.testing.assert_allclose(test.high - effect, stats.t.ppf(0.975, 200) / 4)

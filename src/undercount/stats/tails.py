@@ -49,9 +49,11 @@ class Score(NamedTuple):
     def _excess_tail(self) -> Floats:
         """The two-sided excess over the normal tail, of a gamma distribution with matching skewness or kurtosis."""
         z, toward = np.abs(self.effect) / np.sqrt(self.null_variance), np.sign(self.effect) * self.skewness
-        skew = np.sqrt(np.maximum(toward, 0) ** 2 + np.maximum(self.kurtosis / 1.5 - toward**2, 0)) + 1e-9
-        deviate = 6 / skew * (np.cbrt(1 + skew * z / 2) - 1) + skew / 6  # Wilson and Hilferty
-        return np.asarray(2 * np.maximum(special.ndtr(-deviate) - special.ndtr(-z), 0))
+        skew = np.sqrt(np.maximum(toward, 0) ** 2 + np.maximum(self.kurtosis / 1.5 - toward**2, 0))
+        gamma = skew + 1e-9
+        deviate = 6 / gamma * np.expm1(np.log1p(gamma * z / 2) / 3) + gamma / 6  # Wilson and Hilferty
+        # Where the t-test's p is tiny, even an excess that is only rounding would widen the interval.
+        return np.asarray(2 * np.maximum(special.ndtr(-deviate) - special.ndtr(-z), 0) * (skew > 0))
 
     def with_variance(self, added: Floats) -> "Score":
         """Add an independent normal error that the residuals do not show, such as that of the compositional shift."""
