@@ -1,4 +1,4 @@
-"""Time each command, and the same through Python, on a simulated study and at ten times its samples or its taxa.
+"""Time each command, and the same through Python, on a simulated study and at ten times its samples, taxa or terms.
 
     python benchmarks/features.py [FEATURE ...]
 
@@ -20,7 +20,7 @@ from simulated import sparse_community
 
 import undercount
 
-SHAPES = (200, 500), (2000, 500), (200, 5000)
+SIZES = (200, 500, 1), (2000, 500, 1), (200, 5000, 1), (200, 500, 10)  # samples, taxa and terms
 GROUP = {"formula": "group"}
 FEATURES = {
     "estimate": ("estimate", {}),
@@ -42,8 +42,12 @@ def write_study(folder, n_samples, n_taxa):
     metadata.assign(cells=rng.lognormal(20, 1, n_samples)).to_csv(folder / "samples.tsv", sep="\t")
 
 
-def seconds(folder, command, options):
+def seconds(folder, n_terms, command, options):
     """Of the command, and of the call."""
+    if "formula" in options:
+        options = options | {"formula": " + ".join([options["formula"], *(f"x{i}" for i in range(n_terms - 1))])}
+    elif n_terms > 1:
+        return np.nan, np.nan
     counts, metadata, results = folder / "counts.tsv", folder / "samples.tsv", folder / "results"
     output = folder / "x.tsv" if command in ("estimate", "test") else results
     flags = [f"--{name}={value}" for name, value in (options | {"metadata": metadata, "output": output}).items()]
@@ -59,9 +63,9 @@ if __name__ == "__main__":
     compile_checkout()
     names, found = sys.argv[1:] or list(FEATURES), {}
     with tempfile.TemporaryDirectory() as scratch:
-        for shape in SHAPES[0], *SHAPES:  # the first round loads and compiles
+        for *shape, n_terms in SIZES[0], *SIZES:  # the first round loads and compiles
             write_study(Path(scratch), *shape)
-            found[f"{shape[0]} x {shape[1]}"] = pd.DataFrame(
-                [seconds(Path(scratch), *FEATURES[name]) for name in names], names, ["command", "Python"]
+            found[f"{shape[0]} x {shape[1]}, {n_terms} terms"] = pd.DataFrame(
+                [seconds(Path(scratch), n_terms, *FEATURES[name]) for name in names], names, ["command", "Python"]
             )
     print(pd.concat(found, axis=1).round(2).to_string())
