@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -128,6 +129,8 @@ def test_an_address_that_does_not_answer(run, counts_file, monkeypatch):
 def test_a_local_cluster_leaves_this_process_its_threads(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     before = dict(os.environ)
-    with dask.connected("local", 1) as client:
+    with mock.patch.dict(os.environ), dask.connected("local", 1) as client:
         assert os.environ == before
+        client.restart()  # as Dask does with a worker that ran out of memory
+        assert "OMP_NUM_THREADS" not in os.environ
         assert set(client.run(os.getenv, "OMP_NUM_THREADS").values()) == {"1"}

@@ -45,20 +45,24 @@ def connected(address: str, threads: int | None = None) -> Iterator[Any]:
 
 
 def _local_cluster(workers: int) -> Any:
+    from dask import config
     from distributed import LocalCluster
 
     before = dict(os.environ)
     try:
-        return LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-            preload=[IGNORE_INTERRUPTS],
-        )
-    finally:  # Dask sets OMP_NUM_THREADS=1 here for its workers to inherit, which would leave us one thread too
+        # Dask would set this in our own process whenever it starts a worker, which would leave us one thread too.
+        with config.set({"distributed.nanny.pre-spawn-environ.OMP_NUM_THREADS": None}):
+            return LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                env={"OMP_NUM_THREADS": "1"},
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+                preload=[IGNORE_INTERRUPTS],
+            )
+    finally:  # its other settings are for the workers too
         for name in os.environ.keys() - before.keys():
             del os.environ[name]
         os.environ.update(before)
