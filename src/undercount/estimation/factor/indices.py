@@ -16,11 +16,10 @@ def index_moments(reads: Floats, shape: Floats) -> Floats:
     square, spread = share * share + excess, excess.sum(axis=1)  # the relative variance of a sample's total
 
     # Size-biasing: E[x^m f(x)] is E[x^m] times the mean of f under the gamma whose shape is m larger.
-    rough = shape.astype(np.float32)  # for functions that are approximate anyway
-    log_once = np.log(_geometric_mean(rough) * scale)
+    log_once = np.log(_geometric_mean(shape) * scale)
     entropy = -np.vecdot(share, log_once)
-    once, rise = log_once + (entropy[:, None] - 1), 1 / (rough + 1)
-    trigamma = 1 / (rough + 1.55)  # of shape + 2, to within 1%
+    once, rise = log_once + (entropy[:, None] - 1), 1 / (shape + 1)
+    trigamma = 1 / (shape + 1.55)  # of shape + 2, to within 1%
     shannon_variance = np.vecdot(excess, once * once) + np.vecdot(square, 2 * rise * once + (rise * rise + trigamma))
 
     simpson = square.sum(axis=1) / (1 + spread)
